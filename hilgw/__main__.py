@@ -1,0 +1,3 @@
+from hilgw.cli import main
+
+main()

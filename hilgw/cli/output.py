@@ -1,0 +1,56 @@
+"""What every command shares: exit codes, and the rule that `--json` prints one value alone."""
+
+import json
+import sys
+from collections.abc import Iterable
+from typing import Annotated
+
+import typer
+
+from hilgw.problems import InputError, Problem
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+
+
+class CommandError(Exception):
+    """The work ran and failed."""
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, allow_nan=False), flush=True)
+
+
+def warn(warnings: Iterable[Problem | str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def new_app(description: str) -> typer.Typer:
+    return typer.Typer(
+        help=description,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+
+def run_app(app: typer.Typer, name: str) -> None:
+    """Exit with 0 on success, 1 when the work ran and failed, and 2 on bad input."""
+    try:
+        app(prog_name=name)
+    except InputError as error:
+        _fail(error.problems, 2)
+    except CommandError as error:
+        _fail([Problem(str(error))], 1)
+
+
+def _fail(problems: Iterable[Problem], code: int) -> None:
+    records = []
+    for problem in problems:
+        print(f"error: {problem}", file=sys.stderr)
+        file = None if problem.file is None else str(problem.file)
+        records.append({"file": file, "line": problem.line, "message": problem.message})
+    if "--json" in sys.argv[1:]:
+        print_json({"errors": records})
+    sys.exit(code)

@@ -1,0 +1,90 @@
+"""The one interface between the core and a protocol.
+
+Links carry raw values, by tag index, and know nothing of scaling, limits or loops. They own no
+timer: each exchange runs inside the `Deadline` that they are given, so that the rig can put it on
+a virtual clock. They never retry and never reconnect by themselves.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilgw.tags.quality import Status
+
+#: Opens the time limit of one exchange. On expiry it cancels its body and raises TimeoutError.
+Deadline = Callable[[], AbstractAsyncContextManager[object]]
+
+#: Is shown each frame: True and the bytes for one sent, False for one received.
+Tracer = Callable[[bool, bytes], None]
+
+
+class LinkError(Exception):
+    """An exchange failed. The message gives the cause in an engineer's words."""
+
+
+class LinkDownError(LinkError):
+    """There is no connection, or it can no longer be trusted. Close the link and connect again."""
+
+
+class NoReplyError(LinkError):
+    """No valid reply came in time, so a write's outcome is unknown. The link is still usable."""
+
+
+class RefusedError(LinkError):
+    """The write was not carried out, and the link is still usable."""
+
+
+class Readings:
+    """The raw value and status of every tag of a PLC, as columns that a link fills."""
+
+    def __init__(self, size: int) -> None:
+        self.raw: NDArray[np.float64] = np.full(size, np.nan)
+        self.status: NDArray[np.uint8] = np.full(size, Status.NOT_READ, np.uint8)
+        #: The device's own words for some statuses, by tag index, such as "BadSensorFailure".
+        self.detail: dict[int, str] = {}
+
+
+class Link(ABC):
+    """The client's end of the connection to one PLC. One task at a time may use it."""
+
+    @abstractmethod
+    async def connect(self) -> None:
+        """Open the connection, or raise LinkDownError with nothing left open."""
+
+    @abstractmethod
+    async def read(self, into: Readings) -> None:
+        """Read every tag. A tag that the device refuses gets a bad status, and spoils no other.
+
+        After a LinkError, `into` may be partly filled and must not be used.
+        """
+
+    @abstractmethod
+    async def read_one(self, index: int) -> tuple[float, Status]:
+        """Read one tag's raw value and status."""
+
+    @abstractmethod
+    async def write(self, index: int, raw: float) -> None:
+        """Send one raw value that fits its type: whole, in one request, once."""
+
+    @abstractmethod
+    async def close(self) -> None:
+        """Drop the connection, if there is one. Never raises, and never outlasts one deadline."""
+
+
+class Server(ABC):
+    """The other end: serves the tags of a `TagMemory` at their addresses."""
+
+    @abstractmethod
+    async def start(self) -> int:
+        """Listen, and return the port. Raises OSError. After a stop it takes the same port."""
+
+    @abstractmethod
+    async def publish(self) -> None:
+        """Show clients, all at once, what the memory's owner has set since the last call."""
+
+    @abstractmethod
+    async def stop(self) -> None:
+        """Stop listening and drop every connection."""

@@ -1,0 +1,59 @@
+"""The building blocks of every table in a site file: a strict model and its field types."""
+
+import re
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema
+
+_SECONDS = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 0.001}
+_DURATION = re.compile(r"(\d{1,12}(?:\.\d*)?(?:e-?\d{1,2})?|\.\d+)\s*(ms|s|min|m|h|d)")
+
+
+def parse_duration(text: object) -> float:
+    """Seconds from text such as "100ms" or "3d". A bare number is refused: its unit is a guess."""
+    if text in (0, "0") and not isinstance(text, bool):
+        return 0.0
+    match = _DURATION.fullmatch(text.strip().lower()) if isinstance(text, str) else None
+    if match is None:
+        raise ValueError(
+            f'{text!r} is not a duration; write a number and a unit in quotes, such as "100ms", '
+            '"30s", "15min", "2h" or "3d"'
+        )
+    return float(match[1]) * _SECONDS["min" if match[2] == "m" else match[2]]
+
+
+def format_duration(seconds: float) -> str:
+    """The inverse of `parse_duration`, in the largest unit that gives a round figure."""
+    for unit, size in _SECONDS.items():
+        count = round(seconds / size, 9)
+        if count >= 1 and count == (round(count, 3) if unit == "s" else round(count)):
+            return f"{count:.12g}{unit}"
+    return f"{seconds:.9f}".rstrip("0").rstrip(".") + "s"
+
+
+def _parse_positive_duration(text: object) -> float:
+    seconds = parse_duration(text)
+    if seconds <= 0:
+        raise ValueError("must be longer than zero")
+    return seconds
+
+
+_AS_TEXT = PlainSerializer(format_duration, return_type=str)
+_TEXT_SCHEMA = WithJsonSchema({"type": "string", "examples": ["30s", "15min"]})
+
+#: Seconds in the program, text with a unit in files and over REST. Defaults are given in seconds.
+Duration = Annotated[float, BeforeValidator(parse_duration), _AS_TEXT, _TEXT_SCHEMA]
+PositiveDuration = Annotated[
+    float, BeforeValidator(_parse_positive_duration), _AS_TEXT, _TEXT_SCHEMA
+]
+
+#: A finite number. Neither `true` nor "1.5" passes for one.
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+
+
+class Settings(BaseModel):
+    """A frozen table that refuses unknown keys. A field's docstring is its description."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)

@@ -1,0 +1,102 @@
+"""A tag, and the table of all tags of one PLC."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilgw.tags.address import Address
+
+
+class DataType(StrEnum):
+    """How a value is stored in the PLC. The names are numpy's, and a float64 holds each exactly."""
+
+    BOOL = "bool"
+    INT16 = "int16"
+    UINT16 = "uint16"
+    INT32 = "int32"
+    UINT32 = "uint32"
+    FLOAT32 = "float32"
+    FLOAT64 = "float64"
+
+    @property
+    def words(self) -> int:
+        """The Modbus registers (or bits, in a bit table) that one value takes."""
+        return _WORDS[self]
+
+    @property
+    def is_float(self) -> bool:
+        return self in (DataType.FLOAT32, DataType.FLOAT64)
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """The least and the greatest raw value."""
+        return _RANGES[self]
+
+
+def _range(kind: DataType) -> tuple[float, float]:
+    if kind is DataType.BOOL:
+        return 0.0, 1.0
+    info = np.finfo(kind.value) if kind.is_float else np.iinfo(kind.value)
+    return float(info.min), float(info.max)
+
+
+_WORDS = {kind: max(1, np.dtype(kind.value).itemsize // 2) for kind in DataType}
+_RANGES = {kind: _range(kind) for kind in DataType}
+
+
+class Order(StrEnum):
+    """Where the bytes of a 32-bit value lie on the wire; A is the most significant."""
+
+    ABCD = "ABCD"
+    CDAB = "CDAB"
+    BADC = "BADC"
+    DCBA = "DCBA"
+
+
+@dataclass(frozen=True, slots=True)
+class Tag:
+    """One signal. Value = raw × scale + offset; `min` and `max` bound the value of a write."""
+
+    name: str
+    address: Address
+    type: DataType
+    order: Order = Order.ABCD
+    scale: float = 1.0
+    offset: float = 0.0
+    unit: str = ""
+    writable: bool = False
+    min: float | None = None
+    max: float | None = None
+    #: The raw value by which the device says that it has none.
+    no_value: float | None = None
+    description: str = ""
+    #: The line of the tag list that declares it.
+    line: int | None = None
+
+
+class TagTable:
+    """The tags of one PLC. A tag's position here is its index in every column of values."""
+
+    def __init__(self, tags: Iterable[Tag], file: Path | None = None) -> None:
+        self._tags = tuple(tags)
+        self.file = file
+        self.index = {tag.name: i for i, tag in enumerate(self._tags)}
+        self.scale: NDArray[np.float64] = np.array([t.scale for t in self._tags], np.float64)
+        self.offset: NDArray[np.float64] = np.array([t.offset for t in self._tags], np.float64)
+        #: NaN where a tag has none, so that it equals nothing.
+        self.no_value: NDArray[np.float64] = np.array(
+            [np.nan if t.no_value is None else t.no_value for t in self._tags], np.float64
+        )
+
+    def __len__(self) -> int:
+        return len(self._tags)
+
+    def __iter__(self) -> Iterator[Tag]:
+        return iter(self._tags)
+
+    def __getitem__(self, index: int) -> Tag:
+        return self._tags[index]

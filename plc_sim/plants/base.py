@@ -1,0 +1,35 @@
+"""What the soft PLC sees of a process: named sensors and actuators."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """A sensor, or an actuator with its physical range."""
+
+    unit: str
+    description: str
+    actuator: bool = False
+    low: float = -math.inf
+    high: float = math.inf
+
+
+class Plant(ABC):
+    """A process. Signal names are lower-case identifiers, so that a PLC program can use them."""
+
+    signals: Mapping[str, Signal]
+
+    @abstractmethod
+    def read(self, name: str) -> float:
+        """A sensor's present value, or the value that an actuator is applying."""
+
+    @abstractmethod
+    def write(self, name: str, value: float) -> None:
+        """Set an actuator, within its physical range, until it is set again."""
+
+    @abstractmethod
+    def advance(self, seconds: float) -> None:
+        """Let plant time pass."""
