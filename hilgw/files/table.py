@@ -1,0 +1,259 @@
+"""The one reader of delimited files: tag lists, influent series, profiles and step tests."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+from hilgw.files.numbers import decimal_marks, parse_number
+from hilgw.files.text import read_text
+from hilgw.problems import InputError, Problem, suggest
+
+_SEPARATORS = "\t;,|"
+_HEADER_WITHIN = 100
+_MAX_COLUMNS = 20_000
+_SEP_LINE = re.compile(r'"?sep=([^"\n ])"?[,;\s]*', re.IGNORECASE)
+_WHOLE = re.compile(r"[+-]?\d+")
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """One record, and the line of the file on which it begins."""
+
+    line: int
+    _cells: Sequence[str]
+    _positions: Mapping[str, int] = field(repr=False)
+
+    def __getitem__(self, column: str) -> str:
+        """The cell without surrounding space. Empty where the file has no such column."""
+        position = self._positions.get(column)
+        return "" if position is None or position >= len(self._cells) else self._cells[position]
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    path: Path
+    #: The columns that the file has, by the caller's names and in the file's order.
+    columns: tuple[str, ...]
+    rows: Sequence[Row]
+    #: Rows whose cells do not line up with the header. Each has been reported.
+    refused: Sequence[Row]
+    #: The decimal mark of the file's numbers; None if it does not show, or if both occur.
+    decimal_mark: str | None
+
+    def number(self, row: Row, column: str) -> float:
+        """A cell as a finite number. The ValueError names the column and the cause."""
+        try:
+            return parse_number(row[column], self.decimal_mark)
+        except ValueError as error:
+            raise ValueError(f"{column}: {error}") from None
+
+    def problem(self, row: Row, message: str) -> Problem:
+        return Problem(message, self.path, row.line)
+
+
+def read_table(
+    path: Path,
+    columns: Mapping[str, Iterable[str]] | Iterable[str],
+    required: Collection[str] = (),
+    *,
+    text: Collection[str] = (),
+    rejoin: Mapping[str, re.Pattern[str]] | None = None,
+    ignore_unknown: bool = False,
+    max_rows: int = 1_000_000,
+    problems: list[Problem] | None = None,
+) -> Table:
+    """Read a file with a header, or raise InputError with every fault in its layout.
+
+    Args:
+        path: The file.
+        columns: The names of the columns, or each name with its aliases. Letter case, spaces and
+            punctuation in a header do not count.
+        required: The columns that the file must have.
+        text: The columns that hold no numbers, and so say nothing about the decimal mark.
+        rejoin: For a column, the pattern of a value that holds the separator even when unquoted.
+        ignore_unknown: Pass over other columns instead of refusing them.
+        max_rows: The most rows that the file may have.
+        problems: Takes the faults that leave the rest of the file readable, which are then not
+            raised. The caller adds its own and reports them together.
+    """
+    aliases = columns if isinstance(columns, Mapping) else dict.fromkeys(columns, ())
+    spellings = {fold(alias): name for name in aliases for alias in (name, *aliases[name])}
+    lines = [line + "\n" for line in read_text(path).split("\n")]
+    header = _find_header(path, lines, spellings, required)
+    faults = [*_check_titles(header, lines, required), *_check_header(header, ignore_unknown)]
+    if missing := [name for name in required if name not in header.positions]:
+        absent = (header.problem(f"the column {name!r} is missing") for name in missing)
+        raise InputError(*faults, *absent)
+
+    records = list(islice(_records(header, lines, rejoin or {}, faults), max_rows + 1))
+    if len(records) > max_rows:
+        raise InputError(Problem(f"the file has more than {max_rows:,} rows", path))
+    numeric = [position for name, position in header.positions.items() if name not in text]
+    usual_width = max(len(header.cells), min((len(cells) for _, cells in records), default=0))
+    unnamed = [] if ignore_unknown else [i for i, cell in enumerate(header.cells) if not cell]
+    rows: list[Row] = []
+    refused: list[Row] = []
+    for line, cells in records:
+        if fault := _misalignment(header, cells, usual_width, numeric, unnamed):
+            faults.append(Problem(fault, path, line))
+        (refused if fault else rows).append(Row(line, cells, header.positions))
+
+    faults.sort(key=lambda problem: problem.line or 0)
+    if problems is not None:
+        problems += faults
+    elif faults:
+        raise InputError(*faults)
+    mark = _decimal_mark(rows, header.positions.keys() - set(text), header.separator)
+    return Table(path, tuple(header.positions), rows, refused, mark)
+
+
+def fold(word: str) -> str:
+    """A header or a keyword without its letter case, spaces and separating punctuation."""
+    return re.sub(r"[\s_./#:*'-]", "", unicodedata.normalize("NFKC", word).casefold())
+
+
+@dataclass(frozen=True, slots=True)
+class _Header:
+    path: Path
+    #: Its first and its last line; they differ where a heading holds a line break.
+    line: int
+    last_line: int
+    separator: str
+    cells: list[str]
+    positions: dict[str, int]
+    spellings: Mapping[str, str]
+
+    def problem(self, message: str) -> Problem:
+        return Problem(message, self.path, self.line)
+
+
+def _find_header(
+    path: Path, lines: list[str], spellings: Mapping[str, str], required: Collection[str]
+) -> _Header:
+    """The line near the top, and the separator, that give the most known columns."""
+    declared = _SEP_LINE.fullmatch(lines[0])
+    filled = (i for i, line in enumerate(lines) if line.strip(_SEPARATORS + ' "\n'))
+    starts = list(islice(filled, _HEADER_WITHIN))
+    if not starts:
+        raise InputError(Problem("the file is empty", path))
+    candidates = []
+    for start in starts:
+        for separator in declared[1] if declared else _SEPARATORS:
+            cells, span = _first_record(lines[start : start + 10], separator)
+            positions: dict[str, int] = {}
+            for position, cell in enumerate(cells):
+                if cell and (name := spellings.get(fold(cell))):
+                    positions.setdefault(name, position)
+            candidates.append(
+                _Header(path, start + 1, start + span, separator, cells, positions, spellings)
+            )
+    best = max(candidates, key=lambda h: (len(h.positions.keys() & required), len(h.positions)))
+    if not best.positions:
+        names = ", ".join(required or dict.fromkeys(spellings.values()))
+        message = (
+            f"found no header; the file needs a line that names its columns ({names}), "
+            "separated by commas, semicolons or tabs"
+        )
+        raise InputError(Problem(message, path, starts[0] + 1))
+    return best
+
+
+def _first_record(lines: list[str], separator: str) -> tuple[list[str], int]:
+    """The cells of the record that begins these lines, and how many lines it takes."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        return [cell.strip() for cell in next(reader)[:_MAX_COLUMNS]], reader.line_num
+    except csv.Error:
+        return [], 1
+
+
+def _check_titles(
+    header: _Header, lines: list[str], required: Collection[str]
+) -> Iterator[Problem]:
+    """Sorting a sheet can move rows above its header, where they must not pass for titles."""
+    needed = [header.positions[name] for name in required if name in header.positions]
+    for number, line in enumerate(lines[: header.line - 1], 1):
+        cells, _ = _first_record([line], header.separator)
+        filled = {position for position, cell in enumerate(cells) if cell}
+        if len(filled) >= 3 and filled.issuperset(needed) and len(cells) == len(header.cells):
+            message = f"this looks like a row of data, but the header is on line {header.line}"
+            yield Problem(message, header.path, number)
+
+
+def _check_header(header: _Header, ignore_unknown: bool) -> Iterator[Problem]:
+    known = dict.fromkeys(header.spellings.values())
+    for position, cell in enumerate(header.cells):
+        name = header.spellings.get(fold(cell))
+        if name is not None and header.positions[name] != position:
+            first = header.cells[header.positions[name]]
+            yield header.problem(f"the column {name!r} is there twice, as {first!r} and {cell!r}")
+        elif name is None and cell and not ignore_unknown:
+            yield header.problem(f"unknown column {cell!r}{suggest(cell, known)}")
+
+
+def _records(
+    header: _Header, lines: list[str], rejoin: Mapping[str, re.Pattern[str]], faults: list[Problem]
+) -> Iterator[tuple[int, list[str]]]:
+    """The line and the cells of each record, without blank rows, comments and repeated headers."""
+    separator = header.separator
+    reader = csv.reader(
+        islice(lines, header.last_line, None),
+        delimiter=separator,
+        skipinitialspace=True,
+        strict=True,
+    )
+    joins = [(at, rejoin[name]) for name, at in header.positions.items() if name in rejoin]
+    while True:
+        line = header.last_line + reader.line_num + 1
+        try:
+            cells = [cell.strip() for cell in next(reader)]
+        except StopIteration:
+            return
+        except csv.Error as error:
+            faults.append(Problem(_quoting_fault(error), header.path, line))
+            continue
+        if not any(cells) or cells == header.cells or (cells[0][:1] == "#" and not any(cells[1:])):
+            continue
+        for at, pattern in joins:
+            if at + 1 < len(cells) and pattern.match(whole := separator.join(cells[at : at + 2])):
+                cells[at : at + 2] = [whole]
+        yield line, cells
+
+
+def _quoting_fault(error: csv.Error) -> str:
+    if "expected after" in str(error):
+        return 'text follows a closing quote; inside a quoted cell, write each quote as ""'
+    return "a quote that opens here is not closed, or a cell is far too long"
+
+
+def _misalignment(
+    header: _Header, cells: list[str], usual_width: int, numeric: list[int], unnamed: list[int]
+) -> str | None:
+    """Why these cells cannot be matched to the columns, if they cannot."""
+    width = len(header.cells)
+    headless = [cells[at] for at in unnamed if at < len(cells)] + cells[width:]
+    if stray := next(filter(None, headless), None):
+        return (
+            f"{stray!r} stands under no heading; "
+            f"put quotes around any cell that holds {header.separator!r}"
+        )
+    if len(cells) > usual_width and header.separator == ",":
+        # An unquoted decimal comma shifts the later cells, and shows only as one more empty cell.
+        for at in numeric:
+            if _WHOLE.fullmatch(cells[at]) and cells[at + 1].isdigit():
+                return (
+                    f"the row has {len(cells)} cells and the header {width}; if "
+                    f"{cells[at]},{cells[at + 1]} is one number, write it with a decimal point"
+                )
+    return None
+
+
+def _decimal_mark(rows: list[Row], columns: Collection[str], separator: str) -> str | None:
+    marks = decimal_marks(row[column] for row in rows for column in columns)
+    if not marks and separator == ",":
+        return "."  # Where the comma is the decimal mark, spreadsheets do not separate with it.
+    return marks.pop() if len(marks) == 1 else None
