@@ -1,7 +1,10 @@
 """Where a tag lives: a Modbus table and offset, or an OPC UA node."""
 
+import base64
+import re
 from dataclasses import dataclass
 from enum import StrEnum
+from uuid import UUID
 
 
 class Area(StrEnum):
@@ -46,3 +49,87 @@ class NodeAddress:
 
 
 Address = ModbusAddress | NodeAddress
+
+LAST_OFFSET = 0xFFFF
+
+_FLAGS = re.ASCII | re.IGNORECASE
+_OFFSET = re.compile(r"(coil|di|ir|hr) ?: ?(\d{1,9})(?:\.(\d{1,9}))?", _FLAGS)
+_REFERENCE = re.compile(r"(\d{1,9})(?:\.(\d{1,9}))?", _FLAGS)
+_NODE = re.compile(r"(?:ns=(\d{1,9}) ?; ?|nsu=([^;]+); ?)?([isgb])=(.+)", _FLAGS)
+_AREA_BY_DIGIT = {"0": Area.COIL, "1": Area.DISCRETE, "3": Area.INPUT, "4": Area.HOLDING}
+
+
+def parse_address(text: str) -> Address:
+    """Read `hr:0`, `40001`, `hr:5.3` or a node id, or raise a ValueError with the cause."""
+    if not (text := text.strip()):
+        raise ValueError("the address is missing")
+    try:
+        if match := _OFFSET.fullmatch(text):
+            return _modbus(Area(match[1].lower()), int(match[2]), match[3])
+        if match := _REFERENCE.fullmatch(text):
+            return _reference(match[1], match[2])
+        if (match := _NODE.fullmatch(text)) and text.isprintable():
+            return _node(*match.groups())
+    except ValueError as error:
+        raise ValueError(f"address {text!r}: {error}") from None
+    if text.lower().startswith(("ns=", "nsu=")):
+        raise ValueError(f"{text!r} is not a whole node id; write nsu=URI;s=NAME or ns=2;i=7")
+    raise ValueError(
+        f"{text!r} is not an address; write hr:0, ir:0, coil:0 or di:0 counted from 0, "
+        "40001 or 400001 counted from 1, or a node id such as nsu=URI;s=NAME"
+    )
+
+
+def _modbus(area: Area, offset: int, bit: str | None) -> ModbusAddress:
+    if offset > LAST_OFFSET:
+        raise ValueError(f"a Modbus table ends at offset {LAST_OFFSET}")
+    if bit is None:
+        return ModbusAddress(area, offset)
+    if area.holds_bits:
+        raise ValueError("only a register has numbered bits")
+    if int(bit) > 15:
+        raise ValueError("the bits of a register run from 0 to 15")
+    return ModbusAddress(area, offset, int(bit))
+
+
+def _reference(digits: str, bit: str | None) -> ModbusAddress:
+    """The notation of device manuals: a digit for the table, then a number counted from 1."""
+    if len(digits) not in (5, 6) or digits[0] not in _AREA_BY_DIGIT:
+        raise ValueError(
+            "this number is ambiguous: it tells neither the table nor whether it counts from 0; "
+            "write hr:0, ir:0, coil:0 or di:0 counted from 0, or all the digits of 40001 or 00001"
+        )
+    table, number = digits[0], int(digits[1:])
+    if number == 0:
+        raise ValueError(f"these numbers count from 1, so the first is {digits[:-1]}1")
+    if number > LAST_OFFSET + 1:
+        raise ValueError(f"the last of this table is {table}{LAST_OFFSET + 1}")
+    address = _modbus(_AREA_BY_DIGIT[table], number - 1, bit)
+    if bit == "1":
+        raise ValueError(f"a spreadsheet saves bit 10 like this too; write {address} or {address}0")
+    return address
+
+
+def _node(index: str | None, uri: str | None, kind: str, value: str) -> NodeAddress:
+    """The identifier is brought to one spelling, so that equal nodes compare equal."""
+    namespace = int(index or 0) if uri is None else uri.strip()
+    if isinstance(namespace, int) and namespace > 0xFFFF:
+        raise ValueError("a namespace index is at most 65535")
+    if isinstance(namespace, str) and (not namespace or namespace.isdigit()):
+        raise ValueError("nsu= takes a namespace URI; for an index write ns=")
+    kind = kind.lower()
+    if kind == "i":
+        if not re.fullmatch(r"[0-9]{1,10}", value) or int(value) > 0xFFFFFFFF:
+            raise ValueError("i= takes a whole number up to 4294967295; for a name write s=")
+        value = str(int(value))
+    elif kind == "g":
+        try:
+            value = str(UUID(value))
+        except ValueError:
+            raise ValueError("g= takes a GUID of 32 hexadecimal digits") from None
+    elif kind == "b":
+        try:
+            value = base64.b64encode(base64.b64decode(value, validate=True)).decode()
+        except ValueError:
+            raise ValueError("b= takes bytes in base64") from None
+    return NodeAddress(namespace, f"{kind}={value}")
