@@ -1,0 +1,93 @@
+"""Which requests read a tag list."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+from hilgw.tags.address import Area, ModbusAddress
+from hilgw.tags.tag import Tag, TagTable
+
+READ_FUNCTIONS = {Area.COIL: 1, Area.DISCRETE: 2, Area.HOLDING: 3, Area.INPUT: 4}
+
+
+class Span(NamedTuple):
+    """The offsets that one tag takes, without `end`, and the tag's index."""
+
+    start: int
+    end: int
+    tag: int
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Block:
+    """One read request, and the tags that lie whole within it."""
+
+    area: Area
+    start: int
+    count: int
+    spans: tuple[Span, ...]
+
+    @classmethod
+    def around(cls, area: Area, spans: Sequence[Span]) -> "Block":
+        """The least block that holds the spans, which are sorted."""
+        start = spans[0].start
+        return cls(area, start, max(span.end for span in spans) - start, tuple(spans))
+
+    def halves(self) -> "tuple[Block, Block] | None":
+        """Two blocks that share out the tags, or None if all of them lie in the same place."""
+        places = [list(same) for _, same in groupby(self.spans, lambda s: (s.start, s.end))]
+        if len(places) == 1:
+            return None
+        cut = sum(map(len, places[: len(places) // 2]))
+        return Block.around(self.area, self.spans[:cut]), Block.around(self.area, self.spans[cut:])
+
+    def __str__(self) -> str:
+        unit = ("bit" if self.area.holds_bits else "register") + "s" * (self.count > 1)
+        last = f"-{self.start + self.count - 1}" if self.count > 1 else ""
+        function = READ_FUNCTIONS[self.area]
+        return f"function {function}: {self.area}:{self.start}{last} ({self.count} {unit})"
+
+
+def address_of(tag: Tag) -> ModbusAddress:
+    if not isinstance(tag.address, ModbusAddress):
+        raise TypeError(f"{tag.name} has no Modbus address")
+    return tag.address
+
+
+def read_limit(area: Area, max_block: int) -> int:
+    """The most that one request may read. Bits get as many bytes as registers do."""
+    return min(max_block, 125) * (16 if area.holds_bits else 1)
+
+
+def spans_by_area(tags: TagTable) -> dict[Area, list[Span]]:
+    spans: dict[Area, list[Span]] = {area: [] for area in Area}
+    for index, tag in enumerate(tags):
+        address = address_of(tag)
+        spans[address.area].append(Span(address.offset, address.offset + tag.type.words, index))
+    return {area: sorted(found) for area, found in spans.items()}
+
+
+def plan_reads(tags: TagTable, max_block: int, max_gap: int) -> list[Block]:
+    """Blocks that hold each tag once. A value is never split, even one wider than `max_block`."""
+    blocks = []
+    for area, spans in spans_by_area(tags).items():
+        limit = read_limit(area, max_block)
+        run: list[Span] = []
+        end = 0
+        for span in spans:
+            if run and (span.start - end > max_gap or span.end - run[0].start > limit):
+                blocks.append(Block.around(area, run))
+                run, end = [], 0
+            run.append(span)
+            end = max(end, span.end)
+        if run:
+            blocks.append(Block.around(area, run))
+    return blocks
+
+
+def block_for(tags: TagTable, index: int) -> Block:
+    """The block that reads one tag alone."""
+    address = address_of(tags[index])
+    end = address.offset + tags[index].type.words
+    return Block.around(address.area, [Span(address.offset, end, index)])

@@ -1,0 +1,125 @@
+"""The Modbus TCP server.
+
+pymodbus decodes the requests. Each is answered before the event loop runs anything else, which
+is what keeps a reply within one PLC scan and pipelined requests in order.
+"""
+
+import asyncio
+import struct
+from typing import cast
+
+import numpy as np
+from pymodbus.exceptions import ModbusException
+from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
+
+from hilgw.links.base import Server
+from hilgw.links.endpoint import Device
+from hilgw.links.memory import TagMemory
+from hilgw.links.modbus.frames import (
+    EXCEPTION_FLAG,
+    Code,
+    ExceptionReplyError,
+    Frame,
+    FramingError,
+    Splitter,
+)
+from hilgw.links.modbus.plan import READ_FUNCTIONS, read_limit
+from hilgw.links.modbus.tables import Tables
+from hilgw.links.sockets import Listener
+from hilgw.tags.address import Area
+from hilgw.tags.codec import WIRE
+
+_READ_AREAS = {function: area for area, function in READ_FUNCTIONS.items()}
+_FUNCTIONS = {*_READ_AREAS, 5, 6, 15, 16, 22}
+_DECODER = DecodePDU(is_server=True)
+
+
+class ModbusServer(Server):
+    def __init__(self, device: Device, memory: TagMemory) -> None:
+        self._device = device
+        self._tables = Tables(memory, device.max_gap)
+        self._listener = Listener(device.endpoint)
+
+    async def start(self) -> int:
+        if not self._listener.is_open:
+            self._tables.publish()
+            await self._listener.open(lambda: _Connection(self))
+        return self._listener.port
+
+    async def publish(self) -> None:
+        self._tables.publish()
+
+    async def stop(self) -> None:
+        await self._listener.close()
+
+    def answer(self, request: Frame) -> Frame:
+        try:
+            if request.unit != self._device.unit_id:
+                raise ExceptionReplyError(Code.GATEWAY_TARGET_FAILED_TO_RESPOND)
+            pdu = self._carry_out(request.pdu)
+        except ExceptionReplyError as refusal:
+            pdu = bytes([request.pdu[0] | EXCEPTION_FLAG, refusal.code])
+        return Frame(request.transaction, request.unit, pdu)
+
+    def _carry_out(self, pdu: bytes) -> bytes:
+        match request := _parse(pdu):
+            case bit_message.WriteSingleCoilRequest() | bit_message.WriteMultipleCoilsRequest():
+                self._tables.write(Area.COIL, request.address, request.bits)
+                return pdu[:5]
+            case register_message.WriteMultipleRegistersRequest() if (
+                not 0 < request.count == len(request.registers)
+            ):
+                raise ExceptionReplyError(Code.ILLEGAL_DATA_VALUE)
+            case (
+                register_message.WriteSingleRegisterRequest()
+                | register_message.WriteMultipleRegistersRequest()
+            ):
+                self._tables.write(Area.HOLDING, request.address, request.registers)
+                return pdu[:5]
+            case register_message.MaskWriteRegisterRequest():
+                mask = 0xFFFF ^ request.and_mask
+                self._tables.write(Area.HOLDING, request.address, [request.or_mask], mask)
+                return pdu
+            case _:
+                data = self._read(_READ_AREAS[pdu[0]], request.address, request.count)
+                return bytes([pdu[0], len(data)]) + data
+
+    def _read(self, area: Area, offset: int, count: int) -> bytes:
+        if count > read_limit(area, self._device.max_block):
+            raise ExceptionReplyError(Code.ILLEGAL_DATA_VALUE)
+        words = self._tables.read(area, offset, count)
+        if area.holds_bits:
+            return np.packbits(words, bitorder="little").tobytes()
+        return words.astype(WIRE).tobytes()
+
+
+def _parse(pdu: bytes) -> ModbusPDU:
+    if pdu[0] not in _FUNCTIONS:
+        raise ExceptionReplyError(Code.ILLEGAL_FUNCTION)
+    # pymodbus decodes leniently, but checks counts as it encodes. So a request is well formed
+    # if it encodes to the bytes that it came from.
+    try:
+        request = _DECODER.decode(pdu)
+        if _DECODER.encode(request) == pdu[1:]:
+            return request
+    except (ModbusException, ValueError, struct.error):
+        pass
+    raise ExceptionReplyError(Code.ILLEGAL_DATA_VALUE)
+
+
+class _Connection(asyncio.Protocol):
+    _transport: asyncio.Transport
+
+    def __init__(self, server: ModbusServer) -> None:
+        self._server = server
+        self._splitter = Splitter()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+
+    def data_received(self, data: bytes) -> None:
+        try:
+            for request in self._splitter.feed(data):
+                self._transport.write(bytes(self._server.answer(request)))
+        except FramingError:
+            self._transport.close()

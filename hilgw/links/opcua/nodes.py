@@ -1,0 +1,92 @@
+"""Tags in OPC UA's terms: node ids, variant types and status codes."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from asyncua import ua
+
+from hilgw.tags.address import NodeAddress
+from hilgw.tags.codec import fits
+from hilgw.tags.quality import Status
+from hilgw.tags.tag import DataType, Tag
+
+VARIANT_TYPES = {
+    DataType.BOOL: ua.VariantType.Boolean,
+    DataType.INT16: ua.VariantType.Int16,
+    DataType.UINT16: ua.VariantType.UInt16,
+    DataType.INT32: ua.VariantType.Int32,
+    DataType.UINT32: ua.VariantType.UInt32,
+    DataType.FLOAT32: ua.VariantType.Float,
+    DataType.FLOAT64: ua.VariantType.Double,
+}
+_FLOATS = {ua.VariantType.Float: DataType.FLOAT32, ua.VariantType.Double: DataType.FLOAT64}
+_INTEGERS = {
+    ua.VariantType.SByte: np.iinfo(np.int8),
+    ua.VariantType.Byte: np.iinfo(np.uint8),
+    ua.VariantType.Int16: np.iinfo(np.int16),
+    ua.VariantType.UInt16: np.iinfo(np.uint16),
+    ua.VariantType.Int32: np.iinfo(np.int32),
+    ua.VariantType.UInt32: np.iinfo(np.uint32),
+    ua.VariantType.Int64: np.iinfo(np.int64),
+    ua.VariantType.UInt64: np.iinfo(np.uint64),
+}
+_NO_SUCH_NODE = {
+    ua.StatusCodes.BadNodeIdUnknown,
+    ua.StatusCodes.BadNodeIdInvalid,
+    ua.StatusCodes.BadAttributeIdInvalid,
+}
+
+
+def address_of(tag: Tag) -> NodeAddress:
+    if not isinstance(tag.address, NodeAddress):
+        raise TypeError(f"{tag.name} has no node id")
+    return tag.address
+
+
+def node_id(address: NodeAddress, namespaces: Mapping[str, int]) -> ua.NodeId | None:
+    """None if the server lacks the namespace."""
+    space = address.namespace
+    index = namespaces.get(space) if isinstance(space, str) else space
+    return None if index is None else ua.NodeId.from_string(f"ns={index};{address.identifier}")
+
+
+def standard_node(number: int) -> ua.NodeId:
+    return ua.NodeId(number)
+
+
+def suits(tag: Tag, held: ua.VariantType) -> bool:
+    """Whether a node of this type can stand for the tag without misleading anyone.
+
+    Bools, integers and floats do not mix. Width may differ, since a read is exact and a write is
+    checked against the node's range. But a Float would silently round the writes of a float64.
+    """
+    if tag.type is DataType.BOOL:
+        return held is ua.VariantType.Boolean
+    if tag.type is DataType.FLOAT64 and tag.writable:
+        return held is ua.VariantType.Double
+    return held in (_FLOATS if tag.type.is_float else _INTEGERS)
+
+
+def to_variant(raw: float, held: ua.VariantType) -> ua.Variant:
+    """Raises ValueError if the value does not fit."""
+    if held in _FLOATS:
+        if fits(raw, _FLOATS[held]):
+            return ua.Variant(float(raw), held)
+    elif held is ua.VariantType.Boolean:
+        if fits(raw, DataType.BOOL):
+            return ua.Variant(bool(round(raw)), held)
+    elif math.isfinite(raw) and _INTEGERS[held].min <= round(raw) <= _INTEGERS[held].max:
+        return ua.Variant(round(raw), held)
+    raise ValueError(f"{raw:g} does not fit the node's type, {held.name}")
+
+
+def status_of(code: int) -> Status:
+    """The top two bits give the severity, and the low sixteen are flags."""
+    if code >> 31:
+        return Status.NO_SUCH_ADDRESS if code & 0xFFFF0000 in _NO_SUCH_NODE else Status.DEVICE_FAULT
+    return Status.UNCERTAIN if code >> 30 else Status.GOOD
+
+
+def name_of(code: int) -> str:
+    return str(ua.StatusCode(code & 0xFFFF0000).name)
