@@ -74,7 +74,8 @@ def read_table(
             punctuation in a header do not count.
         required: The columns that the file must have.
         text: The columns that hold no numbers, and so say nothing about the decimal mark.
-        rejoin: For a column, the pattern of a value that holds the separator even when unquoted.
+        rejoin: For a column, the pattern of a value that may hold the separator unquoted. A cell
+            that matches only together with the next is joined to it.
         ignore_unknown: Pass over other columns instead of refusing them.
         max_rows: The most rows that the file may have.
         problems: Takes the faults that leave the rest of the file readable, which are then not
@@ -219,7 +220,8 @@ def _records(
         if not any(cells) or cells == header.cells or (cells[0][:1] == "#" and not any(cells[1:])):
             continue
         for at, pattern in joins:
-            if at + 1 < len(cells) and pattern.match(whole := separator.join(cells[at : at + 2])):
+            whole = separator.join(cells[at : at + 2])
+            if pattern.fullmatch(whole) and not pattern.fullmatch(cells[at]):
                 cells[at : at + 2] = [whole]
         yield line, cells
 

@@ -26,6 +26,7 @@ _SLIPS = {
     r"=\s*(#|$)": "the value is missing",
     r"=\s*[+-]?(\.\d+|\d+\.|0\d[\d.]*)\s*(#|$)": "write a number as in 0.5, 5.0 or 5",
     r"^[^\"'=]*=\s*(?!true\b|false\b)(\d[\d.]*\s*)?[^\W\d][^\"']*$": "put text in quotes",
+    r"^\s*```": "remove the ``` lines that came with the pasted text",
     r"^\s*(;|//)": "begin a comment with #",
     r"^\s*[\w-]+\s*:": "write key = value",
 }

@@ -30,7 +30,7 @@ _COLUMNS = {
 }
 _REQUIRED = ("name", "address", "type")
 _NUMBERS = ("scale", "offset", "min", "max")
-_SPLIT_NODE_ID = re.compile(r"nsu?=[^;]+;[isgb]=[^;]*$", re.IGNORECASE)
+_SPLIT_NODE_ID = re.compile(r"nsu?=[^;]+; ?[isgb]=.*", re.IGNORECASE)
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
