@@ -1,0 +1,14 @@
+"""Controllers, and the interface that a third party's controller implements."""
+
+from hilgw.controllers.base import (
+    Command,
+    CommandStatus,
+    Controller,
+    Decision,
+    Outcome,
+    Role,
+    Roles,
+    Step,
+)
+
+__all__ = ["Command", "CommandStatus", "Controller", "Decision", "Outcome", "Role", "Roles", "Step"]

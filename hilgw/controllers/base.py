@@ -1,0 +1,135 @@
+"""The interface of a controller. It owns no socket and no clock, and sees only good values."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, ClassVar, Generic, TypeVar
+
+from hilgw.settings import Settings
+
+
+@dataclass(frozen=True, slots=True)
+class Role:
+    """A signal as the controller knows it. With no unit, it takes that of its tag."""
+
+    name: str
+    unit: str = ""
+    description: str = ""
+    #: For inputs: the controller runs on when this one is unbound or bad.
+    optional: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Roles:
+    """Everything that a controller exchanges with the PLC and the operator."""
+
+    inputs: tuple[Role, ...]
+    outputs: tuple[Role, ...] = ()
+    #: The quantity that the set point is for. If it is also an input, that input's tag gives the
+    #: set point its default limits.
+    setpoint: Role | None = None
+    #: One-shot commands. On the wire each is its position here, counted from 1.
+    commands: tuple[str, ...] = ()
+    #: The values that commands carry.
+    arguments: tuple[Role, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    """Something that the PLC is to do once. Arguments that are left out are sent as 0."""
+
+    name: str
+    arguments: Mapping[str, float] = field(default_factory=dict)
+
+
+class CommandStatus(StrEnum):
+    SENT = "sent"
+    ACCEPTED = "accepted"
+    REFUSED = "refused"
+    DONE = "done"
+    UNKNOWN = "unknown"
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    command: Command
+    status: CommandStatus
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Step:
+    """What a controller is told. Values are finite and in their roles' units."""
+
+    #: An optional input is absent while it is bad.
+    inputs: Mapping[str, float]
+    #: For each output, the value that the PLC is using, after its own limits.
+    active: Mapping[str, float]
+    limits: Mapping[str, tuple[float, float]]
+    setpoint: float | None = None
+    #: Plant seconds since the last call of `step` or `track`; 0 in the step that follows `track`.
+    elapsed: float
+    #: Plant seconds since a Monday's midnight, local time.
+    time: float = 0.0
+    #: What became of the latest command. A change brings the next step forward.
+    outcome: Outcome | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    #: A value for each output role.
+    outputs: Mapping[str, float]
+    #: Why, in words for the operator.
+    reason: str
+    #: No command may follow one whose status is still `sent`.
+    command: Command | None = None
+    #: Figures worth showing that are neither input nor output, such as an estimate.
+    derived: Mapping[str, float] = field(default_factory=dict)
+
+
+P = TypeVar("P", bound=Settings)
+
+
+class Controller(ABC, Generic[P]):
+    """Register a subclass under the entry-point group `hilgw.controllers`.
+
+    The gateway never calls two instance methods at once.
+    """
+
+    #: The model of `[loop.NAME.parameters]`.
+    Parameters: ClassVar[type[Settings]]
+    #: Set this only if a step takes microseconds. Others run in a worker, under a deadline.
+    fast: ClassVar[bool] = False
+
+    def __init__(self, parameters: P) -> None:
+        self.parameters = parameters
+
+    @classmethod
+    @abstractmethod
+    def roles(cls, parameters: P) -> Roles: ...
+
+    @classmethod
+    def objection(cls, parameters: P, inputs: Mapping[str, float]) -> str:
+        """Why these good readings cannot be controlled on, or nothing. Asked at every scan."""
+        return ""
+
+    @abstractmethod
+    def track(self, step: Step) -> None:
+        """Follow the plant while another is in control, so that a step now would give `active`.
+
+        This comes before the first step, and before each step that follows a break.
+        """
+
+    @abstractmethod
+    def step(self, step: Step) -> Decision: ...
+
+    def retune(self, parameters: P) -> None:
+        """Take new parameters, which have the same roles, without a bump."""
+        self.parameters = parameters
+
+    def snapshot(self) -> dict[str, Any]:
+        """What is worth keeping across a restart, as JSON data."""
+        return {}
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Take back what `snapshot` gave."""

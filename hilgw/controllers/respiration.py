@@ -1,0 +1,156 @@
+"""Controller `respiration`: holds a tank's respiration rate by the wastage flow."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from hilgw.controllers.base import Controller, Decision, Role, Roles, Step
+from hilgw.controllers.pid_law import Gain, PidLaw, Tuning, explain
+from hilgw.physics.oxygen import respiration_rate, uptake_rate
+from hilgw.settings import Duration, NonNegative, Positive
+
+_DAY = 86400.0
+
+_RATE = Role("rate", "mg/l/h", "Respiration rate, from a respirometer")
+_BALANCE = (
+    Role("do", "mg/l", "Dissolved oxygen in the tank"),
+    Role("kla", "1/d", "Oxygen transfer coefficient of the tank"),
+    Role("flow", "m3/d", "Flow through the tank, recycles included", optional=True),
+    Role("inlet_do", "mg/l", "Dissolved oxygen of that flow as it enters", optional=True),
+)
+_WASTAGE = Role("wastage", "m3/d", "Waste sludge flow")
+
+
+def _time_of_day(value: object) -> datetime.time:
+    try:
+        moment = datetime.time.fromisoformat(value.zfill(5)) if isinstance(value, str) else value
+    except ValueError:
+        moment = None
+    if not isinstance(moment, datetime.time) or moment.tzinfo:
+        raise ValueError(f'{value!r} is not a local time of day such as "03:00"')
+    return moment
+
+
+TimeOfDay = Annotated[datetime.time, BeforeValidator(_time_of_day)]
+
+
+class RespirationParameters(Tuning):
+    law: Literal["pid", "on-off"] = "pid"
+    """`on-off` runs a fixed-speed pump in a daily window, while the rate is above the set point."""
+    source: Literal["respirometer", "oxygen-balance"] = "respirometer"
+    """Where the rate comes from."""
+    kp: Gain = -200.0
+    """m3/d per mg/l/h. Negative, where more wastage lowers the rate."""
+    ti: Duration = 3 * _DAY
+    """Integral time. 0 turns integral action off."""
+    pump_flow: Positive | None = None
+    """For `on-off`: the flow of the running pump, m3/d."""
+    window_start: TimeOfDay = datetime.time(3)
+    """For `on-off`: when the pump may start."""
+    window_end: TimeOfDay = datetime.time(8)
+    """For `on-off`: when it must stop. The window may span midnight."""
+    volume: Positive | None = None
+    """For `oxygen-balance`: the tank's volume, m3."""
+    do_saturation: Positive = 8.0
+    """For `oxygen-balance`: dissolved oxygen at saturation, mg/l."""
+    do_half_saturation: NonNegative = 0.2
+    """For `oxygen-balance`: K_OH, mg/l."""
+    do_minimum: Positive = 0.3
+    """For `oxygen-balance`: below this, in mg/l, the estimate is not trusted and the loop holds."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        faults = []
+        if self.law == "on-off" and self.pump_flow is None:
+            faults.append('law = "on-off" needs pump_flow, in m3/d')
+        if self.law == "on-off" and self.window_start == self.window_end:
+            faults.append("window_start equals window_end, so the pump would never run")
+        if self.source == "oxygen-balance" and self.volume is None:
+            faults.append('source = "oxygen-balance" needs volume, in m3')
+        if faults:
+            raise ValueError("; ".join(faults))
+        return self
+
+
+class Respiration(Controller[RespirationParameters]):
+    Parameters = RespirationParameters
+    fast = True
+
+    def __init__(self, parameters: RespirationParameters) -> None:
+        super().__init__(parameters)
+        self._law = PidLaw(parameters)
+        self._last_do = 0.0
+
+    @classmethod
+    def roles(cls, parameters: RespirationParameters) -> Roles:
+        inputs = (_RATE,) if parameters.source == "respirometer" else _BALANCE
+        return Roles(inputs=inputs, outputs=(_WASTAGE,), setpoint=_RATE)
+
+    @classmethod
+    def objection(cls, parameters: RespirationParameters, inputs: Mapping[str, float]) -> str:
+        if parameters.source == "respirometer":
+            return ""
+        if inputs["kla"] <= 0:
+            return "the tank has no air, so its oxygen balance gives no respiration rate"
+        if not parameters.do_minimum <= inputs["do"] < parameters.do_saturation:
+            return (
+                f"the oxygen balance needs dissolved oxygen from {parameters.do_minimum:g} to "
+                f"{parameters.do_saturation:g} mg/l"
+            )
+        return ""
+
+    def track(self, step: Step) -> None:
+        assert step.setpoint is not None
+        self._last_do = step.inputs.get("do", 0.0)
+        self._law.track(step.setpoint, self._rate(step), step.active["wastage"])
+
+    def step(self, step: Step) -> Decision:
+        assert step.setpoint is not None
+        rate, limits = self._rate(step), step.limits["wastage"]
+        if self.parameters.law == "pid":
+            flow = self._law.step(step.setpoint, rate, step.active["wastage"], limits, step.elapsed)
+            reason = f"the rate is {explain(self._law.error, flow, limits)}"
+        else:
+            flow, reason = self._switch(rate > step.setpoint, step.time)
+            flow = min(max(flow, limits[0]), limits[1])
+            self._law.track(step.setpoint, rate, flow)  # so that a change of law is bumpless
+        return Decision({"wastage": flow}, reason, derived={"rate": rate})
+
+    def retune(self, parameters: RespirationParameters) -> None:
+        super().retune(parameters)
+        self._law.retune(parameters)
+
+    def _rate(self, step: Step) -> float:
+        settings, inputs = self.parameters, step.inputs
+        if settings.source == "respirometer":
+            return inputs["rate"]
+        assert settings.volume is not None
+        do, last_do = inputs["do"], self._last_do
+        self._last_do = do
+        # Without both flow signals the inflow term is left out; between aerated tanks it is small.
+        uptake = uptake_rate(
+            do=do,
+            do_slope=(do - last_do) / step.elapsed * _DAY if step.elapsed else 0.0,
+            kla=inputs["kla"],
+            saturation=settings.do_saturation,
+            dilution=inputs.get("flow", 0.0) / settings.volume,
+            inlet_do=inputs.get("inlet_do", do),
+        )
+        return respiration_rate(uptake, do, settings.do_half_saturation)
+
+    def _switch(self, above_setpoint: bool, time: float) -> tuple[float, str]:
+        """The law of Stephenson et al. (1981)."""
+        settings = self.parameters
+        assert settings.pump_flow is not None
+        start, end = _seconds(settings.window_start), _seconds(settings.window_end)
+        if (time - start) % _DAY >= (end - start) % _DAY:
+            return 0.0, f"the pump is off until the window opens at {settings.window_start:%H:%M}"
+        if above_setpoint:
+            return settings.pump_flow, "the pump runs: the rate is above the set point"
+        return 0.0, "the pump is off: the rate is not above the set point"
+
+
+def _seconds(moment: datetime.time) -> float:
+    return moment.hour * 3600 + moment.minute * 60 + moment.second

@@ -1,0 +1,1 @@
+"""Equations that a controller predicts or estimates with."""
