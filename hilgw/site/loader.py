@@ -1,0 +1,245 @@
+"""Reads a site file and its tag lists, and reports every fault at once."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from hilgw.controllers.registry import find_controller
+from hilgw.files.toml import TomlFile
+from hilgw.links.endpoint import Device, Endpoint, Protocol
+from hilgw.problems import InputError, Problem, suggest
+from hilgw.settings import Settings, format_duration
+from hilgw.site.binding import Binder
+from hilgw.site.model import Loop, Plc, Site
+from hilgw.site.schema import LoopTable, PlcTable, SiteTable, parse_listen
+from hilgw.tags.address import ModbusAddress
+from hilgw.tags.tag import Tag, TagTable
+from hilgw.tags.taglist import check_tag_list
+
+S = TypeVar("S", bound=Settings)
+
+_NAME = re.compile(r"\w[\w .-]*")
+
+
+def load_site(path: Path) -> Site:
+    """Raises InputError. Nothing is connected to, and no name is looked up."""
+    loader = _Loader(TomlFile.read(path / "site.toml" if path.is_dir() else path))
+    site = loader.load()
+    if loader.problems:
+        raise InputError(*sorted(dict.fromkeys(loader.problems), key=loader.position))
+    return site
+
+
+@dataclass
+class _Loader:
+    file: TomlFile
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+    #: Keys whose values were refused. What depends on them is not checked.
+    faulty: set[tuple[str, ...]] = field(default_factory=set)
+    refused_tags: dict[str, set[str]] = field(default_factory=dict)
+
+    def position(self, problem: Problem) -> tuple[bool, str, int]:
+        return problem.file != self.file.path, str(problem.file), problem.line or 0
+
+    def load(self) -> Site:
+        top = self._table(SiteTable, (), self.file.data, {"plc": {}}) or SiteTable(plc={})
+        if not top.plc and ("plc",) not in self.faulty:
+            self._fault(("plc",), "a site needs at least one [plc.NAME] table")
+        for kind, names in (("plc", top.plc), ("loop", top.loop)):
+            for name in names:
+                if not _NAME.fullmatch(name):
+                    self._fault((kind, name), "a name may hold letters, digits, spaces and _ . -")
+        plcs = {name: plc for name, data in top.plc.items() if (plc := self._plc(name, data))}
+        loops = {
+            name: loop
+            for name, data in top.loop.items()
+            if (loop := self._loop(name, data, plcs, top.plc))
+        }
+        for name in top.emulate:
+            if top.plc and name not in top.plc:
+                self._fault(("emulate", name), f"is no PLC of this site{suggest(name, top.plc)}")
+        self._check_ownership(plcs, loops)
+        return Site(
+            name=top.name or self.file.path.resolve().parent.name,
+            listen=parse_listen(top.api.listen),
+            plcs=plcs,
+            loops=loops,
+            warnings=tuple(self.warnings),
+            source=self.file,
+        )
+
+    def _fault(self, keys: tuple[str, ...], message: str) -> None:
+        self.problems.append(self.file.problem(keys, message))
+
+    def _sound(self, keys: tuple[str, ...], *names: str) -> bool:
+        return not any((*keys, name) in self.faulty for name in names)
+
+    def _table(
+        self,
+        model: type[S],
+        keys: tuple[str, ...],
+        data: dict[str, Any],
+        stand_ins: Mapping[str, Any],
+    ) -> S | None:
+        """The table; or, after reporting its faults, what is sound of it, so that checks go on."""
+        if table := self.file.validate(model, keys, self.problems, data):
+            return table
+        try:
+            return model.model_validate(data)
+        except ValidationError as error:
+            bad = {str(fault["loc"][0]) for fault in error.errors() if fault["loc"]}
+        self.faulty |= {(*keys, name) for name in bad}
+        try:
+            return model.model_validate({**stand_ins, **{k: data[k] for k in data if k not in bad}})
+        except ValidationError:
+            return None
+
+    def _plc(self, name: str, data: dict[str, Any]) -> Plc | None:
+        keys = ("plc", name)
+        table = self._table(PlcTable, keys, data, {"url": "modbus://localhost"})
+        if table is None:
+            return None
+        endpoint = Endpoint.parse(table.url)
+        if endpoint.protocol is Protocol.OPCUA and "security" not in data:
+            self._fault(
+                (*keys, "url"),
+                'signed and encrypted OPC UA is not supported; add security = "none" to accept a '
+                "link that anyone on its network can read and alter",
+            )
+        least = 3 * table.scan + table.timeout
+        if self._sound(keys, "scan", "timeout", "watchdog") and table.watchdog <= least + 1e-9:
+            self._fault(
+                (*keys, "watchdog"),
+                f"{format_duration(table.watchdog)} must exceed three scans plus the timeout "
+                f"({format_duration(least)}), or one late reply would trip it",
+            )
+        if table.stale and self._sound(keys, "scan") and table.stale < 2 * table.scan:
+            self._fault((*keys, "stale"), "must be at least two scans")
+
+        path = self.file.path.parent / table.tags
+        if not path.is_file():
+            self._fault((*keys, "tags"), f"there is no file {str(path)!r}")
+            return None
+        try:
+            tags, problems, self.refused_tags[name] = check_tag_list(path, table.order)
+        except InputError as error:
+            self.problems += error.problems
+            return None
+        self.problems += problems
+        if problems and not tags:
+            return None
+        device = Device(endpoint, table.unit_id, table.max_block, table.max_gap)
+        if self._sound(keys, "url"):
+            self._check_addresses(name, device, tags)
+        stale = table.stale or max(least, 2 * table.timeout)
+        return Plc(name, device, tags, table.scan, table.timeout, stale, table.watchdog)
+
+    def _check_addresses(self, name: str, device: Device, tags: TagTable) -> None:
+        modbus = device.endpoint.protocol is Protocol.MODBUS
+        foreign = [tag for tag in tags if isinstance(tag.address, ModbusAddress) != modbus]
+        kind = "an OPC UA node id" if modbus else "a Modbus address"
+        if foreign and len(foreign) == len(tags):
+            self._fault(("plc", name, "tags"), f"every tag has {kind}, which does not fit the url")
+            return
+
+        def refuse(tag: Tag, cause: str) -> None:
+            self.problems.append(Problem(f"tag {tag.name!r} {cause}", tags.file, tag.line))
+
+        for tag in foreign:
+            refuse(tag, f"has {kind}, and PLC {name!r} is at {device.endpoint}")
+        for tag in tags if modbus else ():
+            if tag.type.words > device.max_block:
+                refuse(tag, f"takes {tag.type.words} registers, more than max_block")
+
+    def _loop(
+        self, name: str, data: dict[str, Any], plcs: Mapping[str, Plc], declared: Mapping[str, Any]
+    ) -> Loop | None:
+        keys = ("loop", name)
+        stand_ins = {"controller": "", "plc": "", "period": "1d", "signals": {}}
+        table = self._table(LoopTable, keys, data, stand_ins)
+        if table is None:
+            return None
+        if declared and self._sound(keys, "plc") and table.plc not in declared:
+            self._fault(
+                (*keys, "plc"), f"there is no PLC {table.plc!r}{suggest(table.plc, declared)}"
+            )
+        if not self._sound(keys, "controller"):
+            return None
+        try:
+            controller = find_controller(table.controller)
+        except LookupError as error:
+            self._fault((*keys, "controller"), str(error))
+            return None
+        model = controller.Parameters
+        parameters = self.file.validate(
+            model, (*keys, "parameters"), self.problems, table.parameters
+        )
+        try:
+            # With faulty parameters the roles may still follow, and their faults be found too.
+            roles = controller.roles(parameters or model.model_construct(**table.parameters))
+        except Exception as error:
+            if parameters:
+                self._fault((*keys, "parameters"), f"the controller gave no roles: {error}")
+            return None
+        if roles.setpoint and "setpoint" not in data:
+            self._fault(keys, f"needs a setpoint ({roles.setpoint.description})")
+        plc = plcs.get(table.plc)
+        if plc is None or not self._sound(keys, "signals"):
+            return None
+
+        if self._sound(("plc", plc.name), "scan"):
+            if table.period < plc.scan:
+                self._fault((*keys, "period"), "must not be shorter than the PLC's scan")
+            for key in ("hold", "deadline"):
+                if getattr(table, key) < 3 * plc.scan and self._sound(keys, key):
+                    self._fault((*keys, key), "must be at least three scans")
+        binder = Binder(
+            table,
+            roles,
+            plc.tags,
+            self.refused_tags[plc.name],
+            fault=lambda below, text: self._fault((*keys, *below), text),
+            warn=lambda below, text: self.warnings.append(self.file.problem((*keys, *below), text)),
+        )
+        signals = binder.bind()
+        setpoint_unit, setpoint_limits = binder.setpoint(signals)
+        return Loop(
+            name=name,
+            plc=plc.name,
+            controller_name=table.controller,
+            controller=controller,
+            parameters=parameters or Settings(),
+            parameter_table=table.parameters,
+            roles=roles,
+            signals=signals,
+            period=table.period,
+            mode=table.mode,
+            setpoint=table.setpoint,
+            setpoint_unit=setpoint_unit,
+            setpoint_limits=setpoint_limits,
+            hold=table.hold,
+            resume_automatically=table.resume == "auto",
+            deadline=table.deadline,
+            unsupervised=table.unsupervised,
+        )
+
+    def _check_ownership(self, plcs: Mapping[str, Plc], loops: Mapping[str, Loop]) -> None:
+        """By device and address, since two [plc] tables may name the same device."""
+        owners: dict[object, str] = {}
+        for loop in loops.values():
+            device = plcs[loop.plc].device
+            where = (device.endpoint, device.unit_id)
+            for role, binding in loop.signals.items():
+                if binding.written or role == "remote":
+                    key = (where if self._sound(("plc", loop.plc), "url") else loop.plc,)
+                    owner = owners.setdefault((*key, binding.tag.address), loop.name)
+                    if owner != loop.name:
+                        self._fault(
+                            ("loop", loop.name, "signals", role),
+                            f"{binding.tag.name!r} already belongs to loop {owner!r}",
+                        )

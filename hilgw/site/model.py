@@ -1,0 +1,122 @@
+"""A site that has passed every check."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hilgw.controllers.base import Controller, Roles
+from hilgw.files.toml import TomlFile
+from hilgw.links.endpoint import Device
+from hilgw.problems import InputError, Problem, suggest
+from hilgw.settings import Settings, format_duration
+from hilgw.site.schema import Mode
+from hilgw.tags.tag import Tag, TagTable
+from hilgw.units import IDENTITY, Conversion
+
+
+@dataclass(frozen=True, slots=True)
+class Plc:
+    name: str
+    device: Device
+    tags: TagTable
+    scan: float
+    timeout: float
+    stale: float
+    watchdog: float
+
+
+@dataclass(frozen=True, slots=True)
+class Binding:
+    """A role's tag. `unit` and `limits` are the role's; `conversion` leads from the tag's to it."""
+
+    index: int
+    tag: Tag
+    written: bool
+    unit: str = ""
+    conversion: Conversion = IDENTITY
+    limits: tuple[float, float] = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Loop:
+    name: str
+    plc: str
+    controller_name: str
+    controller: type[Controller[Any]]
+    parameters: Settings
+    #: The parameters as the file spells them.
+    parameter_table: Mapping[str, Any]
+    roles: Roles
+    #: By role, the handover's included.
+    signals: Mapping[str, Binding]
+    period: float
+    mode: Mode
+    setpoint: float | None
+    setpoint_unit: str
+    setpoint_limits: tuple[float, float]
+    hold: float
+    resume_automatically: bool
+    deadline: float
+    unsupervised: bool
+
+    @property
+    def supervised(self) -> bool:
+        return "heartbeat" in self.signals
+
+    @property
+    def may_write(self) -> bool:
+        return self.supervised or self.unsupervised
+
+    def active(self, output: str) -> Binding:
+        """Where the value in use is read: the PLC's report, or else the output's own tag."""
+        return self.signals.get(f"{output}_active") or self.signals[output]
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    name: str
+    listen: tuple[str, int]
+    plcs: Mapping[str, Plc]
+    loops: Mapping[str, Loop]
+    warnings: tuple[Problem, ...]
+    #: For the emulator, which reads `[emulate]` from it.
+    source: TomlFile
+
+    @property
+    def folder(self) -> Path:
+        return self.source.path.parent
+
+    def plc(self, name: str) -> Plc:
+        if name not in self.plcs:
+            raise InputError(f"the site has no PLC {name!r}{suggest(name, self.plcs)}")
+        return self.plcs[name]
+
+    def loops_on(self, plc: str) -> list[Loop]:
+        return [loop for loop in self.loops.values() if loop.plc == plc]
+
+    def owners(self, plc: str) -> dict[int, str]:
+        """The loop that writes each tag, by tag index."""
+        return {
+            binding.index: loop.name
+            for loop in self.loops_on(plc)
+            for binding in loop.signals.values()
+            if binding.written
+        }
+
+    def top_speed(self, plc: str) -> float:
+        """The fastest that plant time may run before a scan outlasts a loop's period."""
+        periods = [loop.period for loop in self.loops_on(plc)]
+        return min(periods, default=math.inf) / self.plcs[plc].scan
+
+    def speed_fault(self, plc: str, speed: float) -> str:
+        """Why plant time may not run at this speed, or nothing."""
+        if speed <= self.top_speed(plc) * (1 + 1e-9):
+            return ""
+        loop = min(self.loops_on(plc), key=lambda loop: loop.period)
+        return (
+            f"at speed {speed:g} one scan lasts {format_duration(speed * self.plcs[plc].scan)} of "
+            f"plant time, more than the period of loop {loop.name!r} "
+            f"({format_duration(loop.period)}); the most is {self.top_speed(plc):g}"
+        )

@@ -1,0 +1,124 @@
+"""The tables of a site file, as they are written."""
+
+import ipaddress
+import re
+from enum import StrEnum
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt
+
+from hilgw.links.endpoint import Endpoint
+from hilgw.settings import Number, PositiveDuration, Settings
+from hilgw.tags.tag import Order
+
+
+class Mode(StrEnum):
+    """What the operator asks of a loop."""
+
+    OFF = "off"
+    SHADOW = "shadow"
+    MANUAL = "manual"
+    AUTO = "auto"
+
+    @property
+    def engaged(self) -> bool:
+        """Whether the loop seeks control."""
+        return self in (Mode.MANUAL, Mode.AUTO)
+
+
+def parse_listen(text: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:\[(.+)\]|([\w.-]+)):(\d{1,5})", text.strip(), re.ASCII)
+    if match is None or int(match[3]) > 65535:
+        raise ValueError(f'{text!r} is not HOST:PORT, such as "127.0.0.1:8080"')
+    if match[1]:
+        ipaddress.IPv6Address(match[1])
+    return match[1] or match[2], int(match[3])
+
+
+def _listen(text: str) -> str:
+    parse_listen(text)
+    return text
+
+
+def _url(text: str) -> str:
+    Endpoint.parse(text)
+    return text
+
+
+def _range(value: object) -> object:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError("must be two numbers, [low, high]")
+    return value
+
+
+_LOWER = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+_UPPER = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
+_Tables = dict[str, dict[str, Any]]
+
+
+class ApiTable(Settings):
+    listen: Annotated[str, AfterValidator(_listen)] = "127.0.0.1:8080"
+    """Where REST is served."""
+
+
+class SiteTable(Settings):
+    name: str = ""
+    """The default is the name of the file's folder."""
+    api: ApiTable = ApiTable()
+    plc: _Tables
+    loop: _Tables = Field(default_factory=dict)
+    emulate: _Tables = Field(default_factory=dict)
+
+
+class PlcTable(Settings):
+    url: Annotated[str, AfterValidator(_url)]
+    """`modbus://HOST:PORT` or `opc.tcp://HOST:PORT`."""
+    tags: str
+    """The tag list, relative to the site file."""
+    unit_id: Annotated[StrictInt, Field(ge=0, le=255)] = 1
+    """Modbus unit identifier."""
+    scan: PositiveDuration = 1.0
+    """How often every tag is read."""
+    timeout: PositiveDuration = 1.0
+    """How long one request may take."""
+    order: Annotated[Order, _UPPER] = Order.ABCD
+    """Byte order of the tags that give none."""
+    max_block: Annotated[StrictInt, Field(ge=1, le=125)] = 125
+    """The most registers in one Modbus read."""
+    max_gap: Annotated[StrictInt, Field(ge=0, le=123)] = 0
+    """The most unlisted addresses that a Modbus read may span to join two tags."""
+    stale: PositiveDuration | None = None
+    """The age at which a value is bad. Default: three scans and a timeout, or two timeouts."""
+    watchdog: PositiveDuration = 5.0
+    """The PLC's own watchdog time. It must exceed three scans plus the timeout."""
+    security: Annotated[Literal["none"], _LOWER] | None = None
+    """An OPC UA link must say `"none"`."""
+
+
+class LoopTable(Settings):
+    controller: Annotated[str, _LOWER]
+    """The name of an installed controller."""
+    plc: str
+    """The PLC that holds its tags."""
+    period: PositiveDuration
+    """Plant time between the controller's steps."""
+    mode: Annotated[Mode, _LOWER] = Mode.SHADOW
+    """The mode, until an operator sets another."""
+    setpoint: Number | None = None
+    """In the unit of the controller's measurement."""
+    hold: PositiveDuration = 30.0
+    """How long a bad input or an unanswered request is borne."""
+    resume: Annotated[Literal["operator", "auto"], _LOWER] = "operator"
+    """Who lets a released loop ask for control again."""
+    deadline: PositiveDuration = 10.0
+    """How long one step of the controller may take."""
+    unsupervised: StrictBool = False
+    """Lets a loop with no handover signals write."""
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    """The controller's own."""
+    signals: dict[str, str]
+    """role = tag."""
+    limits: dict[str, Annotated[tuple[Number, Number], BeforeValidator(_range)]] = Field(
+        default_factory=dict
+    )
+    """`[low, high]` for an output or for `setpoint`, in the role's unit."""
