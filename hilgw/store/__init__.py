@@ -1,0 +1,1 @@
+"""What a gateway keeps in SQLite: loop state, events and tokens."""

@@ -1,0 +1,43 @@
+"""What a loop remembers across a restart.
+
+It is filed under the loop's name and under whether its PLC is on loopback. So what was set while
+trying a site on this machine stays behind when the site file is given the plant's address.
+"""
+
+import json
+import sqlite3
+from concurrent.futures import Future
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from hilgw.store.database import Database
+
+
+@dataclass(frozen=True, slots=True)
+class LoopState:
+    controller: str
+    #: Whether the loop was in manual or auto.
+    engaged: bool = False
+    #: By key: the `value` set at run time, and what the `file` said then.
+    overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
+    snapshot: dict[str, Any] = field(default_factory=dict)
+
+
+def load_loop_state(database: Database, name: str, loopback: bool) -> Future[LoopState | None]:
+    def select(db: sqlite3.Connection) -> LoopState | None:
+        query = "SELECT state FROM loop_state WHERE name = ? AND loopback = ?"
+        row = db.execute(query, (name, loopback)).fetchone()
+        return LoopState(**json.loads(row[0])) if row else None
+
+    return database.read(select)
+
+
+def save_loop_state(
+    database: Database, name: str, loopback: bool, state: LoopState
+) -> Future[None]:
+    row = (name, loopback, json.dumps(asdict(state)))
+
+    def upsert(db: sqlite3.Connection) -> None:
+        db.execute("INSERT OR REPLACE INTO loop_state VALUES (?, ?, ?)", row)
+
+    return database.write(upsert)

@@ -1,0 +1,59 @@
+"""The database's schema. Released steps never change: a new version is a new step."""
+
+import sqlite3
+
+#: "hlgw", in the file's header.
+APPLICATION_ID = 0x686C6777
+
+#: Step N leads from version N to N + 1.
+STEPS = (
+    """
+    CREATE TABLE loop_state (
+        name TEXT NOT NULL,
+        loopback INTEGER NOT NULL,
+        state TEXT NOT NULL,
+        PRIMARY KEY (name, loopback)
+    );
+    CREATE TABLE events (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        time REAL NOT NULL,
+        kind TEXT NOT NULL,
+        source TEXT NOT NULL,
+        message TEXT NOT NULL,
+        user TEXT
+    );
+    CREATE TABLE tokens (
+        name TEXT PRIMARY KEY,
+        role TEXT NOT NULL,
+        digest BLOB NOT NULL UNIQUE,
+        created REAL NOT NULL
+    );
+    """,
+)
+
+
+def migrate(db: sqlite3.Connection) -> None:
+    """Bring a database up to date, all or nothing. Raises DatabaseError if it is not ours."""
+    if _version(db) == len(STEPS):
+        return
+    with db:
+        db.execute("BEGIN IMMEDIATE")
+        for step in STEPS[_version(db) :]:  # asked again: another process may have been first
+            for statement in step.split(";"):
+                db.execute(statement)
+        db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        db.execute(f"PRAGMA user_version = {len(STEPS)}")
+
+
+def _version(db: sqlite3.Connection) -> int:
+    owner, version, tables = db.execute(
+        "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
+        "FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if owner != APPLICATION_ID and (owner or tables):
+        raise sqlite3.DatabaseError("it belongs to another program")
+    if version > len(STEPS):
+        raise sqlite3.DatabaseError(
+            f"a newer hilgw wrote it (schema {version}; this one knows {len(STEPS)})"
+        )
+    return int(version)
