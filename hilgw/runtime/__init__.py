@@ -1,0 +1,1 @@
+"""The running gateway: scan, process image, handover, write guard and alarms."""

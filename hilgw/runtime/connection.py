@@ -1,0 +1,67 @@
+"""A PLC's link with its process image: what the scan and the one-off commands have in common."""
+
+from collections.abc import Callable
+
+from hilgw.clock import Clock
+from hilgw.links.base import Deadline, Link, LinkError, NoReplyError, Readings, RefusedError
+from hilgw.links.factory import open_link
+from hilgw.runtime.guard import Write, WriteGuard
+from hilgw.runtime.image import ProcessImage, present
+from hilgw.site.model import Plc, Site
+from hilgw.tags.quality import Quality
+
+LinkFactory = Callable[[Plc, Deadline], Link]
+
+
+class WriteFailedError(Exception):
+    """A write passed the guard and was not confirmed. The message says what is known of it."""
+
+
+def network_link(plc: Plc, deadline: Deadline) -> Link:
+    return open_link(plc.device, plc.tags, deadline)
+
+
+class Connection:
+    def __init__(
+        self, site: Site, plc: Plc, clock: Clock, link_factory: LinkFactory = network_link
+    ) -> None:
+        self.plc = plc
+        self.link = link_factory(plc, lambda: clock.timeout(plc.timeout))
+        self.image = ProcessImage(plc.tags, plc.stale)
+        self.guard = WriteGuard(plc.tags, site.owners(plc.name))
+        self._readings = Readings(len(plc.tags))
+        self._clock = clock
+
+    async def read(self) -> float:
+        """Refresh the image, and return the time that its values carry."""
+        began = self._clock.now()
+        await self.link.read(self._readings)
+        self.image.update(self._readings, began)
+        return began
+
+    async def write_and_verify(self, write: Write) -> bool | int | float:
+        """Send once, read back, and return the value. Raises WriteFailedError."""
+        tag = self.plc.tags[write.index]
+        try:
+            await self.link.write(write.index, write.raw)
+        except RefusedError as error:
+            raise WriteFailedError(f"the PLC refused the write to {tag.name!r}: {error}") from error
+        except LinkError as error:
+            cause = "no reply came" if isinstance(error, NoReplyError) else "the link failed"
+            raise WriteFailedError(
+                f"{cause} ({error}), so {tag.name!r} may or may not have changed; read it to see"
+            ) from error
+        try:
+            raw, status = await self.link.read_one(write.index)
+        except LinkError as error:
+            raise WriteFailedError(
+                f"{tag.name!r} was written but not read back: {error}"
+            ) from error
+        if status.quality is Quality.BAD:
+            raise WriteFailedError(f"{tag.name!r} was written but not read back: {status.reason}")
+        if raw != write.raw:
+            raise WriteFailedError(
+                f"{tag.name!r} was written as {present(tag, write.raw)} but reads back as "
+                f"{present(tag, raw)}; the PLC's program may have changed it"
+            )
+        return present(tag, raw)

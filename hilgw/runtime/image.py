@@ -1,0 +1,90 @@
+"""The process image: the latest value, status and time of each tag of a PLC, as columns."""
+
+from collections.abc import Iterable
+from typing import TypedDict
+
+import numpy as np
+
+from hilgw.links.base import Readings
+from hilgw.tags.quality import Quality, Status
+from hilgw.tags.tag import DataType, Tag, TagTable
+
+
+class TagView(TypedDict):
+    value: bool | int | float | None
+    quality: Quality
+    reason: str
+    unit: str
+    #: Seconds since the device last gave a usable value.
+    age: float | None
+
+
+class ProcessImage:
+    def __init__(self, tags: TagTable, stale: float) -> None:
+        self.tags = tags
+        self._stale = stale
+        self.raw = np.full(len(tags), np.nan)
+        self.value = np.full(len(tags), np.nan)
+        self._status = np.full(len(tags), Status.NOT_READ, np.uint8)
+        self._time = np.full(len(tags), np.nan)
+        self._detail: dict[int, str] = {}
+
+    def update(self, readings: Readings, time: float) -> None:
+        """Take a whole scan, which began at `time`."""
+        self.raw[:], self._status[:] = readings.raw, readings.status
+        self._detail = dict(readings.detail)
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.value[:] = self.raw * self.tags.scale + self.tags.offset
+        delivered = self._status <= Status.UNCERTAIN
+        self._status[delivered & ~np.isfinite(self.value)] = Status.NOT_FINITE
+        self._status[delivered & (self.raw == self.tags.no_value)] = Status.NO_VALUE
+        self._time[self._status <= Status.UNCERTAIN] = time
+
+    def lose_link(self, cause: str) -> None:
+        self._status[:] = Status.NO_LINK
+        self._detail = {-1: cause}
+
+    def spoil(self, indices: Iterable[int], status: Status) -> None:
+        """Mark values bad until the next update."""
+        for index in indices:
+            if self._status[index] <= Status.UNCERTAIN:
+                self._status[index] = status
+
+    def good(self, index: int, now: float) -> float | None:
+        """The value, if it may be controlled on. An uncertain one may not."""
+        if self._status[index] == 0 and now - self._time[index] <= self._stale:
+            return float(self.value[index])
+        return None
+
+    def status(self, index: int, now: float) -> Status:
+        status = Status(self._status[index])
+        if status <= Status.UNCERTAIN and now - self._time[index] > self._stale:
+            return Status.STALE
+        return status
+
+    def reason(self, index: int, now: float) -> str:
+        status = self.status(index, now)
+        detail = self._detail.get(-1 if status is Status.NO_LINK else index)
+        return f"{status.reason} ({detail})" if detail and status else status.reason
+
+    def view(self, index: int, now: float) -> TagView:
+        tag, quality = self.tags[index], self.status(index, now).quality
+        age = now - float(self._time[index])
+        return {
+            "value": None if quality is Quality.BAD else present(tag, float(self.raw[index])),
+            "quality": quality,
+            "reason": self.reason(index, now),
+            "unit": tag.unit,
+            "age": round(age, 3) if age == age else None,
+        }
+
+
+def present(tag: Tag, raw: float) -> bool | int | float:
+    """A value as people write it: 2.3, not the 2.299999952316284 that a float32 holds."""
+    if tag.type is DataType.BOOL:
+        return bool(raw)
+    if tag.type is DataType.FLOAT32:
+        raw = float(str(np.float32(raw)))
+    if (tag.scale, tag.offset) != (1, 0):
+        return float(f"{raw * tag.scale + tag.offset:.14g}")
+    return raw if tag.type.is_float else int(raw)

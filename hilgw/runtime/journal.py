@@ -1,0 +1,57 @@
+"""Events, and the alarms that stand at present."""
+
+import logging
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from hilgw.clock import Clock
+from hilgw.store.database import Database
+from hilgw.store.events import Event, add_event
+
+log = logging.getLogger("hilgw")
+
+
+class Priority(StrEnum):
+    HIGH = "high"
+    MEDIUM = "medium"
+    LOW = "low"
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    source: str
+    condition: str
+    priority: Priority
+    message: str
+    since: float
+
+
+class Journal:
+    def __init__(self, database: Database, clock: Clock) -> None:
+        self._database = database
+        self._clock = clock
+        self._alarms: dict[tuple[str, str], Alarm] = {}
+
+    def record(self, kind: str, source: str, message: str, user: str | None = None) -> Future[None]:
+        level = logging.WARNING if kind == "alarm" else logging.INFO
+        log.log(level, "%s: %s%s", source, message, f" (by {user})" if user else "")
+        return add_event(self._database, Event(self._clock.utc(), kind, source, message, user))
+
+    def alarm(self, source: str, condition: str, priority: Priority, message: str) -> None:
+        """State a condition as it is now: an empty message clears it. Only changes are recorded."""
+        standing = self._alarms.get((source, condition))
+        if message and standing is None:
+            alarm = Alarm(source, condition, priority, message, self._clock.utc())
+            self._alarms[source, condition] = alarm
+            self.record("alarm", source, message)
+        elif standing and not message:
+            del self._alarms[source, condition]
+            self.record("cleared", source, f"cleared: {standing.message}")
+        elif standing and standing.message != message:
+            self._alarms[source, condition] = replace(standing, message=message)
+
+    def alarms(self) -> list[Alarm]:
+        """The most urgent first, and among equals the newest."""
+        order = list(Priority)
+        return sorted(self._alarms.values(), key=lambda a: (order.index(a.priority), -a.since))

@@ -1,0 +1,78 @@
+"""What an operator is shown of a loop."""
+
+import math
+from typing import Any, TypedDict
+
+from hilgw.runtime.loop import RunningLoop
+from hilgw.runtime.states import State
+from hilgw.site.schema import Mode
+
+
+class LoopView(TypedDict):
+    controller: str
+    plc: str
+    mode: Mode
+    state: State
+    reason: str
+    setpoint: float | None
+    #: None where a value is bad.
+    inputs: dict[str, float | None]
+    #: What is written, or in shadow proposed.
+    outputs: dict[str, float | None]
+    #: What the PLC is using.
+    active: dict[str, float | None]
+    derived: dict[str, float]
+    units: dict[str, str]
+    limits: dict[str, tuple[float | None, float | None]]
+    parameters: dict[str, Any]
+    #: By key: the `value` set at run time, and what the `file` says.
+    overrides: dict[str, dict[str, Any]]
+
+
+def view_loop(loop: RunningLoop, now: float) -> LoopView:
+    spec, configuration = loop.spec, loop.configuration
+    inputs = [role.name for role in spec.roles.inputs if role.name in spec.signals]
+    outputs = list(loop.active_roles)
+    units = {name: spec.signals[name].unit for name in (*inputs, *outputs)}
+    limits = {name: spec.signals[name].limits for name in outputs}
+    if spec.roles.setpoint:
+        units["setpoint"], limits["setpoint"] = spec.setpoint_unit, spec.setpoint_limits
+    return {
+        "controller": spec.controller_name,
+        "plc": spec.plc,
+        "mode": loop.handover.mode,
+        "state": loop.handover.state,
+        "reason": _reason(loop),
+        "setpoint": configuration.setpoint,
+        "inputs": {name: loop.wiring.show(name, now) for name in inputs},
+        "outputs": {name: loop.outputs.get(name) for name in outputs},
+        "active": {name: loop.wiring.show(role, now) for name, role in loop.active_roles.items()},
+        "derived": {k: float(v) for k, v in loop.decision.derived.items()} if loop.decision else {},
+        "units": units,
+        "limits": {name: (_finite(low), _finite(high)) for name, (low, high) in limits.items()},
+        "parameters": configuration.parameters.model_dump(mode="json"),
+        "overrides": configuration.overrides(),
+    }
+
+
+def _reason(loop: RunningLoop) -> str:
+    handover = loop.handover
+    said = loop.decision.reason if loop.decision else ""
+    if handover.mode is Mode.SHADOW:
+        detail = loop.bad_input or loop.stepper.fault or said
+        return f"{handover.reason}; {detail}" if detail else handover.reason
+    if handover.state is State.CONTROLLING:
+        return (
+            "the operator sets the outputs"
+            if handover.mode is Mode.MANUAL
+            else said or handover.reason
+        )
+    if handover.state is State.RELEASED:
+        if loop.spec.resume_automatically:
+            return f"{handover.reason}; it will ask again when all is well"
+        return f"{handover.reason}; set the mode again to resume"
+    return handover.reason
+
+
+def _finite(limit: float) -> float | None:
+    return limit if math.isfinite(limit) else None

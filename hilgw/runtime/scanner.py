@@ -1,0 +1,188 @@
+"""The scan of one PLC: read everything, run its loops, write; and reconnect when the link fails."""
+
+import asyncio
+import contextlib
+import logging
+import math
+from collections.abc import Callable, Mapping
+from typing import TypedDict
+
+from hilgw.clock import Clock
+from hilgw.links.base import LinkDownError, LinkError, NoReplyError, RefusedError
+from hilgw.runtime.connection import Connection, WriteFailedError
+from hilgw.runtime.guard import Write
+from hilgw.runtime.loop import RunningLoop
+from hilgw.runtime.plant_time import PlantTime
+from hilgw.settings import format_duration
+from hilgw.site.schema import Mode
+from hilgw.tags.quality import Status
+
+log = logging.getLogger(__name__)
+
+#: Seconds between attempts to connect. The last is kept up.
+_RETRY = (0.1, 0.25, 0.5, 1.0, 2.0)
+
+
+class PlcView(TypedDict):
+    url: str
+    connected: bool
+    #: Why there is no link, or nothing.
+    error: str
+    scans: int
+    #: Scans that were left out because the one before ran late.
+    overruns: int
+    timeouts: int
+    reconnects: int
+    #: Write requests sent.
+    writes: int
+    #: The duration of the latest scan, in seconds.
+    scan_time: float
+    emulated: bool
+    speed: float
+    #: Seconds since a Monday's midnight.
+    plant_time: float
+
+
+class Scanner:
+    def __init__(
+        self, connection: Connection, clock: Clock, after_scan: Callable[[], None]
+    ) -> None:
+        self.connection = connection
+        self.plc = connection.plc
+        self.loops: list[RunningLoop] = []
+        self.plant_time = PlantTime(clock)
+        self.connected = False
+        self.error = ""
+        self._clock = clock
+        self._after_scan = after_scan
+        self._scans = self._overruns = self._timeouts = self._connects = self._writes = 0
+        self._scan_time = self._last_read = 0.0
+        self._link_in_use = asyncio.Lock()
+        #: Lets only one operator's write at a time queue ahead of the scan.
+        self._operator_turn = asyncio.Lock()
+
+    def view(self) -> PlcView:
+        return {
+            "url": str(self.plc.device.endpoint),
+            "connected": self.connected,
+            "error": self.error,
+            "scans": self._scans,
+            "overruns": self._overruns,
+            "timeouts": self._timeouts,
+            "reconnects": max(0, self._connects - 1),
+            "writes": self._writes,
+            "scan_time": self._scan_time,
+            "emulated": self.plant_time.emulated,
+            "speed": self.plant_time.speed,
+            "plant_time": self.plant_time.now(),
+        }
+
+    async def run(self) -> None:
+        failures = 0
+        while True:
+            scans = self._scans
+            try:
+                await self.connection.link.connect()
+                await self._keep_scanning()
+            except LinkError as error:
+                cause = str(error)
+            except Exception as error:
+                log.exception("%s: the scan failed", self.plc.name)
+                cause = f"internal error: {error!r}"
+            await self._lose_link(cause)
+            failures = 0 if self._scans > scans else min(failures + 1, len(_RETRY) - 1)
+            await self._clock.sleep_until(self._clock.now() + _RETRY[failures])
+
+    async def finish(self) -> None:
+        """After `run` has been cancelled: hand every loop back, and close the link."""
+        async with self._link_in_use:
+            for loop in self.loops:
+                loop.handover.set_mode(Mode.OFF)
+            connected, self.connected = self.connected, False
+            with contextlib.suppress(LinkError):
+                for loop in self.loops if connected else ():
+                    await self._send(loop, loop.writes(), math.inf)
+            await self.connection.link.close()
+
+    async def write(self, write: Write) -> bool | int | float:
+        """An operator's write, between scans. Raises WriteFailedError."""
+        connection = self._connects
+        if self.connected:
+            async with self._operator_turn, self._link_in_use:
+                if self.connected and connection == self._connects:
+                    self._writes += 1
+                    return await self.connection.write_and_verify(write)
+        raise WriteFailedError(f"nothing was sent: there is no link to PLC {self.plc.name!r}")
+
+    async def _keep_scanning(self) -> None:
+        plc, clock = self.plc, self._clock
+        origin = self._last_read = clock.now()
+        count = 0
+        while True:
+            async with self._link_in_use:
+                began = clock.now()
+                try:
+                    await self._scan()
+                except NoReplyError as error:
+                    self._timeouts += 1
+                    if clock.now() - self._last_read >= plc.stale:
+                        silence = format_duration(plc.stale)
+                        raise LinkDownError(f"no good reply for {silence}: {error}") from error
+                self._scan_time = clock.now() - began
+            self._after_scan()
+            due = max(count + 1, math.ceil((clock.now() - origin) / plc.scan - 1e-6))
+            self._overruns += due - count - 1
+            count = due
+            await clock.sleep_until(origin + count * plc.scan)
+
+    async def _scan(self) -> None:
+        began = await self.connection.read()
+        speed, now, time = self.plant_time.speed, self._clock.now(), self.plant_time.now()
+        elapsed, self._last_read = (began - self._last_read) * speed, began
+        self._scans += 1
+        if not self.connected:
+            self.connected, self.error = True, ""
+            self._connects += 1
+        self._check_pulses(now)
+        for loop in self.loops:
+            writes = loop.scan(now, elapsed, time, slack=self.plc.scan * speed / 2)
+            await self._send(loop, writes, began + min(self.plc.stale, self.plc.watchdog))
+
+    def _check_pulses(self, now: float) -> None:
+        """A stopped PLC goes on serving its last values. Mark them before any loop looks."""
+        for loop in self.loops:
+            loop.pulse.observe(loop.wiring.read("plc_heartbeat", now), now)
+        for loop in self.loops:
+            if loop.pulse.stopped:
+                signals = loop.spec.signals
+                frozen = [
+                    b.index for r, b in signals.items() if not b.written and r != "plc_heartbeat"
+                ]
+                self.connection.image.spoil(frozen, Status.PLC_STOPPED)
+
+    async def _send(self, loop: RunningLoop, writes: Mapping[str, Write], expiry: float) -> None:
+        """In order, stopping at the first failure, so that no heartbeat vouches for half a set."""
+        for role, write in writes.items():
+            if self._clock.now() > expiry:  # the process was held up, and the world has moved on
+                return
+            self._writes += 1
+            loop.sent(role, write, self._clock.now(), confirmed=False)
+            try:
+                await self.connection.link.write(write.index, write.raw)
+            except RefusedError as error:
+                name = self.plc.tags[write.index].name
+                loop.handover.fail(f"the PLC refused the write to {role} ({name}): {error}")
+                return
+            loop.sent(role, write, self._clock.now(), confirmed=True)
+
+    async def _lose_link(self, cause: str) -> None:
+        was_connected, self.connected, self.error = self.connected, False, cause
+        self.connection.image.lose_link(cause)
+        for loop in self.loops:
+            if was_connected:
+                loop.cut_off(f"the link to PLC {self.plc.name!r} was lost")
+            else:
+                loop.wait_for_link(f"there is no link to PLC {self.plc.name!r}")
+        self._after_scan()
+        async with self._link_in_use:
+            await self.connection.link.close()
