@@ -13,6 +13,8 @@ from hilgw.files.text import read_text
 from hilgw.problems import InputError, Problem, suggest
 
 _SEPARATORS = "\t;,|"
+#: What begins a comment, or the fence that comes along with a pasted example.
+_REMARKS = ("#", "```")
 _HEADER_WITHIN = 100
 _MAX_COLUMNS = 20_000
 _SEP_LINE = re.compile(r'"?sep=([^"\n ])"?[,;\s]*', re.IGNORECASE)
@@ -217,7 +219,8 @@ def _records(
         except csv.Error as error:
             faults.append(Problem(_quoting_fault(error), header.path, line))
             continue
-        if not any(cells) or cells == header.cells or (cells[0][:1] == "#" and not any(cells[1:])):
+        is_remark = not any(cells[1:]) and "".join(cells).startswith(_REMARKS)
+        if is_remark or not any(cells) or cells == header.cells:
             continue
         for at, pattern in joins:
             whole = separator.join(cells[at : at + 2])
@@ -237,6 +240,8 @@ def _misalignment(
 ) -> str | None:
     """Why these cells cannot be matched to the columns, if they cannot."""
     width = len(header.cells)
+    if len(cells) <= width and not unnamed:
+        return None
     headless = [cells[at] for at in unnamed if at < len(cells)] + cells[width:]
     if stray := next(filter(None, headless), None):
         return (
@@ -255,7 +260,7 @@ def _misalignment(
 
 
 def _decimal_mark(rows: list[Row], columns: Collection[str], separator: str) -> str | None:
-    marks = decimal_marks(row[column] for row in rows for column in columns)
+    marks = decimal_marks({row[column] for row in rows for column in columns})
     if not marks and separator == ",":
         return "."  # Where the comma is the decimal mark, spreadsheets do not separate with it.
     return marks.pop() if len(marks) == 1 else None
