@@ -17,7 +17,7 @@ from hilgw.tags.codec import WIRE, Layout, decode, encode
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import Tag, TagTable
 
-#: Once in so many scans, so many of the missing addresses are asked for again, in turn.
+#: On connecting, and then once in so many scans, a few missing addresses are asked for again.
 RETRY_EVERY = 20
 _RETRY_AT_MOST = 4
 
@@ -64,6 +64,7 @@ class ModbusLink(Link):
     async def connect(self) -> None:
         await self.close()
         self._channel = Channel(self._deadline, self._trace)
+        self._scans = 0
         try:
             await dial(self._channel, self._device.endpoint, self._deadline)
         except BaseException:
@@ -74,10 +75,10 @@ class ModbusLink(Link):
         await self._channel.close()
 
     async def read(self, into: Readings) -> None:
-        self._scans += 1
         # With nothing else to ask for, only this shows whether the device is still there.
         if self._scans % RETRY_EVERY == 0 or not self._blocks:
             await self._retry_missing()
+        self._scans += 1
         words, faults = await self._read_blocks()
         if self._layout is None:
             self._layout = self._lay_out()
@@ -97,7 +98,7 @@ class ModbusLink(Link):
             missing = reply.code == Code.ILLEGAL_DATA_ADDRESS
             return np.nan, Status.NO_SUCH_ADDRESS if missing else Status.DEVICE_FAULT
         if (bit := address_of(tag).bit) is not None:
-            words = words & 1 << bit
+            return float(words[0] >> bit & 1), Status.GOOD
         return float(decode(words, tag.type, tag.order)[0]), Status.GOOD
 
     async def write(self, index: int, raw: float) -> None:

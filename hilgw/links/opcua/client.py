@@ -3,6 +3,9 @@
 import math
 
 from asyncua import ua
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import StatusCodes
 
 from hilgw.links.base import (
     Deadline,
@@ -34,20 +37,20 @@ _DEFAULT_BATCH = 1000
 _BUILT_IN = {standard_node(number): ua.VariantType(number) for number in range(1, 16)}
 
 _TOO_MUCH = {
-    ua.StatusCodes.BadTooManyOperations,
-    ua.StatusCodes.BadRequestTooLarge,
-    ua.StatusCodes.BadResponseTooLarge,
-    ua.StatusCodes.BadEncodingLimitsExceeded,
+    StatusCodes.BadTooManyOperations,
+    StatusCodes.BadRequestTooLarge,
+    StatusCodes.BadResponseTooLarge,
+    StatusCodes.BadEncodingLimitsExceeded,
 }
 # After these the value may have reached the PLC behind the server, or may yet.
 _OUTCOME_UNKNOWN = {
-    ua.StatusCodes.BadTimeout,
-    ua.StatusCodes.BadRequestTimeout,
-    ua.StatusCodes.BadCommunicationError,
-    ua.StatusCodes.BadNoCommunication,
-    ua.StatusCodes.BadDeviceFailure,
-    ua.StatusCodes.BadInternalError,
-    ua.StatusCodes.BadUnexpectedError,
+    StatusCodes.BadTimeout,
+    StatusCodes.BadRequestTimeout,
+    StatusCodes.BadCommunicationError,
+    StatusCodes.BadNoCommunication,
+    StatusCodes.BadDeviceFailure,
+    StatusCodes.BadInternalError,
+    StatusCodes.BadUnexpectedError,
 }
 
 _Reading = tuple[float, Status, str]
@@ -90,7 +93,7 @@ class OpcUaLink(Link):
     async def read(self, into: Readings) -> None:
         values = await self._read(list(self._items.values()))
         if not values:  # The scan must still show whether the server is there.
-            await self._read_standard(ua.ObjectIds.Server_ServerStatus_State)
+            await self._read_standard(ObjectIds.Server_ServerStatus_State)
         by_index = dict(zip(self._items, values, strict=True))
         into.detail.clear()
         for index in range(len(self._tags)):
@@ -141,15 +144,15 @@ class OpcUaLink(Link):
         return values
 
     async def _read_standard(self, number: int) -> object:
-        (value,) = await self._read([_item(standard_node(number), ua.AttributeIds.Value)])
+        (value,) = await self._read([_item(standard_node(number), AttributeIds.Value)])
         return value.Value.Value if value.Value and not _code(value) else None
 
     async def _resolve_nodes(self) -> None:
         limit = await self._read_standard(
-            ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
+            ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
         )
         self._batch = limit if isinstance(limit, int) and limit > 0 else _DEFAULT_BATCH
-        uris = await self._read_standard(ua.ObjectIds.Server_NamespaceArray)
+        uris = await self._read_standard(ObjectIds.Server_NamespaceArray)
         namespaces = {uri: i for i, uri in enumerate(uris)} if isinstance(uris, list) else {}
         self._items, self._types, self._objections = {}, {}, {}
         for index, tag in enumerate(self._tags):
@@ -157,22 +160,23 @@ class OpcUaLink(Link):
             if (node := node_id(address, namespaces)) is None:
                 self._objections[index] = f"the server has no namespace {address.namespace}"
             else:
-                self._items[index] = _item(node, ua.AttributeIds.Value)
+                self._items[index] = _item(node, AttributeIds.Value)
 
     async def _learn_types(self) -> None:
-        asked = [_item(item.NodeId, ua.AttributeIds.DataType) for item in self._items.values()]
-        derived = []
+        asked = [_item(item.NodeId, AttributeIds.DataType) for item in self._items.values()]
+        unsure = []
         for index, answer in zip(self._items, await self._read(asked), strict=True):
             declared = answer.Value.Value if answer.Value else None
             if isinstance(declared, ua.NodeId) and declared in _BUILT_IN:
                 self._adopt(index, _BUILT_IN[declared])
-            else:
-                derived.append(index)
+            if index not in self._types or self._tags[index].writable:
+                unsure.append(index)
         # A vendor's WORD, an enumeration or an abstract Number shows its encoding in its value.
-        values = await self._read([self._items[index] for index in derived])
-        for index, value in zip(derived, values, strict=True):
+        # So does an array, which must be known as one before any write.
+        values = await self._read([self._items[index] for index in unsure])
+        for index, value in zip(unsure, values, strict=True):
             if (detail := self._judge(index, value)[2]) and index not in self._types:
-                self._objections[index] = f"the node's type is unknown: {detail}"
+                self._objections.setdefault(index, f"the node's type is unknown: {detail}")
 
     def _adopt(self, index: int, held: ua.VariantType) -> bool:
         tag = self._tags[index]
@@ -206,7 +210,7 @@ class OpcUaLink(Link):
         return math.nan, Status.WRONG_TYPE, self._objections[index]
 
 
-def _item(node: ua.NodeId, attribute: ua.AttributeIds) -> ua.ReadValueId:
+def _item(node: ua.NodeId, attribute: AttributeIds) -> ua.ReadValueId:
     return ua.ReadValueId(NodeId=node, AttributeId=attribute)
 
 

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from asyncua import ua
+from asyncua.ua.status_codes import StatusCodes
 
 from hilgw.tags.address import NodeAddress
 from hilgw.tags.codec import fits
@@ -21,7 +23,7 @@ VARIANT_TYPES = {
     DataType.FLOAT64: ua.VariantType.Double,
 }
 _FLOATS = {ua.VariantType.Float: DataType.FLOAT32, ua.VariantType.Double: DataType.FLOAT64}
-_INTEGERS = {
+_INTEGERS: dict[ua.VariantType, "np.iinfo[Any]"] = {
     ua.VariantType.SByte: np.iinfo(np.int8),
     ua.VariantType.Byte: np.iinfo(np.uint8),
     ua.VariantType.Int16: np.iinfo(np.int16),
@@ -32,9 +34,9 @@ _INTEGERS = {
     ua.VariantType.UInt64: np.iinfo(np.uint64),
 }
 _NO_SUCH_NODE = {
-    ua.StatusCodes.BadNodeIdUnknown,
-    ua.StatusCodes.BadNodeIdInvalid,
-    ua.StatusCodes.BadAttributeIdInvalid,
+    StatusCodes.BadNodeIdUnknown,
+    StatusCodes.BadNodeIdInvalid,
+    StatusCodes.BadAttributeIdInvalid,
 }
 
 
@@ -52,7 +54,7 @@ def node_id(address: NodeAddress, namespaces: Mapping[str, int]) -> ua.NodeId | 
 
 
 def standard_node(number: int) -> ua.NodeId:
-    return ua.NodeId(number)
+    return ua.NodeId(ua.Int32(number))
 
 
 def suits(tag: Tag, held: ua.VariantType) -> bool:
@@ -89,4 +91,4 @@ def status_of(code: int) -> Status:
 
 
 def name_of(code: int) -> str:
-    return str(ua.StatusCode(code & 0xFFFF0000).name)
+    return str(ua.StatusCode(ua.UInt32(code & 0xFFFF0000)).name)

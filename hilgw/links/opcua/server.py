@@ -5,10 +5,11 @@ import dataclasses
 from datetime import UTC, datetime
 from typing import Any
 
-import asyncua
 from asyncua import ua
 from asyncua.server.binary_server_asyncio import OPCUAProtocol
 from asyncua.server.internal_server import ServerDesc
+from asyncua.server.server import Server as AsyncuaServer
+from asyncua.ua.object_ids import ObjectIds
 
 from hilgw import __version__
 from hilgw.links.base import Server
@@ -50,7 +51,7 @@ class OpcUaServer(Server):
             await stack.end_sessions()
 
 
-class _Stack(asyncua.Server):
+class _Stack(AsyncuaServer):
     """asyncua's server without its listener and its clock, which are slow and untidy to stop."""
 
     variables: Variables
@@ -112,7 +113,7 @@ class _Stack(asyncua.Server):
             )
 
         for number, callback in (
-            (ua.ObjectIds.Server_ServerStatus_CurrentTime, current_time),
-            (ua.ObjectIds.Server_ServerStatus, current_status),
+            (ObjectIds.Server_ServerStatus_CurrentTime, current_time),
+            (ObjectIds.Server_ServerStatus, current_status),
         ):
             self.iserver.set_attribute_value_callback(standard_node(number), callback)

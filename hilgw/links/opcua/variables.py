@@ -3,13 +3,16 @@
 import functools
 import itertools
 import time
-from datetime import UTC, datetime
+from datetime import UTC
 
 import numpy as np
 from asyncua import ua
 from asyncua.crypto.permission_rules import User
 from asyncua.server.address_space import AttributeService, AttributeValue, NodeData
 from asyncua.server.internal_server import InternalServer
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import StatusCodes
 
 from hilgw.links.memory import TagMemory
 from hilgw.links.opcua.nodes import VARIANT_TYPES, address_of, node_id, standard_node, to_variant
@@ -18,10 +21,10 @@ from hilgw.tags.tag import Tag, TagTable
 APPLICATION_URI = "urn:hilgw:server"
 
 _STANDARD_URI = "http://opcfoundation.org/UA/"
-_OBJECTS = standard_node(ua.ObjectIds.ObjectsFolder)
-_ORGANIZES = standard_node(ua.ObjectIds.Organizes)
-_HAS_TYPE = standard_node(ua.ObjectIds.HasTypeDefinition)
-_VARIABLE = standard_node(ua.ObjectIds.BaseDataVariableType)
+_OBJECTS = standard_node(ObjectIds.ObjectsFolder)
+_ORGANIZES = standard_node(ObjectIds.Organizes)
+_HAS_TYPE = standard_node(ObjectIds.HasTypeDefinition)
+_VARIABLE = standard_node(ObjectIds.BaseDataVariableType)
 
 
 def namespace_array(tags: TagTable) -> list[str]:
@@ -73,7 +76,7 @@ class Variables(AttributeService):
         results = []
         for item in params.NodesToRead:
             index = self._indexes.get(item.NodeId)
-            if index is None or item.AttributeId != ua.AttributeIds.Value:
+            if index is None or item.AttributeId != AttributeIds.Value:
                 results.append(self._aspace.read_attribute_value(item.NodeId, item.AttributeId))
             else:
                 results.append(self._stamped(index) if stamped else self._bare(index))
@@ -86,7 +89,7 @@ class Variables(AttributeService):
         codes = [self._objection(item) for item in params.NodesToWrite]
         written = []
         for item, code in zip(params.NodesToWrite, codes, strict=True):
-            if code == ua.StatusCodes.Good:
+            if code == StatusCodes.Good:
                 index = self._indexes[item.NodeId]
                 assert item.Value.Value is not None
                 self._memory.write(index, float(item.Value.Value.Value))
@@ -95,34 +98,34 @@ class Variables(AttributeService):
                 written.append(index)
         if self._subscriptions:
             await self._notify(written)
-        return [ua.StatusCode(code) for code in codes]
+        return [ua.StatusCode(ua.UInt32(code)) for code in codes]
 
     def _objection(self, item: ua.WriteValue) -> int:
         index = self._indexes.get(item.NodeId)
         if index is None and item.NodeId not in self._aspace:
-            return ua.StatusCodes.BadNodeIdUnknown
+            return StatusCodes.BadNodeIdUnknown
         if (
             index is None
-            or item.AttributeId != ua.AttributeIds.Value
+            or item.AttributeId != AttributeIds.Value
             or not self._memory.tags[index].writable
         ):
-            return ua.StatusCodes.BadNotWritable
+            return StatusCodes.BadNotWritable
         sent = item.Value
         flagged = sent.StatusCode is not None and sent.StatusCode.value
         if item.IndexRange or flagged or sent.SourceTimestamp or sent.ServerTimestamp:
-            return ua.StatusCodes.BadWriteNotSupported
+            return StatusCodes.BadWriteNotSupported
         value = sent.Value
         if value is None or value.is_array or value.VariantType is not self._types[index]:
-            return ua.StatusCodes.BadTypeMismatch
-        return ua.StatusCodes.Good
+            return StatusCodes.BadTypeMismatch
+        return StatusCodes.Good
 
     def _bare(self, index: int) -> ua.DataValue:
         return ua.DataValue(to_variant(self._published.item(index), self._types[index]))
 
     def _stamped(self, index: int, *_: object) -> ua.DataValue:
         value = self._bare(index)
-        value.SourceTimestamp = datetime.fromtimestamp(self._changed_at.item(index), UTC)
-        value.ServerTimestamp = datetime.now(UTC)
+        value.SourceTimestamp = ua.DateTime.fromtimestamp(self._changed_at.item(index), UTC)
+        value.ServerTimestamp = ua.DateTime.now(UTC)
         return value
 
     async def _notify(self, indexes: list[int]) -> None:
@@ -138,13 +141,13 @@ class Variables(AttributeService):
         label = ua.LocalizedText(tag.name)
         node = self._aspace[node_id] = NodeData(node_id)
         attributes = _common_attributes(self._types[index], tag.writable) | {
-            ua.AttributeIds.NodeId: _constant(node_id, ua.VariantType.NodeId),
-            ua.AttributeIds.BrowseName: _constant(name, ua.VariantType.QualifiedName),
-            ua.AttributeIds.DisplayName: _constant(label, ua.VariantType.LocalizedText),
-            ua.AttributeIds.Description: _constant(
+            AttributeIds.NodeId: _constant(node_id, ua.VariantType.NodeId),
+            AttributeIds.BrowseName: _constant(name, ua.VariantType.QualifiedName),
+            AttributeIds.DisplayName: _constant(label, ua.VariantType.LocalizedText),
+            AttributeIds.Description: _constant(
                 ua.LocalizedText(tag.description), ua.VariantType.LocalizedText
             ),
-            ua.AttributeIds.Value: self._bare(index),
+            AttributeIds.Value: self._bare(index),
         }
         node.attributes = {key: AttributeValue(value) for key, value in attributes.items()}
         node.references = list(_common_references())
@@ -154,7 +157,7 @@ class Variables(AttributeService):
             )
         )
         self._indexes[node_id] = index
-        self._values[index] = node.attributes[ua.AttributeIds.Value]
+        self._values[index] = node.attributes[AttributeIds.Value]
         self._values[index].value_callback = functools.partial(self._stamped, index)
 
 
@@ -163,15 +166,15 @@ def _constant(value: object, kind: ua.VariantType) -> ua.DataValue:
 
 
 @functools.cache
-def _common_attributes(kind: ua.VariantType, writable: bool) -> dict[ua.AttributeIds, ua.DataValue]:
+def _common_attributes(kind: ua.VariantType, writable: bool) -> dict[AttributeIds, ua.DataValue]:
     access = ua.AccessLevel.CurrentRead.mask | (ua.AccessLevel.CurrentWrite.mask if writable else 0)
     return {
-        ua.AttributeIds.NodeClass: _constant(ua.NodeClass.Variable, ua.VariantType.Int32),
-        ua.AttributeIds.DataType: _constant(standard_node(kind.value), ua.VariantType.NodeId),
-        ua.AttributeIds.ValueRank: _constant(ua.ValueRank.Scalar, ua.VariantType.Int32),
-        ua.AttributeIds.AccessLevel: _constant(access, ua.VariantType.Byte),
-        ua.AttributeIds.UserAccessLevel: _constant(access, ua.VariantType.Byte),
-        ua.AttributeIds.Historizing: _constant(False, ua.VariantType.Boolean),
+        AttributeIds.NodeClass: _constant(ua.NodeClass.Variable, ua.VariantType.Int32),
+        AttributeIds.DataType: _constant(standard_node(kind.value), ua.VariantType.NodeId),
+        AttributeIds.ValueRank: _constant(ua.ValueRank.Scalar, ua.VariantType.Int32),
+        AttributeIds.AccessLevel: _constant(access, ua.VariantType.Byte),
+        AttributeIds.UserAccessLevel: _constant(access, ua.VariantType.Byte),
+        AttributeIds.Historizing: _constant(False, ua.VariantType.Boolean),
     }
 
 
