@@ -1,0 +1,254 @@
+"""The link against asyncua's stock server, which stands for somebody else's PLC."""
+
+import asyncio
+import math
+import time
+from types import SimpleNamespace
+
+import pytest
+from asyncua import Server, ua
+
+from hilgw.links.base import LinkDownError, NoReplyError, RefusedError
+from hilgw.links.endpoint import Protocol
+from hilgw.links.opcua import session
+from hilgw.links.opcua.standard_space import QuickServer
+from hilgw.tags.quality import Status
+from tests.hilgw.links.wire import HOST, Cable, device_at, node, scan, until
+
+Type = ua.VariantType
+OPCUA = Protocol.OPCUA
+
+
+class Plc:
+    def __init__(self, bench, server):
+        self.bench = bench
+        self.server = server
+        self.service = server.iserver.attribute_service
+
+    async def add(self, name, value, kind, **options):
+        variable = await self.server.nodes.objects.add_variable(
+            ua.NodeId(name, 2), name, ua.Variant(value, kind), **options
+        )
+        await variable.set_writable()
+        return variable
+
+    async def connect(self, *tags):
+        link = self.bench.link(device_at(OPCUA, self.server.bserver.port), tags)
+        await link.connect()
+        self.bench.frames.clear()
+        return link
+
+    def count_reads(self, limit=math.inf):
+        sizes, read = [], self.service.read
+
+        def counted(params):
+            if len(params.NodesToRead) > limit:
+                raise ua.uaerrors.BadTooManyOperations
+            sizes.append(len(params.NodesToRead))
+            return read(params)
+
+        self.service.read = counted
+        return sizes
+
+
+@pytest.fixture
+async def plc(bench):
+    server = Server(iserver=QuickServer())
+    await server.init()
+    server.disable_clock()
+    server.set_endpoint(f"opc.tcp://{HOST}:0")
+    server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+    await server.register_namespace("urn:plant")
+    await server.start()
+    bench.push_async_callback(server.stop)
+    bench.push_async_callback(until, lambda: not server.bserver.clients)
+    return Plc(bench, server)
+
+
+@pytest.mark.parametrize(
+    ("kind", "held", "value"),
+    [
+        ("float32", Type.Float, 2.5),
+        ("float32", Type.Double, 2.5),
+        ("int32", Type.Int16, 7),
+        ("uint16", Type.Byte, 7),
+        ("int32", Type.Int64, 7),
+    ],
+)
+async def test_a_write_is_bare_and_in_the_nodes_own_type(plc, kind, held, value):
+    variable = await plc.add("a", type(value)(), held)
+    link = await plc.connect(node("a", kind, writable=True))
+    plc.server.set_force_server_timestamp(False)
+    await link.write(0, float(value))
+    stored = await variable.read_data_value()
+    assert stored.Value == ua.Variant(value, held)
+    assert (stored.SourceTimestamp, stored.ServerTimestamp) == (None, None)
+    assert await link.read_one(0) == (value, Status.GOOD)
+
+
+async def test_a_value_outside_the_nodes_range_is_not_sent(plc, bench):
+    await plc.add("a", 0, Type.Int16)
+    link = await plc.connect(node("a", "int32", writable=True))
+    with pytest.raises(RefusedError, match=r"40000 does not fit .* Int16"):
+        await link.write(0, 40000)
+    assert not bench.frames
+
+
+@pytest.mark.parametrize(
+    ("kind", "held", "value", "detail"),
+    [
+        ("float32", Type.Int16, 1, "the node is Int16, and the tag list says float32"),
+        ("int16", Type.Float, 1.0, "the node is Float, and the tag list says int16"),
+        ("bool", Type.Int16, 1, "the node is Int16, and the tag list says bool"),
+        ("float64", Type.Float, 1.0, "the node is Float, and the tag list says float64"),
+        ("float32", Type.String, "1", "the node is String, and the tag list says float32"),
+        ("float32", Type.Float, [1.0], "the node is an array"),
+    ],
+)
+async def test_a_misleading_type_is_neither_read_nor_written(plc, kind, held, value, detail):
+    await plc.add("a", value, held)
+    link = await plc.connect(node("a", kind, writable=True))
+    with pytest.raises(RefusedError, match=detail):
+        await link.write(0, 1)
+    readings = await scan(link, 1)
+    assert (readings.status[0], readings.detail) == (Status.WRONG_TYPE, {0: detail})
+    assert math.isnan(readings.raw[0])
+
+
+async def test_a_derived_type_is_written_as_its_value_is_encoded(plc):
+    variable = await plc.add("a", 0.0, Type.Double, datatype=ua.NodeId(ua.ObjectIds.Duration))
+    await (await plc.connect(node("a", "float64", writable=True))).write(0, 2.5)
+    assert await variable.read_value() == 2.5
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "status", "raw"),
+    [
+        ("UncertainLastUsableValue", 0, Status.UNCERTAIN, 2.5),
+        ("BadSensorFailure", 0x0400, Status.DEVICE_FAULT, math.nan),
+        ("GoodLocalOverride", 0, Status.GOOD, 2.5),
+    ],
+)
+async def test_status_codes_become_statuses(plc, name, flags, status, raw):
+    variable = await plc.add("a", 0.0, Type.Float)
+    link = await plc.connect(node("a"))
+    code = ua.StatusCode(getattr(ua.StatusCodes, name) | flags)
+    await variable.write_value(ua.DataValue(ua.Variant(2.5, Type.Float), StatusCode=code))
+    readings = await scan(link, 1)
+    assert (readings.status[0], readings.raw[0]) == (status, pytest.approx(raw, nan_ok=True))
+    assert readings.detail == ({} if status is Status.GOOD else {0: name})
+
+
+async def test_a_missing_node_spoils_no_other_and_may_appear_later(plc):
+    await plc.add("a", 1.0, Type.Float)
+    link = await plc.connect(node("a"), node("b", writable=True))
+    readings = await scan(link, 2)
+    assert readings.status.tolist() == [Status.GOOD, Status.NO_SUCH_ADDRESS]
+    with pytest.raises(RefusedError, match="BadNodeIdUnknown"):
+        await link.write(1, 5)
+    await plc.add("b", 2.0, Type.Float)
+    await link.read(readings)
+    assert (readings.raw.tolist(), readings.detail) == ([1, 2], {})
+    await link.write(1, 5)
+
+
+@pytest.mark.parametrize("stated", [True, False])
+async def test_the_operation_limit_is_kept(plc, stated):
+    for number in range(45):
+        await plc.add(f"t{number}", float(number), Type.Float)
+    limit = ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
+    await plc.server.get_node(limit).write_value(20 if stated else 0, Type.UInt32)
+    sizes = plc.count_reads(limit=20)
+    link = await plc.connect(*(node(f"t{number}") for number in range(45)))
+    sizes.clear()
+    assert (await scan(link, 45)).raw.tolist() == list(range(45))
+    assert sizes == ([20, 20, 5] if stated else [11, 11, 11, 11, 1])
+
+
+@pytest.mark.parametrize(
+    ("name", "error"), [("BadOutOfRange", RefusedError), ("BadTimeout", NoReplyError)]
+)
+async def test_a_write_is_refused_only_if_it_surely_did_not_happen(plc, name, error):
+    async def write(params, user):
+        return [ua.StatusCode(getattr(ua.StatusCodes, name))]
+
+    await plc.add("a", 0.0, Type.Float)
+    link = await plc.connect(node("a", writable=True))
+    plc.service.write = write
+    with pytest.raises(error, match=name):
+        await link.write(0, 1)
+    assert await link.read_one(0) == (0, Status.GOOD)
+
+
+async def test_an_ended_session_takes_the_link_down(plc):
+    link = await plc.connect(node("a"))
+    await plc.server.bserver.clients[0].processor.session.close_session()
+    with pytest.raises(LinkDownError, match="BadSessionNotActivated"):
+        await scan(link, 1)
+
+
+async def test_namespaces_are_resolved_at_each_connection(bench):
+    ours, decoy = node("a", writable=True), node("a", namespace="urn:other", writable=True)
+    await bench.serve(OPCUA, [ours, decoy])
+    link = bench.link(bench.device, [ours])
+    await link.connect()
+
+    await bench.server.stop()
+    await bench.serve(OPCUA, [decoy, ours], port=bench.port)
+    await link.connect()
+    await link.write(0, 5)
+    assert bench.memory.raw.tolist() == [0, 5]
+
+    await bench.server.stop()
+    await bench.serve(OPCUA, [decoy], port=bench.port)
+    await link.connect()
+    readings = await scan(link, 1)
+    assert readings.status[0] == Status.NO_SUCH_ADDRESS
+    assert readings.detail == {0: "the server has no namespace urn:plant"}
+    with pytest.raises(RefusedError, match="no namespace urn:plant"):
+        await link.write(0, 5)
+    assert bench.memory.writes == 0
+
+
+async def test_the_secure_channel_is_renewed_before_it_expires(bench, monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: now)
+    now = time.monotonic()
+    monkeypatch.setattr(session, "time", clock)
+    await bench.serve(OPCUA, [node("a")])
+    link = await bench.connect()
+    for _ in range(6):
+        now += 25 * 60
+        assert await link.read_one(0) == (0, Status.GOOD)
+    assert [frame[:3] for frame in bench.sent] == [b"MSG", b"OPN", b"MSG"] * 3
+
+
+async def test_request_ids_wrap(bench):
+    await bench.serve(OPCUA, [node("a")])
+    link = await bench.connect()
+    channel = link._session._channel
+    channel._request_id = channel._request_handle = 2**32 - 3
+    for _ in range(4):
+        assert await link.read_one(0) == (0, Status.GOOD)
+
+
+async def test_a_silent_server_fails_the_connection_at_the_deadline(bench):
+    await bench.serve(OPCUA, [node("a")])
+    cable = await bench.enter_async_context(Cable(bench.port))
+    cable.holding = True
+    connecting = asyncio.create_task(bench.link(device_at(OPCUA, cable.port), []).connect())
+    await until(lambda: cable.held)
+    await bench.deadlines.expire()
+    with pytest.raises(LinkDownError, match="did not reply in time"):
+        await connecting
+    await until(lambda: cable.endings)
+
+
+async def test_closing_on_a_silent_server_takes_one_deadline(bench):
+    await bench.serve(OPCUA, [node("a")])
+    link = await bench.connect()
+    bench.cable.holding = True
+    closing = asyncio.create_task(link.close())
+    await until(lambda: bench.cable.held)
+    await bench.deadlines.expire()
+    await closing
+    await until(lambda: bench.cable.endings)
