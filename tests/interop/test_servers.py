@@ -1,0 +1,70 @@
+"""Our servers, as mbpoll and node-opcua see them."""
+
+from asyncio import to_thread
+
+import pytest
+
+from hilgw.links.endpoint import Protocol
+from hilgw.tags.tag import Order
+from tests.hilgw.links.wire import SAMPLES, Bench, every_kind, hr
+from tests.interop.peers import (
+    PeerError,
+    mbpoll,
+    mbpoll_read,
+    mbpoll_write,
+    node_opcua_read,
+    node_opcua_write,
+)
+
+
+@pytest.fixture
+async def bench():
+    async with Bench() as bench:
+        yield bench
+
+
+async def serve_every_kind(bench, protocol, **settings):
+    tags = every_kind(protocol)
+    await bench.serve(protocol, tags, **settings)
+    await bench.show(SAMPLES[tag.type][0] for tag in tags)
+    return tags
+
+
+async def test_mbpoll_reads_and_writes_every_type_and_order(bench):
+    tags = await serve_every_kind(bench, Protocol.MODBUS, unit_id=9)
+    for tag in tags:
+        assert await to_thread(mbpoll_read, bench.port, tag, 9) == SAMPLES[tag.type][0], tag
+    for tag in (tag for tag in tags if tag.writable):
+        await to_thread(mbpoll_write, bench.port, tag, SAMPLES[tag.type][1], 9)
+    assert bench.memory.raw.tolist() == [SAMPLES[tag.type][tag.writable] for tag in tags]
+
+
+@pytest.mark.parametrize(("order", "flags"), [(Order.ABCD, ["-B"]), (Order.CDAB, [])])
+@pytest.mark.parametrize(
+    ("kind", "name", "value"), [("float32", "float", 12.3), ("int32", "int", -70000)]
+)
+async def test_mbpoll_means_the_same_by_a_word_order(bench, order, flags, kind, name, value):
+    await bench.serve(Protocol.MODBUS, [hr(10, kind, order=order, writable=True)])
+    options = ["-t", f"4:{name}", "-r", 10, *flags]
+    await to_thread(mbpoll, bench.port, *options, write=[value])
+    assert bench.memory.raw[0] == pytest.approx(value)
+    await bench.show([2 * value])
+    assert await to_thread(mbpoll, bench.port, *options) == [str(2 * value)]
+
+
+async def test_mbpoll_understands_refusals(bench):
+    await bench.serve(Protocol.MODBUS, [hr(0)])
+    with pytest.raises(PeerError, match="Illegal data address"):
+        await to_thread(mbpoll_read, bench.port, hr(1))
+    with pytest.raises(PeerError, match="Illegal data address"):
+        await to_thread(mbpoll_write, bench.port, hr(0), 1)
+
+
+async def test_node_opcua_reads_and_writes_every_type(bench):
+    tags = await serve_every_kind(bench, Protocol.OPCUA, path="/plc")
+    url = str(bench.device.endpoint)
+    values = await to_thread(node_opcua_read, url, tags)
+    assert values == {tag.name: SAMPLES[tag.type][0] for tag in tags}
+    statuses = await to_thread(node_opcua_write, url, {tag: SAMPLES[tag.type][1] for tag in tags})
+    assert statuses == {tag.name: "Good" if tag.writable else "BadNotWritable" for tag in tags}
+    assert bench.memory.raw.tolist() == [SAMPLES[tag.type][tag.writable] for tag in tags]
