@@ -1,0 +1,291 @@
+"""The compiled core: tanks, settler and local loops stepped as one system. Units: days, m3, g/m3.
+
+A state has a row for each tank and then one for each settler layer. Tanks use the columns of the
+ASM1 states, and layers those of the dissolved states and TSS; the rest have no rate. A tank's TSS
+is only reported.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilgw.physics import settling
+from plc_sim.plants.activated_sludge import asm1, states
+from plc_sim.plants.activated_sludge.jit import jitable, kernel
+from plc_sim.plants.activated_sludge.states import (
+    COUNT,
+    DISSOLVED,
+    FLOW,
+    PARTICULATE,
+    S_NH,
+    S_NO,
+    S_O,
+    S_S,
+    TSS,
+    WIDTH,
+    X_BH,
+    Array,
+)
+
+LAYERS = 10
+_IN_LAYERS = (*DISSOLVED, TSS)
+_STIFF = (S_S, S_O, S_NO, S_NH)
+
+# A step times the fastest rate that is taken explicitly. Heun's method is stable up to 2.
+_COURANT = 1.25
+
+# Planes of the workspace, each shaped like a state. A step has two stages: the first takes rates
+# and damping at the state, and the second, in the plane after each, at a trial state.
+_STATE, _RATES, _DAMPING, _STREAMS = 0, 2, 4, 6
+_TRIAL = _STATE + 1
+# Rows of the last plane.
+_INFLUENT, _INLET, _SETTLER_FEED, _EFFLUENT = range(4)
+
+Records = NDArray[Any]
+
+
+def _record(*names: str) -> np.dtype[np.void]:
+    return np.dtype([(name, np.float64) for name in names])
+
+
+#: A tank's volume and share of the influent, then what `advance` reports of it.
+TANK = _record("volume", "feed", "flow", "inlet_do", "respiration", "uptake")
+#: A PI loop. With no gain it leaves `output` as it was set.
+LOOP = _record("setpoint", "gain", "ti", "tt", "high", "integral", "output")
+#: What the pumps are asked for, then the flows that `advance` reports.
+FLOWS = _record(
+    *("asked_wastage", "asked_return", "asked_ratio"),
+    *("influent", "wastage", "return_sludge", "effluent"),
+)
+
+
+class Constants(NamedTuple):
+    """What is neither biology nor settling."""
+
+    oxygen_saturation: float
+    tss_per_cod: float
+    nitrate_tank: int  # the first is 0
+    longest_step: float
+
+
+class Workspace:
+    """All the room that `advance` needs, since it allocates nothing."""
+
+    def __init__(self, tanks: int) -> None:
+        self.planes = np.zeros((_STREAMS + 1, tanks + LAYERS, WIDTH))
+        #: The same memory, for loops over a whole plane: flat, they compile to vector instructions.
+        self.flat = self.planes.reshape(len(self.planes), -1)
+        self.state: Array = self.planes[_STATE]
+        self.effluent: Array = self.planes[_STREAMS, _EFFLUENT]
+
+
+@jitable
+def _interpolate(days: Array, table: Array, day: float, influent: Array) -> None:
+    day -= days[-1] * math.floor(day / days[-1])
+    low, high = 0, len(days) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if days[middle] <= day:
+            low = middle
+        else:
+            high = middle
+    share = (day - days[low]) / (days[high] - days[low])
+    for s in range(WIDTH):
+        influent[s] = table[low, s] + share * (table[high, s] - table[low, s])
+
+
+@jitable
+def _route(tanks: Records, loops: Records, flows: Any, influent: Array) -> None:
+    """Work out where the water goes."""
+    raw = influent[FLOW]
+    flows.influent = raw
+    flows.return_sludge = flows.asked_return + flows.asked_ratio * raw
+    flows.wastage = min(flows.asked_wastage, raw)  # the tanks cannot be drawn down
+    flows.effluent = raw - flows.wastage
+    flow = flows.return_sludge + loops[len(tanks)].output
+    for i in range(len(tanks)):
+        flow += tanks[i].feed * raw
+        tanks[i].flow = flow
+
+
+@jitable
+def _rates(
+    kinetics: asm1.Kinetics,
+    settler: settling.Settler,
+    constants: Constants,
+    tanks: Records,
+    loops: Records,
+    flows: Any,
+    work: Array,
+    flat: Array,
+    stage: int,
+) -> None:
+    state, rates, damping = work[_STATE + stage], work[_RATES + stage], work[_DAMPING + stage]
+    streams = work[_STREAMS]
+    influent, inlet, feed = streams[_INFLUENT], streams[_INLET], streams[_SETTLER_FEED]
+    count = len(tanks)
+    last, bottom = count - 1, count + LAYERS - 1
+    raw, returned, recycled = flows.influent, flows.return_sludge, loops[count].output
+    inflow, underflow = raw + returned, returned + flows.wastage
+
+    feed_solids = constants.tss_per_cod * asm1.particulate_cod(state[last])
+    for s in DISSOLVED:
+        feed[s] = state[last, s]
+    feed[TSS] = feed_solids
+    top = count * WIDTH
+    layers, layer_rates = flat[_STATE + stage][top:], flat[_RATES + stage][top:]
+    settling.carry(settler, layers, feed, inflow, underflow, layer_rates)
+    settling.settle(settler, state[count:, TSS], feed_solids, rates[count:, TSS])
+
+    # `inlet` is the load, in g/d, that reaches the next tank from upstream.
+    thickening = state[bottom, TSS] / feed_solids if feed_solids > 0.0 else 0.0
+    for s in DISSOLVED:
+        inlet[s] = recycled * state[last, s] + returned * state[bottom, s]
+    for s in PARTICULATE:
+        inlet[s] = (recycled + returned * thickening) * state[last, s]
+    for i in range(count):
+        tank, kla = tanks[i], loops[i].output
+        fed, flow, per_volume = tank.feed * raw, tank.flow, 1.0 / tank.volume
+        for s in range(COUNT):
+            outlet = flow * state[i, s]
+            rates[i, s] = (inlet[s] + fed * influent[s] - outlet) * per_volume
+            inlet[s] = outlet
+        asm1.react(kinetics, state[i], rates[i], damping[i])
+        rates[i, S_O] += kla * (constants.oxygen_saturation - state[i, S_O])
+        damping[i, S_O] += kla
+
+
+@jitable
+def _stable_step(
+    kinetics: asm1.Kinetics, settler: settling.Settler, tanks: Records, flows: Any, state: Array
+) -> float:
+    water = (flows.influent + flows.return_sludge) / settler.area
+    fastest = max((settler.v_max + water) * LAYERS / settler.depth, kinetics.k_h / kinetics.K_X)
+    for i in range(len(tanks)):
+        fastest = max(fastest, tanks[i].flow / tanks[i].volume + kinetics.k_a * state[i, X_BH])
+    step: float = _COURANT / fastest
+    return step
+
+
+@jitable
+def _control(loop: Any, measured: float, step: float) -> None:
+    """PI with back-calculation against windup."""
+    if loop.gain > 0.0:
+        proportional = loop.gain * (loop.setpoint - measured)
+        wanted = loop.integral + proportional
+        loop.output = min(max(wanted, 0.0), loop.high)
+        loop.integral += proportional * step / loop.ti
+        loop.integral += (loop.output - wanted) * min(1.0, step / loop.tt)
+
+
+@jitable
+def _weights(x: float) -> tuple[float, float]:
+    """(1 - exp(-x))/x and (1 - that)/x, with exp(x) taken to its cubic term.
+
+    That keeps the order of the method and its damping of fast modes, and is regular at zero.
+    """
+    first = 1.0 + x * (0.5 + x / 6.0)
+    inverse = 1.0 / (1.0 + x * first)
+    return first * inverse, (0.5 + x * (2.0 + x) / 6.0) * inverse
+
+
+@jitable
+def _predict(work: Array, flat: Array, count: int, step: float) -> None:
+    for i in range(flat.shape[1]):
+        flat[_TRIAL, i] = flat[_STATE, i] + step * flat[_RATES, i]
+    for i in range(count):
+        for s in _STIFF:
+            weight = _weights(step * work[_DAMPING, i, s])[0]
+            work[_TRIAL, i, s] = work[_STATE, i, s] + step * weight * work[_RATES, i, s]
+
+
+@jitable
+def _correct(work: Array, flat: Array, count: int, step: float) -> None:
+    for i in range(count):
+        for s in _STIFF:
+            damping = work[_DAMPING, i, s]
+            change = work[_RATES + 1, i, s] - work[_RATES, i, s]
+            remainder = change + damping * (work[_TRIAL, i, s] - work[_STATE, i, s])
+            # Less Heun's correction, which every state gets below.
+            work[_TRIAL, i, s] += step * (_weights(step * damping)[1] * remainder - 0.5 * change)
+    for i in range(flat.shape[1]):
+        flat[_STATE, i] = flat[_TRIAL, i] + 0.5 * step * (flat[_RATES + 1, i] - flat[_RATES, i])
+
+
+@jitable
+def _report(
+    kinetics: asm1.Kinetics,
+    constants: Constants,
+    tanks: Records,
+    loops: Records,
+    flows: Any,
+    influent: Array,
+    state: Array,
+    effluent: Array,
+) -> None:
+    count = len(tanks)
+    last, top, bottom = count - 1, count, count + LAYERS - 1
+    oxygen = loops[count].output * state[last, S_O] + flows.return_sludge * state[bottom, S_O]
+    for i in range(count):
+        tank = tanks[i]
+        oxygen += tank.feed * flows.influent * influent[S_O]
+        tank.inlet_do = oxygen / tank.flow if tank.flow > 0.0 else 0.0
+        oxygen = tank.flow * state[i, S_O]
+        respiration, uptake = asm1.oxygen_use(kinetics, state[i])
+        tank.respiration, tank.uptake = respiration / 24.0, uptake / 24.0
+        state[i, TSS] = constants.tss_per_cod * asm1.particulate_cod(state[i])
+    thinning = state[top, TSS] / state[last, TSS] if state[last, TSS] > 0.0 else 0.0
+    for s in _IN_LAYERS:
+        effluent[s] = state[top, s]
+    for s in PARTICULATE:
+        effluent[s] = thinning * state[last, s]
+
+
+@kernel(asm1, settling, states)
+def advance(
+    kinetics: asm1.Kinetics,
+    settler: settling.Settler,
+    constants: Constants,
+    tanks: Records,
+    loops: Records,
+    all_flows: Records,
+    days: Array,
+    table: Array,
+    work: Array,
+    flat: Array,
+    day: float,
+    span: float,
+) -> float:
+    """Step the state through `span`, refresh what is reported, and return the longest stable step.
+
+    `loops` has each tank's oxygen loop, whose output is its KLa, and then the nitrate loop, whose
+    output is the internal recycle. `days` and `table` are the influent, which repeats.
+
+    The method is second-order exponential Runge-Kutta in the stiff
+    states, which for the others is Heun's. It takes two evaluations of the rates for each step.
+    """
+    count = len(tanks)
+    flows = all_flows[0]
+    state, influent, effluent = work[_STATE], work[_STREAMS, _INFLUENT], work[_STREAMS, _EFFLUENT]
+    end = day + span
+    _interpolate(days, table, day, influent)
+    _route(tanks, loops, flows, influent)
+    while span > 0.0:
+        longest = min(_stable_step(kinetics, settler, tanks, flows, state), constants.longest_step)
+        step = span / max(math.ceil(span / longest - 1e-6), 1)
+        span -= step
+        for i in range(count):
+            _control(loops[i], state[i, S_O], step)
+        _control(loops[count], state[constants.nitrate_tank, S_NO], step)
+        for stage in range(2):  # one call of `_rates` compiles faster than two
+            if stage == 1:
+                _interpolate(days, table, end - span, influent)
+            _route(tanks, loops, flows, influent)
+            _rates(kinetics, settler, constants, tanks, loops, flows, work, flat, stage)
+            if stage == 0:
+                _predict(work, flat, count, step)
+        _correct(work, flat, count, step)
+    _report(kinetics, constants, tanks, loops, flows, influent, state, effluent)
+    return _stable_step(kinetics, settler, tanks, flows, state)

@@ -1,0 +1,120 @@
+"""What flows into the plant: a constant, a generated week, or a file."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from hilgw.problems import InputError, Problem, suggest
+from plc_sim.plants.activated_sludge.influent_file import read_influent
+from plc_sim.plants.activated_sludge.settings import BSM1_FLOW, SludgeSettings
+from plc_sim.plants.activated_sludge.states import (
+    COUNT,
+    DISSOLVED,
+    FLOW,
+    PARTICULATE,
+    S_I,
+    STATES,
+    Array,
+)
+
+_ROWS_PER_DAY = 96
+_WEEK = 7 * _ROWS_PER_DAY
+
+_WEEKEND = 0.85
+#: The weekday of each storm (Monday is 0), and what it multiplies the solids by at its height.
+_STORMS = ((1, 4.0), (3, 0.5))
+_STORM_START, _STORM_HOURS, _STORM_FLOW, _STORM_DISSOLVED = 12.0, 6.0, 3.0, 0.85
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Influent:
+    """A series that is interpolated linearly, and starts again after its last day."""
+
+    #: Rising from 0.
+    days: Array
+    #: A row for each of `days`: the ASM1 states, then the flow.
+    table: Array
+    #: What was done to a file's figures, for the user to know.
+    notes: tuple[str, ...] = ()
+
+    def scaled(self, factor: float) -> "Influent":
+        """The same water at another flow."""
+        table = self.table.copy()
+        table[:, FLOW] *= factor
+        return replace(self, table=table)
+
+
+def load_influent(settings: SludgeSettings, folder: Path = Path()) -> Influent:
+    """The influent that `settings` names, a file being relative to `folder`. Raises InputError."""
+    generators = {
+        "constant": constant_influent,
+        "week": _dry_week,
+        "storm-week": _storm_week,
+    }
+    if generate := generators.get(settings.influent):
+        return generate(settings).scaled(settings.influent_scale or 1.0)
+    path = folder / settings.influent
+    if path.name == settings.influent and not path.suffix and not path.exists():
+        hint = suggest(settings.influent, generators)
+        raise InputError(Problem(f"is neither a file nor a built-in influent{hint}", path))
+    days, table, notes = read_influent(path, settings.composition)
+    influent = Influent(days, table, notes)
+    if _is_from_iwa(influent):
+        return _adapt_iwa(influent, settings.influent_scale or settings.flow / BSM1_FLOW)
+    return influent.scaled(settings.influent_scale or 1.0)
+
+
+def constant_influent(settings: SludgeSettings) -> Influent:
+    row = [*(getattr(settings.composition, name) for name in STATES), settings.flow]
+    return Influent(np.array([0.0, 1.0]), np.array([row, row]))
+
+
+def _dry_week(settings: SludgeSettings) -> Influent:
+    """After Spanjers et al. (1998). It brings the same water and load as the constant influent."""
+    days = np.arange(_WEEK + 1) / _ROWS_PER_DAY
+    hours = days % 1 * 24
+    swing = 0.23 * np.cos(2 * np.pi * (hours - 16) / 24)
+    swing += 0.27 * np.cos(2 * np.pi * (hours - 11.4) / 12)
+    weekend = np.where(days % 7 >= 5, _WEEKEND, 1.0)
+    flow, strength = (1 + swing) * weekend, (1 + swing / 2) * weekend
+    flow /= flow[:-1].mean()
+    strength /= np.average(strength[:-1], weights=flow[:-1])
+    return Influent(
+        days, constant_influent(settings).table[0] * np.column_stack([strength] * COUNT + [flow])
+    )
+
+
+def _storm_week(settings: SludgeSettings) -> Influent:
+    week = _dry_week(settings)
+    for weekday, solids in _STORMS:
+        progress = ((week.days - weekday) * 24 - _STORM_START) / _STORM_HOURS
+        height = (1 - np.cos(2 * np.pi * progress.clip(0, 1)))[:, None] / 2
+        for columns, factor in (
+            ((FLOW,), _STORM_FLOW),
+            (DISSOLVED, _STORM_DISSOLVED),
+            (PARTICULATE, solids),
+        ):
+            week.table[:, columns] *= 1 + (factor - 1) * height
+    return week
+
+
+def _is_from_iwa(influent: Influent) -> bool:
+    """BSM1's three files, however they were saved, are 14 days that start with the same week."""
+    if len(influent.days) != 2 * _WEEK + 1 or round(influent.days[-1]) != 14:
+        return False
+    return bool(abs(influent.table[:_WEEK, FLOW].mean() - BSM1_FLOW) < 1)
+
+
+def _adapt_iwa(influent: Influent, scale: float) -> Influent:
+    table, notes = influent.table.copy(), list(influent.notes)
+    flow = table[:, FLOW]
+    dry = np.resize(flow[:_WEEK], len(flow))
+    wet = flow > dry + 1
+    # The files leave S_I as it is in the rain, but the benchmark's published results dilute it.
+    if wet.any() and np.ptp(table[:, S_I]) == 0:
+        table[wet, S_I] *= dry[wet] / flow[wet]
+        notes.append("an IWA file: rain dilutes its S_I, as in the published benchmark")
+    if scale != 1:
+        notes.append(f"an IWA file: its flow is multiplied by {scale:.4g} to suit this plant")
+    return Influent(influent.days, table, tuple(notes)).scaled(scale)

@@ -1,0 +1,51 @@
+"""How the model is compiled and cached."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from functools import partial
+from types import ModuleType
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numba
+from numba.extending import is_jitted, register_jitable
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# Not the whole of fast-math, which would let a NaN pass for a number.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"arcp", "contract"}}
+
+#: A plain function that is compiled into the kernels that call it.
+jitable = register_jitable(forceinline=True, **_OPTIONS)
+
+
+def kernel(*sources: ModuleType) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Compile on first use and cache on disk, until its own file or one of `sources` changes.
+
+    numba watches only the function's own file, so it would go on running an old copy of a callee
+    or a constant from another. It names a cache after its function: a digest goes in that name.
+    """
+
+    def compiled(function: Callable[P, R]) -> Callable[P, R]:
+        text = "".join(map(inspect.getsource, (*sources, sys.modules[__name__])))
+        function.__qualname__ += "_" + hashlib.sha256(text.encode()).hexdigest()[:12]
+        try:
+            result = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        except RuntimeError:  # neither the package's folder nor the user's cache is writable
+            result = numba.njit(nogil=True, **_OPTIONS)(function)
+        return cast("Callable[P, R]", result)
+
+    return compiled
+
+
+def bind(compiled: Any, *fixed: object, floats: int) -> Callable[..., float]:
+    """A kernel with its first arguments fixed, which then takes this many floats.
+
+    numba otherwise works out the type of every argument at every call, which takes longer than
+    several steps of the model.
+    """
+    if is_jitted(compiled):  # not under NUMBA_DISABLE_JIT
+        compiled = compiled.compile((*map(numba.typeof, fixed), *[numba.float64] * floats))
+    return partial(compiled, *fixed)
