@@ -22,6 +22,7 @@ from hilgw.tags.taglist import check_tag_list
 
 S = TypeVar("S", bound=Settings)
 
+_LONGEST_SCAN = 120.0
 _NAME = re.compile(r"\w[\w .-]*")
 
 
@@ -111,6 +112,8 @@ class _Loader:
                 'signed and encrypted OPC UA is not supported; add security = "none" to accept a '
                 "link that anyone on its network can read and alter",
             )
+        if table.scan > _LONGEST_SCAN:
+            self._fault((*keys, "scan"), "must be at most 2min, or the PLC may drop the idle link")
         least = 3 * table.scan + table.timeout
         if self._sound(keys, "scan", "timeout", "watchdog") and table.watchdog <= least + 1e-9:
             self._fault(
@@ -125,11 +128,7 @@ class _Loader:
         if not path.is_file():
             self._fault((*keys, "tags"), f"there is no file {str(path)!r}")
             return None
-        try:
-            tags, problems, self.refused_tags[name] = check_tag_list(path, table.order)
-        except InputError as error:
-            self.problems += error.problems
-            return None
+        tags, problems, self.refused_tags[name] = check_tag_list(path, table.order)
         self.problems += problems
         if problems and not tags:
             return None
