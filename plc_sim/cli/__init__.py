@@ -1,0 +1,12 @@
+"""The `plc-sim` command."""
+
+from hilgw.cli.output import new_app, run_app
+from plc_sim.cli import serve, simulate
+
+app = new_app("A soft PLC with process models behind it, which plays the PLCs of a site file.")
+app.command()(serve.serve)
+app.add_typer(simulate.app, name="simulate")
+
+
+def main() -> None:
+    run_app(app, "plc-sim")

@@ -1,0 +1,100 @@
+"""The `[emulate.PLC]` tables of a site file, which the gateway leaves to the emulator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import Field, StrictBool
+
+from hilgw.problems import Problem, suggest
+from hilgw.settings import Duration, Number, Positive, PositiveDuration, Settings
+from hilgw.site.model import Loop, Site
+from plc_sim.plc.processes import PROCESSES
+
+
+class PlcSettings(Settings):
+    speed: Positive = 1.0
+    """Plant seconds in one second."""
+    scan: PositiveDuration | None = None
+    """The PLC's cycle. The default is half the gateway's scan, and at most 100 ms."""
+    signals: dict[str, str] = Field(default_factory=dict)
+    """tag = plant signal, for tags that no loop uses. With several loops, write `LOOP.signal`."""
+    values: dict[str, StrictBool | Number] = Field(default_factory=dict)
+    """tag = value at the start. Other tags start at a raw 0."""
+    loop: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Keys for one loop alone, by its name."""
+
+
+class BlockSettings(Settings):
+    ready_after: Duration | None = None
+    """How long the gateway's heartbeat must be good first. The default is five of its scans."""
+    stroke_time: PositiveDuration | None = None
+    """Plant time for an output to cross its range. The default is one period, at most 60 s."""
+
+
+@dataclass(frozen=True, slots=True)
+class LoopSetup:
+    block: BlockSettings
+    plant: Settings
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    plc: PlcSettings
+    loops: Mapping[str, LoopSetup]
+
+
+def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
+    """Adds every fault to `problems`, and gives what is sound."""
+    file, keys = site.source, ("emulate", plc)
+    table = file.data.get("emulate", {}).get(plc, {})
+    loops = {}
+    for loop in site.loops_on(plc):
+        if loop.controller_name in PROCESSES:
+            loops[loop.name] = loop
+        else:
+            message = f"the emulator has no plant for controller {loop.controller_name!r}"
+            problems.append(file.problem(("loop", loop.name, "controller"), message))
+
+    known = [*PlcSettings.model_fields, *(key for loop in loops.values() for key in _keys(loop))]
+    problems += _unknown(site, keys, table, known)
+    settings = (
+        file.validate(PlcSettings, keys, problems, _pick(table, PlcSettings)) or PlcSettings()
+    )
+    problems += _unknown(site, (*keys, "loop"), settings.loop, list(loops), "loop of this PLC")
+    if fault := site.speed_fault(plc, settings.speed):
+        problems.append(file.problem((*keys, "speed"), fault))
+    if settings.scan and settings.scan > site.plcs[plc].scan / 2:
+        message = "must be at most half the gateway's scan, or the PLC could miss a heartbeat"
+        problems.append(file.problem((*keys, "scan"), message))
+
+    setups = {}
+    for name, loop in loops.items():
+        own = settings.loop.get(name, {})
+        problems += _unknown(site, (*keys, "loop", name), own, _keys(loop))
+        parts = []
+        for model in (BlockSettings, PROCESSES[loop.controller_name].settings):
+            place = (*keys, "loop", name) if _pick(own, model) else keys
+            parts.append(file.validate(model, place, problems, _pick(table | own, model)))
+        block, plant = parts
+        if isinstance(block, BlockSettings) and plant is not None:
+            setups[name] = LoopSetup(block, plant)
+    return Setup(settings, setups)
+
+
+def _keys(loop: Loop) -> list[str]:
+    return [*BlockSettings.model_fields, *PROCESSES[loop.controller_name].settings.model_fields]
+
+
+def _pick(table: Mapping[str, Any], model: type[Settings]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key in model.model_fields}
+
+
+def _unknown(
+    site: Site, keys: tuple[str, ...], table: Mapping[str, Any], known: list[str], what: str = "key"
+) -> list[Problem]:
+    return [
+        site.source.problem((*keys, key), f"unknown {what}{suggest(key, known)}")
+        for key in table
+        if key not in known
+    ]
