@@ -31,6 +31,10 @@ class Clock:
         """Start a task that waits on this clock."""
         return asyncio.create_task(work, name=name)
 
+    async def together(self, *works: Coroutine[Any, Any, None]) -> None:
+        """Do several things, none of which need wait for another."""
+        await asyncio.gather(*works)
+
     def submit(self, work: Callable[[], T]) -> Future[T]:
         """Run slow work in a thread of its own, so that work which hangs holds up nothing else."""
         future: Future[T] = Future()

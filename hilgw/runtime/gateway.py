@@ -74,9 +74,7 @@ class Gateway:
         try:
             await self.halt()
         finally:
-            for scanner in self.scanners.values():
-                self._tasks.append(self.clock.spawn(scanner.finish(), "finish"))
-            await asyncio.gather(*self._tasks)
+            await self.clock.together(*(scanner.finish() for scanner in self.scanners.values()))
             self._save_changed()
             self.journal.record("gateway", self.site.name, "the gateway stopped")
 

@@ -1,0 +1,1 @@
+"""Runs gateway and emulator in lock-step on a virtual clock."""

@@ -1,0 +1,124 @@
+"""The real gateway and the real emulator in one process, in lock-step, on loopback alone."""
+
+import itertools
+from collections.abc import Callable, Coroutine
+from contextlib import AsyncExitStack
+from typing import Any, Self, TypeVar
+
+from hilgw.links.base import Deadline, Link
+from hilgw.links.memory import MemoryLink
+from hilgw.runtime.connection import network_link
+from hilgw.runtime.emulation import redirected
+from hilgw.runtime.gateway import Gateway
+from hilgw.runtime.loop_view import LoopView, view_loop
+from hilgw.site.model import Plc, Site
+from hilgw.store.database import Database
+from plc_sim.plc.emulator import Emulator
+from plc_sim.plc.station import Station
+from plc_sim.rig.virtual_clock import RigError, VirtualClock
+
+T = TypeVar("T")
+
+
+class Rig:
+    """Use it with `async with`. Times are seconds of link time."""
+
+    gateway: Gateway
+
+    def __init__(self, site: Site, *, sockets: bool = True) -> None:
+        """With `sockets`, each PLC is reached over its own protocol; else by a memory link."""
+        self.site = site
+        self.clock = VirtualClock()
+        self.emulator = Emulator(site, self.clock)
+        self._sockets = sockets
+        self._gateways: list[Gateway] = []
+        self._seeds = itertools.count()
+        self._stack = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            self._database = stack.enter_context(Database(None))
+            stack.push_async_callback(self.emulator.stop)
+            if self._sockets:
+                await self.emulator.listen(free_ports=True)
+            self.emulator.start()
+            self.gateway = self._start_gateway(self._database)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        async with self._stack:
+            for gateway in list(self._gateways):
+                await self.kill_gateway(gateway)
+
+    async def run(self, seconds: float) -> None:
+        await self.clock.run(seconds)
+
+    async def run_until(self, condition: Callable[[], object], within: float = 120.0) -> float:
+        """Return how long it took. Raises TimeoutError."""
+        start = self.clock.now()
+        if not await self.clock.run(within, condition):
+            loops = {name: self.loop(name) for name in self.site.loops}
+            states = "; ".join(f"{n} is {v['state']}: {v['reason']}" for n, v in loops.items())
+            raise TimeoutError(f"it did not happen within {within:g} s; {states}")
+        return self.clock.now() - start
+
+    async def complete(self, work: Coroutine[Any, Any, T]) -> T:
+        """Run work that talks to a PLC, letting time pass for as long as it waits."""
+
+        async def caught() -> tuple[T] | Exception:
+            try:
+                return (await work,)
+            except Exception as error:
+                return error
+
+        task = self.clock.spawn(caught(), "rig")
+        if not await self.clock.run(3600, task.done):
+            task.cancel()
+            raise RigError("the work never ended")
+        if isinstance(result := task.result(), Exception):
+            raise result
+        return result[0]
+
+    def loop(self, name: str) -> LoopView:
+        return view_loop(self.gateway.loops[name], self.clock.now())
+
+    def station(self, loop: str) -> Station:
+        """The PLC's and the plant's side of a loop."""
+        return self.emulator.plcs[self.site.loops[loop].plc].stations[loop]
+
+    async def kill_gateway(self, gateway: Gateway | None = None) -> None:
+        """As a power cut would: the PLCs are told nothing."""
+        gateway = gateway or self.gateway
+        self._gateways.remove(gateway)
+        await gateway.halt()
+        for scanner in gateway.scanners.values():
+            await self.complete(scanner.connection.link.close())
+
+    async def stop_gateway(self) -> None:
+        self._gateways.remove(self.gateway)
+        await self.gateway.halt()
+        await self.complete(self.gateway.stop())
+
+    def restart_gateway(self) -> None:
+        """After a kill or a stop, with the state that it stored."""
+        self.gateway = self._start_gateway(self._database)
+
+    def add_gateway(self) -> Gateway:
+        """A second gateway for the same site, with no stored state."""
+        return self._start_gateway(self._stack.enter_context(Database(None)))
+
+    def _start_gateway(self, database: Database) -> Gateway:
+        report = self.emulator.report()
+        site = redirected(self.site, report) if self._sockets else self.site
+        gateway = Gateway(site, database, self.clock, self._link, seed=next(self._seeds))
+        for name, scanner in gateway.scanners.items():
+            scanner.plant_time.follow(report[name].speed, report[name].plant_time)
+        gateway.start()
+        self._gateways.append(gateway)
+        return gateway
+
+    def _link(self, plc: Plc, deadline: Deadline) -> Link:
+        if self._sockets:
+            return network_link(plc, deadline)
+        return MemoryLink(self.emulator.plcs[plc.name].memory)

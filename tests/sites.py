@@ -1,0 +1,83 @@
+"""Small sites for tests."""
+
+import re
+
+from hilgw.site.loader import load_site
+
+TAGS = """\
+name,address,type,scale,unit,access,min,max
+LT101,hr:0,float32,,m,r,0,10
+P101_SP_ACT,hr:2,float32,,%,r,,
+PLC_BEAT,hr:4,uint16,,,r,,
+PLC_READY,hr:5.0,bool,,,r,,
+PLC_REMOTE,hr:5.1,bool,,,r,,
+P101_SP,hr:6,float32,,%,rw,0,100
+GW_BEAT,hr:8,uint16,,,rw,,
+GW_REQ,coil:0,bool,,,rw,,
+LIMIT,hr:9,int16,0.1,m,rw,-5,10
+"""
+
+SITE = """\
+name = "Test works"
+
+[plc.basin]
+url = "modbus://127.0.0.1:5020"
+tags = "basin.csv"
+scan = "100ms"
+timeout = "500ms"
+watchdog = "2s"
+
+[loop.level]
+controller = "pid"
+plc = "basin"
+period = "1s"
+mode = "shadow"
+setpoint = 2.0
+hold = "3s"
+resume = "operator"
+
+[loop.level.parameters]
+kp = 20.0
+ti = "20s"
+
+[loop.level.signals]
+pv = "LT101"
+out = "P101_SP"
+out_active = "P101_SP_ACT"
+heartbeat = "GW_BEAT"
+request = "GW_REQ"
+plc_heartbeat = "PLC_BEAT"
+ready = "PLC_READY"
+remote = "PLC_REMOTE"
+
+[emulate.basin]
+gain = 0.05
+time_constant = "20s"
+initial = 30.0
+"""
+
+
+def edited(text, *edits):
+    for old, new in edits:
+        assert old in text, old
+        text = text.replace(old, new, 1)
+    return text
+
+
+def write_site(folder, *edits, protocol="modbus", tags=TAGS, site=SITE):
+    """A pid loop `level` on PLC `basin`. Each edit is a pair of old and new text."""
+    if protocol == "opcua":
+        site = edited(site, ("modbus://", "opc.tcp://"), ("tags =", 'security = "none"\ntags ='))
+        tags = re.sub(r"(?m)^(\w+),(?:hr|coil):[\d.]+", r"\1,nsu=urn:test;s=\1", tags)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "basin.csv").write_text(tags, "utf-8")
+    (folder / "site.toml").write_text(edited(site, *edits), "utf-8")
+    return folder / "site.toml"
+
+
+def pid_site(folder, *edits, **options):
+    return load_site(write_site(folder, *edits, **options))
+
+
+AUTO = ('mode = "shadow"', 'mode = "auto"')
+RESUME = ('resume = "operator"', 'resume = "auto"')
