@@ -1,0 +1,52 @@
+"""Puts the routes together."""
+
+from collections.abc import Sequence
+
+from fastapi import Depends, FastAPI, Request
+
+from hilgw import __version__
+from hilgw.api import health, journal, loops, plcs
+from hilgw.api.access import Access
+from hilgw.api.replies import Json, Refusal
+from hilgw.problems import InputError
+from hilgw.runtime.gateway import Gateway
+from hilgw.store.database import Database, StoreError
+
+
+def create_app(gateway: Gateway, tokens: Sequence[Database], *, on_loopback: bool) -> FastAPI:
+    """A token from any of `tokens` is accepted. Call this before the scan starts: it is slow."""
+    app = FastAPI(
+        title="hilgw",
+        version=__version__,
+        openapi_url=None,  # which also drops the pages that load their scripts from the internet
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    access = Access(tokens, on_loopback=on_loopback)
+    app.include_router(health.routes(gateway))
+    for module in (plcs, loops, journal):
+        app.include_router(module.routes(gateway, access))
+
+    @app.exception_handler(InputError)
+    async def refuse(request: Request, error: InputError) -> Json:
+        return Json(Refusal(detail=str(error)), 422)
+
+    @app.exception_handler(StoreError)
+    async def apologise(request: Request, error: StoreError) -> Json:
+        return Json(Refusal(detail=f"the state database cannot be read: {error}"), 503)
+
+    reading = [Depends(access.reader)]
+
+    @app.get("/", dependencies=reading, include_in_schema=False)
+    async def index() -> Json:
+        paths = document["paths"]
+        routes = [f"{method.upper()} {path}" for path in paths for method in paths[path]]
+        routes.append("GET /openapi.json")
+        return Json({"site": gateway.site.name, "version": __version__, "routes": routes})
+
+    @app.get("/openapi.json", dependencies=reading, include_in_schema=False)
+    async def openapi() -> Json:
+        return Json(document)
+
+    document = app.openapi()
+    return app

@@ -1,0 +1,74 @@
+"""The loops: what they are doing, and what operators ask of them."""
+
+import asyncio
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, HTTPException, Request
+from pydantic import Field
+
+from hilgw.api.access import Access
+from hilgw.api.replies import Json, mapping_of, model_of, not_found, refusals
+from hilgw.api.requests import absent, describe_body, read_body
+from hilgw.runtime.gateway import Gateway
+from hilgw.runtime.loop import RunningLoop
+from hilgw.runtime.loop_view import LoopView, view_loop
+from hilgw.settings import Number, Settings
+from hilgw.site.schema import Mode
+from hilgw.store.database import StoreError
+from hilgw.store.tokens import User
+
+
+class Change(Settings):
+    mode: Mode = Field(default_factory=absent)
+    """Setting it, even to the present one, lets a released loop ask for control again."""
+    setpoint: Number = Field(default_factory=absent)
+    """In the unit of the controller's measurement."""
+    parameters: dict[str, Any] = Field(default_factory=absent)
+    """As the site file spells them. Null puts one back to the file's value."""
+    outputs: dict[str, Number] = Field(default_factory=absent)
+    """By role, in manual only."""
+
+
+def routes(gateway: Gateway, access: Access) -> APIRouter:
+    router = APIRouter(prefix="/api/v1/loops")
+    reading = [Depends(access.reader)]
+
+    def find(loop: str) -> RunningLoop:
+        if loop not in gateway.loops:
+            raise not_found("loop", loop, gateway.loops)
+        return gateway.loops[loop]
+
+    @router.get("", dependencies=reading, response_model=mapping_of(LoopView), responses=refusals())
+    async def list_loops() -> Json:
+        """Every loop, by name."""
+        now = gateway.clock.now()
+        return Json({name: view_loop(loop, now) for name, loop in gateway.loops.items()})
+
+    @router.get(
+        "/{loop}", dependencies=reading, response_model=model_of(LoopView), responses=refusals(404)
+    )
+    async def get_loop(loop: str) -> Json:
+        """One loop."""
+        return Json(view_loop(find(loop), gateway.clock.now()))
+
+    @router.patch(
+        "/{loop}",
+        response_model=model_of(LoopView),
+        responses=refusals(403, 404, 413, 422, 507),
+        openapi_extra=describe_body(Change),
+    )
+    async def change_loop(
+        loop: str, request: Request, user: Annotated[User, Depends(access.operator)]
+    ) -> Json:
+        """Change a loop, wholly or not at all. The answer comes once the change is on disk."""
+        running = find(loop)
+        change = await read_body(request, Change)
+        stored = gateway.change(loop, user.name, **dict(change))
+        try:
+            await asyncio.shield(asyncio.wrap_future(stored))
+        except StoreError as error:
+            cause = f"the change holds, but was not stored and may not survive a restart: {error}"
+            raise HTTPException(507, cause) from None
+        return Json(view_loop(running, gateway.clock.now()))
+
+    return router

@@ -1,0 +1,72 @@
+"""Bodies and queries, read by the route itself.
+
+FastAPI would parse a body of any size before it looks at the token, and echo a NaN back into an
+answer that cannot hold one.
+"""
+
+from typing import Any, TypeVar
+
+from fastapi import HTTPException, Request
+from pydantic import ValidationError
+from pydantic_core import from_json
+from starlette.requests import ClientDisconnect
+
+from hilgw.files.validation import dotted, explain
+from hilgw.problems import InputError
+from hilgw.settings import Settings
+
+S = TypeVar("S", bound=Settings)
+
+#: In bytes.
+MAX_BODY = 16_384
+
+
+def absent() -> Any:
+    """The default of a key that may be left out but may not be null, as JavaScript writes NaN."""
+
+
+async def read_body(request: Request, model: type[S]) -> S:
+    """Raises InputError."""
+    body = b""
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > MAX_BODY:
+                raise HTTPException(413, f"the body is longer than {MAX_BODY} bytes")
+    except ClientDisconnect:
+        raise InputError("the body was cut short") from None
+    try:
+        data = from_json(body)
+    except ValueError as error:
+        raise InputError(f"the body is not JSON: {error}") from None
+    if not isinstance(data, dict):
+        raise InputError(f"the body must be a JSON object; keys: {', '.join(model.model_fields)}")
+    return _validate(model, data)
+
+
+def read_query(request: Request, model: type[S]) -> S:
+    """Raises InputError."""
+    if len(request.query_params) > 10 * len(model.model_fields):
+        raise InputError("the query has too many keys")
+    return _validate(model, dict(request.query_params))
+
+
+def describe_body(model: type[Settings]) -> dict[str, Any]:
+    """The `openapi_extra` of a route. Any type that the body names must be in some answer too."""
+    schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
+    schema.pop("$defs", None)
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
+
+
+def describe_query(model: type[Settings]) -> dict[str, Any]:
+    """The `openapi_extra` of a route."""
+    keys = model.model_json_schema()["properties"]
+    return {"parameters": [{"name": key, "in": "query", "schema": keys[key]} for key in keys]}
+
+
+def _validate(model: type[S], data: dict[str, Any]) -> S:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        faults = explain(error, model)
+        raise InputError(*(f"{dotted(keys)}: {message}" for keys, message in faults)) from None
