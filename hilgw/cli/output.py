@@ -1,5 +1,6 @@
 """What every command shares: exit codes, and the rule that `--json` prints one value alone."""
 
+import io
 import json
 import sys
 from collections.abc import Iterable
@@ -37,6 +38,8 @@ def new_app(description: str) -> typer.Typer:
 
 def run_app(app: typer.Typer, name: str) -> None:
     """Exit with 0 on success, 1 when the work ran and failed, and 2 on bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every console has the ³ of m³
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name=name)
     except InputError as error:

@@ -1,0 +1,39 @@
+"""The tree of commands."""
+
+from typing import Annotated
+
+import typer
+
+from hilgw import __version__
+from hilgw.cli import check, demo, init, loop, read, run, tags, token, write
+from hilgw.cli.output import new_app
+
+app = new_app("Run controllers against water-plant PLCs. `hilgw demo` shows it at work.")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hilgw {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
+
+
+app.command()(demo.demo)
+app.command()(init.init)
+app.command()(tags.tags)
+app.command()(check.check)
+app.command()(read.read)
+# So that -5 is a value and not an option.
+app.command(context_settings={"ignore_unknown_options": True})(write.write)
+app.command()(run.run)
+app.add_typer(token.app, name="token")
+app.add_typer(loop.app, name="loop")

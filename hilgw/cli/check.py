@@ -1,0 +1,134 @@
+"""`hilgw check`: validate a site offline, and show what the gateway would read and write."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from hilgw.cli.arguments import SiteArgument, open_site
+from hilgw.cli.output import JsonFlag, print_json
+from hilgw.cli.text import count, printable, table
+
+if TYPE_CHECKING:
+    from hilgw.site.model import Binding, Loop, Plc
+
+_Record = dict[str, Any]
+_NAMES_SHOWN = 4
+
+
+def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
+    """Check a site without connecting, and show its read plan and its loops."""
+    loaded = open_site(site)
+    plcs = {name: _plc(plc) for name, plc in loaded.plcs.items()}
+    loops = {name: _loop(loop) for name, loop in loaded.loops.items()}
+    if as_json:
+        warnings = list(map(str, loaded.warnings))
+        print_json({"name": loaded.name, "plcs": plcs, "loops": loops, "warnings": warnings})
+        return
+    for name, plc in plcs.items():
+        _print_plc(name, plc)
+    for name, loop in loops.items():
+        _print_loop(name, loop)
+    totals = (len(plcs), "PLC"), (len(loops), "loop"), (len(loaded.warnings), "warning")
+    print(f"{printable(loaded.name)} is valid: {', '.join(count(*total) for total in totals)}")
+
+
+def _plc(plc: "Plc") -> _Record:
+    from hilgw.links.factory import describe_reads
+
+    return {
+        "url": str(plc.device.endpoint),
+        "tags": len(plc.tags),
+        "scan": plc.scan,
+        "timeout": plc.timeout,
+        "stale": plc.stale,
+        "watchdog": plc.watchdog,
+        "reads": describe_reads(plc.device, plc.tags),
+    }
+
+
+def _loop(loop: "Loop") -> _Record:
+    return {
+        "controller": loop.controller_name,
+        "plc": loop.plc,
+        "mode": loop.mode.value,
+        "period": loop.period,
+        "supervised": loop.supervised,
+        "setpoint": loop.setpoint,
+        "setpoint_unit": loop.setpoint_unit,
+        "setpoint_limits": _finite(loop.setpoint_limits),
+        "signals": {role: _signal(binding) for role, binding in loop.signals.items()},
+    }
+
+
+def _signal(binding: "Binding") -> _Record:
+    return {
+        "tag": binding.tag.name,
+        "address": str(binding.tag.address),
+        "written": binding.written,
+        "tag_unit": binding.tag.unit,
+        "unit": binding.unit,
+        "factor": binding.conversion.factor,
+        "offset": binding.conversion.offset,
+        "limits": _finite(binding.limits),
+    }
+
+
+def _finite(limits: tuple[float, float]) -> list[float | None]:
+    return [limit if math.isfinite(limit) else None for limit in limits]
+
+
+def _print_plc(name: str, plc: _Record) -> None:
+    from hilgw.settings import format_duration
+
+    times = (f"{k} {format_duration(plc[k])}" for k in ("scan", "timeout", "stale", "watchdog"))
+    print(f"PLC {name} at {plc['url']}: {', '.join(times)}")
+    print(f"  {count(plc['tags'], 'tag')} in {count(len(plc['reads']), 'request')}")
+    rows = [(read["request"], _some(read["tags"])) for read in plc["reads"]]
+    print(table(rows, "  "), end="\n\n")
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
+def _print_loop(name: str, loop: _Record) -> None:
+    from hilgw.settings import format_duration
+
+    facts = [
+        f"{loop['controller']} on PLC {loop['plc']}",
+        f"period {format_duration(loop['period'])}",
+        f"mode {loop['mode']}",
+    ]
+    print(f"Loop {name}: {', '.join(facts)}{'' if loop['supervised'] else ', with no handover'}")
+    if loop["setpoint"] is not None:
+        unit = loop["setpoint_unit"]
+        limits = _limits(loop["setpoint_limits"], unit) or "no limits"
+        print(printable(f"  set point {loop['setpoint']:.10g} {unit}".rstrip() + f" ({limits})"))
+    rows = [
+        (
+            role,
+            "writes" if signal["written"] else "reads",
+            signal["tag"],
+            signal["address"],
+            _conversion(signal),
+            _limits(signal["limits"], signal["unit"]),
+        )
+        for role, signal in loop["signals"].items()
+    ]
+    print(table([("role", "", "tag", "address", "unit", "limits"), *rows], "  "), end="\n\n")
+
+
+def _conversion(signal: _Record) -> str:
+    if (signal["factor"], signal["offset"]) == (1, 0):
+        return str(signal["unit"])
+    offset = f" {signal['offset']:+.10g}" if signal["offset"] else ""
+    return f"{signal['unit']} = {signal['tag_unit']} x {signal['factor']:.10g}{offset}"
+
+
+def _limits(limits: list[float | None], unit: str) -> str:
+    low, high = limits
+    if low is not None and high is not None:
+        return f"{low:.10g} to {high:.10g} {unit}".rstrip()
+    if low is not None:
+        return f"at least {low:.10g} {unit}".rstrip()
+    return "" if high is None else f"at most {high:.10g} {unit}".rstrip()

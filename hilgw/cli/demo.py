@@ -1,0 +1,92 @@
+"""`hilgw demo`: the example site against the emulator, with every loop in auto."""
+
+import socket
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hilgw.cli.arguments import ProtocolName, ProtocolOption, state_folder
+from hilgw.cli.listener import bind, listen_option
+from hilgw.cli.output import CommandError, JsonFlag, print_json
+from hilgw.links.endpoint import Protocol, join_host
+
+_USER = "demo"
+
+
+def demo(
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Default: 127.0.0.1:8080, or else a free port."),
+    ] = None,
+    protocol: ProtocolOption = ProtocolName.MODBUS,
+    influent: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An influent file, IWA's or CSV.")
+    ] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the state here. Default: keep nothing.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Control an emulated activated-sludge plant, until Ctrl-C."""
+    from hilgw.cli.logs import logging_to_stderr
+    from hilgw.cli.stopping import run_until_stopped
+
+    with logging_to_stderr(events=as_json):
+        run_until_stopped(_demo(listen, protocol.protocol, influent, state, as_json))
+
+
+async def _demo(
+    listen: str | None, protocol: Protocol, influent: Path | None, state: Path | None, as_json: bool
+) -> None:
+    from hilgw.cli.service import running
+    from hilgw.cli.status_line import show_status
+    from hilgw.examples import write_example
+    from hilgw.store.database import Database
+    from hilgw.store.tokens import TokenRole, User, add_token
+
+    with _bind(listen) as listener, _temporary_folder() as folder, Database(None) as tokens:
+        address = join_host(*listener.getsockname()[:2])
+        site = write_example(Path(folder), protocol=protocol, listen=address, influent=influent)
+        token = add_token(tokens, User(_USER, TokenRole.OPERATOR))
+        async with running(
+            site, state_folder(site, state), emulate=True, listener=listener, more_tokens=[tokens]
+        ) as service:
+            from hilgw.site.schema import Mode
+
+            for name in service.gateway.loops:
+                service.gateway.change(name, _USER, mode=Mode.AUTO)
+            if as_json:
+                print_json({"url": service.url, "token": token, "site": str(site)})
+            else:
+                _greet(service.url, token, site)
+                service.add(show_status(service.gateway), "status line")
+            await service.wait()
+
+
+def _bind(listen: str | None) -> socket.socket:
+    if listen is not None:
+        return bind(*listen_option(listen))
+    try:
+        return bind("127.0.0.1", 8080)
+    except CommandError:
+        return bind("127.0.0.1", 0)
+
+
+def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    try:
+        return tempfile.TemporaryDirectory(prefix="hilgw-demo-", ignore_cleanup_errors=True)
+    except OSError as error:
+        raise CommandError(f"cannot make a folder for the example: {error}") from None
+
+
+def _greet(url: str, token: str, site: Path) -> None:
+    print(
+        "The gateway is running against an emulated activated-sludge plant. Ctrl-C stops both.\n\n"
+        f"  URL    {url}\n"
+        f"  Token  {token}\n"
+        f"  Site   {site}\n"
+        f"  Try    curl {url}/api/v1/loops\n",
+        flush=True,
+    )

@@ -1,0 +1,58 @@
+"""The demo's running report of its loops."""
+
+import asyncio
+import math
+import shutil
+import sys
+from typing import TYPE_CHECKING
+
+from hilgw.cli.text import printable, rounded
+
+if TYPE_CHECKING:
+    from hilgw.runtime.gateway import Gateway
+
+#: In seconds: how often the loops are looked at, and how often a pipe gets a line regardless.
+_REFRESH, _REPEAT = 0.2, 3.0
+_DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+async def show_status(gateway: "Gateway") -> None:
+    """One rewritten line on a terminal. Elsewhere, a line at each change of state and at intervals.
+
+    Printing is left to a thread, since a terminal that is paused would otherwise stop the scan.
+    """
+    terminal = sys.stdout.isatty()
+    shown, shown_at = None, -math.inf
+    try:
+        while True:
+            now = gateway.clock.now()
+            states = [loop.handover.state for loop in gateway.loops.values()]
+            line = " | ".join(_describe(gateway, name) for name in gateway.loops)
+            if terminal:
+                width = shutil.get_terminal_size().columns - 1
+                await asyncio.to_thread(print, f"\r{line:{width}.{width}}", end="", flush=True)
+            elif states != shown or now - shown_at >= _REPEAT:
+                shown, shown_at = states, now
+                await asyncio.to_thread(print, line, flush=True)
+            await asyncio.sleep(_REFRESH)
+    finally:
+        if terminal:
+            print()
+
+
+def _describe(gateway: "Gateway", name: str) -> str:
+    from hilgw.runtime.loop_view import view_loop
+    from hilgw.runtime.states import State
+
+    loop = gateway.loops[name]
+    view = view_loop(loop, gateway.clock.now())
+    days, minutes = divmod(int(gateway.scanners[view["plc"]].plant_time.now() // 60), 24 * 60)
+    parts = [f"{_DAYS[days % 7]} {minutes // 60:02}:{minutes % 60:02}", view["state"].value]
+    if role := loop.spec.roles.setpoint:
+        measured = view["inputs"].get(role.name, view["derived"].get(role.name))
+        parts.append(f"{role.name} {rounded(measured)}")
+        parts.append(f"set point {rounded(view['setpoint'], view['units']['setpoint'])}")
+    parts += (f"{k} {rounded(v, view['units'][k])}" for k, v in view["outputs"].items())
+    if view["state"] is not State.CONTROLLING:
+        parts.append(f"({view['reason']})")
+    return printable("  ".join(parts))
