@@ -19,8 +19,11 @@ from hilgw.settings import Number, Settings
 from hilgw.store.tokens import User
 from hilgw.tags.tag import DataType
 
-#: The tags that are rendered between two turns of the event loop: about a millisecond's worth.
+#: The tags that are rendered at one go: about a millisecond's worth.
 _CHUNK = 100
+#: Seconds between chunks. A scan takes hundreds of turns of the event loop, so after a bare yield
+#: it would wait for a chunk at each of them.
+_PAUSE = 0.002
 
 
 class Value(Settings):
@@ -58,7 +61,7 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
             for start in indices[::_CHUNK]:
                 now, chunk = gateway.clock.now(), indices[start : start + _CHUNK]
                 parts.append(encode({image.tags[i].name: image.view(i, now) for i in chunk})[1:-1])
-                await asyncio.sleep(0)
+                await asyncio.sleep(_PAUSE)
         return Json(b"{%b}" % b",".join(parts))
 
     @router.put(
