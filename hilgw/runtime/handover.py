@@ -65,7 +65,7 @@ class Handover:
         #: Whether `request` may be high by our doing.
         self._raised = False
 
-    def set_mode(self, mode: Mode) -> None:
+    def set_mode(self, mode: Mode, why_off: str = "the loop is off") -> None:
         self.mode, self.rival = mode, False
         if mode.engaged:
             self._fire(Trigger.ENGAGE, "waiting for the PLC")
@@ -73,7 +73,7 @@ class Handover:
         if self._claim:
             self._claim.give_up()
         if mode is Mode.OFF:
-            self._fire(Trigger.OFF, "the loop is off")
+            self._fire(Trigger.OFF, why_off)
         else:
             self._fire(Trigger.SHADOW, "in shadow: nothing is written")
 

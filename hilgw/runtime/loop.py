@@ -241,7 +241,9 @@ class RunningLoop:
         )
         tracks = not (acts and self._unbroken)
         self._unbroken, self._since_call, self._told = acts, 0.0, step.outcome
-        if self._until_due < self.spec.period / 2:  # not for a step that an outcome brought forward
+        if tracks:
+            self._until_due = self.spec.period
+        elif self._until_due < self.spec.period / 2:  # else an outcome brought it forward
             self._until_due = max(self._until_due, -self.spec.period / 2) + self.spec.period
         self.stepper.start(step, self.configuration.parameters, now, track=tracks, act=acts)
         if self.spec.controller.fast:

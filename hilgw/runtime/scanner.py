@@ -97,7 +97,7 @@ class Scanner:
         """After `run` has been cancelled: hand every loop back, and close the link."""
         async with self._link_in_use:
             for loop in self.loops:
-                loop.handover.set_mode(Mode.OFF)
+                loop.handover.set_mode(Mode.OFF, "the gateway is stopping")
             connected, self.connected = self.connected, False
             with contextlib.suppress(LinkError):
                 for loop in self.loops if connected else ():

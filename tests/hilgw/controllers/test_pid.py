@@ -1,0 +1,71 @@
+import pytest
+
+from hilgw.controllers import Step
+from hilgw.controllers.pid import Pid
+from hilgw.controllers.pid_law import Tuning
+
+
+class Bench:
+    """A pid whose output is applied at once."""
+
+    def __init__(self, pv=0.0, out=40.0, **tuning):
+        self.pid, self.out = Pid(Tuning(**tuning)), out
+        self.pid.track(self._step(pv, 0, 1))
+        self.step(pv, elapsed=0)
+
+    def step(self, pv, setpoint=0.0, elapsed=1.0):
+        self.out = self.pid.step(self._step(pv, setpoint, elapsed)).outputs["out"]
+        return self.out
+
+    def _step(self, pv, setpoint, elapsed):
+        return Step(
+            inputs={"pv": pv},
+            active={"out": self.out},
+            limits={"out": (0, 100)},
+            setpoint=setpoint,
+            elapsed=elapsed,
+        )
+
+
+def test_it_starts_from_the_active_output_and_moves_by_integral_steps():
+    bench = Bench(pv=-0.5, kp=2, ti="20s")
+    assert [bench.out, bench.step(-0.5), bench.step(-0.5)] == pytest.approx([40, 40.05, 40.1])
+
+
+def test_a_negative_gain_reverses_the_action():
+    assert (Bench(kp=2).step(1), Bench(kp=-2).step(1)) == (38, 42)
+
+
+def test_without_ti_there_is_no_integral():
+    bench = Bench(kp=2)
+    assert {bench.step(1) for _ in range(10)} == {38}
+
+
+@pytest.mark.parametrize(("pv", "limit"), [(-5, 100), (5, 0)])
+def test_it_leaves_a_limit_as_soon_as_the_error_turns(pv, limit):
+    bench = Bench(kp=2, ti="10s")
+    for _ in range(5000):
+        bench.step(pv)
+    assert bench.out == limit
+    assert abs(bench.step(-pv / 50) - limit) == pytest.approx(0.2)
+
+
+def test_the_derivative_ignores_the_set_point_and_is_filtered():
+    assert Bench(kp=2, td="100s").step(0, setpoint=1) == 42
+    bench = Bench(kp=2, td="100s", derivative_filter=10)
+    assert bench.step(1, elapsed=1e-6) == pytest.approx(40 - 2 - 2 * 10)
+
+
+def test_the_derivative_of_a_ramp_is_its_slope():
+    bench = Bench(kp=2, td="10s")
+    for second in range(1, 51):
+        bench.step(0.1 * second)
+    assert bench.out == pytest.approx(40 - 2 * (5 + 10 * 0.1))
+
+
+@pytest.mark.parametrize("tuning", [{"kp": 20}, {"kp": 2, "td": "50s"}, {"kp": -2, "ti": "5s"}])
+def test_retuning_does_not_move_the_output(tuning):
+    bench = Bench(kp=2, ti="20s", td="5s")
+    before = [bench.step(pv) for pv in (1, 2, 3)][-1]
+    bench.pid.retune(Tuning(**tuning))
+    assert bench.step(3, elapsed=0) == pytest.approx(before)

@@ -1,0 +1,107 @@
+"""What operators change at run time, and what becomes of it at a restart."""
+
+import math
+
+import pytest
+
+from hilgw.problems import InputError
+from hilgw.runtime.gateway import Gateway
+from hilgw.runtime.loop_view import view_loop
+from hilgw.site.schema import Mode
+from hilgw.store.database import Database
+from tests.loops import Tap, alarms, events, peek, reach
+from tests.sites import AUTO, pid_site
+
+
+@pytest.fixture
+def boot(tmp_path):
+    """Sets a gateway up on one database, without connecting it."""
+    with Database(tmp_path / "state.db") as database:
+        yield lambda *edits: Gateway(pid_site(tmp_path, *edits), database)
+
+
+def shown(gateway):
+    return view_loop(gateway.loops["level"], 0)
+
+
+def test_changes_survive_a_restart_and_are_shown_as_overrides(boot):
+    boot().change("level", "ann", mode=Mode.AUTO, setpoint=3, parameters={"ti": "1min"}).result()
+    gateway = boot()
+    loop = shown(gateway)
+    assert (loop["mode"], loop["state"], loop["setpoint"]) == ("auto", "released", 3)
+    assert loop["overrides"]["parameters.ti"] == {"value": "1min", "file": "20s"}
+    assert "setpoint set from 2.0 to 3" in events(gateway)
+
+
+def test_an_edit_of_the_same_key_ends_that_override_alone(boot):
+    boot().change("level", "ann", setpoint=3, parameters={"kp": 5, "td": "2s"}).result()
+    loop = shown(boot(("kp = 20.0", "kp = 25.0")))
+    assert (loop["setpoint"], loop["parameters"]["kp"], loop["parameters"]["td"]) == (3, 25, "2s")
+    assert shown(boot())["parameters"]["kp"] == 20
+
+
+def test_an_override_that_no_longer_fits_ends(boot):
+    boot().change("level", "ann", setpoint=9).result()
+    gateway = boot(("[emulate", "[loop.level.limits]\nsetpoint = [1, 4]\n[emulate"))
+    assert shown(gateway)["setpoint"] == 2
+    assert any("no longer fits" in message for message in events(gateway))
+
+
+def test_null_gives_a_parameter_back_to_the_file(boot):
+    gateway = boot()
+    gateway.change("level", "ann", parameters={"kp": 5, "ti": "1min"})
+    gateway.change("level", "ann", parameters={"kp": None})
+    assert list(shown(gateway)["overrides"]) == ["parameters.ti"]
+
+
+def test_a_file_in_auto_seeks_control_at_the_first_start_only(boot):
+    assert shown(boot(AUTO))["state"] == "tracking"
+    assert shown(boot(AUTO))["state"] == "released"
+
+
+def test_what_was_set_on_loopback_does_not_follow_the_site_to_the_plant(boot):
+    boot().change("level", "ann", mode=Mode.AUTO, parameters={"kp": 5}).result()
+    loop = shown(boot(("127.0.0.1", "192.0.2.10")))
+    assert (loop["mode"], loop["overrides"]) == ("shadow", {})
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"setpoint": 11}, "outside its limits, 0 to 10"),
+        ({"setpoint": math.nan}, "outside its limits"),
+        ({"parameters": {"kq": 1}}, "kp"),
+        ({"parameters": {"kq": None}}, "kq"),
+        ({"parameters": {"kp": 0}}, "must not be 0"),
+        ({"parameters": {"ti": 60}}, "not a duration"),
+        ({"outputs": {"out": 5}}, "only in manual"),
+        ({"mode": Mode.MANUAL, "outputs": {"out": 101}}, "outside its limits"),
+        ({"mode": Mode.MANUAL, "outputs": {"ou": 1}}, "did you mean 'out'"),
+    ],
+)
+def test_a_refused_change_changes_nothing(boot, change, cause):
+    gateway = boot()
+    with pytest.raises(InputError, match=cause):
+        gateway.change("level", "ann", **{"mode": Mode.AUTO, **change})
+    assert (shown(gateway)["mode"], shown(gateway)["overrides"]) == ("shadow", {})
+
+
+async def test_retuning_a_running_loop_is_bumpless(pid_rig):
+    rig = await pid_rig(AUTO)
+    await reach(rig, "controlling")
+    await rig.run(3.5)
+    before, tap = peek(rig, "P101_SP"), Tap(rig)
+    rig.gateway.change("level", "ann", parameters={"kp": 100, "ti": "100s"})
+    await rig.run(1)
+    assert 0 < abs(tap.written("P101_SP")[-1] - before) < 0.6
+
+
+async def test_a_failing_database_alarms_and_leaves_control_alone(pid_rig):
+    rig = await pid_rig(AUTO)
+    await reach(rig, "controlling")
+    database = rig.gateway.database
+    database.write(lambda db: db.execute("PRAGMA query_only = ON")).result()
+    assert rig.gateway.change("level", "ann", setpoint=2.5).exception()
+    await rig.run(200)
+    assert alarms(rig.gateway) == {"database"}
+    assert peek(rig, "LT101") == pytest.approx(2.5, abs=0.01)

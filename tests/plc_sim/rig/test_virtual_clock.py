@@ -1,0 +1,50 @@
+import asyncio
+
+import pytest
+
+from hilgw.clock import cancel
+from plc_sim.rig import virtual_clock
+from plc_sim.rig.virtual_clock import RigError, VirtualClock
+
+
+async def test_time_stands_still_while_a_task_waits_for_something_else():
+    clock, log = VirtualClock(), []
+
+    async def tick(name, period):
+        while True:
+            await clock.sleep_until(clock.now() + period)
+            await asyncio.to_thread(int)
+            log.append((clock.now(), name))
+
+    tasks = [clock.spawn(tick("a", 2), "a"), clock.spawn(tick("b", 3), "b")]
+    await clock.run(6)
+    await cancel(*tasks)
+    assert log == [(2, "a"), (3, "b"), (4, "a"), (6, "b"), (6, "a")]
+
+
+async def wait_for_reply(clock):
+    try:
+        async with clock.timeout(500):
+            await asyncio.Event().wait()
+    except TimeoutError:
+        return clock.now()
+
+
+async def test_a_withheld_reply_times_out_in_virtual_time():
+    clock = VirtualClock()
+
+    async def exchange():
+        asyncio.get_running_loop().call_soon(clock.withhold)
+        return await wait_for_reply(clock)
+
+    task = clock.spawn(exchange(), "exchange")
+    await clock.run(1000)
+    assert task.result() == 500
+
+
+async def test_a_real_timeout_is_an_error_of_the_rig(monkeypatch):
+    monkeypatch.setattr(virtual_clock, "_PATIENCE", 0)
+    clock = VirtualClock()
+    clock.spawn(wait_for_reply(clock), "exchange")
+    with pytest.raises(RigError):
+        await clock.run(1000)
