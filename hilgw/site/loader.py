@@ -1,5 +1,6 @@
 """Reads a site file and its tag lists, and reports every fault at once."""
 
+import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from hilgw.site.binding import Binder
 from hilgw.site.model import Loop, Plc, Site
 from hilgw.site.schema import LoopTable, PlcTable, SiteTable, parse_listen
 from hilgw.tags.address import ModbusAddress
+from hilgw.tags.checks import overlaps
 from hilgw.tags.tag import Tag, TagTable
 from hilgw.tags.taglist import check_tag_list
 
@@ -64,7 +66,8 @@ class _Loader:
         for name in top.emulate:
             if top.plc and name not in top.plc:
                 self._fault(("emulate", name), f"is no PLC of this site{suggest(name, top.plc)}")
-        self._check_ownership(plcs, loops)
+        self._check_ownership(loops)
+        self._check_twins(plcs)
         return Site(
             name=top.name or self.file.path.resolve().parent.name,
             listen=parse_listen(top.api.listen),
@@ -227,18 +230,29 @@ class _Loader:
             unsupervised=table.unsupervised,
         )
 
-    def _check_ownership(self, plcs: Mapping[str, Plc], loops: Mapping[str, Loop]) -> None:
-        """By device and address, since two [plc] tables may name the same device."""
-        owners: dict[object, str] = {}
+    def _check_ownership(self, loops: Mapping[str, Loop]) -> None:
+        owners: dict[tuple[str, int], str] = {}
         for loop in loops.values():
-            device = plcs[loop.plc].device
-            where = (device.endpoint, device.unit_id)
             for role, binding in loop.signals.items():
                 if binding.written or role == "remote":
-                    key = (where if self._sound(("plc", loop.plc), "url") else loop.plc,)
-                    owner = owners.setdefault((*key, binding.tag.address), loop.name)
+                    owner = owners.setdefault((loop.plc, binding.index), loop.name)
                     if owner != loop.name:
                         self._fault(
                             ("loop", loop.name, "signals", role),
                             f"{binding.tag.name!r} already belongs to loop {owner!r}",
                         )
+
+    def _check_twins(self, plcs: Mapping[str, Plc]) -> None:
+        """Two tables may name one device, but then each place in it has one way to be written."""
+        sound = [plc for plc in plcs.values() if self._sound(("plc", plc.name), "url")]
+        for first, second in itertools.combinations(sound, 2):
+            one, two = first.device, second.device
+            if (one.endpoint, one.unit_id) != (two.endpoint, two.unit_id):
+                continue
+            theirs, ours = ([t for t in plc.tags if t.writable] for plc in (first, second))
+            for tag, other in overlaps([*theirs, *ours]):
+                self._fault(
+                    ("plc", second.name, "tags"),
+                    f"{tag.name!r} is writable, and so is {other.name!r} at the same place of the "
+                    f"same device in [plc.{first.name}]",
+                )
