@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from hilgw.cli.output import JsonFlag, print_json
+from hilgw.cli.text import count, table
 
 
 def tags(
@@ -39,18 +40,13 @@ def tags(
 
 
 def _print_table(records: list[dict[str, object]]) -> None:
-    """Plain aligned text, so that nothing in a name is taken for markup or cut short."""
     columns = [[key, *(_cell(record[key]) for record in records)] for key in records[0]]
-    columns = [column for column in columns if any(column[1:])]
-    widths = [min(60, max(map(len, column))) for column in columns]
-    for row in zip(*columns, strict=True):
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print(table(zip(*(column for column in columns if any(column[1:])), strict=True)))
     writable = sum(record["access"] == "rw" for record in records)
-    print(f"\n{len(records)} tag{'' if len(records) == 1 else 's'}, {writable} writable")
+    print(f"\n{count(len(records), 'tag')}, {writable} writable")
 
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.15g}"
-    text = "" if value is None else str(value)
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+    return "" if value is None else str(value)

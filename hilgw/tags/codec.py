@@ -38,7 +38,7 @@ def decode(words: ArrayLike, kind: DataType, order: Order) -> NDArray[np.float64
     """The values in a run of registers, `kind.words` for each."""
     rows = np.asarray(words).reshape(-1, kind.words)
     if kind is DataType.BOOL:
-        return np.not_equal(rows[:, 0], 0).astype(np.float64)
+        return np.where(rows[:, 0], 1.0, 0.0)
     ordered = np.ascontiguousarray(rows[:, :: _WORD_STEP[order]], _WORD[order])
     with np.errstate(invalid="ignore"):  # A device may send a signalling NaN.
         return ordered.view(_VALUE[kind])[:, 0].astype(np.float64)
@@ -108,5 +108,5 @@ class Layout:
             cells = group.cells[rows]
             words = encode(raw[group.indices[rows]], group.kind, group.order)
             if group.bit is not None:
-                words = image[cells] & (0xFFFF ^ 1 << group.bit) | words << group.bit
+                words[:] = image[cells] & (0xFFFF ^ 1 << group.bit) | words << group.bit
             image[cells] = words

@@ -57,6 +57,7 @@ def serve(
 async def _serve(
     emulator: "Emulator", state: Path, host: str | None, free_ports: bool, as_json: bool
 ) -> None:
+    from hilgw.runtime.emulation import Announcement, first_report
     from plc_sim.plc.control import announce, control_channel, describe, withdraw
 
     async with contextlib.AsyncExitStack() as stack:
@@ -70,8 +71,11 @@ async def _serve(
         emulator.start()
         announcement = await stack.enter_async_context(control_channel(emulator))
         try:
-            announce(announcement, state)
-            stack.callback(withdraw, announcement, state)
+            if await first_report(Announcement.find(state)):
+                warn(["another emulator runs for this state folder, and is the one that is found"])
+            else:
+                announce(announcement, state)
+                stack.callback(withdraw, announcement, state)
         except OSError as error:
             warn([f"a gateway started by hand will not learn the plant's speed: {error}"])
         if as_json:

@@ -91,7 +91,9 @@ def _activated_sludge(_: Loop, settings: RespirationSettings, folder: Path) -> P
     tank = settings.tank or plant.tanks
     signals = {role: f"{role}_{tank}" for role in ("do", "kla", "flow", "inlet_do")}
     signals |= {"rate": f"respiration_{tank}", "wastage": "wastage"}
-    return Process(plant, signals, tuple(notes))
+    if not plant.settled:
+        notes += ("the plant found no steady state, and starts while it still drifts",)
+    return Process(plant, signals, notes)
 
 
 #: By the name of the controller.

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field, StrictBool
 
@@ -15,6 +15,8 @@ from plc_sim.plc.processes import PROCESSES
 class PlcSettings(Settings):
     speed: Positive = 1.0
     """Plant seconds in one second."""
+    start: Annotated[Duration, Field(le=366 * 86400)] = 0.0
+    """Plant time at the start, counted from Monday at 00:00. Until then it ran on local control."""
     scan: PositiveDuration | None = None
     """The PLC's cycle. The default is half the gateway's scan, and at most 100 ms."""
     signals: dict[str, str] = Field(default_factory=dict)

@@ -28,7 +28,7 @@ class SoftPlc:
         self.speed = setup.plc.speed
         self.cycle_time = setup.plc.scan or min(spec.scan / 2, 0.1)
         #: Plant seconds since Monday at 00:00, as of the last cycle.
-        self.plant_time = 0.0
+        self.plant_time = setup.plc.start
         self.stations: dict[str, Station] = {}
         self._site, self._problems = site, problems
         self._sensors: list[tuple[Port, Plant, str]] = []
@@ -44,6 +44,7 @@ class SoftPlc:
                     p if p.file else site.source.problem(place, p.message) for p in error.problems
                 )
             else:
+                process.plant.advance(self.plant_time)
                 station = Station(spec, loop, process, loop_setup.block, self.memory)
                 self.stations[loop_name] = station
         for tag, value in setup.plc.values.items():
