@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint bench docs constraints
+
+demo: $(VENV)/.installed  ## Run the example site against the emulator. ARGS="--protocol opcua"
+	@$(BIN)/hilgw demo $(ARGS)
+
+test: $(VENV)/.installed-test  ## Run the tests. ARGS="-k handover"
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: $(VENV)/.installed-lint  ## Check style, types and layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed-bench  ## Time the plant model beside its peer
+	$(BIN)/python tests/speed/bench_bsm1.py
+
+docs: $(VENV)/.installed  ## Rewrite the manual's reference tables from the code
+	$(BIN)/python docs/tables.py
+
+constraints:  ## Pin the newest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear $(VENV)-pins
+	$(VENV)-pins/bin/python -m pip install --quiet ".[test,lint,bench]"
+	$(VENV)-pins/bin/python -m pip list --format freeze --exclude hilgw --exclude pip \
+		--exclude setuptools > constraints.txt
+	rm -r $(VENV)-pins
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hilgw needs Python 3.11 or later; try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable ".[$*]"
+	@touch $@ $(VENV)/.installed
