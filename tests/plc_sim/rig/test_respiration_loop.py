@@ -85,4 +85,4 @@ async def test_on_off_wastes_only_in_its_window(tmp_path):
             if rig.station("respiration").plant.read("wastage") > 0:
                 hours.append(round(rig.emulator.plcs["basin"].plant_time) / 3600 % 24)
     assert len(hours) == 5 * 4
-    assert 3 <= hours[0] < hours[-1] <= 8.25
+    assert 3 <= min(hours) < max(hours) <= 8.25
