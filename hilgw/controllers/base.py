@@ -109,6 +109,11 @@ class Controller(ABC, Generic[P]):
     def roles(cls, parameters: P) -> Roles: ...
 
     @classmethod
+    def misfit(cls, parameters: P, limits: Mapping[str, tuple[float, float]]) -> str:
+        """Why these parameters cannot work within these output limits, or nothing."""
+        return ""
+
+    @classmethod
     def objection(cls, parameters: P, inputs: Mapping[str, float]) -> str:
         """Why these good readings cannot be controlled on, or nothing. Asked at every scan."""
         return ""

@@ -89,6 +89,15 @@ class Respiration(Controller[RespirationParameters]):
         return Roles(inputs=inputs, outputs=(_WASTAGE,), setpoint=_RATE)
 
     @classmethod
+    def misfit(
+        cls, parameters: RespirationParameters, limits: Mapping[str, tuple[float, float]]
+    ) -> str:
+        low, high = limits["wastage"]
+        if parameters.law == "pid" or low <= 0 < (parameters.pump_flow or 0) <= high * (1 + 1e-9):
+            return ""
+        return f"on-off needs both 0 and pump_flow within the limits, {low:g} to {high:g} m3/d"
+
+    @classmethod
     def objection(cls, parameters: RespirationParameters, inputs: Mapping[str, float]) -> str:
         if parameters.source == "respirometer":
             return ""
@@ -114,7 +123,6 @@ class Respiration(Controller[RespirationParameters]):
             reason = f"the rate is {explain(self._law.error, flow, limits)}"
         else:
             flow, reason = self._switch(rate > step.setpoint, step.time)
-            flow = min(max(flow, limits[0]), limits[1])
             self._law.track(step.setpoint, rate, flow)  # so that a change of law is bumpless
         return Decision({"wastage": flow}, reason, derived={"rate": rate})
 

@@ -26,11 +26,11 @@ class Claim:
     def __init__(self, watchdog: float, lag: float, first_beat: int) -> None:
         """`first_beat` is to be random, or two gateways that start together would look like one."""
         self.phase = Phase.WATCHING
-        self._watchdog = watchdog
+        self.watchdog = watchdog
         self._echo = Echo(lag)
         self._beat = first_beat
         self._seen: float | None = None
-        self._quiet_since = 0.0
+        self._quiet_since = self._beaten_at = 0.0
 
     def forget(self) -> None:
         """The heartbeat is out of sight, so the watch must start again."""
@@ -53,7 +53,7 @@ class Claim:
     def pursue(self, now: float, *, cleared: bool) -> None:
         """Move on if it is safe. `cleared`: request and remote were both read low."""
         if self.phase is Phase.WATCHING:
-            if self._seen is not None and now - self._quiet_since >= self._watchdog:
+            if self._seen is not None and now - self._quiet_since >= self.watchdog:
                 self.phase = Phase.CLEARING
         elif self.phase is Phase.CLEARING and cleared:
             self.phase = Phase.BEATING
@@ -68,4 +68,8 @@ class Claim:
         return self._beat
 
     def beat_sent(self, now: float, *, confirmed: bool) -> None:
+        self._beaten_at = now
         self._echo.sent(self._beat, now, confirmed=confirmed)
+
+    def lapsed(self, now: float) -> bool:
+        return now - self._beaten_at >= self.watchdog

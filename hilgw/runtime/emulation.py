@@ -8,6 +8,7 @@ announcement's secret, and from then on is sent reports.
 import asyncio
 import contextlib
 import json
+import logging
 from collections.abc import AsyncGenerator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +17,8 @@ from typing import Any
 from hilgw.links.endpoint import Endpoint, is_loopback
 from hilgw.runtime.gateway import Gateway
 from hilgw.site.model import Site
+
+log = logging.getLogger(__name__)
 
 ANNOUNCEMENT = "emulator.json"
 _PATIENCE = 2.0
@@ -107,10 +110,14 @@ async def follow(gateway: Gateway, state: Path, known: Announcement | None = Non
     """Keep the gateway on the plant time of the site's emulator, whenever one runs."""
     if not any(is_loopback(plc.device.endpoint.host) for plc in gateway.site.plcs.values()):
         return
+    live = not any(scanner.plant_time.emulated for scanner in gateway.scanners.values())
     while True:
         if announcement := known or await asyncio.to_thread(Announcement.find, state):
             async with contextlib.aclosing(reports(announcement)) as stream:
                 async for report in stream:
+                    if live and played(gateway.site, report):
+                        live = False
+                        log.warning("an emulator came up after this run began as a live one")
                     adopt(gateway, report)
         adopt(gateway, {})
         await asyncio.sleep(0.5)

@@ -108,7 +108,8 @@ class Gateway:
             text = f"{key} set from {json.dumps(old.get(key))} to {json.dumps(new.get(key))}"
             self.journal.record("change", f"loop.{name}", text, user)
         loop.configure(configuration, mode_given=mode is not None)
-        loop.manual |= outputs or {}
+        if outputs:
+            loop.set_manual(outputs, self.clock.now())
         self._review(loop.spec.plc)
         return self._save(loop)
 
@@ -186,6 +187,8 @@ class Gateway:
             rival = "another gateway has been writing to this loop" if handover.rival else ""
             alarm(source, "released", Priority.HIGH, released)
             alarm(source, "rival", Priority.HIGH, rival)
+            waiting = f"not in control: {handover.reason}" if handover.overdue else ""
+            alarm(source, "waiting", Priority.MEDIUM, waiting if scanner.connected else "")
             fault = "" if handover.mode is Mode.OFF else loop.stepper.fault
             alarm(source, "controller", Priority.MEDIUM, fault)
         fault = self.database.fault and f"records are being lost: {self.database.fault}"

@@ -56,17 +56,24 @@ class Handover:
         self.reason = "the loop is off"
         #: Another gateway was seen, and we stay out.
         self.rival = False
+        #: Control was asked of the loop, and for too long it has not been able to seek it.
+        self.overdue = False
         self._claim = claim
         self._hold = hold
         self._resume_automatically = resume_automatically
         self._on_change = on_change
         self._since: float | None = None
+        #: Time with bad input, less time with good, since control was taken.
+        self._bad_time = 0.0
+        self._updated = 0.0
         self._failing = False
         #: Whether `request` may be high by our doing.
         self._raised = False
 
     def set_mode(self, mode: Mode, why_off: str = "the loop is off") -> None:
-        self.mode, self.rival = mode, False
+        self.mode, self.rival, self.overdue = mode, False, False
+        if self.state is State.TRACKING:
+            self._since = None
         if mode.engaged:
             self._fire(Trigger.ENGAGE, "waiting for the PLC")
             return
@@ -94,6 +101,7 @@ class Handover:
         if self._claim:
             self._watch(self._claim, seen, now)
         self._failing = bool(seen.failure)
+        elapsed, self._updated = now - self._updated, now
         if not self.mode.engaged:
             return
         if seen.failure:
@@ -107,7 +115,7 @@ class Handover:
         elif self.state is State.RELEASED:
             self._await_resume(seen, now)
         else:
-            self._keep(seen, now)
+            self._keep(seen, elapsed)
 
     def orders(self) -> Orders:
         claim = self._claim
@@ -136,6 +144,8 @@ class Handover:
             return
         if sighting:
             self.rival |= sighting is Sighting.RIVAL
+            # After so long a silence the PLC has dropped our request. What is there is theirs.
+            self._raised &= not (self.rival and claim.lapsed(now))
             self._fire(Trigger.CUT_OFF, _SIGHTINGS[sighting])
         if self._resume_automatically or not self.rival:
             claim.pursue(now, cleared=seen.request == 0 and seen.remote == 0)
@@ -154,6 +164,7 @@ class Handover:
     def _seek(self, seen: Seen, now: float) -> None:
         if hindrance := self._hindrance(seen):
             self.reason = hindrance
+            self.overdue = self._outlasted_hold(now, self._claim.watchdog if self._claim else 0)
         else:
             self._fire(Trigger.READY, "asking the PLC for control")
             self._since = now
@@ -163,20 +174,24 @@ class Handover:
             self._fire(Trigger.INPUT_BAD, f"the request was withdrawn: {seen.bad_input}")
         elif seen.remote or self._claim is None:
             self._fire(Trigger.GRANTED, "the gateway is in control")
+            self._bad_time = 0.0
         elif not seen.ready:
             self._fire(Trigger.NOT_GRANTED, "the PLC stopped being ready before it gave control")
         elif self._outlasted_hold(now):
             within = format_duration(self._hold)
             self._fire(Trigger.NOT_GRANTED, f"the PLC did not answer the request within {within}")
 
-    def _keep(self, seen: Seen, now: float) -> None:
+    def _keep(self, seen: Seen, elapsed: float) -> None:
+        # Good time only pays bad time off, so an input that is mostly bad cannot hold for ever.
+        change = elapsed if self.state is State.HOLDING else -elapsed
+        self._bad_time = max(0.0, self._bad_time + change)
         if seen.remote == 0:
             self._fire(Trigger.DROPPED, "the PLC took back control")
         elif not seen.bad_input:
             self._fire(Trigger.INPUT_GOOD, "the gateway is in control")
         else:
             self._fire(Trigger.INPUT_BAD, seen.bad_input)
-            if self._outlasted_hold(now):
+            if self._bad_time >= self._hold - 1e-9:
                 for_how_long = format_duration(self._hold)
                 self._fire(Trigger.HOLD_OVER, f"for {for_how_long}, {seen.bad_input}")
 
@@ -186,11 +201,11 @@ class Handover:
         elif self._outlasted_hold(now):
             self._fire(Trigger.RESUME, "the signals are healthy again")
 
-    def _outlasted_hold(self, now: float) -> bool:
+    def _outlasted_hold(self, now: float, extra: float = 0.0) -> bool:
         """Starts the timer if it is not running. Each change of state stops it."""
         if self._since is None:
             self._since = now
-        return now - self._since >= self._hold - 1e-9
+        return now - self._since >= self._hold + extra - 1e-9
 
     def _fire(self, trigger: Trigger, reason: str) -> None:
         state = TRANSITIONS.get((self.state, trigger))
@@ -198,5 +213,5 @@ class Handover:
             return
         self.reason = reason
         if state is not self.state:
-            self.state, self._since = state, None
+            self.state, self._since, self.overdue = state, None, False
             self._on_change(state, reason)

@@ -19,6 +19,7 @@ from hilgw.site.schema import Mode
 from hilgw.site.signals import COMMANDS, HANDOVER
 
 _ACKNOWLEDGEMENT = ("plc_boot", "ack_number", "ack_status")
+_IN_CONTROL = (State.CONTROLLING, State.HOLDING)
 
 
 class RunningLoop:
@@ -42,13 +43,11 @@ class RunningLoop:
         self._commands = CommandChannel(spec.hold)
         #: What is written, or in shadow proposed. Empty while there is nothing to go by.
         self.outputs: dict[str, float] = {}
-        #: The operator's outputs, for manual.
-        self.manual: dict[str, float] = {}
         self.decision: Decision | None = None
         #: Why the controller cannot be called, or nothing.
         self.bad_input = ""
 
-        self._limits = {role.name: spec.signals[role.name].limits for role in spec.roles.outputs}
+        self._limits = spec.limits
         self.active_roles = {
             name: f"{name}_active" if f"{name}_active" in spec.signals else name
             for name in self._limits
@@ -59,13 +58,17 @@ class RunningLoop:
         self._readbacks += self.active_roles.values()
         #: Whether the controller's state follows from its last step, so that it need not track.
         self._unbroken = False
-        self._since_call = self._until_due = 0.0
+        self._since_call = self._until_due = self._bad_for = 0.0
+        self._state = self.handover.state
+        self._manual: dict[str, float] = {}
+        self._manual_at = 0.0
+        self._manual_is_new = False
         self._told: Outcome | None = None
 
     def configure(self, configuration: Configuration, *, mode_given: bool) -> None:
         """Setting a mode, even the present one, lets a released loop ask again."""
         if configuration.mode is not self.handover.mode:
-            self.manual = {}
+            self._manual, self._manual_is_new = {}, True
             self._break()
         self.configuration = configuration
         if mode_given:
@@ -89,6 +92,11 @@ class RunningLoop:
         for name, value in outputs.items():
             self.wiring.write(name, value)
 
+    def set_manual(self, outputs: Mapping[str, float], now: float) -> None:
+        """If the loop has no control, they wait for it for `hold` at most."""
+        self._manual |= outputs
+        self._manual_at = now
+
     def cut_off(self, cause: str) -> None:
         self.pulse.reset()
         self.handover.cut_off(cause)
@@ -100,31 +108,32 @@ class RunningLoop:
         if self.handover.mode.engaged and self.handover.state is State.TRACKING:
             self.handover.reason = cause
 
-    def scan(self, now: float, elapsed: float, plant_time: float, slack: float) -> dict[str, Write]:
-        """The writes for a fresh image, in order. `elapsed` and `slack` are in plant time."""
+    def scan(self, now: float, elapsed: float, plant_time: float, slack: float) -> None:
+        """Act on a fresh image. `elapsed` and `slack` are in plant time."""
         self._since_call += elapsed
         self._until_due -= elapsed
         inputs = {r: v for r in self._inputs if (v := self.wiring.read(r, now)) is not None}
         active = self._active(now)
         self.handover.update(self._see(inputs, active, now), now)
         self._follow_commands(now)
-        self._collect(now)
 
         mode, state = self.handover.mode, self.handover.state
-        in_control = state is State.CONTROLLING
-        acts = mode is Mode.SHADOW or (in_control and mode is Mode.AUTO)
+        acts = mode is Mode.SHADOW or (state is State.CONTROLLING and mode is Mode.AUTO)
         if mode is Mode.OFF or self.bad_input:
-            self._break()
+            # A glitch only puts a step off. Were it a break, glitches that came more often than
+            # steps would keep the controller from ever acting.
+            self._bad_for += elapsed
+            if self._bad_for > self.spec.period:
+                self._break()
             if not state.asks:
                 self.outputs = {}
-        elif not self.stepper.busy and self._due(slack, acts):
-            self._call(inputs, active, now, plant_time, acts)
-
-        if in_control and mode is Mode.MANUAL:
-            self.outputs |= self.manual
-        elif mode.engaged and state not in (State.CONTROLLING, State.HOLDING):
-            self.outputs = self._limited(active) if len(active) == len(self._limits) else {}
-        return self.writes()
+        else:
+            self._bad_for = 0.0
+            self._collect(now)
+            if not self.stepper.busy and self._due(slack, acts):
+                self._call(inputs, active, now, plant_time, acts)
+        if mode.engaged:
+            self._follow_operator(active, now)
 
     def writes(self) -> dict[str, Write]:
         orders = self.handover.orders()
@@ -151,14 +160,32 @@ class RunningLoop:
         elif role == "command_number":
             self._commands.unsent = None
 
+    def _follow_operator(self, active: Mapping[str, float], now: float) -> None:
+        """Set the outputs, where the controller does not."""
+        state, known = self.handover.state, len(active) == len(self._limits)
+        if state not in _IN_CONTROL:
+            if now - self._manual_at > self.spec.hold:  # too old to be what anyone still expects
+                self._manual = {}
+            self.outputs = self._limited(active) if known else {}
+            if known and not self.spec.supervised:
+                self.outputs |= self._manual
+        elif self.handover.mode is Mode.MANUAL and state is State.CONTROLLING:
+            if (
+                self._manual_is_new
+            ):  # a controller's last proposal may be far beyond the PLC's limit
+                self.outputs, self._manual_is_new = self._limited(active), False
+            self.outputs |= self._manual
+
     def _moved(self, state: State, reason: str) -> None:
-        self._break()
+        if not (state in _IN_CONTROL and self._state in _IN_CONTROL):
+            self._break()
+        self._state = state
         if state is State.REQUESTING:
             self.wiring.accept_outputs()
         elif not state.asks:
             self._commands.abandon()
         if state is State.RELEASED:
-            self.manual = {}
+            self._manual = {}
         self._on_change(state, reason)
 
     def _break(self) -> None:
@@ -206,7 +233,9 @@ class RunningLoop:
     def _obstacle(self, active: Mapping[str, float]) -> str:
         for name, value in active.items():
             (low, high), slack = self._limits[name], self.wiring.tolerance(name, value)
-            if not low - slack <= value <= high + slack:
+            # With no handover the loop alone can write the tag, so an operator must be able to.
+            overruled = name in self._manual and not self.spec.supervised
+            if not (overruled or low - slack <= value <= high + slack):
                 return (
                     f"the PLC is using {value:g} for {name}, outside the loop's limits of {low:g} "
                     f"to {high:g}; taking control would be a bump"
@@ -257,7 +286,7 @@ class RunningLoop:
             if self.handover.mode is Mode.AUTO:
                 self.handover.fail(str(error))
             return
-        if decision is None or self.bad_input:
+        if decision is None:
             return
         if decision.command and self.handover.mode is Mode.AUTO:
             if self._commands.waiting:

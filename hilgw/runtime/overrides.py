@@ -102,4 +102,6 @@ class Configuration:
             ) from None
         if self.loop.controller.roles(parameters) != self.loop.roles:
             raise InputError("parameters: this change needs other signals; edit the site file")
+        if misfit := self.loop.controller.misfit(parameters, self.loop.limits):
+            raise InputError(f"parameters: {misfit}")
         return parameters

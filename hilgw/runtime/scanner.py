@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TypedDict
 
 from hilgw.clock import Clock
@@ -57,6 +57,8 @@ class Scanner:
         self._after_scan = after_scan
         self._scans = self._overruns = self._timeouts = self._connects = self._writes = 0
         self._scan_time = self._last_read = 0.0
+        #: Since when each loop's writes have not got through. One such scan is borne.
+        self._failing_since: dict[RunningLoop, float] = {}
         self._link_in_use = asyncio.Lock()
         #: Lets only one operator's write at a time queue ahead of the scan.
         self._operator_turn = asyncio.Lock()
@@ -101,7 +103,7 @@ class Scanner:
             connected, self.connected = self.connected, False
             with contextlib.suppress(LinkError):
                 for loop in self.loops if connected else ():
-                    await self._send(loop, loop.writes(), math.inf)
+                    await self._send(loop, math.inf)
             await self.connection.link.close()
 
     async def write(self, write: Write) -> bool | int | float:
@@ -145,8 +147,13 @@ class Scanner:
             self._connects += 1
         self._check_pulses(now)
         for loop in self.loops:
-            writes = loop.scan(now, elapsed, time, slack=self.plc.scan * speed / 2)
-            await self._send(loop, writes, began + min(self.plc.stale, self.plc.watchdog))
+            loop.scan(now, elapsed, time, slack=self.plc.scan * speed / 2)
+        for loop in self.loops:
+            fault = await self._send(loop, began + min(self.plc.stale, self.plc.watchdog))
+            if not fault:
+                self._failing_since.pop(loop, None)
+            elif began - self._failing_since.setdefault(loop, began) > self.plc.timeout / 2:
+                loop.handover.fail(fault)
 
     def _check_pulses(self, now: float) -> None:
         """A stopped PLC goes on serving its last values. Mark them before any loop looks."""
@@ -160,24 +167,32 @@ class Scanner:
                 ]
                 self.connection.image.spoil(frozen, Status.PLC_STOPPED)
 
-    async def _send(self, loop: RunningLoop, writes: Mapping[str, Write], expiry: float) -> None:
-        """In order, stopping at the first failure, so that no heartbeat vouches for half a set."""
-        for role, write in writes.items():
-            if self._clock.now() > expiry:  # the process was held up, and the world has moved on
-                return
+    async def _send(self, loop: RunningLoop, expiry: float) -> str:
+        """In order, stopping at the first failure, so that no heartbeat vouches for half a set.
+
+        Returns the cause of a failure that may pass.
+        """
+        for role, write in loop.writes().items():
+            if self._clock.now() > expiry:  # the readings that they rest on are too old
+                return "the scan takes so long that its writes come too late to be sent"
             self._writes += 1
+            what = f"the write to {role} ({self.plc.tags[write.index].name})"
             loop.sent(role, write, self._clock.now(), confirmed=False)
             try:
                 await self.connection.link.write(write.index, write.raw)
             except RefusedError as error:
-                name = self.plc.tags[write.index].name
-                loop.handover.fail(f"the PLC refused the write to {role} ({name}): {error}")
-                return
+                loop.handover.fail(f"the PLC refused {what}: {error}")
+                break
+            except NoReplyError as error:
+                self._timeouts += 1
+                return f"{what} is not confirmed: {error}"
             loop.sent(role, write, self._clock.now(), confirmed=True)
+        return ""
 
     async def _lose_link(self, cause: str) -> None:
         was_connected, self.connected, self.error = self.connected, False, cause
         self.connection.image.lose_link(cause)
+        self._failing_since.clear()
         for loop in self.loops:
             if was_connected:
                 loop.cut_off(f"the link to PLC {self.plc.name!r} was lost")

@@ -36,7 +36,7 @@ class Stepper:
         return self._job is not None
 
     def overdue(self, now: float) -> str:
-        if self._job is None or now - self._started <= self._deadline:
+        if self._job is None or self._job.done() or now - self._started <= self._deadline:
             return ""
         return f"the controller missed its deadline of {format_duration(self._deadline)}"
 

@@ -210,7 +210,7 @@ class _Loader:
         )
         signals = binder.bind()
         setpoint_unit, setpoint_limits = binder.setpoint(signals)
-        return Loop(
+        loop = Loop(
             name=name,
             plc=plc.name,
             controller_name=table.controller,
@@ -229,6 +229,10 @@ class _Loader:
             deadline=table.deadline,
             unsupervised=table.unsupervised,
         )
+        complete = parameters and all(role.name in signals for role in roles.outputs)
+        if complete and (misfit := controller.misfit(parameters, loop.limits)):
+            self._fault((*keys, "parameters"), misfit)
+        return loop
 
     def _check_ownership(self, loops: Mapping[str, Loop]) -> None:
         owners: dict[tuple[str, int], str] = {}

@@ -69,6 +69,11 @@ class Loop:
     def may_write(self) -> bool:
         return self.supervised or self.unsupervised
 
+    @property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """Of each output."""
+        return {role.name: self.signals[role.name].limits for role in self.roles.outputs}
+
     def active(self, output: str) -> Binding:
         """Where the value in use is read: the PLC's report, or else the output's own tag."""
         return self.signals.get(f"{output}_active") or self.signals[output]

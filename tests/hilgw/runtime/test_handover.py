@@ -425,3 +425,70 @@ async def test_an_unsupervised_loop_writes_its_output_alone(pid_rig):
     assert view(rig)["inputs"]["pv"] == pytest.approx(2, abs=1e-3)
     assert {name for name, _ in tap.writes} == {"P101_SP"}
     assert tap.writes[0] == ("P101_SP", 30)
+
+
+async def flicker(rig, bad, good, times):
+    tap = Tap(rig)
+    for _ in range(times):
+        tap.reads["LT101"] = BAD[0]
+        await rig.run(bad)
+        tap.reads.clear()
+        await rig.run(good)
+
+
+async def test_glitches_that_come_more_often_than_steps_do_not_freeze_the_output(rig):
+    await flicker(rig, 0.1, 0.6, 200)
+    assert peek(rig, "P101_SP") == pytest.approx(40, abs=0.05)
+
+
+async def test_an_input_that_is_mostly_bad_releases_the_loop(rig):
+    await flicker(rig, HOLD - 0.5, 0.1, 2)
+    assert view(rig)["state"] == "released"
+
+
+async def test_manual_starts_from_the_value_in_use_and_not_from_the_last_proposal(rig):
+    rig.station("level").outputs["out"].high = 35
+    await rig.run(100)
+    assert peek(rig, "P101_SP") > 39
+    set_mode(rig, "manual")
+    await rig.run(SCAN)
+    assert peek(rig, "P101_SP") == 35
+
+
+async def test_a_manual_output_does_not_wait_for_long_and_the_wait_alarms(pid_rig):
+    rig = await pid_rig()
+    rig.station("level").supervisor.permit = False
+    set_mode(rig, "manual", outputs={"out": 95})
+    await rig.run(10)
+    assert alarms(rig.gateway) == {"waiting"}
+    rig.station("level").supervisor.permit = True
+    await rig.run(5)
+    assert (remote(rig), peek(rig, "P101_SP_ACT"), alarms(rig.gateway)) == (True, 30, set())
+
+
+async def test_an_operator_can_bring_an_unsupervised_output_back_within_its_limits(pid_rig):
+    edits = (NO_HANDOVER, AUTO, ("hold =", "unsupervised = true\nhold ="))
+    rig = await pid_rig(*edits, ('out_active = "P101_SP_ACT"\n', ""))
+    poke(rig, "P101_SP", -5)
+    tap = Tap(rig)
+    await rig.run(1)
+    assert view(rig)["state"] == "tracking"
+    set_mode(rig, "manual", outputs={"out": 50})
+    await rig.run(1)
+    assert (view(rig)["state"], set(tap.written("P101_SP"))) == ("controlling", {50})
+
+
+async def test_writes_that_keep_failing_release_the_loop_and_say_why(rig):
+    Tap(rig).on_write["GW_REQ"] = "lose"
+    await reach(rig, "released", within=WATCHDOG)
+    assert "(GW_REQ) is not confirmed" in view(rig)["reason"]
+
+
+async def test_a_gateway_that_wakes_up_leaves_its_successor_alone(rig):
+    await rig.run(0.05)
+    await rig.gateway.halt()
+    second = rig.add_gateway()
+    await reach(rig, "controlling", gateway=second)
+    rig.gateway.start()
+    await rig.run(5)
+    assert (view(rig)["state"], view(rig, second)["state"]) == ("released", "controlling")

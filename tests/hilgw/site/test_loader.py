@@ -173,3 +173,11 @@ def test_a_site_saved_by_notepad_reads_the_same(tmp_path):
 @pytest.mark.parametrize("text", ["0s", "100ms", "1.5s", "90s", "15min", "36h", "3d", "0.0005s"])
 def test_durations_are_shown_as_they_are_written(text):
     assert format_duration(parse_duration(text)) == text
+
+
+@pytest.mark.parametrize(("limits", "flow"), [("rw,10,100", 50), ("rw,0,100", 101)])
+def test_on_off_needs_both_of_its_flows_within_the_limits(tmp_path, limits, flow):
+    tags = TAGS.replace(",m,r,", ",mg/l/h,r,").replace("%", "m3/d").replace("rw,0,100", limits)
+    law = ("kp = 20.0", f'law = "on-off"\npump_flow = {flow}')
+    (problem,) = faults(tmp_path, *RESPIRATION, law, tags=tags)
+    assert "both 0 and pump_flow" in problem.message

@@ -9,7 +9,7 @@ from hilgw.problems import InputError
 from hilgw.site.loader import load_site
 from plc_sim.plc.emulator import Emulator
 from plc_sim.plc.soft_plc import build_plcs
-from tests.loops import peek
+from tests.loops import Tap, peek
 from tests.sites import AUTO, SITE, TAGS, edited, pid_site
 
 
@@ -109,6 +109,9 @@ async def test_two_loops_on_one_plc_each_have_their_own_plant(pid_rig):
     assert (peek(rig, "P101_SP_ACT"), peek(rig, "P101_SP_ACT2")) == pytest.approx(
         (40, 20), abs=0.05
     )
+    Tap(rig).on_write["GW_REQ"] = "lose"  # the first loop's trouble is not the second's
+    await rig.run(20)
+    assert [rig.loop(name)["state"] for name in ("level", "second")] == ["released", "controlling"]
 
 
 def test_free_tags_show_the_plant_in_their_own_units(tmp_path):
