@@ -27,7 +27,7 @@ try:
 except ModuleNotFoundError:
     sys.exit("the benchmark needs bsm2-python: pip install '.[bench]'")
 
-DAYS, STEP, REPEATS = 14, 60, 5
+DAYS, STEP = 14, 60
 STEPS = DAYS * 86400 // STEP
 SCORED = ("S_NH", "S_NO", "TSS", "COD", "BOD5", "TKN", "TN")
 
@@ -52,13 +52,9 @@ def timed(work, *arguments):
     return time.process_time() - started, result
 
 
-def median_time(plant, work):
-    times = []
-    for _ in range(REPEATS):
-        plant.reset()
-        seconds, result = timed(work, plant)
-        times.append(seconds)
-    return statistics.median(times), result
+def from_steady_state(plant, work):
+    plant.reset()
+    return timed(work, plant)
 
 
 def drive_from_python(plant):
@@ -90,24 +86,27 @@ def build_peer(plant):
     return peer
 
 
-def run_peer(plant):
+def run_peer(plant, after_each_day):
     """The peer's CPU time and means. It is handed each step's influent, to spare it the search."""
 
     def influent_at(days):
         series = plant.influent
         return np.column_stack([np.interp(days, series.days, column) for column in series.table.T])
 
-    def drive(peer, rows):
+    def drive(peer, steps):
         peer.data_time = np.zeros(1)
-        for i in range(len(rows)):
+        for i in steps:
             peer.y_in = rows[i : i + 1]
             peer.step(i)
 
     middles = influent_at((np.arange(STEPS) + 0.5) * STEP / 86400)
     rows = np.array([stream(row, row[FLOW]) for row in middles])
-    drive(build_peer(plant), rows[:3])  # compiles it
+    drive(build_peer(plant), range(3))  # compiles it
     peer = build_peer(plant)
-    seconds, _ = timed(drive, peer, rows)
+    seconds, per_day = 0.0, STEPS // DAYS
+    for start in range(0, STEPS, per_day):
+        seconds += timed(drive, peer, range(start, start + per_day))[0]
+        after_each_day()
 
     steps_done = np.arange(STEPS // 2, STEPS, 900 // STEP)
     flow = influent_at(steps_done * STEP / 86400)[:, FLOW] - plant.settings.wastage
@@ -131,9 +130,16 @@ def main():
         )
     reference = run(fine, DAYS)
     print("Running bsm2-python, which takes a minute or so ...", flush=True)
-    peer_seconds, peer_means = run_peer(plant)
-    seconds, means = median_time(plant, lambda plant: run(plant, DAYS))
-    driven_seconds, _ = median_time(plant, drive_from_python)
+    whole, driven = [], []
+
+    def take_our_turn():
+        """Spread over the peer's run, so that a busy spell of the machine slows both alike."""
+        whole.append(from_steady_state(plant, lambda plant: run(plant, DAYS)))
+        driven.append(from_steady_state(plant, drive_from_python))
+
+    peer_seconds, peer_means = run_peer(plant, take_our_turn)
+    seconds, driven_seconds = (statistics.mean(t for t, _ in runs) for runs in (whole, driven))
+    means = whole[-1][1]
 
     error, peer_error = worst_error(means, reference), worst_error(peer_means, reference)
     print(f"\n{'':32}{'CPU, s':>9}{'Speed':>9}   Worst mean")
