@@ -46,6 +46,8 @@ class Report:
     url: str
     speed: float
     plant_time: float
+    #: The plant time at which it pauses, or has paused.
+    until: float | None = None
 
 
 async def reports(announcement: Announcement) -> AsyncGenerator[dict[str, Report]]:
@@ -101,7 +103,8 @@ def adopt(gateway: Gateway, report: Mapping[str, Report]) -> None:
     emulated = played(gateway.site, report)
     for name, scanner in gateway.scanners.items():
         if name in emulated:
-            scanner.plant_time.follow(report[name].speed, report[name].plant_time)
+            latest = report[name]
+            scanner.plant_time.follow(latest.speed, latest.plant_time, latest.until)
         else:
             scanner.plant_time.follow_wall_clock()
 
