@@ -15,6 +15,7 @@ from hilgw.links.endpoint import Device, Endpoint, Protocol
 from hilgw.problems import InputError, Problem, suggest
 from hilgw.settings import Settings, format_duration
 from hilgw.site.binding import Binder
+from hilgw.site.checks import bind_checks
 from hilgw.site.model import Loop, Plc, Site
 from hilgw.site.schema import LoopTable, PlcTable, SiteTable, parse_listen
 from hilgw.tags.address import ModbusAddress
@@ -219,12 +220,14 @@ class _Loader:
             parameter_table=table.parameters,
             roles=roles,
             signals=signals,
+            checks=bind_checks(table, roles, signals, binder.fault),
             period=table.period,
             mode=table.mode,
             setpoint=table.setpoint,
             setpoint_unit=setpoint_unit,
             setpoint_limits=setpoint_limits,
             hold=table.hold,
+            maintenance_limit=table.maintenance_limit,
             resume_automatically=table.resume == "auto",
             deadline=table.deadline,
             unsupervised=table.unsupervised,

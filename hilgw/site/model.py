@@ -40,6 +40,20 @@ class Binding:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Checks:
+    """What an input must pass to be believed: in its role's unit, and in plant seconds."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    #: The most that it may range over within `per`.
+    rate: float | None = None
+    per: float = 60.0
+    #: How long it may stay within `frozen_band`.
+    frozen: float | None = None
+    frozen_band: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Loop:
     name: str
     plc: str
@@ -51,12 +65,16 @@ class Loop:
     roles: Roles
     #: By role, the handover's included.
     signals: Mapping[str, Binding]
+    #: By role, for every bound input.
+    checks: Mapping[str, Checks]
     period: float
     mode: Mode
     setpoint: float | None
     setpoint_unit: str
     setpoint_limits: tuple[float, float]
     hold: float
+    #: In plant time.
+    maintenance_limit: float
     resume_automatically: bool
     deadline: float
     unsupervised: bool

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt
 
 from hilgw.links.endpoint import Endpoint
-from hilgw.settings import Number, PositiveDuration, Settings
+from hilgw.settings import NonNegative, Number, Positive, PositiveDuration, Settings
 from hilgw.tags.tag import Order
 
 
@@ -95,6 +95,21 @@ class PlcTable(Settings):
     """An OPC UA link must say `"none"`."""
 
 
+class ChecksTable(Settings):
+    min: Number | None = None
+    """A lower value is bad. Default: the tag's `min`, less 3 % of its span."""
+    max: Number | None = None
+    """A higher value is bad. Default: the tag's `max`, plus 3 % of its span."""
+    rate: Positive | None = None
+    """The value is bad while it has ranged over more than this within the last `per`."""
+    per: PositiveDuration = 60.0
+    """The plant time that `rate` looks back over."""
+    frozen: PositiveDuration | None = None
+    """A value that stays within `frozen_band` for this plant time is bad until it moves."""
+    frozen_band: NonNegative = 0.0
+    """The most that a frozen value may wander, from its lowest to its highest."""
+
+
 class LoopTable(Settings):
     controller: Annotated[str, _LOWER]
     """The name of an installed controller."""
@@ -108,6 +123,8 @@ class LoopTable(Settings):
     """In the unit of the controller's measurement."""
     hold: PositiveDuration = 30.0
     """How long a bad input or an unanswered request is borne."""
+    maintenance_limit: PositiveDuration = 7200.0
+    """The plant time for which the `maintenance` signal may hold the loop."""
     resume: Annotated[Literal["operator", "auto"], _LOWER] = "operator"
     """Who lets a released loop ask for control again."""
     deadline: PositiveDuration = 10.0
@@ -122,3 +139,5 @@ class LoopTable(Settings):
         default_factory=dict
     )
     """`[low, high]` for an output or for `setpoint`, in the role's unit."""
+    checks: dict[str, ChecksTable] = Field(default_factory=dict)
+    """A table for any input, by role."""

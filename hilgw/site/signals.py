@@ -34,6 +34,10 @@ HANDOVER = _slots(
     ("remote", Kind.FLAG, False, "The PLC is using the gateway's setpoints"),
 )
 
+MAINTENANCE = _slots(
+    ("maintenance", Kind.FLAG, False, "An instrument is being cleaned or calibrated"),
+)
+
 COMMANDS = _slots(
     ("command", Kind.COUNTER, True, "Which command, counted from 1"),
     ("command_boot", Kind.COUNTER, True, "The boot count that the command is meant for"),
@@ -50,4 +54,4 @@ def slots_for(roles: Roles) -> dict[str, Slot]:
         active = Role(f"{role.name}_active", role.unit, f"The value of {role.name} in use")
         slots |= {role.name: Slot(role, written=True), active.name: Slot(active)}
     slots |= {role.name: Slot(role, written=True) for role in roles.arguments}
-    return slots | HANDOVER | (COMMANDS if roles.commands else {})
+    return slots | HANDOVER | MAINTENANCE | (COMMANDS if roles.commands else {})
