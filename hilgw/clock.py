@@ -27,6 +27,21 @@ class Clock:
     def timeout(self, seconds: float) -> AbstractAsyncContextManager[object]:
         return asyncio.timeout(seconds)
 
+    def call_at(self, moment: float, action: Callable[[], None]) -> None:
+        asyncio.get_running_loop().call_later(moment - self.now(), action)
+
+    def withhold(self) -> Callable[[], bool]:
+        """An emulated device says that it does not answer the exchange under way, or not yet.
+
+        It calls the result just before it does answer, or hangs up, and learns whether the client
+        may still be waiting. Real time passes by itself, so here neither call does anything.
+        """
+        return lambda: True
+
+    def lock(self) -> asyncio.Lock:
+        """A lock that may be held while waiting on this clock."""
+        return asyncio.Lock()
+
     def spawn(self, work: Coroutine[Any, Any, T], name: str) -> asyncio.Task[T]:
         """Start a task that waits on this clock."""
         return asyncio.create_task(work, name=name)

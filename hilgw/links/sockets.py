@@ -51,17 +51,17 @@ class Listener:
     """A listening socket and its connections. It keeps its port from one opening to the next."""
 
     def __init__(self, endpoint: Endpoint) -> None:
-        self._host = endpoint.host
+        self.host = endpoint.host
+        # With one family, "localhost" is one socket, and so has one free port.
+        self.family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
         self.port = endpoint.port
         self._server: asyncio.Server | None = None
         self._connections: set[_Accepted] = set()
 
     async def open(self, serve: Callable[[], asyncio.Protocol]) -> None:
         """Raises OSError."""
-        # With one family, "localhost" is one socket, and so has one free port.
-        family = socket.AF_INET6 if ":" in self._host else socket.AF_INET
         self._server = await asyncio.get_running_loop().create_server(
-            lambda: _Accepted(serve(), self._connections), self._host, self.port, family=family
+            lambda: _Accepted(serve(), self._connections), self.host, self.port, family=self.family
         )
         self.port = self._server.sockets[0].getsockname()[1]
 
@@ -70,6 +70,16 @@ class Listener:
         return self._server is not None
 
     async def close(self) -> None:
+        """Stop listening, and drop every connection."""
+        try:
+            await self.stop_accepting()
+        finally:
+            for connection in self._connections:
+                connection.transport.abort()
+        for connection in list(self._connections):
+            await connection.lost.wait()
+
+    async def stop_accepting(self) -> None:
         server, self._server = self._server, None
         if server is None:
             return
@@ -83,10 +93,6 @@ class Listener:
                 await asyncio.sleep(0)
         finally:
             server.close()
-            for connection in self._connections:
-                connection.transport.abort()
-        for connection in list(self._connections):
-            await connection.lost.wait()
 
 
 class _Accepted(asyncio.Protocol):

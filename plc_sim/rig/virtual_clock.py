@@ -1,16 +1,18 @@
 """A clock that moves only when every task on it is waiting for it.
 
 One task runs at a time, in the order of their timers, so a run is the same on any link and on any
-machine. A task that waits for a socket counts as running.
+machine. A task that waits for a socket counts as running, until the emulator announces that it
+withholds the reply. So every client of the emulator must be a task of this clock.
 """
 
 import asyncio
 import contextlib
 import heapq
 import itertools
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from concurrent.futures import Future
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
 
 from hilgw.clock import Clock, fulfil
 
@@ -26,6 +28,20 @@ class RigError(Exception):
     """The rig itself failed, so the run proves nothing."""
 
 
+@dataclass(slots=True)
+class _Exchange:
+    """A request that waits for its reply."""
+
+    task: asyncio.Task[Any]
+    #: Counts real time, but not while the reply is withheld.
+    limit: asyncio.Timeout
+    expiry: float
+    withheld: bool = False
+    expired: bool = False
+    #: Once a withheld reply is on its way: done when the task may go on with it.
+    turn: asyncio.Future[None] | None = None
+
+
 class VirtualClock(Clock):
     def __init__(self) -> None:
         #: The link time that a worker's result takes to arrive.
@@ -36,8 +52,8 @@ class VirtualClock(Clock):
         self._running: set[asyncio.Task[Any]] = set()
         self._idle = asyncio.Event()
         self._failure: BaseException | None = None
-        #: The exchange under way: its task, its limit and when that expires.
-        self._exchange: tuple[asyncio.Task[Any], asyncio.Timeout, float] | None = None
+        #: That of the running task.
+        self._exchange: _Exchange | None = None
 
     def now(self) -> float:
         return self._now
@@ -50,19 +66,11 @@ class VirtualClock(Clock):
         heapq.heappush(self._timers, (round(moment, 9), next(self._order), action))
 
     async def sleep_until(self, moment: float) -> None:
-        task, alarm = _current_task(), asyncio.get_running_loop().create_future()
+        task = _current_task()
+        await self._wait(task, self._alarm(task, moment))
 
-        def wake() -> None:
-            if not alarm.done():
-                self._running.add(task)
-                alarm.set_result(None)
-
-        self.call_at(moment, wake)
-        self._park(task)
-        try:
-            await alarm
-        finally:
-            self._running.add(task)
+    def lock(self) -> asyncio.Lock:
+        return _Lock(self)
 
     def spawn(self, work: Coroutine[Any, Any, T], name: str) -> asyncio.Task[T]:
         async def in_turn() -> T:
@@ -95,33 +103,56 @@ class VirtualClock(Clock):
 
     @contextlib.asynccontextmanager
     async def timeout(self, seconds: float) -> AsyncIterator[None]:
-        limit = asyncio.timeout(_PATIENCE)
-        exchange = self._exchange = (_current_task(), limit, self._now + seconds)
+        exchange = _Exchange(_current_task(), asyncio.timeout(_PATIENCE), self._now + seconds)
+        self._exchange = exchange
         try:
-            async with limit:
+            async with exchange.limit:
                 yield
         except TimeoutError:
-            if limit.expired() and self._exchange is exchange:
+            if exchange.limit.expired() and not exchange.expired:
                 self._failure = RigError("a reply that the emulator did not withhold never came")
+            raise
+        except asyncio.CancelledError:
+            if exchange.turn is not None:
+                exchange.turn.cancel()
             raise
         finally:
             if self._exchange is exchange:
                 self._exchange = None
+            if exchange.withheld:
+                exchange.withheld = False
+                self._running.add(exchange.task)
+            elif exchange.turn is not None and not exchange.turn.done():
+                await self._wait(exchange.task, exchange.turn)
+            elif exchange.turn is not None:
+                self._running.add(exchange.task)
 
-    def withhold(self) -> None:
-        """The emulator will not answer the exchange under way. Let it expire in virtual time."""
-        if self._exchange is None:
-            return
-        (task, limit, expiry), self._exchange = self._exchange, None
+    def withhold(self) -> Callable[[], bool]:
+        """Time passes, and the exchange expires in it unless the result is called first."""
+        exchange, self._exchange = self._exchange, None
+        if exchange is None:
+            return lambda: False
 
         def expire() -> None:
-            with contextlib.suppress(RuntimeError):  # the exchange has ended in another way
-                limit.reschedule(0)
-                self._running.add(task)
+            if exchange.withheld:
+                exchange.withheld, exchange.expired = False, True
+                exchange.limit.reschedule(0)
+                self._running.add(exchange.task)
 
-        limit.reschedule(None)
-        self.call_at(expiry, expire)
-        self._park(task)
+        def release() -> bool:
+            if not exchange.withheld:
+                return False
+            # The socket wakes the task whenever it likes, so the task then waits for its turn.
+            exchange.withheld = False
+            exchange.turn = self._alarm(exchange.task, self._now)
+            exchange.limit.reschedule(asyncio.get_running_loop().time() + _PATIENCE)
+            return True
+
+        exchange.withheld = True
+        exchange.limit.reschedule(None)
+        self.call_at(exchange.expiry, expire)
+        self._park(exchange.task)
+        return release
 
     async def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
         """Let time pass. Stop early, and return True, once `until` holds."""
@@ -142,10 +173,54 @@ class VirtualClock(Clock):
             self._now = max(self._now, moment)
             action()
 
+    def _alarm(self, task: asyncio.Task[Any], moment: float) -> asyncio.Future[None]:
+        """From that moment the task counts as running, unless the alarm has been cancelled."""
+        alarm = asyncio.get_running_loop().create_future()
+
+        def ring() -> None:
+            if not alarm.done():
+                self._running.add(task)
+                alarm.set_result(None)
+
+        self.call_at(moment, ring)
+        return alarm
+
+    async def _wait(self, task: asyncio.Task[Any], event: Awaitable[object]) -> None:
+        """Let time pass until the event."""
+        self._park(task)
+        try:
+            await event
+        finally:
+            self._running.add(task)
+
     def _park(self, task: asyncio.Task[Any]) -> None:
         self._running.discard(task)
         if not self._running:
             self._idle.set()
+
+
+class _Lock(asyncio.Lock):
+    """Time passes while a task waits for it, since its holder may be waiting for just that."""
+
+    def __init__(self, clock: VirtualClock) -> None:
+        super().__init__()
+        self._clock = clock
+        self._waiting = 0
+
+    async def acquire(self) -> Literal[True]:
+        if not (self.locked() or self._waiting):
+            return await super().acquire()
+        self._waiting += 1
+        try:
+            await self._clock._wait(_current_task(), super().acquire())
+        finally:
+            self._waiting -= 1
+        try:
+            await self._clock.sleep_until(self._clock.now())  # The last holder is still running.
+        except asyncio.CancelledError:
+            self.release()
+            raise
+        return True
 
 
 def _current_task() -> asyncio.Task[Any]:

@@ -10,7 +10,7 @@ from hilgw.links.base import Deadline, Link, NoReplyError, Readings, RefusedErro
 from hilgw.links.endpoint import Device
 from hilgw.links.modbus.channel import Channel
 from hilgw.links.modbus.frames import Code, ExceptionReplyError
-from hilgw.links.modbus.plan import Block, address_of, block_for, plan_reads
+from hilgw.links.modbus.plan import Block, address_of, block_for, plan_reads, write_function
 from hilgw.links.sockets import dial
 from hilgw.tags.address import Area
 from hilgw.tags.codec import WIRE, Layout, decode, encode
@@ -190,13 +190,15 @@ def _write_request(tag: Tag, raw: float) -> ModbusPDU:
         words = encode(raw, tag.type, tag.order)[0].tolist()
     except ValueError as error:
         raise RefusedError(str(error)) from None
-    if address.area is Area.COIL:
-        return bit_message.WriteSingleCoilRequest(address=address.offset, bits=[bool(words[0])])
-    if address.bit is not None:
-        keep = 0xFFFF ^ 1 << address.bit
-        return register_message.MaskWriteRegisterRequest(
-            address.offset, and_mask=keep, or_mask=words[0] << address.bit
-        )
-    if len(words) == 1:
-        return register_message.WriteSingleRegisterRequest(address=address.offset, registers=words)
-    return register_message.WriteMultipleRegistersRequest(address=address.offset, registers=words)
+    offset = address.offset
+    match write_function(tag), address.bit:
+        case 5, _:
+            return bit_message.WriteSingleCoilRequest(address=offset, bits=[bool(words[0])])
+        case 6, _:
+            return register_message.WriteSingleRegisterRequest(address=offset, registers=words)
+        case 22, int(bit):
+            return register_message.MaskWriteRegisterRequest(
+                offset, and_mask=0xFFFF ^ 1 << bit, or_mask=words[0] << bit
+            )
+        case _:
+            return register_message.WriteMultipleRegistersRequest(address=offset, registers=words)

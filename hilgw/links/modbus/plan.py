@@ -9,6 +9,12 @@ from hilgw.tags.address import Area, ModbusAddress
 from hilgw.tags.tag import Tag, TagTable
 
 READ_FUNCTIONS = {Area.COIL: 1, Area.DISCRETE: 2, Area.HOLDING: 3, Area.INPUT: 4}
+#: Every function that is spoken here, and the table that it works on.
+FUNCTION_AREAS = (
+    {function: area for area, function in READ_FUNCTIONS.items()}
+    | dict.fromkeys((5, 15), Area.COIL)
+    | dict.fromkeys((6, 16, 22), Area.HOLDING)
+)
 
 
 class Span(NamedTuple):
@@ -53,6 +59,16 @@ def address_of(tag: Tag) -> ModbusAddress:
     if not isinstance(tag.address, ModbusAddress):
         raise TypeError(f"{tag.name} has no Modbus address")
     return tag.address
+
+
+def write_function(tag: Tag) -> int:
+    """The function that writes a tag whole, and nothing else."""
+    address = address_of(tag)
+    if address.area is Area.COIL:
+        return 5
+    if address.bit is not None:
+        return 22
+    return 6 if tag.type.words == 1 else 16
 
 
 def read_limit(area: Area, max_block: int) -> int:

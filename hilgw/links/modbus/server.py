@@ -23,22 +23,27 @@ from hilgw.links.modbus.frames import (
     FramingError,
     Splitter,
 )
-from hilgw.links.modbus.plan import READ_FUNCTIONS, read_limit
+from hilgw.links.modbus.plan import FUNCTION_AREAS, read_limit
 from hilgw.links.modbus.tables import Tables
 from hilgw.links.sockets import Listener
 from hilgw.tags.address import Area
 from hilgw.tags.codec import WIRE
 
-_READ_AREAS = {function: area for area, function in READ_FUNCTIONS.items()}
-_FUNCTIONS = {*_READ_AREAS, 5, 6, 15, 16, 22}
 _DECODER = DecodePDU(is_server=True)
 
 
 class ModbusServer(Server):
-    def __init__(self, device: Device, memory: TagMemory) -> None:
+    def __init__(
+        self,
+        device: Device,
+        memory: TagMemory,
+        listener: Listener | None = None,
+        *,
+        zero_unlisted: bool = False,
+    ) -> None:
         self._device = device
-        self._tables = Tables(memory, device.max_gap)
-        self._listener = Listener(device.endpoint)
+        self._tables = Tables(memory, None if zero_unlisted else device.max_gap)
+        self._listener = listener or Listener(device.endpoint)
 
     async def start(self) -> int:
         if not self._listener.is_open:
@@ -56,12 +61,13 @@ class ModbusServer(Server):
         try:
             if request.unit != self._device.unit_id:
                 raise ExceptionReplyError(Code.GATEWAY_TARGET_FAILED_TO_RESPOND)
-            pdu = self._carry_out(request.pdu)
+            pdu = self.carry_out(request.pdu)
         except ExceptionReplyError as refusal:
             pdu = bytes([request.pdu[0] | EXCEPTION_FLAG, refusal.code])
         return Frame(request.transaction, request.unit, pdu)
 
-    def _carry_out(self, pdu: bytes) -> bytes:
+    def carry_out(self, pdu: bytes) -> bytes:
+        """Returns the reply's PDU. Raises ExceptionReplyError."""
         match request := _parse(pdu):
             case bit_message.WriteSingleCoilRequest() | bit_message.WriteMultipleCoilsRequest():
                 self._tables.write(Area.COIL, request.address, request.bits)
@@ -81,7 +87,7 @@ class ModbusServer(Server):
                 self._tables.write(Area.HOLDING, request.address, [request.or_mask], mask)
                 return pdu
             case _:
-                data = self._read(_READ_AREAS[pdu[0]], request.address, request.count)
+                data = self._read(FUNCTION_AREAS[pdu[0]], request.address, request.count)
                 return bytes([pdu[0], len(data)]) + data
 
     def _read(self, area: Area, offset: int, count: int) -> bytes:
@@ -94,7 +100,7 @@ class ModbusServer(Server):
 
 
 def _parse(pdu: bytes) -> ModbusPDU:
-    if pdu[0] not in _FUNCTIONS:
+    if pdu[0] not in FUNCTION_AREAS:
         raise ExceptionReplyError(Code.ILLEGAL_FUNCTION)
     # pymodbus decodes leniently, but checks counts as it encodes. So a request is well formed
     # if it encodes to the bytes that it came from.

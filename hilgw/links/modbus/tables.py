@@ -22,10 +22,11 @@ class Tables:
     Reads and writes raise ExceptionReplyError.
     """
 
-    def __init__(self, memory: TagMemory, max_gap: int) -> None:
+    def __init__(self, memory: TagMemory, max_gap: int | None) -> None:
+        """Unlisted addresses read as 0 in gaps of up to `max_gap`; with None, everywhere."""
         self._memory = memory
         self._image: Words = np.zeros(len(Area) * _TABLE_SIZE, np.uint16)
-        self._readable = np.zeros(self._image.size, np.bool_)
+        self._readable = np.full(self._image.size, max_gap is None)
         #: The first cell of each tag, and the tags in each cell that clients could write.
         self._starts = [0] * len(memory.tags)
         self._tags_in: dict[int, list[int]] = defaultdict(list)
@@ -33,7 +34,8 @@ class Tables:
             base = _BASE[area]
             end = None
             for span in spans:
-                first = end if end is not None and 0 < span.start - end <= max_gap else span.start
+                gap = 0 if end is None else span.start - end
+                first = span.start - gap if 0 < gap <= (max_gap or 0) else span.start
                 self._readable[base + first : base + span.end] = True
                 end = max(end or 0, span.end)
                 self._starts[span.tag] = base + span.start

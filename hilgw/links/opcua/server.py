@@ -2,12 +2,13 @@
 
 import asyncio
 import dataclasses
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
 from asyncua import ua
 from asyncua.server.binary_server_asyncio import OPCUAProtocol
-from asyncua.server.internal_server import ServerDesc
+from asyncua.server.internal_server import InternalServer, ServerDesc
 from asyncua.server.server import Server as AsyncuaServer
 from asyncua.ua.object_ids import ObjectIds
 
@@ -17,23 +18,23 @@ from hilgw.links.endpoint import Device, Endpoint
 from hilgw.links.memory import TagMemory
 from hilgw.links.opcua.nodes import standard_node
 from hilgw.links.opcua.standard_space import QuickServer
-from hilgw.links.opcua.variables import APPLICATION_URI, Variables, namespace_array
+from hilgw.links.opcua.variables import APPLICATION_URI, Variables, namespace_array, nodes_of
 from hilgw.links.sockets import Listener
 
 
 class OpcUaServer(Server):
     """Each start is a new server, with no sessions or subscriptions, as after a power cut."""
 
-    def __init__(self, device: Device, memory: TagMemory) -> None:
+    def __init__(self, device: Device, memory: TagMemory, listener: Listener | None = None) -> None:
         self._endpoint = device.endpoint
         self._memory = memory
-        self._listener = Listener(device.endpoint)
+        self._listener = listener or Listener(device.endpoint)
         self._stack: _Stack | None = None
 
     async def start(self) -> int:
         if self._stack is None:
             stack = _Stack()
-            await stack.prepare(self._memory)
+            await stack.prepare(self.populate)
             await self._listener.open(stack.accept)
             await stack.announce(dataclasses.replace(self._endpoint, port=self._listener.port))
             self._stack = stack
@@ -49,6 +50,12 @@ class OpcUaServer(Server):
         if stack is not None:
             await self._listener.close()
             await stack.end_sessions()
+
+    def populate(self, server: InternalServer) -> tuple[list[str], Variables]:
+        """Put the tags into a new server. Returns its namespace array too."""
+        tags = self._memory.tags
+        namespaces = namespace_array(tags)
+        return namespaces, Variables(server, self._memory, nodes_of(tags, namespaces))
 
 
 class _Stack(AsyncuaServer):
@@ -68,17 +75,18 @@ class _Stack(AsyncuaServer):
         self._clients: list[OPCUAProtocol] = []
         self._closing: list[asyncio.Task[Any]] = []
 
-    async def prepare(self, memory: TagMemory) -> None:
+    async def prepare(
+        self, populate: Callable[[InternalServer], tuple[list[str], Variables]]
+    ) -> None:
         await self.init()
         await self.set_application_uri(APPLICATION_URI)
         await self.set_build_info(
             self.product_uri, self.name, self.name, __version__, "0", datetime.now(UTC)
         )
-        namespaces = namespace_array(memory.tags)
-        await self.nodes.namespace_array.write_value(namespaces)
         await self.iserver.start()
         self._tell_time_on_demand(await self.iserver.server_status_node.read_value())
-        self.variables = Variables(self.iserver, memory, namespaces)
+        namespaces, self.variables = populate(self.iserver)
+        await self.nodes.namespace_array.write_value(namespaces)
         self.iserver.attribute_service = self.variables
 
     async def announce(self, endpoint: Endpoint) -> None:

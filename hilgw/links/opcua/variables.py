@@ -3,6 +3,7 @@
 import functools
 import itertools
 import time
+from collections.abc import Mapping
 from datetime import UTC
 
 import numpy as np
@@ -39,13 +40,23 @@ def namespace_array(tags: TagTable) -> list[str]:
     return [uris.get(index, f"urn:hilgw:namespace:{index}") for index in range(last + 1)]
 
 
+def nodes_of(tags: TagTable, namespaces: list[str]) -> dict[int, ua.NodeId]:
+    """By tag index, for the tags whose namespace is in the array."""
+    by_uri = {uri: index for index, uri in enumerate(namespaces)}
+    nodes = (node_id(address_of(tag), by_uri) for tag in tags)
+    return {index: node for index, node in enumerate(nodes) if node is not None}
+
+
 class Variables(AttributeService):
     """Adds a variable for each tag, and takes over the server's Read and Write services.
 
     A value becomes a DataValue only when a client reads it or has subscribed to it.
     """
 
-    def __init__(self, server: InternalServer, memory: TagMemory, namespaces: list[str]) -> None:
+    def __init__(
+        self, server: InternalServer, memory: TagMemory, nodes: Mapping[int, ua.NodeId]
+    ) -> None:
+        """`nodes` gives each tag that is served its node, by tag index."""
         super().__init__(server.aspace)
         self._memory = memory
         self._published = memory.raw.copy()
@@ -54,13 +65,10 @@ class Variables(AttributeService):
         self._indexes: dict[ua.NodeId, int] = {}
         self._values: dict[int, AttributeValue] = {}
         self._subscriptions = server.subscription_service.subscriptions
-        by_uri = {uri: index for index, uri in enumerate(namespaces)}
         # Where tags share a node, the writable one stands for it.
-        for index, tag in sorted(enumerate(memory.tags), key=lambda pair: not pair[1].writable):
-            node = node_id(address_of(tag), by_uri)
-            assert node is not None
-            if node not in self._aspace:
-                self._add(node, index, tag)
+        for index in sorted(nodes, key=lambda index: not memory.tags[index].writable):
+            if nodes[index] not in self._aspace:
+                self._add(nodes[index], index, memory.tags[index])
 
     async def publish(self) -> None:
         # By bit pattern, so that NaN equals itself.

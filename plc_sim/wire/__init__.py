@@ -1,0 +1,1 @@
+"""The network face of an emulated PLC: its quirks, and the faults of its cable."""

@@ -1,0 +1,216 @@
+"""The cable to a PLC, and what becomes of each request and reply on it.
+
+Nothing here knows of sockets or bytes, so sockets and memory links meet the very same faults.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from hilgw.clock import Clock
+from plc_sim.wire.quirks import Quirks
+
+#: A client that asks for more, without waiting for its replies, is dropped.
+_MOST_HELD = 1000
+
+#: Hands a reply to the client, garbled if told so.
+Delivery = Callable[[bool], None]
+
+
+class Ends(Protocol):
+    """The two ends of one connection. Each method is called at most once."""
+
+    def let_in(self) -> None:
+        """The PLC has taken the connection."""
+
+    def forget(self) -> None:
+        """The PLC no longer has the connection that it took."""
+
+    def hang_up(self) -> None:
+        """The client is to learn that the connection has ended."""
+
+
+class Cable:
+    """Faults can be laid one over another, and last through a power cut."""
+
+    def __init__(self, quirks: Quirks, clock: Clock) -> None:
+        self._quirks = quirks
+        self._clock = clock
+        self._pulled = False
+        self._delay = 0.0
+        self._to_delay = self._to_garble = 0
+        #: The oldest first.
+        self._lines: list[Line] = []
+
+    def pull(self) -> None:
+        """Silence on every connection, old and new. Nothing is closed."""
+        self._pulled = True
+
+    def half_open(self) -> None:
+        """The connections that exist go silent for good, without closing. New ones work."""
+        for line in self._lines:
+            line._dead = True
+
+    def delay_replies(self, seconds: float, count: int = 1) -> None:
+        """The next requests are carried out, but their replies come late. No reply overtakes."""
+        if not 0 <= seconds < math.inf:
+            raise ValueError(f"a reply cannot be {seconds} s late")
+        self._delay, self._to_delay = seconds, _checked(count)
+
+    def garble_replies(self, count: int = 1) -> None:
+        """The next requests are carried out, but their replies arrive as nonsense."""
+        self._to_garble = _checked(count)
+
+    def mend(self) -> None:
+        """End every fault. Late replies come now; what the silence swallowed stays lost."""
+        self._pulled = False
+        self._to_delay = self._to_garble = 0
+        for line in list(self._lines):
+            line._hurry()
+
+
+def _checked(count: int) -> int:
+    if count < 0:
+        raise ValueError(f"{count} is not a number of replies")
+    return count
+
+
+def drop_all(cable: Cable) -> None:
+    """The PLC loses every connection, as when its power fails."""
+    for line in list(cable._lines):
+        line.drop()
+
+
+@dataclass(slots=True)
+class _Held:
+    deliver: Delivery
+    #: From `Clock.withhold`.
+    release: Callable[[], bool]
+    due: bool = False
+
+
+class Line:
+    """One connection through a cable."""
+
+    def __init__(self, cable: Cable, ends: Ends, *, numbered: bool) -> None:
+        """`numbered` is for a protocol that counts its messages, and so cannot outlive a loss."""
+        self._cable = cable
+        self._ends = ends
+        self._numbered = numbered
+        self._held: deque[_Held] = deque()
+        #: Of the latest exchange that was withheld.
+        self._release: Callable[[], bool] = lambda: False
+        self._admitted = self._dead = self._closed = False
+        #: It ends as soon as the PLC can tell the client so.
+        self._doomed = False
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether a request would now be answered soundly and at once."""
+        cable = self._cable
+        hindered = self._silent or self._doomed or self._held or cable._quirks.latency
+        return self._admitted and not (hindered or cable._to_delay or cable._to_garble)
+
+    def open(self) -> None:
+        self._cable._lines.append(self)
+        if not self._silent:
+            self._admit()
+
+    def request(self, *, awaited: bool = True) -> bool:
+        """Whether a message reaches the PLC. `awaited` if the client now waits for a reply."""
+        if self._closed:
+            return False
+        if self._silent:
+            self._doomed |= self._numbered
+            if awaited:
+                self._release = self._cable._clock.withhold()
+            return False
+        if self._doomed:
+            self.drop()
+        elif not self._admitted:  # It was opened while the cable was out.
+            self._admit()
+        return self._admitted
+
+    def reply(self, deliver: Delivery) -> None:
+        if not self._admitted:
+            return
+        cable = self._cable
+        wait = cable._quirks.latency
+        if cable._to_delay and not self._silent:
+            cable._to_delay -= 1
+            wait += cable._delay
+        if not (wait or self._held or self._silent):
+            self._deliver(deliver, awaited=True)
+        elif len(self._held) >= _MOST_HELD:
+            self.drop()
+        else:
+            self._hold(deliver, wait)
+
+    def drop(self) -> None:
+        """The PLC ends the connection. Through a silence the client cannot learn of that."""
+        self._doomed = True
+        self._forget()
+        if not (self._silent or self._closed):
+            self._release()
+            self.close()
+            self._ends.hang_up()
+
+    def close(self) -> None:
+        """The client's end has gone."""
+        if not self._closed:
+            self._closed = True
+            self._cable._lines.remove(self)
+            self._forget()
+
+    @property
+    def _silent(self) -> bool:
+        return self._dead or self._cable._pulled
+
+    def _admit(self) -> None:
+        quirks = self._cable._quirks
+        others = [line for line in self._cable._lines if line._admitted]
+        if quirks.max_connections is not None and len(others) >= quirks.max_connections:
+            (self if quirks.when_full == "refuse" else others[0]).drop()
+        if not self._closed:
+            self._admitted = True
+            self._ends.let_in()
+
+    def _forget(self) -> None:
+        self._held.clear()
+        if self._admitted:
+            self._admitted = False
+            self._ends.forget()
+
+    def _hold(self, deliver: Delivery, wait: float) -> None:
+        clock = self._cable._clock
+        self._release = clock.withhold()
+        self._held.append(held := _Held(deliver, self._release))
+
+        def fall_due() -> None:
+            held.due = True
+            self._flush()
+
+        clock.call_at(clock.now() + wait, fall_due)
+
+    def _hurry(self) -> None:
+        for held in self._held:
+            held.due = True
+        self._flush()
+
+    def _flush(self) -> None:
+        while self._held and self._held[0].due:
+            held = self._held.popleft()
+            if self._silent:
+                self._doomed |= self._numbered
+            elif self._doomed:
+                self.drop()
+            else:
+                self._deliver(held.deliver, awaited=held.release())
+
+    def _deliver(self, deliver: Delivery, *, awaited: bool) -> None:
+        # Nonsense that nobody waits for would be noticed at a moment of the machine's choosing.
+        garbled = awaited and self._cable._to_garble > 0
+        self._cable._to_garble -= garbled
+        deliver(garbled)

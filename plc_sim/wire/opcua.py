@@ -1,0 +1,136 @@
+"""An OPC UA server with quirks."""
+
+import contextlib
+import itertools
+from collections.abc import Mapping
+from dataclasses import replace
+
+from asyncua import ua
+from asyncua.common.utils import ServiceError
+from asyncua.crypto.permission_rules import User
+from asyncua.server.internal_server import InternalServer
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import StatusCodes
+
+from hilgw.links.endpoint import Device
+from hilgw.links.memory import TagMemory
+from hilgw.links.opcua.nodes import VARIANT_TYPES, standard_node, to_variant
+from hilgw.links.opcua.server import OpcUaServer
+from hilgw.links.opcua.variables import Variables, namespace_array, nodes_of
+from hilgw.links.sockets import Listener
+from plc_sim.wire.quirks import Quirks
+
+_Nodes = Mapping[int, ua.NodeId]
+
+#: Those below are the standard's and the server's own.
+_FIRST_MOVABLE = 2
+
+
+class QuirkyOpcUaServer(OpcUaServer):
+    def __init__(
+        self, device: Device, memory: TagMemory, listener: Listener, quirks: Quirks
+    ) -> None:
+        super().__init__(device, memory, listener)
+        self._quirks = quirks
+        self._starts = itertools.count()
+
+    def populate(self, server: InternalServer) -> tuple[list[str], Variables]:
+        tags, quirks = self._memory.tags, self._quirks
+        namespaces, missing = namespace_array(tags), quirks.missing_tags(tags)
+        nodes: _Nodes = {i: n for i, n in nodes_of(tags, namespaces).items() if i not in missing}
+        decoys: _Nodes = {}
+        if (restarts := next(self._starts)) and quirks.renumber_namespaces:
+            namespaces, nodes, decoys = _renumbered(namespaces, nodes, restarts)
+        _advertise(server, quirks)
+        return namespaces, _QuirkyVariables(server, self._memory, nodes, decoys, quirks)
+
+
+def _renumbered(
+    namespaces: list[str], nodes: _Nodes, restarts: int
+) -> tuple[list[str], _Nodes, _Nodes]:
+    """The new array, the tags' nodes and their decoys.
+
+    Each namespace has two indexes, and changes places with its decoy at every restart.
+    """
+    used = {int(node.NamespaceIndex) for node in nodes.values()}
+    free = (index for index in itertools.count(_FIRST_MOVABLE) if index not in used)
+    other = {index: next(free) for index in sorted(used) if index >= _FIRST_MOVABLE}
+    away = {
+        tag: replace(node, NamespaceIndex=ua.Int16(other[node.NamespaceIndex]), NodeIdType=None)  # type: ignore[arg-type]
+        for tag, node in nodes.items()
+        if node.NamespaceIndex in other
+    }
+    uris = dict(enumerate(namespaces))
+    for first, second in other.items():
+        real, decoy = (second, first) if restarts % 2 else (first, second)
+        uris[real], uris[decoy] = namespaces[first], f"urn:hilgw:decoy:{first}"
+    array = [uris[index] for index in range(len(uris))]
+    if restarts % 2:
+        return array, {**nodes, **away}, {tag: nodes[tag] for tag in away}
+    return array, nodes, away
+
+
+def _advertise(server: InternalServer, quirks: Quirks) -> None:
+    def state(number: int, limit: int | None) -> None:
+        stated = limit if limit and quirks.advertise_limits else 0
+        value = ua.DataValue(ua.Variant(stated, ua.VariantType.UInt32))
+        server.set_attribute_value_callback(standard_node(number), lambda *_: value)
+
+    state(
+        ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
+        quirks.max_nodes_per_read,
+    )
+    state(
+        ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
+        quirks.max_nodes_per_write,
+    )
+
+
+class _QuirkyVariables(Variables):
+    def __init__(
+        self,
+        server: InternalServer,
+        memory: TagMemory,
+        nodes: _Nodes,
+        decoys: _Nodes,
+        quirks: Quirks,
+    ) -> None:
+        super().__init__(server, memory, nodes)
+        self._quirks = quirks
+        self._decoy_nodes = set(decoys.values())
+        #: They take writes as the real nodes do, into a memory that no program looks at.
+        self._decoys = Variables(server, TagMemory(memory.tags), decoys)
+
+    def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
+        _enforce(self._quirks.max_nodes_per_read, len(params.NodesToRead))
+        return super().read(params)
+
+    async def write(
+        self, params: ua.WriteParameters, user: User | None = None
+    ) -> list[ua.StatusCode]:
+        _enforce(self._quirks.max_nodes_per_write, len(params.NodesToWrite))
+        for item in params.NodesToWrite:
+            self._make_allowances(item)
+        codes = await super().write(params, user)
+        for position, item in enumerate(params.NodesToWrite):
+            if item.NodeId in self._decoy_nodes:
+                (codes[position],) = await self._decoys.write(ua.WriteParameters([item]), user)
+        return codes
+
+    def _make_allowances(self, item: ua.WriteValue) -> None:
+        """Turn a write that only a lenient server takes into one that a strict server takes."""
+        sent = item.Value
+        if not self._quirks.refuse_timestamps:
+            sent.SourceTimestamp = sent.ServerTimestamp = None
+        index = self._indexes.get(item.NodeId)
+        if self._quirks.strict_types or index is None or sent.Value is None:
+            return
+        held = VARIANT_TYPES[self._memory.tags[index].type]
+        if sent.Value.VariantType is not held and isinstance(sent.Value.Value, int | float):
+            with contextlib.suppress(ValueError):  # It does not fit, and stays a mismatch.
+                sent.Value = to_variant(sent.Value.Value, held)
+
+
+def _enforce(limit: int | None, count: int) -> None:
+    if limit is not None and count > limit:
+        raise ServiceError(StatusCodes.BadTooManyOperations)

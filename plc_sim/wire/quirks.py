@@ -1,0 +1,95 @@
+"""The `[emulate.PLC.quirks]` table: the ways in which a device differs from the next one."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, StrictBool, StrictInt
+
+from hilgw.files.validation import Keys
+from hilgw.links.endpoint import Device, Protocol
+from hilgw.links.modbus.plan import FUNCTION_AREAS, spans_by_area
+from hilgw.problems import suggest
+from hilgw.settings import Duration, Settings
+from hilgw.tags.address import NodeAddress
+from hilgw.tags.tag import TagTable
+from plc_sim.wire.holes import Hole, Range, parse_hole, swallows
+
+#: The keys of a value, from within the table, and what is wrong with it.
+Fault = tuple[Keys, str]
+
+
+def _known_function(code: int) -> int:
+    if code not in FUNCTION_AREAS:
+        known = ", ".join(map(str, sorted(FUNCTION_AREAS)))
+        raise ValueError(f"the emulator never has function {code}; it has {known}")
+    return code
+
+
+_Hole = Annotated[Hole, PlainValidator(parse_hole), PlainSerializer(str, return_type=str)]
+_Count = Annotated[StrictInt, Field(ge=1, le=1_000_000)]
+
+
+class Quirks(Settings):
+    latency: Duration = 0.0
+    """Link time from each request to its reply."""
+    max_connections: _Count | None = None
+    """The most clients at one time."""
+    when_full: Literal["refuse", "drop_oldest"] = "refuse"
+    """What one client too many meets: `refuse` hangs up on it, `drop_oldest` on the oldest."""
+    holes: tuple[_Hole, ...] = ()
+    """What the device lacks, even if listed: `"hr:101"`, `"hr:10-19"` or a node id."""
+    zero_unlisted: StrictBool = False
+    """Modbus: an unlisted address reads as 0, unless it is a hole."""
+    max_block: Annotated[StrictInt, Field(ge=1, le=125)] | None = None
+    """Modbus: the most registers that the device reads at once. The default is the PLC's own."""
+    block_exception: Literal[2, 3, 4] = 3
+    """Modbus: the exception that a longer read gets: 2, 3 or 4."""
+    missing_functions: tuple[Annotated[StrictInt, AfterValidator(_known_function)], ...] = ()
+    """Modbus: function codes that get exception 1."""
+    strict_types: StrictBool = True
+    """OPC UA: a write must be in the node's own type. Otherwise any number that fits will do."""
+    refuse_timestamps: StrictBool = True
+    """OPC UA: a write that carries a timestamp is refused."""
+    max_nodes_per_read: _Count | None = None
+    """OPC UA: a longer read gets BadTooManyOperations."""
+    max_nodes_per_write: _Count | None = None
+    """OPC UA: a longer write gets BadTooManyOperations."""
+    advertise_limits: StrictBool = True
+    """OPC UA: the server states those two limits. Otherwise it claims to have none."""
+    renumber_namespaces: StrictBool = False
+    """OPC UA: each restart moves the tags' namespaces, and leaves decoys at the old indexes."""
+
+    def missing_tags(self, tags: TagTable) -> set[int]:
+        """The indexes of the tags that touch a hole."""
+        return {i for hole in self.holes for i, tag in enumerate(tags) if swallows(hole, tag)}
+
+    def faults(self, device: Device, tags: TagTable) -> list[Fault]:
+        """What only the tag list can show. Quirks of the other protocol are passed over."""
+        match device.endpoint.protocol:
+            case Protocol.MODBUS:
+                return list(self._modbus_faults(tags))
+            case Protocol.OPCUA:
+                return list(self._opcua_faults(tags))
+
+    def _modbus_faults(self, tags: TagTable) -> Iterator[Fault]:
+        spans = spans_by_area(tags)
+        for position, hole in enumerate(self.holes):
+            if isinstance(hole, Range) and not self.zero_unlisted:
+                table = spans[hole.area]
+                if all(hole.last < s.start for s in table) or all(
+                    s.end <= hole.first for s in table
+                ):
+                    message = f"{hole} lies outside the tag list, so the device lacks it anyway"
+                    yield ("holes", position), message
+        if self.max_block and (wide := [t for t in tags if t.type.words > self.max_block]):
+            message = f"{wide[0].name} takes {wide[0].type.words} registers, and could not be read"
+            yield ("max_block",), message
+
+    def _opcua_faults(self, tags: TagTable) -> Iterator[Fault]:
+        nodes = {tag.address for tag in tags if isinstance(tag.address, NodeAddress)}
+        for position, hole in enumerate(self.holes):
+            if isinstance(hole, NodeAddress) and hole not in nodes:
+                hint = suggest(str(hole), sorted(map(str, nodes)))
+                yield ("holes", position), f"no tag is at {hole}{hint}"
+        if self.renumber_namespaces and all(node.namespace in (0, 1) for node in nodes):
+            yield ("renumber_namespaces",), "every tag is in namespace 0 or 1, which never move"
