@@ -8,7 +8,7 @@ from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.text import count, printable, table
 
 if TYPE_CHECKING:
-    from hilgw.site.model import Binding, Loop, Plc
+    from hilgw.site.model import Binding, Checks, Loop, Plc
 
 _Record = dict[str, Any]
 _NAMES_SHOWN = 4
@@ -56,6 +56,8 @@ def _loop(loop: "Loop") -> _Record:
         "setpoint_unit": loop.setpoint_unit,
         "setpoint_limits": _finite(loop.setpoint_limits),
         "signals": {role: _signal(binding) for role, binding in loop.signals.items()},
+        "checks": {role: _checks(checks) for role, checks in loop.checks.items()},
+        "maintenance_limit": loop.maintenance_limit if "maintenance" in loop.signals else None,
     }
 
 
@@ -69,6 +71,18 @@ def _signal(binding: "Binding") -> _Record:
         "factor": binding.conversion.factor,
         "offset": binding.conversion.offset,
         "limits": _finite(binding.limits),
+    }
+
+
+def _checks(checks: "Checks") -> _Record:
+    low, high = _finite((checks.low, checks.high))
+    return {
+        "min": low,
+        "max": high,
+        "rate": checks.rate,
+        "per": checks.per,
+        "frozen": checks.frozen,
+        "frozen_band": checks.frozen_band,
     }
 
 
@@ -115,7 +129,28 @@ def _print_loop(name: str, loop: _Record) -> None:
         )
         for role, signal in loop["signals"].items()
     ]
-    print(table([("role", "", "tag", "address", "unit", "limits"), *rows], "  "), end="\n\n")
+    print(table([("role", "", "tag", "address", "unit", "limits"), *rows], "  "))
+    for role, checks in loop["checks"].items():
+        print(printable(f"  checks on {role}: {_in_force(checks, loop['signals'][role]['unit'])}"))
+    if loop["maintenance_limit"]:
+        print(f"  maintenance holds it for at most {format_duration(loop['maintenance_limit'])}")
+    print()
+
+
+def _in_force(checks: _Record, unit: str) -> str:
+    from hilgw.settings import format_duration
+
+    def amount(key: str) -> str:
+        return f"{checks[key]:.10g} {unit}".rstrip()
+
+    span = _limits([checks["min"], checks["max"]], unit)
+    parts = [f"range {span}"] if span else []
+    if checks["rate"]:
+        parts.append(f"rate {amount('rate')} per {format_duration(checks['per'])}")
+    if checks["frozen"]:
+        band = f" within {amount('frozen_band')}" if checks["frozen_band"] else ""
+        parts.append(f"frozen after {format_duration(checks['frozen'])}{band}")
+    return "; ".join(parts) or "none"
 
 
 def _conversion(signal: _Record) -> str:

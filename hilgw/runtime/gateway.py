@@ -98,7 +98,7 @@ class Gateway:
         changes |= {k: v for k, v in (("mode", mode), ("setpoint", setpoint)) if v is not None}
         configuration = loop.configuration.changed(changes)
         if outputs:
-            loop.check_manual(outputs, configuration.mode)
+            loop.manual.check(outputs, configuration.mode)
             if mode is None and loop.handover.state is State.RELEASED:
                 raise InputError("outputs: the loop is released; set its mode to manual again")
 
@@ -109,7 +109,7 @@ class Gateway:
             self.journal.record("change", f"loop.{name}", text, user)
         loop.configure(configuration, mode_given=mode is not None)
         if outputs:
-            loop.set_manual(outputs, self.clock.now())
+            loop.manual.set(outputs, self.clock.now())
         self._review(loop.spec.plc)
         return self._save(loop)
 
@@ -189,8 +189,10 @@ class Gateway:
             alarm(source, "rival", Priority.HIGH, rival)
             waiting = f"not in control: {handover.reason}" if handover.overdue else ""
             alarm(source, "waiting", Priority.MEDIUM, waiting if scanner.connected else "")
-            fault = "" if handover.mode is Mode.OFF else loop.stepper.fault
-            alarm(source, "controller", Priority.MEDIUM, fault)
+            on = handover.mode is not Mode.OFF
+            alarm(source, "controller", Priority.MEDIUM, loop.stepper.fault if on else "")
+            for role, failure in loop.inputs.alarms.items():
+                alarm(source, f"check.{role}", Priority.MEDIUM, failure if on else "")
         fault = self.database.fault and f"records are being lost: {self.database.fault}"
         alarm("store", "database", Priority.MEDIUM, fault)
 

@@ -25,6 +25,10 @@ class Seen:
     remote: float | None = None
     #: A reason to hold.
     bad_input: str = ""
+    #: A reason to hold that does not use up `hold`.
+    maintenance: str = ""
+    #: A reason to let go: the maintenance has lasted too long.
+    maintenance_overrun: str = ""
     #: A reason not to ask for control, though one may keep it.
     obstacle: str = ""
     #: A reason to let go at once, and to stop the heartbeat while it lasts.
@@ -65,6 +69,8 @@ class Handover:
         self._since: float | None = None
         #: Time with bad input, less time with good, since control was taken.
         self._bad_time = 0.0
+        #: How the time since the last scan counts towards that: 1, -1, or 0 in maintenance.
+        self._badness = 0
         self._updated = 0.0
         self._failing = False
         #: Whether `request` may be high by our doing.
@@ -153,8 +159,10 @@ class Handover:
 
     def _hindrance(self, seen: Seen) -> str:
         """Why control cannot be asked for now, or nothing."""
-        if seen.bad_input or self._claim is None:
-            return seen.bad_input or seen.obstacle
+        if cause := seen.bad_input or seen.maintenance:
+            return cause
+        if self._claim is None:
+            return seen.obstacle
         if self._claim.phase is not Phase.HELD:
             return self._claim.phase
         if seen.request or seen.remote:
@@ -172,9 +180,11 @@ class Handover:
     def _await_grant(self, seen: Seen, now: float) -> None:
         if seen.bad_input:
             self._fire(Trigger.INPUT_BAD, f"the request was withdrawn: {seen.bad_input}")
+        elif seen.maintenance:
+            self._fire(Trigger.MAINTENANCE, seen.maintenance)
         elif seen.remote or self._claim is None:
             self._fire(Trigger.GRANTED, "the gateway is in control")
-            self._bad_time = 0.0
+            self._bad_time, self._badness = 0.0, 0
         elif not seen.ready:
             self._fire(Trigger.NOT_GRANTED, "the PLC stopped being ready before it gave control")
         elif self._outlasted_hold(now):
@@ -183,17 +193,21 @@ class Handover:
 
     def _keep(self, seen: Seen, elapsed: float) -> None:
         # Good time only pays bad time off, so an input that is mostly bad cannot hold for ever.
-        change = elapsed if self.state is State.HOLDING else -elapsed
-        self._bad_time = max(0.0, self._bad_time + change)
+        self._bad_time = max(0.0, self._bad_time + self._badness * elapsed)
+        self._badness = 1 if seen.bad_input else 0 if seen.maintenance else -1
         if seen.remote == 0:
             self._fire(Trigger.DROPPED, "the PLC took back control")
-        elif not seen.bad_input:
-            self._fire(Trigger.INPUT_GOOD, "the gateway is in control")
-        else:
+        elif seen.bad_input:
             self._fire(Trigger.INPUT_BAD, seen.bad_input)
             if self._bad_time >= self._hold - 1e-9:
                 for_how_long = format_duration(self._hold)
                 self._fire(Trigger.HOLD_OVER, f"for {for_how_long}, {seen.bad_input}")
+        elif seen.maintenance:
+            self._fire(Trigger.MAINTENANCE, seen.maintenance)
+            if seen.maintenance_overrun:
+                self._fire(Trigger.MAINTENANCE_OVERRUN, seen.maintenance_overrun)
+        else:
+            self._fire(Trigger.INPUT_GOOD, "the gateway is in control")
 
     def _await_resume(self, seen: Seen, now: float) -> None:
         if not self._resume_automatically or self._hindrance(seen):

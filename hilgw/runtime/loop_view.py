@@ -31,8 +31,11 @@ class LoopView(TypedDict):
 
 def view_loop(loop: RunningLoop, now: float) -> LoopView:
     spec, configuration = loop.spec, loop.configuration
-    inputs = [role.name for role in spec.roles.inputs if role.name in spec.signals]
-    outputs = list(loop.active_roles)
+    inputs, outputs, decision = (
+        loop.inputs.show(now),
+        loop.wiring.active_roles,
+        loop.caller.decision,
+    )
     units = {name: spec.signals[name].unit for name in (*inputs, *outputs)}
     limits = {name: spec.signals[name].limits for name in outputs}
     if spec.roles.setpoint:
@@ -44,10 +47,10 @@ def view_loop(loop: RunningLoop, now: float) -> LoopView:
         "state": loop.handover.state,
         "reason": _reason(loop),
         "setpoint": configuration.setpoint,
-        "inputs": {name: loop.wiring.show(name, now) for name in inputs},
+        "inputs": inputs,
         "outputs": {name: loop.outputs.get(name) for name in outputs},
-        "active": {name: loop.wiring.show(role, now) for name, role in loop.active_roles.items()},
-        "derived": {k: float(v) for k, v in loop.decision.derived.items()} if loop.decision else {},
+        "active": {name: loop.wiring.show(role, now) for name, role in outputs.items()},
+        "derived": {k: float(v) for k, v in decision.derived.items()} if decision else {},
         "units": units,
         "limits": {name: (_finite(low), _finite(high)) for name, (low, high) in limits.items()},
         "parameters": configuration.parameters.model_dump(mode="json"),
@@ -56,10 +59,10 @@ def view_loop(loop: RunningLoop, now: float) -> LoopView:
 
 
 def _reason(loop: RunningLoop) -> str:
-    handover = loop.handover
-    said = loop.decision.reason if loop.decision else ""
+    handover, decision = loop.handover, loop.caller.decision
+    said = decision.reason if decision else ""
     if handover.mode is Mode.SHADOW:
-        detail = loop.bad_input or loop.stepper.fault or said
+        detail = loop.judge.impediment or loop.stepper.fault or said
         return f"{handover.reason}; {detail}" if detail else handover.reason
     if handover.state is State.CONTROLLING:
         return (

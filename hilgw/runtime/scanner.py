@@ -140,7 +140,7 @@ class Scanner:
     async def _scan(self) -> None:
         began = await self.connection.read()
         speed, now, time = self.plant_time.speed, self._clock.now(), self.plant_time.now()
-        elapsed, self._last_read = (began - self._last_read) * speed, began
+        elapsed, self._last_read = self.plant_time.passed(began - self._last_read), began
         self._scans += 1
         if not self.connected:
             self.connected, self.error = True, ""

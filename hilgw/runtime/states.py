@@ -27,7 +27,9 @@ class Trigger(StrEnum):
     GRANTED = "PLC raises remote"
     NOT_GRANTED = "no answer within hold, or PLC no longer ready"
     INPUT_BAD = "bad input"
-    INPUT_GOOD = "inputs good again"
+    INPUT_GOOD = "inputs good again, and no maintenance"
+    MAINTENANCE = "maintenance, in auto"
+    MAINTENANCE_OVERRUN = "maintenance for longer than maintenance_limit"
     HOLD_OVER = "bad input for longer than hold"
     DROPPED = "PLC drops remote"
     FAILED = "controller or write fails"
@@ -47,8 +49,11 @@ TABLE: tuple[tuple[tuple[State, ...], Trigger, State], ...] = (
     ((State.REQUESTING,), Trigger.NOT_GRANTED, State.RELEASED),
     ((State.REQUESTING,), Trigger.INPUT_BAD, State.RELEASED),
     ((State.CONTROLLING, State.HOLDING), Trigger.INPUT_BAD, State.HOLDING),
+    ((State.REQUESTING,), Trigger.MAINTENANCE, State.TRACKING),
+    ((State.CONTROLLING, State.HOLDING), Trigger.MAINTENANCE, State.HOLDING),
     ((State.HOLDING,), Trigger.INPUT_GOOD, State.CONTROLLING),
     ((State.HOLDING,), Trigger.HOLD_OVER, State.RELEASED),
+    ((State.HOLDING,), Trigger.MAINTENANCE_OVERRUN, State.RELEASED),
     ((State.CONTROLLING, State.HOLDING), Trigger.DROPPED, State.RELEASED),
     ((State.TRACKING, *_ASKING), Trigger.FAILED, State.RELEASED),
     ((State.TRACKING, *_ASKING), Trigger.CUT_OFF, State.RELEASED),

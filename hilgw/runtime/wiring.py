@@ -12,6 +12,11 @@ from hilgw.units import IDENTITY
 
 class Wiring:
     def __init__(self, loop: Loop, image: ProcessImage, guard: WriteGuard, lag: float) -> None:
+        #: For each output, the role in which its value in use is read.
+        self.active_roles = {
+            name: f"{name}_active" if f"{name}_active" in loop.signals else name
+            for name in loop.limits
+        }
         self._loop = loop
         self._image = image
         self._guard = guard
@@ -38,9 +43,11 @@ class Wiring:
         for role in roles:
             binding = self._loop.signals[role]
             if self._image.good(binding.index, now) is None:
-                cause = self._image.reason(binding.index, now)
-                return f"{role} ({binding.tag.name}) is not usable: {cause}"
+                return self.unusable(role, self._image.reason(binding.index, now))
         return ""
+
+    def unusable(self, role: str, cause: str) -> str:
+        return f"{role} ({self._loop.signals[role].tag.name}) is not usable: {cause}"
 
     def tolerance(self, output: str, value: float) -> float:
         """How far the wire alone can move an output on its way to the PLC and back."""

@@ -86,3 +86,11 @@ def test_a_missing_site_or_an_unusable_state_folder_is_bad_input(hilgw, tmp_path
     blocked = hilgw("token", "add", site, "ann", "--role", "viewer", "--state", site / "state")
     assert blocked.code == 2
     assert "cannot open the state database" in blocked.err
+
+
+def test_check_shows_the_checks_in_force(hilgw, tmp_path):
+    keys = '[loop.level.checks.pv]\nmax = 4\nrate = 0.2\nfrozen = "5min"\n[emulate'
+    site = write_site(tmp_path, ("[emulate", keys))
+    line = "checks on pv: range -0.3 to 4 m; rate 0.2 m per 1min; frozen after 5min\n"
+    assert line in hilgw("check", site).out
+    assert hilgw("check", site, "--json").json()["loops"]["level"]["checks"]["pv"]["frozen"] == 300

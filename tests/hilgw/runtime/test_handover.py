@@ -4,7 +4,6 @@ import math
 
 import pytest
 
-from hilgw.controllers.pid import Pid
 from hilgw.problems import InputError
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
@@ -157,20 +156,6 @@ BAD = [
     (9, Status.UNCERTAIN),
     (9, Status.DEVICE_FAULT),
 ]
-
-
-@pytest.fixture
-def seen(monkeypatch):
-    """Every measurement that the controller is given."""
-    values = []
-    for name in ("step", "track"):
-        method = getattr(Pid, name)
-        monkeypatch.setattr(
-            Pid,
-            name,
-            lambda self, step, m=method: (values.append(step.inputs["pv"]), m(self, step))[1],
-        )
-    return values
 
 
 @pytest.mark.parametrize("reading", BAD)

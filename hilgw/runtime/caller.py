@@ -1,0 +1,107 @@
+"""Calls a loop's controller when that is due, and passes its commands on."""
+
+from collections.abc import Callable, Mapping
+
+from hilgw.controllers.base import Decision, Outcome, Step
+from hilgw.runtime.cadence import Cadence
+from hilgw.runtime.commands import CommandChannel
+from hilgw.runtime.overrides import Configuration
+from hilgw.runtime.stepper import ControllerError, Stepper
+from hilgw.runtime.wiring import Wiring
+from hilgw.settings import format_duration
+from hilgw.site.model import Loop
+from hilgw.site.schema import Mode
+
+_ACKNOWLEDGEMENT = ("plc_boot", "ack_number", "ack_status")
+
+
+class Caller:
+    def __init__(
+        self, loop: Loop, wiring: Wiring, stepper: Stepper, fail: Callable[[str], None]
+    ) -> None:
+        """`fail` is given the cause when the loop must let go of control."""
+        #: The latest since the last break.
+        self.decision: Decision | None = None
+        self.cadence = Cadence(loop.period)
+        self.commands = CommandChannel(loop.hold)
+        self._loop = loop
+        self._limits = loop.limits
+        self._wiring = wiring
+        self._stepper = stepper
+        self._fail = fail
+        self._told: Outcome | None = None
+
+    def interrupt(self) -> None:
+        """A break: the controller is to track before it acts again."""
+        self._stepper.disown()
+        self.cadence.restart()
+        self.decision = None
+
+    def due(self, slack: float, *, acts: bool) -> bool:
+        news = acts and self.commands.outcome != self._told
+        return not self._stepper.busy and (news or self.cadence.due(slack))
+
+    def call(
+        self,
+        configuration: Configuration,
+        inputs: Mapping[str, float],
+        active: Mapping[str, float],
+        now: float,
+        plant_time: float,
+        *,
+        acts: bool,
+    ) -> None:
+        step = Step(
+            inputs=inputs,
+            active=active,
+            limits=self._limits,
+            setpoint=configuration.setpoint,
+            elapsed=self.cadence.since_call,
+            time=plant_time,
+            outcome=self.commands.outcome,
+        )
+        self._told = step.outcome
+        tracks = self.cadence.call(acts=acts)
+        self._stepper.start(step, configuration.parameters, now, track=tracks, act=acts)
+
+    def collect(self, mode: Mode, now: float) -> Decision | None:
+        """A decision that has just come, and that may be acted on."""
+        try:
+            decision = self._stepper.collect()
+        except ControllerError as error:
+            self.decision, self.cadence.unbroken = None, False
+            if mode is Mode.AUTO:
+                self._fail(str(error))
+            return None
+        if decision is None:
+            return None
+        if decision.command and mode is Mode.AUTO:
+            if self.commands.waiting:
+                self._fail("the controller gave a command before the last was answered")
+                return None
+            self.commands.issue(decision.command, now)
+            self._told = self.commands.outcome
+        self.decision = decision
+        return decision
+
+    def follow_commands(self, now: float) -> None:
+        if not self._loop.roles.commands:
+            return
+        boot, number, status = (self._wiring.read(role, now) for role in _ACKNOWLEDGEMENT)
+        if boot is not None and number is not None and status is not None:
+            self.commands.observe(boot, number, status)
+        if self.commands.overdue(now):
+            within = format_duration(self._loop.hold)
+            self._fail(f"the PLC did not answer a command within {within}")
+
+    def unsent_command(self) -> dict[str, float]:
+        """Its values by role, in the order of writing. Empty if there is none."""
+        command, roles = self.commands.unsent, self._loop.roles
+        if command is None:
+            return {}
+        return {
+            **{role.name: command.arguments.get(role.name, 0.0) for role in roles.arguments},
+            "command": roles.commands.index(command.name) + 1,
+            "command_boot": self.commands.boot,
+            "command_number": self.commands.number,
+        }

@@ -1,0 +1,87 @@
+"""Turns a scan's signals into reasons: to hold, not to ask for control, or to let go."""
+
+from collections.abc import Collection, Mapping
+
+from hilgw.runtime.handover import Seen
+from hilgw.runtime.inputs import Inputs
+from hilgw.runtime.liveness import Pulse
+from hilgw.runtime.overrides import Configuration
+from hilgw.runtime.wiring import Wiring
+from hilgw.settings import format_duration
+from hilgw.site.model import Loop
+from hilgw.site.schema import Mode
+from hilgw.site.signals import COMMANDS, HANDOVER, MAINTENANCE
+
+
+class Judge:
+    def __init__(self, loop: Loop, wiring: Wiring, inputs: Inputs, pulse: Pulse) -> None:
+        #: Why the controller cannot be called, or nothing.
+        self.impediment = ""
+        self._loop = loop
+        self._wiring = wiring
+        self._inputs = inputs
+        self._pulse = pulse
+        self._limits = loop.limits
+        self._readbacks = [name for name in (*HANDOVER, *COMMANDS) if name in loop.signals]
+        self._readbacks += wiring.active_roles.values()
+        self._flags = [name for name in MAINTENANCE if name in loop.signals]
+
+    def see(
+        self, configuration: Configuration, now: float, *, asks: bool, obstacle: str, failure: str
+    ) -> Seen:
+        """`asks`: the loop is writing its outputs. The last two are passed on as they are."""
+        wiring, maintained_for = self._wiring, self._inputs.maintained_for
+        bad_readback = self._bad_readback(now, asks)
+        bad_input = bad_readback or wiring.first_bad(self._flags, now)
+        maintenance = overrun = ""
+        if maintained_for is None:
+            bad_input = bad_input or self._inputs.first_bad(now) or self._objection(configuration)
+        else:
+            maintenance = f"the PLC signals maintenance ({self._tag('maintenance')})"
+            if maintained_for >= self._loop.maintenance_limit - 1e-6:
+                limit = format_duration(self._loop.maintenance_limit)
+                overrun = f"for {limit}, which is the limit, {maintenance}"
+        self.impediment = bad_input or maintenance
+        if configuration.mode is Mode.MANUAL:  # a sensor that is out is what manual is for
+            bad_input, maintenance, overrun = bad_readback, "", ""
+        return Seen(
+            heartbeat=wiring.read("heartbeat", now),
+            request=wiring.read("request", now),
+            ready=wiring.read("ready", now),
+            remote=wiring.read("remote", now),
+            bad_input=bad_input,
+            maintenance=maintenance,
+            maintenance_overrun=overrun,
+            obstacle=obstacle,
+            failure=failure,
+            tampering=wiring.read_back_fault(now) if asks else "",
+        )
+
+    def obstacle(self, active: Mapping[str, float], set_by_operator: Collection[str]) -> str:
+        """Why control cannot be taken from these values in use, or nothing."""
+        for name, value in active.items():
+            (low, high), slack = self._limits[name], self._wiring.tolerance(name, value)
+            # With no handover the loop alone can write the tag, so an operator must be able to.
+            overruled = name in set_by_operator and not self._loop.supervised
+            if not (overruled or low - slack <= value <= high + slack):
+                return (
+                    f"the PLC is using {value:g} for {name}, outside the loop's limits of {low:g} "
+                    f"to {high:g}; taking control would be a bump"
+                )
+        return ""
+
+    def _bad_readback(self, now: float, asks: bool) -> str:
+        if cause := self._wiring.first_bad(self._readbacks, now):
+            return cause
+        if "plc_heartbeat" in self._loop.signals and not self._pulse.alive:
+            return "waiting to see the PLC's heartbeat move"
+        return self._wiring.first_bad(self._limits, now) if asks else ""
+
+    def _objection(self, configuration: Configuration) -> str:
+        try:
+            return self._loop.controller.objection(configuration.parameters, self._inputs.values)
+        except Exception as error:
+            return f"the controller could not judge its inputs: {error!r}"
+
+    def _tag(self, role: str) -> str:
+        return self._loop.signals[role].tag.name

@@ -1,0 +1,47 @@
+"""The outputs that an operator has set."""
+
+from collections.abc import Mapping
+
+from hilgw.problems import InputError, suggest
+from hilgw.runtime.wiring import Wiring
+from hilgw.site.model import Loop
+from hilgw.site.schema import Mode
+
+
+class ManualOutputs:
+    def __init__(self, loop: Loop, wiring: Wiring) -> None:
+        self.values: dict[str, float] = {}
+        self._limits = loop.limits
+        self._patience = loop.hold
+        self._wiring = wiring
+        self._set_at = 0.0
+
+    def check(self, outputs: Mapping[str, float], mode: Mode) -> None:
+        """Raises InputError unless an operator may set these outputs."""
+        faults = [] if mode is Mode.MANUAL else ["outputs: they can be set only in manual"]
+        for name, value in outputs.items():
+            if name not in self._limits:
+                hint = suggest(name, self._limits)
+                faults.append(f"outputs.{name}: there is no such output{hint}")
+                continue
+            low, high = self._limits[name]
+            if not low <= value <= high:
+                faults.append(
+                    f"outputs.{name}: {value:g} is outside its limits, {low:g} to {high:g}"
+                )
+        if faults:
+            raise InputError(*faults)
+        for name, value in outputs.items():
+            self._wiring.write(name, value)
+
+    def set(self, outputs: Mapping[str, float], now: float) -> None:
+        self.values |= outputs
+        self._set_at = now
+
+    def wait(self, now: float) -> None:
+        """The loop has no control. After `hold` they are too old to be what anyone expects."""
+        if now - self._set_at > self._patience:
+            self.forget()
+
+    def forget(self) -> None:
+        self.values = {}
