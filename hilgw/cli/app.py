@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hilgw import __version__
-from hilgw.cli import check, demo, init, loop, read, run, tags, token, write
+from hilgw.cli import check, demo, init, loop, prove, read, run, tags, token, write
 from hilgw.cli.output import new_app
 
 app = new_app("Run controllers against water-plant PLCs. `hilgw demo` shows it at work.")
@@ -35,5 +35,6 @@ app.command()(read.read)
 # So that -5 is a value and not an option.
 app.command(context_settings={"ignore_unknown_options": True})(write.write)
 app.command()(run.run)
+app.command()(prove.prove)
 app.add_typer(token.app, name="token")
 app.add_typer(loop.app, name="loop")

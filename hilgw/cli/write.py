@@ -1,13 +1,12 @@
 """`hilgw write`: one guarded write, read back and recorded."""
 
-import getpass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hilgw.cli.arguments import SiteArgument, StateOption, open_site, state_folder
-from hilgw.cli.output import CommandError, JsonFlag, print_json, warn
+from hilgw.cli.output import CommandError, JsonFlag, print_json
 from hilgw.cli.text import exact, printable
 from hilgw.problems import InputError
 
@@ -65,31 +64,19 @@ def _parse(text: str, tag: "Tag") -> float:
 async def _write(
     site: "Site", plc: "Plc", write: "Write", asked: float, state: Path
 ) -> bool | int | float:
-    import asyncio
-    import time
-
+    from hilgw.cli.records import is_emulated, record
     from hilgw.clock import Clock
     from hilgw.runtime.connection import Connection, WriteFailedError
-    from hilgw.runtime.emulation import Announcement, first_report, played
-    from hilgw.store.database import Database, StoreError, database_path
-    from hilgw.store.events import Event, add_event
+    from hilgw.store.database import Database, database_path
 
-    emulated = plc.name in played(site, await first_report(Announcement.find(state)))
+    emulated, source = await is_emulated(site, plc.name, state), f"plc.{plc.name}"
     with Database(database_path(state, emulated=emulated)) as database:
-
-        async def record(message: str) -> None:
-            event = Event(time.time(), "write", f"plc.{plc.name}", message, _user())
-            try:
-                await asyncio.wrap_future(add_event(database, event))
-            except StoreError as error:
-                warn([f"the write was not recorded: {error}"])
-
         try:
             written = await _send(Connection(site, plc, Clock()), write)
         except WriteFailedError as error:
-            await record(f"writing {asked:.9g}: {error}")
+            await record(database, "write", source, f"writing {asked:.9g}: {error}")
             raise CommandError(str(error)) from None
-        await record(f"{plc.tags[write.index].name!r} set to {written}")
+        await record(database, "write", source, f"{plc.tags[write.index].name!r} set to {written}")
         return written
 
 
@@ -104,10 +91,3 @@ async def _send(connection: "Connection", write: "Write") -> bool | int | float:
         return await connection.write_and_verify(write)
     finally:
         await connection.link.close()
-
-
-def _user() -> str:
-    try:
-        return f"{getpass.getuser()} (command line)"
-    except (OSError, KeyError, ImportError):  # an account with no name, as in a container
-        return "command line"

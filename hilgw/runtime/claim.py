@@ -1,6 +1,6 @@
 """The right to write a loop's tags: watch the heartbeat, clear the request, and only then beat."""
 
-from enum import Enum, StrEnum, auto
+from enum import StrEnum
 
 from hilgw.runtime.liveness import Echo, next_count
 
@@ -14,12 +14,12 @@ class Phase(StrEnum):
     HELD = ""
 
 
-class Sighting(Enum):
+class Sighting(StrEnum):
     """What a reading of the heartbeat showed, when it was not our own."""
 
-    RIVAL = auto()
-    WIPED = auto()
-    IGNORED = auto()
+    RIVAL = "another gateway is writing this loop's heartbeat"
+    WIPED = "the PLC cleared the heartbeat, as it does when it restarts"
+    IGNORED = "the heartbeat does not read back as written"
 
 
 class Claim:

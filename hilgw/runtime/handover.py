@@ -8,12 +8,6 @@ from hilgw.runtime.states import TRANSITIONS, State, Trigger
 from hilgw.settings import format_duration
 from hilgw.site.schema import Mode
 
-_SIGHTINGS = {
-    Sighting.RIVAL: "another gateway is writing this loop's heartbeat",
-    Sighting.WIPED: "the PLC cleared the heartbeat, as it does when it restarts",
-    Sighting.IGNORED: "the heartbeat does not read back as written",
-}
-
 
 @dataclass(frozen=True, slots=True)
 class Seen:
@@ -152,7 +146,7 @@ class Handover:
             self.rival |= sighting is Sighting.RIVAL
             # After so long a silence the PLC has dropped our request. What is there is theirs.
             self._raised &= not (self.rival and claim.lapsed(now))
-            self._fire(Trigger.CUT_OFF, _SIGHTINGS[sighting])
+            self._fire(Trigger.CUT_OFF, sighting)
         if self._resume_automatically or not self.rival:
             claim.pursue(now, cleared=seen.request == 0 and seen.remote == 0)
             self.rival &= claim.phase is Phase.WATCHING

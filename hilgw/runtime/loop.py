@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
+from hilgw.controllers.base import Decision
 from hilgw.problems import InputError
 from hilgw.runtime.caller import Caller
 from hilgw.runtime.claim import Claim
@@ -36,8 +37,8 @@ class RunningLoop:
         self.wiring = wiring
         self.stepper = stepper
         self.pulse = Pulse(plc.stale)
-        self._claim = Claim(plc.watchdog, plc.stale, first_beat) if spec.supervised else None
-        self.handover = Handover(self._claim, spec.hold, spec.resume_automatically, self._moved)
+        self.claim = Claim(plc.watchdog, plc.stale, first_beat) if spec.supervised else None
+        self.handover = Handover(self.claim, spec.hold, spec.resume_automatically, self._moved)
         self.inputs = Inputs(spec, wiring)
         self.judge = Judge(spec, wiring, self.inputs, self.pulse)
         self.caller = Caller(spec, wiring, stepper, self.handover.fail)
@@ -48,6 +49,11 @@ class RunningLoop:
         self._limits = spec.limits
         self._state = self.handover.state
         self._mode_is_new = False
+
+    @property
+    def decision(self) -> Decision | None:
+        """The controller's latest, since the last break."""
+        return self.caller.decision
 
     def configure(self, configuration: Configuration, *, mode_given: bool) -> None:
         """Setting a mode, even the present one, lets a released loop ask again."""
@@ -107,8 +113,8 @@ class RunningLoop:
     def sent(self, role: str, write: Write, now: float, *, confirmed: bool) -> None:
         """Told twice of each write: before it leaves, and when the PLC has confirmed it."""
         self.wiring.sent(role, write, now, confirmed=confirmed)
-        if role == "heartbeat" and self._claim:
-            self._claim.beat_sent(now, confirmed=confirmed)
+        if role == "heartbeat" and self.claim:
+            self.claim.beat_sent(now, confirmed=confirmed)
         elif role == "request" and confirmed and not write.raw:
             self.handover.request_cleared()
         elif role == "command_number":

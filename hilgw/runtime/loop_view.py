@@ -34,7 +34,7 @@ def view_loop(loop: RunningLoop, now: float) -> LoopView:
     inputs, outputs, decision = (
         loop.inputs.show(now),
         loop.wiring.active_roles,
-        loop.caller.decision,
+        loop.decision,
     )
     units = {name: spec.signals[name].unit for name in (*inputs, *outputs)}
     limits = {name: spec.signals[name].limits for name in outputs}
@@ -59,7 +59,7 @@ def view_loop(loop: RunningLoop, now: float) -> LoopView:
 
 
 def _reason(loop: RunningLoop) -> str:
-    handover, decision = loop.handover, loop.caller.decision
+    handover, decision = loop.handover, loop.decision
     said = decision.reason if decision else ""
     if handover.mode is Mode.SHADOW:
         detail = loop.judge.impediment or loop.stepper.fault or said

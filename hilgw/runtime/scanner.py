@@ -116,28 +116,8 @@ class Scanner:
                     return await self.connection.write_and_verify(write)
         raise WriteFailedError(f"nothing was sent: there is no link to PLC {self.plc.name!r}")
 
-    async def _keep_scanning(self) -> None:
-        plc, clock = self.plc, self._clock
-        origin = self._last_read = clock.now()
-        count = 0
-        while True:
-            async with self._link_in_use:
-                began = clock.now()
-                try:
-                    await self._scan()
-                except NoReplyError as error:
-                    self._timeouts += 1
-                    if clock.now() - self._last_read >= plc.stale:
-                        silence = format_duration(plc.stale)
-                        raise LinkDownError(f"no good reply for {silence}: {error}") from error
-                self._scan_time = clock.now() - began
-            self._after_scan()
-            due = max(count + 1, math.ceil((clock.now() - origin) / plc.scan - 1e-6))
-            self._overruns += due - count - 1
-            count = due
-            await clock.sleep_until(origin + count * plc.scan)
-
-    async def _scan(self) -> None:
+    async def scan(self) -> None:
+        """One scan over an open link. Raises LinkError. Not to be called beside `run`."""
         began = await self.connection.read()
         speed, now, time = self.plant_time.speed, self._clock.now(), self.plant_time.now()
         elapsed, self._last_read = self.plant_time.passed(began - self._last_read), began
@@ -154,6 +134,27 @@ class Scanner:
                 self._failing_since.pop(loop, None)
             elif began - self._failing_since.setdefault(loop, began) > self.plc.timeout / 2:
                 loop.handover.fail(fault)
+
+    async def _keep_scanning(self) -> None:
+        plc, clock = self.plc, self._clock
+        origin = self._last_read = clock.now()
+        count = 0
+        while True:
+            async with self._link_in_use:
+                began = clock.now()
+                try:
+                    await self.scan()
+                except NoReplyError as error:
+                    self._timeouts += 1
+                    if clock.now() - self._last_read >= plc.stale:
+                        silence = format_duration(plc.stale)
+                        raise LinkDownError(f"no good reply for {silence}: {error}") from error
+                self._scan_time = clock.now() - began
+            self._after_scan()
+            due = max(count + 1, math.ceil((clock.now() - origin) / plc.scan - 1e-6))
+            self._overruns += due - count - 1
+            count = due
+            await clock.sleep_until(origin + count * plc.scan)
 
     def _check_pulses(self, now: float) -> None:
         """A stopped PLC goes on serving its last values. Mark them before any loop looks."""

@@ -116,6 +116,11 @@ class Site:
             raise InputError(f"the site has no PLC {name!r}{suggest(name, self.plcs)}")
         return self.plcs[name]
 
+    def loop(self, name: str) -> Loop:
+        if name not in self.loops:
+            raise InputError(f"the site has no loop {name!r}{suggest(name, self.loops)}")
+        return self.loops[name]
+
     def loops_on(self, plc: str) -> list[Loop]:
         return [loop for loop in self.loops.values() if loop.plc == plc]
 
