@@ -71,6 +71,8 @@ class OpcUaLink(Link):
         #: ... and the node's type, if it is known and suits the tag; else why not.
         self._types: dict[int, ua.VariantType] = {}
         self._objections: dict[int, str] = {}
+        #: The URI that each namespace index stood for when it was first seen.
+        self._first_seen: dict[int, str] = {}
 
     async def connect(self) -> None:
         await self.close()
@@ -153,14 +155,26 @@ class OpcUaLink(Link):
         )
         self._batch = limit if isinstance(limit, int) and limit > 0 else _DEFAULT_BATCH
         uris = await self._read_standard(ObjectIds.Server_NamespaceArray)
-        namespaces = {uri: i for i, uri in enumerate(uris)} if isinstance(uris, list) else {}
+        array = dict(enumerate(uris)) if isinstance(uris, list) else {}
+        namespaces = {uri: index for index, uri in array.items()}
+        self._first_seen = array | self._first_seen
         self._items, self._types, self._objections = {}, {}, {}
         for index, tag in enumerate(self._tags):
             address = address_of(tag)
             if (node := node_id(address, namespaces)) is None:
                 self._objections[index] = f"the server has no namespace {address.namespace}"
+            elif objection := self._renumbering(address.namespace, array):
+                self._objections[index] = objection
             else:
                 self._items[index] = _item(node, AttributeIds.Value)
+
+    def _renumbering(self, space: str | int, array: dict[int, str]) -> str:
+        """An index that has changed its meaning leads to other nodes, maybe of the same names."""
+        # Index 1 is always the server's own, whatever the server calls itself.
+        if isinstance(space, str) or space <= 1 or array.get(space) == self._first_seen.get(space):
+            return ""
+        uri = self._first_seen[space]
+        return f"ns={space} is no longer {uri}; write nsu={uri} in the tag list"
 
     async def _learn_types(self) -> None:
         asked = [_item(item.NodeId, AttributeIds.DataType) for item in self._items.values()]
