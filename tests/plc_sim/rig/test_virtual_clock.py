@@ -48,3 +48,36 @@ async def test_a_real_timeout_is_an_error_of_the_rig(monkeypatch):
     clock.spawn(wait_for_reply(clock), "exchange")
     with pytest.raises(RigError):
         await clock.run(1000)
+
+
+async def test_a_released_reply_that_never_comes_is_an_error_of_the_rig(monkeypatch):
+    clock = VirtualClock()
+
+    def delay():
+        clock.call_at(1, clock.withhold())
+        monkeypatch.setattr(virtual_clock, "_PATIENCE", 0)
+
+    async def exchange():
+        asyncio.get_running_loop().call_soon(delay)
+        await wait_for_reply(clock)
+
+    clock.spawn(exchange(), "exchange")
+    with pytest.raises(RigError):
+        await clock.run(1000)
+
+
+async def test_time_passes_while_tasks_queue_for_a_lock():
+    clock, log = VirtualClock(), []
+    lock = clock.lock()
+
+    async def use(name):
+        for _ in range(2):
+            async with lock:
+                log.append((clock.now(), name))
+                await clock.sleep_until(clock.now() + 1)
+
+    tasks = [clock.spawn(use(name), name) for name in "abc"]
+    await clock.run(0.5)
+    await cancel(tasks[1])
+    await clock.run(10)
+    assert log == [(0, "a"), (1, "c"), (2, "a"), (3, "c")]
