@@ -39,6 +39,25 @@ def remote(rig):
     return bool(peek(rig, "PLC_REMOTE"))
 
 
+def permit(rig, allowed):
+    rig.station("level").panel["permit"] = float(allowed)
+
+
+def limit_plc(rig, high):
+    """Give the PLC a limit that the gateway does not know of."""
+    memory, index = rig.plc("level").memory, rig.site.loops["level"].signals["out"].index
+    program = rig.plc("level").program
+    cycle = program.cycle
+
+    def limited(*times):
+        proposed = memory.raw[index]
+        memory.raw[index] = min(proposed, high)
+        cycle(*times)
+        memory.raw[index] = proposed
+
+    program.cycle = limited
+
+
 class Tap(Link):
     """Sits in a gateway's link, records its writes, and fails on request."""
 

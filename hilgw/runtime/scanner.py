@@ -1,6 +1,5 @@
 """The scan of one PLC: read everything, run its loops, write; and reconnect when the link fails."""
 
-import asyncio
 import contextlib
 import logging
 import math
@@ -59,9 +58,9 @@ class Scanner:
         self._scan_time = self._last_read = 0.0
         #: Since when each loop's writes have not got through. One such scan is borne.
         self._failing_since: dict[RunningLoop, float] = {}
-        self._link_in_use = asyncio.Lock()
+        self._link_in_use = clock.lock()
         #: Lets only one operator's write at a time queue ahead of the scan.
-        self._operator_turn = asyncio.Lock()
+        self._operator_turn = clock.lock()
 
     def view(self) -> PlcView:
         return {

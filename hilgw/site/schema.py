@@ -51,6 +51,8 @@ def _range(value: object) -> object:
     return value
 
 
+Url = Annotated[str, AfterValidator(_url)]
+
 _LOWER = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 _UPPER = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
 _Tables = dict[str, dict[str, Any]]
@@ -71,7 +73,7 @@ class SiteTable(Settings):
 
 
 class PlcTable(Settings):
-    url: Annotated[str, AfterValidator(_url)]
+    url: Url
     """`modbus://HOST:PORT` or `opc.tcp://HOST:PORT`."""
     tags: str
     """The tag list, relative to the site file."""

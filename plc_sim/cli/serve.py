@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import logging
 import os
 import signal
 import sys
@@ -14,6 +15,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hilgw.cli.output import CommandError, JsonFlag, print_json, warn
+from hilgw.links.endpoint import Endpoint
+from hilgw.problems import InputError
 
 if TYPE_CHECKING:
     from plc_sim.plc.emulator import Emulator
@@ -30,14 +33,30 @@ def serve(
     state: Annotated[
         Path | None, typer.Option(help="The gateway's state folder, if it is not beside the site.")
     ] = None,
+    io_only: Annotated[
+        bool, typer.Option("--io-only", help="Play just the plant, as remote I/O for a real PLC.")
+    ] = False,
+    io_client: Annotated[
+        bool, typer.Option("--io-client", help="Play just the PLC, and poll such remote I/O.")
+    ] = False,
+    io: Annotated[
+        str | None, typer.Option(metavar="URL", help="Where that I/O is, in place of the site's.")
+    ] = None,
     attached: Annotated[bool, typer.Option("--attached", hidden=True)] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Play the site's PLCs, with their plants, until Ctrl-C."""
     from hilgw.clock import Clock
     from hilgw.site.loader import load_site
-    from plc_sim.plc.emulator import Emulator
+    from plc_sim.plc.control import io_folder
+    from plc_sim.plc.emulator import Emulator, Part
 
+    if io_only and io_client:
+        raise InputError("give --io-only or --io-client, not both")
+    if io and not (io_only or io_client):
+        raise InputError("--io needs --io-only or --io-client")
+    part = Part.PLANT if io_only else Part.PLC if io_client else Part.BOTH
+    logging.basicConfig(format="%(message)s")
     if attached:
         threading.Thread(target=_end_with_parent, daemon=True).start()
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
@@ -46,12 +65,23 @@ def serve(
         loaded = load_site(site)
         if not attached:
             warn(loaded.warnings)
-        emulator = Emulator(loaded, Clock())
+        emulator = Emulator(loaded, Clock(), part, _endpoint(io, len(loaded.plcs)))
         for plc in emulator.plcs.values():
-            for name, station in plc.stations.items():
-                for note in station.process.notes:
-                    print(f"note: loop {name!r}: {note}", file=sys.stderr)
-        asyncio.run(_serve(emulator, state or loaded.folder / "state", host, free_ports, as_json))
+            for note in plc.notes():
+                print(f"note: {note}", file=sys.stderr)
+        folder = state or loaded.folder / "state"
+        asyncio.run(
+            _serve(emulator, io_folder(folder) if io_only else folder, host, free_ports, as_json)
+        )
+
+
+def _endpoint(url: str | None, plcs: int) -> Endpoint | None:
+    if url and plcs > 1:
+        raise InputError("--io suits one PLC; give each its own `io` in [emulate.PLC]")
+    try:
+        return Endpoint.parse(url) if url else None
+    except ValueError as error:
+        raise InputError(f"--io: {error}") from None
 
 
 async def _serve(
@@ -82,7 +112,8 @@ async def _serve(
             print_json({"control": asdict(announcement), **describe(emulator)})
         else:
             for name, report in emulator.report().items():
-                print(f"PLC {name} is at {report.url}, at speed {report.speed:g}")
+                what = f"PLC {name}" if name in emulator.plcs else f"The I/O of PLC {name}"
+                print(f"{what} is at {report.url}, at speed {report.speed:g}")
             print("Ctrl-C stops it.", flush=True)
         await asyncio.wait(emulator.tasks, return_when=asyncio.FIRST_COMPLETED)
 

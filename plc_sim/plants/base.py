@@ -15,6 +15,8 @@ class Signal:
     actuator: bool = False
     low: float = -math.inf
     high: float = math.inf
+    #: It is on or off: 1 or 0.
+    switch: bool = False
 
 
 class Plant(ABC):

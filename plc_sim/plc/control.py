@@ -1,4 +1,8 @@
-"""The emulator's control channel. `hilgw.runtime.emulation` describes it, and is its client."""
+"""The emulator's control channel, which `hilgw.runtime.emulation` describes.
+
+A client whose first line also holds an `action` gets one answer in place of reports: `{}` when the
+action is done, or `{"error": cause}`.
+"""
 
 import asyncio
 import contextlib
@@ -11,10 +15,14 @@ from pathlib import Path
 from typing import Any
 
 from hilgw.clock import cancel
+from hilgw.problems import InputError
 from hilgw.runtime.emulation import ANNOUNCEMENT, Announcement
+from plc_sim.plc.actions import Action
 from plc_sim.plc.emulator import LOOPBACK, Emulator
+from plc_sim.plc.faults import apply
 
 _REPORT_EVERY = 1.0
+_PATIENCE = 10.0
 
 
 def describe(emulator: Emulator) -> dict[str, Any]:
@@ -25,17 +33,30 @@ def describe(emulator: Emulator) -> dict[str, Any]:
 async def control_channel(emulator: Emulator) -> AsyncIterator[Announcement]:
     secret = secrets.token_urlsafe(32)
     clients: set[asyncio.Task[None]] = set()
+    followers: set[asyncio.StreamWriter] = set()
+
+    def report() -> None:
+        for writer in followers:
+            _send(writer, describe(emulator))
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        with (
-            contextlib.closing(writer),
-            contextlib.suppress(OSError, ValueError, LookupError, TypeError),
-        ):
-            hello = json.loads(await asyncio.wait_for(reader.readline(), 5))
-            while secrets.compare_digest(hello["secret"], secret):
-                writer.write(json.dumps(describe(emulator)).encode() + b"\n")
+        try:
+            hello = json.loads(await asyncio.wait_for(reader.readline(), _PATIENCE))
+            if not secrets.compare_digest(hello["secret"], secret):
+                return
+            if "action" in hello:
+                _send(writer, await _answer(emulator, Action.model_validate(hello["action"])))
+                return
+            followers.add(writer)
+            while True:
+                _send(writer, describe(emulator))
                 await writer.drain()
                 await asyncio.sleep(_REPORT_EVERY)
+        except (OSError, ValueError, LookupError, TypeError):
+            return  # the client has gone, or is none of ours
+        finally:
+            followers.discard(writer)
+            writer.close()
 
     def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         task = asyncio.create_task(serve(reader, writer))
@@ -43,6 +64,7 @@ async def control_channel(emulator: Emulator) -> AsyncIterator[Announcement]:
         task.add_done_callback(clients.discard)
 
     server = await asyncio.start_server(accept, LOOPBACK, 0)
+    emulator.on_retiming.append(report)
     try:
         yield Announcement(server.sockets[0].getsockname()[1], secret)
     finally:
@@ -50,14 +72,46 @@ async def control_channel(emulator: Emulator) -> AsyncIterator[Announcement]:
         await cancel(*clients)
 
 
-def announce(announcement: Announcement, state: Path) -> None:
-    """Leave it where a gateway for the same site looks, readable by this user alone."""
-    state.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=state, delete=False) as file:
+async def request(announcement: Announcement, action: Action) -> None:
+    """Have a running emulator do it. Raises InputError, or OSError if none answers."""
+    async with asyncio.timeout(_PATIENCE):
+        reader, writer = await asyncio.open_connection(LOOPBACK, announcement.port)
+        with contextlib.closing(writer):
+            fields = action.model_dump(mode="json", exclude_none=True)
+            _send(writer, {"secret": announcement.secret, "action": fields})
+            try:
+                answer = dict(json.loads(await reader.readline()))
+            except (ValueError, TypeError):
+                raise ConnectionError("no answer") from None
+    if "error" in answer:
+        raise InputError(str(answer["error"]))
+
+
+def io_folder(state: Path) -> Path:
+    """Where an emulator that plays only the plant announces itself. No gateway looks there."""
+    return state / "io"
+
+
+def announce(announcement: Announcement, folder: Path) -> None:
+    """Leave it readable by this user alone."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=folder, delete=False) as file:
         json.dump(asdict(announcement), file)
-    Path(file.name).replace(state / ANNOUNCEMENT)
+    Path(file.name).replace(folder / ANNOUNCEMENT)
 
 
-def withdraw(announcement: Announcement, state: Path) -> None:
-    if Announcement.find(state) == announcement:
-        (state / ANNOUNCEMENT).unlink(missing_ok=True)
+def withdraw(announcement: Announcement, folder: Path) -> None:
+    if Announcement.find(folder) == announcement:
+        (folder / ANNOUNCEMENT).unlink(missing_ok=True)
+
+
+async def _answer(emulator: Emulator, action: Action) -> dict[str, str]:
+    try:
+        await apply(emulator, action)
+    except InputError as error:
+        return {"error": str(error)}
+    return {}
+
+
+def _send(writer: asyncio.StreamWriter, message: dict[str, Any]) -> None:
+    writer.write(json.dumps(message).encode() + b"\n")

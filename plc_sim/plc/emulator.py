@@ -1,30 +1,70 @@
-"""All the soft PLCs of a site, each with its server and a task that runs its cycle."""
+"""All the soft PLCs of a site, each with its network port and a task that runs its cycle."""
 
 import asyncio
-from collections.abc import Callable
+import contextlib
+import logging
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from enum import Enum, auto
 
 from hilgw.clock import Clock, cancel
-from hilgw.links.base import Server
-from hilgw.links.endpoint import Endpoint, is_loopback
-from hilgw.links.factory import open_server
+from hilgw.links.endpoint import Device, Endpoint, Protocol, is_loopback
 from hilgw.runtime.emulation import Report
 from hilgw.site.model import Site
+from plc_sim.plc.field import PlantClock
+from plc_sim.plc.remote_io import IoRack, PolledIo
 from plc_sim.plc.soft_plc import SoftPlc, build_plcs
+from plc_sim.wire.port import Port
+from plc_sim.wire.quirks import Quirks
+
+log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
+_FIRST_IO_PORT = {Protocol.MODBUS: 5021, Protocol.OPCUA: 4841}
+
+
+class Part(Enum):
+    """What this process plays."""
+
+    BOTH = auto()
+    PLANT = auto()
+    PLC = auto()
 
 
 class Emulator:
-    def __init__(self, site: Site, clock: Clock) -> None:
-        """Builds the plants, which takes a while. Raises InputError."""
+    def __init__(
+        self, site: Site, clock: Clock, part: Part = Part.BOTH, io: Endpoint | None = None
+    ) -> None:
+        """Builds the plants, which takes a while. `io` replaces the site's. Raises InputError."""
         self.site = site
-        self.plcs = build_plcs(site)
+        self.plcs: dict[str, SoftPlc] = {}
+        self.units: dict[str, SoftPlc | IoRack] = {}
+        self.polled: dict[str, PolledIo] = {}
+        self.ports: dict[str, Port] = {}
+        #: Where each unit is served, once it is.
         self.endpoints: dict[str, Endpoint] = {}
         self.tasks: list[asyncio.Task[None]] = []
+        #: Each is called when plant time has changed its pace.
+        self.on_retiming: list[Callable[[], None]] = []
         self._clock = clock
-        self._servers: dict[str, Server] = {}
+        self._wanted: dict[str, Endpoint] = {}
         self._cycled_at: dict[str, float] = {}
+        self._off_until: dict[str, float] = {}
+        for number, (name, plc) in enumerate(build_plcs(site).items()):
+            protocol = plc.spec.device.endpoint.protocol
+            rack = io or Endpoint(protocol, LOOPBACK, _FIRST_IO_PORT[protocol] + 100 * number)
+            rack = Endpoint.parse(plc.settings.io) if plc.settings.io and not io else rack
+            if part is Part.PLANT:
+                self._add(name, IoRack(plc.field, rack.protocol), Device(rack), Quirks())
+                continue
+            self.plcs[name] = plc
+            if part is Part.PLC:
+                plc.field.clock.speed = 1.0
+                plc.terminals = self.polled[name] = PolledIo(plc.field, rack, clock)
+            else:
+                plc.boot()
+            self._add(name, plc, plc.spec.device, plc.settings.quirks)
 
     async def listen(
         self,
@@ -33,9 +73,8 @@ class Emulator:
         host: str | None = None,
         warn: Callable[[str], None] = lambda _: None,
     ) -> None:
-        """Serve each PLC at its own port on loopback, unless told otherwise. Raises OSError."""
-        for name, plc in self.plcs.items():
-            own = plc.spec.device.endpoint
+        """Serve each unit at its own port on loopback, unless told otherwise. Raises OSError."""
+        for name, own in self._wanted.items():
             here = is_loopback(own.host) and not free_ports
             wanted = replace(own, host=host or (own.host if here else LOOPBACK))
             try:
@@ -49,42 +88,66 @@ class Emulator:
                 warn(f"PLC {name!r} is at a free port, since {own.port} is not to be had: {error}")
 
     def start(self) -> None:
-        for name, plc in self.plcs.items():
+        spawn = self._clock.spawn
+        for name in self.units:
             self._cycled_at[name] = self._clock.now()
-            self.tasks.append(self._clock.spawn(self._run(name, plc), f"plc {name}"))
+            self.tasks.append(spawn(self._run(name), f"plc {name}"))
+        for name, io in self.polled.items():
+            plc = self.plcs[name]  # it starts once it knows where its actuators are
+            self.tasks.append(spawn(io.run(plc.cycle_time, plc.boot), f"remote I/O of {name}"))
 
     async def stop(self) -> None:
         try:
             await cancel(*self.tasks)
         finally:
-            for server in self._servers.values():
-                await server.stop()
+            for port in self.ports.values():
+                await port.close()
 
     def report(self) -> dict[str, Report]:
-        now = self._clock.now()
-        return {
-            name: Report(
-                str(self.endpoints.get(name, "")),
-                plc.speed,
-                plc.plant_time + plc.speed * (now - self._cycled_at[name]),
-            )
-            for name, plc in self.plcs.items()
-        }
+        reports = {}
+        for name, unit in self.units.items():
+            clock, url = unit.field.clock, str(self.endpoints.get(name, ""))
+            time = clock.after(self._clock.now() - self._cycled_at[name])
+            reports[name] = Report(url, clock.speed, time, clock.until)
+        return reports
+
+    @contextlib.contextmanager
+    def retiming(self, name: str) -> Iterator[PlantClock]:
+        """Lends a unit's plant clock, brought up to date, for a change of pace."""
+        self._cycle(name)
+        yield self.units[name].field.clock
+        for listener in self.on_retiming:
+            listener()
+
+    async def cut_power(self, name: str, seconds: float) -> None:
+        self.plcs[name].stop()
+        self._off_until[name] = self._clock.now() + seconds
+        await self.ports[name].power_off()
+
+    def _add(self, name: str, unit: SoftPlc | IoRack, device: Device, quirks: Quirks) -> None:
+        self.units[name], self._wanted[name] = unit, device.endpoint
+        self.ports[name] = Port(device, unit.memory, quirks, self._clock)
 
     async def _listen(self, name: str, endpoint: Endpoint) -> None:
-        plc = self.plcs[name]
-        plc.cycle(0.0)  # so that no client ever reads memory that the program has not filled
-        server = open_server(replace(plc.spec.device, endpoint=endpoint), plc.memory)
-        self.endpoints[name] = replace(endpoint, port=await server.start())
-        self._servers[name] = server
+        self.endpoints[name] = replace(endpoint, port=await self.ports[name].listen(endpoint))
 
-    async def _run(self, name: str, plc: SoftPlc) -> None:
-        clock, origin, count = self._clock, self._cycled_at[name], 0
+    def _cycle(self, name: str) -> None:
+        unit, now = self.units[name], self._clock.now()
+        was_running = isinstance(unit, SoftPlc) and unit.running
+        unit.cycle(now - self._cycled_at[name])
+        self._cycled_at[name] = now
+        if isinstance(unit, SoftPlc) and was_running and unit.fault:
+            log.error("PLC %r has stopped: %s", name, unit.fault)
+
+    async def _run(self, name: str) -> None:
+        clock, port, period = self._clock, self.ports[name], self.units[name].cycle_time
+        origin, count = self._cycled_at[name], 0
         while True:
-            now = clock.now()
-            plc.cycle(now - self._cycled_at[name])
-            self._cycled_at[name] = now
-            if server := self._servers.get(name):
-                await server.publish()
-            count = max(count + 1, int((clock.now() - origin) / plc.cycle_time))
-            await clock.sleep_until(origin + count * plc.cycle_time)
+            self._cycle(name)
+            if clock.now() >= self._off_until.get(name, math.inf):
+                del self._off_until[name]
+                self.plcs[name].boot()
+                await port.power_on()
+            await port.publish()
+            count = max(count + 1, int((clock.now() - origin) / period))
+            await clock.sleep_until(origin + count * period)

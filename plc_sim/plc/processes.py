@@ -1,14 +1,15 @@
 """Which plant stands behind each controller, and which of its signals each role is."""
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictInt, model_validator
 
 from hilgw.controllers.pid_law import Gain, Tuning
-from hilgw.settings import Duration, Number, PositiveDuration, Settings
+from hilgw.settings import Duration, NonNegative, Number, PositiveDuration, Settings
 from hilgw.site.model import Loop
 from plc_sim.plants.activated_sludge import SludgeSettings, load_influent
 from plc_sim.plants.base import Plant
@@ -16,10 +17,54 @@ from plc_sim.plants.first_order import FirstOrder
 
 
 @dataclass(frozen=True, slots=True)
+class Interlock:
+    """How the acceptance test trips it: this signal reads this value for so much plant time."""
+
+    name: str
+    signal: str
+    value: float
+    delay: float
+    #: The outputs that it sends to their low limits.
+    stops: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Logic:
+    """A shipped function block for local control. Its output `Tripped` withdraws the permit."""
+
+    file: str
+    block: str
+    #: For each of the block's inputs: a signal, or a constant.
+    inputs: Mapping[str, str | float]
+    #: For each output role: the block's output that gives its setpoint under local control.
+    fallbacks: Mapping[str, str]
+    interlocks: tuple[Interlock, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class StepTest:
+    """How a step of the set point is judged."""
+
+    signal: str
+    settle_time: float
+    #: A step that is large enough to judge by, and that the plant can follow.
+    least_step: float
+    #: Settings that keep disturbances away meanwhile.
+    plant: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Process:
     plant: Plant
     #: The plant's signal for each of the controller's roles.
     signals: Mapping[str, str]
+    #: Or why there is none.
+    step_test: StepTest | str
+    logic: Logic | None = None
+    #: Contacts that the logic reads and that the plant does not model, with their descriptions.
+    switches: Mapping[str, str] = field(default_factory=dict)
+    #: The user's files that it was built from.
+    files: tuple[Path, ...] = ()
     #: What the user should know of how it was set up.
     notes: tuple[str, ...] = ()
 
@@ -68,13 +113,29 @@ def _first_order(loop: Loop, settings: FirstOrderSettings, _: Path) -> Process:
         out=initial,
         units=(loop.signals["pv"].unit, out.unit),
     )
-    notes = () if settings.gain else ("no plant gain is declared, so one that suits kp is used",)
-    return Process(plant, {"pv": "pv", "out": "out"}, notes)
+    signals = {"pv": "pv", "out": "out"}
+    if settings.gain is None:
+        why = "the plant's gain is not declared in [emulate], so the emulator chose one to suit kp"
+        return Process(plant=plant, signals=signals, step_test=why, notes=(why,))
+    # The slowest mode of a PI loop on a lag is about ti (1 + K) / K.
+    loop_gain = abs(tuning.kp * gain)
+    slowest = tuning.ti * (1 + loop_gain) / loop_gain + plant.time_constant + plant.dead_time
+    least_step = 0.05 * gain * (high - initial if high - initial > initial - low else low - initial)
+    least_step = math.copysign(
+        min(abs(least_step), 0.1 * abs(loop.setpoint) or math.inf), least_step
+    )
+    return Process(
+        plant=plant,
+        signals=signals,
+        step_test=StepTest("pv", 8 * (slowest + loop.period), least_step),
+    )
 
 
 class RespirationSettings(SludgeSettings):
     tank: Annotated[StrictInt, Field(ge=1)] | None = None
     """The tank that the loop measures, counted from 1. The default is the last."""
+    min_mlss: NonNegative = 500.0
+    """Below this many mg/l in that tank, the PLC stops wasting and takes control back."""
 
     @model_validator(mode="after")
     def _tank_exists(self) -> Self:
@@ -83,7 +144,7 @@ class RespirationSettings(SludgeSettings):
         return self
 
 
-def _activated_sludge(_: Loop, settings: RespirationSettings, folder: Path) -> Process:
+def _activated_sludge(loop: Loop, settings: RespirationSettings, folder: Path) -> Process:
     notes = load_influent(settings, folder).notes  # refuses a bad file before numba is loaded
     from plc_sim.plants.activated_sludge.plant import ActivatedSludge
 
@@ -93,7 +154,34 @@ def _activated_sludge(_: Loop, settings: RespirationSettings, folder: Path) -> P
     signals |= {"rate": f"respiration_{tank}", "wastage": "wastage"}
     if not plant.settled:
         notes += ("the plant found no steady state, and starts while it still drifts",)
-    return Process(plant, signals, notes)
+    mlss = f"mlss_{tank}"
+    interlocks = [Interlock("pump fault", "pump_fault", 1, 0, ("wastage",))]
+    if settings.min_mlss:
+        interlocks.append(Interlock("thin sludge", mlss, settings.min_mlss / 2, 300, ("wastage",)))
+    inputs: dict[str, str | float] = {"Mlss": mlss, "MinMlss": settings.min_mlss}
+    inputs |= {"PumpFault": "pump_fault", "Flow": "local_wastage"}
+    # Wastage acts over days and cannot remove the daily swing, so it is judged on a steady load.
+    step_test: StepTest | str = StepTest(
+        signals["rate"], 30 * 86400, -0.03 * plant.read(signals["rate"]), {"influent": "constant"}
+    )
+    if getattr(loop.parameters, "law", "") != "pid":
+        step_test = "the on-off law does not settle on a set point; judge it with a scenario"
+    influent = folder / settings.influent
+    return Process(
+        plant=plant,
+        signals=signals,
+        step_test=step_test,
+        logic=Logic(
+            "activated_sludge.st",
+            "SludgeWastage",
+            inputs,
+            {"wastage": "Fallback"},
+            tuple(interlocks),
+        ),
+        switches={"pump_fault": "The waste sludge pump has tripped"},
+        files=(influent,) if influent.is_file() else (),
+        notes=notes,
+    )
 
 
 #: By the name of the controller.

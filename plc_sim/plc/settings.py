@@ -4,12 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import Field, StrictBool
+from pydantic import BeforeValidator, Field, StrictBool
 
 from hilgw.problems import Problem, suggest
 from hilgw.settings import Duration, Number, Positive, PositiveDuration, Settings
 from hilgw.site.model import Loop, Site
+from hilgw.site.schema import Url
 from plc_sim.plc.processes import PROCESSES
+from plc_sim.wire.quirks import Quirks
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
 
 
 class PlcSettings(Settings):
@@ -19,6 +25,12 @@ class PlcSettings(Settings):
     """Plant time at the start, counted from Monday at 00:00. Until then it ran on local control."""
     scan: PositiveDuration | None = None
     """The PLC's cycle. The default is half the gateway's scan, and at most 100 ms."""
+    program: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    """Your own Structured Text: files, or folders of them, relative to the site file."""
+    io: Url | None = None
+    """Where the plant is as remote I/O. Only `--io-only` and `--io-client` use it."""
+    quirks: Quirks = Quirks()
+    """How the device departs from the ideal."""
     signals: dict[str, str] = Field(default_factory=dict)
     """tag = plant signal, for tags that no loop uses. With several loops, write `LOOP.signal`."""
     values: dict[str, StrictBool | Number] = Field(default_factory=dict)
@@ -32,6 +44,8 @@ class BlockSettings(Settings):
     """How long the gateway's heartbeat must be good first. The default is five of its scans."""
     stroke_time: PositiveDuration | None = None
     """Plant time for an output to cross its range. The default is one period, at most 60 s."""
+    settle_time: PositiveDuration | None = None
+    """Plant time that the acceptance test allows a step. The default follows from the plant."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +83,13 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
     if settings.scan and settings.scan > site.plcs[plc].scan / 2:
         message = "must be at most half the gateway's scan, or the PLC could miss a heartbeat"
         problems.append(file.problem((*keys, "scan"), message))
+
+    for below, message in settings.quirks.faults(site.plcs[plc].device, site.plcs[plc].tags):
+        problems.append(file.problem((*keys, "quirks", *below), message))
+    for path in settings.program:
+        if not (site.folder / path).exists():
+            message = f"there is no file {str(site.folder / path)!r}"
+            problems.append(file.problem((*keys, "program"), message))
 
     setups = {}
     for name, loop in loops.items():

@@ -1,106 +1,103 @@
-"""A soft PLC: the tag memory of one `[plc]` table, and a scan cycle over its stations."""
+"""A soft PLC: the tag memory of one `[plc]` table, and a program between it and a plant."""
+
+from collections.abc import Callable
 
 from hilgw.links.memory import TagMemory
-from hilgw.problems import InputError, Problem, suggest
+from hilgw.problems import InputError, Problem
 from hilgw.site.model import Site
-from hilgw.units import UnitError
-from plc_sim.plants.base import Plant
-from plc_sim.plc.processes import PROCESSES
+from plc_sim.plc.direct import DirectWiring
+from plc_sim.plc.field import Field, Point, Terminals
+from plc_sim.plc.generator import SiteProgram
+from plc_sim.plc.program import Copy, Program, read_sources
 from plc_sim.plc.settings import Setup, read_setup
-from plc_sim.plc.station import Port, Station
+from plc_sim.st import ProgramFault
 
 
 def build_plcs(site: Site) -> dict[str, "SoftPlc"]:
-    """Raises InputError with every fault in `[emulate]`."""
+    """Raises InputError with every fault in `[emulate]` and in the programs."""
     problems: list[Problem] = []
-    setups = {name: read_setup(site, name, problems) for name in site.plcs}
-    plcs = {name: SoftPlc(site, name, setup, problems) for name, setup in setups.items()}
+    plcs = {}
+    for name in site.plcs:
+        setup = read_setup(site, name, problems)
+        field = Field(site, name, setup, problems)
+        wiring = DirectWiring(site, name, setup.plc, field, problems)
+        try:
+            paths = (site.folder / path for path in setup.plc.program)
+            own = read_sources([path for path in paths if path.exists()])
+            generated = SiteProgram(site.plcs[name], field)
+            plcs[name] = SoftPlc(setup, generated, Program(generated, own), wiring)
+        except InputError as error:
+            problems += error.problems
     if problems:
         raise InputError(*dict.fromkeys(problems))
     return plcs
 
 
 class SoftPlc:
-    def __init__(self, site: Site, name: str, setup: Setup, problems: list[Problem]) -> None:
-        """Faults are added to `problems`, and leave it unfit to run."""
-        self.spec = spec = site.plcs[name]
-        self.memory = TagMemory(spec.tags)
-        self.speed = setup.plc.speed
-        self.cycle_time = setup.plc.scan or min(spec.scan / 2, 0.1)
-        #: Plant seconds since Monday at 00:00, as of the last cycle.
-        self.plant_time = setup.plc.start
-        self.stations: dict[str, Station] = {}
-        self._site, self._problems = site, problems
-        self._sensors: list[tuple[Port, Plant, str]] = []
-        self._actuators: list[tuple[Port, Plant, str]] = []
+    def __init__(
+        self, setup: Setup, generated: SiteProgram, program: Program, wiring: DirectWiring
+    ) -> None:
+        self.settings, self.generated, self.program = setup.plc, generated, program
+        self.spec, self.field = generated.plc, generated.field
+        self.memory = TagMemory(self.spec.tags)
+        self.cycle_time = setup.plc.scan or min(self.spec.scan / 2, 0.1)
+        self.terminals: Terminals = self.field
+        self.running = False
+        #: Why the program stopped by itself.
+        self.fault: Problem | None = None
+        #: Each is called after every cycle, with its length in link time.
+        self.observers: list[Callable[[float], None]] = []
+        self._wiring = wiring
+        self._copies: list[Copy] = []
 
-        for loop_name, loop_setup in setup.loops.items():
-            loop = site.loops[loop_name]
-            try:
-                process = PROCESSES[loop.controller_name].build(loop, loop_setup.plant, site.folder)
-            except InputError as error:
-                place = ("emulate", name)
-                problems += (
-                    p if p.file else site.source.problem(place, p.message) for p in error.problems
-                )
-            else:
-                process.plant.advance(self.plant_time)
-                station = Station(spec, loop, process, loop_setup.block, self.memory)
-                self.stations[loop_name] = station
-        for tag, value in setup.plc.values.items():
-            if (index := self._free_tag("values", tag)) is not None:
-                Port(self.memory, index).set(value)
-        if len(self.stations) == len(site.loops_on(name)):
-            for tag, signal in setup.plc.signals.items():
-                self._wire(tag, signal)
+    def notes(self) -> list[str]:
+        """What the user should know of how it was set up."""
+        notes, bound = [], set(self.program.bound.values())
+        wired = bound | {wire.index for wire in self._wiring.wires}
+        for name, station in self.field.stations.items():
+            notes += [f"loop {name!r}: {note}" for note in station.process.notes]
+            needed = [
+                b.index for b in station.loop.signals.values() if b.index in self.generated.tags
+            ]
+            absent = [self.generated.tags[index] for index in needed if index not in wired]
+            points = (Point(name, output.signal) for output in station.outputs.values())
+            absent += [self.generated.points[point] for point in points if point not in bound]
+            if absent:
+                notes.append(f"loop {name!r}: the program has no variable {', '.join(absent)}")
+        return notes
+
+    def boot(self) -> None:
+        """Power comes on: the tag memory starts afresh, and the program with it."""
+        self.memory.raw[:] = 0
+        self._wiring.preset(self.memory)
+        self.start()
+
+    def start(self) -> None:
+        """From STOP to RUN. No client ever reads memory that the program has not filled."""
+        self.program.start(self.memory, self.terminals)
+        self._copies = self._wiring.connect(self.memory, self.terminals, self.program.assigned)
+        self.running, self.fault = True, None
+        self._run(0.0)
+
+    def stop(self) -> None:
+        """The tags and the actuators keep their last values."""
+        self.running = False
 
     def cycle(self, elapsed: float) -> None:
-        """Run the plants for `elapsed` seconds of link time, and then the program once."""
-        self.plant_time += elapsed * self.speed
-        for station in self.stations.values():
-            station.cycle(elapsed, elapsed * self.speed)
-        for port, plant, signal in self._actuators:
-            if (value := port.get()) == value:
-                plant.write(signal, value)
-        for port, plant, signal in self._sensors:
-            port.set(plant.read(signal))
+        """Let `elapsed` seconds of link time pass in the plant, and then run the program once."""
+        if self.terminals is self.field:
+            self.field.advance(elapsed)
+        else:
+            self.field.clock.advance(elapsed)
+        if self.running:
+            self._run(elapsed)
+        for observer in self.observers:
+            observer(elapsed)
 
-    def _fault(self, table: str, tag: str, message: str) -> None:
-        keys = ("emulate", self.spec.name, table, tag)
-        self._problems.append(self._site.source.problem(keys, message))
-
-    def _free_tag(self, table: str, tag: str) -> int | None:
-        index = self.spec.tags.index.get(tag)
-        if index is None:
-            self._fault(table, tag, f"there is no such tag{suggest(tag, self.spec.tags.index)}")
-        for loop in self._site.loops_on(self.spec.name):
-            if any(binding.index == index for binding in loop.signals.values()):
-                self._fault(table, tag, f"this tag is already wired, through loop {loop.name!r}")
-                return None
-        return index
-
-    def _wire(self, tag: str, wanted: str) -> None:
-        """A writable tag drives an actuator that no loop drives. Any other tag shows its signal."""
-        known = {
-            name if len(self.stations) == 1 else f"{loop}.{name}": (station, name)
-            for loop, station in self.stations.items()
-            for name in station.plant.signals
-        }
-        if len(self.stations) == 1:
-            wanted = wanted.removeprefix(f"{next(iter(self.stations))}.")
-        index = self._free_tag("signals", tag)
-        if wanted not in known:
-            self._fault("signals", tag, f"there is no signal {wanted!r}{suggest(wanted, known)}")
-        if index is None or wanted not in known:
-            return
-        station, name = known[wanted]
-        signal = station.plant.signals[name]
+    def _run(self, elapsed: float) -> None:
+        for read, write in self._copies:
+            write(read())
         try:
-            port = Port(self.memory, index, signal.unit)
-        except UnitError as error:
-            self._fault("signals", tag, str(error))
-            return
-        port.set(station.plant.read(name))
-        driven = {station.process.signals[role] for role in station.outputs}
-        drives = port.tag.writable and signal.actuator and name not in driven
-        (self._actuators if drives else self._sensors).append((port, station.plant, name))
+            self.program.cycle(elapsed, self.field.clock.time)
+        except ProgramFault as fault:
+            self.running, self.fault = False, fault.problem

@@ -1,83 +1,115 @@
-"""One loop's share of the soft PLC: its plant, its tags and its handover."""
+"""What lies beyond the PLC's terminals for one loop: the plant, its instruments and a panel."""
 
 import math
+from dataclasses import dataclass
 
-from hilgw.links.memory import TagMemory
-from hilgw.site.model import Loop, Plc
-from hilgw.tags.tag import DataType
-from hilgw.units import IDENTITY, conversion
-from plc_sim.plc.handover import Output, Supervisor
+from hilgw.problems import InputError, suggest
+from hilgw.runtime.guard import resolution
+from hilgw.site.model import Binding, Loop, Plc
+from plc_sim.plants.base import Signal
+from plc_sim.plc.instruments import Noise, SensorFault
 from plc_sim.plc.processes import Process
 from plc_sim.plc.settings import BlockSettings
 
+PERMIT, MAINTENANCE = "permit", "maintenance"
 
-class Port:
-    """A tag, seen in the unit of a plant's signal. Raises UnitError."""
 
-    def __init__(self, memory: TagMemory, index: int, unit: str = "") -> None:
-        self._memory, self._index = memory, index
-        self.tag = memory.tags[index]
-        self.conversion = conversion(self.tag.unit, unit) if unit and self.tag.unit else IDENTITY
+@dataclass(frozen=True, slots=True)
+class Output:
+    """What the PLC is to allow of an output, in its role's unit."""
 
-    def get(self) -> float:
-        raw = float(self._memory.raw[self._index])
-        return self.conversion.apply(raw * self.tag.scale + self.tag.offset)
-
-    def set(self, value: float) -> None:
-        raw = (self.conversion.invert(value) - self.tag.offset) / self.tag.scale
-        self._memory.set(self._index, raw)
+    signal: str
+    #: The panel's signal for its setpoint under local control.
+    local: str
+    low: float
+    high: float
+    #: In a second of plant time.
+    slew: float
 
 
 class Station:
-    def __init__(
-        self, plc: Plc, loop: Loop, process: Process, settings: BlockSettings, memory: TagMemory
-    ) -> None:
+    def __init__(self, plc: Plc, loop: Loop, process: Process, settings: BlockSettings) -> None:
         self.loop, self.process, self.plant = loop, process, process.plant
-        self._ports = {role: Port(memory, b.index, b.unit) for role, b in loop.signals.items()}
-        self._sensors = [role.name for role in loop.roles.inputs if role.name in loop.signals]
-        ready_after = 5 * plc.scan if settings.ready_after is None else settings.ready_after
-        self.supervisor = Supervisor(plc.watchdog, ready_after)
+        self.ready_after = 5 * plc.scan if settings.ready_after is None else settings.ready_after
+        self.settle_time = settings.settle_time
         stroke_time = settings.stroke_time or min(loop.period, 60.0)
         self.outputs = {r.name: self._output(r.name, stroke_time) for r in loop.roles.outputs}
-        for name, output in self.outputs.items():
-            self._ports[name].set(output.active)
-        #: A one-bit heartbeat must stand long enough for the gateway to see it.
-        self._blink = max(plc.scan, plc.stale / 4)
-        self._uptime = 0.0
+        #: The plant's signal behind each bound input.
+        self.sensors = {r: process.signals[r] for r in loop.checks if r in process.signals}
+        self.signals = dict(self.plant.signals)
+        #: What an operator, or a contact in the field, sets.
+        self.panel: dict[str, float] = {}
+        #: What the PLC last sent to each actuator, whether or not that followed.
+        self.commanded = {o.signal: self.plant.read(o.signal) for o in self.outputs.values()}
+        self.faults: dict[str, SensorFault] = {}
+        self.stuck: set[str] = set()
 
-    def cycle(self, elapsed: float, plant_elapsed: float) -> None:
-        ports, supervisor = self._ports, self.supervisor
-        self.plant.advance(plant_elapsed)
-        for role in self._sensors:
-            ports[role].set(self.plant.read(self.process.signals[role]))
-
-        self._uptime += elapsed
-        if self.loop.supervised:
-            supervisor.cycle(ports["heartbeat"].get(), bool(ports["request"].get()), elapsed)
-            ports["ready"].set(supervisor.ready)
-            ports["remote"].set(supervisor.remote)
-        else:
-            supervisor.cycle(0, False, elapsed)
-            supervisor.remote = supervisor.latch = self.loop.unsupervised
-        if pulse := ports.get("plc_heartbeat"):
-            one_bit = pulse.tag.type is DataType.BOOL
-            pulse.set(self._uptime // self._blink % 2 if one_bit else supervisor.count)
-
-        for name, output in self.outputs.items():
-            output.cycle(
-                ports[name].get(),
-                remote=supervisor.remote,
-                latch=supervisor.latch,
-                elapsed=plant_elapsed,
+        switches = {PERMIT: "The operator allows remote control", **process.switches}
+        if MAINTENANCE in loop.signals:
+            switches[MAINTENANCE] = "The probe is being cleaned"
+        for name, description in switches.items():
+            self.signals[name] = Signal("", description, switch=True)
+            self.panel[name] = float(name == PERMIT)
+        for role, output in self.outputs.items():
+            unit = self.plant.signals[output.signal].unit
+            self.signals[output.local] = Signal(unit, f"Setpoint of {role} under local control")
+            self.panel[output.local] = min(
+                max(self.commanded[output.signal], output.low), output.high
             )
-            self.plant.write(self.process.signals[name], output.active)
-            if report := ports.get(f"{name}_active"):
-                report.set(output.active)
+
+        # A model at rest is stiller than any live sensor, and would be taken for a frozen one.
+        self._flicker = {
+            signal: Noise(self._last_digit(role, signal) + loop.checks[role].frozen_band, signal)
+            for role, signal in self.sensors.items()
+            if loop.checks[role].frozen
+        }
+
+    def find(self, word: str) -> str:
+        """The signal that a role or a signal's name stands for. Raises InputError."""
+        name = self.process.signals.get(word, word)
+        if name not in self.signals:
+            known = [*(r for r in self.process.signals if r in self.loop.signals), *self.signals]
+            raise InputError(
+                f"loop {self.loop.name!r} has no signal {word!r}{suggest(word, known)}"
+            )
+        return name
+
+    def true_value(self, name: str) -> float:
+        return self.panel[name] if name in self.panel else self.plant.read(name)
+
+    def read(self, name: str) -> float:
+        """As the PLC's input card has it."""
+        fault = self.faults.get(name) or self._flicker.get(name)
+        return fault.reading(self.true_value(name)) if fault else self.true_value(name)
+
+    def write(self, name: str, value: float) -> None:
+        self.commanded[name] = value
+        if name not in self.stuck and math.isfinite(value):
+            self.plant.write(name, value)
+
+    def free(self, names: list[str]) -> None:
+        self.stuck -= set(names)
+        for name in set(names) & set(self.commanded):
+            self.write(name, self.commanded[name])
+
+    def advance(self, link_seconds: float, plant_seconds: float) -> None:
+        self.plant.advance(plant_seconds)
+        for fault in (*self._flicker.values(), *self.faults.values()):
+            fault.advance(link_seconds, plant_seconds)
 
     def _output(self, role: str, stroke_time: float) -> Output:
-        port, name = self._ports[role], self.process.signals[role]
-        tag, signal = port.tag, self.plant.signals[name]
-        low = max(signal.low, -math.inf if tag.min is None else port.conversion.apply(tag.min))
-        high = min(signal.high, math.inf if tag.max is None else port.conversion.apply(tag.max))
-        start = min(max(self.plant.read(name), low), high)
-        return Output(low, high, (high - low) / stroke_time, local=start, active=start)
+        binding, name = self.loop.signals[role], self.process.signals[role]
+        tag, signal = binding.tag, self.plant.signals[name]
+        low = max(signal.low, -math.inf if tag.min is None else binding.conversion.apply(tag.min))
+        high = min(signal.high, math.inf if tag.max is None else binding.conversion.apply(tag.max))
+        return Output(name, f"local_{role}", low, high, (high - low) / stroke_time)
+
+    def _last_digit(self, role: str, signal: str) -> float:
+        value = max(abs(self.plant.read(signal)), abs(self.loop.setpoint or 0.0), 1e-3)
+        return max(role_resolution(self.loop.signals[role], value), value * 1e-6)
+
+
+def role_resolution(binding: Binding, value: float) -> float:
+    return abs(binding.conversion.factor) * resolution(
+        binding.tag, binding.conversion.invert(value)
+    )

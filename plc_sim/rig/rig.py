@@ -6,14 +6,17 @@ from contextlib import AsyncExitStack
 from typing import Any, Self, TypeVar
 
 from hilgw.links.base import Deadline, Link
-from hilgw.links.memory import MemoryLink
+from hilgw.problems import InputError
 from hilgw.runtime.connection import network_link
 from hilgw.runtime.emulation import redirected
 from hilgw.runtime.gateway import Gateway
 from hilgw.runtime.loop_view import LoopView, view_loop
 from hilgw.site.model import Plc, Site
 from hilgw.store.database import Database
+from plc_sim.plc.actions import Action
 from plc_sim.plc.emulator import Emulator
+from plc_sim.plc.faults import apply
+from plc_sim.plc.soft_plc import SoftPlc
 from plc_sim.plc.station import Station
 from plc_sim.rig.virtual_clock import RigError, VirtualClock
 
@@ -25,11 +28,19 @@ class Rig:
 
     gateway: Gateway
 
-    def __init__(self, site: Site, *, sockets: bool = True) -> None:
-        """With `sockets`, each PLC is reached over its own protocol; else by a memory link."""
+    def __init__(self, site: Site, *, sockets: bool = True, speed: float | None = None) -> None:
+        """With `sockets`, each PLC is reached over its own protocol; else by a memory link.
+
+        `speed` replaces the site's. Raises InputError.
+        """
         self.site = site
         self.clock = VirtualClock()
         self.emulator = Emulator(site, self.clock)
+        for name, plc in self.emulator.plcs.items():
+            plc.field.clock.speed = speed or plc.field.clock.speed
+            if fault := site.speed_fault(name, plc.field.clock.speed):
+                raise InputError(fault)
+        self.emulator.on_retiming.append(self._tell_the_time)
         self._sockets = sockets
         self._gateways: list[Gateway] = []
         self._seeds = itertools.count()
@@ -83,9 +94,28 @@ class Rig:
     def loop(self, name: str) -> LoopView:
         return view_loop(self.gateway.loops[name], self.clock.now())
 
+    async def act(self, action: Action) -> None:
+        await self.complete(apply(self.emulator, action))
+
+    @property
+    def gateway_runs(self) -> bool:
+        return self.gateway in self._gateways
+
+    def state(self, loop: str) -> str:
+        return self.gateway.loops[loop].handover.state if self.gateway_runs else "no gateway"
+
+    def plc(self, loop: str) -> SoftPlc:
+        return self.emulator.plcs[self.site.loops[loop].plc]
+
     def station(self, loop: str) -> Station:
-        """The PLC's and the plant's side of a loop."""
-        return self.emulator.plcs[self.site.loops[loop].plc].stations[loop]
+        return self.plc(loop).field.stations[loop]
+
+    def remote(self, loop: str) -> bool:
+        """Whether the PLC's memory says that it uses the gateway's setpoints."""
+        spec = self.site.loops[loop]
+        if not spec.supervised:
+            return spec.unsupervised
+        return bool(self.plc(loop).memory.raw[spec.signals["remote"].index])
 
     async def kill_gateway(self, gateway: Gateway | None = None) -> None:
         """As a power cut would: the PLCs are told nothing."""
@@ -112,13 +142,18 @@ class Rig:
         report = self.emulator.report()
         site = redirected(self.site, report) if self._sockets else self.site
         gateway = Gateway(site, database, self.clock, self._link, seed=next(self._seeds))
-        for name, scanner in gateway.scanners.items():
-            scanner.plant_time.follow(report[name].speed, report[name].plant_time)
-        gateway.start()
         self._gateways.append(gateway)
+        self._tell_the_time()
+        gateway.start()
         return gateway
+
+    def _tell_the_time(self) -> None:
+        for name, report in self.emulator.report().items():
+            for gateway in self._gateways:
+                plant_time = gateway.scanners[name].plant_time
+                plant_time.follow(report.speed, report.plant_time, report.until)
 
     def _link(self, plc: Plc, deadline: Deadline) -> Link:
         if self._sockets:
             return network_link(plc, deadline)
-        return MemoryLink(self.emulator.plcs[plc.name].memory)
+        return self.emulator.ports[plc.name].memory_link(deadline)

@@ -18,7 +18,7 @@ class Client:
 
     def __init__(self, site):
         self.plc, self.beat = build_plcs(site)["basin"], 0
-        self.plc.cycle(0)
+        self.plc.boot()
 
     def __getitem__(self, tag):
         return self.plc.memory.raw[self.plc.memory.tags.index[tag]]
@@ -116,7 +116,7 @@ async def test_two_loops_on_one_plc_each_have_their_own_plant(pid_rig):
 
 def test_free_tags_show_the_plant_in_their_own_units(tmp_path):
     client = Client(load_site(write_example(tmp_path, protocol=Protocol.MODBUS)))
-    plant = client.plc.stations["respiration"].plant
+    plant = client.plc.field.stations["respiration"].plant
     assert client["FT101"] == pytest.approx(plant.read("influent_flow") / 24)
     assert client["AT302_DO"] == round(100 * plant.read("do_3"))
     assert (client["AT302_HIGH"], plant.elapsed) == (40, 7 * 3600)

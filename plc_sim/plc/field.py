@@ -1,0 +1,82 @@
+"""Everything that one PLC is wired to, and the plant time in which it runs."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple, Protocol
+
+from hilgw.problems import InputError, Problem
+from hilgw.site.model import Site
+from plc_sim.plants.base import Signal
+from plc_sim.plc.processes import PROCESSES
+from plc_sim.plc.settings import Setup
+from plc_sim.plc.station import Station
+
+
+class Point(NamedTuple):
+    """One sensor, switch or actuator."""
+
+    loop: str
+    signal: str
+
+
+class Terminals(Protocol):
+    """How a PLC reaches its points: directly, or through remote I/O."""
+
+    def reader(self, point: Point) -> Callable[[], float]: ...
+
+    def writer(self, point: Point) -> Callable[[float], None]: ...
+
+
+class PlantClock:
+    def __init__(self, speed: float, start: float) -> None:
+        self.speed = speed
+        #: Plant seconds since Monday at 00:00.
+        self.time = start
+        #: Where it pauses, or has paused.
+        self.until: float | None = None
+
+    def after(self, link_seconds: float) -> float:
+        running = self.time + link_seconds * self.speed
+        return running if self.until is None else min(running, self.until)
+
+    def advance(self, link_seconds: float) -> float:
+        """Returns the plant time that has passed."""
+        before, self.time = self.time, self.after(link_seconds)
+        return self.time - before
+
+
+class Field:
+    def __init__(self, site: Site, plc: str, setup: Setup, problems: list[Problem]) -> None:
+        """Faults are added to `problems`, and leave it unfit to run."""
+        self.clock = PlantClock(setup.plc.speed, setup.plc.start)
+        self.stations: dict[str, Station] = {}
+        for name, settings in setup.loops.items():
+            loop = site.loops[name]
+            try:
+                process = PROCESSES[loop.controller_name].build(loop, settings.plant, site.folder)
+            except InputError as error:
+                problems += (
+                    p if p.file else site.source.problem(("emulate", plc), p.message)
+                    for p in error.problems
+                )
+            else:
+                process.plant.advance(self.clock.time)
+                self.stations[name] = Station(site.plcs[plc], loop, process, settings.block)
+
+    def points(self) -> Iterator[Point]:
+        for loop, station in self.stations.items():
+            yield from (Point(loop, name) for name in station.signals)
+
+    def signal(self, point: Point) -> Signal:
+        return self.stations[point.loop].signals[point.signal]
+
+    def reader(self, point: Point) -> Callable[[], float]:
+        return partial(self.stations[point.loop].read, point.signal)
+
+    def writer(self, point: Point) -> Callable[[float], None]:
+        return partial(self.stations[point.loop].write, point.signal)
+
+    def advance(self, link_seconds: float) -> None:
+        plant_seconds = self.clock.advance(link_seconds)
+        for station in self.stations.values():
+            station.advance(link_seconds, plant_seconds)

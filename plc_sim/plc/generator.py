@@ -1,0 +1,188 @@
+"""Writes the program that wires the shipped blocks to one PLC's tags and plant signals."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+
+from hilgw.site.model import Plc
+from hilgw.tags.tag import DataType
+from plc_sim.plc.field import Field, Point
+from plc_sim.plc.names import IEC_TYPES, LINK_CYCLE, Names
+from plc_sim.plc.programs import HANDOVER
+from plc_sim.plc.scaling import convert, from_tag, iec_type, real, to_tag
+from plc_sim.plc.station import MAINTENANCE, PERMIT, Station
+
+
+def block_files(field: Field) -> list[str]:
+    """The shipped files that the program needs."""
+    local = (s.process.logic.file for s in field.stations.values() if s.process.logic)
+    return list(dict.fromkeys([HANDOVER, *local]))
+
+
+def comment(text: str) -> str:
+    """Users' text stays a comment, whatever it holds."""
+    words = " ".join(text.encode("ascii", "replace").decode().split())
+    return f"(* {re.sub(r'[*{}]|[^ -~]', '.', words)} *)"
+
+
+class SiteProgram:
+    """The parts are kept apart, so that an export can declare the variables in its own way."""
+
+    def __init__(self, plc: Plc, field: Field) -> None:
+        self.plc, self.field = plc, field
+        self.names = Names(plc.tags, field)
+        #: The variables that the body uses, by tag index and by point.
+        self.tags: dict[int, str] = {}
+        self.points: dict[Point, str] = {}
+        #: The program's own variables, as declarations.
+        self.internals = [
+            f"{LINK_CYCLE} : REAL := -1.0;  (* Leave as it is; only an emulator sets it *)"
+        ]
+        self.body: list[str] = []
+        self._clock = self._declare("Clock", "HilClock")
+        self.body.append(f"{self._clock}(LinkCycle := {LINK_CYCLE});")
+        for station in field.stations.values():
+            self._wire(station)
+
+    def text(self, location: Callable[[int | Point], str] = lambda _: "") -> str:
+        """`location` gives a variable's direct address, such as %QW0, or nothing."""
+        tags, points = [], []
+        for index, name in sorted(self.tags.items()):
+            tag = self.plc.tags[index]
+            about = (
+                f"{tag.address}, {'from' if tag.writable else 'to'} the gateway. {tag.description}"
+            )
+            tags.append(_declaration(name, location(index), IEC_TYPES[tag.type][0], about))
+        for point, name in self.points.items():
+            signal = self.field.signal(point)
+            about = f"{'Output' if signal.actuator else 'Input'}: {signal.description}"
+            about += f", {signal.unit}" if signal.unit else ""
+            kind = "BOOL" if signal.switch else "REAL"
+            points.append(_declaration(name, location(point), kind, about))
+        lines = [comment(f"The gateway's loops on PLC {self.plc.name}."), "PROGRAM Main"]
+        for heading, declarations in (
+            ("Tags, as raw values. Give each its address.", tags),
+            ("The field and the operator's panel. Wire each to its input or output.", points),
+            ("The program's own.", self.internals),
+        ):
+            if declarations:
+                lines += [comment(heading), "VAR", *(f"    {d}" for d in declarations), "END_VAR"]
+        lines += [f"    {line}".rstrip() for line in self.body]
+        return "\n".join([*lines, "END_PROGRAM", ""])
+
+    def _declare(self, wanted: str, kind: str) -> str:
+        name = self.names.fresh(wanted)
+        self.internals.append(f"{name} : {kind};")
+        return name
+
+    def _tag(self, station: Station, role: str) -> str:
+        index = station.loop.signals[role].index
+        return self.tags.setdefault(index, self.names.of_tag[index])
+
+    def _point(self, station: Station, signal: str) -> str:
+        point = Point(station.loop.name, signal)
+        return self.points.setdefault(point, self.names.of_point[point])
+
+    def _call(self, instance: str, arguments: Mapping[str, str]) -> None:
+        listed = ",\n".join(f"        {name} := {value}" for name, value in arguments.items())
+        self.body.append(f"{instance}(\n{listed});")
+
+    def _send(self, station: Station, role: str, value: str) -> None:
+        self.body.append(
+            f"{self._tag(station, role)} := {to_tag(station.loop.signals[role], value)};"
+        )
+
+    def _signal(self, station: Station, role: str, value: str, kind: str) -> None:
+        """Send a flag or a counter."""
+        wanted = iec_type(station.loop.signals[role])
+        self.body.append(f"{self._tag(station, role)} := {convert(value, kind, wanted)};")
+
+    def _take(self, station: Station, role: str, kind: str) -> str:
+        return convert(self._tag(station, role), iec_type(station.loop.signals[role]), kind)
+
+    def _wire(self, station: Station) -> None:
+        loop = station.loop
+        self.body += ["", comment(f"Loop {loop.name}")]
+        for role, signal in station.sensors.items():
+            self._send(station, role, self._point(station, signal))
+        if MAINTENANCE in loop.signals:
+            self._signal(station, MAINTENANCE, self._point(station, MAINTENANCE), "BOOL")
+        healthy, fallbacks = self._local_logic(station)
+        remote, latch = self._handover(station, healthy)
+        for role, output in station.outputs.items():
+            block = self._declare(f"{loop.name}_{role}_Output", "HilOutput")
+            actuator = self._point(station, output.signal)
+            if loop.unsupervised:
+                self.body.append(f"IF {self._clock}.First THEN")
+                self._send(station, role, fallbacks[role])
+                self.body[-1:] = [f"    {self.body[-1]}", "END_IF;"]
+            arguments = {
+                "Proposed": from_tag(loop.signals[role], self._tag(station, role)),
+                "Fallback": fallbacks[role],
+                "Position": actuator,
+                "Remote": remote,
+                "Latch": latch,
+                "Low": real(output.low),
+                "High": real(output.high),
+                "Slew": real(output.slew if math.isfinite(output.slew) else 0),
+                "Cycle": f"{self._clock}.Plant",
+            }
+            self._call(block, arguments)
+            self.body.append(f"{actuator} := {block}.Active;")
+            if f"{role}_active" in loop.signals:
+                self._send(station, f"{role}_active", f"{block}.Active")
+            elif not loop.may_write:
+                self._send(station, role, f"{block}.Active")
+
+    def _local_logic(self, station: Station) -> tuple[str, dict[str, str]]:
+        """Whether nothing has tripped, and each output's setpoint under local control."""
+        logic = station.process.logic
+        if logic is None:
+            return "", {role: self._point(station, o.local) for role, o in station.outputs.items()}
+        block = self._declare(f"{station.loop.name}_Logic", logic.block)
+        arguments = {
+            name: self._point(station, source) if isinstance(source, str) else real(source)
+            for name, source in logic.inputs.items()
+        }
+        self._call(block, arguments)
+        return f"NOT {block}.Tripped", {r: f"{block}.{out}" for r, out in logic.fallbacks.items()}
+
+    def _handover(self, station: Station, healthy: str) -> tuple[str, str]:
+        """The expressions for Remote and for Latch."""
+        loop = station.loop
+        permit = " AND ".join(filter(None, [self._point(station, PERMIT), healthy]))
+        if "plc_heartbeat" not in loop.signals:
+            return (permit, permit) if loop.unsupervised else ("FALSE", "FALSE")
+        block = self._declare(f"{loop.name}_Handover", "HilHandover")
+        arguments = {"Cycle": f"{self._clock}.Link", "Watchdog": real(self.plc.watchdog)}
+        if loop.supervised:
+            arguments = {
+                "Heartbeat": self._take(station, "heartbeat", "DINT"),
+                "Request": self._take(station, "request", "BOOL"),
+                "Permit": permit,
+                **arguments,
+                "ReadyAfter": real(station.ready_after),
+            }
+        self._call(block, arguments)
+        if loop.signals["plc_heartbeat"].tag.type is DataType.BOOL:
+            self._blink(station)
+        else:
+            self._signal(station, "plc_heartbeat", f"{block}.Count", "DINT")
+        if not loop.supervised:
+            return (permit, permit) if loop.unsupervised else ("FALSE", "FALSE")
+        self._signal(station, "ready", f"{block}.Ready", "BOOL")
+        self._signal(station, "remote", f"{block}.Remote", "BOOL")
+        return f"{block}.Remote", f"{block}.Latch"
+
+    def _blink(self, station: Station) -> None:
+        """A one-bit heartbeat must stand long enough for the gateway to see it."""
+        half = max(self.plc.scan, self.plc.stale / 4)
+        phase = self._declare(f"{station.loop.name}_Blink", "REAL")
+        self.body += [
+            f"{phase} := SEL({phase} >= {real(2 * half)}, {phase}, 0.0) + {self._clock}.Link;",
+            f"{self._tag(station, 'plc_heartbeat')} := {phase} > {real(half)};",
+        ]
+
+
+def _declaration(name: str, location: str, kind: str, about: str) -> str:
+    return f"{name}{f' AT {location}' if location else ''} : {kind};  {comment(about)}"

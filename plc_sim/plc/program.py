@@ -1,0 +1,104 @@
+"""A PLC's Structured Text program: compiled, bound by name, and run cycle by cycle."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from hilgw.links.memory import TagMemory
+from hilgw.problems import InputError, Problem
+from plc_sim.plc.field import Point, Terminals
+from plc_sim.plc.generator import SiteProgram, block_files
+from plc_sim.plc.names import IEC_TYPES, LINK_CYCLE
+from plc_sim.plc.programs import shipped
+from plc_sim.st import Instance, Source, compile_program
+
+Copy = tuple[Callable[[], float], Callable[[float], None]]
+
+
+def read_sources(paths: list[Path]) -> list[Source]:
+    """A folder stands for the .st files in it. Raises InputError."""
+    files = []
+    for path in paths:
+        found = (
+            sorted(p for p in path.iterdir() if p.suffix.lower() == ".st")
+            if path.is_dir()
+            else [path]
+        )
+        if not found:
+            raise InputError(Problem("holds no .st file", path))
+        files += found
+    return [Source.read(file) for file in dict.fromkeys(files)]
+
+
+class Program:
+    def __init__(self, generated: SiteProgram, own: list[Source]) -> None:
+        """What the user's files do not define comes from the shipped ones. Raises InputError."""
+        plc, field = generated.plc, generated.field
+        main = Source(Path(f"<program for {plc.name}>"), generated.text())
+        self.own, self.library = own, [*map(shipped, block_files(field)), main]
+        self._compiled = compile_program(own, self.library)
+        self._field = field
+        self._instance: Instance | None = None
+        self._inputs: list[Copy] = []
+        self._outputs: list[Copy] = []
+        self._set_link_cycle: Callable[[float], None] | None = None
+        #: By variable.
+        self.bound: dict[str, int | Point] = {}
+        problems = []
+        for key, variable in self._compiled.variables.items():
+            target = generated.names.targets.get(key)
+            if variable.constant or (target is None and key != LINK_CYCLE):
+                continue
+            if isinstance(target, int):
+                what, types = f"tag {plc.tags[target].name!r}", IEC_TYPES[plc.tags[target].type]
+            elif target is not None:
+                what = f"signal {target.signal!r}"
+                types = ("BOOL",) if field.signal(target).switch else ("REAL", "LREAL")
+            else:
+                what, types = "the cycle time", ("REAL", "LREAL")
+            if variable.type not in types:
+                message = f"{variable.name} binds to {what}, so it must be {' or '.join(types)}"
+                problems.append(Problem(message, variable.path, variable.line))
+            elif target is not None:
+                self.bound[key] = target
+        if problems:
+            raise InputError(*problems)
+        #: The tags and points that the program sets.
+        self.assigned = {
+            t for key, t in self.bound.items() if self._compiled.variables[key].assigned
+        }
+
+    def start(self, memory: TagMemory, terminals: Terminals) -> None:
+        """A warm start: every variable but the RETAIN ones takes its initial value."""
+        instance = self._instance = self._compiled.instantiate(self._instance)
+        self._inputs, self._outputs = [], []
+        for key, target in self.bound.items():
+            get, put = instance.getter(key), instance.setter(key)
+            variable = self._compiled.variables[key]
+            if isinstance(target, int):
+                read, write = partial(memory.raw.item, target), partial(memory.set, target)
+                if get():
+                    write(get())
+                put(read())
+                if memory.tags[target].writable or not variable.assigned:
+                    self._inputs.append((read, put))
+                if variable.assigned:
+                    self._outputs.append((get, write))
+            elif variable.assigned and self._field.signal(target).actuator:
+                put(terminals.reader(target)())
+                self._outputs.append((get, terminals.writer(target)))
+            else:
+                self._inputs.append((terminals.reader(target), put))
+        if LINK_CYCLE in self._compiled.variables:
+            self._set_link_cycle = instance.setter(LINK_CYCLE)
+
+    def cycle(self, link_seconds: float, plant_time: float) -> None:
+        """Read the inputs, run once, write the outputs. Raises ProgramFault."""
+        assert self._instance is not None
+        for read, put in self._inputs:
+            put(read())
+        if self._set_link_cycle:
+            self._set_link_cycle(link_seconds)
+        self._instance.cycle(round(plant_time * 1000))
+        for get, write in self._outputs:
+            write(get())

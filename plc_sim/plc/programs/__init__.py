@@ -1,0 +1,11 @@
+"""The function blocks that are shipped. The emulator runs these very files."""
+
+from pathlib import Path
+
+from plc_sim.st import Source
+
+HANDOVER = "handover.st"
+
+
+def shipped(name: str) -> Source:
+    return Source.read(Path(__file__).parent / name)

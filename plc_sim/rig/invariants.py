@@ -1,0 +1,54 @@
+"""Watches one loop's side of a PLC at every cycle, for what must hold whatever goes wrong."""
+
+import math
+
+from plc_sim.plc.soft_plc import SoftPlc
+
+#: For what a 32-bit REAL makes of a limit, and for a PLC's clock that counts whole milliseconds.
+_ROUNDING, _TICK = 4e-7, 0.001
+
+
+class Invariants:
+    def __init__(self, plc: SoftPlc, loop: str) -> None:
+        self._plc, self._station = plc, plc.field.stations[loop]
+        self._outputs = self._station.outputs
+        self._last: dict[str, float] = {}
+        self._plant_time = plc.field.clock.time
+        #: By output: the least and the greatest value sent to the actuator.
+        self.extremes = dict.fromkeys(self._outputs, (math.inf, -math.inf))
+        #: By output: the first value beyond its limits, and the worst rate beyond its slew.
+        self.out_of_limits: dict[str, float] = {}
+        self.too_fast: dict[str, float] = {}
+        #: The longest that the running PLC stayed remote after the heartbeat last changed.
+        self.longest_silence = 0.0
+        self._silence, self._heartbeat, self._was_remote = 0.0, 0.0, False
+        plc.observers.append(self._observe)
+
+    def signal(self, role: str) -> float:
+        """A handover signal, as the PLC's memory has it. 0 if it is unbound."""
+        binding = self._station.loop.signals.get(role)
+        return self._plc.memory.raw.item(binding.index) if binding else 0.0
+
+    def _observe(self, elapsed: float) -> None:
+        plant_seconds = self._plc.field.clock.time - self._plant_time
+        self._plant_time = self._plc.field.clock.time
+        for role, output in self._outputs.items():
+            value = self._station.commanded[output.signal]
+            least, greatest = self.extremes[role]
+            self.extremes[role] = (min(least, value), max(greatest, value))
+            last, slack = self._last.get(role, value), _ROUNDING * abs(value)
+            self._last[role] = value
+            if not (math.isfinite(value) and output.low - slack <= value <= output.high + slack):
+                self.out_of_limits.setdefault(role, value)
+            elif abs(value - last) > output.slew * (plant_seconds + _TICK) * 1.0001 + slack:
+                rate = abs(value - last) / max(plant_seconds, _TICK)
+                self.too_fast[role] = max(self.too_fast.get(role, 0.0), rate)
+
+        # The change came at some time within the cycle that saw it, and is dated to its start.
+        heartbeat = self.signal("heartbeat")
+        self._silence += elapsed
+        if self._was_remote and self._plc.running:
+            self.longest_silence = max(self.longest_silence, self._silence)
+        if heartbeat != self._heartbeat:
+            self._silence, self._heartbeat = elapsed, heartbeat
+        self._was_remote = self._plc.running and bool(self.signal("remote"))
