@@ -1,0 +1,41 @@
+"""What exactly was tested: the versions, and a hash of every file that shaped the test."""
+
+import hashlib
+import os
+import platform
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+
+from hilgw.site.model import Site
+from plc_sim.plc.soft_plc import SoftPlc
+
+
+def versions() -> dict[str, str]:
+    packages = ("hilgw", "pymodbus", "asyncua", "numpy", "numba", "lark")
+    return {"Python": platform.python_version(), **{name: version(name) for name in packages}}
+
+
+def file_hashes(site: Site, plcs: Iterable[SoftPlc], scenarios: Iterable[Path]) -> dict[str, str]:
+    """The user's files go by their paths from the site's folder. sha256sum gives the same."""
+    paths = [site.source.path]
+    built_in: dict[str, bytes] = {}
+    for plc in plcs:
+        paths += filter(None, [plc.spec.tags.file])
+        paths += [source.path for source in plc.program.own]
+        paths += [file for station in plc.field.stations.values() for file in station.process.files]
+        built_in |= {f"built in: {s.path.name}": s.text.encode() for s in plc.program.library}
+    own = {_name(path, site.folder): path.read_bytes() for path in (*paths, *scenarios)}
+    return {name: hashlib.sha256(data).hexdigest() for name, data in (own | built_in).items()}
+
+
+def combined(hashes: dict[str, str]) -> str:
+    """Of the contents alone, so that it does not depend on where the site is kept."""
+    return hashlib.sha256("".join(sorted(hashes.values())).encode()).hexdigest()
+
+
+def _name(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return str(path)

@@ -1,0 +1,73 @@
+"""The standard case of a loop's control performance."""
+
+from collections.abc import Iterator
+
+from hilgw.controllers.pid_law import Tuning
+from plc_sim.acceptance.loop_trial import Case, LoopTrial
+from plc_sim.acceptance.trial import span
+from plc_sim.plc.processes import StepTest
+from plc_sim.plc.station import Station
+
+#: Settled is within this share of the step, for this share of the time allowed.
+_BAND, _DWELL = 0.05, 0.125
+
+
+def process_cases(station: Station) -> Iterator[Case]:
+    test = station.process.step_test
+    plant = test.plant if isinstance(test, StepTest) else {}
+    yield Case(
+        "set-point step", "The loop brings the plant from rest to its set point.", _step, plant
+    )
+
+
+async def _step(t: LoopTrial) -> None:
+    test, spec = t.station.process.step_test, t.spec
+    if not isinstance(test, StepTest):
+        t.leave_untested("The loop reaches its set point", test)
+    assert spec.setpoint is not None
+    assert isinstance(spec.parameters, Tuning)
+    integrates = spec.parameters.ti > 0
+    low, high = spec.setpoint_limits
+
+    def measured() -> float:
+        return t.station.true_value(test.signal)
+
+    start, target = measured(), spec.setpoint
+    if abs(target - start) < abs(test.least_step):  # it rests on its set point, so go elsewhere
+        target = min(max(start + test.least_step, low), high)
+    t.change("set point at rest", setpoint=min(max(start, low), high))
+    await t.take_control()
+    speed = await t.go_fast()
+    t.change(f"set point {target:.5g}", setpoint=target)
+
+    clock, size = t.plc.field.clock, abs(target - start)
+    allowed = t.station.settle_time or test.settle_time
+    began = since = clock.time
+    # Without integral action an offset remains, so the band is around wherever it comes to rest.
+    centre = target if integrates else start
+    overshoot = 0.0
+
+    def decided() -> bool:
+        nonlocal since, centre, overshoot
+        value = measured()
+        overshoot = max(overshoot, (value - target) / (target - start or 1.0))
+        if abs(value - centre) > (_BAND if integrates else _BAND / 10) * size:
+            since, centre = clock.time, target if integrates else value
+        lost = not t.is_in("controlling") or abs(value - target) > 3 * size
+        return lost or since - began > allowed or clock.time - since >= _DWELL * allowed
+
+    await t.rig.clock.run(2 * allowed / speed, decided)
+    settled = clock.time - since >= _DWELL * allowed and abs(measured() - target) < size
+    goal = f"within {_BAND:.0%} of the step of" if integrates else "nearer to"
+    outcome = f"it is at {measured():.5g} after {span(clock.time - began)}; {t.situation()}"
+    if settled:
+        outcome = (
+            f"after {span(since - began)}, with {overshoot:.0%} overshoot; it ends at "
+            f"{measured():.5g}"
+        )
+    t.judge(
+        f"From {start:.5g}, it settles {goal} {f'{target:.5g} {spec.setpoint_unit}'.strip()} "
+        f"in {span(allowed)} of plant time, and stays for {span(_DWELL * allowed)}",
+        settled,
+        outcome,
+    )

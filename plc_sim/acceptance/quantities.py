@@ -1,0 +1,106 @@
+"""What a scenario can look at, and whether it is as expected."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hilgw.problems import InputError, suggest
+from hilgw.runtime.image import present
+from hilgw.runtime.states import State
+from hilgw.site.schema import Mode
+from plc_sim.acceptance.scenario import Expect
+from plc_sim.rig.rig import Rig
+
+Value = bool | float | str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    #: None while it has no value, which meets no expectation.
+    read: Callable[[], Value]
+    #: For a word, those that it can be; for a flag, True and False; for a number, nothing.
+    choices: tuple[str | bool, ...] = ()
+
+
+_FLAG = (True, False)
+
+
+def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
+    """Raises InputError."""
+    spec, plc, station = rig.site.loops[loop], rig.plc(loop), rig.station(loop)
+    prefix, _, rest = name.partition(".")
+    if prefix == "plant" and rest:
+        signal = station.find(rest)
+        if station.signals[signal].switch:
+            return Quantity(lambda: bool(station.true_value(signal)), _FLAG)
+        return Quantity(lambda: station.true_value(signal))
+    if prefix == "tag" and rest:
+        tags = plc.spec.tags
+        if rest not in tags.index:
+            raise InputError(f"there is no tag {rest!r}{suggest(rest, tags.index)}")
+        index = tags.index[rest]
+        flag = isinstance(present(tags[index], 0), bool)
+        return Quantity(lambda: present(tags[index], plc.memory.raw.item(index)), _FLAG * flag)
+
+    def of_gateway(read: Callable[[], Value], choices: tuple[str | bool, ...] = ()) -> Quantity:
+        return Quantity(lambda: read() if rig.gateway_runs else None, choices)
+
+    def role_value(role: str) -> Quantity:
+        return of_gateway(lambda: (rig.loop(loop)["inputs"] | rig.loop(loop)["outputs"])[role])
+
+    roles = [role.name for role in (*spec.roles.inputs, *spec.roles.outputs)]
+    sources = (f"loop.{loop}", f"plc.{spec.plc}")
+    known = {
+        **{role: role_value(role) for role in roles if role in spec.signals},
+        "state": of_gateway(lambda: rig.state(loop), tuple(map(str, State))),
+        "mode": of_gateway(
+            lambda: str(rig.gateway.loops[loop].handover.mode), tuple(map(str, Mode))
+        ),
+        "connected": of_gateway(lambda: rig.gateway.scanners[spec.plc].connected, _FLAG),
+        "alarm": of_gateway(
+            lambda: any(alarm.source in sources for alarm in rig.gateway.journal.alarms()), _FLAG
+        ),
+        "remote": Quantity(lambda: rig.remote(loop), _FLAG),
+    }
+    if name not in known:
+        hint = suggest(name, [*known, "tag.NAME", "plant.SIGNAL"])
+        raise InputError(f"there is no quantity {name!r}{hint}")
+    return known[name]
+
+
+def check_comparison(quantity: Quantity, step: Expect) -> None:
+    """Raises InputError if the expectation could never be met."""
+    if quantity.choices == _FLAG:
+        if not isinstance(step.is_, bool):
+            raise InputError(f"{step.expect} needs `is = true` or `is = false`")
+    elif quantity.choices:
+        if step.is_ not in quantity.choices:
+            hint = suggest(str(step.is_), map(str, quantity.choices))
+            raise InputError(f"{step.expect} needs `is` and one of its words{hint}")
+    elif isinstance(step.is_, bool | str):
+        raise InputError(f"{step.expect} is a number")
+
+
+def meets(value: Value, step: Expect) -> bool:
+    if value is None or isinstance(value, bool | str) or isinstance(step.is_, bool | str):
+        return value == step.is_
+    if step.is_ is not None:
+        return math.isclose(value, step.is_, rel_tol=1e-6, abs_tol=step.tolerance)
+    return (step.above is None or value > step.above) and (step.below is None or value < step.below)
+
+
+def show(value: Value) -> str:
+    if value is None:
+        return "unknown"
+    return str(value).lower() if isinstance(value, bool | str) else f"{value:.6g}"
+
+
+def wording(step: Expect) -> str:
+    if step.is_ is not None:
+        return f"{step.expect} is {show(step.is_)}" + (
+            f" ± {step.tolerance:g}" if step.tolerance else ""
+        )
+    bounds = (("above", step.above), ("below", step.below))
+    return f"{step.expect} is " + " and ".join(
+        f"{word} {x:g}" for word, x in bounds if x is not None
+    )

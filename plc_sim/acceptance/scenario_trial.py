@@ -1,0 +1,131 @@
+"""Runs a scenario on the rig."""
+
+from hilgw.problems import InputError, Problem
+from hilgw.site.schema import Mode
+from plc_sim.acceptance.loop_trial import USER
+from plc_sim.acceptance.quantities import check_comparison, find_quantity, meets, show, wording
+from plc_sim.acceptance.scenario import Do, Expect, Scenario
+from plc_sim.acceptance.trial import CannotGoOnError, Trial
+from plc_sim.plc.actions import Action
+from plc_sim.plc.faults import choose, prepare
+from plc_sim.rig.rig import Rig
+
+
+def tested_loops(scenario: Scenario, loops: list[str]) -> list[str]:
+    """Raises InputError."""
+    try:
+        return [choose("loop", scenario.header.loop, loops)] if scenario.header.loop else loops
+    except InputError as error:
+        raise InputError(scenario.file.problem(("loop",), str(error))) from None
+
+
+class ScenarioTrial(Trial):
+    def __init__(self, rig: Rig, scenario: Scenario) -> None:
+        self._scenario, self._header = scenario, scenario.header
+        self._loops = tested_loops(scenario, list(rig.site.loops))
+        super().__init__(rig, self._loops)
+        self._zero = 0.0
+
+    def problems(self) -> list[Problem]:
+        """What in the scenario does not fit the site. The rig need not have started."""
+        rig, file, problems = self.rig, self._scenario.file, []
+        if not self._loops:
+            return [Problem("the site has no loop to test", file.path)]
+        for plc in rig.site.plcs:
+            if fault := rig.site.speed_fault(plc, self._header.speed):
+                problems.append(file.problem(("speed",), fault))
+        for number, step in self._scenario.steps.items():
+            try:
+                if isinstance(step, Expect):
+                    check_comparison(find_quantity(rig, self._loop(step), step.expect), step)
+                elif step.do == "change":
+                    self._loop(step)
+                elif step.kind.target != "gateway":
+                    prepare(rig.emulator, self._aimed(step))
+            except InputError as error:
+                key = "expect" if isinstance(step, Expect) else "do"
+                problems.append(file.problem(("step", number, key), str(error)))
+        return problems
+
+    async def run(self) -> None:
+        rig, mode = self.rig, self._header.mode
+        for name in self._loops:
+            self._change(name, "The loop starts in its mode", {"mode": mode})
+        if mode in (Mode.MANUAL, Mode.AUTO):
+            patience = max(
+                2 * rig.plc(name).spec.watchdog
+                + rig.station(name).ready_after
+                + rig.site.loops[name].hold
+                for name in self._loops
+            )
+            await self.becomes(
+                "The gateway takes control",
+                lambda: all(rig.state(name) == "controlling" for name in self._loops),
+                patience,
+            )
+        if self._header.speed != 1:
+            await self.act(Action(do="speed", value=self._header.speed))
+        self._zero = self._now()
+        for number, step in self._scenario.steps.items():
+            wait = step.after if step.at is None else self._zero + step.at - self._now()
+            await rig.run(self._link_seconds(max(wait or 0.0, 0.0)))
+            line = f"Line {self._scenario.file.line(('step', number))}"
+            await (self._expect(step, line) if isinstance(step, Expect) else self._do(step, line))
+
+    def _now(self) -> float:
+        link_time, plant_time = self.recorders[self._loops[0]].times()
+        return plant_time if self._header.clock == "plant" else link_time
+
+    def _link_seconds(self, seconds: float) -> float:
+        speed = self.rig.plc(self._loops[0]).field.clock.speed
+        return seconds / speed if self._header.clock == "plant" else seconds
+
+    def _loop(self, step: Do | Expect) -> str:
+        return choose("loop", step.loop, self.rig.site.loops if step.loop else self._loops)
+
+    def _aimed(self, step: Do) -> Do:
+        if step.loop or step.plc or step.kind.target == "time":
+            return step
+        return step.model_copy(update={"loop": self._header.loop})
+
+    def _change(self, loop: str, what: str, changes: dict[str, object]) -> None:
+        try:
+            self.rig.gateway.change(loop, USER, **changes)  # type: ignore[arg-type]
+        except InputError as error:
+            self.judge(what, False, f"the gateway refused: {error}")
+            raise CannotGoOnError from None
+
+    async def _do(self, step: Do, line: str) -> None:
+        rig = self.rig
+        if step.kind.target != "gateway":
+            await self.act(self._aimed(step))
+            return
+        if rig.gateway_runs == (step.do == "gateway-start"):
+            state = "is running already" if rig.gateway_runs else "is not running"
+            self.judge(f"{line}: {step.do}", False, f"the gateway {state}")
+            raise CannotGoOnError
+        self.mark(" ".join(f"{key} {value}" for key, value in step.changes().items()) or step.do)
+        if step.do == "change":
+            self._change(self._loop(step), f"{line}: the change is taken", step.changes())
+        elif step.do == "gateway-start":
+            rig.restart_gateway()
+        else:
+            await (rig.kill_gateway() if step.do == "gateway-kill" else rig.stop_gateway())
+
+    async def _expect(self, step: Expect, line: str) -> None:
+        read = find_quantity(self.rig, self._loop(step), step.expect).read
+        expected = f"{line}: {wording(step)}"
+
+        def holds() -> bool:
+            return meets(read(), step)
+
+        def describe() -> str:
+            return f"it is {show(read())}; {self.situation()}"
+
+        scale = self._link_seconds(1.0)
+        if step.within:
+            await self.becomes(expected, holds, step.within * scale, describe, scale)
+        if step.for_:
+            await self.stays(expected, holds, step.for_ * scale, describe, scale)
+        if not (step.within or step.for_):
+            self.judge(expected, holds(), f"it is {show(read())}" if holds() else describe())

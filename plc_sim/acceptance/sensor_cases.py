@@ -1,0 +1,167 @@
+"""The standard cases of a loop's measurements: each way in which a sensor can lie."""
+
+import math
+from collections.abc import Awaitable, Callable, Iterator
+from functools import partial
+
+from hilgw.controllers.base import Role
+from plc_sim.acceptance.loop_trial import Case, LoopTrial
+from plc_sim.plc.station import MAINTENANCE, Station
+
+_NOTICES = "The gateway notices"
+#: A drift is made to leave the range in so many scans.
+_DRIFT_SCANS = 20
+
+
+def sensor_cases(station: Station) -> Iterator[Case]:
+    faults: dict[str, tuple[str, Callable[[Role, LoopTrial], Awaitable[None]]]] = {
+        "NaN": ("The sensor gives no number.", _nan),
+        "frozen": ("The sensor sticks at a believable value.", _frozen),
+        "drifting": (
+            "The sensor drifts out of its range. Within it, no drift can be seen.",
+            _drift,
+        ),
+        "spiking": ("The sensor gives a wild reading for two scans.", _spike),
+        "noisy": ("The sensor becomes very noisy.", _noise),
+    }
+    for role in station.loop.roles.inputs:
+        if role.name in station.sensors:
+            for name, (purpose, run) in faults.items():
+                yield Case(f"sensor {name}: {role.name}", purpose, partial(run, role))
+    if MAINTENANCE in station.loop.signals:
+        yield Case("maintenance", "The probe is taken out and cleaned.", _maintenance)
+
+
+def _unguarded(t: LoopTrial, role: Role, keys: str) -> None:
+    where = f"[loop.{t.name}.checks.{role.name}]"
+    t.leave_untested(_NOTICES, f"it would act on the false reading; set {keys} in {where}")
+
+
+async def _is_caught(t: LoopTrial, role: Role, within: float, *, lasting: bool = True) -> None:
+    def refused() -> bool:
+        return t.rig.loop(t.name)["inputs"][role.name] is None
+
+    if role.optional:
+        await t.becomes("The gateway sets the reading aside", refused, within)
+        await t.stays("The loop runs on without it", lambda: t.is_in("controlling"), t.watchdog)
+        return
+    await t.becomes("The gateway holds the loop", lambda: t.is_in("holding"), within)
+    if not lasting:
+        return
+    held, moved = dict(t.loop.outputs), []
+    t.plc.observers.append(lambda _: moved.append(t.is_in("holding") and t.loop.outputs != held))
+    await t.is_released(2 * t.spec.hold + t.moment)
+    t.judge(
+        "The outputs hold still meanwhile",
+        not any(moved),
+        "they moved" if any(moved) else "they did",
+    )
+    if t.spec.supervised:
+        await t.falls_back(t.moment)
+
+
+async def _nan(role: Role, t: LoopTrial) -> None:
+    binding, checks = t.spec.signals[role.name], t.spec.checks[role.name]
+    tag = binding.tag
+    shown = binding.conversion.apply(tag.type.range[1] * tag.scale + tag.offset)
+    if not (
+        tag.type.is_float or tag.no_value is not None or not checks.low <= shown <= checks.high
+    ):
+        _unguarded(t, role, "min and max")
+    await t.take_control()
+    await t.do("sensor-nan", signal=role.name)
+    await _is_caught(t, role, t.moment)
+
+
+async def _frozen(role: Role, t: LoopTrial) -> None:
+    frozen = t.spec.checks[role.name].frozen
+    if frozen is None:
+        return _unguarded(t, role, "frozen")
+    await t.take_control()
+    speed = await t.go_fast(frozen / (20 * t.scan))
+    await t.stays("A live sensor is believed", lambda: t.is_in("controlling"), 1.5 * frozen / speed)
+    await t.do("sensor-frozen", signal=role.name)
+    return await _is_caught(t, role, frozen / speed + t.moment)
+
+
+async def _drift(role: Role, t: LoopTrial) -> None:
+    checks = t.spec.checks[role.name]
+    limit = _limit_in_reach(t, role)
+    if limit is None:
+        return _unguarded(t, role, "min or max")
+    await t.take_control()
+    speed, signal = await t.go_fast(), t.station.process.signals[role.name]
+    distance = limit - t.station.read(signal)
+    await t.do("sensor-drift", signal=role.name, value=distance, time=_DRIFT_SCANS * t.scan * speed)
+    await t.becomes(
+        f"The reading leaves its range, {checks.low:.5g} to {checks.high:.5g}",
+        lambda: (
+            not checks.low <= t.station.read(signal) <= checks.high or not t.is_in("controlling")
+        ),
+        50 * _DRIFT_SCANS * t.scan,
+    )
+    return await _is_caught(t, role, t.moment)
+
+
+async def _spike(role: Role, t: LoopTrial) -> None:
+    checks, limit = t.spec.checks[role.name], _limit_in_reach(t, role)
+    if checks.rate is None and limit is None:
+        return _unguarded(t, role, "rate")
+    await t.take_control()
+    reading = t.station.read(t.station.process.signals[role.name])
+    if checks.rate is not None:
+        height = 2 * checks.rate * max(1.0, t.moment / checks.per)
+    else:
+        assert limit is not None
+        height = 1.5 * (limit - reading)
+    await t.do("sensor-spike", signal=role.name, value=height, time=2 * t.moment / 3)
+    await _is_caught(t, role, t.moment, lasting=False)
+    if not role.optional:
+        before = dict(t.loop.outputs)
+        await t.stays(
+            "The outputs hold still",
+            lambda: t.loop.outputs == before or not t.is_in("holding"),
+            t.moment,
+        )
+        await t.becomes(
+            "The loop goes on, or lets go if its rate check outlasts `hold`",
+            lambda: t.is_in("controlling", "released"),
+            t.spec.hold + t.moment,
+        )
+    return None
+
+
+async def _noise(role: Role, t: LoopTrial) -> None:
+    checks = t.spec.checks[role.name]
+    if checks.rate is None:
+        return _unguarded(t, role, "rate")
+    await t.take_control()
+    deviation = 10 * checks.rate * max(1.0, t.moment / checks.per)
+    await t.do("sensor-noise", signal=role.name, value=deviation)
+    return await _is_caught(t, role, 4 * t.moment)
+
+
+async def _maintenance(t: LoopTrial) -> None:
+    await t.take_control()
+    await t.do("set", signal=MAINTENANCE, value=1)
+    await t.becomes("The gateway holds the loop", lambda: t.is_in("holding"), t.moment)
+    held = dict(t.loop.outputs)
+    await t.do("sensor-nan")
+    seconds = min(t.spec.hold + 3 * t.moment, t.spec.maintenance_limit / 2)
+    await t.stays(
+        "It keeps control with its outputs still, whatever the probe reads",
+        lambda: t.is_in("holding") and t.loop.outputs == held,
+        seconds,
+    )
+    await t.do("sensor-mend")
+    await t.do("set", signal=MAINTENANCE, value=0)
+    await t.becomes("The loop goes on", lambda: t.is_in("controlling"), t.moment)
+
+
+def _limit_in_reach(t: LoopTrial, role: Role) -> float | None:
+    """A limit of the range that the tag's type lets a reading pass."""
+    binding, checks = t.spec.signals[role.name], t.spec.checks[role.name]
+    tag = binding.tag
+    ends = sorted(binding.conversion.apply(raw * tag.scale + tag.offset) for raw in tag.type.range)
+    limits = (checks.high, checks.low)
+    return next((x for x in limits if math.isfinite(x) and ends[0] < x < ends[1]), None)

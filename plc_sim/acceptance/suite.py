@@ -1,0 +1,162 @@
+"""The acceptance test of a site: every standard case of every loop, and the user's scenarios."""
+
+import contextlib
+import copy
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hilgw.problems import InputError, Problem
+from hilgw.site.model import Site
+from hilgw.site.schema import Mode
+from plc_sim.acceptance import fingerprint
+from plc_sim.acceptance.handover_cases import handover_cases
+from plc_sim.acceptance.loop_trial import Case, LoopTrial
+from plc_sim.acceptance.process_cases import process_cases
+from plc_sim.acceptance.results import CaseResult, Results, Verdict
+from plc_sim.acceptance.scenario import Scenario, read_scenario
+from plc_sim.acceptance.scenario_trial import ScenarioTrial, tested_loops
+from plc_sim.acceptance.sensor_cases import sensor_cases
+from plc_sim.acceptance.trial import CannotGoOnError, Trial
+from plc_sim.plc.faults import choose
+from plc_sim.plc.soft_plc import build_plcs
+from plc_sim.rig.rig import Rig
+
+T = TypeVar("T", bound=Trial)
+
+SCENARIOS = "scenarios"
+
+
+@dataclass(frozen=True, slots=True)
+class Planned:
+    group: str
+    name: str
+    run: Callable[[], Awaitable[CaseResult]]
+
+
+class Suite:
+    def __init__(self, site: Site, scenarios: Sequence[Path] = (), *, sockets: bool = True) -> None:
+        """Checks the site's `[emulate]`, its programs and the scenarios. Raises InputError."""
+        self._site, self._sockets = site, sockets
+        self._plcs = build_plcs(site)
+        self._notes = [str(warning) for warning in site.warnings]
+        self._notes += [note for plc in self._plcs.values() for note in plc.notes()]
+        self.plan = []
+        for loop in site.loops.values():
+            station = self._plcs[loop.plc].field.stations[loop.name]
+            handover = list(handover_cases(station))
+            cases = (*handover[:2], *process_cases(station), *handover[2:], *sensor_cases(station))
+            self.plan += [
+                Planned(loop.name, case.name, partial(self._run_case, loop.name, case))
+                for case in cases
+            ]
+        problems: list[Problem] = []
+        for path in scenarios:
+            try:
+                self.plan.append(self._plan_scenario(read_scenario(path)))
+            except InputError as error:
+                problems += error.problems
+        if problems:
+            raise InputError(*problems)
+        if not self.plan:
+            raise InputError(Problem("the site has no loop to test", site.source.path))
+        self._files = fingerprint.file_hashes(site, self._plcs.values(), scenarios)
+
+    def narrow(self, loops: Collection[str], words: Collection[str]) -> None:
+        """Keep the cases of these loops whose names hold any of these words. Raises InputError."""
+        groups = [choose("loop", loop, self._site.loops) for loop in loops]
+        kept = [
+            case
+            for case in self.plan
+            if (not groups or case.group in groups)
+            and (not words or any(word.casefold() in case.name.casefold() for word in words))
+        ]
+        if not kept:
+            names = ", ".join(dict.fromkeys(case.name for case in self.plan))
+            raise InputError(f"no case is left; the cases are: {names}")
+        if len(kept) < len(self.plan):
+            self._notes.append(f"This is a partial test: {len(kept)} of {len(self.plan)} cases.")
+        self.plan = kept
+
+    async def run(self, on_result: Callable[[CaseResult], None] = lambda _: None) -> Results:
+        cases = []
+        for planned in self.plan:
+            cases.append(await planned.run())
+            on_result(cases[-1])
+        return Results(
+            site=self._site.name,
+            links={name: str(plc.device.endpoint) for name, plc in self._site.plcs.items()},
+            versions=fingerprint.versions(),
+            files=self._files,
+            configuration_hash=fingerprint.combined(self._files),
+            notes=self._notes,
+            cases=cases,
+        )
+
+    def _rig(self, site: Site) -> Rig:
+        """Every loop starts off, in real time, whatever the site file says."""
+        loops = {name: replace(loop, mode=Mode.OFF) for name, loop in site.loops.items()}
+        return Rig(replace(site, loops=loops), sockets=self._sockets, speed=1.0)
+
+    async def _run_case(self, loop: str, case: Case) -> CaseResult:
+        site, plc = self._site, self._site.loops[loop].plc
+        loops = {other.name: other for other in site.loops_on(plc)}
+        alone = replace(site, plcs={plc: site.plcs[plc]}, loops=loops)
+        trial = LoopTrial(self._rig(_with_plant(alone, [loop], case.plant)), loop)
+        return await _conduct(loop, case.name, case.purpose, trial, case.run)
+
+    def _plan_scenario(self, scenario: Scenario) -> Planned:
+        loops = tested_loops(scenario, list(self._site.loops))
+        site = _with_plant(self._site, loops, scenario.header.emulate)
+        try:
+            problems = ScenarioTrial(self._rig(site), scenario).problems()
+        except InputError as error:  # the site was sound without this scenario's keys
+            problems = [_moved(problem, site, scenario) for problem in error.problems]
+        if problems := [*scenario.problems, *problems]:
+            raise InputError(*sorted(problems, key=lambda problem: problem.line or 0))
+
+        async def run() -> CaseResult:
+            trial = ScenarioTrial(self._rig(site), scenario)
+            purpose = scenario.header.purpose
+            return await _conduct(SCENARIOS, scenario.name, purpose, trial, ScenarioTrial.run)
+
+        return Planned(SCENARIOS, scenario.name, run)
+
+
+async def _conduct(
+    group: str, name: str, purpose: str, trial: T, run: Callable[[T], Awaitable[None]]
+) -> CaseResult:
+    async with trial.rig as rig:
+        with contextlib.suppress(CannotGoOnError):
+            await run(trial)
+        duration = rig.clock.now()
+    ran = duration > 0 or all(check.verdict is not Verdict.NOT_TESTED for check in trial.checks)
+    if ran:
+        trial.judge_invariants()
+    trends = [recorder.trend for recorder in trial.recorders.values() if ran]
+    return CaseResult(
+        group, name, purpose, trial.top_speed, duration, trial.checks, trial.marks, trends
+    )
+
+
+def _with_plant(site: Site, loops: list[str], keys: Mapping[str, Any]) -> Site:
+    if not keys:
+        return site
+    source = copy.copy(site.source)
+    source.data = copy.deepcopy(source.data)
+    for name in loops:
+        table = source.data
+        for key in ("emulate", site.loops[name].plc, "loop", name):
+            table = table.setdefault(key, {})
+        table.update(keys)
+    return replace(site, source=source)
+
+
+def _moved(problem: Problem, site: Site, scenario: Scenario) -> Problem:
+    if problem.file != site.source.path:
+        return problem
+    place, _, message = problem.message.partition(": ")
+    key = next((key for key in scenario.header.emulate if key in place.split(".")), None)
+    return scenario.file.problem(("emulate", key) if key else ("emulate",), message)

@@ -1,0 +1,60 @@
+"""Records a loop's trend from both ends of the link."""
+
+import math
+from collections.abc import Callable
+
+from plc_sim.acceptance.results import Series, Trend
+from plc_sim.plc.station import Station
+from plc_sim.rig.rig import Rig
+
+
+class Recorder:
+    def __init__(self, rig: Rig, loop: str) -> None:
+        self.trend = Trend(loop)
+        self._rig, self._plc = rig, rig.plc(loop)
+        self._spec = spec = rig.site.loops[loop]
+        self._start = (rig.clock.now(), self._plc.field.clock.time)
+        self._sources: list[Callable[[], float | None]] = []
+        station = rig.station(loop)
+        for role in spec.roles.inputs:
+            if role.name in station.sensors:
+                self._add_input(station, role.name, is_controlled=role == spec.roles.setpoint)
+        for name in station.outputs:
+            self._add_output(station, name)
+        self._plc.observers.append(self._sample)
+
+    def times(self) -> tuple[float, float]:
+        """Link time and plant time since the start."""
+        return self._rig.clock.now() - self._start[0], self._plc.field.clock.time - self._start[1]
+
+    def _add(self, name: str, role: str, source: Callable[[], float | None]) -> None:
+        self.trend.series.append(Series(name, self._spec.signals[role].unit, role))
+        self._sources.append(source)
+
+    def _add_input(self, station: Station, role: str, *, is_controlled: bool) -> None:
+        rig, loop, signal = self._rig, self._spec.name, station.process.signals[role]
+        self._add(f"{role}, true", role, lambda: station.true_value(signal))
+        self._add(f"{role}, as the sensor reads it", role, lambda: station.read(signal))
+        if is_controlled:
+            self._add("set point", role, lambda: rig.gateway.loops[loop].configuration.setpoint)
+
+    def _add_output(self, station: Station, role: str) -> None:
+        rig, loop, signal = self._rig, self._spec.name, station.outputs[role].signal
+
+        def proposed() -> float | None:
+            return rig.gateway.loops[loop].outputs.get(role) if rig.gateway_runs else None
+
+        self._add(f"{role}, to the actuator", role, lambda: station.commanded[signal])
+        self._add(f"{role}, from the gateway", role, proposed)
+
+    def _sample(self, _: float) -> None:
+        trend, loop = self.trend, self._spec.name
+        link_time, plant_time = self.times()
+        trend.link_times.append(link_time)
+        trend.plant_times.append(plant_time)
+        trend.states.append(self._rig.state(loop))
+        remote = "remote" if self._rig.remote(loop) else "local"
+        trend.plc_states.append(remote if self._plc.running else "stopped")
+        for series, source in zip(trend.series, self._sources, strict=True):
+            value = source()
+            series.values.append(value if value is not None and math.isfinite(value) else None)

@@ -1,0 +1,101 @@
+"""`plc-sim test`."""
+
+import asyncio
+import gc
+import logging
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hilgw.cli.arguments import SiteArgument, open_site, site_file
+from hilgw.cli.output import CommandError, JsonFlag, print_json
+from hilgw.cli.text import printable
+from hilgw.problems import InputError, Problem
+
+if TYPE_CHECKING:
+    from plc_sim.acceptance.results import CaseResult, Results
+
+
+def run_acceptance(
+    site: SiteArgument,
+    report: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write report.html and junit.xml here.")
+    ] = None,
+    scenario: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Add this to those in scenarios/ beside the site."),
+    ] = None,
+    loop: Annotated[list[str] | None, typer.Option(help="Only this loop's cases.")] = None,
+    case: Annotated[
+        list[str] | None, typer.Option(help="Only cases whose names hold this.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the acceptance test against the emulator. No address in the site file is connected to."""
+    from plc_sim.acceptance.results import Verdict
+    from plc_sim.acceptance.suite import SCENARIOS, Suite
+    from plc_sim.rig.virtual_clock import RigError
+
+    loaded = open_site(site_file(site))
+    files = [*sorted((loaded.folder / SCENARIOS).glob("*.toml")), *(scenario or ())]
+    suite = Suite(loaded, list({path.resolve(): path for path in files}.values()))
+    suite.narrow(loop or (), case or ())
+    if report:
+        try:
+            report.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(Problem(f"cannot be made: {error.strerror}", report)) from error
+    logging.disable(logging.WARNING)  # the alarms are the point here, and are in the report
+    gc.freeze()
+    try:
+        results = asyncio.run(suite.run(lambda result: None if as_json else _show(result)))
+    except (RigError, OSError) as error:
+        raise CommandError(f"the test rig failed, so nothing is proven: {error}") from error
+    page = _write(results, report) if report else None
+    if as_json:
+        print_json(_summary(results, page))
+    else:
+        print("\n" + ", ".join(f"{results.count(verdict)} {verdict}" for verdict in Verdict))
+        if page:
+            print(f"The report is {page}")
+    if not results.passed:
+        raise typer.Exit(1)
+
+
+def _show(result: "CaseResult") -> None:
+    verdict = result.verdict if result.verdict == "passed" else result.verdict.upper()
+    print(printable(f"{verdict:10}  {result.group}: {result.name}"), flush=True)
+    for check in result.checks:
+        if check.verdict != "passed":
+            print(printable(f"{'':12}  expected: {check.expected}"))
+            print(printable(f"{'':12}  measured: {check.measured}"), flush=True)
+
+
+def _write(results: "Results", folder: Path) -> Path:
+    from plc_sim.acceptance.report import write_report
+
+    try:
+        return write_report(results, folder)
+    except OSError as error:
+        raise CommandError(f"the report cannot be written: {error}") from error
+
+
+def _summary(results: "Results", page: Path | None) -> dict[str, Any]:
+    cases = [
+        {
+            "group": case.group,
+            "name": case.name,
+            "verdict": case.verdict,
+            "speed": case.speed,
+            "checks": [asdict(check) for check in case.checks],
+        }
+        for case in results.cases
+    ]
+    return {
+        "passed": results.passed,
+        "configuration_hash": results.configuration_hash,
+        "report": str(page) if page else None,
+        "cases": cases,
+    }
