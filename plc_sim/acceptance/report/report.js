@@ -1,0 +1,18 @@
+"use strict";
+
+// A trend is drawn as it nears the screen, so a long report opens at once; and all before printing.
+const waiting = new Set(document.querySelectorAll(".plot"));
+
+function draw(plot) {
+  if (!waiting.delete(plot)) return;
+  const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
+  plot.replaceChildren();
+  Plotly.newPlot(plot, data, layout, { displayModeBar: false, showTips: false, doubleClick: "reset" });
+}
+
+const observer = new IntersectionObserver(
+  (entries) => entries.filter((entry) => entry.isIntersecting).forEach(({ target }) => draw(target)),
+  { rootMargin: "600px" },
+);
+waiting.forEach((plot) => observer.observe(plot));
+addEventListener("beforeprint", () => waiting.forEach(draw));
