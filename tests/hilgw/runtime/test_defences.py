@@ -1,12 +1,9 @@
 """Input checks and maintenance, with the real gateway against the real emulator."""
 
 import math
-from dataclasses import replace
 
 import pytest
 
-from hilgw.controllers.base import Role
-from hilgw.runtime.inputs import Inputs
 from hilgw.runtime.journal import Priority
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
@@ -83,21 +80,6 @@ async def test_manual_is_unaffected_by_a_failed_check(pid_rig):
     rig.gateway.change("level", "test", outputs={"out": 45})
     await rig.run(2 * HOLD)
     assert (view(rig)["state"], peek(rig, "P101_SP_ACT")) == ("controlling", 45)
-
-
-async def test_an_optional_input_that_fails_is_left_out(pid_rig):
-    rig = await pid_rig()
-    await rig.run(1)
-    running = rig.gateway.loops["level"]
-    roles = replace(running.spec.roles, inputs=(Role("pv", optional=True),))
-    inputs = Inputs(replace(running.spec, roles=roles), running.wiring)
-    inputs.scan(rig.clock.now(), SCAN)
-    assert set(inputs.values) == {"pv"}
-    Tap(rig).reads["LT101"] = reading(50)
-    await rig.run(1)
-    inputs.scan(rig.clock.now(), SCAN)
-    assert (inputs.values, inputs.first_bad(rig.clock.now())) == ({}, "")
-    assert "range check" in inputs.alarms["pv"]
 
 
 @pytest.fixture

@@ -7,7 +7,20 @@ import pytest
 from hilgw.problems import InputError
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
-from tests.loops import LINKS, Tap, alarms, events, memory, peek, poke, reach, remote, view
+from tests.loops import (
+    LINKS,
+    Tap,
+    alarms,
+    events,
+    limit_plc,
+    memory,
+    peek,
+    permit,
+    poke,
+    reach,
+    remote,
+    view,
+)
 from tests.sites import AUTO, RESUME, TAGS, edited
 
 WATCHDOG, HOLD, STALE, SCAN = 2.0, 3.0, 1.0, 0.1
@@ -248,10 +261,10 @@ async def test_after_a_reconnect_it_watches_and_then_waits_for_the_operator(rig)
 async def test_the_resume_policy_after_the_plc_takes_control_back(pid_rig, automatic):
     rig = await pid_rig(AUTO, *[RESUME] * automatic)
     await reach(rig, "controlling")
-    rig.station("level").supervisor.permit = False
+    permit(rig, False)
     await reach(rig, "released", within=2 * SCAN)
     await rig.run(10)
-    rig.station("level").supervisor.permit = True
+    permit(rig, True)
     if automatic:
         assert HOLD <= await reach(rig, "controlling") <= HOLD + 5 * SCAN
     else:
@@ -363,7 +376,7 @@ async def test_it_does_not_take_over_from_outside_its_limits(pid_rig):
 
 
 async def test_the_integral_does_not_wind_up_against_a_limit_that_only_the_plc_knows(rig):
-    rig.station("level").outputs["out"].high = 35
+    limit_plc(rig, 35)
     await rig.run(600)
     assert peek(rig, "P101_SP") == pytest.approx(35 + 20 * 0.25, abs=0.01)
 
@@ -432,7 +445,7 @@ async def test_an_input_that_is_mostly_bad_releases_the_loop(rig):
 
 
 async def test_manual_starts_from_the_value_in_use_and_not_from_the_last_proposal(rig):
-    rig.station("level").outputs["out"].high = 35
+    limit_plc(rig, 35)
     await rig.run(100)
     assert peek(rig, "P101_SP") > 39
     set_mode(rig, "manual")
@@ -442,11 +455,11 @@ async def test_manual_starts_from_the_value_in_use_and_not_from_the_last_proposa
 
 async def test_a_manual_output_does_not_wait_for_long_and_the_wait_alarms(pid_rig):
     rig = await pid_rig()
-    rig.station("level").supervisor.permit = False
+    permit(rig, False)
     set_mode(rig, "manual", outputs={"out": 95})
     await rig.run(10)
     assert alarms(rig.gateway) == {"waiting"}
-    rig.station("level").supervisor.permit = True
+    permit(rig, True)
     await rig.run(5)
     assert (remote(rig), peek(rig, "P101_SP_ACT"), alarms(rig.gateway)) == (True, 30, set())
 

@@ -114,23 +114,18 @@ async def test_an_output_beyond_its_limits_is_limited(pid_rig, controller):
     assert peek(rig, "P101_SP") == 100
 
 
-async def test_it_runs_on_without_an_optional_input(pid_rig, controller, monkeypatch):
-    from plc_sim.plc.station import Station
-
-    build = Station.__init__
-
-    def without_spare(self, *args):
-        build(self, *args)
-        self._sensors.remove("spare")
-
-    monkeypatch.setattr(Station, "__init__", without_spare)
+@pytest.mark.parametrize(
+    ("reading", "raised"),
+    [((0, Status.DEVICE_FAULT), set()), ((500, Status.GOOD), {"check.spare"})],
+)
+async def test_it_runs_on_without_an_optional_input(pid_rig, controller, reading, raised):
     rig = await pid_rig(AUTO, ('pv = "LT101"', 'pv = "LT101"\nspare = "LIMIT"'))
     await rig.run(5)
     assert "spare" in controller.steps[-1].inputs
-    Tap(rig).reads["LIMIT"] = (0, Status.DEVICE_FAULT)
+    Tap(rig).reads["LIMIT"] = reading
     await rig.run(5)
     assert "spare" not in controller.steps[-1].inputs
-    assert view(rig)["state"] == "controlling"
+    assert (view(rig)["state"], alarms(rig.gateway)) == ("controlling", raised)
 
 
 async def test_a_snapshot_survives_a_restart(pid_rig, controller):
