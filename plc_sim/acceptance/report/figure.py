@@ -12,11 +12,11 @@ from plc_sim.acceptance.results import CaseResult, Series, Trend
 Json = dict[str, Any]
 
 # Pixels. The width is that of A4 less its margins, so paper shows what the screen does.
-_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 680, 68, 12, 18, 38
-_PANEL, _LEGEND_ROW, _BAND = 84, 22, 18
+_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 680, 68, 12, 20, 38
+_PANEL, _LEGEND_ROW, _BAND = 120, 22, 20
 _PLOT_WIDTH = _WIDTH - _LEFT - _RIGHT
 #: Marks that are closer than this share a label.
-_LABEL = 24
+_LABEL = 30
 #: An axis spans at least this share of its values, so that rounding does not look like a step.
 _LEAST_SPAN = 0.01
 
@@ -35,7 +35,7 @@ _FILLS = {
     "remote": ("#555555", ""),
     "requesting": ("#a5a5a5", ""),
     "tracking": ("#d2d2d2", ""),
-    "holding": ("#fdf0d5", "."),
+    "holding": ("#fdf0d5", "\\"),
     "released": ("#fdf0d5", "/"),
     "no gateway": ("#fdf0d5", "x"),
     "stopped": ("#fdf0d5", "|"),
@@ -93,17 +93,16 @@ def _layout(height: int, title: str, end: float, lowest_axis: str) -> Json:
         "font": {"family": "Helvetica, Arial, sans-serif", "size": 10, "color": _INK},
         "showlegend": True,
         "barmode": "overlay",
-        "hovermode": "x",
+        "hovermode": "x unified",
         "hoverlabel": {"namelength": -1, "bgcolor": "white", "font": {"size": 11, "color": _INK}},
-        "uniformtext": {"mode": "hide", "minsize": 10},
+        "uniformtext": {"mode": "hide", "minsize": 9},
         "xaxis": {
             "title": {"text": title, "standoff": 4, "font": {"size": 10}},
-            "range": [0, end],
+            "range": [-0.015 * end, end],
             "anchor": lowest_axis,
             "ticks": "outside",
             "ticklen": 3,
-            "gridcolor": _GRID,
-            "showgrid": True,
+            "showgrid": False,
             "zeroline": False,
             "hoverformat": ".5~g",
         },
@@ -114,9 +113,9 @@ def _legend(bottom: float) -> Json:
     return {
         "orientation": "h",
         "x": 0,
-        "y": bottom - 0.008,
+        "y": bottom,
         "yanchor": "bottom",
-        "bgcolor": "rgba(0,0,0,0)",
+        "bgcolor": "white",
         "traceorder": "normal",
         "maxheight": 400,
     }
@@ -132,13 +131,12 @@ def _legend_height(names: Sequence[str]) -> int:
 
 def _value_axis(members: Sequence[Series]) -> Json:
     units = ", ".join(dict.fromkeys(series.unit for series in members if series.unit))
-    title = plot_text(members[0].panel) + (f" ({plot_text(units)})" if units else "")
     good = [v for series in members for v in series.values if v is not None and math.isfinite(v)]
     low, high = min(good, default=0.0), max(good, default=0.0)
     middle = low / 2 + high / 2
     half = 1.15 * max(high / 2 - low / 2, _LEAST_SPAN / 2 * abs(middle)) or 1.0
     return {
-        "title": {"text": title, "standoff": 6, "font": {"size": 10}},
+        "title": {"text": plot_text(units), "standoff": 6, "font": {"size": 10}},
         "type": "linear",
         "range": [middle - half, middle + half],
         "nticks": 5,
@@ -191,7 +189,7 @@ def _bands(trend: Trend, times: Sequence[float], end: float) -> list[Json]:
     for row, states in ((1, trend.states), (0, trend.plc_states)):
         for state, spells in _spells(states, times, end).items():
             fill, hatching = _FILLS.get(state, _PLAIN)
-            pattern = {"shape": hatching, "bgcolor": fill, "fgcolor": _AMBER, "size": 6}
+            pattern = {"shape": hatching, "bgcolor": fill, "fgcolor": _AMBER, "size": 8}
             bands.append(
                 {
                     "type": "bar",
@@ -205,11 +203,12 @@ def _bands(trend: Trend, times: Sequence[float], end: float) -> list[Json]:
                     "textposition": "inside",
                     "insidetextanchor": "middle",
                     "textangle": 0,
+                    "textfont": {"size": 9},
                     "hoverinfo": "skip",
                     # The outline keeps a spell of one scan in sight.
                     "marker": {
                         "color": fill,
-                        "pattern": {**pattern, "solidity": 0.14, "fgopacity": 0.8},
+                        "pattern": {**pattern, "solidity": 0.15, "fgopacity": 0.7},
                         "line": {"color": _AMBER if hatching else "#888888", "width": 0.7},
                     },
                 }
@@ -241,7 +240,7 @@ def _marks(times: Sequence[float], texts: Sequence[str], end: float) -> Json:
         else:
             clusters.append([n])
     line: Json = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
-    line["line"] = {"color": "#999999", "width": 0.8, "dash": "2px,2px"}
+    line["line"] = {"color": "#777777", "width": 0.8, "dash": "2px,2px"}
     return {
         "shapes": [{**line, "x0": time, "x1": time} for time in dict.fromkeys(times)],
         "annotations": [
@@ -252,6 +251,7 @@ def _marks(times: Sequence[float], texts: Sequence[str], end: float) -> Json:
                 "yanchor": "bottom",
                 "showarrow": False,
                 "text": "–".join(dict.fromkeys((str(cluster[0] + 1), str(cluster[-1] + 1)))),
+                "bordercolor": "#777777",
                 "hovertext": "<br>".join(plot_text(texts[n]) for n in cluster),
             }
             for cluster in clusters
