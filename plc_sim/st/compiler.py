@@ -1,0 +1,133 @@
+"""From files to a compiled program: chooses the units, checks them and links their code."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+
+from hilgw.problems import InputError
+from plc_sim.st import limits
+from plc_sim.st.calls import BOUND_FUNCTIONS, call_for_value
+from plc_sim.st.datatypes import ELEMENTARY
+from plc_sim.st.declarations import declare, preset_instances
+from plc_sim.st.emitter import Emitter, FaultSite
+from plc_sim.st.expressions import Scope
+from plc_sim.st.functions import FUNCTIONS
+from plc_sim.st.parser import parse
+from plc_sim.st.runtime import Compiled
+from plc_sim.st.source import Position, Report, Source
+from plc_sim.st.statements import compile_body
+from plc_sim.st.symbols import Array, Unit, element_of
+from plc_sim.st.syntax import Definition
+
+_Definitions = dict[str, tuple[Path, Definition]]
+
+
+def compile_program(sources: Sequence[Source], library: Sequence[Source] = ()) -> Compiled:
+    """Compiles the one PROGRAM and all that it uses, or raises InputError with every fault.
+
+    A unit in `sources` replaces the library's unit of that name, and a PROGRAM in `sources`
+    replaces the library's whatever its name.
+    """
+    return _compile(tuple(sources), tuple(library))
+
+
+@lru_cache(maxsize=32)
+def _compile(sources: tuple[Source, ...], library: tuple[Source, ...]) -> Compiled:
+    report = Report()
+    units = _units(sources, library, report)
+    program = _program(units.values(), sources + library, report)
+    sites: list[FaultSite] = []
+    scopes = [
+        Scope(unit, units, Emitter(unit.path, sites), report, call_for_value)
+        for unit in units.values()
+    ]
+    for check in (declare, preset_instances):
+        for scope in scopes:
+            check(scope)
+    used = {unit for user in units.values() for unit in user.uses}
+    scopes = [scope for scope in scopes if scope.unit in used or not scope.unit.is_standard]
+    for scope in scopes:
+        compile_body(scope)
+    _check_nesting(units.values(), report)
+    report.raise_if_any()
+    return Compiled(program, [line for scope in scopes for line in scope.out.lines], sites)
+
+
+@cache
+def _standard() -> _Definitions:
+    source = Source.read(Path(__file__).with_name("standard.st"))
+    return {block.name.key: (source.path, block) for block in parse(source.text)}
+
+
+def _definitions(sources: Sequence[Source], report: Report) -> _Definitions:
+    found: _Definitions = {}
+    for source in sources:
+        with report.recovering(source.path):
+            for definition in parse(source.text):
+                name = definition.name
+                if name.key in found:
+                    path, first = found[name.key]
+                    cause = f"{name.text} is already defined at {path}:{first.at.line}"
+                    report.add(source.path, name.at, cause)
+                elif any(
+                    name.key in x for x in (ELEMENTARY, FUNCTIONS, BOUND_FUNCTIONS, _standard())
+                ):
+                    report.add(source.path, name.at, f"{name.key} is standard; choose another name")
+                else:
+                    found[name.key] = source.path, definition
+    return found
+
+
+def _units(sources: Sequence[Source], library: Sequence[Source], report: Report) -> dict[str, Unit]:
+    own, supplied = _definitions(sources, report), _definitions(library, report)
+    report.raise_if_any()
+    if any(definition.kind == "PROGRAM" for _, definition in own.values()):
+        supplied = {key: entry for key, entry in supplied.items() if entry[1].kind != "PROGRAM"}
+    return {
+        key: Unit(definition, path, f"u{number}", is_standard=key in _standard())
+        for number, (key, (path, definition)) in enumerate((_standard() | supplied | own).items())
+    }
+
+
+def _program(units: Iterable[Unit], sources: Sequence[Source], report: Report) -> Unit:
+    programs = [unit for unit in units if unit.kind == "PROGRAM"]
+    if not programs:
+        cause = "there is no PROGRAM to run"
+        raise InputError(Position(1, 1).problem(sources[0].path, cause) if sources else cause)
+    first = programs[0]
+    for extra in programs[1:]:
+        cause = (
+            f"only one PROGRAM can run, and {first} is at {first.path}:{first.definition.at.line}"
+        )
+        report.add(extra.path, extra.definition.at, cause)
+    return first
+
+
+def _check_nesting(units: Iterable[Unit], report: Report) -> None:
+    """Refuses recursion, and nesting that would exhaust the stack or the memory."""
+    try:
+        order = list(TopologicalSorter({unit: unit.uses for unit in units}).static_order())
+    except CycleError as error:
+        cycle: list[Unit] = error.args[1][::-1]
+        cause = f"recursion is not allowed: {' uses '.join(map(str, cycle))}"
+        report.add(cycle[0].path, cycle[0].uses[cycle[1]], cause)
+        return
+    depths: dict[Unit, int] = {}
+    sizes: dict[Unit, int] = {}
+    for unit in order:
+        depths[unit] = 1 + max((depths[used] for used in unit.uses), default=0)
+        sizes[unit] = 1
+        for symbol in unit.symbols.values():
+            if not unit.borrows(symbol):
+                element = element_of(symbol.type)
+                count = symbol.type.length if isinstance(symbol.type, Array) else 1
+                sizes[unit] += count * (sizes[element] if isinstance(element, Unit) else 1)
+        if depths[unit] > limits.CALL_DEPTH:
+            cause = f"calls and instances nest {limits.CALL_DEPTH} deep at most"
+        elif sizes[unit] > limits.PROGRAM_VALUES:
+            cause = f"{unit} holds more than {limits.PROGRAM_VALUES:,} values"
+        else:
+            continue
+        report.add(unit.path, unit.definition.name.at, cause)
+        return

@@ -1,0 +1,177 @@
+"""The standard functions. Each is expanded in line, for the types of its arguments."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, reduce
+from itertools import pairwise
+
+from plc_sim.st.arithmetic import MATHS
+from plc_sim.st.datatypes import BOOL, DINT, ELEMENTARY, REAL, Elementary, Kind
+from plc_sim.st.emitter import Emitter, Value
+from plc_sim.st.operators import as_bits, as_float, binary, coerce, require, result, settle, unify
+from plc_sim.st.source import Position, Refusal
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    """One call. The hint is the type that its context wants, if any."""
+
+    out: Emitter
+    at: Position
+    name: str
+    hint: Elementary | None
+
+
+@dataclass(frozen=True, slots=True)
+class Function:
+    """An extensible function takes more inputs than it names, numbered on from the last."""
+
+    inputs: tuple[str, ...]
+    expand: Callable[..., Value]
+    extensible: bool = False
+    argument_hint: Elementary | None = None
+
+    def input_names(self, given: int) -> list[str]:
+        if not self.extensible:
+            return list(self.inputs)
+        last = int(self.inputs[-1].removeprefix("IN"))
+        return [*self.inputs, *(f"IN{last + 1 + n}" for n in range(given - len(self.inputs)))]
+
+
+def _convert(source: Elementary | None, target: Elementary, site: Site, x: Value) -> Value:
+    x = coerce(site.at, x, source) if source else settle(site.at, [x], None)[0]
+    if x.type.widens_to(target):
+        return coerce(site.at, x, target)
+    if target is BOOL:
+        return site.out.exact(f"{x.code} != 0", BOOL, x)
+    if x.type.kind is Kind.FLOAT:
+        return site.out.narrowed(x.code if target is REAL else f"nearest({x.code})", target, x)
+    if target is REAL and x.type.bits == 64:
+        return site.out.exact(f"long_to_single({x.code})", REAL, x)
+    if target.kind is Kind.FLOAT:
+        return site.out.narrowed(f"float({x.code})", target, x)
+    if x.type is not BOOL and target.low <= x.type.low and x.type.high <= target.high:
+        return Value(x.code, target, x.constant)
+    return site.out.narrowed(x.code, target, x)
+
+
+def _truncate(target: Elementary | None, site: Site, x: Value) -> Value:
+    require(site.at, site.name, x.type, Kind.FLOAT)
+    if target is None:
+        target = site.hint if site.hint and site.hint.kind in Kind.INTEGER else DINT
+    return site.out.narrowed(f"truncate({x.code})", target, x)
+
+
+def _absolute(site: Site, x: Value) -> Value:
+    require(site.at, site.name, x.type, Kind.NUMBER)
+    if x.type.kind is Kind.FLOAT:
+        return site.out.exact(f"abs({x.code})", x.type, x)
+    return result(site.out, site.at, f"abs({x.code})", x)
+
+
+def _maths(helper: str, site: Site, *inputs: Value) -> Value:
+    floats = unify(site.at, site.name, [as_float(site.at, site.name, x, site.hint) for x in inputs])
+    return result(site.out, site.at, f"{helper}({', '.join(x.code for x in floats)})", *floats)
+
+
+def _is_valid(site: Site, x: Value) -> Value:
+    require(site.at, site.name, x.type, Kind.FLOAT)
+    return site.out.exact(f"isfinite({x.code})", BOOL, x)
+
+
+def _shift(template: str, site: Site, x: Value, count: Value) -> Value:
+    x = as_bits(site.at, site.name, x, site.hint)
+    require(site.at, site.name, x.type, Kind.BITS)
+    require(site.at, f"N of {site.name}", count.type, Kind.INTEGER)
+    count = site.out.held(count)
+    code = template.format(x=x.code, n=count.code, bits=x.type.bits, mask=x.type.high)
+    return site.out.exact(code, x.type, x, count)
+
+
+def _extreme(sign: str, site: Site, *inputs: Value) -> Value:
+    def pick(a: Value, b: Value) -> Value:
+        a, b = site.out.held(a), site.out.held(b)
+        return site.out.exact(f"{b.code} if {b.code} {sign} {a.code} else {a.code}", a.type, a, b)
+
+    return reduce(pick, unify(site.at, site.name, inputs, site.hint))
+
+
+def _limit(site: Site, *inputs: Value) -> Value:
+    low, x, high = unify(site.at, site.name, inputs, site.hint)
+    return _extreme("<", site, _extreme(">", site, x, low), high)
+
+
+def _choices(site: Site, inputs: tuple[Value, ...]) -> list[Value]:
+    return settle(site.at, unify(site.at, site.name, inputs, site.hint), site.hint)
+
+
+def _select(site: Site, gate: Value, *inputs: Value) -> Value:
+    gate = coerce(site.at, gate, BOOL)
+    off, on = _choices(site, inputs)
+    return site.out.exact(f"{on.code} if {gate.code} else {off.code}", on.type, gate, off, on)
+
+
+def _multiplex(site: Site, k: Value, *inputs: Value) -> Value:
+    require(site.at, "K of MUX", k.type, Kind.INTEGER)
+    choices = _choices(site, inputs)
+    cause = f"MUX has inputs 0 to {len(choices) - 1}, but K is {{}}"
+    if k.constant is None:
+        k = site.out.held(k)
+        site.out.fault_if(f"not 0 <= {k.code} < {len(choices)}", site.at, cause, k.code)
+    elif not 0 <= k.constant < len(choices):
+        raise Refusal(site.at, cause.format(k.constant))
+    code = f"({', '.join(choice.code for choice in choices)})[{k.code}]"
+    return site.out.exact(code, choices[0].type, k, *choices)
+
+
+def _operate(operator: str, site: Site, *inputs: Value) -> Value:
+    return reduce(lambda a, b: binary(site.out, site.at, operator, a, b, site.hint), inputs)
+
+
+def _compare(operator: str, site: Site, *inputs: Value) -> Value:
+    return _operate("AND", site, *(_operate(operator, site, *pair) for pair in pairwise(inputs)))
+
+
+_ONE, _TWO = ("IN",), ("IN1", "IN2")
+_SHIFTS = {
+    "SHL": "{x} << {n} & {mask} if 0 <= {n} < {bits} else 0",
+    "SHR": "{x} >> {n} if 0 <= {n} < {bits} else 0",
+    "ROL": "rotate({x}, {n}, {bits})",
+    "ROR": "rotate({x}, -{n}, {bits})",
+}
+_ORDERINGS = {"GT": ">", "GE": ">=", "EQ": "=", "LE": "<=", "LT": "<"}
+
+FUNCTIONS = {
+    "ABS": Function(_ONE, _absolute),
+    "TRUNC": Function(_ONE, partial(_truncate, None)),
+    "IS_VALID": Function(_ONE, _is_valid),
+    "MOVE": Function(_ONE, lambda _site, x: x),
+    "ATAN2": Function(("Y", "X"), partial(_maths, "atan2")),
+    "MIN": Function(_TWO, partial(_extreme, "<"), extensible=True),
+    "MAX": Function(_TWO, partial(_extreme, ">"), extensible=True),
+    "LIMIT": Function(("MN", "IN", "MX"), _limit),
+    "SEL": Function(("G", "IN0", "IN1"), _select),
+    "MUX": Function(("K", "IN0", "IN1"), _multiplex, extensible=True),
+    "ADD": Function(_TWO, partial(_operate, "+"), extensible=True),
+    "MUL": Function(_TWO, partial(_operate, "*"), extensible=True),
+    "SUB": Function(_TWO, partial(_operate, "-")),
+    "DIV": Function(_TWO, partial(_operate, "/")),
+    "EXPT": Function(_TWO, partial(_operate, "**")),
+    "NE": Function(_TWO, partial(_operate, "<>")),
+    **{name: Function(_TWO, partial(_compare, sign), True) for name, sign in _ORDERINGS.items()},
+    **{name: Function(_ONE, partial(_maths, name)) for name in MATHS},
+    **{name: Function(("IN", "N"), partial(_shift, code)) for name, code in _SHIFTS.items()},
+    **{
+        f"TRUNC_{target}": Function(_ONE, partial(_truncate, target))
+        for target in ELEMENTARY.values()
+        if target.kind in Kind.INTEGER
+    },
+    **{
+        f"{source}_TO_{target}" if source else f"TO_{target}": Function(
+            _ONE, partial(_convert, source, target), argument_hint=source
+        )
+        for source in (None, *ELEMENTARY.values())
+        for target in ELEMENTARY.values()
+        if source is not target
+    },
+}

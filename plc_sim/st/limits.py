@@ -1,0 +1,17 @@
+"""Bounds on a program, which keep the compiler and its output inside Python's own."""
+
+STATEMENT_DEPTH = 32  # Each level may take two of Python's 100 indents.
+LOOP_DEPTH = 16  # Python nests 20 blocks at most.
+EXPRESSION_DEPTH = 48
+CALL_DEPTH = 32
+TOKEN_LENGTH = 255
+DIMENSIONS = 8
+ARRAY_ELEMENTS = 100_000
+PROGRAM_VALUES = 1_000_000
+
+# Loop iterations and calls in one cycle.
+WATCHDOG_STEPS = 1_000_000
+# FOR loops and calls trip this much later, so that an endless WHILE around them takes the blame.
+WATCHDOG_GRACE = 100_000
+# Copying or clearing this many array elements counts as one step.
+ELEMENTS_PER_STEP = 16

@@ -1,0 +1,110 @@
+"""Text to syntax tree, or the first syntax error in a programmer's words."""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from pathlib import Path
+
+from lark import Lark, Token, UnexpectedToken
+
+from plc_sim.st.lexer import Lexeme, lexemes
+from plc_sim.st.names import unsupported
+from plc_sim.st.source import Position, Refusal
+from plc_sim.st.syntax import Definition
+from plc_sim.st.tree_builder import TreeBuilder
+
+_END = "$END"
+_CLASSES = {"NAME": "a name", "LITERAL": "a value", "LOCATION": "a location such as %QW0"}
+_CONTINUATIONS = {"OR", "XOR", "AND", "&", "=", "<>", "<", "<=", ">", ">=", "+", "-", "*", "/"}
+_CONTINUATIONS |= {"MOD", "**", "(", "[", "."}
+_MISSPELT = {"ELSEIF": "ELSIF", "ELIF": "ELSIF"} | {
+    f"END{word}": f"END_{word}" for word in ("IF", "CASE", "FOR", "WHILE", "REPEAT", "VAR")
+}
+
+
+@cache
+def _parser() -> Lark:
+    grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", lexer="basic", transformer=TreeBuilder())
+
+
+@cache
+def _terminals() -> dict[str, str]:
+    """Lark's name for each keyword and sign."""
+    return {terminal.pattern.value: terminal.name for terminal in _parser().terminals}
+
+
+def _token(lexeme: Lexeme) -> Token:
+    terminal = _terminals().get(lexeme.text.upper(), lexeme.kind)
+    return Token(terminal, lexeme.text, line=lexeme.at.line, column=lexeme.at.column)
+
+
+@lru_cache(maxsize=128)
+def parse(text: str) -> tuple[Definition, ...]:
+    parser = _parser().parse_interactive()
+    seen: list[Lexeme] = []
+    try:
+        for lexeme in lexemes(text):
+            seen.append(lexeme)
+            parser.feed_token(_token(lexeme))
+        seen.append(Lexeme(_END, "", _after(seen[-1]) if seen else Position(1, 1)))
+        definitions: tuple[Definition, ...] = parser.feed_token(_token(seen[-1]))
+    except UnexpectedToken:
+        raise _known_mistake(seen) or _unexpected(seen) from None
+    return definitions
+
+
+def _after(lexeme: Lexeme) -> Position:
+    return Position(lexeme.at.line, lexeme.at.column + len(lexeme.text))
+
+
+def _known_mistake(seen: Sequence[Lexeme]) -> Refusal | None:
+    """A word from outside the subset passes as a name, so the parser stops at it or just after."""
+    found = seen[-1]
+    earlier, previous = ([found, found, *seen])[-3:-1]
+    suspects = []
+    if earlier.kind != "sign" or earlier.text in (";", ":"):
+        if previous.text.upper() in _MISSPELT:
+            right = _MISSPELT[previous.text.upper()]
+            return Refusal(previous.at, f"{previous.text!r} is written {right}")
+        if found.kind == "NAME" or found.text in ("[", "("):
+            suspects.append(previous)
+    if found.at.line == previous.at.line or previous.text.upper().startswith("END_"):
+        suspects.append(found)
+    for suspect in suspects:
+        if cause := unsupported(suspect.text):
+            return Refusal(suspect.at, cause)
+    if found.kind == "LOCATION":
+        return Refusal(found.at, f"direct addresses are not supported; write name AT {found.text}")
+    return None
+
+
+def _unexpected(seen: Sequence[Lexeme]) -> Refusal:
+    found = seen[-1]
+    accepted = _accepted_after(seen[:-1])
+    described = "the end of the file" if found.kind == _END else repr(found.text)
+    if "IF" in accepted:
+        closers = sorted(word for word in accepted if word.startswith(("END_", "UNTIL")))
+        expected = ["a statement", *closers]
+    elif "NOT" in accepted:
+        expected = ["a value"]
+    elif found.text == "(" and "ARRAY" in accepted:
+        return Refusal(found.at, "enumerations are not supported")
+    else:
+        words = sorted(accepted - _CONTINUATIONS or accepted)
+        expected = [_CLASSES.get(word, word if word[0].isalpha() else repr(word)) for word in words]
+    if "NAME" in accepted and found.kind == "NAME":
+        described = f"the keyword {found.text.upper()}"
+    if ";" in accepted and "IF" not in accepted and found.at.line > seen[-2].at.line:
+        return Refusal(_after(seen[-2]), f"expected ';' before {described}")
+    choices = " or ".join(filter(None, [", ".join(expected[:-1]), expected[-1]]))
+    return Refusal(found.at, f"expected {choices}, found {described}")
+
+
+def _accepted_after(prefix: Sequence[Lexeme]) -> set[str]:
+    """What could come next. The failed parser cannot say: it has reduced on the bad token."""
+    parser = _parser().parse_interactive()
+    for lexeme in prefix:
+        parser.feed_token(_token(lexeme))
+    spelling = {name: word for word, name in _terminals().items()}
+    accepted: set[str] = parser.accepts()  # type: ignore[no-untyped-call]
+    return {spelling.get(name, name) for name in accepted - {_END, "BIT"}}

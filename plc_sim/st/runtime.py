@@ -1,0 +1,150 @@
+"""A compiled program, and a running instance of it."""
+
+import math
+from array import array
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+from hilgw.problems import Problem
+from plc_sim.st.arithmetic import HELPERS, single
+from plc_sim.st.datatypes import BOOL, LREAL, REAL, Elementary, Scalar
+from plc_sim.st.emitter import FaultSite
+from plc_sim.st.memory import Layout, carry_over
+from plc_sim.st.symbols import Symbol, Unit
+
+# The units are closures, so that each instance has its own clock, watchdog and rounding cell.
+_MODULE = """\
+def link(memory, single, fault):
+ now = steps = 0
+ {units}
+ def cycle(now_ms):
+  nonlocal now, steps
+  now = now_ms
+  steps = 0
+  {program}(memory)
+ return cycle
+"""
+
+
+class ProgramFault(Exception):
+    """A cycle stopped part-way, as it would stop a PLC."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.problem = problem
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    """A variable of the PROGRAM. `assigned` says whether its body can write it."""
+
+    name: str
+    type: str
+    section: str
+    constant: bool
+    retain: bool
+    assigned: bool
+    path: Path
+    line: int
+
+
+class Compiled:
+    """A checked program. It holds no state, so any number of instances may share it.
+
+    `variables` has the PROGRAM's own variables of elementary type, by upper-case name.
+    """
+
+    def __init__(self, program: Unit, lines: Sequence[str], sites: Sequence[FaultSite]) -> None:
+        self.variables: Mapping[str, Variable] = MappingProxyType(
+            {
+                key: _describe(symbol, program.path)
+                for key, symbol in program.symbols.items()
+                if isinstance(symbol.type, Elementary)
+            }
+        )
+        self._program = program
+        self._sites = sites
+        self._layout = Layout()
+        namespace: dict[str, Any] = dict(HELPERS)
+        module = _MODULE.format(units="\n ".join(lines), program=program.code)
+        exec(compile(module, "<structured text>", "exec"), namespace)
+        self._link = namespace["link"]
+
+    def instantiate(self, retained_from: "Instance | None" = None) -> "Instance":
+        """A cold start, or a warm one that keeps the RETAIN variables of an earlier instance."""
+        memory = self._layout.allocate(self._program)
+        if old := retained_from:
+            carry_over(old._program, old._memory, self._program, memory, retain_all=False)
+        return Instance(self._program, memory, self._link(memory, array("f", [0]), self._fault))
+
+    def _fault(self, number: int, *values: int) -> NoReturn:
+        site = self._sites[number]
+        raise ProgramFault(site.at.problem(site.path, site.cause.format(*values)))
+
+
+class Instance:
+    """The state of one program. Names are those of `Compiled.variables`, in any case."""
+
+    def __init__(self, program: Unit, memory: object, cycle: Callable[[int], None]) -> None:
+        self._program = program
+        self._memory = memory
+        self._cycle = cycle
+
+    def cycle(self, now_ms: int) -> None:
+        """Runs the program once, at the given monotonic time. Raises ProgramFault."""
+        self._cycle(now_ms)
+
+    def getter(self, name: str) -> Callable[[], Scalar]:
+        """Reads a variable; a TIME in milliseconds."""
+        symbol, _ = self._variable(name)
+        return partial(getattr, self._memory, symbol.slot)
+
+    def setter(self, name: str) -> Callable[[float], None]:
+        """Writes a variable with the nearest value that its type has."""
+        symbol, datatype = self._variable(name)
+        if symbol.constant and symbol.section == "VAR":
+            raise ValueError(f"{symbol.name} is CONSTANT")
+        memory, slot, coerce = self._memory, symbol.slot, _coercion(datatype)
+        return lambda value: setattr(memory, slot, coerce(value))
+
+    def _variable(self, name: str) -> tuple[Symbol, Elementary]:
+        symbol = self._program.symbols.get(name.upper())
+        if symbol is None or not isinstance(symbol.type, Elementary):
+            raise KeyError(name)
+        return symbol, symbol.type
+
+
+def _describe(symbol: Symbol, path: Path) -> Variable:
+    return Variable(
+        name=symbol.name,
+        type=str(symbol.type),
+        section=symbol.section,
+        constant=symbol.constant,
+        retain=symbol.qualifier == "RETAIN",
+        assigned=symbol.assigned,
+        path=path,
+        line=symbol.at.line,
+    )
+
+
+def _coercion(datatype: Elementary) -> Callable[[float], Scalar]:
+    if datatype is REAL:
+        return single
+    if datatype is LREAL:
+        return float
+    if datatype is BOOL:
+        return lambda value: bool(value) and not math.isnan(value)
+    low, high = datatype.low, datatype.high
+
+    def saturate(value: float) -> int:
+        # The bounds are compared exactly: a numpy float would round the 64-bit ones.
+        number = value if isinstance(value, int) else float(value)
+        if low <= number <= high:
+            return round(number)
+        return low if number < low else high if number > high else 0
+
+    return saturate

@@ -1,0 +1,140 @@
+"""Builds the syntax tree while the parser reduces: one method for each rule of grammar.lark."""
+
+from typing import Any
+
+from lark import Token, Transformer, v_args
+
+from plc_sim.st import syntax as s
+from plc_sim.st.datatypes import ANY_INT
+from plc_sim.st.literals import read_literal
+from plc_sim.st.source import Position, Refusal
+
+_Contents = tuple[tuple[s.Declaration, ...], s.Body]
+_Run = tuple[int, s.Expression | None]
+
+
+def _at(token: Token) -> Position:
+    return Position(token.line or 1, token.column or 1)
+
+
+@v_args(inline=True)
+class TreeBuilder(Transformer[Token, tuple[s.Definition, ...]]):
+    def start(self, *definitions: s.Definition) -> tuple[s.Definition, ...]:
+        return definitions
+
+    def definition(self, keyword: Token, name: s.Name, contents: _Contents) -> s.Definition:
+        return self.function(keyword, name, None, contents)
+
+    def function(
+        self, keyword: Token, name: s.Name, result: s.Name | s.ArrayOf | None, contents: _Contents
+    ) -> s.Definition:
+        return s.Definition(_at(keyword), keyword.upper(), name, result, *contents)
+
+    def contents(self, *parts: Any) -> _Contents:
+        *sections, body = parts
+        return tuple(declaration for section in sections for declaration in section), body
+
+    def section(self, kind: Token, qualifier: Token | None, *lines: Any) -> list[s.Declaration]:
+        qualified = qualifier.upper() if qualifier else None
+        return [
+            s.Declaration(name.at, name, kind.upper(), qualified, datatype, initial)
+            for names, _location, datatype, initial in lines
+            for name in names
+        ]
+
+    def _group(self, *parts: object) -> tuple[object, ...]:
+        return parts
+
+    declaration = names = preset = branch = labels = _group
+
+    def nothing(self) -> None:
+        return None
+
+    def array_of(self, keyword: Token, *parts: Any) -> s.ArrayOf:
+        return s.ArrayOf(_at(keyword), parts[:-1], parts[-1])
+
+    def range(self, low: s.Expression, high: s.Expression) -> s.Range:
+        return s.Range(low.at, low, high)
+
+    def elements(self, *runs: tuple[Position, _Run]) -> s.Elements:
+        return s.Elements(runs[0][0], tuple(run for _, run in runs))
+
+    def run(self, value: s.Expression) -> tuple[Position, _Run]:
+        return value.at, (1, value)
+
+    def repeated_run(self, token: Token, value: s.Expression | None) -> tuple[Position, _Run]:
+        count = self.literal(token)
+        if count.type is not ANY_INT:
+            raise Refusal(count.at, f"a repeat count must be a plain integer, not {token}")
+        return count.at, (int(count.value), value)
+
+    def presets(self, *values: tuple[s.Name, s.Expression]) -> s.Presets:
+        return s.Presets(values[0][0].at, values)
+
+    def body(self, *statements: s.Statement | None) -> s.Body:
+        return tuple(filter(None, statements))
+
+    def assignment(self, target: s.Access, value: s.Expression) -> s.Assignment:
+        return s.Assignment(target.at, target, value)
+
+    def jump(self, keyword: Token) -> s.Jump:
+        return s.Jump(_at(keyword), keyword.upper())
+
+    def if_(self, keyword: Token, *parts: Any) -> s.If:
+        return s.If(_at(keyword), parts[:-1], parts[-1] or ())
+
+    def case(self, keyword: Token, selector: s.Expression, *parts: Any) -> s.Case:
+        # One token of look-ahead cannot tell a label from a statement, so they arrive mixed.
+        branches: list[tuple[tuple[s.Range, ...], list[s.Statement]]] = []
+        for part in parts[:-1]:
+            if isinstance(part, tuple):
+                branches.append((part, []))
+            elif part:
+                branches[-1][1].append(part)
+        frozen = tuple((labels, tuple(body)) for labels, body in branches)
+        return s.Case(_at(keyword), selector, frozen, parts[-1] or ())
+
+    def single_label(self, value: s.Expression) -> s.Range:
+        return self.range(value, value)
+
+    def for_(self, keyword: Token, *parts: Any) -> s.For:
+        return s.For(_at(keyword), *parts)
+
+    def while_(self, keyword: Token, condition: s.Expression, body: s.Body) -> s.While:
+        return s.While(_at(keyword), condition, body)
+
+    def repeat(self, keyword: Token, body: s.Body, until: s.Expression) -> s.Repeat:
+        return s.Repeat(_at(keyword), body, until)
+
+    def binary(self, left: s.Expression, sign: Token, right: s.Expression) -> s.Binary:
+        return s.Binary(left.at, "AND" if sign == "&" else sign.upper(), _at(sign), left, right)
+
+    def unary(self, sign: Token, operand: s.Expression) -> s.Unary:
+        return s.Unary(_at(sign), sign.upper(), operand)
+
+    def literal(self, token: Token) -> s.Literal:
+        return read_literal(_at(token), str(token))
+
+    def call(self, callee: s.Access, *arguments: s.Argument) -> s.Call:
+        return s.Call(callee.at, callee, arguments)
+
+    def argument(self, value: s.Expression) -> s.Argument:
+        return s.Argument(value.at, None, value)
+
+    def input(self, name: s.Name, value: s.Expression) -> s.Argument:
+        return s.Argument(name.at, name, value)
+
+    def output(self, name: s.Name, target: s.Access) -> s.Argument:
+        return s.Argument(name.at, name, target, is_output=True)
+
+    def access(self, name: s.Name, *selectors: s.Name | s.Subscript | s.Bit) -> s.Access:
+        return s.Access(name.at, name, selectors)
+
+    def bit(self, token: Token) -> s.Bit:
+        return s.Bit(_at(token), int(token.lstrip(".%Xx")))
+
+    def subscript(self, *indices: s.Expression) -> s.Subscript:
+        return s.Subscript(indices[0].at, indices)
+
+    def name(self, token: Token) -> s.Name:
+        return s.Name(_at(token), str(token))
