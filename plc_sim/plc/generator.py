@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from hilgw.site.model import Plc
 from hilgw.tags.tag import DataType
@@ -66,7 +66,7 @@ class SiteProgram:
             ("The program's own.", self.internals),
         ):
             if declarations:
-                lines += [comment(heading), "VAR", *(f"    {d}" for d in declarations), "END_VAR"]
+                lines += [comment(heading), *_var_blocks(declarations)]
         lines += [f"    {line}".rstrip() for line in self.body]
         return "\n".join([*lines, "END_PROGRAM", ""])
 
@@ -186,3 +186,10 @@ class SiteProgram:
 
 def _declaration(name: str, location: str, kind: str, about: str) -> str:
     return f"{name}{f' AT {location}' if location else ''} : {kind};  {comment(about)}"
+
+
+def _var_blocks(declarations: list[str]) -> Iterator[str]:
+    """The standard's second edition lets no VAR block mix located variables with others."""
+    for located in (True, False):
+        if alike := [d for d in declarations if (d.split()[1] == "AT") == located]:
+            yield from ("VAR", *(f"    {d}" for d in alike), "END_VAR")
