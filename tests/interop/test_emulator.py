@@ -36,7 +36,7 @@ def test_mbpoll_reads_the_plant(tmp_path, order, flags):
     with process:
         port = Endpoint.parse(process.json()["plcs"]["basin"]["url"]).port
         assert {tag.name: mbpoll_read(port, tag) for tag in tags} == pytest.approx(STEADY, rel=1e-4)
-        (rate,) = mbpoll(port, "-t", "4:float", "-r", 0, *flags)  # decoded by mbpoll itself
+        (rate,) = mbpoll(port, "-t", "4:float", "-r", 2048, *flags)  # decoded by mbpoll itself
         assert float(rate) == pytest.approx(26.223, rel=1e-4)
 
 
