@@ -1,0 +1,54 @@
+"""`plc-sim export`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hilgw.cli.arguments import SiteArgument, open_site
+from hilgw.cli.output import JsonFlag, print_json, warn
+
+
+class Target(StrEnum):
+    IEC = "iec"
+    OPENPLC = "openplc"
+
+
+def export(
+    site: SiteArgument,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the files go.")],
+    target: Annotated[
+        Target, typer.Option(help="iec: files for any PLC. openplc: one file for OpenPLC v3.")
+    ] = Target.IEC,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write the PLC's program and register table, for its programmer."""
+    from plc_sim.plc.export.bundle import bundle
+    from plc_sim.plc.export.writing import strays, write_files
+    from plc_sim.plc.soft_plc import build_plcs
+
+    plcs = build_plcs(open_site(site))
+    bundles = bundle(plcs, folder, openplc=target is Target.OPENPLC)
+    files = {path: content for files in bundles.values() for path, content in files.items()}
+    outcomes = write_files(files, force=force)
+    warnings = [
+        f"PLC {name!r} is emulated with a program of your own; the export is the generated one"
+        for name, plc in plcs.items()
+        if plc.settings.program
+    ]
+    warnings += (f"{path}: is not part of this export" for path in strays(files))
+    warn(warnings)
+    if as_json:
+        records = {
+            name: {
+                "cycle": plcs[name].cycle_time,
+                "files": {str(path): outcomes[path] for path in paths},
+            }
+            for name, paths in bundles.items()
+        }
+        print_json({"target": target, "plcs": records, "warnings": warnings})
+    else:
+        for path, outcome in outcomes.items():
+            print(f"{outcome:<9}  {path}")
