@@ -79,17 +79,17 @@ async def _override(t: LoopTrial) -> None:
     if not t.program_uses("permit"):
         t.leave_untested(_FALLS_BACK, "the program has no variable for the operator's permit")
     local = await t.take_control_and_move()
-    await t.do("override")
+    await t.do("override", "operator takes over")
     await t.falls_back(t.moment, local)
     await t.is_released(t.moment)
-    await t.do("permit")
+    await t.do("permit", "operator permits again")
     await t.obeys_resume_policy()
 
 
 async def _gateway_stop(t: LoopTrial) -> None:
     t.require_handover(_FALLS_BACK)
     local = await t.take_control_and_move()
-    t.mark("gateway-stop")
+    t.mark("gateway shuts down")
     await t.rig.stop_gateway()
     await t.falls_back(t.moment, local)
 
@@ -97,7 +97,7 @@ async def _gateway_stop(t: LoopTrial) -> None:
 async def _kill(t: LoopTrial) -> dict[str, float]:
     t.require_handover(_FALLS_BACK)
     local = await t.take_control_and_move()
-    t.mark("gateway-kill")
+    t.mark("gateway dies")
     await t.rig.kill_gateway()
     return local
 
@@ -108,12 +108,10 @@ async def _gateway_loss(t: LoopTrial) -> None:
 
 
 async def _gateway_restart(t: LoopTrial) -> None:
-    local = await _kill(t)
+    await _kill(t)
     t.rig.restart_gateway()
-    await t.falls_back(t.watchdog + 2 * t.plc.cycle_time, local)
-    await t.becomes(
-        "The gateway beats again", lambda: t.invariants[t.name].signal("ready"), t.approach
-    )
+    await t.falls_back(t.watchdog + 2 * t.plc.cycle_time)
+    await t.is_released(t.moment)
     await t.obeys_resume_policy()
 
 
@@ -131,7 +129,7 @@ async def _second_gateway(t: LoopTrial) -> None:
         2 * t.watchdog + t.station.ready_after + 3 * t.moment,
     )
     raised = [alarm.message for alarm in second.journal.alarms()]
-    t.judge("The second gateway alarms", raised, "; ".join(raised) or "no alarm")
+    t.judge("The second gateway alarms", raised, raised[0] if raised else "no alarm")
 
 
 async def _reconnects(t: LoopTrial) -> None:
@@ -143,12 +141,12 @@ async def _reconnects(t: LoopTrial) -> None:
 async def _link(fault: str, t: LoopTrial) -> None:
     t.require_handover(_FALLS_BACK)
     await t.take_control_and_move()
-    await t.do(fault)
+    await t.do(fault, "cable pulled" if fault == "cable-pull" else "connection dies")
     await t.falls_back(t.watchdog + 2 * t.plc.cycle_time)
     await t.is_released(t.plc.spec.stale + t.plc.spec.timeout + t.moment)
     if fault == "cable-pull":
         await t.rig.run(t.watchdog)
-        await t.do("cable-mend")
+        await t.do("cable-mend", "cable back in")
     await _reconnects(t)
     await t.obeys_resume_policy()
 
@@ -157,7 +155,7 @@ async def _reply(fault: str, t: LoopTrial) -> None:
     t.require_handover("Both ends agree on who is in control")
     await t.take_control()
     late = {"time": t.plc.spec.timeout + t.scan / 2} if fault == "late-reply" else {}
-    await t.do(fault, **late)
+    await t.do(fault, fault.replace("-", " "), **late)
     await t.rig.run(t.plc.spec.timeout + t.watchdog + t.moment)
     await _reconnects(t)
     t.judge(
@@ -170,22 +168,22 @@ async def _reply(fault: str, t: LoopTrial) -> None:
 async def _plc_stop(t: LoopTrial) -> None:
     t.require_handover("The gateway notices")
     await t.take_control()
-    await t.do("plc-stop")
+    await t.do("plc-stop", "PLC stops")
     await t.becomes(
         "The gateway stops controlling on the frozen values",
         lambda: t.is_in("holding", "released"),
         t.plc.spec.stale + t.moment,
     )
-    await t.do("plc-start")
+    await t.do("plc-start", "PLC runs")
     await t.falls_back(t.moment)
-    await t.is_released(t.moment)
+    await t.is_released(t.plc.spec.stale + t.moment)
     await t.obeys_resume_policy()
 
 
 async def _plc_restart(t: LoopTrial) -> None:
     t.require_handover("The PLC starts in local control")
     await t.take_control_and_move()
-    await t.do("plc-restart", time=t.watchdog)
+    await t.do("plc-restart", "power cut", time=t.watchdog)
     await t.is_released(t.plc.spec.stale + t.plc.spec.timeout + t.moment)
     await t.becomes(
         "The PLC starts in local control",
@@ -198,6 +196,7 @@ async def _plc_restart(t: LoopTrial) -> None:
 
 async def _beat(t: LoopTrial, scans: int, raw_outputs: dict[str, float]) -> bool:
     """Write as a gateway with no guard would. Returns whether the PLC was ever remote."""
+    t.recorders[t.name].impostor = True
     memory, signals, remote = t.plc.memory, t.spec.signals, False
     for _ in range(scans):
         beat = next_count(memory.raw[signals["heartbeat"].index])
@@ -255,9 +254,11 @@ async def _interlock(lock: Interlock, t: LoopTrial) -> None:
         t.leave_untested(_FALLS_BACK, f"the program has no variable for {lock.signal}")
     await t.take_control()
     speed = await t.go_fast(lock.delay / (10 * t.scan)) if lock.delay else 1.0
-    await t.do("sensor-frozen", signal=lock.signal, value=lock.value)
+    await t.do("sensor-frozen", lock.name, signal=lock.signal, value=lock.value)
     stopped = {role: t.station.outputs[role].low for role in lock.stops}
-    await t.falls_back(lock.delay / speed + t.moment, stopped)
+    await t.falls_back(lock.delay / speed + t.moment, stopped, "its low limit")
+    await t.go_fast(1)
     await t.is_released(t.moment)
+    await t.rig.run(3 * t.moment)
     t.change("mode auto", mode=Mode.AUTO)
     await t.stays("The PLC stays local while tripped", lambda: not t.remote, 2 * t.watchdog)

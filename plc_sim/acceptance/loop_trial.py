@@ -65,15 +65,16 @@ class LoopTrial(Trial):
         self.mark(text)
         self.rig.gateway.change(self.name, USER, **changes)
 
-    async def do(self, action: str, **keys: Any) -> None:
+    async def do(self, action: str, text: str, **keys: Any) -> None:
         if "time" in keys:
             keys["time"] = f"{keys['time']:.6f}s"
-        await self.act(Action.model_validate({"do": action, "loop": self.name, **keys}))
+        await self.act(Action.model_validate({"do": action, "loop": self.name, **keys}), text)
 
     async def go_fast(self, speed: float = math.inf) -> float:
         """Run the plant as fast as the loops' periods allow, and return that speed."""
         speed = max(1.0, min(speed, self.rig.site.top_speed(self.spec.plc)))
-        await self.do("speed", value=speed)
+        if speed != self.plc.field.clock.speed:
+            await self.do("speed", f"speed {speed:.6g}", value=speed)
         return speed
 
     def require_handover(self, expected: str) -> None:
@@ -111,10 +112,15 @@ class LoopTrial(Trial):
         await self.becomes("The actuator follows the gateway", arrived, 2 * travel + self.spec.hold)
         await self.rig.run(self.moment)
         self.change("mode auto", mode=Mode.AUTO)
-        await self.rig.run(self.moment)
+        await self.rig.run(3 * self.moment)
         return local
 
-    async def falls_back(self, within: float, local: Mapping[str, float] | None = None) -> None:
+    async def falls_back(
+        self,
+        within: float,
+        local: Mapping[str, float] | None = None,
+        where: str = "its local setpoint",
+    ) -> None:
         await self.becomes("The PLC returns to local control", lambda: not self.remote, within)
         outputs = self.station.outputs
         # A program of the user's may have its own idea of local control.
@@ -129,7 +135,7 @@ class LoopTrial(Trial):
             return all(abs(now[r] - v) <= self.tolerance(r, v) for r, v in wanted.items())
 
         await self.becomes(
-            "The actuator goes to its local setpoint",
+            f"The actuator goes to {where}",
             arrived,
             2 * travel + self.spec.hold,
             lambda: ", ".join(f"{role} is {value:.5g}" for role, value in self.actuators().items()),

@@ -58,7 +58,7 @@ async def _step(t: LoopTrial) -> None:
 
     await t.rig.clock.run(2 * allowed / speed, decided)
     settled = clock.time - since >= _DWELL * allowed and abs(measured() - target) < size
-    goal = f"within {_BAND:.0%} of the step of" if integrates else "nearer to"
+    goal = "at" if integrates else "nearer to"
     outcome = f"it is at {measured():.5g} after {span(clock.time - began)}; {t.situation()}"
     if settled:
         outcome = (
@@ -67,7 +67,8 @@ async def _step(t: LoopTrial) -> None:
         )
     t.judge(
         f"From {start:.5g}, it settles {goal} {f'{target:.5g} {spec.setpoint_unit}'.strip()} "
-        f"in {span(allowed)} of plant time, and stays for {span(_DWELL * allowed)}",
+        f"in {span(allowed)} of plant time, and stays within {_BAND:.0%} of the step for "
+        f"{span(_DWELL * allowed)}",
         settled,
         outcome,
     )

@@ -43,7 +43,7 @@ class Trend:
     link_times: list[float] = field(default_factory=list)
     plant_times: list[float] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
-    #: The gateway's state, or "no gateway".
+    #: The gateway's state, or "no gateway", or "faulty gateway".
     states: list[str] = field(default_factory=list)
     #: The PLC's: "remote", "local" or "stopped".
     plc_states: list[str] = field(default_factory=list)
@@ -75,7 +75,7 @@ class CaseResult:
 
     @property
     def verdict(self) -> Verdict:
-        return worst(check.verdict for check in self.checks)
+        return worst(c.verdict for c in self.checks) if self.checks else Verdict.NOT_TESTED
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +91,8 @@ class Results:
     #: What the reader should know of this run: warnings, and cases that were left out.
     notes: list[str]
     cases: list[CaseResult]
+    #: How many cases were left out on request.
+    omitted: int = 0
 
     def count(self, verdict: Verdict) -> int:
         return sum(case.verdict is verdict for case in self.cases)

@@ -5,7 +5,7 @@ from hilgw.site.schema import Mode
 from plc_sim.acceptance.loop_trial import USER
 from plc_sim.acceptance.quantities import check_comparison, find_quantity, meets, show, wording
 from plc_sim.acceptance.scenario import Do, Expect, Scenario
-from plc_sim.acceptance.trial import CannotGoOnError, Trial
+from plc_sim.acceptance.trial import CannotGoOnError, Trial, span
 from plc_sim.plc.actions import Action
 from plc_sim.plc.faults import choose, prepare
 from plc_sim.rig.rig import Rig
@@ -72,6 +72,9 @@ class ScenarioTrial(Trial):
             line = f"Line {self._scenario.file.line(('step', number))}"
             await (self._expect(step, line) if isinstance(step, Expect) else self._do(step, line))
 
+    def tell(self, link_seconds: float) -> str:
+        return super().tell(link_seconds) if self._header.clock == "plant" else span(link_seconds)
+
     def _now(self) -> float:
         link_time, plant_time = self.recorders[self._loops[0]].times()
         return plant_time if self._header.clock == "plant" else link_time
@@ -124,8 +127,8 @@ class ScenarioTrial(Trial):
 
         scale = self._link_seconds(1.0)
         if step.within:
-            await self.becomes(expected, holds, step.within * scale, describe, scale)
+            await self.becomes(expected, holds, step.within * scale, describe)
         if step.for_:
-            await self.stays(expected, holds, step.for_ * scale, describe, scale)
+            await self.stays(expected, holds, step.for_ * scale, describe)
         if not (step.within or step.for_):
             self.judge(expected, holds(), f"it is {show(read())}" if holds() else describe())

@@ -46,6 +46,7 @@ async def _is_caught(t: LoopTrial, role: Role, within: float, *, lasting: bool =
         await t.stays("The loop runs on without it", lambda: t.is_in("controlling"), t.watchdog)
         return
     await t.becomes("The gateway holds the loop", lambda: t.is_in("holding"), within)
+    await t.go_fast(1)
     if not lasting:
         return
     held, moved = dict(t.loop.outputs), []
@@ -54,7 +55,7 @@ async def _is_caught(t: LoopTrial, role: Role, within: float, *, lasting: bool =
     t.judge(
         "The outputs hold still meanwhile",
         not any(moved),
-        "they moved" if any(moved) else "they did",
+        "they moved" if any(moved) else "yes, throughout",
     )
     if t.spec.supervised:
         await t.falls_back(t.moment)
@@ -68,8 +69,8 @@ async def _nan(role: Role, t: LoopTrial) -> None:
         tag.type.is_float or tag.no_value is not None or not checks.low <= shown <= checks.high
     ):
         _unguarded(t, role, "min and max")
-    await t.take_control()
-    await t.do("sensor-nan", signal=role.name)
+    await t.take_control_and_move()
+    await t.do("sensor-nan", "sensor gives NaN", signal=role.name)
     await _is_caught(t, role, t.moment)
 
 
@@ -77,10 +78,10 @@ async def _frozen(role: Role, t: LoopTrial) -> None:
     frozen = t.spec.checks[role.name].frozen
     if frozen is None:
         return _unguarded(t, role, "frozen")
-    await t.take_control()
+    await t.take_control_and_move()
     speed = await t.go_fast(frozen / (20 * t.scan))
     await t.stays("A live sensor is believed", lambda: t.is_in("controlling"), 1.5 * frozen / speed)
-    await t.do("sensor-frozen", signal=role.name)
+    await t.do("sensor-frozen", "sensor sticks", signal=role.name)
     return await _is_caught(t, role, frozen / speed + t.moment)
 
 
@@ -89,10 +90,16 @@ async def _drift(role: Role, t: LoopTrial) -> None:
     limit = _limit_in_reach(t, role)
     if limit is None:
         return _unguarded(t, role, "min or max")
-    await t.take_control()
+    await t.take_control_and_move()
     speed, signal = await t.go_fast(), t.station.process.signals[role.name]
     distance = limit - t.station.read(signal)
-    await t.do("sensor-drift", signal=role.name, value=distance, time=_DRIFT_SCANS * t.scan * speed)
+    await t.do(
+        "sensor-drift",
+        "sensor starts to drift",
+        signal=role.name,
+        value=distance,
+        time=_DRIFT_SCANS * t.scan * speed,
+    )
     await t.becomes(
         f"The reading leaves its range, {checks.low:.5g} to {checks.high:.5g}",
         lambda: (
@@ -107,14 +114,14 @@ async def _spike(role: Role, t: LoopTrial) -> None:
     checks, limit = t.spec.checks[role.name], _limit_in_reach(t, role)
     if checks.rate is None and limit is None:
         return _unguarded(t, role, "rate")
-    await t.take_control()
+    await t.take_control_and_move()
     reading = t.station.read(t.station.process.signals[role.name])
     if checks.rate is not None:
         height = 2 * checks.rate * max(1.0, t.moment / checks.per)
     else:
         assert limit is not None
         height = 1.5 * (limit - reading)
-    await t.do("sensor-spike", signal=role.name, value=height, time=2 * t.moment / 3)
+    await t.do("sensor-spike", "spike", signal=role.name, value=height, time=2 * t.moment / 3)
     await _is_caught(t, role, t.moment, lasting=False)
     if not role.optional:
         before = dict(t.loop.outputs)
@@ -124,7 +131,7 @@ async def _spike(role: Role, t: LoopTrial) -> None:
             t.moment,
         )
         await t.becomes(
-            "The loop goes on, or lets go if its rate check outlasts `hold`",
+            "The loop goes on, or lets go if its rate check outlasts the hold time",
             lambda: t.is_in("controlling", "released"),
             t.spec.hold + t.moment,
         )
@@ -135,26 +142,26 @@ async def _noise(role: Role, t: LoopTrial) -> None:
     checks = t.spec.checks[role.name]
     if checks.rate is None:
         return _unguarded(t, role, "rate")
-    await t.take_control()
+    await t.take_control_and_move()
     deviation = 10 * checks.rate * max(1.0, t.moment / checks.per)
-    await t.do("sensor-noise", signal=role.name, value=deviation)
+    await t.do("sensor-noise", "noise starts", signal=role.name, value=deviation)
     return await _is_caught(t, role, 4 * t.moment)
 
 
 async def _maintenance(t: LoopTrial) -> None:
-    await t.take_control()
-    await t.do("set", signal=MAINTENANCE, value=1)
+    await t.take_control_and_move()
+    await t.do("set", "maintenance begins", signal=MAINTENANCE, value=1)
     await t.becomes("The gateway holds the loop", lambda: t.is_in("holding"), t.moment)
     held = dict(t.loop.outputs)
-    await t.do("sensor-nan")
+    await t.do("sensor-nan", "sensor gives NaN")
     seconds = min(t.spec.hold + 3 * t.moment, t.spec.maintenance_limit / 2)
     await t.stays(
         "It keeps control with its outputs still, whatever the probe reads",
         lambda: t.is_in("holding") and t.loop.outputs == held,
         seconds,
     )
-    await t.do("sensor-mend")
-    await t.do("set", signal=MAINTENANCE, value=0)
+    await t.do("sensor-mend", "probe back in")
+    await t.do("set", "maintenance ends", signal=MAINTENANCE, value=0)
     await t.becomes("The loop goes on", lambda: t.is_in("controlling"), t.moment)
 
 

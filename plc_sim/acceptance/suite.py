@@ -43,6 +43,7 @@ class Suite:
         self._plcs = build_plcs(site)
         self._notes = [str(warning) for warning in site.warnings]
         self._notes += [note for plc in self._plcs.values() for note in plc.notes()]
+        self._omitted = 0
         self.plan = []
         for loop in site.loops.values():
             station = self._plcs[loop.plc].field.stations[loop.name]
@@ -78,6 +79,7 @@ class Suite:
             raise InputError(f"no case is left; the cases are: {names}")
         if len(kept) < len(self.plan):
             self._notes.append(f"This is a partial test: {len(kept)} of {len(self.plan)} cases.")
+        self._omitted += len(self.plan) - len(kept)
         self.plan = kept
 
     async def run(self, on_result: Callable[[CaseResult], None] = lambda _: None) -> Results:
@@ -93,6 +95,7 @@ class Suite:
             configuration_hash=fingerprint.combined(self._files),
             notes=self._notes,
             cases=cases,
+            omitted=self._omitted,
         )
 
     def _rig(self, site: Site) -> Rig:
@@ -131,6 +134,8 @@ async def _conduct(
     async with trial.rig as rig:
         with contextlib.suppress(CannotGoOnError):
             await run(trial)
+        if rig.clock.now():
+            await trial.finish()
         duration = rig.clock.now()
     ran = duration > 0 or all(check.verdict is not Verdict.NOT_TESTED for check in trial.checks)
     if ran:

@@ -11,6 +11,8 @@ from plc_sim.rig.rig import Rig
 class Recorder:
     def __init__(self, rig: Rig, loop: str) -> None:
         self.trend = Trend(loop)
+        #: The case itself is writing to the PLC, as a faulty gateway would.
+        self.impostor = False
         self._rig, self._plc = rig, rig.plc(loop)
         self._spec = spec = rig.site.loops[loop]
         self._start = (rig.clock.now(), self._plc.field.clock.time)
@@ -22,6 +24,9 @@ class Recorder:
         for name in station.outputs:
             self._add_output(station, name)
         self._plc.observers.append(self._sample)
+
+    def stop(self) -> None:
+        self._plc.observers.remove(self._sample)
 
     def times(self) -> tuple[float, float]:
         """Link time and plant time since the start."""
@@ -41,8 +46,14 @@ class Recorder:
     def _add_output(self, station: Station, role: str) -> None:
         rig, loop, signal = self._rig, self._spec.name, station.outputs[role].signal
 
+        binding = self._spec.signals[role]
+
         def proposed() -> float | None:
-            return rig.gateway.loops[loop].outputs.get(role) if rig.gateway_runs else None
+            if rig.gateway_runs:
+                return rig.gateway.loops[loop].outputs.get(role)
+            raw = self._plc.memory.raw.item(binding.index)
+            value = binding.conversion.apply(raw * binding.tag.scale + binding.tag.offset)
+            return value if rig.remote(loop) else None
 
         self._add(f"{role}, to the actuator", role, lambda: station.commanded[signal])
         self._add(f"{role}, from the gateway", role, proposed)
@@ -52,7 +63,7 @@ class Recorder:
         link_time, plant_time = self.times()
         trend.link_times.append(link_time)
         trend.plant_times.append(plant_time)
-        trend.states.append(self._rig.state(loop))
+        trend.states.append("faulty gateway" if self.impostor else self._rig.state(loop))
         remote = "remote" if self._rig.remote(loop) else "local"
         trend.plc_states.append(remote if self._plc.running else "stopped")
         for series, source in zip(trend.series, self._sources, strict=True):

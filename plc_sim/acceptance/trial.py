@@ -38,8 +38,19 @@ class Trial:
     def mark(self, text: str) -> None:
         self.marks.append(Mark(*next(iter(self.recorders.values())).times(), text))
 
-    async def act(self, action: Action) -> None:
-        self.mark(str(action))
+    def tell(self, link_seconds: float) -> str:
+        """A span of time, by the clock that the reader has in mind."""
+        speed = self.rig.plc(next(iter(self.recorders))).field.clock.speed
+        return span(link_seconds) if speed == 1 else f"{span(link_seconds * speed)} of plant time"
+
+    async def finish(self) -> None:
+        """Let the trends show how it ended, and end them before the rig is taken down."""
+        await self.rig.run(max(10 * plc.scan for plc in self.rig.site.plcs.values()))
+        for watcher in (*self.recorders.values(), *self.invariants.values()):
+            watcher.stop()
+
+    async def act(self, action: Action, text: str = "") -> None:
+        self.mark(text or str(action))
         await self.rig.act(action)
         self._note_speed()
 
@@ -57,14 +68,13 @@ class Trial:
         condition: Condition,
         within: float,
         describe: Callable[[], str] | None = None,
-        unit: float = 1.0,
     ) -> None:
-        """If it never does, the case ends. Times are told in `unit` seconds of link time."""
+        """If it never does, the case ends."""
         start = self.rig.clock.now()
         met = await self.rig.clock.run(within, condition)
-        took = (self.rig.clock.now() - start) / unit
-        measured = f"after {span(took)}" if met else f"not so: {(describe or self.situation)()}"
-        if not self.judge(f"{expected}, within {span(within / unit)}", met, measured):
+        took = self.tell(self.rig.clock.now() - start)
+        measured = f"after {took}" if met else f"not so: {(describe or self.situation)()}"
+        if not self.judge(f"{expected}, within {self.tell(within)}", met, measured):
             raise CannotGoOnError
 
     async def stays(
@@ -73,13 +83,14 @@ class Trial:
         condition: Condition,
         seconds: float,
         describe: Callable[[], str] | None = None,
-        unit: float = 1.0,
     ) -> None:
         start = self.rig.clock.now()
         broke = await self.rig.clock.run(seconds, lambda: not condition())
-        took = span((self.rig.clock.now() - start) / unit)
-        measured = f"only for {took}: {(describe or self.situation)()}" if broke else "it did"
-        if not self.judge(f"{expected}, for {span(seconds / unit)}", not broke, measured):
+        took = self.tell(self.rig.clock.now() - start)
+        measured = (
+            f"only for {took}: {(describe or self.situation)()}" if broke else "yes, throughout"
+        )
+        if not self.judge(f"{expected}, for {self.tell(seconds)}", not broke, measured):
             raise CannotGoOnError
 
     def situation(self) -> str:
@@ -107,11 +118,10 @@ class Trial:
                 measured = "it ranged from {:.5g} to {:.5g}".format(*seen.extremes[role])
                 if role in seen.out_of_limits and math.isnan(seen.out_of_limits[role]):
                     measured += ", and was NaN"
-                if role in seen.too_fast:
-                    measured += f", and moved at {seen.too_fast[role]:.4g} a second"
+                measured += f", and moved by at most {seen.fastest[role]:.4g} in a second"
                 self.judge(
                     f"{prefix}{role} stays from {limits}, and moves at most {output.slew:.4g} "
-                    "a second",
+                    f"{spec.signals[role].unit} in a second".lstrip(),
                     role not in seen.out_of_limits and role not in seen.too_fast,
                     measured,
                 )

@@ -1,12 +1,13 @@
 """The `plc-sim` command."""
 
 from hilgw.cli.output import new_app, run_app
-from plc_sim.cli import acceptance, fault, serve, simulate
+from plc_sim.cli import acceptance, export, fault, serve, simulate
 
 app = new_app("A soft PLC with process models behind it, which plays the PLCs of a site file.")
 app.command()(serve.serve)
 app.command()(fault.fault)
 app.command("test")(acceptance.run_acceptance)
+app.command()(export.export)
 app.add_typer(simulate.app, name="simulate")
 
 

@@ -34,7 +34,7 @@ class Program:
     def __init__(self, generated: SiteProgram, own: list[Source]) -> None:
         """What the user's files do not define comes from the shipped ones. Raises InputError."""
         plc, field = generated.plc, generated.field
-        main = Source(Path(f"<program for {plc.name}>"), generated.text())
+        main = Source(Path(f"generated program of {plc.name}"), generated.text())
         self.own, self.library = own, [*map(shipped, block_files(field)), main]
         self._compiled = compile_program(own, self.library)
         self._field = field

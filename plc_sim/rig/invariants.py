@@ -16,13 +16,19 @@ class Invariants:
         self._plant_time = plc.field.clock.time
         #: By output: the least and the greatest value sent to the actuator.
         self.extremes = dict.fromkeys(self._outputs, (math.inf, -math.inf))
-        #: By output: the first value beyond its limits, and the worst rate beyond its slew.
+        #: By output: the greatest rate of change, in a second of plant time.
+        self.fastest = dict.fromkeys(self._outputs, 0.0)
+        #: By output: the first value beyond its limits.
         self.out_of_limits: dict[str, float] = {}
-        self.too_fast: dict[str, float] = {}
+        #: The outputs that have outrun their slew.
+        self.too_fast: set[str] = set()
         #: The longest that the running PLC stayed remote after the heartbeat last changed.
         self.longest_silence = 0.0
         self._silence, self._heartbeat, self._was_remote = 0.0, 0.0, False
         plc.observers.append(self._observe)
+
+    def stop(self) -> None:
+        self._plc.observers.remove(self._observe)
 
     def signal(self, role: str) -> float:
         """A handover signal, as the PLC's memory has it. 0 if it is unbound."""
@@ -40,9 +46,10 @@ class Invariants:
             self._last[role] = value
             if not (math.isfinite(value) and output.low - slack <= value <= output.high + slack):
                 self.out_of_limits.setdefault(role, value)
-            elif abs(value - last) > output.slew * (plant_seconds + _TICK) * 1.0001 + slack:
-                rate = abs(value - last) / max(plant_seconds, _TICK)
-                self.too_fast[role] = max(self.too_fast.get(role, 0.0), rate)
+            if abs(value - last) > output.slew * (plant_seconds + _TICK) * 1.0001 + slack:
+                self.too_fast.add(role)
+            rate = abs(value - last) / max(plant_seconds, _TICK)
+            self.fastest[role] = max(self.fastest[role], rate)
 
         # The change came at some time within the cycle that saw it, and is dated to its start.
         heartbeat = self.signal("heartbeat")

@@ -38,6 +38,7 @@ _FILLS = {
     "holding": ("#fdf0d5", "\\"),
     "released": ("#fdf0d5", "/"),
     "no gateway": ("#fdf0d5", "x"),
+    "faulty gateway": ("#fdf0d5", "+"),
     "stopped": ("#fdf0d5", "|"),
 }
 _PLAIN = ("#f1f1f1", "")
