@@ -1,17 +1,21 @@
 """What holds for every link, and for every pair of link and server."""
 
 import asyncio
+import contextlib
 import math
 
 import pytest
 
+from hilgw.clock import Clock
 from hilgw.links.base import LinkDownError, NoReplyError, RefusedError
 from hilgw.links.endpoint import Protocol
 from hilgw.links.factory import open_server
-from hilgw.links.memory import MemoryLink, TagMemory
+from hilgw.links.memory import TagMemory
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
-from tests.hilgw.links.wire import SAMPLES, every_kind, hr, node, scan, until
+from plc_sim.wire.port import Port
+from plc_sim.wire.quirks import Quirks
+from tests.hilgw.links.wire import SAMPLES, device_at, every_kind, hr, node, scan, until
 
 
 @pytest.fixture(params=["memory", *Protocol])
@@ -20,7 +24,9 @@ async def anyhow(request, bench):
     if request.param == "memory":
         memory = TagMemory(TagTable(every_kind(Protocol.MODBUS)))
         memory.raw[:] = [SAMPLES[tag.type][0] for tag in memory.tags]
-        link = MemoryLink(memory)
+        port = Port(device_at(Protocol.MODBUS, 502), memory, Quirks(), Clock())
+        await port.publish()
+        link = port.memory_link(contextlib.nullcontext)
         await link.connect()
         return link, memory
     await bench.serve(request.param, every_kind(request.param))
