@@ -35,7 +35,7 @@ class Client:
 def client(tmp_path):
     client = Client(pid_site(tmp_path))
     client.run(1)
-    client.run(0.1, GW_REQ=1)
+    client.run(0.1, GW_REQ=1, P101_SP=30)
     assert client["PLC_REMOTE"]
     return client
 

@@ -64,6 +64,7 @@ async def test_the_oxygen_balance_can_stand_in_for_the_respirometer(tmp_path):
     site = example(
         tmp_path,
         ('rate = "AT301_RESP"', 'do = "DO"\nkla = "KLA"\nflow = "Q"\ninlet_do = "DO_IN"'),
+        ("checks.rate]", "checks.kla]"),
         ('ti = "3d"', 'source = "oxygen-balance"\nvolume = 1000'),
         tags="DO,hr:20,float32,,mg/l\nKLA,hr:22,float32,,1/h\nQ,hr:24,float32,,l/s\n"
         "DO_IN,hr:26,float32,,mg/l\n",
@@ -83,6 +84,6 @@ async def test_on_off_wastes_only_in_its_window(tmp_path):
         for _ in range(96):
             await rig.run(DAY / 96)
             if rig.station("respiration").plant.read("wastage") > 0:
-                hours.append(round(rig.emulator.plcs["basin"].plant_time) / 3600 % 24)
+                hours.append(round(rig.plc("respiration").field.clock.time) / 3600 % 24)
     assert len(hours) == 5 * 4
     assert 3 <= min(hours) < max(hours) <= 8.25

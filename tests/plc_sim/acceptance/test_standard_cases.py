@@ -1,0 +1,139 @@
+import json
+import xml.etree.ElementTree as ET
+
+import pytest
+
+from hilgw.examples import write_example
+from hilgw.links.endpoint import Protocol
+from plc_sim.acceptance.results import Verdict
+from plc_sim.acceptance.suite import Suite
+from tests import programs
+from tests.processes import run
+from tests.sites import RESUME, SITE, TAGS, edited, pid_site, write_site
+
+CHECKS = ("[emulate", '[loop.level.checks.pv]\nrate = 1\nper = "2s"\nfrozen = "1min"\n[emulate')
+
+
+async def verdicts(site, *words):
+    suite = Suite(site, sockets=False)
+    suite.narrow((), words)
+    return {case.name: case.verdict for case in (await suite.run()).cases}
+
+
+def named(found, verdict):
+    return {name for name in found if found[name] is verdict}
+
+
+def test_the_example_passes_on_both_protocols_and_gives_the_same_result_twice(tmp_path):
+    def junit(protocol, name):
+        site = tmp_path / protocol.name / "site.toml"
+        if not site.exists():
+            write_example(site.parent, protocol=protocol)
+            site.write_text(site.read_text().replace("//127.0.0.1", "//192.0.2.10"))
+        done = run("plc_sim", "test", site, "--report", tmp_path / name, "--json")
+        assert done.code == 0, done
+        assert {case["verdict"] for case in done.json()["cases"]} == {"passed"}
+        assert done.json()["configuration_hash"] in (tmp_path / name / "report.html").read_text()
+        return (tmp_path / name / "junit.xml").read_text(), json.dumps(done.json()["cases"])
+
+    first = junit(Protocol.MODBUS, "first")
+    assert junit(Protocol.MODBUS, "second") == first
+    assert len(ET.fromstring(junit(Protocol.OPCUA, "opcua")[0]).findall(".//testcase")) == 23
+
+
+@pytest.mark.parametrize(
+    ("mutation", "cases"),
+    [
+        (programs.NO_WATCHDOG, {"gateway loss", "link loss"}),
+        (programs.NO_CLAMP, {"clamp"}),
+        (programs.NO_SLEW, {"clamp"}),
+        (programs.NO_ARMING, {"old request"}),
+        (programs.NO_FALLBACK, {"gateway loss", "override"}),
+        (("Ready := Permit AND", "Ready :="), {"override"}),
+        (("Count := Count MOD 32767 + 1;", "WHILE Remote DO END_WHILE;"), {"take-over"}),
+    ],
+)
+async def test_a_faulty_program_fails_the_case_that_is_about_it(tmp_path, mutation, cases):
+    found = await verdicts(pid_site(tmp_path, programs.mutated(tmp_path, mutation)), *cases)
+    assert named(found, Verdict.FAILED) >= cases
+
+
+def test_a_gain_of_the_wrong_sign_fails_and_is_named(tmp_path):
+    site = write_site(tmp_path, ("kp = 20.0", "kp = -20.0"))
+    done = run("plc_sim", "test", site, "--report", tmp_path / "report")
+    assert done.code == 1
+    assert "FAILED      level: set-point step" in done.out
+    suites = ET.parse(tmp_path / "report" / "junit.xml")
+    (failed,) = (case for case in suites.iter("testcase") if case.find("failure") is not None)
+    assert "set-point step" in failed.get("name")
+
+
+async def test_a_loop_that_oscillates_fails(tmp_path):
+    site = pid_site(tmp_path, ("kp = 20.0", "kp = 90.0"), ("gain =", 'dead_time = "10s"\ngain ='))
+    assert await verdicts(site, "set-point") == {"set-point step": Verdict.FAILED}
+
+
+async def test_what_a_site_gives_no_means_to_judge_is_not_tested(tmp_path):
+    tags = edited(TAGS, (",m,r,0,10", ",m,r,,"), ("rw,0,100", "rw,,"))
+    found = await verdicts(pid_site(tmp_path, site=SITE[: SITE.index("[emulate")], tags=tags))
+    sensors = {f"sensor {fault}: pv" for fault in ("frozen", "drifting", "spiking", "noisy")}
+    assert named(found, Verdict.NOT_TESTED) == {"set-point step", "clamp", *sensors}
+    assert named(found, Verdict.FAILED) == set()
+
+
+INTEGERS = edited(
+    TAGS,
+    ("hr:0,float32,", "hr:0,int16,0.001"),
+    ("hr:2,float32,", "hr:2,uint16,0.1"),
+    ("hr:6,float32,", "hr:6,int32,-0.01"),
+    ("hr:4,uint16", "hr:4.2,bool"),
+    ("coil:0,bool", "hr:20,float64"),
+)
+VARIANTS = {
+    "automatic resume": ([RESUME], TAGS),
+    "integer tags": ([], INTEGERS),
+    "reverse action": ([("kp = 20", "kp = -20"), ("gain = 0", "gain = -0")], TAGS),
+    "no integral": ([('ti = "20s"', "")], TAGS),
+    "at rest on its set point": ([("initial = 30", "initial = 40")], TAGS),
+    "a period of one scan": ([('period = "1s"', 'period = "100ms"')], TAGS),
+    "a slow scan": (
+        [
+            ('"100ms"', '"1s"'),
+            ('"500ms"', '"3s"'),
+            ('"2s"', '"10s"'),
+            ('hold = "3s"', 'hold = "30s"'),
+        ],
+        TAGS,
+    ),
+    "a slow device": ([("gain =", 'quirks.latency = "30ms"\ngain =')], TAGS),
+    "maintenance": ([("ready =", 'maintenance = "M"\nready =')], TAGS + "M,hr:5.2,bool,,,r,,\n"),
+}
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+async def test_sound_sites_of_other_kinds_pass(tmp_path, variant):
+    edits, tags = VARIANTS[variant]
+    results = await Suite(pid_site(tmp_path, *edits, CHECKS, tags=tags), sockets=False).run()
+    checks = [(case.name, check) for case in results.cases for check in case.checks]
+    assert [pair for pair in checks if pair[1].verdict is not Verdict.PASSED] == []
+
+
+async def test_a_loop_with_no_handover_is_not_passed_for_it(tmp_path):
+    site = SITE[: SITE.index("heartbeat =")] + SITE[SITE.index("[emulate") :]
+    found = await verdicts(pid_site(tmp_path, ("hold =", "unsupervised = true\nhold ="), site=site))
+    assert named(found, Verdict.NOT_TESTED) >= {"gateway loss", "link loss", "clamp"}
+    assert named(found, Verdict.PASSED) >= {"take-over", "set-point step", "sensor NaN: pv"}
+
+
+async def test_the_hash_follows_every_file_and_not_the_folder(tmp_path):
+    async def digest(name, *edits, **options):
+        suite = Suite(pid_site(tmp_path / name, *edits, **options), sockets=False)
+        suite.narrow((), ["shadow"])
+        results = await suite.run()
+        assert "partial test" in results.notes[-1]
+        return results.configuration_hash
+
+    same = await digest("a")
+    assert await digest("b") == same
+    assert await digest("c", ("kp = 20", "kp = 21")) != same
+    assert await digest("d", tags=TAGS.replace("-5,10", "-5,11")) != same
