@@ -22,7 +22,11 @@ def _table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
 def _default(field: Any) -> str:
     if field.is_required():
         return "required"
-    if field.default is None or field.default_factory:
+    if (
+        field.default in (None, "", ())
+        or field.default_factory
+        or hasattr(field.default, "model_dump")
+    ):
         return ""
     if "duration" in repr([field.metadata, get_args(field.annotation)]):
         return f'`"{format_duration(field.default)}"`'
@@ -31,7 +35,7 @@ def _default(field: Any) -> str:
 
 def keys(model: Any) -> str:
     rows = (
-        (f"`{name}`", _default(field), " ".join((field.description or "").split()))
+        (f"`{field.alias or name}`", _default(field), " ".join((field.description or "").split()))
         for name, field in model.model_fields.items()
     )
     return _table(("Key", "Default", "Meaning"), rows)
@@ -61,6 +65,14 @@ def signals(slots: Any) -> str:
     return _table(("Role", "Written by", "Kind", "Meaning"), rows)
 
 
+def actions(kinds: Any) -> str:
+    rows = (
+        (f"`{name}`", ", ".join(f"`{key}`" for key in kind.needs), kind.description)
+        for name, kind in kinds.items()
+    )
+    return _table(("Action", "Needs", "Does"), rows)
+
+
 def transitions(table: Any) -> str:
     def names(states: Any) -> str:
         return "any" if len(states) == len(type(states[0])) else ", ".join(f"`{s}`" for s in states)
@@ -69,7 +81,7 @@ def transitions(table: Any) -> str:
 
 
 def refreshed(text: str) -> str:
-    kinds = {kind.__name__: kind for kind in (keys, roles, signals, transitions)}
+    kinds = {kind.__name__: kind for kind in (keys, roles, signals, actions, transitions)}
     return _BLOCK.sub(lambda m: m[1] + kinds[m[2]](pkgutil.resolve_name(m[3])) + m[4], text)
 
 
