@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hilgw.problems import suggest
 from plc_sim.st import syntax
-from plc_sim.st.datatypes import DINT, LINT, Elementary, Kind
+from plc_sim.st.datatypes import ANY_INT, DINT, LINT, Elementary, Kind
 from plc_sim.st.emitter import Value, constant
 from plc_sim.st.expressions import Place, Scope, parameter
 from plc_sim.st.functions import FUNCTIONS, Site
@@ -55,6 +55,8 @@ def _function(scope: Scope, call: syntax.Call, hint: Elementary | None) -> Value
         return _bound(scope, call, hint)
     unit = scope.units.get(name.key)
     if unit and unit.kind == "FUNCTION":
+        if scope.wants_constant:
+            raise Refusal(call.at, f"this must be constant, so it cannot call {unit}")
         return _user_function(scope, call, unit)
     if name.key in scope.unit.refused:
         raise AlreadyRefused
@@ -122,12 +124,13 @@ def _bound(scope: Scope, call: syntax.Call, hint: Elementary | None) -> Value:
     if not 0 <= axis < place.type.rank:
         raise Refusal(dimension.at, f"{place.label} has dimensions 1 to {place.type.rank}")
     side = BOUND_FUNCTIONS.index(call.callee.name.key)
-    datatype = hint if hint and hint.kind in Kind.INTEGER else DINT
     if place.type.bounds:
-        bound = constant(place.type.bounds[axis][side], DINT)
-    else:
-        bound = Value(f"{place.bounds}[{axis}][{side}]", DINT)
-    return scope.out.narrowed(bound.code, datatype, bound)
+        return constant(place.type.bounds[axis][side], ANY_INT)
+    bound = scope.out.hold(f"{place.bounds}[{axis}][{side}]")
+    datatype = hint if hint and hint.kind in Kind.INTEGER else DINT
+    cause = f"a bound of {place.label} is {{}}, which does not fit {datatype}"
+    scope.out.fault_if(f"not {datatype.low} <= {bound} <= {datatype.high}", call.at, cause, bound)
+    return Value(bound, datatype)
 
 
 def _bind(scope: Scope, call: syntax.Call, unit: Unit) -> dict[Symbol, syntax.Expression]:

@@ -30,6 +30,7 @@ class Value:
     code: str
     type: Elementary
     constant: Scalar | None = None
+    any_integer: bool = False  # Like TRUNC's result, it may be assigned to any integer type.
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +45,13 @@ class FaultSite:
 def constant(value: Scalar, datatype: Elementary) -> Value:
     code = repr(value)
     return Value(f"({code})" if code[0] == "-" else code, datatype, value)
+
+
+def folded(code: str, datatype: Elementary, *operands: Value) -> Value:
+    """Constants fold by the very code that would have run, so the two cannot disagree."""
+    if all(operand.constant is not None for operand in operands):
+        return constant(eval(code, HELPERS), datatype)
+    return Value(f"({code})", datatype)
 
 
 def wrapped(code: str, datatype: Elementary) -> str:
@@ -117,10 +125,9 @@ class Emitter:
         return Value(self.hold(value.code, before_line), value.type)
 
     def exact(self, code: str, datatype: Elementary, *operands: Value) -> Value:
-        """The result of an operation that cannot leave its type. Constants fold, by that code."""
-        if all(operand.constant is not None for operand in operands):
-            return constant(eval(code, HELPERS), datatype)
-        return Value(self.hold(code) if len(code) > _LONGEST_EXPRESSION else f"({code})", datatype)
+        """The result of an operation that cannot leave its type."""
+        value = folded(code, datatype, *operands)
+        return self.held(value) if len(code) > _LONGEST_EXPRESSION else value
 
     def narrowed(self, code: str, datatype: Elementary, *operands: Value) -> Value:
         """The result of an operation, wrapped or rounded to its type."""

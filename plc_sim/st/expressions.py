@@ -54,6 +54,7 @@ class Scope:
         self.units = units
         self.out = out
         self.counters: list[Symbol] = []  # Of the FOR loops that are open.
+        self.wants_constant = False
         self._report = report
         self._compile_call = compile_call
         self._depth = 0
@@ -87,7 +88,11 @@ class Scope:
         return operators.coerce(node.at, self.value(node, datatype), datatype)
 
     def constant(self, node: syntax.Expression, datatype: Elementary) -> Scalar:
-        value = self.typed(node, datatype).constant
+        outer, self.wants_constant = self.wants_constant, True
+        try:
+            value = self.typed(node, datatype).constant
+        finally:
+            self.wants_constant = outer
         if value is None:
             raise Refusal(node.at, "this must be constant: use literals and VAR CONSTANT")
         return value

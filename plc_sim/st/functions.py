@@ -1,7 +1,7 @@
 """The standard functions. Each is expanded in line, for the types of its arguments."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import pairwise
 
@@ -57,9 +57,10 @@ def _convert(source: Elementary | None, target: Elementary, site: Site, x: Value
 
 def _truncate(target: Elementary | None, site: Site, x: Value) -> Value:
     require(site.at, site.name, x.type, Kind.FLOAT)
-    if target is None:
-        target = site.hint if site.hint and site.hint.kind in Kind.INTEGER else DINT
-    return site.out.narrowed(f"truncate({x.code})", target, x)
+    hint = site.hint
+    widest = hint if hint and hint.kind in Kind.INTEGER and hint.bits > DINT.bits else DINT
+    value = site.out.narrowed(f"truncate({x.code})", target or widest, x)
+    return replace(value, any_integer=target is None)
 
 
 def _absolute(site: Site, x: Value) -> Value:

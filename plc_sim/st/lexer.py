@@ -17,7 +17,7 @@ _LEXEME = re.compile(
       | (?P<comment>  \(\* | /\* )
       | (?P<pragma>   \{ [^}]* \} )
       | (?P<LITERAL>  (?: [A-Z_]\w*\#[+-]? | (?=\d) )
-                      (?: \.\d | (?<=\dE)[+-]\d | [\w\#] )*
+                      (?: \d+\#\w* | (?: \.\d | (?<=\dE)[+-]\d | [\w\#] )* )
                     | (?:TRUE|FALSE)\b )
       | (?P<NAME>     [A-Z_]\w* )
       | (?P<LOCATION> %[IQM] (?: \* | [XBWDL]? \d+ (?:\.\d+)* ) )

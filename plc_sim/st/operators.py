@@ -14,7 +14,7 @@ from plc_sim.st.datatypes import (
     Elementary,
     Kind,
 )
-from plc_sim.st.emitter import Emitter, Value, constant
+from plc_sim.st.emitter import Emitter, Value, constant, folded, wrapped
 from plc_sim.st.literals import describe_range, fit
 from plc_sim.st.source import Position, Refusal
 
@@ -46,6 +46,8 @@ def coerce(at: Position, value: Value, datatype: Elementary) -> Value:
     """The value as the given type, where no conversion has to be written."""
     if value.type is datatype:
         return value
+    if value.any_integer and datatype.kind in Kind.INTEGER:
+        return folded(wrapped(value.code, datatype), datatype, value)
     if not _converts(value, datatype):
         if value.type in UNTYPED:
             raise Refusal(at, f"{value.constant} is not a value of {describe_range(datatype)}")

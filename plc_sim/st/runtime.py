@@ -96,7 +96,7 @@ class Instance:
 
     def cycle(self, now_ms: int) -> None:
         """Runs the program once, at the given monotonic time. Raises ProgramFault."""
-        self._cycle(now_ms)
+        self._cycle(int(now_ms))
 
     def getter(self, name: str) -> Callable[[], Scalar]:
         """Reads a variable; a TIME in milliseconds."""

@@ -96,7 +96,7 @@ class _Body:
         place = None
         with scope.recovering():
             place = scope.target(node.target)
-        if place is None:
+        if place is None:  # The right side may have faults of its own.
             if isinstance(node.value, syntax.Access):
                 scope.place(node.value)
             else:
