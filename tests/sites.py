@@ -75,6 +75,18 @@ def write_site(folder, *edits, protocol="modbus", tags=TAGS, site=SITE):
     return folder / "site.toml"
 
 
+def two_loops():
+    """The site and its tags, with a loop `second` on the same PLC."""
+    loop = SITE[SITE.index("[loop") : SITE.index("[emulate")].replace("level", "second")
+    names = [row.split(",")[0] for row in TAGS.splitlines()[1:-1]]
+    tags = TAGS
+    for name, row in zip(names, TAGS.splitlines()[1:], strict=False):
+        loop = loop.replace(f'"{name}"', f'"{name}2"')
+        tags += edited(row, (name, f"{name}2"), (":", ":10")) + "\n"
+    site = SITE + "loop.second.gain = 0.1\n" + loop
+    return site, tags
+
+
 def pid_site(folder, *edits, **options):
     return load_site(write_site(folder, *edits, **options))
 

@@ -1,22 +1,18 @@
 """The standard cases of the handover: taking control, and each way of losing it."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 
 from hilgw.controllers.pid_law import Tuning
-from hilgw.runtime.liveness import next_count
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.loop_trial import USER, Case, LoopTrial
-from plc_sim.plc.processes import Interlock
-from plc_sim.plc.station import Station
 
 _FALLS_BACK = "The PLC returns to local control"
 #: The gateway's longest pause between attempts to connect.
 _RECONNECT = 2.0
 
 
-def handover_cases(station: Station) -> Iterator[Case]:
+def handover_cases(*, shares_its_plc: bool) -> Iterator[Case]:
     yield Case("shadow", "In shadow the gateway computes, and writes nothing.", _shadow)
     yield Case("take-over", "The gateway takes control without a bump.", _take_over)
     yield Case("override", "The operator at the PLC takes control back.", _override)
@@ -32,11 +28,8 @@ def handover_cases(station: Station) -> Iterator[Case]:
     yield Case("garbled reply", "One reply is nonsense.", partial(_reply, "garbled-reply"))
     yield Case("PLC stop", "The PLC's program stops while its tags are still served.", _plc_stop)
     yield Case("PLC restart", "The PLC loses power and starts again.", _plc_restart)
-    yield Case("clamp", "A faulty gateway sends wild setpoints; the PLC must limit them.", _clamp)
-    yield Case("old request", "The heartbeat returns with the request still high.", _old_request)
-    for lock in station.process.logic.interlocks if station.process.logic else ():
-        purpose = "An interlock trips, and takes control from the gateway."
-        yield Case(f"interlock: {lock.name}", purpose, partial(_interlock, lock))
+    if shares_its_plc:
+        yield Case("with the other loops", "Every loop of the PLC is in auto at once.", _together)
 
 
 async def _shadow(t: LoopTrial) -> None:
@@ -94,21 +87,13 @@ async def _gateway_stop(t: LoopTrial) -> None:
     await t.falls_back(t.moment, local)
 
 
-async def _kill(t: LoopTrial) -> dict[str, float]:
-    t.require_handover(_FALLS_BACK)
-    local = await t.take_control_and_move()
-    t.mark("gateway dies")
-    await t.rig.kill_gateway()
-    return local
-
-
 async def _gateway_loss(t: LoopTrial) -> None:
-    local = await _kill(t)
+    local = await t.kill_gateway()
     await t.falls_back(t.watchdog + 2 * t.plc.cycle_time, local)
 
 
 async def _gateway_restart(t: LoopTrial) -> None:
-    await _kill(t)
+    await t.kill_gateway()
     t.rig.restart_gateway()
     await t.falls_back(t.watchdog + 2 * t.plc.cycle_time)
     await t.is_released(t.moment)
@@ -194,71 +179,15 @@ async def _plc_restart(t: LoopTrial) -> None:
     await t.obeys_resume_policy()
 
 
-async def _beat(t: LoopTrial, scans: int, raw_outputs: dict[str, float]) -> bool:
-    """Write as a gateway with no guard would. Returns whether the PLC was ever remote."""
-    t.recorders[t.name].impostor = True
-    memory, signals, remote = t.plc.memory, t.spec.signals, False
-    for _ in range(scans):
-        beat = next_count(memory.raw[signals["heartbeat"].index])
-        for role, raw in {**raw_outputs, "request": 1, "heartbeat": beat}.items():
-            memory.set(signals[role].index, raw)
-        await t.rig.run(t.scan)
-        remote |= t.remote
-    return remote
+async def _together(t: LoopTrial) -> None:
+    loops = [loop for loop in t.rig.site.loops.values() if loop.may_write]
+    t.mark("every loop in auto")
+    for loop in loops:
+        t.rig.gateway.change(loop.name, USER, mode=Mode.AUTO)
+    t.engaged.update(loop.name for loop in loops)
 
+    def all_control() -> bool:
+        return all(t.rig.state(loop.name) == "controlling" for loop in loops)
 
-async def _clamp(t: LoopTrial) -> None:
-    expected = "The PLC keeps each output within its limits"
-    t.require_handover(expected)
-    outputs = t.station.outputs
-    if open_ended := [role for role, o in outputs.items() if math.isinf(o.high - o.low)]:
-        t.leave_untested(expected, f"give the tag of {open_ended[0]} a min and a max")
-    await t.take_control()
-    await t.rig.kill_gateway()
-    stroke = max((o.high - o.low) / o.slew for o in outputs.values())
-    speed = await t.go_fast(stroke / (10 * t.scan))
-    scans = math.ceil(1.5 * stroke / speed / t.scan) + 3
-    for label, side in (("far too high", 1.0), ("NaN", math.nan), ("far too low", -1.0)):
-        raws = {}
-        for role, output in outputs.items():
-            binding = t.spec.signals[role]
-            wild = (output.low + output.high) / 2 + side * 2 * (output.high - output.low)
-            if binding.tag.type.is_float or wild == wild:
-                raws[role] = (
-                    binding.conversion.invert(wild) - binding.tag.offset
-                ) / binding.tag.scale
-        t.mark(f"setpoint {label}")
-        await _beat(t, scans, raws)
-        now = t.actuators()
-        t.judge(
-            f"{expected} when sent a setpoint that is {label}",
-            all(
-                o.low - t.tolerance(r, o.low) <= now[r] <= o.high + t.tolerance(r, o.high)
-                for r, o in outputs.items()
-            ),
-            ", ".join(f"{role} is {value:.5g}" for role, value in now.items()),
-        )
-
-
-async def _old_request(t: LoopTrial) -> None:
-    await _kill(t)
-    await t.falls_back(t.watchdog + 2 * t.plc.cycle_time)
-    t.mark("heartbeat, request still high")
-    granted = await _beat(t, math.ceil((t.station.ready_after + t.watchdog) / t.scan), {})
-    t.judge("The PLC grants no request that it has not seen low", not granted, t.situation())
-
-
-async def _interlock(lock: Interlock, t: LoopTrial) -> None:
-    t.require_handover(_FALLS_BACK)
-    if not t.program_uses(lock.signal):
-        t.leave_untested(_FALLS_BACK, f"the program has no variable for {lock.signal}")
-    await t.take_control()
-    speed = await t.go_fast(lock.delay / (10 * t.scan)) if lock.delay else 1.0
-    await t.do("sensor-frozen", lock.name, signal=lock.signal, value=lock.value)
-    stopped = {role: t.station.outputs[role].low for role in lock.stops}
-    await t.falls_back(lock.delay / speed + t.moment, stopped, "its low limit")
-    await t.go_fast(1)
-    await t.is_released(t.moment)
-    await t.rig.run(3 * t.moment)
-    t.change("mode auto", mode=Mode.AUTO)
-    await t.stays("The PLC stays local while tripped", lambda: not t.remote, 2 * t.watchdog)
+    await t.becomes("Every loop takes control", all_control, 2 * t.approach)
+    await t.stays("Every loop keeps it", all_control, 5 * t.watchdog)

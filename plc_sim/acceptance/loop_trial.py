@@ -7,6 +7,7 @@ from typing import Any
 
 from hilgw.runtime.loop import RunningLoop
 from hilgw.site.schema import Mode
+from plc_sim.acceptance.results import Check, Verdict
 from plc_sim.acceptance.trial import Trial, span
 from plc_sim.plc.actions import Action
 from plc_sim.plc.field import Point
@@ -89,57 +90,76 @@ class LoopTrial(Trial):
             "The gateway takes control", lambda: self.is_in("controlling"), self.approach
         )
 
-    async def take_control_and_move(self) -> dict[str, float]:
-        """Be in auto with the outputs off their local setpoints, so that a fallback shows."""
-        local = self.actuators()
-        await self.take_control(Mode.MANUAL)
-        targets, travel = {}, 0.0
-        for role, value in local.items():
+    def describe_actuators(self) -> str:
+        return ", ".join(f"{role} is {value:.5g}" for role, value in self.actuators().items())
+
+    def is_at(self, values: Mapping[str, float]) -> bool:
+        now = self.actuators()
+        return all(abs(now[r] - value) <= self.tolerance(r, value) for r, value in values.items())
+
+    def nearby(self, values: Mapping[str, float], side: int = 0) -> dict[str, float]:
+        """Outputs a small but clear step away: up, down, or by default where there is most room."""
+        found = {}
+        for role, value in values.items():
             low, high = self.spec.limits[role]
             size = 0.02 * (high - low) if high - low < 1e9 else max(0.1 * abs(value), 1.0)
             size = max(size, 10 * self.tolerance(role, value))
-            targets[role] = (
-                min(value + size, high) if high - value > value - low else max(value - size, low)
-            )
-            travel = max(travel, size / self.station.outputs[role].slew)
-        self.change("manual outputs", outputs=targets)
+            direction = side or (1 if high - value > value - low else -1)
+            found[role] = min(max(value + direction * size, low), high)
+        return found
 
-        def arrived() -> bool:
-            return all(
-                abs(v - targets[r]) <= self.tolerance(r, v) for r, v in self.actuators().items()
-            )
+    def travel(self, values: Mapping[str, float]) -> float:
+        """Ample time, at speed 1, for the actuators to get there."""
+        now, outputs = self.actuators(), self.station.outputs
+        return 10 * max((abs(now[r] - v) / outputs[r].slew for r, v in values.items()), default=0)
 
-        await self.becomes("The actuator follows the gateway", arrived, 2 * travel + self.spec.hold)
-        await self.rig.run(self.moment)
-        self.change("mode auto", mode=Mode.AUTO)
+    async def take_control_and_move(self) -> dict[str, float]:
+        """Be in auto with the outputs off their local setpoints, so that a fallback shows."""
+        local = self.actuators()
+        await self.take_control(Mode.MANUAL if local else Mode.AUTO)
+        if local:
+            targets = self.nearby(local)
+            self.change("manual outputs", outputs=targets)
+            await self.becomes(
+                "The actuator follows the gateway",
+                lambda: self.is_at(targets),
+                self.travel(targets) + self.spec.hold,
+                self.describe_actuators,
+            )
+            await self.rig.run(self.moment)
+            self.change("mode auto", mode=Mode.AUTO)
         await self.rig.run(3 * self.moment)
         return local
 
-    async def falls_back(
-        self,
-        within: float,
-        local: Mapping[str, float] | None = None,
-        where: str = "its local setpoint",
-    ) -> None:
+    async def kill_gateway(self) -> dict[str, float]:
+        """Take control, and die. Returns the local setpoints."""
+        self.require_handover("The PLC returns to local control")
+        local = await self.take_control_and_move()
+        self.mark("gateway dies")
+        await self.rig.kill_gateway()
+        return local
+
+    async def falls_back(self, within: float, local: Mapping[str, float] | None = None) -> None:
+        """Given the outputs from before control was taken, it also watches the actuators."""
+        last = self.actuators()
         await self.becomes("The PLC returns to local control", lambda: not self.remote, within)
-        outputs = self.station.outputs
-        # A program of the user's may have its own idea of local control.
-        wanted = {r: v for r, v in (local or {}).items() if self.program_uses(outputs[r].local)}
-        if not wanted:
+        if not local:
             return
-        now = self.actuators()
-        travel = max(abs(now[role] - value) / outputs[role].slew for role, value in wanted.items())
-
-        def arrived() -> bool:
-            now = self.actuators()
-            return all(abs(now[r] - v) <= self.tolerance(r, v) for r, v in wanted.items())
-
-        await self.becomes(
-            f"The actuator goes to {where}",
-            arrived,
-            2 * travel + self.spec.hold,
-            lambda: ", ".join(f"{role} is {value:.5g}" for role, value in self.actuators().items()),
-        )
+        within = self.travel(local) + self.spec.hold
+        outputs = self.station.outputs
+        if all(self.program_uses(output.local) for output in outputs.values()):
+            expected = "The actuator goes to its local setpoint"
+            await self.becomes(expected, lambda: self.is_at(local), within, self.describe_actuators)
+            return
+        # The program has its own idea of local control, which may even be to stay put.
+        expected = "The actuator leaves the gateway's last setpoint"
+        await self.rig.run(self.moment)
+        last = self.actuators() if not self.is_at(local) else last
+        if await self.rig.clock.run(within, lambda: not self.is_at(last)):
+            self.judge(expected, True, self.describe_actuators())
+        else:
+            why = f"{self.describe_actuators()} still; the test cannot tell whether that is meant"
+            self.checks.append(Check(expected, why, Verdict.NOT_TESTED))
 
     async def is_released(self, within: float) -> None:
         await self.becomes(

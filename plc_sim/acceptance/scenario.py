@@ -137,8 +137,9 @@ def read_scenario(path: Path) -> Scenario:
         if step.at is not None and step.after is not None:
             problems.append(file.problem((*keys, "after"), "give `at` or `after`, not both"))
         elif step.at is not None and step.at < latest:
-            problems.append(file.problem((*keys, "at"), "is before the step above"))
+            problems.append(file.problem((*keys, "at"), "is before the step above has ended"))
         latest = max(latest + (step.after or 0.0), step.at or 0.0)
+        latest += (step.for_ or 0.0) if isinstance(step, Expect) else 0.0
     if not any("expect" in table for table in tables):
         problems.append(Problem("a scenario needs a step with `expect`, or it cannot fail", path))
     if header is None:

@@ -1,6 +1,7 @@
 """Runs a scenario on the rig."""
 
 from hilgw.problems import InputError, Problem
+from hilgw.runtime.overrides import Configuration
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.loop_trial import USER
 from plc_sim.acceptance.quantities import check_comparison, find_quantity, meets, show, wording
@@ -25,6 +26,9 @@ class ScenarioTrial(Trial):
         self._loops = tested_loops(scenario, list(rig.site.loops))
         super().__init__(rig, self._loops)
         self._zero = 0.0
+        self._planned = {
+            name: Configuration.from_file(loop) for name, loop in rig.site.loops.items()
+        }
 
     def problems(self) -> list[Problem]:
         """What in the scenario does not fit the site. The rig need not have started."""
@@ -39,7 +43,9 @@ class ScenarioTrial(Trial):
                 if isinstance(step, Expect):
                     check_comparison(find_quantity(rig, self._loop(step), step.expect), step)
                 elif step.do == "change":
-                    self._loop(step)
+                    self._check_change(step)
+                elif step.do in ("pause", "step") and self._header.clock == "plant":
+                    raise InputError('needs clock = "link", since plant time stands still')
                 elif step.kind.target != "gateway":
                     prepare(rig.emulator, self._aimed(step))
             except InputError as error:
@@ -67,13 +73,25 @@ class ScenarioTrial(Trial):
             await self.act(Action(do="speed", value=self._header.speed))
         self._zero = self._now()
         for number, step in self._scenario.steps.items():
-            wait = step.after if step.at is None else self._zero + step.at - self._now()
-            await rig.run(self._link_seconds(max(wait or 0.0, 0.0)))
             line = f"Line {self._scenario.file.line(('step', number))}"
+            wait = step.after if step.at is None else self._zero + step.at - self._now()
+            if wait and self._link_seconds(wait) < -max(p.scan for p in rig.site.plcs.values()):
+                self.judge(f"{line}: the step is on time", False, f"it is {span(-wait)} late")
+                return
+            await rig.run(self._link_seconds(max(wait or 0.0, 0.0)))
             await (self._expect(step, line) if isinstance(step, Expect) else self._do(step, line))
 
     def tell(self, link_seconds: float) -> str:
         return super().tell(link_seconds) if self._header.clock == "plant" else span(link_seconds)
+
+    def _check_change(self, step: Do) -> None:
+        """Raises InputError. Each change is tried on top of the earlier ones."""
+        loop = self._loop(step)
+        changes = {f"parameters.{key}": value for key, value in (step.parameters or {}).items()}
+        changes |= {
+            key: value for key, value in step.changes().items() if key in ("mode", "setpoint")
+        }
+        self._planned[loop] = self._planned[loop].changed(changes)
 
     def _now(self) -> float:
         link_time, plant_time = self.recorders[self._loops[0]].times()

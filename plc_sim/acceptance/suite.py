@@ -15,6 +15,7 @@ from plc_sim.acceptance import fingerprint
 from plc_sim.acceptance.handover_cases import handover_cases
 from plc_sim.acceptance.loop_trial import Case, LoopTrial
 from plc_sim.acceptance.process_cases import process_cases
+from plc_sim.acceptance.program_cases import program_cases
 from plc_sim.acceptance.results import CaseResult, Results, Verdict
 from plc_sim.acceptance.scenario import Scenario, read_scenario
 from plc_sim.acceptance.scenario_trial import ScenarioTrial, tested_loops
@@ -33,6 +34,7 @@ SCENARIOS = "scenarios"
 class Planned:
     group: str
     name: str
+    loops: Collection[str]
     run: Callable[[], Awaitable[CaseResult]]
 
 
@@ -47,10 +49,11 @@ class Suite:
         self.plan = []
         for loop in site.loops.values():
             station = self._plcs[loop.plc].field.stations[loop.name]
-            handover = list(handover_cases(station))
-            cases = (*handover[:2], *process_cases(station), *handover[2:], *sensor_cases(station))
+            handover = list(handover_cases(shares_its_plc=site.loops_on(loop.plc)[1:2] == [loop]))
+            cases = (*handover[:2], *process_cases(station), *handover[2:])
+            cases += (*program_cases(station), *sensor_cases(station))
             self.plan += [
-                Planned(loop.name, case.name, partial(self._run_case, loop.name, case))
+                Planned(loop.name, case.name, [loop.name], partial(self._run_case, loop.name, case))
                 for case in cases
             ]
         problems: list[Problem] = []
@@ -71,7 +74,7 @@ class Suite:
         kept = [
             case
             for case in self.plan
-            if (not groups or case.group in groups)
+            if (not groups or set(case.loops) & set(groups))
             and (not words or any(word.casefold() in case.name.casefold() for word in words))
         ]
         if not kept:
@@ -125,7 +128,7 @@ class Suite:
             purpose = scenario.header.purpose
             return await _conduct(SCENARIOS, scenario.name, purpose, trial, ScenarioTrial.run)
 
-        return Planned(SCENARIOS, scenario.name, run)
+        return Planned(SCENARIOS, scenario.name, loops, run)
 
 
 async def _conduct(

@@ -31,7 +31,9 @@ class Trial:
         self.checks: list[Check] = []
         self.marks: list[Mark] = []
         self.recorders = {loop: Recorder(rig, loop) for loop in loops}
-        self.invariants = {loop: Invariants(rig.plc(loop), loop) for loop in self.recorders}
+        self.invariants = {loop: Invariants(rig.plc(loop), loop) for loop in rig.site.loops}
+        #: The loops that the case may put in control. The others must be left alone.
+        self.engaged = set(self.recorders)
         self.top_speed = 0.0
         self._note_speed()
 
@@ -46,8 +48,10 @@ class Trial:
     async def finish(self) -> None:
         """Let the trends show how it ended, and end them before the rig is taken down."""
         await self.rig.run(max(10 * plc.scan for plc in self.rig.site.plcs.values()))
-        for watcher in (*self.recorders.values(), *self.invariants.values()):
-            watcher.stop()
+        for recorder in self.recorders.values():
+            recorder.stop()
+        for invariants in self.invariants.values():
+            invariants.stop()
 
     async def act(self, action: Action, text: str = "") -> None:
         self.mark(text or str(action))
@@ -102,6 +106,11 @@ class Trial:
             if self.rig.gateway_runs:
                 gateway = f"the gateway is {self.rig.state(loop)} ({self.rig.loop(loop)['reason']})"
             parts.append(f"{self._prefix(loop)}the PLC is {side}, and {gateway}")
+            if plc.program.own and side == "local" and plc.field.clock.speed > 1:
+                parts.append(
+                    "a TON counts plant time, which runs fast here, so a watchdog must count "
+                    "HilClock.Link"
+                )
         return "; ".join(parts)
 
     def judge_invariants(self) -> None:
@@ -111,7 +120,12 @@ class Trial:
                 self.judge("The PLC's program runs without a fault", False, str(plc.fault))
         for loop, seen in self.invariants.items():
             plc, spec, prefix = self.rig.plc(loop), self.rig.site.loops[loop], self._prefix(loop)
+            if loop not in self.engaged and spec.supervised and seen.longest_silence:
+                self.judge(f"{prefix}The PLC stays local, as this loop is off", False, "it did not")
             for role, output in self.rig.station(loop).outputs.items():
+                sound = role not in seen.out_of_limits and role not in seen.too_fast
+                if sound and loop not in self.engaged:
+                    continue
                 if math.isinf(output.high - output.low):
                     continue
                 limits = f"{output.low:g} to {output.high:g} {spec.signals[role].unit}".strip()
@@ -122,7 +136,7 @@ class Trial:
                 self.judge(
                     f"{prefix}{role} stays from {limits}, and moves at most {output.slew:.4g} "
                     f"{spec.signals[role].unit} in a second".lstrip(),
-                    role not in seen.out_of_limits and role not in seen.too_fast,
+                    sound,
                     measured,
                 )
             if spec.supervised and seen.longest_silence:
@@ -134,7 +148,7 @@ class Trial:
                 )
 
     def _prefix(self, loop: str) -> str:
-        return f"{loop}: " if len(self.recorders) > 1 else ""
+        return f"{loop}: " if len(self.invariants) > 1 else ""
 
     def _note_speed(self) -> None:
         speeds = (plc.field.clock.speed for plc in self.rig.emulator.plcs.values())

@@ -18,14 +18,17 @@ from plc_sim.plants.first_order import FirstOrder
 
 @dataclass(frozen=True, slots=True)
 class Interlock:
-    """How the acceptance test trips it: this signal reads this value for so much plant time."""
+    """How the acceptance test trips it, and what must follow."""
 
     name: str
-    signal: str
-    value: float
-    delay: float
-    #: The outputs that it sends to their low limits.
-    stops: tuple[str, ...]
+    purpose: str
+    #: What these sensors or switches are made to read.
+    readings: Mapping[str, float]
+    #: The range that each of these actuators must be driven into.
+    expects: Mapping[str, tuple[float, float]]
+    #: The plant time that it may take to trip.
+    delay: float = 0.0
+    takes_control: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -155,9 +158,13 @@ def _activated_sludge(loop: Loop, settings: RespirationSettings, folder: Path) -
     if not plant.settled:
         notes += ("the plant found no steady state, and starts while it still drifts",)
     mlss = f"mlss_{tank}"
-    interlocks = [Interlock("pump fault", "pump_fault", 1, 0, ("wastage",))]
+    stops = {"wastage": (0.0, 0.0)}
+    purpose = "The pump trips. The PLC takes control back, and stops wasting."
+    interlocks = [Interlock("pump fault", purpose, {"pump_fault": 1}, stops)]
     if settings.min_mlss:
-        interlocks.append(Interlock("thin sludge", mlss, settings.min_mlss / 2, 300, ("wastage",)))
+        purpose = "The biomass is being washed out. The PLC takes control back, and stops wasting."
+        thin = {mlss: settings.min_mlss / 2}
+        interlocks.append(Interlock("thin sludge", purpose, thin, stops, delay=300))
     inputs: dict[str, str | float] = {"Mlss": mlss, "MinMlss": settings.min_mlss}
     inputs |= {"PumpFault": "pump_fault", "Flow": "local_wastage"}
     # Wastage acts over days and cannot remove the daily swing, so it is judged on a steady load.

@@ -22,6 +22,8 @@ class Invariants:
         self.out_of_limits: dict[str, float] = {}
         #: The outputs that have outrun their slew.
         self.too_fast: set[str] = set()
+        #: Set this to let the slew go unwatched from now on.
+        self.any_slew = False
         #: The longest that the running PLC stayed remote after the heartbeat last changed.
         self.longest_silence = 0.0
         self._silence, self._heartbeat, self._was_remote = 0.0, 0.0, False
@@ -46,6 +48,8 @@ class Invariants:
             self._last[role] = value
             if not (math.isfinite(value) and output.low - slack <= value <= output.high + slack):
                 self.out_of_limits.setdefault(role, value)
+            if self.any_slew:
+                continue
             if abs(value - last) > output.slew * (plant_seconds + _TICK) * 1.0001 + slack:
                 self.too_fast.add(role)
             rate = abs(value - last) / max(plant_seconds, _TICK)

@@ -80,7 +80,7 @@ async def test_a_paused_plant_stands_still_and_steps_by_the_time_asked(tmp_path)
         ('expect = "pv"; above = 5; within = "3s"', "not so: it is 1.5"),
         ('expect = "out"; below = 31; for = "10s"', "only for 3 s"),
         ('expect = "remote"; is = false', "it is true"),
-        ('do = "change"; setpoint = 99', "outside its limits"),
+        ('do = "change"; outputs.out = 9', "only in manual"),
         ('do = "gateway-start"', "running already"),
     ],
 )
@@ -89,6 +89,12 @@ async def test_a_step_that_fails_gives_its_line_and_what_was_seen(tmp_path, step
     (failed,) = (check for check in result.checks if check.verdict is Verdict.FAILED)
     assert failed.expected.startswith("Line 2: ")
     assert measured in failed.measured
+
+
+async def test_a_step_whose_time_has_passed_fails(tmp_path):
+    slow = 'expect = "out"; above = 32; within = "1min"'
+    result = await outcome(tmp_path, steps(slow, 'at = "1s"; expect = "remote"; is = true'))
+    assert "late" in next(c.measured for c in result.checks if c.verdict is Verdict.FAILED)
 
 
 GOOD = 'expect = "remote"; is = true'
@@ -108,6 +114,9 @@ GOOD = 'expect = "remote"; is = true'
         (steps('do = "change"', GOOD), 2, "needs one of"),
         (steps('at = "1s"', GOOD), 2, "either `do` or `expect`"),
         (steps('at = "5s"; ' + GOOD, 'at = "4s"; ' + GOOD), 8, "before the step above"),
+        (steps(GOOD + '; for = "20s"', 'at = "5s"; ' + GOOD), 8, "before the step above has ended"),
+        (steps('do = "change"; parameters.kpp = 3', GOOD), 3, "did you mean 'kp'"),
+        (steps('do = "pause"', GOOD, header='clock = "plant"'), 3, "stands still"),
         (steps("at = 5; " + GOOD), 3, "not a duration"),
         (steps(GOOD + '; whithin = "1s"'), 5, "did you mean 'within'"),
         (steps('expect = "stat"; is = "idle"'), 3, "did you mean 'state'"),

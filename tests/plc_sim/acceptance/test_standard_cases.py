@@ -7,9 +7,11 @@ from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from plc_sim.acceptance.results import Verdict
 from plc_sim.acceptance.suite import Suite
+from plc_sim.plc.programs import HANDOVER, shipped
+from plc_sim.plc.soft_plc import build_plcs
 from tests import programs
 from tests.processes import run
-from tests.sites import RESUME, SITE, TAGS, edited, pid_site, write_site
+from tests.sites import RESUME, SITE, TAGS, edited, pid_site, two_loops, write_site
 
 CHECKS = ("[emulate", '[loop.level.checks.pv]\nrate = 1\nper = "2s"\nfrozen = "1min"\n[emulate')
 
@@ -56,6 +58,52 @@ def test_the_example_passes_on_both_protocols_and_gives_the_same_result_twice(tm
 async def test_a_faulty_program_fails_the_case_that_is_about_it(tmp_path, mutation, cases):
     found = await verdicts(pid_site(tmp_path, programs.mutated(tmp_path, mutation)), *cases)
     assert named(found, Verdict.FAILED) >= cases
+
+
+def edited_export(folder, *edits, site=SITE, tags=TAGS):
+    """A site whose program is its own export, with edits."""
+    plc = build_plcs(pid_site(folder, site=site, tags=tags))["basin"]
+    (folder / "own.st").write_text(edited(shipped(HANDOVER).text + plc.generated.text(), *edits))
+    return pid_site(folder, ("gain =", 'program = "own.st"\ngain ='), site=site, tags=tags)
+
+
+LATCHED = ("Remote := level_Handover.Remote,", "Remote := TRUE,")
+
+
+@pytest.mark.parametrize(
+    ("edits", "case", "verdict"),
+    [
+        ([programs.NO_CLAMP, ("Slew := 100.0", "Slew := 3.0")], "clamp", Verdict.FAILED),
+        (
+            [programs.NO_ARMING, ("ReadyAfter := 0.5", "ReadyAfter := 4.0")],
+            "old request",
+            Verdict.FAILED,
+        ),
+        (
+            [LATCHED, ("Latch := level_Handover.Latch", "Latch := GW_REQ")],
+            "old request",
+            Verdict.FAILED,
+        ),
+        ([LATCHED, *[("IO_local_out", "Own")] * 2], "gateway loss", Verdict.NOT_TESTED),
+        (
+            [("IO_local_out : REAL", "Own : REAL := 30.0"), ("IO_local_out", "Own")],
+            "gateway loss",
+            Verdict.PASSED,
+        ),
+    ],
+)
+async def test_a_fault_is_not_hidden_by_a_second_edit(tmp_path, edits, case, verdict):
+    assert await verdicts(edited_export(tmp_path, *edits), case) == {case: verdict}
+
+
+async def test_a_loop_that_drives_its_neighbours_actuator_fails(tmp_path):
+    site, tags = two_loops()
+    found = await verdicts(pid_site(tmp_path, site=site, tags=tags), "other loops")
+    assert found == {"with the other loops": Verdict.PASSED}
+    crossed = ("END_PROGRAM", "IF PLC_REMOTE2 THEN IO_level_out := 500.0; END_IF;\nEND_PROGRAM")
+    suite = Suite(edited_export(tmp_path, crossed, site=site, tags=tags), sockets=False)
+    suite.narrow(["second"], ["take-over"])
+    assert not (await suite.run()).passed
 
 
 def test_a_gain_of_the_wrong_sign_fails_and_is_named(tmp_path):

@@ -10,7 +10,7 @@ from hilgw.site.loader import load_site
 from plc_sim.plc.emulator import Emulator
 from plc_sim.plc.soft_plc import build_plcs
 from tests.loops import Tap, peek
-from tests.sites import AUTO, SITE, TAGS, edited, pid_site
+from tests.sites import AUTO, SITE, pid_site, two_loops
 
 
 class Client:
@@ -97,13 +97,7 @@ async def test_without_an_emulate_table_a_pid_loop_gets_a_plant_that_it_can_cont
 
 
 async def test_two_loops_on_one_plc_each_have_their_own_plant(pid_rig):
-    loop = SITE[SITE.index("[loop") : SITE.index("[emulate")].replace("level", "second")
-    names = [row.split(",")[0] for row in TAGS.splitlines()[1:-1]]
-    tags = TAGS
-    for name, row in zip(names, TAGS.splitlines()[1:], strict=False):
-        loop = loop.replace(f'"{name}"', f'"{name}2"')
-        tags += edited(row, (name, f"{name}2"), (":", ":10")) + "\n"
-    site = SITE + "loop.second.gain = 0.1\n" + loop
+    site, tags = two_loops()
     rig = await pid_rig(AUTO, AUTO, site=site, tags=tags, link="modbus")
     await rig.run(150)
     assert (peek(rig, "P101_SP_ACT"), peek(rig, "P101_SP_ACT2")) == pytest.approx(

@@ -1,0 +1,144 @@
+"""The standard cases that try the PLC's program: with a faulty gateway, and its interlocks."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+from hilgw.runtime.liveness import next_count
+from hilgw.site.schema import Mode
+from plc_sim.acceptance.loop_trial import Case, LoopTrial
+from plc_sim.plc.processes import Interlock
+from plc_sim.plc.station import Station
+
+#: A program may ramp so many times more slowly than `stroke_time` says.
+_SLOWEST = 100
+#: An actuator is at rest when it has not moved for so many scans.
+_REST = 5
+
+
+def program_cases(station: Station) -> Iterator[Case]:
+    if station.outputs:
+        yield Case("clamp", "A faulty gateway sends wild setpoints, for the PLC to limit.", _clamp)
+    yield Case("old request", "The heartbeat returns with the request still high.", _old_request)
+    for lock in station.process.logic.interlocks if station.process.logic else ():
+        yield Case(f"interlock: {lock.name}", lock.purpose, partial(_interlock, lock))
+
+
+async def _impersonate(
+    t: LoopTrial, outputs: Mapping[str, float], seconds: float, until: Callable[[], object]
+) -> bool:
+    """Write at each scan as a gateway with no guard would. Returns whether `until` came true."""
+    t.recorders[t.name].impostor = True
+    memory, signals = t.plc.memory, t.spec.signals
+    for _ in range(math.ceil(seconds / t.scan)):
+        for role, value in outputs.items():
+            tag = signals[role].tag
+            raw = (signals[role].conversion.invert(value) - tag.offset) / tag.scale
+            if raw == raw or tag.type.is_float:
+                memory.set(signals[role].index, raw)
+        memory.set(signals["request"].index, 1)
+        memory.set(signals["heartbeat"].index, next_count(memory.raw[signals["heartbeat"].index]))
+        await t.rig.run(t.scan)
+        if until():
+            return True
+    return False
+
+
+async def _clamp(t: LoopTrial) -> None:
+    expected = "The PLC keeps each output within its limits"
+    t.require_handover(expected)
+    outputs = t.station.outputs
+    if open_ended := [role for role, o in outputs.items() if math.isinf(o.high - o.low)]:
+        t.leave_untested(expected, f"give the tag of {open_ended[0]} a min and a max")
+    await t.take_control()
+    await t.rig.kill_gateway()
+    stroke = max((o.high - o.low) / o.slew for o in outputs.values())
+    speed = await t.go_fast(stroke / (10 * t.scan))
+    history: list[dict[str, float]] = []
+
+    def within_limits() -> bool:
+        now = t.actuators()
+        return all(
+            o.low - t.tolerance(r, o.low) <= now[r] <= o.high + t.tolerance(r, o.high)
+            for r, o in outputs.items()
+        )
+
+    def decided() -> bool:
+        history.append(t.actuators())
+        return not within_limits() or history[-_REST:] == [history[-1]] * _REST
+
+    for label, side in (("far too high", 1.0), ("NaN", math.nan), ("far too low", -1.0)):
+        wild = {r: (o.low + o.high) / 2 + side * 2 * (o.high - o.low) for r, o in outputs.items()}
+        t.mark(f"setpoint {label}")
+        history.clear()
+        was_remote = t.remote
+        ended = await _impersonate(t, wild, _SLOWEST * stroke / speed + t.moment, decided)
+        sent = f"{expected} when sent a setpoint that is {label}"
+        if within_limits() and not ended:
+            t.leave_untested(sent, "the actuator never came to rest; is stroke_time right?")
+        if not was_remote:
+            t.leave_untested(sent, "the PLC had left remote control before this could be tried")
+        t.judge(sent, within_limits(), t.describe_actuators())
+
+
+async def _old_request(t: LoopTrial) -> None:
+    expected = "The PLC grants no request that it has not seen low"
+    await t.kill_gateway()
+    sent = t.actuators()
+    await t.falls_back(t.watchdog + 2 * t.plc.cycle_time)
+    t.mark("heartbeat, request still high")
+    signal = t.invariants[t.name].signal
+    if not await _impersonate(t, sent, t.approach, lambda: signal("ready") or t.remote):
+        t.judge(expected, True, "it did not even become ready")
+        return
+    granted = await _impersonate(t, sent, t.watchdog, lambda: t.remote)
+    if not t.judge(expected, not granted, t.situation()) or not sent:
+        return
+    # `remote` is only what the PLC says. Offer it two other setpoints, and see what it does.
+    followed = []
+    for side in (1, -1):
+        offered = t.nearby(t.actuators(), side)
+        reached = partial(t.is_at, offered)
+        if not reached():
+            followed.append(await _impersonate(t, offered, t.travel(offered) + t.moment, reached))
+    t.judge("The actuator ignores the setpoints sent", not any(followed), t.describe_actuators())
+
+
+async def _interlock(lock: Interlock, t: LoopTrial) -> None:
+    expected = f"The PLC acts on {lock.name}"
+    t.require_handover(expected)
+    if absent := [name for name in (*lock.readings, *lock.expects) if not t.program_uses(name)]:
+        t.leave_untested(expected, f"the program has no variable for {absent[0]}")
+    await t.take_control()
+    speed = await t.go_fast(lock.delay / (10 * t.scan))
+    t.invariants[t.name].any_slew = True  # a trip may stop an actuator at once
+    for signal, value in lock.readings.items():
+        await t.do("sensor-frozen", lock.name, signal=signal, value=value)
+    waiting = lock.delay / speed + t.moment
+    if lock.takes_control:
+        await t.falls_back(waiting)
+        await t.go_fast(1)
+        await t.is_released(t.moment)
+    strokes = [(o.high - o.low) / o.slew for o in t.station.outputs.values()]
+    waiting += 2 * max(filter(math.isfinite, strokes), default=0.0) + t.spec.hold
+    for signal, (low, high) in lock.expects.items():
+        await _is_driven(t, signal, low, high, waiting)
+    await t.rig.run(3 * t.moment)
+    if lock.takes_control:
+        t.change("mode auto", mode=Mode.AUTO)
+        await t.stays("The PLC stays local while tripped", lambda: not t.remote, 2 * t.watchdog)
+
+
+async def _is_driven(t: LoopTrial, signal: str, low: float, high: float, within: float) -> None:
+    for output in t.station.outputs.values():
+        if output.signal == signal:  # the output's own limits come first
+            low, high = min(low, output.high), max(high, output.low)
+    slack = 1e-6 * max(abs(x) for x in (low, high, 0.0) if math.isfinite(x))
+    goal = f"at least {low:g}" if high == math.inf else f"{high:g}"
+    goal = f"at most {goal}" if low < high < math.inf else goal
+    await t.becomes(
+        f"{signal} goes to {goal}",
+        lambda: low - slack <= t.station.commanded.get(signal, math.nan) <= high + slack,
+        within,
+        lambda: f"it is {t.station.commanded.get(signal, math.nan):.5g}",
+    )
