@@ -1,0 +1,61 @@
+"""Finds the wastes that no batch of a plant can ever treat."""
+
+from collections.abc import Iterator
+
+from hilgw.controllers.waste.model import WastePlant
+
+
+def untreatable(plant: WastePlant) -> Iterator[tuple[int, str]]:
+    """Each container that waste arrives in and cannot leave, with the cause."""
+    for j, container in enumerate(plant.containers):
+        obstacles = {
+            reaction.id: _obstacle(plant, i)
+            for i, reaction in enumerate(plant.reactions)
+            if reaction.shares[j]
+        }
+        if container.inflow and all(obstacles.values()):
+            causes = "; ".join(f"{name} {obstacle}" for name, obstacle in obstacles.items())
+            yield j, f"nothing can treat {container.id!r}: {causes or 'no reaction uses it'}"
+
+
+def _obstacle(plant: WastePlant, i: int) -> str | None:
+    """Why a reaction can be part of no batch in the long run, if it cannot."""
+    if obstacle := _own_obstacle(plant, i):
+        return obstacle
+    index = plant.reactions[i].reactor
+    reactor = plant.reactors[index]
+    usable = [
+        k
+        for k, reaction in enumerate(plant.reactions)
+        if reaction.reactor == index and not _own_obstacle(plant, k)
+    ]
+    # Two bounds on a batch: each reaction has the containers to itself, or each litre of waste
+    # goes to the reaction that makes most of it.
+    shares = plant.shares[usable, : len(plant.containers)]
+    yields = ((shares > 0) / shares.sum(axis=1, keepdims=True)).max(axis=0)
+    largest = min(sum(_largest(plant, k) for k in usable), float(yields @ plant.capacities))
+    if largest < reactor.least:
+        return (
+            f"runs in {reactor.id!r}, whose least batch is {reactor.least:g} l, "
+            f"and full containers give at most {largest:.0f} l"
+        )
+    return None
+
+
+def _own_obstacle(plant: WastePlant, i: int) -> str | None:
+    reaction, least = plant.reactions[i], plant.least_volumes[i]
+    reactor = plant.reactors[reaction.reactor]
+    for container, share in zip(plant.containers, reaction.shares, strict=False):
+        if share and not container.inflow:
+            return f"needs {container.id!r}, which never arrives"
+    needs = f"needs {least:.0f} l to reach its minimum amounts"
+    if least > reactor.most:
+        return f"{needs}, and {reactor.id!r} holds {reactor.most:g} l"
+    if least > _largest(plant, i):
+        return f"{needs}, and full containers give {_largest(plant, i):.0f} l"
+    return None
+
+
+def _largest(plant: WastePlant, i: int) -> float:
+    wastes = zip(plant.containers, plant.reactions[i].shares, strict=False)
+    return min(container.capacity / share for container, share in wastes if share)

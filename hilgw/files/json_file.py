@@ -1,0 +1,104 @@
+"""A JSON file that can say on which line a fault lies."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from hilgw.files.text import MIB, read_text
+from hilgw.files.validation import Keys, dotted, explain
+from hilgw.problems import InputError, Problem
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[^\s"\[\]{}:,]++|[\[\]{}:,\n]')
+_DEEPEST = 32
+#: The slips that people make, by the text around the fault, which is at the "§".
+_SLIPS = {
+    r",\s*§\s*[]}]|§,\s*[]}]": "remove the comma after the last item",
+    r"\d,§\d": "write a number with a decimal point, not a comma, and no grouping",
+    r"§['“”„‘’]": 'write straight double quotes (") around keys and text',
+    r"§(//|/\*|#)": "JSON has no comments",
+    r"§```": "remove the ``` lines that came with the pasted text",
+    r"§[\xa0\u200b\u202f\ufeff]": "the line holds an invisible or non-breaking space",
+    r"§\s*\Z": "the file ends too early; a closing bracket may be missing",
+}
+
+
+class JsonFile:
+    """The data of a file, and the means to report faults in it by line."""
+
+    def __init__(self, path: Path, text: str) -> None:
+        self.path = path
+        if not text.strip():
+            raise InputError(Problem("the file is empty", path))
+        try:
+            self.data: Any = json.loads(text)
+        except json.JSONDecodeError as error:
+            raise InputError(Problem(_syntax_fault(error), path, error.lineno)) from None
+        except (RecursionError, ValueError):
+            raise InputError(Problem("a value is too long or too deeply nested", path)) from None
+        #: Keys that are there twice, of which a parser would silently keep the last.
+        self.repeats: list[Problem] = []
+        self._lines: dict[Keys, int] = {}
+        for keys, line in _key_lines(text):
+            if keys in self._lines:
+                message = f"{dotted(keys)}: is already defined on line {self._lines[keys]}"
+                self.repeats.append(Problem(message, path, line))
+            self._lines[keys] = line
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """Raises InputError if the file cannot be read or is not JSON."""
+        return cls(path, read_text(path, max_bytes=4 * MIB))
+
+    def problem(self, keys: Keys, message: str) -> Problem:
+        """A fault at a key, on its line or, if the file lacks it, that of its nearest ancestor."""
+        known = (keys[:n] for n in range(len(keys), -1, -1) if keys[:n] in self._lines)
+        line = self._lines[next(known)]
+        return Problem(f"{dotted(keys)}: {message}" if keys else message, self.path, line)
+
+    def validate(self, model: type[_Model], keys: Keys, problems: list[Problem]) -> _Model | None:
+        """The value at `keys` as a `model`, or None once its faults are added to `problems`."""
+        value = self.data
+        for key in keys:
+            value = value[key]
+        try:
+            return model.model_validate(value)
+        except ValidationError as error:
+            for inner, text in explain(error, model):
+                problems.append(self.problem(keys + inner, text.replace("a table", "an object")))
+            return None
+
+
+def _syntax_fault(error: json.JSONDecodeError) -> str:
+    text = error.doc.replace("§", "?")
+    around = f"{text[max(error.pos - 200, 0) : error.pos]}§{text[error.pos :]}"
+    advice = (advice for slip, advice in _SLIPS.items() if re.search(slip, around))
+    cause = f"{error.msg[0].lower()}{error.msg[1:].removesuffix(' at')} at column {error.colno}"
+    return f"not valid JSON: {next(advice, cause)}"
+
+
+def _key_lines(text: str) -> Iterator[tuple[Keys, int]]:
+    """Every key and list item of valid JSON, with its line."""
+    keys: list[str | int] = []
+    line, begins = 1, True
+    for match in _TOKEN.finditer(text):
+        token = match[0]
+        if token == "\n":
+            line += 1
+        elif token in ("]", "}"):
+            keys.pop()
+            begins = False
+        elif token == ",":
+            begins = True
+        else:
+            if begins and keys:
+                keys[-1] = keys[-1] + 1 if isinstance(keys[-1], int) else json.loads(token)
+            if begins and len(keys) <= _DEEPEST:
+                yield tuple(keys), line
+            if begins := token in ("[", "{"):
+                keys.append(-1 if token == "[" else "")

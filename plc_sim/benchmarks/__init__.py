@@ -1,0 +1,1 @@
+"""Scores controllers against their plant models directly, with no PLC and no link."""

@@ -1,0 +1,1 @@
+"""The waste containers, reactors and analyser of a galvanising plant."""
