@@ -17,8 +17,9 @@ lint: $(VENV)/.installed-lint  ## Check style, types and layers
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.installed-bench  ## Time the plant model beside its peer
-	$(BIN)/python tests/speed/bench_bsm1.py
+bench: $(VENV)/.installed-bench  ## Run every benchmark, each beside its peer
+	@status=0; for script in tests/speed/bench_*.py; do echo "== $$script"; \
+		$(BIN)/python $$script || status=1; done; exit $$status
 
 docs: $(VENV)/.installed  ## Rewrite the manual's reference tables from the code
 	$(BIN)/python docs/tables.py

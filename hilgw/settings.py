@@ -1,9 +1,21 @@
 """The building blocks of every table in a site file: a strict model and its field types."""
 
 import re
-from typing import Annotated
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+T = TypeVar("T")
 
 _SECONDS = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 0.001}
 _DURATION = re.compile(r"(\d{1,12}(?:\.\d*)?(?:e-?\d{1,2})?|\.\d+)\s*(ms|s|min|m|h|d)")
@@ -57,3 +69,29 @@ class Settings(BaseModel):
     """A frozen table that refuses unknown keys. A field's docstring is its description."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class Files:
+    """The files that a loop's parameters name. It is the context in which they are validated."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.contents: dict[Path, Any] = {}
+        #: Once the site is loaded no other file is read, whatever an operator asks for.
+        self.sealed = False
+
+
+def read_file(name: object, info: ValidationInfo, reader: Callable[[Path], T]) -> T:
+    """For a validator of a parameter that names a file. `reader` may raise InputError."""
+    files = info.context if isinstance(info.context, Files) else Files(Path())
+    if not isinstance(name, str):
+        raise ValueError("must be the name of a file, in quotes")
+    path = files.folder / name
+    if path not in files.contents:
+        if files.sealed:
+            raise ValueError("a file can be named only in the site file")
+        if not path.is_file():
+            raise ValueError(f"there is no file {str(path)!r}")
+        files.contents[path] = reader(path)
+    contents: T = files.contents[path]
+    return contents

@@ -30,6 +30,9 @@ StateOption = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where state is kept. Default: state/ beside the site file."),
 ]
+OnlyOption = Annotated[
+    list[str] | None, typer.Option(metavar="LOOP", help="Only this example, such as waste.")
+]
 ProtocolOption = Annotated[ProtocolName, typer.Option(help="What the example's PLC speaks.")]
 
 

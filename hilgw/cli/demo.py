@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from hilgw.cli.arguments import ProtocolName, ProtocolOption, state_folder
+from hilgw.cli.arguments import OnlyOption, ProtocolName, ProtocolOption, state_folder
 from hilgw.cli.listener import bind, listen_option
 from hilgw.cli.output import CommandError, JsonFlag, print_json
 from hilgw.links.endpoint import Protocol, join_host
@@ -27,18 +27,24 @@ def demo(
     state: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the state here. Default: keep nothing.")
     ] = None,
+    only: OnlyOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Control an emulated activated-sludge plant, until Ctrl-C."""
+    """Control the emulated example plants, until Ctrl-C."""
     from hilgw.cli.logs import logging_to_stderr
     from hilgw.cli.stopping import run_until_stopped
 
     with logging_to_stderr(events=as_json):
-        run_until_stopped(_demo(listen, protocol.protocol, influent, state, as_json))
+        run_until_stopped(_demo(listen, protocol.protocol, influent, state, only or [], as_json))
 
 
 async def _demo(
-    listen: str | None, protocol: Protocol, influent: Path | None, state: Path | None, as_json: bool
+    listen: str | None,
+    protocol: Protocol,
+    influent: Path | None,
+    state: Path | None,
+    only: list[str],
+    as_json: bool,
 ) -> None:
     from hilgw.cli.service import running
     from hilgw.cli.status_line import show_status
@@ -48,7 +54,9 @@ async def _demo(
 
     with _bind(listen) as listener, _temporary_folder() as folder, Database(None) as tokens:
         address = join_host(*listener.getsockname()[:2])
-        site = write_example(Path(folder), protocol=protocol, listen=address, influent=influent)
+        site = write_example(
+            Path(folder), protocol=protocol, listen=address, influent=influent, only=only
+        )
         token = add_token(tokens, User(_USER, TokenRole.OPERATOR))
         async with running(
             site, state_folder(site, state), emulate=True, listener=listener, more_tokens=[tokens]
@@ -83,7 +91,7 @@ def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
 
 def _greet(url: str, token: str, site: Path) -> None:
     print(
-        "The gateway is running against an emulated activated-sludge plant. Ctrl-C stops both.\n\n"
+        "The gateway is running against emulated plants. Ctrl-C stops both.\n\n"
         f"  URL    {url}\n"
         f"  Token  {token}\n"
         f"  Site   {site}\n"

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hilgw.cli.arguments import ProtocolName, ProtocolOption
+from hilgw.cli.arguments import OnlyOption, ProtocolName, ProtocolOption
 from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.text import table
 
@@ -13,12 +13,21 @@ from hilgw.cli.text import table
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
     protocol: ProtocolOption = ProtocolName.MODBUS,
+    only: OnlyOption = None,
+    plant: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a waste loop for this plant file.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write the example site and its tag list. No file is overwritten."""
+    """Write the example site and its tag lists. No file is overwritten."""
     from hilgw.examples import write_example
 
-    site = write_example(folder, protocol=protocol.protocol)
+    site = write_example(
+        folder,
+        protocol=protocol.protocol,
+        only=[*(only or ()), *["waste"] * bool(plant)],
+        waste_plant=plant,
+    )
     if as_json:
         print_json({"site": str(site)})
         return
@@ -28,5 +37,5 @@ def init(
         (f"hilgw token add {word} NAME --role operator", "make a token for changes"),
         (f"hilgw run {word} --emulate", "rehearse against the emulator"),
     ]
-    print(f"Wrote {site} and its tag list. Edit them to fit your plant, then:\n")
+    print(f"Wrote {site} and its tag lists. Edit them to fit your plant, then:\n")
     print(table(((command, f"# {purpose}") for command, purpose in steps), "  "))

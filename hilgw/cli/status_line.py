@@ -17,7 +17,7 @@ _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
 async def show_status(gateway: "Gateway") -> None:
-    """One rewritten line on a terminal. Elsewhere, a line at each change of state and at intervals.
+    """A line for each loop: rewritten on a terminal, and else repeated at intervals and changes.
 
     Printing is left to a thread, since a terminal that is paused would otherwise stop the scan.
     """
@@ -27,13 +27,16 @@ async def show_status(gateway: "Gateway") -> None:
         while True:
             now = gateway.clock.now()
             states = [loop.handover.state for loop in gateway.loops.values()]
-            line = " | ".join(_describe(gateway, name) for name in gateway.loops)
+            widest = max(map(len, gateway.loops))
+            lines = [f"{name:{widest}}  {_describe(gateway, name)}" for name in gateway.loops]
             if terminal:
                 width = shutil.get_terminal_size().columns - 1
-                await asyncio.to_thread(print, f"\r{line:{width}.{width}}", end="", flush=True)
+                back = f"\x1b[{len(lines) - 1}A" if shown and len(lines) > 1 else ""
+                text, shown = "\n".join(f"\r{line:{width}.{width}}" for line in lines), states
+                await asyncio.to_thread(print, back + text, end="", flush=True)
             elif states != shown or now - shown_at >= _REPEAT:
                 shown, shown_at = states, now
-                await asyncio.to_thread(print, line, flush=True)
+                await asyncio.to_thread(print, "\n".join(lines), flush=True)
             await asyncio.sleep(_REFRESH)
     finally:
         if terminal:
@@ -53,6 +56,6 @@ def _describe(gateway: "Gateway", name: str) -> str:
         parts.append(f"{role.name} {rounded(measured)}")
         parts.append(f"set point {rounded(view['setpoint'], view['units']['setpoint'])}")
     parts += (f"{k} {rounded(v, view['units'][k])}" for k, v in view["outputs"].items())
-    if view["state"] is not State.CONTROLLING:
+    if view["state"] is not State.CONTROLLING or not view["outputs"]:
         parts.append(f"({view['reason']})")
     return printable("  ".join(parts))

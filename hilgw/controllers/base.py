@@ -1,10 +1,11 @@
 """The interface of a controller. It owns no socket and no clock, and sees only good values."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from hilgw.settings import Settings
 
@@ -18,6 +19,14 @@ class Role:
     description: str = ""
     #: For inputs: the controller runs on when this one is unbound or bad.
     optional: bool = False
+    #: A count or a flag must have a tag with no scale or offset.
+    kind: Literal["number", "count", "flag"] = "number"
+    #: For inputs: a change brings the next step forward.
+    wakes: bool = False
+    #: For a flag: while it is high, the gateway raises an alarm with the description.
+    alarm: Literal["high", "medium", "low"] | None = None
+    #: The `min` and `max` of its tag, where the tag list is generated.
+    span: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +82,8 @@ class Step:
     time: float = 0.0
     #: What became of the latest command. A change brings the next step forward.
     outcome: Outcome | None = None
+    #: False in shadow, where a command is not sent.
+    commands_allowed: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,6 +111,8 @@ class Controller(ABC, Generic[P]):
     Parameters: ClassVar[type[Settings]]
     #: Set this only if a step takes microseconds. Others run in a worker, under a deadline.
     fast: ClassVar[bool] = False
+    #: In seconds. A loop with a longer `period` is refused.
+    longest_period: ClassVar[float] = math.inf
 
     def __init__(self, parameters: P) -> None:
         self.parameters = parameters

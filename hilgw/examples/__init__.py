@@ -1,23 +1,29 @@
-"""The site that `hilgw init` writes and `hilgw demo` runs."""
+"""The site that `hilgw init` writes and `hilgw demo` runs: one PLC for each plant."""
 
 import csv
 import io
-import json
-from importlib.resources import files
+from collections.abc import Collection
 from pathlib import Path
 from string import Template
 
+from hilgw.examples.wiring import generate_wiring, quoted
 from hilgw.links.endpoint import Protocol
-from hilgw.problems import InputError, Problem
+from hilgw.problems import InputError, Problem, suggest
 
+#: Each loop's PLC. Its tables are in PLC.toml, and its tags in PLC.csv unless they are generated.
+EXAMPLES = {"respiration": "basin", "waste": "plating"}
+
+_HERE = Path(__file__).parent
+_WASTE_PLANT = "galvanising.json"
+_FIRST_PORT = {Protocol.MODBUS: 5020, Protocol.OPCUA: 4840}
 _LINKS = {
     Protocol.MODBUS: (
-        'url = "modbus://127.0.0.1:5020"\n'
+        'url = "modbus://127.0.0.1:{}"\n'
         "unit_id = 1\n"
         'order = "ABCD"          # byte order of 32-bit values; also CDAB, BADC, DCBA'
     ),
     Protocol.OPCUA: (
-        'url = "opc.tcp://127.0.0.1:4840"\n'
+        'url = "opc.tcp://127.0.0.1:{}"\n'
         'security = "none"       # the link is neither signed nor encrypted'
     ),
 }
@@ -27,40 +33,61 @@ def write_example(
     folder: Path,
     *,
     protocol: Protocol,
+    only: Collection[str] = (),
     listen: str = "127.0.0.1:8080",
     influent: Path | None = None,
+    waste_plant: Path | None = None,
 ) -> Path:
-    """Write the site file and its tag list, and return the former. Nothing is overwritten."""
-    source = files(__name__)
-    site = Template(source.joinpath("site.toml").read_text("utf-8")).substitute(
-        listen=_quoted(listen),
-        link=_LINKS[protocol],
-        influent=_quoted(str(influent.resolve()) if influent else "week"),
-    )
-    tags = source.joinpath("basin.csv").read_text("utf-8")
-    contents = {
-        folder / "basin.csv": _with_node_ids(tags) if protocol is Protocol.OPCUA else tags,
-        folder / "site.toml": site,
-    }
+    """Write the site file and what it names, and return the former. Raises InputError."""
+    if unknown := [name for name in only if name not in EXAMPLES]:
+        raise InputError(*(f"there is no example {n!r}{suggest(n, EXAMPLES)}" for n in unknown))
+    parts = [f'name = "Example works"\n\n[api]\nlisten = {quoted(listen)}\n']
+    contents: dict[Path, bytes] = {}
+    for number, (name, plc) in enumerate(EXAMPLES.items()):
+        if only and name not in only:
+            continue
+        values = {
+            "link": _LINKS[protocol].format(_FIRST_PORT[protocol] + 10 * number),
+            "influent": quoted(str(influent.resolve()) if influent else "week"),
+        }
+        if name == "waste":
+            source = waste_plant or _HERE / _WASTE_PLANT
+            tags, values["signals"] = _waste_wiring(source)
+            values["plant"] = quoted(source.name)
+            if source.resolve() != (folder / source.name).resolve():
+                contents[folder / source.name] = source.read_bytes()
+        else:
+            tags = (_HERE / f"{plc}.csv").read_text("utf-8")
+        tags = _with_node_ids(tags, plc) if protocol is Protocol.OPCUA else tags
+        contents[folder / f"{plc}.csv"] = tags.encode()
+        parts.append(Template((_HERE / f"{plc}.toml").read_text("utf-8")).substitute(values))
+    contents[folder / "site.toml"] = "\n".join(parts).encode()
+    _write_new(folder, contents)
+    return folder / "site.toml"
+
+
+def _waste_wiring(plant_file: Path) -> tuple[str, str]:
+    from hilgw.controllers.waste.plant_file import read_plant
+    from hilgw.controllers.waste.roles import roles_for
+
+    return generate_wiring(roles_for(read_plant(plant_file)))
+
+
+def _write_new(folder: Path, contents: dict[Path, bytes]) -> None:
     if taken := [path for path in contents if path.exists()]:
         raise InputError(*(Problem("exists already, and is left as it is", path) for path in taken))
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for path, text in contents.items():
-            path.write_text(text, "utf-8")
+        for path, data in contents.items():
+            path.write_bytes(data)
     except OSError as error:
         raise InputError(Problem(f"cannot be written: {error.strerror}", folder)) from error
-    return folder / "site.toml"
 
 
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)  # a JSON string is a TOML string
-
-
-def _with_node_ids(tag_list: str) -> str:
+def _with_node_ids(tag_list: str, plc: str) -> str:
     header, *rows = csv.reader(io.StringIO(tag_list))
     result = io.StringIO()
     writer = csv.writer(result, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows([name, f"nsu=urn:example:basin;s={name}", *rest] for name, _, *rest in rows)
+    writer.writerows([name, f"nsu=urn:example:{plc};s={name}", *rest] for name, _, *rest in rows)
     return result.getvalue()

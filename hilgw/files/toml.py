@@ -63,14 +63,22 @@ class TomlFile:
         )
 
     def validate(
-        self, model: type[_Model], keys: Keys, problems: list[Problem], data: object = None
+        self,
+        model: type[_Model],
+        keys: Keys,
+        problems: list[Problem],
+        data: object = None,
+        context: object = None,
     ) -> _Model | None:
         """The table at `keys` as a `model`, or None once its faults are added to `problems`.
 
         An absent table counts as empty. `data`, if given, is validated as if it stood at `keys`.
         """
         try:
-            return model.model_validate(self._at(keys) if data is None else data)
+            return model.model_validate(self._at(keys) if data is None else data, context=context)
+        except InputError as error:  # in a file that the table names
+            problems += error.problems
+            return None
         except ValidationError as error:
             found = [self.problem(keys + inner, text) for inner, text in explain(error, model)]
             problems += sorted(found, key=lambda problem: problem.line or 0)

@@ -30,6 +30,8 @@ class Caller:
         self._stepper = stepper
         self._fail = fail
         self._told: Outcome | None = None
+        #: The inputs that bring a step forward, as the controller last saw them.
+        self._waking: dict[str, float | None] = {r.name: None for r in loop.roles.inputs if r.wakes}
 
     def interrupt(self) -> None:
         """A break: the controller is to track before it acts again."""
@@ -37,8 +39,9 @@ class Caller:
         self.cadence.restart()
         self.decision = None
 
-    def due(self, slack: float, *, acts: bool) -> bool:
-        news = acts and self.commands.outcome != self._told
+    def due(self, inputs: Mapping[str, float], slack: float, *, acts: bool) -> bool:
+        woken = any(inputs.get(role) != value for role, value in self._waking.items())
+        news = acts and (woken or self.commands.outcome != self._told)
         return not self._stepper.busy and (news or self.cadence.due(slack))
 
     def call(
@@ -59,8 +62,10 @@ class Caller:
             elapsed=self.cadence.since_call,
             time=plant_time,
             outcome=self.commands.outcome,
+            commands_allowed=configuration.mode is Mode.AUTO,
         )
         self._told = step.outcome
+        self._waking = {role: inputs.get(role) for role in self._waking}
         tracks = self.cadence.call(acts=acts)
         self._stepper.start(step, configuration.parameters, now, track=tracks, act=acts)
 
@@ -94,13 +99,15 @@ class Caller:
             within = format_duration(self._loop.hold)
             self._fail(f"the PLC did not answer a command within {within}")
 
-    def unsent_command(self) -> dict[str, float]:
+    def unsent_command(self, now: float) -> dict[str, float]:
         """Its values by role, in the order of writing. Empty if there is none."""
         command, roles = self.commands.unsent, self._loop.roles
         if command is None:
             return {}
+        arguments = {role.name: command.arguments.get(role.name, 0.0) for role in roles.arguments}
         return {
-            **{role.name: command.arguments.get(role.name, 0.0) for role in roles.arguments},
+            # This scan has read them all, and the last command's were answered before it.
+            **{r: value for r, value in arguments.items() if self._wiring.read(r, now) != value},
             "command": roles.commands.index(command.name) + 1,
             "command_boot": self.commands.boot,
             "command_number": self.commands.number,

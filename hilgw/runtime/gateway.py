@@ -193,6 +193,10 @@ class Gateway:
             alarm(source, "controller", Priority.MEDIUM, loop.stepper.fault if on else "")
             for role, failure in loop.inputs.alarms.items():
                 alarm(source, f"check.{role}", Priority.MEDIUM, failure if on else "")
+            for flag in loop.spec.roles.inputs:
+                if flag.alarm and flag.name in loop.inputs.values:  # else it stands as it was
+                    message = flag.description if loop.inputs.values[flag.name] else ""
+                    alarm(source, f"plc.{flag.name}", Priority(flag.alarm), message)
         fault = self.database.fault and f"records are being lost: {self.database.fault}"
         alarm("store", "database", Priority.MEDIUM, fault)
 

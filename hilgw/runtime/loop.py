@@ -49,6 +49,7 @@ class RunningLoop:
         self._limits = spec.limits
         self._state = self.handover.state
         self._mode_is_new = False
+        self._scanned_at = 0.0
 
     @property
     def decision(self) -> Decision | None:
@@ -79,6 +80,7 @@ class RunningLoop:
 
     def scan(self, now: float, elapsed: float, plant_time: float, slack: float) -> None:
         """Act on a fresh image. `elapsed` and `slack` are in plant time."""
+        self._scanned_at = now
         self.inputs.scan(now, elapsed)
         # A step that fell due in maintenance would come the moment that the probe is back.
         self.caller.cadence.advance(elapsed, postpone=self.inputs.maintained_for is not None)
@@ -99,7 +101,9 @@ class RunningLoop:
 
     def writes(self) -> dict[str, Write]:
         orders = self.handover.orders()
-        values = self.outputs | self.caller.unsent_command() if orders.outputs else {}
+        values = (
+            self.outputs | self.caller.unsent_command(self._scanned_at) if orders.outputs else {}
+        )
         if orders.request is not None:
             values["request"] = orders.request
         if orders.heartbeat is not None:
@@ -137,7 +141,7 @@ class RunningLoop:
         self._collect(now)
         mode, state = self.handover.mode, self.handover.state
         acts = mode is Mode.SHADOW or (mode is Mode.AUTO and state is State.CONTROLLING)
-        if self.caller.due(slack, acts=acts):
+        if self.caller.due(self.inputs.values, slack, acts=acts):
             inputs = self.inputs.values
             self.caller.call(self.configuration, inputs, active, now, plant_time, acts=acts)
             if self.spec.controller.fast:

@@ -11,7 +11,7 @@ from hilgw.files.validation import explain
 from hilgw.problems import InputError
 from hilgw.settings import Settings
 from hilgw.site.model import Loop
-from hilgw.site.schema import Mode
+from hilgw.site.schema import NO_MANUAL, Mode
 
 _PARAMETER = "parameters."
 
@@ -48,6 +48,8 @@ class Configuration:
         mode = Mode(changes.get("mode", self.mode))
         if mode.engaged and not loop.may_write:
             faults.append("mode: a loop with no handover signals may run only in shadow")
+        if "mode" in changes and mode is Mode.MANUAL and not loop.roles.outputs:
+            faults.append(f"mode: {NO_MANUAL}")
         setpoint = changes.get("setpoint", self.setpoint)
         if "setpoint" in changes:
             low, high = loop.setpoint_limits
@@ -92,7 +94,7 @@ class Configuration:
             if name != key and (value is not None or name not in model.model_fields):
                 table[name] = value
         try:
-            parameters = model.model_validate(table)
+            parameters = model.model_validate(table, context=self.loop.files)
         except ValidationError as error:
             raise InputError(
                 *(

@@ -13,11 +13,11 @@ from hilgw.controllers.registry import find_controller
 from hilgw.files.toml import TomlFile
 from hilgw.links.endpoint import Device, Endpoint, Protocol
 from hilgw.problems import InputError, Problem, suggest
-from hilgw.settings import Settings, format_duration
+from hilgw.settings import Files, Settings, format_duration
 from hilgw.site.binding import Binder
 from hilgw.site.checks import bind_checks
 from hilgw.site.model import Loop, Plc, Site
-from hilgw.site.schema import LoopTable, PlcTable, SiteTable, parse_listen
+from hilgw.site.schema import NO_MANUAL, LoopTable, Mode, PlcTable, SiteTable, parse_listen
 from hilgw.tags.address import ModbusAddress
 from hilgw.tags.checks import overlaps
 from hilgw.tags.tag import Tag, TagTable
@@ -179,9 +179,14 @@ class _Loader:
             self._fault((*keys, "controller"), str(error))
             return None
         model = controller.Parameters
+        files = Files(self.file.path.parent)
         parameters = self.file.validate(
-            model, (*keys, "parameters"), self.problems, table.parameters
+            model, (*keys, "parameters"), self.problems, table.parameters, files
         )
+        files.sealed = True
+        if table.period > controller.longest_period and self._sound(keys, "period"):
+            longest = format_duration(controller.longest_period)
+            self._fault((*keys, "period"), f"must be at most {longest} for this controller")
         try:
             # With faulty parameters the roles may still follow, and their faults be found too.
             roles = controller.roles(parameters or model.model_construct(**table.parameters))
@@ -189,6 +194,8 @@ class _Loader:
             if parameters:
                 self._fault((*keys, "parameters"), f"the controller gave no roles: {error}")
             return None
+        if table.mode is Mode.MANUAL and not roles.outputs:
+            self._fault((*keys, "mode"), NO_MANUAL)
         if roles.setpoint and "setpoint" not in data:
             self._fault(keys, f"needs a setpoint ({roles.setpoint.description})")
         plc = plcs.get(table.plc)
@@ -218,6 +225,7 @@ class _Loader:
             controller=controller,
             parameters=parameters or Settings(),
             parameter_table=table.parameters,
+            files=files,
             roles=roles,
             signals=signals,
             checks=bind_checks(table, roles, signals, binder.fault),

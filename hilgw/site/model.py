@@ -10,7 +10,7 @@ from hilgw.controllers.base import Controller, Roles
 from hilgw.files.toml import TomlFile
 from hilgw.links.endpoint import Device
 from hilgw.problems import InputError, Problem, suggest
-from hilgw.settings import Settings, format_duration
+from hilgw.settings import Files, Settings, format_duration
 from hilgw.site.schema import Mode
 from hilgw.tags.tag import Tag, TagTable
 from hilgw.units import IDENTITY, Conversion
@@ -62,6 +62,7 @@ class Loop:
     parameters: Settings
     #: The parameters as the file spells them.
     parameter_table: Mapping[str, Any]
+    files: Files
     roles: Roles
     #: By role, the handover's included.
     signals: Mapping[str, Binding]

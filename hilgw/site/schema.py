@@ -26,6 +26,9 @@ class Mode(StrEnum):
         return self in (Mode.MANUAL, Mode.AUTO)
 
 
+NO_MANUAL = "this controller has no outputs to set by hand; use the PLC's local control"
+
+
 def parse_listen(text: str) -> tuple[str, int]:
     match = re.fullmatch(r"(?:\[(.+)\]|([\w.-]+)):(\d{1,5})", text.strip(), re.ASCII)
     if match is None or int(match[3]) > 65535:

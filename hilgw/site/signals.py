@@ -15,6 +15,9 @@ class Kind(Enum):
     COUNTER = auto()
 
 
+_KINDS = {"number": Kind.VALUE, "count": Kind.COUNTER, "flag": Kind.FLAG}
+
+
 @dataclass(frozen=True, slots=True)
 class Slot:
     role: Role
@@ -49,9 +52,9 @@ COMMANDS = _slots(
 
 
 def slots_for(roles: Roles) -> dict[str, Slot]:
-    slots = {role.name: Slot(role) for role in roles.inputs}
+    slots = {role.name: Slot(role, _KINDS[role.kind]) for role in roles.inputs}
     for role in roles.outputs:
         active = Role(f"{role.name}_active", role.unit, f"The value of {role.name} in use")
         slots |= {role.name: Slot(role, written=True), active.name: Slot(active)}
-    slots |= {role.name: Slot(role, written=True) for role in roles.arguments}
+    slots |= {role.name: Slot(role, _KINDS[role.kind], True) for role in roles.arguments}
     return slots | HANDOVER | MAINTENANCE | (COMMANDS if roles.commands else {})

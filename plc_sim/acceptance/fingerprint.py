@@ -25,6 +25,7 @@ def file_hashes(site: Site, plcs: Iterable[SoftPlc], scenarios: Iterable[Path]) 
         paths += [source.path for source in plc.program.own]
         paths += [file for station in plc.field.stations.values() for file in station.process.files]
         built_in |= {f"built in: {s.path.name}": s.text.encode() for s in plc.program.library}
+    paths += [path for loop in site.loops.values() for path in loop.files.contents]
     own = {_name(path, site.folder): path.read_bytes() for path in (*paths, *scenarios)}
     return {name: hashlib.sha256(data).hexdigest() for name, data in (own | built_in).items()}
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from hilgw.controllers.pid_law import Tuning
 from plc_sim.acceptance.loop_trial import Case, LoopTrial
 from plc_sim.acceptance.trial import span
-from plc_sim.plc.processes import StepTest
+from plc_sim.plc.processes.base import StepTest
 from plc_sim.plc.station import Station
 
 #: Settled is within this share of the step, for this share of the time allowed.
@@ -14,6 +14,8 @@ _BAND, _DWELL = 0.05, 0.125
 
 def process_cases(station: Station) -> Iterator[Case]:
     test = station.process.step_test
+    if test is None:
+        return
     plant = test.plant if isinstance(test, StepTest) else {}
     yield Case(
         "set-point step", "The loop brings the plant from rest to its set point.", _step, plant
@@ -23,7 +25,7 @@ def process_cases(station: Station) -> Iterator[Case]:
 async def _step(t: LoopTrial) -> None:
     test, spec = t.station.process.step_test, t.spec
     if not isinstance(test, StepTest):
-        t.leave_untested("The loop reaches its set point", test)
+        t.leave_untested("The loop reaches its set point", str(test))
     assert spec.setpoint is not None
     assert isinstance(spec.parameters, Tuning)
     integrates = spec.parameters.ti > 0

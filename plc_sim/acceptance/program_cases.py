@@ -7,7 +7,7 @@ from functools import partial
 from hilgw.runtime.liveness import next_count
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.loop_trial import Case, LoopTrial
-from plc_sim.plc.processes import Interlock
+from plc_sim.plc.processes.base import Interlock
 from plc_sim.plc.station import Station
 
 #: A program may ramp so many times more slowly than `stroke_time` says.

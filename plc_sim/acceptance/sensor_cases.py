@@ -25,7 +25,7 @@ def sensor_cases(station: Station) -> Iterator[Case]:
         "noisy": ("The sensor becomes very noisy.", _noise),
     }
     for role in station.loop.roles.inputs:
-        if role.name in station.sensors:
+        if role.name in station.tested_sensors:
             for name, (purpose, run) in faults.items():
                 yield Case(f"sensor {name}: {role.name}", purpose, partial(run, role))
     if MAINTENANCE in station.loop.signals:

@@ -5,18 +5,24 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 
 from hilgw.site.model import Plc
+from hilgw.site.signals import Kind, slots_for
 from hilgw.tags.tag import DataType
 from plc_sim.plc.field import Field, Point
 from plc_sim.plc.names import IEC_TYPES, LINK_CYCLE, Names
-from plc_sim.plc.programs import HANDOVER
+from plc_sim.plc.processes.base import Feed, Logic, OfRole
+from plc_sim.plc.programs import COMMAND, HANDOVER, shipped
 from plc_sim.plc.scaling import convert, from_tag, iec_type, real, to_tag
 from plc_sim.plc.station import MAINTENANCE, PERMIT, Station
+from plc_sim.st import Source
 
 
-def block_files(field: Field) -> list[str]:
+def block_sources(field: Field) -> list[Source]:
     """The shipped files that the program needs."""
-    local = (s.process.logic.file for s in field.stations.values() if s.process.logic)
-    return list(dict.fromkeys([HANDOVER, *local]))
+    sources = [shipped(HANDOVER)]
+    for station in field.stations.values():
+        sources += [shipped(COMMAND)] if station.loop.roles.commands else []
+        sources += [station.process.logic.source] if station.process.logic else []
+    return list({source.path.name: source for source in sources}.values())
 
 
 def comment(text: str) -> str:
@@ -104,11 +110,26 @@ class SiteProgram:
         loop = station.loop
         self.body += ["", comment(f"Loop {loop.name}")]
         for role, signal in station.sensors.items():
-            self._send(station, role, self._point(station, signal))
+            if station.signals[signal].switch:
+                self._signal(station, role, self._point(station, signal), "BOOL")
+            else:
+                self._send(station, role, self._point(station, signal))
         if MAINTENANCE in loop.signals:
             self._signal(station, MAINTENANCE, self._point(station, MAINTENANCE), "BOOL")
-        healthy, fallbacks = self._local_logic(station)
-        remote, latch = self._handover(station, healthy)
+        logic = station.process.logic
+        block = self._declare(f"{loop.name}_Logic", logic.block) if logic else ""
+        start = len(self.body)
+        remote, latch = self._handover(station, block and f"NOT {block}.Tripped")
+        if logic:
+            middle = len(self.body)
+            self._local_logic(station, logic, block, remote, latch)
+            fallbacks = {role: f"{block}.{output}" for role, output in logic.fallbacks.items()}
+            if "command" not in loop.signals:  # the logic goes first, so that a trip acts at once
+                self.body[start:] = self.body[middle:] + self.body[start:middle]
+            else:  # a command needs this cycle's latch, so the handover hears of a trip late
+                remote = f"{remote} AND NOT {block}.Tripped"
+        else:
+            fallbacks = {role: self._point(station, o.local) for role, o in station.outputs.items()}
         for role, output in station.outputs.items():
             block = self._declare(f"{loop.name}_{role}_Output", "HilOutput")
             actuator = self._point(station, output.signal)
@@ -134,18 +155,58 @@ class SiteProgram:
             elif not loop.may_write:
                 self._send(station, role, f"{block}.Active")
 
-    def _local_logic(self, station: Station) -> tuple[str, dict[str, str]]:
-        """Whether nothing has tripped, and each output's setpoint under local control."""
-        logic = station.process.logic
-        if logic is None:
-            return "", {role: self._point(station, o.local) for role, o in station.outputs.items()}
-        block = self._declare(f"{station.loop.name}_Logic", logic.block)
-        arguments = {
-            name: self._point(station, source) if isinstance(source, str) else real(source)
-            for name, source in logic.inputs.items()
+    def _local_logic(
+        self, station: Station, logic: Logic, block: str, remote: str, latch: str
+    ) -> None:
+        loop = station.loop
+        commands = self._commands(station, remote, latch) if "command" in loop.signals else ""
+        feeds = {
+            Feed.REMOTE: remote,
+            Feed.ORDER: f"{commands}.Order" if commands else "0",
+            Feed.LINK_CYCLE: f"{self._clock}.Link",
+            Feed.PLANT_CYCLE: f"{self._clock}.Plant",
         }
+        arguments = {}
+        for name, source in logic.inputs.items():
+            if isinstance(source, OfRole) and source.name not in loop.signals:
+                continue
+            value = feeds[source] if isinstance(source, Feed) else self._value(station, source)
+            if "[" in name:
+                self.body.append(f"{block}.{name} := {value};")
+            else:
+                arguments[name] = value
         self._call(block, arguments)
-        return f"NOT {block}.Tripped", {r: f"{block}.{out}" for r, out in logic.fallbacks.items()}
+        for target, output in logic.outputs.items():
+            if isinstance(target, str):
+                self.body.append(f"{self._point(station, target)} := {block}.{output};")
+            elif target.name not in loop.signals:
+                continue
+            elif kind := _discrete_type(station, target.name):
+                self._signal(station, target.name, f"{block}.{output}", kind)
+            else:
+                self._send(station, target.name, f"{block}.{output}")
+        if commands:
+            self._signal(station, "plc_boot", f"{commands}.Boot", "DINT")
+            self._signal(station, "ack_number", f"{commands}.Seen", "DINT")
+            self._signal(
+                station, "ack_status", f"SEL({commands}.Refused, {block}.Answer, 2)", "DINT"
+            )
+
+    def _commands(self, station: Station, remote: str, latch: str) -> str:
+        block = self._declare(f"{station.loop.name}_Command", "HilCommand")
+        roles = {"Code": "command", "Number": "command_number", "ForBoot": "command_boot"}
+        arguments = {name: self._take(station, role, "DINT") for name, role in roles.items()}
+        self._call(block, arguments | {"Remote": remote, "Latch": latch})
+        return block
+
+    def _value(self, station: Station, source: str | float | OfRole) -> str:
+        if isinstance(source, str):
+            return self._point(station, source)
+        if not isinstance(source, OfRole):
+            return str(source).upper() if isinstance(source, int) else real(source)
+        if kind := _discrete_type(station, source.name):
+            return self._take(station, source.name, kind)
+        return from_tag(station.loop.signals[source.name], self._tag(station, source.name))
 
     def _handover(self, station: Station, healthy: str) -> tuple[str, str]:
         """The expressions for Remote and for Latch."""
@@ -182,6 +243,12 @@ class SiteProgram:
             f"{phase} := SEL({phase} >= {real(2 * half)}, {phase}, 0.0) + {self._clock}.Link;",
             f"{self._tag(station, 'plc_heartbeat')} := {phase} > {real(half)};",
         ]
+
+
+def _discrete_type(station: Station, role: str) -> str:
+    """The type in which a block has a count or a flag. Nothing for a number."""
+    kind = slots_for(station.loop.roles)[role].kind
+    return {Kind.COUNTER: "DINT", Kind.FLAG: "BOOL"}.get(kind, "")
 
 
 def _declaration(name: str, location: str, kind: str, about: str) -> str:

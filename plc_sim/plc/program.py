@@ -7,9 +7,8 @@ from pathlib import Path
 from hilgw.links.memory import TagMemory
 from hilgw.problems import InputError, Problem
 from plc_sim.plc.field import Point, Terminals
-from plc_sim.plc.generator import SiteProgram, block_files
+from plc_sim.plc.generator import SiteProgram, block_sources
 from plc_sim.plc.names import IEC_TYPES, LINK_CYCLE
-from plc_sim.plc.programs import shipped
 from plc_sim.st import Instance, Source, compile_program
 
 Copy = tuple[Callable[[], float], Callable[[float], None]]
@@ -35,7 +34,7 @@ class Program:
         """What the user's files do not define comes from the shipped ones. Raises InputError."""
         plc, field = generated.plc, generated.field
         main = Source(Path(f"generated program of {plc.name}"), generated.text())
-        self.own, self.library = own, [*map(shipped, block_files(field)), main]
+        self.own, self.library = own, [*block_sources(field), main]
         self._compiled = compile_program(own, self.library)
         self._field = field
         self._instance: Instance | None = None

@@ -8,7 +8,7 @@ from hilgw.runtime.guard import resolution
 from hilgw.site.model import Binding, Loop, Plc
 from plc_sim.plants.base import Signal
 from plc_sim.plc.instruments import Noise, SensorFault
-from plc_sim.plc.processes import Process
+from plc_sim.plc.processes.base import Process
 from plc_sim.plc.settings import BlockSettings
 
 PERMIT, MAINTENANCE = "permit", "maintenance"
@@ -36,6 +36,8 @@ class Station:
         self.outputs = {r.name: self._output(r.name, stroke_time) for r in loop.roles.outputs}
         #: The plant's signal behind each bound input.
         self.sensors = {r: process.signals[r] for r in loop.checks if r in process.signals}
+        tested = process.tested_sensors
+        self.tested_sensors = [r for r in self.sensors if tested is None or r in tested]
         self.signals = dict(self.plant.signals)
         #: What an operator, or a contact in the field, sets.
         self.panel: dict[str, float] = {}

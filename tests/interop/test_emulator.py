@@ -23,7 +23,7 @@ STEADY = {
 
 
 def serve(folder, protocol, *edits):
-    path = write_example(folder, protocol=protocol)
+    path = write_example(folder, protocol=protocol, only=["respiration"])
     path.write_text(edited(path.read_text(), ('"week"', '"constant"'), *edits))
     tags = load_site(path).plcs["basin"].tags
     process = Process("plc_sim", "serve", path, "--free-ports", "--json")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from plc_sim.st import Source
 
-HANDOVER = "handover.st"
+HANDOVER, COMMAND = "handover.st", "command.st"
 
 
 def shipped(name: str) -> Source:

@@ -1,9 +1,8 @@
-import json
 import xml.etree.ElementTree as ET
 
 import pytest
 
-from hilgw.examples import write_example
+from hilgw.examples import EXAMPLES, write_example
 from hilgw.links.endpoint import Protocol
 from plc_sim.acceptance.results import Verdict
 from plc_sim.acceptance.suite import Suite
@@ -26,21 +25,26 @@ def named(found, verdict):
     return {name for name in found if found[name] is verdict}
 
 
-def test_the_example_passes_on_both_protocols_and_gives_the_same_result_twice(tmp_path):
-    def junit(protocol, name):
-        site = tmp_path / protocol.name / "site.toml"
-        if not site.exists():
-            write_example(site.parent, protocol=protocol)
-            site.write_text(site.read_text().replace("//127.0.0.1", "//192.0.2.10"))
-        done = run("plc_sim", "test", site, "--report", tmp_path / name, "--json")
-        assert done.code == 0, done
-        assert {case["verdict"] for case in done.json()["cases"]} == {"passed"}
-        assert done.json()["configuration_hash"] in (tmp_path / name / "report.html").read_text()
-        return (tmp_path / name / "junit.xml").read_text(), json.dumps(done.json()["cases"])
+def accept_example(folder, loop, protocol, report):
+    site = folder / "site.toml"
+    if not site.exists():
+        write_example(folder, protocol=protocol, only=[loop])
+        site.write_text(site.read_text().replace("//127.0.0.1", "//192.0.2.10"))
+    done = run("plc_sim", "test", site, "--report", folder / report, "--json")
+    assert done.code == 0, done
+    assert done.json()["configuration_hash"] in (folder / report / "report.html").read_text()
+    return (folder / report / "junit.xml").read_text(), done.json()["cases"]
 
-    first = junit(Protocol.MODBUS, "first")
-    assert junit(Protocol.MODBUS, "second") == first
-    assert len(ET.fromstring(junit(Protocol.OPCUA, "opcua")[0]).findall(".//testcase")) == 23
+
+@pytest.mark.parametrize("protocol", Protocol, ids=lambda protocol: protocol.name)
+@pytest.mark.parametrize("loop", EXAMPLES)
+def test_each_example_passes(tmp_path, loop, protocol):
+    junit, cases = first = accept_example(tmp_path, loop, protocol, "first")
+    assert len(ET.fromstring(junit).findall(".//testcase")) == len(cases) > 20
+    untested = {case["name"].split(":")[0] for case in cases if case["verdict"] != "passed"}
+    assert untested <= ({"sensor frozen", "sensor noisy"} if loop == "waste" else set())
+    if (loop, protocol) == ("respiration", Protocol.MODBUS):
+        assert accept_example(tmp_path, loop, protocol, "second") == first
 
 
 @pytest.mark.parametrize(

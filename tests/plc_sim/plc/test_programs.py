@@ -107,7 +107,7 @@ async def test_any_tag_name_and_description_makes_a_program_that_runs(pid_rig):
 
 
 async def test_the_sludge_interlock_stops_the_wasting_until_the_sludge_has_grown_back(tmp_path):
-    path = write_example(tmp_path, protocol=Protocol.MODBUS)
+    path = write_example(tmp_path, protocol=Protocol.MODBUS, only=["respiration"])
     path.write_text(
         path.read_text()
         .replace('"shadow"', '"manual"')

@@ -16,7 +16,7 @@ CONSTANT = (("speed = 3600", f"speed = {SPEED}"), ('"week"', '"constant"'), ("24
 
 
 def example(folder, *edits, protocol=Protocol.MODBUS, tags=""):
-    path = write_example(folder, protocol=protocol)
+    path = write_example(folder, protocol=protocol, only=["respiration"])
     path.write_text(edited(path.read_text(), *CONSTANT, *edits))
     with (folder / "basin.csv").open("a") as file:
         file.write(tags)
