@@ -1,0 +1,146 @@
+"""The linear programme of one turn.
+
+Two futures follow from the same first batch. In the expected one, mean arrivals come and additive
+is minimised. In the worst one, every arrival is as large as it may be, and all that counts is that
+later batches could still prevent an overflow.
+
+A stage is one bucket of one future. Its columns are a volume for each reaction; each container's
+end level in three layers (up to its limit, from there to the brim, and spilt); and each reactor's
+volume beyond an easy load. Its rows balance each container and limit each reactor.
+"""
+
+import numpy as np
+
+from hilgw.controllers.waste.model import Array, WastePlant
+from hilgw.controllers.waste.planner.buckets import Calendar
+from hilgw.controllers.waste.planner.forecast import Forecast
+from hilgw.controllers.waste.planner.solver import Programme
+from hilgw.controllers.waste.safety import Need
+
+#: The cost of a litre of additive now. It keeps the smallest costs above the solver's tolerance.
+LITRE = 100.0
+
+#: Additive is this much cheaper at the horizon, so that buying is put off.
+_DISCOUNT = 0.02
+#: Shares of a reactor's later turns: free to plan with, and the most that is counted on.
+_EASY_LOAD, _FULL_LOAD = 0.7, 0.95
+#: For a litre beyond the easy load, in additive per litre of the reactor's cheapest purchase.
+_HASTE = 0.05
+#: For a litre over the limit and over the brim, in additive per litre of the dearest waste.
+_CROWDING, _SPILL = 10.0, 200.0
+#: A spill that no later batch can prevent outweighs those further on.
+_CERTAIN = 10.0
+#: The worst future has this many buckets after its single hours.
+_WORST_BUCKETS = 6
+#: Litres of additive for a litre of any reaction. Of equal plans, it picks the same one each time.
+_TIE = 1e-6
+#: Litres kept clear of an empty and of a full container, for rounding.
+_CLEARANCE = 0.05
+
+
+class Formulation:
+    """The first columns are the present hour's volumes, by reaction."""
+
+    def __init__(self, plant: WastePlant, horizon: int) -> None:
+        self._plant = plant
+        self._calendar = Calendar(plant, horizon)
+        n, cycle = len(plant.containers), len(plant.reactors)
+        expected = self._calendar.count
+        worst = min(expected, cycle + 1 + _WORST_BUCKETS)
+        #: For each stage.
+        self._bucket = np.concatenate([np.arange(expected), np.arange(worst)])
+        self._worst = (np.arange(expected + worst) >= expected)[:, None]
+        self._reactor = np.array([reaction.reactor for reaction in plant.reactions])
+        self._most = np.array([reactor.most for reactor in plant.reactors])
+        self._inflow = np.array([c.inflow for c in plant.containers], float)
+        wastes, bought = plant.shares[:, :n], plant.shares[:, n:].sum(axis=1)
+        self._largest_draw = np.minimum(
+            plant.capacities, (wastes * self._most[self._reactor, None]).max(axis=0)
+        )
+        self._dearest = max(1.0, (bought / np.maximum(wastes.sum(axis=1), 1e-3)).max())
+        self._haste = _HASTE * np.array(
+            [min(bought[(self._reactor == s) & (bought > 0)], default=0.01) for s in range(cycle)]
+        )
+        self._ties = _TIE * (1 + np.sqrt(np.arange(len(bought)) / len(bought)))
+        self._lay_out(expected)
+
+    def batch_row(self, reactor: int) -> int:
+        """The row that sums the present hour's volumes."""
+        return len(self._plant.containers) + reactor
+
+    def programme(self, hour: int, need: Need, forecast: Forecast, shares: Array) -> Programme:
+        levels = need.levels
+        plant, worst, bucket = self._plant, self._worst, self._bucket
+        n, buckets = len(levels), self._calendar.buckets(hour)
+        first = bucket == 0
+        starts, ends = buckets.starts[bucket, None], buckets.ends[bucket, None]
+
+        most = np.maximum(self._inflow, forecast.arrival)
+        arrival = np.where(worst, most, forecast.arrival)
+        arriving = buckets.arrivals[bucket] * arrival
+        arriving[first] += levels
+        # The last arrival comes too late for its bucket, and no draw may outrun the stock.
+        floor = buckets.last[bucket] * arrival
+        floor[first] += np.minimum(levels, levels * forecast.doubt + _CLEARANCE)
+        room = forecast.doubt * self._largest_draw + _CLEARANCE
+        room = room + buckets.recent[bucket] * (most - arrival) + buckets.imminent[bucket] * most
+        limit = plant.capacities - room
+        due = np.where(need.draws > 0, arriving[first] - need.draws - _CLEARANCE, np.inf)
+        limit[first] = np.minimum(limit[first], due)
+        limit = np.maximum(limit, floor)
+        brim = np.maximum(plant.capacities - _CLEARANCE - limit, 0)
+
+        volume = buckets.turns[bucket] * self._most
+        easy = volume * np.where(first[:, None], 1, np.where(worst, _FULL_LOAD, _EASY_LOAD))
+        hasty = np.maximum(volume * _FULL_LOAD - easy, 0)
+        runs = np.where(volume[:, self._reactor] > 0, np.inf, 0)
+        runs[first & worst[:, 0]] = 0
+
+        distance = np.sqrt((starts + np.maximum(ends - 1, starts)) / 2 / self._calendar.horizon)
+        price = (shares[:, n:].sum(axis=1) + self._ties) * (1 - _DISCOUNT * distance)
+        price = np.where(worst, 0, price + _TIE * distance * 10)
+        penalty = self._dearest * (ends > starts) * np.ones(n)
+        certain = np.where(worst & (ends <= len(plant.reactors)), _CERTAIN, 1)
+
+        layers = (penalty * 0, penalty * _CROWDING * certain, penalty * _SPILL * certain)
+        none, endless = np.zeros_like(floor), np.full_like(floor, np.inf)
+        values = self._values.copy()
+        values[self._of_shares] = shares.ravel()[self._share_index]
+        return Programme(
+            cost=LITRE * _join(price, *layers, np.broadcast_to(self._haste, hasty.shape)),
+            lower=_join(np.zeros_like(runs), floor, none, none, np.zeros_like(hasty)),
+            upper=_join(runs, limit, brim, endless, hasty),
+            row_lower=_join(arriving, np.full_like(easy, -np.inf)),
+            row_upper=_join(arriving, easy),
+            starts=self._starts,
+            rows=self._rows,
+            values=values,
+        )
+
+    def _lay_out(self, expected: int) -> None:
+        """Where the matrix has entries. Only those that are shares ever change."""
+        plant, stages = self._plant, len(self._bucket)
+        n, count = len(plant.containers), len(plant.reactions)
+        height, width = n + len(plant.reactors), count + 3 * n + len(plant.reactors)
+        entries: list[tuple[int, int, int, int]] = []  # column, row, value, index of the share
+        for stage in range(stages):
+            top, left = stage * height, stage * width
+            for i, j in np.argwhere(plant.shares[:, :n] > 0).tolist():
+                column = i if stage == expected else left + i  # one first batch for both futures
+                entries.append((column, top + j, 0, i * len(plant.substances) + j))
+            entries += [(left + i, top + n + s, 1, -1) for i, s in enumerate(self._reactor)]
+            for k in range(3 * n):
+                entries.append((left + count + k, top + k % n, 1, -1))
+                if stage + 1 not in (expected, stages):
+                    entries.append((left + count + k, top + height + k % n, -1, -1))
+            entries += [(left + count + 2 * n + row, top + row, -1, -1) for row in range(n, height)]
+        columns, rows, values, shares = np.array(sorted(entries)).T
+        self._starts = np.searchsorted(columns, np.arange(stages * width)).astype(np.int32)
+        self._rows = rows.astype(np.int32)
+        self._values = values.astype(float)
+        self._of_shares = np.flatnonzero(shares >= 0)
+        self._share_index = shares[self._of_shares]
+
+
+def _join(*blocks: Array) -> Array:
+    return np.concatenate(blocks, axis=1).ravel()
