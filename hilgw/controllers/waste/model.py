@@ -112,6 +112,19 @@ class WastePlant:
     def capacities(self) -> Array:
         return _frozen([container.capacity for container in self.containers])
 
+    @cached_property
+    def homes(self) -> tuple[dict[int, int], ...]:
+        """For each reactor, the containers at home in it, each with its first reaction there.
+
+        A container is at home where a reaction has it as its only waste.
+        """
+        homes: list[dict[int, int]] = [{} for _ in self.reactors]
+        for i, reaction in enumerate(self.reactions):
+            wastes = np.flatnonzero(reaction.shares[: len(self.containers)])
+            if len(wastes) == 1:
+                homes[reaction.reactor].setdefault(int(wastes[0]), i)
+        return tuple(dict(sorted(home.items())) for home in homes)
+
     def reactor_at(self, hour: int) -> int:
         turn = hour % len(self.reactors)
         return next(i for i, reactor in enumerate(self.reactors) if reactor.first == turn)
