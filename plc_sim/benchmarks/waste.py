@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hilgw.controllers.waste.bound import lower_bound
 from hilgw.controllers.waste.model import Array, WastePlant
 from hilgw.controllers.waste.strategy import Batch, Strategy, Turn
-from plc_sim.plants.galvanising.process import Galvanising
+from plc_sim.plants.galvanising.process import Galvanising, arriving_strength
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +26,9 @@ class Score:
     levels: Array
     #: The use of each additive so far.
     additives: Array
+    #: The counts so far.
+    overflows_by_hour: Array
+    rejected_by_hour: Array
 
 
 def score(
@@ -44,6 +48,7 @@ def score(
     seconds = np.zeros(len(inflow))
     levels = np.zeros((len(inflow), len(plant.containers)))
     additives = np.zeros((len(inflow), len(plant.additives)))
+    overflows, rejected = np.zeros((2, len(inflow)))
     lost = 0
     for hour in range(len(inflow)):
         batch, seconds[hour] = _converse(process, strategy, any_reactor)
@@ -53,6 +58,7 @@ def score(
             process.run_batch(batch.volumes)
         process.end_hour()
         levels[hour], additives[hour] = process.levels, process.additives
+        overflows[hour], rejected[hour] = process.overflows, process.rejected + lost
         on_hour()
     return Score(
         additive=process.additive,
@@ -63,7 +69,18 @@ def score(
         decision_seconds=seconds,
         levels=levels,
         additives=additives,
+        overflows_by_hour=overflows,
+        rejected_by_hour=rejected,
     )
+
+
+def bound(plant: WastePlant, inflow: Array, drift: bool = False) -> float | None:
+    """The least additive of any run without overflow. None if there can be no such run."""
+    if not drift:
+        return lower_bound(plant, inflow.sum(axis=0))
+    strength = arriving_strength(plant, np.arange(len(inflow), dtype=np.float64))
+    room = plant.capacities * [1 + container.drift.amplitude for container in plant.containers]
+    return lower_bound(plant, (inflow * strength).sum(axis=0), room)
 
 
 def _converse(

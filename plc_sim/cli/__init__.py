@@ -1,7 +1,7 @@
 """The `plc-sim` command."""
 
 from hilgw.cli.output import new_app, run_app
-from plc_sim.cli import acceptance, export, fault, serve, simulate
+from plc_sim.cli import acceptance, benchmark, export, fault, serve, simulate
 
 app = new_app("A soft PLC with process models behind it, which plays the PLCs of a site file.")
 app.command()(serve.serve)
@@ -9,6 +9,7 @@ app.command()(fault.fault)
 app.command("test")(acceptance.run_acceptance)
 app.command()(export.export)
 app.add_typer(simulate.app, name="simulate")
+app.add_typer(benchmark.app, name="benchmark")
 
 
 def main() -> None:

@@ -27,7 +27,7 @@ def minimise(
     everyone = np.arange(count, dtype=np.int32)
     rows, columns = (index.astype(np.int32) for index in np.nonzero(matrix))
     starts = np.searchsorted(rows, np.arange(len(matrix))).astype(np.int32)
-    solver = highspy.Highs()
+    solver = highspy.Highs()  # type: ignore[no-untyped-call]
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("presolve", "off")
     nodes = [(np.zeros(count), np.full(count, math.inf))]

@@ -97,7 +97,7 @@ class Safety:
 
     def remedies(self, need: Need) -> list[int]:
         """The reactions that meet a need whatever else is in stock, the most pressing first."""
-        pressing = sorted(np.flatnonzero(need.draws), key=lambda j: not need.imminent[j])
+        pressing = sorted(np.flatnonzero(need.draws).tolist(), key=lambda j: not need.imminent[j])
         return list(dict.fromkeys(self._remedy(need, j) for j in pressing))
 
     def secure(
@@ -203,12 +203,11 @@ def _due_now(excess: Array, work: Array, budget: Array, levels: Array) -> Array:
         levels: No more than this can leave now.
     """
     shortfall = float((excess @ work - budget).max())
-    now = excess[np.count_nonzero(budget == 0) - 1]
     # Row by row, what can be done now for the deadlines so far. Take rows until it is enough.
     doable = np.minimum(excess, levels)
     done = doable @ work
-    if shortfall <= 0 or (row := int(np.searchsorted(done, shortfall))) == 0:
-        return np.minimum(now, levels)
+    if (row := int(np.searchsorted(done, shortfall))) == 0:
+        return np.array(doable[0])
     if row == len(done):
         return np.array(doable[-1])
     part = (shortfall - done[row - 1]) / (done[row] - done[row - 1])

@@ -27,7 +27,8 @@ class Objective(StrEnum):
         if self is Objective.THROUGHPUT:
             return weights
         sizes = plant.capacities
-        return weights * np.pad(sizes.max() / sizes, (0, len(plant.additives)))
+        prices: Array = weights * np.pad(sizes.max() / sizes, (0, len(plant.additives)))
+        return prices
 
 
 def draws(plant: WastePlant, shares: Mapping[int, Array], volumes: Mapping[int, float]) -> Array:

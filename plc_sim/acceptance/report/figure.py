@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from itertools import cycle, groupby
 from typing import Any
 
-from plc_sim.acceptance.report.text import plot_text, time_unit
-from plc_sim.acceptance.report.thinning import SLICES, thin
+from hilgw.reports.escaping import plot_text
+from hilgw.reports.thinning import SLICES, thin
+from plc_sim.acceptance.report.text import time_unit
 from plc_sim.acceptance.results import CaseResult, Series, Trend
 
 Json = dict[str, Any]

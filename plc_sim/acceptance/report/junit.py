@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from plc_sim.acceptance.report.text import visible
+from hilgw.reports.escaping import visible
 from plc_sim.acceptance.results import CaseResult, Check, Results, Verdict
 
 _TAGS = {Verdict.FAILED: "failure", Verdict.NOT_TESTED: "skipped"}

@@ -15,11 +15,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hilgw.reports.thinning import SLICES, thin
 from plc_sim.acceptance.report import write_report
 from plc_sim.acceptance.report.figure import figure
 from plc_sim.acceptance.report.junit import junit_xml
 from plc_sim.acceptance.report.page import page_html
-from plc_sim.acceptance.report.thinning import SLICES, thin
 from plc_sim.acceptance.results import CaseResult, Check, Mark, Results, Series, Trend, Verdict
 
 PASSED, FAILED, NOT_TESTED = Verdict

@@ -1,0 +1,94 @@
+"""A plain report: a title, then headings, paragraphs, tables and line plots in order."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+from hilgw.reports.escaping import plot_text
+from hilgw.reports.offline import render
+from hilgw.reports.thinning import thin
+
+#: Okabe and Ito's, which stay apart for the colour-blind.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_WIDTH, _HEIGHT = 680, 260
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """`x` ascends. A `y` that is not finite leaves a gap."""
+
+    name: str
+    x: Iterable[float]
+    y: Iterable[float]
+    #: A limit or a target, drawn dashed and dark.
+    is_reference: bool = False
+
+
+class Page:
+    """All text is shown as it is given; none is taken for markup."""
+
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._blocks: list[tuple[str, object]] = []
+
+    def heading(self, text: str) -> None:
+        self._blocks.append(("heading", text))
+
+    def paragraph(self, text: str) -> None:
+        self._blocks.append(("paragraph", text))
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
+        """The first `labels` columns hold words, and the others figures."""
+        self._blocks.append(("table", {"header": header, "rows": list(rows), "labels": labels}))
+
+    def plot(self, caption: str, x_title: str, y_title: str, lines: Iterable[Line]) -> None:
+        """Long lines are thinned to what the page can show, and keep their peaks."""
+        colours = cycle(_COLOURS)
+        dashed = {"color": "#222222", "dash": "6px,4px"}
+        data = [
+            _trace(line, dashed if line.is_reference else {"color": next(colours)})
+            for line in lines
+        ]
+        figure = {"data": data, "layout": _layout(x_title, y_title)}
+        self._blocks.append(("plot", {"caption": caption, "figure": figure}))
+
+    def write(self, folder: Path) -> Path:
+        """Write `report.html`, and return its path. Raises OSError."""
+        html = render(__package__, "page", {"title": self._title, "blocks": self._blocks})
+        folder.mkdir(parents=True, exist_ok=True)
+        path = folder / "report.html"
+        path.write_bytes(html.encode())
+        return path
+
+
+def _trace(line: Line, style: dict[str, str]) -> dict[str, Any]:
+    x = [float(f"{value:.10g}") for value in line.x]
+    y = [float(f"{value:.6g}") if math.isfinite(value) else None for value in line.y]
+    kept = thin(x, y)
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": plot_text(line.name),
+        "x": [x[i] for i in kept],
+        "y": [y[i] for i in kept],
+        "line": {**style, "width": 1.3},
+    }
+
+
+def _layout(x_title: str, y_title: str) -> dict[str, Any]:
+    axis = {"gridcolor": "#ececec", "zeroline": False, "showline": True, "linecolor": "#bbbbbb"}
+    return {
+        "width": _WIDTH,
+        "height": _HEIGHT,
+        "margin": {"l": 64, "r": 12, "t": 28, "b": 40},
+        "font": {"family": "Helvetica, Arial, sans-serif", "size": 11, "color": "#222222"},
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "hovermode": "x unified",
+        "hoverlabel": {"namelength": -1},
+        "xaxis": {**axis, "title": {"text": plot_text(x_title), "standoff": 6}},
+        "yaxis": {**axis, "title": {"text": plot_text(y_title), "standoff": 6}},
+    }

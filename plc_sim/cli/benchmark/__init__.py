@@ -1,0 +1,12 @@
+"""`plc-sim benchmark`, with one module for each benchmark."""
+
+from hilgw.cli.output import new_app
+from plc_sim.cli.benchmark import waste
+
+app = new_app("Score a controller on its plant model, with no PLC and no gateway.")
+app.command()(waste.waste)
+
+
+@app.callback()
+def _benchmarks() -> None:
+    """Keeps the benchmark's name a subcommand, however few there are."""

@@ -1,0 +1,54 @@
+"""What the benchmarks share: the progress bar, the table and the report."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hilgw.cli.output import CommandError
+from hilgw.cli.text import printable
+from hilgw.problems import InputError, Problem
+
+if TYPE_CHECKING:
+    from hilgw.reports.page import Page
+
+ReportOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html here.")]
+
+
+@contextmanager
+def progress(description: str, total: int) -> Iterator[Callable[[int], object]]:
+    """A bar on standard error, if that is a terminal, and the function that advances it."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        yield partial(bar.advance, bar.add_task(description, total=total))
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """The first column holds words, and the others figures."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    for label, *figures in cells:
+        print(label.ljust(first), *map(str.rjust, figures, widths), sep="  ")
+
+
+def make_folder(folder: Path | None) -> None:
+    """Before the run, so that a bad name costs no wait."""
+    try:
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(Problem(f"cannot be made: {error.strerror}", folder)) from error
+
+
+def write_report(page: "Page", folder: Path) -> None:
+    try:
+        print(f"The report is {page.write(folder)}", file=sys.stderr)
+    except OSError as error:
+        raise CommandError(f"the report cannot be written: {error}") from error
