@@ -33,8 +33,10 @@ class Journal:
         self._clock = clock
         self._alarms: dict[tuple[str, str], Alarm] = {}
 
-    def record(self, kind: str, source: str, message: str, user: str | None = None) -> Future[None]:
-        level = logging.WARNING if kind == "alarm" else logging.INFO
+    def record(
+        self, kind: str, source: str, message: str, user: str | None = None, *, urgent: bool = False
+    ) -> Future[None]:
+        level = logging.WARNING if urgent else logging.INFO
         log.log(level, "%s: %s%s", source, message, f" (by {user})" if user else "")
         return add_event(self._database, Event(self._clock.utc(), kind, source, message, user))
 
@@ -44,7 +46,7 @@ class Journal:
         if message and standing is None:
             alarm = Alarm(source, condition, priority, message, self._clock.utc())
             self._alarms[source, condition] = alarm
-            self.record("alarm", source, message)
+            self.record("alarm", source, message, urgent=priority is not Priority.LOW)
         elif standing and not message:
             del self._alarms[source, condition]
             self.record("cleared", source, f"cleared: {standing.message}")

@@ -36,7 +36,7 @@ class WasteParameters(Settings):
     """The plant file, relative to the site file."""
     strategy: Literal["planner", "heuristic"] = "planner"
     """A change starts the new strategy afresh."""
-    retitrate: Positive | None = None
+    retitrate_above: Positive | None = None
     """For the heuristic: titrate more when a share is further than this from its estimate."""
 
 
@@ -94,7 +94,7 @@ class Waste(Controller[WasteParameters]):
 
     def _new_strategy(self) -> Strategy:
         if self.parameters.strategy == "heuristic":
-            return Heuristic(self._plant, retitrate=self.parameters.retitrate)
+            return Heuristic(self._plant, retitrate_above=self.parameters.retitrate_above)
         from hilgw.controllers.waste.planner import Planner
 
         return Planner(self._plant)
