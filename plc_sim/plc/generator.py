@@ -4,25 +4,36 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 
+from hilgw.problems import InputError
 from hilgw.site.model import Plc
 from hilgw.site.signals import Kind, slots_for
 from hilgw.tags.tag import DataType
 from plc_sim.plc.field import Field, Point
+from plc_sim.plc.literals import real
 from plc_sim.plc.names import IEC_TYPES, LINK_CYCLE, Names
 from plc_sim.plc.processes.base import Feed, Logic, OfRole
 from plc_sim.plc.programs import COMMAND, HANDOVER, shipped
-from plc_sim.plc.scaling import convert, from_tag, iec_type, real, to_tag
+from plc_sim.plc.scaling import convert, from_tag, iec_type, to_tag
 from plc_sim.plc.station import MAINTENANCE, PERMIT, Station
 from plc_sim.st import Source
 
 
 def block_sources(field: Field) -> list[Source]:
-    """The shipped files that the program needs."""
-    sources = [shipped(HANDOVER)]
-    for station in field.stations.values():
-        sources += [shipped(COMMAND)] if station.loop.roles.commands else []
-        sources += [station.process.logic.source] if station.process.logic else []
-    return list({source.path.name: source for source in sources}.values())
+    """The shipped files that the program needs. Raises InputError."""
+    sources = {HANDOVER: shipped(HANDOVER)}
+    for name, station in field.stations.items():
+        if station.loop.roles.commands:
+            sources[COMMAND] = shipped(COMMAND)
+        logic = station.process.logic
+        if (
+            logic
+            and sources.setdefault(logic.source.path.name, logic.source).text != logic.source.text
+        ):
+            raise InputError(
+                f"loop {name!r} needs a function block of its own, but another loop's is also "
+                f"named {logic.block}; rename one of the loops"
+            )
+    return list(sources.values())
 
 
 def comment(text: str) -> str:

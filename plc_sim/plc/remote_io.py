@@ -27,7 +27,10 @@ def io_tags(field: Field, protocol: Protocol) -> TagTable:
     for point in field.points():
         signal, name = field.signal(point), f"{point.loop}.{point.signal}"
         kind = DataType.BOOL if signal.switch else DataType.FLOAT32
-        area = Area.DISCRETE if signal.switch else Area.HOLDING if signal.actuator else Area.INPUT
+        inputs, outputs = (
+            (Area.DISCRETE, Area.COIL) if signal.switch else (Area.INPUT, Area.HOLDING)
+        )
+        area = outputs if signal.actuator else inputs
         address: Address = ModbusAddress(area, offsets[area])
         offsets[area] += kind.words
         if protocol is Protocol.OPCUA:

@@ -6,15 +6,8 @@ import numpy as np
 
 from hilgw.site.model import Binding
 from hilgw.tags.tag import DataType
+from plc_sim.plc.literals import real
 from plc_sim.plc.names import IEC_TYPES
-
-_LARGEST = 3.4e38
-
-
-def real(value: float) -> str:
-    """A REAL literal. An open limit becomes the largest."""
-    mantissa, _, exponent = f"{min(max(value, -_LARGEST), _LARGEST) + 0.0:.9G}".partition("E")
-    return mantissa + ("" if "." in mantissa else ".0") + (f"E{int(exponent)}" if exponent else "")
 
 
 def convert(expression: str, source: str, target: str) -> str:

@@ -1,0 +1,131 @@
+"""The plant and the local logic behind a `waste` loop."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field, StrictBool, StrictInt
+
+from hilgw.controllers.waste.controller import WasteParameters
+from hilgw.controllers.waste.model import Array, WastePlant
+from hilgw.controllers.waste.roles import parts, slots
+from hilgw.problems import InputError, suggest
+from hilgw.settings import Duration, Settings, format_duration
+from hilgw.site.model import Loop
+from plc_sim.plants.galvanising.inflow import generate_inflow, read_trace
+from plc_sim.plants.galvanising.plant import HOUR, GalvanisingPlant, container_names
+from plc_sim.plants.galvanising.process import Galvanising
+from plc_sim.plc.processes.base import Feed, Input, Logic, OfRole, Process
+from plc_sim.plc.processes.galvanising_block import sized_block
+
+CLEAR_SHUTDOWN = "clear_shutdown"
+
+#: The least share of the most that can arrive.
+_PATTERNS = {"worst": 1.0, "random75": 0.75, "random50": 0.5}
+_YEAR = 8640
+
+
+class GalvanisingSettings(Settings):
+    inflow: str = "random75"
+    """`worst`, `random75`, `random50`, or a trace file relative to the site file. It repeats."""
+    seed: Annotated[StrictInt, Field(ge=0)] = 0
+    """Of a random inflow."""
+    drift: StrictBool = False
+    """The wastes vary in strength and the analyser is noisy, as the plant file says."""
+    analyser_time: Duration = 0.0
+    """Plant time for one round of titrations."""
+    batch_time: Duration = 0.0
+    """Plant time for drawing a batch from the containers."""
+
+
+def build(loop: Loop, settings: GalvanisingSettings, folder: Path) -> Process:
+    assert isinstance(loop.parameters, WasteParameters)
+    plant = loop.parameters.plant.contents
+    rounds = plant.analyser.max_rounds
+    if (busy := (rounds + 1) * settings.analyser_time + settings.batch_time) > 0.9 * HOUR:
+        raise InputError(
+            f"analyser_time and batch_time: the gateway's {rounds} titrations, the PLC's own and "
+            f"a batch would take {format_duration(busy)}, and a turn has 54min for them"
+        )
+    trace = None if settings.inflow in _PATTERNS else folder / settings.inflow
+    inflow = _read(trace, plant, settings) if trace else _generate(plant, settings)
+    notes = []
+    if trace and (odd := [c.id for c in plant.containers if len(inflow) % c.period]):
+        notes.append(
+            f"when the trace repeats, after {len(inflow)} hours, {odd[0]} arrives off its schedule"
+        )
+    simulated = GalvanisingPlant(
+        Galvanising(plant, inflow, settings.drift), settings.analyser_time, settings.batch_time
+    )
+    signals = {
+        f"{kind}_{container.id}": f"{kind}_{name}"
+        for kind in ("level", "inflow")
+        for container, name in zip(plant.containers, container_names(plant), strict=True)
+    }
+    signals |= {name: name for name in simulated.signals if name.startswith("share_")}
+    return Process(
+        plant=simulated,
+        signals=signals,
+        step_test=None,
+        tested_sensors=(f"level_{plant.containers[0].id}",),
+        logic=_logic(plant, loop.name, settings),
+        switches={CLEAR_SHUTDOWN: "The operator's button that clears a shutdown"},
+        files=(trace,) if trace else (),
+        notes=tuple(notes),
+    )
+
+
+def _read(trace: Path, plant: WastePlant, settings: GalvanisingSettings) -> Array:
+    if not trace.is_file():
+        raise InputError(
+            f"inflow: {settings.inflow!r} is neither a file nor one of {', '.join(_PATTERNS)}"
+            f"{suggest(settings.inflow, _PATTERNS)}"
+        )
+    return read_trace(trace, plant)
+
+
+def _generate(plant: WastePlant, settings: GalvanisingSettings) -> Array:
+    """A year or more, of whole periods so that it keeps its schedule when it repeats."""
+    whole = math.lcm(*(container.period for container in plant.containers))
+    hours = min(whole * math.ceil(_YEAR / whole), 20 * _YEAR)
+    return generate_inflow(plant, hours, _PATTERNS[settings.inflow], settings.seed)
+
+
+def _logic(plant: WastePlant, loop: str, settings: GalvanisingSettings) -> Logic:
+    inputs: dict[str, Input] = {
+        "Remote": Feed.REMOTE,
+        "Order": Feed.ORDER,
+        "ForHour": OfRole("for_hour"),
+        "ForResets": OfRole("for_resets"),
+        "LinkCycle": Feed.LINK_CYCLE,
+        "PlantCycle": Feed.PLANT_CYCLE,
+        "PlantHour": "hour",
+        "TimeLeft": "time_left",
+        "TitrationDone": "titration_done",
+        "BatchDone": "batch_done",
+        "BatchFailed": "batch_failed",
+        "AnalyserTime": float(settings.analyser_time),
+        "BatchTime": float(settings.batch_time),
+        "ClearShutdown": CLEAR_SHUTDOWN,
+    }
+    outputs: dict[str | OfRole, str] = {
+        OfRole("hour"): "Hour",
+        OfRole("turn_open"): "TurnOpen",
+        OfRole("resets"): "Resets",
+        OfRole("shutdown"): "Shutdown",
+        OfRole("high_level"): "HighLevel",
+        "inlet_open": "InletOpen",
+    }
+    inputs |= {f"Level[{j}]": f"level_{name}" for j, name in enumerate(container_names(plant), 1)}
+    for k in range(1, plant.analyser.per_round + 1):
+        inputs |= {f"Share[{k}, {j}]": f"share_{k}_{j}" for j in range(1, parts(plant) + 1)}
+        outputs[f"sample_{k}"] = f"Sample[{k}]"
+    outputs["titration_request"] = "TitrationRequest"
+    for k in range(1, slots(plant) + 1):
+        inputs[f"Reaction[{k}]"] = OfRole(f"reaction_{k}")
+        inputs[f"Volume[{k}]"] = OfRole(f"volume_{k}")
+        outputs[f"recipe_{k}"] = f"Recipe[{k}]"
+        outputs[f"dose_{k}"] = f"Dose[{k}]"
+    outputs["batch_request"] = "BatchRequest"
+    source, block = sized_block(plant, loop)
+    return Logic(source=source, block=block, inputs=inputs, outputs=outputs)
