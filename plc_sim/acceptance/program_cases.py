@@ -24,7 +24,7 @@ def program_cases(station: Station) -> Iterator[Case]:
         yield Case(f"interlock: {lock.name}", lock.purpose, partial(_interlock, lock))
 
 
-async def _impersonate(
+async def impersonate(
     t: LoopTrial, outputs: Mapping[str, float], seconds: float, until: Callable[[], object]
 ) -> bool:
     """Write at each scan as a gateway with no guard would. Returns whether `until` came true."""
@@ -72,7 +72,7 @@ async def _clamp(t: LoopTrial) -> None:
         t.mark(f"setpoint {label}")
         history.clear()
         was_remote = t.remote
-        ended = await _impersonate(t, wild, _SLOWEST * stroke / speed + t.moment, decided)
+        ended = await impersonate(t, wild, _SLOWEST * stroke / speed + t.moment, decided)
         sent = f"{expected} when sent a setpoint that is {label}"
         if within_limits() and not ended:
             t.leave_untested(sent, "the actuator never came to rest; is stroke_time right?")
@@ -88,10 +88,10 @@ async def _old_request(t: LoopTrial) -> None:
     await t.falls_back(t.watchdog + 2 * t.plc.cycle_time)
     t.mark("heartbeat, request still high")
     signal = t.invariants[t.name].signal
-    if not await _impersonate(t, sent, t.approach, lambda: signal("ready") or t.remote):
+    if not await impersonate(t, sent, t.approach, lambda: signal("ready") or t.remote):
         t.judge(expected, True, "it did not even become ready")
         return
-    granted = await _impersonate(t, sent, t.watchdog, lambda: t.remote)
+    granted = await impersonate(t, sent, t.watchdog, lambda: t.remote)
     if not t.judge(expected, not granted, t.situation()) or not sent:
         return
     # `remote` is only what the PLC says. Offer it two other setpoints, and see what it does.
@@ -100,7 +100,7 @@ async def _old_request(t: LoopTrial) -> None:
         offered = t.nearby(t.actuators(), side)
         reached = partial(t.is_at, offered)
         if not reached():
-            followed.append(await _impersonate(t, offered, t.travel(offered) + t.moment, reached))
+            followed.append(await impersonate(t, offered, t.travel(offered) + t.moment, reached))
     t.judge("The actuator ignores the setpoints sent", not any(followed), t.describe_actuators())
 
 

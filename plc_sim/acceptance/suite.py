@@ -21,6 +21,7 @@ from plc_sim.acceptance.scenario import Scenario, read_scenario
 from plc_sim.acceptance.scenario_trial import ScenarioTrial, tested_loops
 from plc_sim.acceptance.sensor_cases import sensor_cases
 from plc_sim.acceptance.trial import CannotGoOnError, Trial
+from plc_sim.acceptance.waste_cases import waste_cases
 from plc_sim.plc.faults import choose
 from plc_sim.plc.soft_plc import build_plcs
 from plc_sim.rig.rig import Rig
@@ -51,7 +52,7 @@ class Suite:
             station = self._plcs[loop.plc].field.stations[loop.name]
             handover = list(handover_cases(shares_its_plc=site.loops_on(loop.plc)[1:2] == [loop]))
             cases = (*handover[:2], *process_cases(station), *handover[2:])
-            cases += (*program_cases(station), *sensor_cases(station))
+            cases += (*program_cases(station), *waste_cases(station), *sensor_cases(station))
             self.plan += [
                 Planned(loop.name, case.name, [loop.name], partial(self._run_case, loop.name, case))
                 for case in cases

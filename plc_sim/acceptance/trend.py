@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
+from hilgw.site.model import Binding
 from plc_sim.acceptance.results import Series, Trend
+from plc_sim.plc.processes.base import OfRole
 from plc_sim.plc.station import Station
 from plc_sim.rig.rig import Rig
 
@@ -19,14 +22,22 @@ class Recorder:
         self._sources: list[Callable[[], float | None]] = []
         station = rig.station(loop)
         for role in spec.roles.inputs:
-            if role.name in station.sensors:
+            if role.name in station.tested_sensors:
                 self._add_input(station, role.name, is_controlled=role == spec.roles.setpoint)
         for name in station.outputs:
             self._add_output(station, name)
+        self._always = {series.panel for series in self.trend.series}
+        for number, panel in enumerate(station.process.panels, 1):
+            for source in panel:
+                self._add_to_panel(station, f"panel {number}", source)
         self._plc.observers.append(self._sample)
 
     def stop(self) -> None:
+        """Of the plant's own panels, those in which nothing happened are left out."""
         self._plc.observers.remove(self._sample)
+        series = self.trend.series
+        shown = self._always | {s.panel for s in series if len(set(s.values)) > 1}
+        series[:] = [s for s in series if s.panel in shown]
 
     def times(self) -> tuple[float, float]:
         """Link time and plant time since the start."""
@@ -35,6 +46,18 @@ class Recorder:
     def _add(self, name: str, role: str, source: Callable[[], float | None]) -> None:
         self.trend.series.append(Series(name, self._spec.signals[role].unit, role))
         self._sources.append(source)
+
+    def _add_to_panel(self, station: Station, panel: str, source: str | OfRole) -> None:
+        if isinstance(source, str):
+            self.trend.series.append(Series(source, station.signals[source].unit, panel))
+            self._sources.append(partial(station.true_value, source))
+        elif binding := self._spec.signals.get(source.name):
+            self.trend.series.append(Series(source.name, binding.unit, panel))
+            self._sources.append(partial(self._in_memory, binding))
+
+    def _in_memory(self, binding: Binding) -> float:
+        raw = self._plc.memory.raw.item(binding.index)
+        return binding.conversion.apply(raw * binding.tag.scale + binding.tag.offset)
 
     def _add_input(self, station: Station, role: str, *, is_controlled: bool) -> None:
         rig, loop, signal = self._rig, self._spec.name, station.process.signals[role]
@@ -51,9 +74,7 @@ class Recorder:
         def proposed() -> float | None:
             if rig.gateway_runs:
                 return rig.gateway.loops[loop].outputs.get(role)
-            raw = self._plc.memory.raw.item(binding.index)
-            value = binding.conversion.apply(raw * binding.tag.scale + binding.tag.offset)
-            return value if rig.remote(loop) else None
+            return self._in_memory(binding) if rig.remote(loop) else None
 
         self._add(f"{role}, to the actuator", role, lambda: station.commanded[signal])
         self._add(f"{role}, from the gateway", role, proposed)

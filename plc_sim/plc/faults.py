@@ -93,9 +93,9 @@ def _on_field(station: Station, action: Action, scan: float) -> Effect:
         assert value is not None
         if named in station.panel:
             return lambda: station.panel.update({named: value})
-        if not station.signals[named].actuator or named in (
-            o.signal for o in station.outputs.values()
-        ):
+        logic = station.process.logic
+        driven = [*(o.signal for o in station.outputs.values()), *(logic.outputs if logic else ())]
+        if not station.signals[named].actuator or named in driven:
             raise InputError(f"{action.signal!r} is set by the plant or by the PLC")
         return lambda: station.write(named, value)
 
@@ -104,17 +104,22 @@ def _on_field(station: Station, action: Action, scan: float) -> Effect:
     if action.do == "actuator-mend":
         return lambda: station.free([named] if named else list(station.stuck))
     locals_ = {output.signal: output.local for output in station.outputs.values()}
+    if action.do == "override" and value is None:
+        return lambda: station.panel.update({PERMIT: 0.0})
     signal = named or choose("output", next(iter(locals_), None), locals_)
     if action.do == "actuator-stuck":
         return lambda: station.stuck.add(signal)
-    local = {} if value is None else {locals_[choose("output", signal, locals_)]: value}
+    assert value is not None
+    local = {locals_[choose("output", signal, locals_)]: value}
     return lambda: station.panel.update({PERMIT: 0.0, **local})
 
 
 def _on_sensor(station: Station, action: Action, named: str | None, scan: float) -> Effect:
     if named and station.signals[named].actuator:
         raise InputError(f"{action.signal!r} is not a sensor")
-    signal = named or station.find(station.loop.roles.inputs[0].name)
+    signal = named or station.find(
+        next(role.name for role in station.loop.roles.inputs if role.name in station.sensors)
+    )
     value = float(action.value or 0.0)
     makers: dict[str, Callable[[], SensorFault]] = {
         "sensor-frozen": lambda: Frozen(station.read(signal) if action.value is None else value),

@@ -44,7 +44,7 @@ class GalvanisingPlant(Plant):
         self.process = process
         self._plant = process.plant
         self._names = container_names(self._plant)
-        self._analyser_time, self._batch_time = analyser_time, batch_time
+        self.analyser_time, self.batch_time = analyser_time, batch_time
         self._jobs: dict[str, _Job] = {}
         self.signals = self._describe()
         self._values = dict.fromkeys(self.signals, 0.0) | {"hour": -1.0, "time_left": HOUR}
@@ -107,7 +107,7 @@ class GalvanisingPlant(Plant):
                 self._values |= {f"share_{slot}_{k}": s for k, s in enumerate(shares, 1)}
             self._values["titration_done"] = number
 
-        self._jobs["titration"] = _Job(self._analyser_time, finish)
+        self._jobs["titration"] = _Job(self.analyser_time, finish)
         self._finish_jobs(0.0)
 
     def _start_batch(self, number: float) -> None:
@@ -122,7 +122,7 @@ class GalvanisingPlant(Plant):
             self._values |= {"batch_done": number, "batch_failed": float(not ran)}
             self._measure()
 
-        self._jobs["batch"] = _Job(self._batch_time, finish)
+        self._jobs["batch"] = _Job(self.batch_time, finish)
         self._finish_jobs(0.0)
 
     def _measure(self) -> None:

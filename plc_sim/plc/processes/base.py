@@ -87,6 +87,8 @@ class Process:
     step_test: StepTest | str | None
     #: The input roles whose sensors the acceptance test breaks. By default all.
     tested_sensors: tuple[str, ...] | None = None
+    #: What trends show besides those sensors and the outputs, as panels of signals and roles.
+    panels: tuple[tuple[str | OfRole, ...], ...] = ()
     logic: Logic | None = None
     #: Contacts that the logic reads and that the plant does not model, with their descriptions.
     switches: Mapping[str, str] = field(default_factory=dict)

@@ -63,11 +63,18 @@ def build(loop: Loop, settings: GalvanisingSettings, folder: Path) -> Process:
         for container, name in zip(plant.containers, container_names(plant), strict=True)
     }
     signals |= {name: name for name in simulated.signals if name.startswith("share_")}
+    levels = [f"level_{name}" for name in container_names(plant)]
     return Process(
         plant=simulated,
         signals=signals,
         step_test=None,
         tested_sensors=(f"level_{plant.containers[0].id}",),
+        panels=(
+            *(tuple(levels[first : first + 3]) for first in range(1, len(levels), 3)),
+            ("additive",),
+            ("batches", OfRole("resets"), "rejected", "overflows"),
+            (OfRole("high_level"), OfRole("shutdown")),
+        ),
         logic=_logic(plant, loop.name, settings),
         switches={CLEAR_SHUTDOWN: "The operator's button that clears a shutdown"},
         files=(trace,) if trace else (),
