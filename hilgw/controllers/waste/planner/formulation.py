@@ -25,7 +25,7 @@ _DISCOUNT = 0.02
 #: Shares of a reactor's later turns: free to plan with, and the most that is counted on.
 _EASY_LOAD, _FULL_LOAD = 0.7, 0.95
 #: For a litre beyond the easy load, in additive per litre of the reactor's cheapest purchase.
-_HASTE = 0.05
+_HASTE = 0.003
 #: For a litre over the limit and over the brim, in additive per litre of the dearest waste.
 _CROWDING, _SPILL = 10.0, 200.0
 #: A spill that no later batch can prevent outweighs those further on.
@@ -57,6 +57,7 @@ class Formulation:
         self._largest_draw = np.minimum(
             plant.capacities, (wastes * self._most[self._reactor, None]).max(axis=0)
         )
+        self._skipped = _skipped_inflow(plant)
         self._dearest = max(1.0, (bought / np.maximum(wastes.sum(axis=1), 1e-3)).max())
         self._haste = _HASTE * np.array(
             [min(bought[(self._reactor == s) & (bought > 0)], default=0.01) for s in range(cycle)]
@@ -82,7 +83,7 @@ class Formulation:
         # The last arrival comes too late for its bucket, and no draw may outrun the stock.
         floor = buckets.last[bucket] * arrival
         floor[first] += np.minimum(levels, levels * forecast.doubt + _CLEARANCE)
-        room = forecast.doubt * self._largest_draw + _CLEARANCE
+        room = forecast.doubt * self._largest_draw + self._skipped + _CLEARANCE
         room = room + buckets.recent[bucket] * (most - arrival) + buckets.imminent[bucket] * most
         limit = plant.capacities - room
         due = np.where(need.draws > 0, arriving[first] - need.draws - _CLEARANCE, np.inf)
@@ -140,6 +141,20 @@ class Formulation:
         self._values = values.astype(float)
         self._of_shares = np.flatnonzero(shares >= 0)
         self._share_index = shares[self._of_shares]
+
+
+def _skipped_inflow(plant: WastePlant) -> Array:
+    """For each container, what may arrive while it waits for its place in the analyser.
+
+    A batch holds only titrated reactions. Where a reactor has more containers at home than that,
+    they take turns, and cannot all be kept full.
+    """
+    slots, cycle = plant.analyser.per_round * plant.analyser.max_rounds, len(plant.reactors)
+    litres = np.zeros(len(plant.containers))
+    for j, container in enumerate(plant.containers):
+        crowd = min((len(homes) for homes in plant.homes if j in homes), default=1)
+        litres[j] = (crowd - 1) // slots * cycle / container.period * container.inflow
+    return litres
 
 
 def _join(*blocks: Array) -> Array:

@@ -10,7 +10,7 @@ from hilgw.controllers.waste.planner.forecast import Forecast
 from hilgw.controllers.waste.planner.formulation import Formulation
 from hilgw.controllers.waste.planner.search import Plan, Search
 from hilgw.controllers.waste.planner.solver import SolveError, Solver
-from hilgw.controllers.waste.planner.urgency import cause_of
+from hilgw.controllers.waste.planner.urgency import by_importance, cause_of, hours_left
 from hilgw.controllers.waste.precision import as_read, as_sent
 from hilgw.controllers.waste.reasons import danger, describe
 from hilgw.controllers.waste.safety import Need, Safety
@@ -21,8 +21,6 @@ from hilgw.controllers.waste.titration import Titrations
 _MONTH, _YEAR = 720, 8640
 #: A measured share this close to the planned one leaves the plan as it is.
 _SAME_SHARE = 1e-6
-#: A container that the worst-case check names is titrated for before any other.
-_PRESSING = 1000.0
 
 #: The volumes, and why.
 _Choice = Generator[tuple[int, ...], Array, tuple[Mapping[int, float], str]]
@@ -96,10 +94,9 @@ class Planner(Strategy):
             solver.keep_basis(need.reactor)
             return plan
 
-        plan = replan()
+        plan, hours = replan(), hours_left(plant, hour, need.levels)
         while plan.volumes.keys() - measured.keys():
-            ranked = self._by_importance(offered, plan, need)
-            yield from titrations.order(ranked)
+            yield from titrations.order(by_importance(plant, hours, plan, offered))
             is_stale = any(abs(shares[i] - row).max() > _SAME_SHARE for i, row in measured.items())
             for i, row in measured.items():
                 shares[i] = row
@@ -108,15 +105,7 @@ class Planner(Strategy):
             if is_stale or plan.volumes.keys() - offered:
                 plan = replan()
         volumes = as_sent(plan.volumes)
-        return volumes, cause_of(plant, hour, need.levels, draws(plant, measured, volumes))
-
-    def _by_importance(self, reactions: list[int], plan: Plan, need: Need) -> list[int]:
-        """Those that empty their containers most, then those that came closest to being used."""
-        weights = np.where(need.draws > 0, _PRESSING, 1) / self.plant.capacities
-        relief = self.plant.shares[:, : len(weights)] @ weights
-        return sorted(
-            reactions, key=lambda i: (-plan.volumes.get(i, 0) * relief[i], plan.reduced_costs[i])
-        )
+        return volumes, cause_of(plant, hours, draws(plant, measured, volumes))
 
     def _fall_back(self, turn: Turn, titrations: Titrations) -> _Choice:
         """The heuristic is given this turn's measurements, and new ones while rounds are left."""

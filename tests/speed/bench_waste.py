@@ -1,0 +1,110 @@
+"""The waste planner beside the heuristic, and against perfect foresight. Exits with 1 on a miss.
+
+The reference plant runs each six-month trace, nominal and with drift, and is scored against the
+lower bound. That bound ignores tank sizes, so generated plants are scored against perfect
+foresight. Their seeds were not used to choose the planner's constants.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[2]
+sys.path.insert(0, str(ROOT))
+
+from hilgw.controllers.waste.heuristic import Heuristic  # noqa: E402
+from hilgw.controllers.waste.planner import Planner  # noqa: E402
+from hilgw.controllers.waste.plant_file import read_plant  # noqa: E402
+from plc_sim.benchmarks.waste import Score, bound, score  # noqa: E402
+from plc_sim.plants.galvanising.inflow import generate_inflow, read_trace  # noqa: E402
+from tests.waste_plants import generate_plant, perfect_foresight  # noqa: E402
+
+MONTH = 720
+TRACES = ("worst", "random75", "random50")
+MODES = {False: "nominal", True: "drift"}
+FIRST_SEED, LEAST_SHARES = 1000, (1.0, 0.75, 0.5)
+
+MOST_FACTOR = {False: 1.02, True: 1.05}
+MOST_GENERATED_FACTOR = {False: 1.03, True: 1.08}
+MOST_P99, MOST_SIX_MONTHS = 0.1, 60.0
+
+HEADINGS = f"{'Factor':>8}{'Overflows':>11}{'Rejected':>10}{'p99, ms':>9}{'6 months, s':>13}"
+
+
+def p99(run: Score) -> float:
+    return float(np.percentile(run.decision_seconds, 99))
+
+
+def six_months(run: Score) -> float:
+    return float(run.decision_seconds.mean()) * 6 * MONTH
+
+
+def show(label: str, run: Score, least: float) -> None:
+    quality = f"{run.additive / least:8.4f}{run.overflows:11}{run.rejected:10}"
+    print(f"{label:44}{quality}{p99(run) * 1e3:9.1f}{six_months(run):13.1f}", flush=True)
+
+
+def misses(label: str, run: Score, least: float, most_factor: float) -> list[str]:
+    targets = {
+        f"factor {run.additive / least:.4f}, above {most_factor}": (
+            run.additive <= most_factor * least
+        ),
+        f"{run.overflows} overflows": not run.overflows,
+        f"{run.rejected} rejected batches": not run.rejected,
+        f"p99 of {p99(run) * 1e3:.0f} ms": p99(run) < MOST_P99,
+        f"six months take {six_months(run):.0f} s": six_months(run) < MOST_SIX_MONTHS,
+    }
+    return [f"{label}: {miss}" for miss, met in targets.items() if not met]
+
+
+def reference_plant() -> list[str]:
+    plant, missed = read_plant(ROOT / "hilgw/examples/galvanising.json"), []
+    print(f"{'Reference plant, against the lower bound':44}{HEADINGS}")
+    for trace in TRACES:
+        inflow = read_trace(ROOT / f"tests/data/waste/reference-{trace}.csv", plant)
+        for drift, mode in MODES.items():
+            least = bound(plant, inflow, drift)
+            run = score(plant, inflow, Planner(plant), drift)
+            show(f"{trace}, {mode}, planner", run, least)
+            show(
+                f"{trace}, {mode}, heuristic", score(plant, inflow, Heuristic(plant), drift), least
+            )
+            missed += misses(f"{trace}, {mode}", run, least, MOST_FACTOR[drift])
+    return missed
+
+
+def generated_plants(count: int, months: int) -> list[str]:
+    missed = []
+    print(f"\n{'Seed (containers, reactors), least inflow':44}{HEADINGS}")
+    for seed in range(FIRST_SEED, FIRST_SEED + count):
+        plant, share = generate_plant(seed), LEAST_SHARES[seed % len(LEAST_SHARES)]
+        inflow = generate_inflow(plant, months * MONTH, share, seed)
+        for drift, mode in MODES.items():
+            label = f"{seed} ({len(plant.containers)}, {len(plant.reactors)}), {share:.0%}, {mode}"
+            least = perfect_foresight(plant, inflow, drift)
+            if least is None:
+                print(f"{label:44}no controller can avoid an overflow")
+                continue
+            run = score(plant, inflow, Planner(plant), drift)
+            least = max(least, 1.0)  # a plant may need no additive at all
+            show(label, run, least)
+            missed += misses(label, run, least, MOST_GENERATED_FACTOR[drift])
+    return missed
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plants", type=int, default=8, help="how many to generate")
+    parser.add_argument("--months", type=int, default=3, help="how long each of them runs")
+    options = parser.parse_args()
+    missed = reference_plant() + generated_plants(options.plants, options.months)
+    print("", *(f"MISSED {miss}" for miss in missed), sep="\n")
+    if not missed:
+        print("met    every factor and time, with no overflow and no rejected batch")
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
