@@ -59,7 +59,8 @@ class Calendar:
         starts, ends = edges[:-1], edges[1:]
 
         def arrived(until: Array) -> Array:
-            return np.ceil((until - waits) / self._periods)
+            count: Array = np.ceil((until - waits) / self._periods)
+            return count
 
         by_end = arrived(ends)
         turns = np.ceil((edges - (self._turns - hour) % self._cycle) / self._cycle)

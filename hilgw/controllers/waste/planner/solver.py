@@ -11,14 +11,18 @@ from hilgw.controllers.waste.model import Array
 
 Indices = NDArray[np.int32]
 
-_OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
-    "solver": "simplex",
+_Options = dict[str, bool | int | str]
+
+#: Most solves take a few pivots, which repay neither presolve, scaling nor steepest-edge weights.
+_QUICK: _Options = {
     "presolve": "off",
-    # Most solves take a few pivots, which repay neither scaling nor steepest-edge weights.
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
+}
+_CAREFUL: _Options = {
+    "presolve": "on",
+    "simplex_scale_strategy": 2,
+    "simplex_dual_edge_weight_strategy": -1,
 }
 _BY_COLUMN = _MINIMISE = 1
 
@@ -48,8 +52,7 @@ class Solver:
         self._status = highspy.HighsModelStatus
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._bases: dict[Hashable, Any] = {}
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._set({"output_flag": False, "threads": 1, "solver": "simplex", **_QUICK})
 
     def allow(self, seconds: float) -> None:
         """The solves from now on share this time."""
@@ -88,8 +91,9 @@ class Solver:
             # A warm start now and then ends undecided. HiGHS also refuses to run if other code
             # has sized this thread's pool otherwise; the simplex is serial in any pool.
             self._highs.clearSolver()
-            self._highs.setOptionValue("threads", 0)
+            self._set({"threads": 0, **_CAREFUL})
             status = self._run()
+            self._set(_QUICK)
         if status not in verdicts:
             raise SolveError(self._highs.modelStatusToString(status).lower())
         return float(self._highs.getObjectiveValue()) if status == self._status.kOptimal else None
@@ -98,6 +102,10 @@ class Solver:
         """The values and the reduced costs of the first `count` columns."""
         solution = self._highs.getSolution()
         return np.array(solution.col_value[:count]), np.array(solution.col_dual[:count])
+
+    def _set(self, options: _Options) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
 
     def _run(self) -> Any:
         self._highs.run()
