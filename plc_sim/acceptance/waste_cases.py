@@ -169,6 +169,7 @@ async def _manual_operation(t: LoopTrial) -> None:
     await w.go_fast()
     await w.turn_opens(2)
     await t.becomes("The gateway settles it", lambda: not w.tag("turn_open"), w.hours(1))
+    await t.rig.run(w.hours(w.plant.batch_time / HOUR))
     await t.go_fast(1)
     resets = w.tag("resets")
     await t.do("override", "operator takes over")
@@ -178,7 +179,7 @@ async def _manual_operation(t: LoopTrial) -> None:
     await t.becomes(
         expected,
         lambda: w.tag("resets") != resets,
-        w.plant.batch_time + t.moment,
+        t.moment,
         lambda: f"it is still {resets:g}",
     )
     await w.go_fast()

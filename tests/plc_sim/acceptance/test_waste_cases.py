@@ -1,0 +1,53 @@
+import pytest
+
+from hilgw.site.loader import load_site
+from plc_sim.acceptance.results import Verdict
+from plc_sim.acceptance.suite import Suite
+from plc_sim.plc.soft_plc import build_plcs
+from tests.plc_sim.galvanising import waste_site
+from tests.sites import edited
+
+QUICK = ('hold = "30s"', 'hold = "1s"')
+
+
+async def run_case(site, name):
+    suite = Suite(site, sockets=False)
+    suite.narrow((), [name])
+    (case,) = (await suite.run()).cases
+    return case
+
+
+@pytest.mark.parametrize(
+    ("case", "old", "new", "check"),
+    [
+        ("days in auto", "Titrated[i] := TRUE;", "", "settles every turn"),
+        ("no answer", "OR Silence >= REPLY_TIMEOUT", "", "gives up waiting"),
+        ("no answer", "BatchTime + 3.5 * Reserve", "BatchTime", "before the hour ends"),
+        ("gateway gone", "OwnReaction := i;", "", "goes on treating"),
+        ("shutdown", "InletOpen := NOT Latched", "InletOpen := TRUE", "stops the inflow"),
+        ("shutdown", " AND ClearShutdown AND NOT WasPressed", "", "stays stopped"),
+        ("shutdown", "VAR RETAIN", "VAR", "power cut"),
+        ("shutdown", "Latched := FALSE;", "", "button"),
+        ("high level", "HIGH_FRACTION * CAPACITY[j]", "CAPACITY[j]", "reports a high level"),
+        ("manual operation", "WasRemote := Remote;", "", "count of resets"),
+        ("stale command", " AND ForHour = Hour", "", "the hour before"),
+        ("stale command", " AND ForResets = Resets", "", "another count"),
+        ("stale command", "Valid := Stage = AWAITING AND", "Valid :=", "Any other command"),
+    ],
+)
+async def test_a_case_fails_on_a_program_without_its_piece(tmp_path, case, old, new, check):
+    path = (site := waste_site(tmp_path, QUICK)).source.path
+    logic = build_plcs(site)["plating"].field.stations["waste"].process.logic
+    (tmp_path / "own.st").write_text(edited(logic.source.text, (old, new)))
+    path.write_text(path.read_text() + 'program = "own.st"\n')
+    checks = (await run_case(load_site(path), case)).checks
+    assert any(check in c.expected for c in checks if c.verdict is Verdict.FAILED), checks
+
+
+async def test_a_slow_analyser_and_drift_pass_and_the_trend_shows_what_moved(tmp_path):
+    keys = 'analyser_time = "5min"\nbatch_time = "10min"\ndrift = true'
+    case = await run_case(waste_site(tmp_path, QUICK, emulate=keys), "manual operation")
+    assert case.verdict is Verdict.PASSED, case.checks
+    names = {series.name for series in case.trends[0].series}
+    assert names >= {"level_acid_rinse, true", "level_chromate_rinse", "resets"}
+    assert not names & {"shutdown", "share_1_1, true"}
