@@ -96,9 +96,18 @@ class Safety:
         return Need(reactor, levels, due, imminent)
 
     def remedies(self, need: Need) -> list[int]:
-        """The reactions that meet a need whatever else is in stock, the most pressing first."""
+        """The reactions that meet a need whatever else is in stock, the most pressing first.
+
+        Where they have too little stock for the reactor's least batch, others follow to fill it.
+        """
         pressing = sorted(np.flatnonzero(need.draws).tolist(), key=lambda j: not need.imminent[j])
-        return list(dict.fromkeys(self._remedy(need, j) for j in pressing))
+        chosen = list(dict.fromkeys(self._remedy(need, j) for j in pressing))
+        if chosen:
+            least = self._plant.reactors[need.reactor].least / (1 - _DOUBT)
+            for i in self._fillers(need):
+                if i not in chosen and sum(self._largest(need, k) for k in chosen) < least:
+                    chosen.append(i)
+        return chosen
 
     def secure(
         self,
@@ -121,9 +130,7 @@ class Safety:
         if need.is_met_by(draws(plant, measured, volumes)):
             return volumes
         most = None if most is None else np.maximum(most, need.draws)
-        # After the remedies, the fullest containers: a batch may need filling up.
-        fillers = (self._remedies[need.reactor][j][:1] for j in np.argsort(-need.levels))
-        offers = [*self.remedies(need), *(i for first in fillers for i in first)]
+        offers = [*self.remedies(need), *self._fillers(need)]
         while True:
             if safe := solve_step(
                 plant, need.levels, measured, prices, least=need.draws, most=most
@@ -168,9 +175,18 @@ class Safety:
         ranked = self._remedies[need.reactor][j]
         for i in ranked:
             volume = max(need.draws[j] / self._uses[i, j], self._plant.least_volumes[i])
-            if (volume * self._uses[i] <= need.levels).all():
+            if volume <= self._largest(need, i):
                 return i
         return ranked[0]
+
+    def _fillers(self, need: Need) -> list[int]:
+        """Each container's surest reaction, those with most stock first."""
+        surest = {ranked[0] for ranked in self._remedies[need.reactor] if ranked}
+        return sorted(surest, key=lambda i: (-self._largest(need, i), i))
+
+    def _largest(self, need: Need, i: int) -> float:
+        used = self._uses[i] > 0
+        return float((need.levels[used] / self._uses[i, used]).min())
 
     def _without_solver(self, need: Need, measured: Mapping[int, Array]) -> dict[int, float]:
         """The remedies in turn: first for what is needed, then to make up the least batch."""

@@ -95,6 +95,15 @@ def test_with_the_solver_failing_an_urgent_container_is_still_treated(monkeypatc
     assert (result.overflows, result.rejected) == (0, 0)
 
 
+def test_a_bath_too_small_for_a_batch_is_filled_up_within_the_analysers_budget():
+    containers = (*PLANT.containers[:5], replace(PLANT.containers[5], inflow=1900))
+    analyser = replace(PLANT.analyser, per_round=2, max_rounds=1)
+    plant = replace(PLANT, containers=containers, analyser=analyser)
+    batch, _ = decide(Heuristic(plant), 359, [0, 0, 3000, 0, 0, 200])
+    assert batch.volumes.keys() == {REACTION["D3"], REACTION["D6"]}
+    assert batch.volumes[REACTION["D6"]] * 0.4162 > 100
+
+
 class Lazy(Strategy):
     """Idles whenever the check lets it."""
 
