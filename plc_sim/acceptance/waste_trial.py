@@ -69,8 +69,9 @@ class WasteTrial:
 
     async def replace_gateway(self) -> None:
         """Take control, and hand it to a faulty gateway that does nothing but beat."""
-        t, index = self.t, self.t.spec.signals["heartbeat"].index
+        t = self.t
         await t.take_control()
+        index = t.spec.signals["heartbeat"].index
         t.mark("faulty gateway")
         await t.rig.kill_gateway()
         t.recorders[t.name].impostor = True

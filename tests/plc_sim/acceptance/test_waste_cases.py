@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from hilgw.site.loader import load_site
@@ -51,3 +53,14 @@ async def test_a_slow_analyser_and_drift_pass_and_the_trend_shows_what_moved(tmp
     names = {series.name for series in case.trends[0].series}
     assert names >= {"level_acid_rinse, true", "level_chromate_rinse", "resets"}
     assert not names & {"shutdown", "share_1_1, true"}
+
+
+async def test_a_loop_that_can_only_shadow_leaves_the_cases_untested(tmp_path):
+    path = waste_site(tmp_path).source.path
+    roles = r"heartbeat|request|ready|remote|plc_boot|(command|ack_|for_|reaction_|volume_)\w*"
+    path.write_text(re.sub(rf"(?m)^({roles}) = .*\n", "", path.read_text()))
+    suite = Suite(load_site(path), sockets=False)
+    cases = (await suite.run()).cases
+    assert {c.name: c.verdict for c in cases if c.verdict is not Verdict.NOT_TESTED} == {
+        "shadow": Verdict.PASSED
+    }
