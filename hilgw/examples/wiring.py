@@ -9,26 +9,34 @@ from hilgw.controllers.base import Roles
 from hilgw.site.signals import MAINTENANCE, Kind, slots_for
 from hilgw.tags.tag import DataType
 
+_FIRST_DOUBLE_WORD = 2048
+
 
 def generate_wiring(roles: Roles) -> tuple[str, str]:
     """The tag list, in one run of holding registers, and the lines of `[loop.NAME.signals]`.
 
-    Inputs keep their declared order, so one that marks others as new is read before them.
+    Inputs keep their declared order within each size, so one that marks others as new is read
+    before them. The 32-bit values start at 2048, since OpenPLC has them nowhere else.
     """
     slots = {name: slot for name, slot in slots_for(roles).items() if name not in MAINTENANCE}
     own = {role.name for role in (*roles.inputs, *roles.arguments)}
-    tags, bindings, offset = io.StringIO(), [], 0
+    kinds = dict.fromkeys(slots, DataType.UINT16)
+    for name, slot in slots.items():
+        if slot.kind is Kind.VALUE:
+            kinds[name] = DataType.FLOAT32
+        elif slot.kind is Kind.COUNTER and name in own:
+            kinds[name] = DataType.INT32
+    offset = _FIRST_DOUBLE_WORD - sum(kind.words == 1 for kind in kinds.values())
+    tags, bindings = io.StringIO(), []
     writer = csv.writer(tags, lineterminator="\n")
     writer.writerow(["name", "address", "type", "unit", "access", "min", "max", "description"])
-    for name, slot in sorted(slots.items(), key=lambda pair: pair[1].written):
-        role, kind = slot.role, DataType.FLOAT32
-        if slot.kind is not Kind.VALUE:
-            kind = DataType.INT32 if name in own and slot.kind is Kind.COUNTER else DataType.UINT16
-        tag = f"{'GW' if slot.written else 'PLC'}_{name.removeprefix('plc_')}"
+    for name in sorted(slots, key=lambda name: (kinds[name].words, slots[name].written)):
+        role, written = slots[name].role, slots[name].written
+        tag = f"{'GW' if written else 'PLC'}_{name.removeprefix('plc_')}"
         limits = [f"{limit:.9g}" for limit in role.span] if role.span else ["", ""]
-        access = "rw" if slot.written else "r"
-        writer.writerow([tag, f"hr:{offset}", kind, role.unit, access, *limits, role.description])
-        offset += kind.words
+        row = [tag, f"hr:{offset}", kinds[name], role.unit, "rw" if written else "r", *limits]
+        writer.writerow([*row, role.description])
+        offset += kinds[name].words
         key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else quoted(name)
         bindings.append(f"{key} = {quoted(tag)}")
     return tags.getvalue(), "\n".join(bindings)

@@ -29,7 +29,9 @@ NO_HANDOVER = (SITE[SITE.index("out_active =") : SITE.index("\n[emulate")], "")
 UNSUPERVISED = ('hold = "3s"', 'hold = "3s"\nunsupervised = true')
 
 SITES = {
-    "example": lambda folder: load_site(write_example(folder, protocol=Protocol.MODBUS)),
+    "example": lambda folder: load_site(
+        write_example(folder, protocol=Protocol.MODBUS, only=["respiration"])
+    ),
     "pid": pid_site,
     "scaled": lambda folder: pid_site(folder, tags=SCALED),
     "shadow only": lambda folder: pid_site(folder, NO_HANDOVER),

@@ -57,7 +57,7 @@ class Waste(Controller[WasteParameters]):
         self._sent: Command | None = None
         self._reason = "waiting for the next turn"
         self._derived: dict[str, float] = {}
-        self._new_strategy()  # loads the solver now, and not in the middle of a turn
+        self._new_strategy()  # loads the planner now, and not in the middle of a turn
 
     @classmethod
     def roles(cls, parameters: WasteParameters) -> Roles:
