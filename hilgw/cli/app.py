@@ -5,7 +5,20 @@ from typing import Annotated
 import typer
 
 from hilgw import __version__
-from hilgw.cli import check, demo, init, loop, prove, read, run, tags, token, write
+from hilgw.cli import (
+    calibrate,
+    check,
+    demo,
+    design,
+    init,
+    loop,
+    prove,
+    read,
+    run,
+    tags,
+    token,
+    write,
+)
 from hilgw.cli.output import new_app
 
 app = new_app("Run controllers against water-plant PLCs. `hilgw demo` shows it at work.")
@@ -36,5 +49,7 @@ app.command()(read.read)
 app.command(context_settings={"ignore_unknown_options": True})(write.write)
 app.command()(run.run)
 app.command()(prove.prove)
+app.add_typer(design.app, name="design")
+app.add_typer(calibrate.app, name="calibrate")
 app.add_typer(token.app, name="token")
 app.add_typer(loop.app, name="loop")

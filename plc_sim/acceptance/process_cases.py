@@ -27,8 +27,7 @@ async def _step(t: LoopTrial) -> None:
     if not isinstance(test, StepTest):
         t.leave_untested("The loop reaches its set point", str(test))
     assert spec.setpoint is not None
-    assert isinstance(spec.parameters, Tuning)
-    integrates = spec.parameters.ti > 0
+    integrates = not isinstance(spec.parameters, Tuning) or spec.parameters.ti > 0
     low, high = spec.setpoint_limits
 
     def measured() -> float:

@@ -5,7 +5,7 @@
 
 from typing import NamedTuple
 
-from plc_sim.plants.activated_sludge.jit import jitable
+from hilgw.physics.jit import jitable
 from plc_sim.plants.activated_sludge.states import (
     S_ALK,
     S_ND,

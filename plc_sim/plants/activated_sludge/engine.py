@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilgw.physics import settling
+from hilgw.physics.jit import jitable, kernel
 from plc_sim.plants.activated_sludge import asm1, states
-from plc_sim.plants.activated_sludge.jit import jitable, kernel
 from plc_sim.plants.activated_sludge.states import (
     COUNT,
     DISSOLVED,

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hilgw.physics.jit import bind
 from hilgw.physics.settling import Settler
 from hilgw.problems import InputError
 from plc_sim.plants.activated_sludge import engine
 from plc_sim.plants.activated_sludge.asm1 import Kinetics
 from plc_sim.plants.activated_sludge.influent import Influent, constant_influent, load_influent
-from plc_sim.plants.activated_sludge.jit import bind
 from plc_sim.plants.activated_sludge.quality import quality_weights
 from plc_sim.plants.activated_sludge.settings import NitrateLoop, OxygenLoop, SludgeSettings
 from plc_sim.plants.activated_sludge.states import (

@@ -9,7 +9,7 @@ import pytest
 from tests.needs import ROOT
 
 CALLEE = """
-from plc_sim.plants.activated_sludge.jit import jitable
+from hilgw.physics.jit import jitable
 
 @jitable
 def answer():
@@ -17,7 +17,7 @@ def answer():
 """
 CALLER = """
 import callee
-from plc_sim.plants.activated_sludge.jit import kernel
+from hilgw.physics.jit import kernel
 
 @kernel(callee)
 def ask():

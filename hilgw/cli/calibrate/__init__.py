@@ -1,0 +1,5 @@
+"""`hilgw calibrate`, with one module for each unit."""
+
+from hilgw.cli.output import new_app
+
+app = new_app("Fit a unit's model to your measurements.")

@@ -1,0 +1,1 @@
+"""Design calculators, and the fitting of models to measurements."""
