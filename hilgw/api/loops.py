@@ -1,6 +1,7 @@
 """The loops: what they are doing, and what operators ask of them."""
 
 import asyncio
+import copy
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Request
@@ -9,6 +10,7 @@ from pydantic import Field
 from hilgw.api.access import Access
 from hilgw.api.replies import Json, mapping_of, model_of, not_found, refusals
 from hilgw.api.requests import absent, describe_body, read_body
+from hilgw.controllers.base import Forecast
 from hilgw.runtime.gateway import Gateway
 from hilgw.runtime.loop import RunningLoop
 from hilgw.runtime.loop_view import LoopView, view_loop
@@ -16,6 +18,14 @@ from hilgw.settings import Number, Settings
 from hilgw.site.schema import Mode
 from hilgw.store.database import StoreError
 from hilgw.store.tokens import User
+
+#: Its keys are the controller's own.
+_QUESTION = {
+    "requestBody": {
+        "required": True,
+        "content": {"application/json": {"schema": {"type": "object"}}},
+    }
+}
 
 
 class Change(Settings):
@@ -32,6 +42,7 @@ class Change(Settings):
 def routes(gateway: Gateway, access: Access) -> APIRouter:
     router = APIRouter(prefix="/api/v1/loops")
     reading = [Depends(access.reader)]
+    forecasting = asyncio.Lock()  # one at a time, so that readers can take one core at most
 
     def find(loop: str) -> RunningLoop:
         if loop not in gateway.loops:
@@ -71,4 +82,34 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
             raise HTTPException(507, cause) from None
         return Json(view_loop(running, gateway.clock.now()))
 
+    @router.post(
+        "/{loop}/forecast",
+        dependencies=reading,
+        response_model=model_of(Forecast),
+        responses=refusals(404, 409, 413, 422),
+        openapi_extra=_QUESTION,
+    )
+    async def forecast(loop: str, request: Request) -> Json:
+        """Ask the controller's model what would happen. This changes nothing."""
+        running = find(loop)
+        controller = running.spec.controller
+        if controller.WhatIf is None:
+            name = running.spec.controller_name
+            raise HTTPException(404, f"loop {loop!r} has no forecast: {name!r} makes none")
+        question = await read_body(request, controller.WhatIf)
+        async with forecasting:
+            if cause := _why_no_state(running):
+                raise HTTPException(409, f"loop {loop!r} has no state to forecast from: {cause}")
+            state = copy.deepcopy(running.stepper.snapshot)
+            parameters = running.configuration.parameters
+            return Json(await asyncio.to_thread(controller.forecast, parameters, state, question))
+
     return router
+
+
+def _why_no_state(loop: RunningLoop) -> str:
+    """A controller that is not being called has fallen behind the plant."""
+    if loop.configuration.mode is Mode.OFF:
+        return "it is off"
+    not_yet = "" if loop.stepper.snapshot else "its controller has not run yet"
+    return loop.judge.impediment or loop.stepper.fault or not_yet

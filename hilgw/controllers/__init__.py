@@ -5,10 +5,21 @@ from hilgw.controllers.base import (
     CommandStatus,
     Controller,
     Decision,
+    Forecast,
     Outcome,
     Role,
     Roles,
     Step,
 )
 
-__all__ = ["Command", "CommandStatus", "Controller", "Decision", "Outcome", "Role", "Roles", "Step"]
+__all__ = [
+    "Command",
+    "CommandStatus",
+    "Controller",
+    "Decision",
+    "Forecast",
+    "Outcome",
+    "Role",
+    "Roles",
+    "Step",
+]

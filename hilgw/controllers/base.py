@@ -98,6 +98,20 @@ class Decision:
     derived: Mapping[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """What a controller's model expects."""
+
+    #: Plant time, counted from the controller's latest call.
+    hours: list[float]
+    #: By name, a value for each of those times.
+    series: dict[str, list[float]]
+    #: The question, with what it left out filled in.
+    assumed: dict[str, float]
+    #: For the keys of both.
+    units: dict[str, str]
+
+
 P = TypeVar("P", bound=Settings)
 
 
@@ -113,6 +127,8 @@ class Controller(ABC, Generic[P]):
     fast: ClassVar[bool] = False
     #: In seconds. A loop with a longer `period` is refused.
     longest_period: ClassVar[float] = math.inf
+    #: The model of a question to `forecast`, for a controller that has one.
+    WhatIf: ClassVar[type[Settings] | None] = None
 
     def __init__(self, parameters: P) -> None:
         self.parameters = parameters
@@ -130,6 +146,14 @@ class Controller(ABC, Generic[P]):
     def objection(cls, parameters: P, inputs: Mapping[str, float]) -> str:
         """Why these good readings cannot be controlled on, or nothing. Asked at every scan."""
         return ""
+
+    @classmethod
+    def forecast(cls, parameters: P, snapshot: Mapping[str, Any], question: Any) -> Forecast:
+        """Answer a `WhatIf` from a copy of the latest snapshot, in bounded time.
+
+        It runs in a thread, perhaps during a step. It may raise InputError.
+        """
+        raise NotImplementedError
 
     @abstractmethod
     def track(self, step: Step) -> None:

@@ -3,10 +3,11 @@
 import hashlib
 import inspect
 import sys
+import threading
 from collections.abc import Callable
 from functools import partial
 from types import ModuleType
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numba
 from numba.extending import is_jitted, register_jitable
@@ -49,3 +50,27 @@ def bind(compiled: Any, *fixed: object, floats: int) -> Callable[..., float]:
     if is_jitted(compiled):  # not under NUMBA_DISABLE_JIT
         compiled = compiled.compile((*map(numba.typeof, fixed), *[numba.float64] * floats))
     return partial(compiled, *fixed)
+
+
+class Prepared(Generic[P, R]):
+    """A kernel that is always called with one set of types, and that need not be waited for."""
+
+    def __init__(self, compiled: Callable[P, R], *example: object) -> None:
+        self._kernel: Any = compiled
+        self._example = example
+        self._lock = threading.Lock()
+        self._started = False
+        #: Plain Python, with the same results to rounding, until the kernel is compiled.
+        self.call: Callable[P, R] = getattr(compiled, "py_func", compiled)
+
+    def compile(self) -> None:
+        self._started = True
+        if is_jitted(self._kernel):  # not under NUMBA_DISABLE_JIT
+            self.call = self._kernel.compile(tuple(map(numba.typeof, self._example)))
+
+    def compile_in_background(self) -> None:
+        with self._lock:
+            if not self._started:
+                self._started = True
+                # Not a daemon, as LLVM does not survive the interpreter's end in mid-compile.
+                threading.Thread(target=self.compile, name="compile", daemon=False).start()

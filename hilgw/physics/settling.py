@@ -9,10 +9,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-_jitable = register_jitable(error_model="numpy", fastmath={"arcp", "contract"}, forceinline=True)
+from hilgw.physics.jit import jitable
+
+TAKACS, VESILIND, YOSHIOKA = range(3)
 
 
 class Settler(NamedTuple):
@@ -27,18 +28,24 @@ class Settler(NamedTuple):
     r_p: float
     f_ns: float
     threshold: float
+    law: int = TAKACS
+    n: float = 0.0  # the exponent of the other two laws, for solids in kg/m3
 
 
-@_jitable
+@jitable
 def velocity(settler: Settler, solids: float, feed_solids: float) -> float:
-    """The double-exponential settling velocity, in m/d."""
+    """The settling velocity, in m/d."""
+    if settler.law != TAKACS:
+        kg = max(solids / 1000.0, 1e-12)
+        decay = kg if settler.law == VESILIND else math.log(kg)
+        return min(settler.v0 * math.exp(-settler.n * decay), settler.v_max)
     settleable = max(solids - settler.f_ns * feed_solids, 0.0)
     hindered = math.exp(-settler.r_h * settleable)
     flocculant = math.exp(-settler.r_p * settleable)
     return min(max(settler.v0 * (hindered - flocculant), 0.0), settler.v_max)
 
 
-@_jitable
+@jitable
 def _flush(
     turnover: float,
     entering: NDArray[np.float64],
@@ -49,7 +56,7 @@ def _flush(
         rates[i] = turnover * (entering[i] - held[i])
 
 
-@_jitable
+@jitable
 def carry(
     settler: Settler,
     layers: NDArray[np.float64],
@@ -72,7 +79,7 @@ def carry(
     _flush(down, layers[start:-width], layers[stop:], rates[stop:])
 
 
-@_jitable
+@jitable
 def settle(
     settler: Settler, solids: NDArray[np.float64], feed_solids: float, rates: NDArray[np.float64]
 ) -> None:

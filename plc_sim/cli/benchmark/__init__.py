@@ -1,10 +1,11 @@
 """`plc-sim benchmark`, with one module for each benchmark."""
 
 from hilgw.cli.output import new_app
-from plc_sim.cli.benchmark import waste
+from plc_sim.cli.benchmark import settler, waste
 
 app = new_app("Score a controller on its plant model, with no PLC and no gateway.")
 app.command()(waste.waste)
+app.command()(settler.settler)
 
 
 @app.callback()

@@ -1,6 +1,6 @@
 """Which plant stands behind each controller."""
 
-from plc_sim.plc.processes import activated_sludge, first_order, galvanising
+from plc_sim.plc.processes import activated_sludge, first_order, galvanising, settler
 from plc_sim.plc.processes.base import ProcessKind
 
 #: By the name of the controller.
@@ -8,4 +8,5 @@ PROCESSES = {
     "pid": ProcessKind(first_order.FirstOrderSettings, first_order.build),
     "respiration": ProcessKind(activated_sludge.RespirationSettings, activated_sludge.build),
     "waste": ProcessKind(galvanising.GalvanisingSettings, galvanising.build),
+    "settler": ProcessKind(settler.SettlerSettings, settler.build),
 }

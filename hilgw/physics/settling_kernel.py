@@ -1,0 +1,38 @@
+"""Steps a settler that stands alone, by explicit Euler. Importing this loads numba."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilgw.physics import settling
+from hilgw.physics.jit import Prepared, kernel
+
+
+@kernel(settling)
+def _euler(
+    settler: settling.Settler,
+    layers: NDArray[np.float64],
+    rates: NDArray[np.float64],
+    feed: NDArray[np.float64],
+    flow: float,
+    pump: float,
+    days: float,
+    longest: float,
+) -> tuple[float, float]:
+    """Returns the grams that left over the weir and through the pump."""
+    steps = math.ceil(days / longest - 1e-9)
+    step = days / max(steps, 1)
+    top = bottom = 0.0
+    for _ in range(steps):
+        settling.carry(settler, layers, feed, flow, pump, rates)
+        settling.settle(settler, layers, feed[0], rates)
+        top += layers[0]
+        bottom += layers[-1]
+        for i in range(len(layers)):
+            layers[i] += step * rates[i]
+    return (flow - pump) * step * top, pump * step * bottom
+
+
+_SETTLER = settling.Settler(1.0, 1.0, 1, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
+euler = Prepared(_euler, _SETTLER, *[np.zeros(1)] * 3, *[0.0] * 4)
