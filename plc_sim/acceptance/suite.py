@@ -20,6 +20,8 @@ from plc_sim.acceptance.results import CaseResult, Results, Verdict
 from plc_sim.acceptance.scenario import Scenario, read_scenario
 from plc_sim.acceptance.scenario_trial import ScenarioTrial, tested_loops
 from plc_sim.acceptance.sensor_cases import sensor_cases
+from plc_sim.acceptance.softener_cases import softener_cases
+from plc_sim.acceptance.tower_cases import tower_cases
 from plc_sim.acceptance.trial import CannotGoOnError, Trial
 from plc_sim.acceptance.waste_cases import waste_cases
 from plc_sim.plc.faults import choose
@@ -52,7 +54,13 @@ class Suite:
             station = self._plcs[loop.plc].field.stations[loop.name]
             handover = list(handover_cases(shares_its_plc=site.loops_on(loop.plc)[1:2] == [loop]))
             cases = (*handover[:2], *process_cases(station), *handover[2:])
-            cases += (*program_cases(station), *waste_cases(station), *sensor_cases(station))
+            cases += (
+                *program_cases(station),
+                *waste_cases(station),
+                *softener_cases(station),
+                *sensor_cases(station),
+            )
+            cases += (*tower_cases(station),)
             self.plan += [
                 Planned(loop.name, case.name, [loop.name], partial(self._run_case, loop.name, case))
                 for case in cases

@@ -1,6 +1,7 @@
 """Which plant stands behind each controller."""
 
-from plc_sim.plc.processes import activated_sludge, first_order, galvanising, settler
+from plc_sim.plc.processes import activated_sludge, first_order, galvanising, settler, softener
+from plc_sim.plc.processes import tower
 from plc_sim.plc.processes.base import ProcessKind
 
 #: By the name of the controller.
@@ -9,4 +10,6 @@ PROCESSES = {
     "respiration": ProcessKind(activated_sludge.RespirationSettings, activated_sludge.build),
     "waste": ProcessKind(galvanising.GalvanisingSettings, galvanising.build),
     "settler": ProcessKind(settler.SettlerSettings, settler.build),
+    "softener": ProcessKind(softener.SoftenerSettings, softener.build),
+    "injector": ProcessKind(tower.TowerSettings, tower.build),
 }

@@ -1,0 +1,239 @@
+"""Controller `softener`: blends to a hardness, and has each bed regenerated when it is spent."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field
+
+from hilgw.controllers.base import Command, CommandStatus, Controller, Decision, Role, Roles, Step
+from hilgw.physics import ion_exchange
+from hilgw.settings import Duration, NonNegative, Positive, PositiveDuration, Settings
+
+REGENERATE = "regenerate"
+
+#: In seconds: how fast the bypass leaves the value at which it was taken over.
+_GLIDE = 300.0
+#: In % of the flow: a valve that is further than this from the proposal is not following it.
+_FOLLOWING = 2.0
+#: A reading is not carried over to a flow more than so many times that of its sample.
+_MOST_FLOW_RATIO = 2.0
+
+_BLEND = Role("blend", "mg/l", "Hardness of the blended water", optional=True)
+_ALARMS = {
+    "hard_water": "The blend was over its limit, and the PLC has shut the bypass",
+    "brine_low": "The brine is low, so no regeneration can start",
+    "valve_fault": "A valve is out of position, and the PLC has isolated its column",
+    "instrument_fault": "A hardness analyser or the flow meter has failed",
+}
+_ROLES = Roles(
+    inputs=(
+        Role("raw", "mg/l", "Hardness of the raw water"),
+        Role("outlet", "mg/l", "Hardness after the column in service"),
+        _BLEND,
+        Role("flow", "m3/h", "Flow through that column", optional=True),
+        Role("run", description="Changes at each changeover of the columns", kind="count"),
+        Role("run_volume", "m3", "The PLC's totaliser: water treated since the changeover"),
+        Role("run_time", "s", "Time since the changeover"),
+        Role("due", description="The PLC has a regeneration waiting to start", kind="flag"),
+        *(
+            Role(name, description=text, optional=True, kind="flag", alarm="high")
+            for name, text in _ALARMS.items()
+        ),
+    ),
+    outputs=(Role("bypass", "%", "Share of the water that bypasses the columns"),),
+    setpoint=_BLEND,
+    commands=(REGENERATE,),
+    arguments=(Role("for_run", description="The run that is to end", kind="count"),),
+)
+
+
+class SoftenerParameters(Settings):
+    resin_volume: Positive
+    """Of one column, m3."""
+    capacity: Positive = ion_exchange.CAPACITY
+    """The hardness that a m3 of regenerated resin takes up, kg as CaCO3."""
+    breakthrough: Positive = 10.0
+    """Above this outlet hardness, in mg/l, a bed is spent."""
+    least_load: Annotated[NonNegative, Field(le=1)] = 0.5
+    """A breakthrough is not believed until this share of the capacity is used."""
+    shortest_run: Duration = 3600.0
+    """The PLC refuses a regeneration for this long after a changeover."""
+    analyser_lag: Duration = 600.0
+    """The oldest that a hardness reading gets: the time between samples plus that of analysis."""
+    trim_time: PositiveDuration = 3000.0
+    """The time constant with which the blend analyser corrects the bypass."""
+    trim_limit: Annotated[NonNegative, Field(le=100)] = 3.0
+    """The largest such correction, in % of the flow."""
+
+
+class _Moment(NamedTuple):
+    run_time: float
+    load: float
+    flow: float | None
+
+
+class _Bed:
+    """What is known of the column in service, during one run."""
+
+    def __init__(self, run: float) -> None:
+        self.run = run
+        self.volume = 0.0
+        #: The hardness removed, in kg.
+        self.load = 0.0
+        self.request: Command | None = None
+        #: Back to the oldest moment at which the present readings can have been sampled.
+        self.recent: deque[_Moment] = deque()
+
+    def follow(self, inputs: Mapping[str, float], outlet: float, lag: float) -> None:
+        """Water that passed unseen, as before a restart, counts at the present hardness."""
+        volume, now = inputs["run_volume"], inputs["run_time"]
+        self.load += (volume - self.volume) * max(inputs["raw"] - outlet, 0.0) / 1000
+        self.volume = volume
+        if self.recent and self.recent[-1].run_time >= now:
+            self.recent.pop()
+        self.recent.append(_Moment(now, self.load, inputs.get("flow")))
+        while self.recent[0].run_time < now - lag:
+            self.recent.popleft()
+
+
+class Softener(Controller[SoftenerParameters]):
+    Parameters = SoftenerParameters
+    fast = True
+    # Once a bed breaks through, its outlet hardness doubles in a quarter of an hour.
+    longest_period = 300.0
+
+    def __init__(self, parameters: SoftenerParameters) -> None:
+        super().__init__(parameters)
+        self._bed = _Bed(math.nan)
+        # All in % of the flow.
+        self._trim = 0.0
+        self._glide = 0.0
+        self._proposal = 0.0
+        self._retuned = False
+
+    @classmethod
+    def roles(cls, parameters: SoftenerParameters) -> Roles:
+        return _ROLES
+
+    @classmethod
+    def misfit(
+        cls, parameters: SoftenerParameters, limits: Mapping[str, tuple[float, float]]
+    ) -> str:
+        low, high = limits["bypass"]
+        if low >= 0 and high < 100:
+            return ""
+        return f"the bypass needs limits from 0 to below 100 %, not {low:g} to {high:g}"
+
+    def track(self, step: Step) -> None:
+        self._proposal = step.active["bypass"]
+        self._glide = self._proposal - self._wanted(step, self._observe(step.inputs))
+
+    def step(self, step: Step) -> Decision:
+        outlet = self._observe(step.inputs)
+        self._correct(step)
+        wanted = self._wanted(step, outlet)
+        self._glide *= math.exp(-step.elapsed / _GLIDE)
+        if self._retuned:
+            self._glide, self._retuned = self._proposal - wanted, False
+        low, high = step.limits["bypass"]
+        self._proposal = min(max(wanted + self._glide, low), high)
+        command, reason = self._regeneration(step)
+        if step.inputs.get("hard_water"):
+            reason = f"the PLC has shut the bypass; {reason}"
+        derived = {"load": self._bed.load, "outlet_now": outlet, "trim": self._trim}
+        return Decision({"bypass": self._proposal}, reason, command, derived)
+
+    def retune(self, parameters: SoftenerParameters) -> None:
+        super().retune(parameters)
+        self._trim, self._retuned = self._limited(self._trim), True
+
+    def snapshot(self) -> dict[str, Any]:
+        """Not the load: the PLC's totaliser knows it better after a break."""
+        return {"trim": self._trim}
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        trim = snapshot.get("trim")
+        if isinstance(trim, float) and math.isfinite(trim):
+            self._trim = self._limited(trim)
+
+    @property
+    def _capacity(self) -> float:
+        return self.parameters.capacity * self.parameters.resin_volume
+
+    def _is_current(self, inputs: Mapping[str, float]) -> bool:
+        """Whether the readings were sampled from the column that is in service now."""
+        return inputs["run_time"] >= self.parameters.analyser_lag
+
+    def _observe(self, inputs: Mapping[str, float]) -> float:
+        """Bring the bed up to date, and return its outlet hardness as it is likely to be now."""
+        if inputs["run"] != self._bed.run or inputs["run_volume"] < self._bed.volume:
+            self._bed = _Bed(inputs["run"])
+        raw, current = inputs["raw"], self._is_current(inputs)
+        outlet = inputs["outlet"] if current else ion_exchange.LEAKAGE * raw
+        self._bed.follow(inputs, outlet, self.parameters.analyser_lag)
+        return max(outlet, self._projected(raw, outlet)) if current else outlet
+
+    def _projected(self, raw: float, outlet: float) -> float:
+        """The reading, moved along the breakthrough curve by the load and flow since its sample."""
+        recent, resin = self._bed.recent, self.parameters.resin_volume
+        then, now = recent[0], recent[-1]
+        if now.flow is None or now.flow <= 0:
+            return outlet
+        slowest = min(moment.flow for moment in recent if moment.flow is not None)
+        sampled_at = max(slowest, now.flow / _MOST_FLOW_RATIO)
+        used = ion_exchange.used_share(raw, outlet, sampled_at / resin)
+        used += (now.load - then.load) / self._capacity
+        return ion_exchange.outlet_hardness(raw, used, now.flow / resin)
+
+    def _wanted(self, step: Step, outlet: float) -> float:
+        assert step.setpoint is not None
+        low, high = step.limits["bypass"]
+        if step.inputs["raw"] <= outlet:
+            return low
+        share = ion_exchange.bypass_for(step.setpoint, step.inputs["raw"], outlet)
+        return min(max(100 * share + self._trim, low), high)
+
+    def _correct(self, step: Step) -> None:
+        """Integrate the blend's error, while it is this controller's doing."""
+        assert step.setpoint is not None
+        inputs, (low, high) = step.inputs, step.limits["bypass"]
+        if "blend" not in inputs or inputs.get("hard_water") or not self._is_current(inputs):
+            return
+        error = step.setpoint - inputs["blend"]
+        ignored = abs(step.active["bypass"] - self._proposal) > _FOLLOWING
+        limited = self._proposal >= high if error > 0 else self._proposal <= low
+        # Water far softer than was asked for means a shut bypass, which no trim can open.
+        if ignored or limited or error > step.setpoint / 2 or inputs["raw"] <= 0:
+            return
+        gain = min(step.elapsed / self.parameters.trim_time, 1.0)
+        self._trim = self._limited(self._trim + gain * 100 * error / inputs["raw"])
+
+    def _limited(self, trim: float) -> float:
+        return min(max(trim, -self.parameters.trim_limit), self.parameters.trim_limit)
+
+    def _regeneration(self, step: Step) -> tuple[Command | None, str]:
+        """A bed is asked for once, whatever comes of it. The PLC has its own rules behind that."""
+        bed, inputs, outcome, settings = self._bed, step.inputs, step.outcome, self.parameters
+        if inputs["due"]:
+            return None, "the bed is spent, and the PLC will regenerate it as soon as it can"
+        if bed.request:
+            status = outcome.status if outcome and outcome.command is bed.request else None
+            if status in (CommandStatus.REFUSED, CommandStatus.UNKNOWN):
+                return None, f"the regeneration's outcome was: {status}; the bed is left to the PLC"
+            return None, "a regeneration has been asked for"
+        used = bed.load / self._capacity
+        broke_through = self._is_current(inputs) and inputs["outlet"] > settings.breakthrough
+        if broke_through and used > settings.least_load:
+            cause = f"hardness is breaking through, with {used:.0%} of the bed used"
+        elif used >= 1:
+            cause = "the bed has taken up its whole capacity"
+        else:
+            return None, f"blending to the set point, with {used:.0%} of the bed used"
+        if inputs["run_time"] < settings.shortest_run:
+            return None, f"{cause}, but it is too soon after the changeover to regenerate"
+        if not step.commands_allowed or (outcome and outcome.status is CommandStatus.SENT):
+            return None, f"{cause}; it should be regenerated"
+        bed.request = Command(REGENERATE, {"for_run": bed.run})
+        return bed.request, f"{cause}; asking for a regeneration"
