@@ -9,7 +9,7 @@ from plc_sim.plc.soft_plc import build_plcs
 from tests.plc_sim.galvanising import waste_site
 from tests.sites import edited
 
-QUICK = ('hold = "30s"', 'hold = "1s"')
+QUICK = ('hold = "10s"', 'hold = "1s"')
 
 
 async def run_case(site, name):

@@ -13,7 +13,7 @@ from tests.sites import RESUME
 BRISK = [
     ('timeout = "1s"', 'timeout = "150ms"'),
     ('watchdog = "2s"', 'watchdog = "500ms"'),
-    ('hold = "30s"', 'hold = "600ms"'),
+    ('hold = "10s"', 'hold = "600ms"'),
 ]
 #: With latency, time passes between the single writes of a command.
 SLOW_WIRE = 'inflow = "worst"\nready_after = "100ms"\nquirks.latency = "3ms"'
