@@ -1,7 +1,13 @@
 """Which plant stands behind each controller."""
 
-from plc_sim.plc.processes import activated_sludge, first_order, galvanising, settler, softener
-from plc_sim.plc.processes import tower
+from plc_sim.plc.processes import (
+    activated_sludge,
+    first_order,
+    galvanising,
+    settler,
+    softener,
+    tower,
+)
 from plc_sim.plc.processes.base import ProcessKind
 
 #: By the name of the controller.
