@@ -51,9 +51,9 @@ Efficiency = Annotated[Number, Field(ge=0.1, le=1)]
 
 
 class InjectorParameters(Tuning):
-    kp: Positive = 600.0
+    kp: Positive = 1200.0
     """Nm3/h of air per mg/l."""
-    ti: Duration = 240.0
+    ti: Duration = 360.0
     """Integral time. 0 turns integral action off."""
     height: Annotated[Number, Field(ge=2, le=40)] = 26.5
     """Of the liquid, m."""

@@ -113,7 +113,8 @@ class Tower:
 
     def sorption_number(self, off_gas: float, do: float) -> float:
         """Y, as these readings imply it. The off-gas must lie between equilibrium and air."""
-        inlet, outlet = self._inlet_saturation - do, _PURE_SATURATION * off_gas - do
+        inlet = self._inlet_saturation - do
+        outlet = _PURE_SATURATION * (off_gas - equilibrium_off_gas(do))
         mean = (inlet - outlet) / math.log(inlet / outlet)
         return absorbed(1.0, off_gas) / (self._contact * mean)
 

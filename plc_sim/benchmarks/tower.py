@@ -67,16 +67,14 @@ class Comparison:
         )
 
 
-def constant_liquid(liquid: float = 950.0) -> Strategy:
-    """The baseline: the optimiser's air tuning, and the best liquid flow for the design load."""
-    tuning, integral = InjectorParameters(), math.nan
+def constant_liquid(liquid: float = 950.0, kp: float = 600.0, ti: float = 240.0) -> Strategy:
+    """The baseline: a PI loop on the air, and about the best liquid flow for the design load."""
+    integral = math.nan
 
     def decide(step: Step) -> Mapping[str, float]:
         nonlocal integral
-        (low, high), push = step.limits["air"], tuning.kp * (SETPOINT - step.inputs["do"])
-        integral = (
-            integral + push * step.elapsed / tuning.ti if step.elapsed else step.active["air"]
-        )
+        (low, high), push = step.limits["air"], kp * (SETPOINT - step.inputs["do"])
+        integral = integral + push * step.elapsed / ti if step.elapsed else step.active["air"]
         integral = min(max(integral, low), high)
         return {"air": min(max(integral + push, low), high), "liquid": liquid}
 

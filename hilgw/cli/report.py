@@ -1,0 +1,18 @@
+"""What `--report DIR` does for a calculator."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hilgw.problems import InputError, Problem
+
+if TYPE_CHECKING:
+    from hilgw.reports.page import Page
+
+
+def write_report(page: "Page", folder: Path) -> None:
+    """Raises InputError."""
+    try:
+        print(f"The report is {page.write(folder)}", file=sys.stderr)
+    except OSError as error:
+        raise InputError(Problem(f"cannot be written: {error.strerror}", folder)) from error
