@@ -11,7 +11,13 @@ from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError, Problem, suggest
 
 #: Each loop's PLC. Its tables are in PLC.toml, and its tags in PLC.csv unless they are generated.
-EXAMPLES = {"respiration": "basin", "waste": "plating", "injector": "tower", "softener": "softener"}
+EXAMPLES = {
+    "respiration": "basin",
+    "waste": "plating",
+    "settler": "thickener",
+    "injector": "tower",
+    "softener": "softener",
+}
 
 _HERE = Path(__file__).parent
 _WASTE_PLANT = "galvanising.json"

@@ -111,9 +111,12 @@ class Thickener:
         """In m/d."""
         return float(self._velocity(self._settler, solids, feed_solids))
 
-    def stable_step(self, flow: float) -> float:
-        tank = self.tank
-        return 0.4 * tank.depth / LAYERS / (tank.v_max + flow / tank.area) * DAY
+    def stable_step(self, flow: float, solids: float) -> float:
+        tank, fastest = self.tank, self.tank.v_max
+        if tank.velocity_law == "takacs":
+            # Just above the non-settleable solids, a wave can outrun any particle.
+            fastest = max(fastest, tank.f_ns * solids * tank.v0 * (tank.r_p - tank.r_h))
+        return 0.4 * tank.depth / LAYERS / (fastest + flow / tank.area) * DAY
 
     def advance(
         self, flow: float, solids: float, pump: float, seconds: float, step: float = 60.0
@@ -123,14 +126,14 @@ class Thickener:
         The tank stays full, so the pump draws no more than is fed.
         """
         self._feed[0] = solids
-        pump, step = min(max(pump, 0.0), flow), min(step, self.stable_step(flow))
+        pump, step = min(max(pump, 0.0), flow), min(step, self.stable_step(flow, solids))
         arrays = (self.layers, self._rates, self._feed)
         return self._euler.call(self._settler, *arrays, flow, pump, seconds / DAY, step / DAY)
 
     def come_to_rest(self, flow: float, solids: float, pump: float) -> None:
         """Find the steady state. Raises InputError if the solids never balance."""
         self.layers[:] = solids
-        span = 1000 * self.stable_step(flow)
+        span = 1000 * self.stable_step(flow, solids)
         fed = flow * solids * span / DAY
         for _ in range(2000):
             left = sum(self.advance(flow, solids, pump, span, math.inf))

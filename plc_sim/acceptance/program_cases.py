@@ -14,6 +14,8 @@ from plc_sim.plc.station import Station
 _SLOWEST = 100
 #: An actuator is at rest when it has not moved for so many scans.
 _REST = 5
+#: A ramp that would take more scans than this is run faster than real time.
+_LONGEST_RAMP = 1000
 
 
 def program_cases(station: Station) -> Iterator[Case]:
@@ -113,14 +115,20 @@ async def _interlock(lock: Interlock, t: LoopTrial) -> None:
     speed = await t.go_fast(lock.delay / (10 * t.scan))
     t.invariants[t.name].any_slew = True  # a trip may stop an actuator at once
     for signal, value in lock.readings.items():
-        await t.do("sensor-frozen", lock.name, signal=signal, value=value)
+        if math.isnan(value):
+            await t.do("sensor-nan", lock.name, signal=signal)
+        else:
+            await t.do("sensor-frozen", lock.name, signal=signal, value=value)
     waiting = lock.delay / speed + t.moment
     if lock.takes_control:
         await t.falls_back(waiting)
         await t.go_fast(1)
         await t.is_released(t.moment)
     strokes = [(o.high - o.low) / o.slew for o in t.station.outputs.values()]
-    waiting += 2 * max(filter(math.isfinite, strokes), default=0.0) + t.spec.hold
+    stroke = max(filter(math.isfinite, strokes), default=0.0)
+    waiting += 2 * stroke + t.spec.hold
+    if stroke > _LONGEST_RAMP * t.scan:
+        await t.go_fast(max(speed, stroke / (_LONGEST_RAMP * t.scan)))
     for signal, (low, high) in lock.expects.items():
         await _is_driven(t, signal, low, high, waiting)
     await t.rig.run(3 * t.moment)

@@ -9,7 +9,7 @@ from hilgw.physics.thickener import Tank, Thickener
 SAMPLE = 300.0
 _BIAS_WEIGHT = 0.3
 #: In samples: time enough for all layers but the lowest to forget a first guess.
-_RUN_IN = 24
+_RUN_IN = 48
 
 
 class Readings(NamedTuple):
@@ -36,6 +36,8 @@ class Observer:
         """As if the readings had stood for some time."""
         observer = cls(tank, [], now, 0.0)
         model = observer.model
+        # Nothing settles into an empty layer, so an empty tank would pile up a false blanket.
+        model.layers[:] = now.solids / 2
         model.layers[-1] = now.underflow
         for _ in range(_RUN_IN):
             model.advance(now.flow, now.solids, now.pump, SAMPLE)

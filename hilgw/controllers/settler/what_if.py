@@ -11,6 +11,8 @@ from hilgw.physics.thickener import MOST_LOADING, MOST_SOLIDS
 from hilgw.problems import InputError
 from hilgw.settings import NonNegative, Number, Settings
 
+#: Of the model. They take about 20 ms, or 3 s while it is still being compiled.
+_MOST_STEPS = 100_000
 _UNITS = {"flow": "m3/d", "solids": "mg/l", "pump": "m3/d", "hours": "h"}
 _UNITS |= {"underflow": "mg/l", "effluent": "mg/l", "blanket": "layers"}
 
@@ -35,6 +37,8 @@ def answer(observer: Observer, question: WhatIf) -> Forecast:
         raise InputError(f"flow: must be at most {most:g} m3/d for this tank")
     if "pump" in given and held.pump > held.flow:
         raise InputError(f"pump: must be at most the feed, {held.flow:g} m3/d")
+    if question.hours > (most := _MOST_STEPS * model.stable_step(held.flow, held.solids) / 3600):
+        raise InputError(f"hours: must be at most {most:.3g} for so heavy a load")
     held = held._replace(pump=min(held.pump, held.flow))
 
     hours: list[float] = []

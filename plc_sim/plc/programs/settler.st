@@ -21,6 +21,7 @@ VAR_OUTPUT
 END_VAR
 VAR
     Metered, Feeding : BOOL;
+    Overdrawn : REAL;          (* The setpoint that outran the feed, until the feed is back *)
     Pressed : R_TRIG;
     Thick, Blind, Draining, Starved, Cloudy : TON;
 END_VAR
@@ -37,7 +38,12 @@ END_VAR
     Feeding := Metered AND Flow > MinFlow;
     Blind(IN := NOT (Metered AND HilFinite(Solids) AND HilFinite(Underflow)), PT := T#1m);
     Draining(IN := Feeding AND Setpoint > 1.05 * Flow, PT := T#1m);
-    Tripped := Stopped OR Purging OR Blind.Q OR Draining.Q;
+    IF Draining.Q THEN
+        Overdrawn := MAX(Overdrawn, Setpoint);
+    ELSIF Flow > Overdrawn OR Pressed.Q THEN
+        Overdrawn := 0.0;
+    END_IF;
+    Tripped := Stopped OR Purging OR Blind.Q OR Overdrawn > 0.0;
 
     Fallback := SEL(Metered, FixedFlow, Ratio * Flow);
     IF Purging THEN
