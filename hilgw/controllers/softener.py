@@ -17,8 +17,16 @@ REGENERATE = "regenerate"
 _GLIDE = 300.0
 #: In % of the flow: a valve that is further than this from the proposal is not following it.
 _FOLLOWING = 2.0
+#: As a part of the set point: the largest error that opens the bypass.
+_DEEPEST_DIP = 0.05
 #: A reading is not carried over to a flow more than so many times that of its sample.
 _MOST_FLOW_RATIO = 2.0
+#: The time constant, in seconds, with which the highest demand is forgotten.
+_PEAK_MEMORY = 14 * 86400.0
+#: A breakthrough moves the resin's health so much of the way to what it shows. A run that ends
+#: without one raises it by so much, or too low a figure would never be found out.
+_LEARNING, _RECOVERY = 0.5, 0.01
+_LEAST_HEALTH = 0.5
 
 _BLEND = Role("blend", "mg/l", "Hardness of the blended water", optional=True)
 _ALARMS = {
@@ -107,6 +115,9 @@ class Softener(Controller[SoftenerParameters]):
     def __init__(self, parameters: SoftenerParameters) -> None:
         super().__init__(parameters)
         self._bed = _Bed(math.nan)
+        #: The share of its stated capacity that the resin has shown.
+        self._health = 1.0
+        self._peak_demand = 0.0
         # All in % of the flow.
         self._trim = 0.0
         self._glide = 0.0
@@ -133,6 +144,7 @@ class Softener(Controller[SoftenerParameters]):
     def step(self, step: Step) -> Decision:
         outlet = self._observe(step.inputs)
         self._correct(step)
+        self._note_demand(step)
         wanted = self._wanted(step, outlet)
         self._glide *= math.exp(-step.elapsed / _GLIDE)
         if self._retuned:
@@ -142,7 +154,7 @@ class Softener(Controller[SoftenerParameters]):
         command, reason = self._regeneration(step)
         if step.inputs.get("hard_water"):
             reason = f"the PLC has shut the bypass; {reason}"
-        derived = {"load": self._bed.load, "outlet_now": outlet, "trim": self._trim}
+        derived = {"load": self._bed.load, "outlet_now": outlet, **self.snapshot()}
         return Decision({"bypass": self._proposal}, reason, command, derived)
 
     def retune(self, parameters: SoftenerParameters) -> None:
@@ -151,12 +163,13 @@ class Softener(Controller[SoftenerParameters]):
 
     def snapshot(self) -> dict[str, Any]:
         """Not the load: the PLC's totaliser knows it better after a break."""
-        return {"trim": self._trim}
+        return {"trim": self._trim, "health": self._health, "peak_demand": self._peak_demand}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
-        trim = snapshot.get("trim")
-        if isinstance(trim, float) and math.isfinite(trim):
-            self._trim = self._limited(trim)
+        kept = {k: v for k, v in snapshot.items() if isinstance(v, float) and math.isfinite(v)}
+        self._trim = self._limited(kept.get("trim", 0.0))
+        self._health = min(max(kept.get("health", 1.0), _LEAST_HEALTH), 1.0)
+        self._peak_demand = max(kept.get("peak_demand", 0.0), 0.0)
 
     @property
     def _capacity(self) -> float:
@@ -177,15 +190,43 @@ class Softener(Controller[SoftenerParameters]):
 
     def _projected(self, raw: float, outlet: float) -> float:
         """The reading, moved along the breakthrough curve by the load and flow since its sample."""
-        recent, resin = self._bed.recent, self.parameters.resin_volume
-        then, now = recent[0], recent[-1]
-        if now.flow is None or now.flow <= 0:
+        flow = self._bed.recent[-1].flow
+        if flow is None or flow <= 0:
             return outlet
+        # At a low flow even a nearly spent bed shows nothing, so the load has its say too.
+        used = max(self._used_by_reading(raw, outlet, flow), self._used_by_load())
+        return ion_exchange.outlet_hardness(raw, used, flow / self.parameters.resin_volume)
+
+    def _used_by_reading(self, raw: float, outlet: float, flow: float) -> float:
+        recent = self._bed.recent
         slowest = min(moment.flow for moment in recent if moment.flow is not None)
-        sampled_at = max(slowest, now.flow / _MOST_FLOW_RATIO)
-        used = ion_exchange.used_share(raw, outlet, sampled_at / resin)
-        used += (now.load - then.load) / self._capacity
-        return ion_exchange.outlet_hardness(raw, used, now.flow / resin)
+        rate = max(slowest, flow / _MOST_FLOW_RATIO) / self.parameters.resin_volume
+        since = (self._bed.load - recent[0].load) / self._capacity
+        return ion_exchange.used_share(raw, outlet, rate) + since
+
+    def _used_by_load(self) -> float:
+        return self._bed.load / (self._health * self._capacity)
+
+    def _note_demand(self, step: Step) -> None:
+        share = 0.0 if step.inputs.get("hard_water") else step.active["bypass"] / 100
+        demand = step.inputs.get("flow", 0.0) / (1 - share) if share < 1 else 0.0
+        self._peak_demand = max(self._peak_demand * math.exp(-step.elapsed / _PEAK_MEMORY), demand)
+
+    def _has_no_reserve(self, step: Step) -> bool:
+        """Whether the highest demand would miss the set point, even with no bypass."""
+        assert step.setpoint is not None
+        rate = self._peak_demand / self.parameters.resin_volume
+        outlet = ion_exchange.outlet_hardness(step.inputs["raw"], self._used_by_load(), rate)
+        return outlet > max(step.setpoint, self.parameters.breakthrough)
+
+    def _learn(self, inputs: Mapping[str, float], *, broke_through: bool) -> None:
+        """At the end of a run."""
+        health, flow = self._health + _RECOVERY, inputs.get("flow", 0.0)
+        if broke_through and flow > 0:
+            used = max(self._used_by_reading(inputs["raw"], inputs["outlet"], flow), _LEAST_HEALTH)
+            shown = self._bed.load / used / self._capacity
+            health = self._health + _LEARNING * (shown - self._health)
+        self._health = min(max(health, _LEAST_HEALTH), 1.0)
 
     def _wanted(self, step: Step, outlet: float) -> float:
         assert step.setpoint is not None
@@ -207,6 +248,8 @@ class Softener(Controller[SoftenerParameters]):
         # Water far softer than was asked for means a shut bypass, which no trim can open.
         if ignored or limited or error > step.setpoint / 2 or inputs["raw"] <= 0:
             return
+        # A deep dip is mostly this controller's own caution near a breakthrough, and passes.
+        error = min(error, _DEEPEST_DIP * step.setpoint)
         gain = min(step.elapsed / self.parameters.trim_time, 1.0)
         self._trim = self._limited(self._trim + gain * 100 * error / inputs["raw"])
 
@@ -227,6 +270,8 @@ class Softener(Controller[SoftenerParameters]):
         broke_through = self._is_current(inputs) and inputs["outlet"] > settings.breakthrough
         if broke_through and used > settings.least_load:
             cause = f"hardness is breaking through, with {used:.0%} of the bed used"
+        elif used > settings.least_load and self._has_no_reserve(step):
+            cause = f"with {used:.0%} used, the bed could not meet a peak in demand"
         elif used >= 1:
             cause = "the bed has taken up its whole capacity"
         else:
@@ -235,5 +280,6 @@ class Softener(Controller[SoftenerParameters]):
             return None, f"{cause}, but it is too soon after the changeover to regenerate"
         if not step.commands_allowed or (outcome and outcome.status is CommandStatus.SENT):
             return None, f"{cause}; it should be regenerated"
+        self._learn(inputs, broke_through=broke_through)
         bed.request = Command(REGENERATE, {"for_run": bed.run})
         return bed.request, f"{cause}; asking for a regeneration"

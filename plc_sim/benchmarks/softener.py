@@ -92,7 +92,7 @@ def score(plant: SoftenerPlant, blend: list[float]) -> Score:
 
 
 def adaptive(load: Profile, *, aged: bool = False, seed: int = 1) -> Run:
-    plant = SoftenerPlant(load, bypass=_BYPASS, aged=aged, seed=seed)
+    plant = SoftenerPlant(load, bypass=_fixed_bypass(load), aged=aged, seed=seed)
     return _run(f"set point {SETPOINT:g} mg/l", load, plant, _controller())
 
 
@@ -112,10 +112,7 @@ def compare(load: Profile, *, aged: bool = False, seed: int = 1) -> dict[str, Ru
     flow, hardness = load.at("flow", hours), load.at("hardness", hours)
     if flow.sum() / 60 < 1:
         raise InputError("the profile must deliver at least 1 m3")
-    hardest = float(hardness.max())
-    bypass = _BYPASS
-    if hardest > SETPOINT:
-        bypass = min(bypass, max(100 * bypass_for(SETPOINT, hardest, LEAKAGE * hardest), 0.0))
+    bypass = _fixed_bypass(load)
     # No longer setting is worth trying than one that exhausts the average bed, with some to spare.
     treated = flow / 60 * (1 - bypass / 100)
     beds = max(float(treated @ hardness) / 1000 / (1.25 * CAPACITY * RESIN_VOLUME), 1.0)
@@ -143,6 +140,12 @@ def footnotes(runs: dict[str, Run]) -> list[str]:
     if any(run.score.regenerations < 3 for run in runs.values()):
         notes.append("The profile holds too few regenerations to compare the salt well.")
     return notes
+
+
+def _fixed_bypass(load: Profile) -> float:
+    """Less than the usual, if that would miss the set point on the hardest water."""
+    hardest = max(float(load.columns["hardness"].max()), SETPOINT)
+    return min(max(100 * bypass_for(SETPOINT, hardest, LEAKAGE * hardest), 0.0), _BYPASS)
 
 
 def _longest(
