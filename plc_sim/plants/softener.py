@@ -114,7 +114,8 @@ class SoftenerPlant(Plant):
         self._bypass = self._bypass_setpoint = bypass
         self._shut = False
         self._minute, self._second = 0, 0.0
-        self._demand, self._raw = self._demands[0], self._hardnesses[0]
+        self._demand: float = self._demands[0]
+        self._raw: float = self._hardnesses[0]
         self._meter_error = 1.0
         self._results = self._samples = self._sample()
 
