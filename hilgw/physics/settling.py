@@ -28,17 +28,22 @@ class Settler(NamedTuple):
     r_p: float
     f_ns: float
     threshold: float
-    law: int = TAKACS
-    n: float = 0.0  # the exponent of the other two laws, for solids in kg/m3
+
+
+class Law(NamedTuple):
+    """A choice of velocity law. A kernel that passes none is compiled for Takács's alone."""
+
+    kind: int
+    n: float  # the exponent of the other two, for solids in kg/m3
 
 
 @jitable
-def velocity(settler: Settler, solids: float, feed_solids: float) -> float:
+def velocity(settler: Settler, solids: float, feed_solids: float, law: Law | None = None) -> float:
     """The settling velocity, in m/d."""
-    if settler.law != TAKACS:
+    if law is not None and law.kind != TAKACS:
         kg = max(solids / 1000.0, 1e-12)
-        decay = kg if settler.law == VESILIND else math.log(kg)
-        return min(settler.v0 * math.exp(-settler.n * decay), settler.v_max)
+        decay = kg if law.kind == VESILIND else math.log(kg)
+        return min(settler.v0 * math.exp(-law.n * decay), settler.v_max)
     settleable = max(solids - settler.f_ns * feed_solids, 0.0)
     hindered = math.exp(-settler.r_h * settleable)
     flocculant = math.exp(-settler.r_p * settleable)
@@ -81,14 +86,18 @@ def carry(
 
 @jitable
 def settle(
-    settler: Settler, solids: NDArray[np.float64], feed_solids: float, rates: NDArray[np.float64]
+    settler: Settler,
+    solids: NDArray[np.float64],
+    feed_solids: float,
+    rates: NDArray[np.float64],
+    law: Law | None = None,
 ) -> None:
     """Add the effect of gravity to the `rates` that `carry` gave for the solids."""
     count = len(solids)
     per_thickness = count / settler.depth
-    above = solids[0] * velocity(settler, solids[0], feed_solids)
+    above = solids[0] * velocity(settler, solids[0], feed_solids, law)
     for j in range(1, count):
-        below = solids[j] * velocity(settler, solids[j], feed_solids)
+        below = solids[j] * velocity(settler, solids[j], feed_solids, law)
         unhindered = j < settler.feed_layer and solids[j] <= settler.threshold
         moved = (above if unhindered else min(above, below)) * per_thickness
         rates[j - 1] -= moved

@@ -12,6 +12,7 @@ from hilgw.physics.jit import Prepared, kernel
 @kernel(settling)
 def _euler(
     settler: settling.Settler,
+    law: settling.Law,
     layers: NDArray[np.float64],
     rates: NDArray[np.float64],
     feed: NDArray[np.float64],
@@ -26,7 +27,7 @@ def _euler(
     top = bottom = 0.0
     for _ in range(steps):
         settling.carry(settler, layers, feed, flow, pump, rates)
-        settling.settle(settler, layers, feed[0], rates)
+        settling.settle(settler, layers, feed[0], rates, law)
         top += layers[0]
         bottom += layers[-1]
         for i in range(len(layers)):
@@ -35,4 +36,4 @@ def _euler(
 
 
 _SETTLER = settling.Settler(1.0, 1.0, 1, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
-euler = Prepared(_euler, _SETTLER, *[np.zeros(1)] * 3, *[0.0] * 4)
+euler = Prepared(_euler, _SETTLER, settling.Law(0, 1.0), *[np.zeros(1)] * 3, *[0.0] * 4)

@@ -83,9 +83,9 @@ class Thickener:
         self.tank = tank
         #: From the top. Change it in place only.
         self.layers = np.array(list(layers) or [0.0] * LAYERS, np.float64)
-        law = getattr(settling, tank.velocity_law.upper())
+        self._law = settling.Law(getattr(settling, tank.velocity_law.upper()), tank.n)
         given = tank.model_dump(include=set(settling.Settler._fields))
-        self._settler = settling.Settler(**given, law=law)
+        self._settler = settling.Settler(**given)
         self._euler, self._velocity = euler, settling.velocity
         self._rates, self._feed = np.zeros(LAYERS), np.zeros(1)
 
@@ -109,7 +109,7 @@ class Thickener:
 
     def velocity(self, solids: float, feed_solids: float) -> float:
         """In m/d."""
-        return float(self._velocity(self._settler, solids, feed_solids))
+        return float(self._velocity(self._settler, solids, feed_solids, self._law))
 
     def stable_step(self, flow: float, solids: float) -> float:
         tank, fastest = self.tank, self.tank.v_max
@@ -127,8 +127,8 @@ class Thickener:
         """
         self._feed[0] = solids
         pump, step = min(max(pump, 0.0), flow), min(step, self.stable_step(flow, solids))
-        arrays = (self.layers, self._rates, self._feed)
-        return self._euler.call(self._settler, *arrays, flow, pump, seconds / DAY, step / DAY)
+        fixed = (self._settler, self._law, self.layers, self._rates, self._feed)
+        return self._euler.call(*fixed, flow, pump, seconds / DAY, step / DAY)
 
     def come_to_rest(self, flow: float, solids: float, pump: float) -> None:
         """Find the steady state. Raises InputError if the solids never balance."""

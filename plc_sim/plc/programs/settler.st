@@ -23,7 +23,11 @@ VAR
     Metered, Feeding : BOOL;
     Overdrawn : REAL;          (* The setpoint that outran the feed, until the feed is back *)
     Pressed : R_TRIG;
-    Thick, Blind, Draining, Starved, Cloudy : TON;
+    Thick : TON;               (* One to a line: MatIEC crashes on a list of instances *)
+    Blind : TON;
+    Draining : TON;
+    Starved : TON;
+    Cloudy : TON;
 END_VAR
     Pressed(CLK := Reset);
     Stopped := PumpFault OR ValveClosed OR LevelLow OR ChestFull OR (Stopped AND NOT Pressed.Q);
