@@ -1,5 +1,5 @@
 (* Local control and interlocks of a tower's injector pump and compressor. The values are
-   proposals: set them for the plant. Each comparison is written so that NaN is the unsafe case. *)
+   proposals: set them for the plant. Comparisons are written so that NaN counts as a fault. *)
 FUNCTION_BLOCK TowerAeration
 VAR_INPUT
     Oxygen : REAL;             (* Dissolved, mg/l *)
@@ -27,7 +27,10 @@ END_VAR
 VAR
     Started, Admitted : BOOL;
     Cap : REAL;
-    Flowing, Starving, RunOn, Blind : TON;
+    Flowing : TON;             (* One to a line: OpenPLC v3 crashes on a list of instances *)
+    Starving : TON;
+    RunOn : TON;
+    Blind : TON;
 END_VAR
     Dry := LowLevel OR (Dry AND NOT Acknowledge);
     Blocked := NOT (Pressure <= MaxPressure) OR (Blocked AND NOT Acknowledge);
