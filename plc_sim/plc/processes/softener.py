@@ -55,7 +55,7 @@ def build(loop: Loop, settings: SoftenerSettings, folder: Path) -> Process:
         plant=plant,
         signals=signals,
         step_test=StepTest("true_blend", 4 * 3600, -10, {"profile": "constant", "noise": False}),
-        tested_sensors=_ANALYSERS,
+        tested_sensors=("raw", "blend"),  # one that the loop needs, and one that it does not
         panels=(("used_1", "used_2"), ("port_1", "port_2")),
         logic=_logic(settings, most_flow=max(float(load.columns["flow"].max()), 1.0)),
         switches={
