@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+from hilgw.examples import EXAMPLES
 from tests.needs import public_file
 from tests.processes import Process, is_running, rest, run
 
@@ -24,6 +25,11 @@ def test_the_demo_controls_and_ctrl_c_leaves_nothing_behind(tmp_path):
         demo.until_printed("controlling")
         shown = dict(re.findall(r"(?m)^  (URL|Token|Site) +(.+)$", demo.out))
         until_the_wastage_moves(demo, shown["URL"])
+
+        def states():
+            return {k: v["state"] for k, v in rest(f"{shown['URL']}/api/v1/loops")[1].items()}
+
+        demo.until(lambda: states() == dict.fromkeys(EXAMPLES, "controlling"), "every loop")
         assert re.search(
             r"\w{3} \d\d:\d\d  controlling  rate \d.*set point 24.*wastage \d", demo.out
         )
@@ -37,6 +43,7 @@ def test_the_demo_controls_and_ctrl_c_leaves_nothing_behind(tmp_path):
 
 def test_over_opcua_it_controls_again_on_kept_state_but_with_a_new_token(hilgw, tmp_path):
     command = "hilgw", "demo", *ANY_PORT, "--protocol", "opcua", "--state", tmp_path, "--json"
+    command += ("--only", "respiration")
     with Process(*command) as demo:
         first = demo.json()
         assert rest(f"{first['url']}/api/v1/plcs")[1]["basin"]["url"].startswith("opc.tcp:")
@@ -58,7 +65,7 @@ def test_over_opcua_it_controls_again_on_kept_state_but_with_a_new_token(hilgw, 
 
 def test_the_demo_runs_on_the_iwa_storm_week():
     file = public_file("bsm1-influent/Inf_strm_2006.txt")
-    command = "hilgw", "demo", *ANY_PORT, "--influent", file.name, "--json"
+    command = "hilgw", "demo", *ANY_PORT, "--influent", file.name, "--json", "--only", "respiration"
     with Process(*command, cwd=file.parent) as demo:
         assert file.name in Path(demo.json()["site"]).read_text()
         until_the_wastage_moves(demo, demo.json()["url"])
