@@ -1,4 +1,4 @@
-"""What `--report DIR` does for a calculator."""
+"""What `--report DIR` does for a calculator or a benchmark."""
 
 import sys
 from pathlib import Path

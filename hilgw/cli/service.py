@@ -71,6 +71,8 @@ async def running(
         for plc in site.plcs.values():
             network_link(plc, contextlib.nullcontext)  # loads its stack, and connects to nothing
 
+        gc.collect()  # now, while an emulator is still starting
+
         announcement = None
         if emulator:
             greeting = await emulator.ready()
@@ -95,7 +97,6 @@ async def running(
             service.add(emulator.watch(), "watch the emulator")
 
         # What start-up has built lasts for good. Frozen, no collection pauses a scan to walk it.
-        gc.collect()
         gc.freeze()
         gateway.start()
         try:

@@ -46,6 +46,7 @@ def serve(
     as_json: JsonFlag = False,
 ) -> None:
     """Play the site's PLCs, with their plants, until Ctrl-C."""
+    gc.disable()  # until it serves: collections would take a quarter of the start-up
     from hilgw.clock import Clock
     from hilgw.site.loader import load_site
     from plc_sim.plc.control import io_folder
@@ -96,8 +97,8 @@ async def _serve(
             await emulator.listen(free_ports=free_ports, host=host, warn=lambda text: warn([text]))
         except OSError as error:
             raise CommandError(f"{error}; --free-ports takes others") from error
-        gc.collect()
         gc.freeze()  # a full collection over an OPC UA address space would stall the cycle
+        gc.enable()
         emulator.start()
         announcement = await stack.enter_async_context(control_channel(emulator))
         try:

@@ -1,6 +1,5 @@
 """`hilgw design softener`."""
 
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hilgw.cli.output import CommandError, JsonFlag, print_json
+from hilgw.cli.report import write_report
 from hilgw.cli.text import table
-from hilgw.problems import InputError, Problem
 
 if TYPE_CHECKING:
     from hilgw.reports.page import Page
@@ -88,11 +87,7 @@ def softener(
     costs = [["Cost", "A year"]]
     costs += [[n.title(), f"{value:,.0f}"] for n, value in (*best.costs.items(), ("total", cost))]
     if report:
-        try:
-            path = _page(duty, best, sizes, costs).write(report)
-        except OSError as error:
-            raise InputError(Problem(f"cannot be written: {error.strerror}", report)) from error
-        print(f"The report is {path}", file=sys.stderr)
+        write_report(_page(duty, best, sizes, costs), report)
     if as_json:
         print_json({"cost": cost, **best.figures, "costs": best.costs})
     else:

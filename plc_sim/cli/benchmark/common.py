@@ -1,20 +1,15 @@
 """What the benchmarks share: the progress bar, the table and the report."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from hilgw.cli.output import CommandError
 from hilgw.cli.text import printable
 from hilgw.problems import InputError, Problem
-
-if TYPE_CHECKING:
-    from hilgw.reports.page import Page
 
 ReportOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html here.")]
 
@@ -45,10 +40,3 @@ def make_folder(folder: Path | None) -> None:
             folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(Problem(f"cannot be made: {error.strerror}", folder)) from error
-
-
-def write_report(page: "Page", folder: Path) -> None:
-    try:
-        print(f"The report is {page.write(folder)}", file=sys.stderr)
-    except OSError as error:
-        raise CommandError(f"the report cannot be written: {error}") from error

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from hilgw.cli.output import JsonFlag, print_json, warn
+from hilgw.cli.report import write_report
 from hilgw.cli.text import printable
 from hilgw.controllers.waste.heuristic import ReactorChoice
 from hilgw.controllers.waste.model import Array, WastePlant
@@ -19,7 +20,6 @@ from plc_sim.cli.benchmark.common import (
     make_folder,
     print_table,
     progress,
-    write_report,
 )
 
 _MONTHS, _SEED = 12, 1
