@@ -2,7 +2,7 @@
 
 The reference plant runs each six-month trace, nominal and with drift, and is scored against the
 lower bound. That bound ignores tank sizes, so generated plants are scored against perfect
-foresight. Their seeds were not used to choose the planner's constants.
+foresight. Of their seeds, only 1004 and 1006 were used to choose the planner's constants.
 """
 
 import argparse
@@ -25,6 +25,8 @@ MONTH = 720
 TRACES = ("worst", "random75", "random50")
 MODES = {False: "nominal", True: "drift"}
 FIRST_SEED, LEAST_SHARES = 1000, (1.0, 0.75, 0.5)
+#: The first eight have no plant with three reactors. These are the next two that do.
+THREE_REACTOR_SEEDS = (1013, 1017)
 
 MOST_FACTOR = {False: 1.02, True: 1.05}
 MOST_GENERATED_FACTOR = {False: 1.03, True: 1.08}
@@ -75,10 +77,10 @@ def reference_plant() -> list[str]:
     return missed
 
 
-def generated_plants(count: int, months: int) -> list[str]:
+def generated_plants(seeds: list[int], months: int) -> list[str]:
     missed = []
     print(f"\n{'Seed (containers, reactors), least inflow':44}{HEADINGS}")
-    for seed in range(FIRST_SEED, FIRST_SEED + count):
+    for seed in seeds:
         plant, share = generate_plant(seed), LEAST_SHARES[seed % len(LEAST_SHARES)]
         inflow = generate_inflow(plant, months * MONTH, share, seed)
         for drift, mode in MODES.items():
@@ -96,10 +98,13 @@ def generated_plants(count: int, months: int) -> list[str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plants", type=int, default=8, help="how many to generate")
+    parser.add_argument(
+        "--plants", type=int, default=8, help="how many to generate, besides two of three reactors"
+    )
     parser.add_argument("--months", type=int, default=3, help="how long each of them runs")
     options = parser.parse_args()
-    missed = reference_plant() + generated_plants(options.plants, options.months)
+    seeds = sorted({*range(FIRST_SEED, FIRST_SEED + options.plants), *THREE_REACTOR_SEEDS})
+    missed = reference_plant() + generated_plants(seeds, options.months)
     print("", *(f"MISSED {miss}" for miss in missed), sep="\n")
     if not missed:
         print("met    every factor and time, with no overflow and no rejected batch")

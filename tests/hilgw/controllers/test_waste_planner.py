@@ -85,6 +85,15 @@ def test_drift_at_the_most_inflow_spills_nothing_and_costs_little():
     assert run.additive <= 1.05 * perfect_foresight(PLANT, inflow, drift=True)
 
 
+def test_a_large_least_batch_is_not_filled_with_dear_reactions():
+    # One bath is free to treat only with much of a scarce rinse, in a reactor of 1338 l or more.
+    plant = generate_plant(1006)
+    inflow = generate_inflow(plant, 2160, 0.75, 1006)
+    run = score(plant, inflow, Planner(plant))
+    assert_clean(run)
+    assert run.additive <= 1.03 * bound(plant, inflow, False)
+
+
 def test_a_waste_waits_for_its_partner():
     inflow = generate_inflow(PAIR, 120, 1.0, 0)
     run = score(PAIR, inflow, Planner(PAIR))

@@ -13,6 +13,8 @@ _CYCLES = (2, 4, 12, 48)
 _DELIVERIES = 4
 #: Room for a bath is made this many cycles early, since a turn may be unable to form a batch.
 _LEAD_CYCLES = 4
+#: From this many leads before a bath, its room is made if that costs next to nothing.
+_NOTICE = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,11 +27,12 @@ class Buckets:
     #: By reactor.
     turns: Array
     #: By container, numbers of arrivals: in the bucket, in its last hour, in the last two cycles
-    #: up to its end, and so soon after it that their room should be ready.
+    #: up to its end, so soon after it that their room should be ready, and next after those.
     arrivals: Array
     last: Array
     recent: Array
     imminent: Array
+    approaching: Array
 
 
 class Calendar:
@@ -72,4 +75,5 @@ class Calendar:
             last=by_end - arrived(np.maximum(ends - 1, starts)),
             recent=by_end - arrived(np.maximum(ends - 2 * self._cycle, 0)),
             imminent=arrived(ends + self._leads) - by_end,
+            approaching=arrived(ends + _NOTICE * self._leads) - arrived(ends + self._leads),
         )

@@ -5,8 +5,14 @@ is minimised. In the worst one, every arrival is as large as it may be, and all 
 later batches could still prevent an overflow.
 
 A stage is one bucket of one future. Its columns are a volume for each reaction; each container's
-end level in three layers (up to its limit, from there to the brim, and spilt); and each reactor's
-volume beyond an easy load. Its rows balance each container and limit each reactor.
+end level in four layers (a cushion, the rest up to its limit, from there to the brim, and spilt);
+and each reactor's volume beyond an easy load. Its rows balance each container and limit each
+reactor.
+
+Only the present hour has a least batch. Left alone, the plan would count on a later batch that is
+too small to run, until a limit forced it to fill one with dear reactions. The cushions of the next
+cycle work against that. A stream's earns a little when full, so that the next turn can make up its
+least batch. A bath's costs a little, so that room for a delivery is made before it must be.
 """
 
 import numpy as np
@@ -28,6 +34,12 @@ _EASY_LOAD, _FULL_LOAD = 0.7, 0.95
 _HASTE = 0.003
 #: For a litre over the limit and over the brim, in additive per litre of the dearest waste.
 _CROWDING, _SPILL = 10.0, 200.0
+#: For a litre in reserve, in additive per litre of the reactor's cheapest purchase.
+_READINESS = 0.02
+#: A reserve takes at most this share of the room between a container's floor and its limit.
+_MOST_RESERVE = 0.5
+#: For a litre in the way of an approaching bath, in additive per litre of the dearest waste.
+_DELAY = 0.002
 #: A spill that no later batch can prevent outweighs those further on.
 _CERTAIN = 10.0
 #: The worst future has this many buckets after its single hours.
@@ -36,6 +48,8 @@ _WORST_BUCKETS = 6
 _TIE = 1e-6
 #: Litres kept clear of an empty and of a full container, for rounding.
 _CLEARANCE = 0.05
+#: Of a container's end level.
+_LAYERS = 4
 
 
 class Formulation:
@@ -57,9 +71,10 @@ class Formulation:
         self._largest_draw = np.minimum(
             plant.capacities, (wastes * self._most[self._reactor, None]).max(axis=0)
         )
+        self._reserves = _reserves(plant)
         self._skipped = _skipped_inflow(plant)
         self._dearest = max(1.0, (bought / np.maximum(wastes.sum(axis=1), 1e-3)).max())
-        self._haste = _HASTE * np.array(
+        self._cheapest = np.array(
             [min(bought[(self._reactor == s) & (bought > 0)], default=0.01) for s in range(cycle)]
         )
         self._ties = _TIE * (1 + np.sqrt(np.arange(len(bought)) / len(bought)))
@@ -90,6 +105,11 @@ class Formulation:
         limit[first] = np.minimum(limit[first], due)
         limit = np.maximum(limit, floor)
         brim = np.maximum(plant.capacities - _CLEARANCE - limit, 0)
+        following = [plant.reactor_at(hour + int(end)) for end in ends[:, 0]]
+        reserve = np.clip(self._reserves[following] - floor, 0, _MOST_RESERVE * (limit - floor))
+        in_the_way = np.minimum(buckets.approaching[bucket] * most, limit - floor)
+        cushion = np.where(in_the_way > 0, in_the_way, reserve)
+        cushion *= ~worst & (ends <= len(plant.reactors))
 
         volume = buckets.turns[bucket] * self._most
         easy = volume * np.where(first[:, None], 1, np.where(worst, _FULL_LOAD, _EASY_LOAD))
@@ -103,14 +123,18 @@ class Formulation:
         penalty = self._dearest * (ends > starts) * np.ones(n)
         certain = np.where(worst & (ends <= len(plant.reactors)), _CERTAIN, 1)
 
-        layers = (penalty * 0, penalty * _CROWDING * certain, penalty * _SPILL * certain)
+        reward = _READINESS * self._cheapest[following, None]
+        nudge = np.where(in_the_way > 0, _DELAY * self._dearest, -reward) * (cushion > 0)
+        haste = np.broadcast_to(_HASTE * self._cheapest, hasty.shape)
+
+        layers = (nudge, penalty * 0, penalty * _CROWDING * certain, penalty * _SPILL * certain)
         none, endless = np.zeros_like(floor), np.full_like(floor, np.inf)
         values = self._values.copy()
         values[self._of_shares] = shares.ravel()[self._share_index]
         return Programme(
-            cost=LITRE * _join(price, *layers, np.broadcast_to(self._haste, hasty.shape)),
-            lower=_join(np.zeros_like(runs), floor, none, none, np.zeros_like(hasty)),
-            upper=_join(runs, limit, brim, endless, hasty),
+            cost=LITRE * _join(price, *layers, haste),
+            lower=_join(np.zeros_like(runs), none, floor, none, none, np.zeros_like(hasty)),
+            upper=_join(runs, cushion, np.maximum(limit - cushion, floor), brim, endless, hasty),
             row_lower=_join(arriving, np.full_like(easy, -np.inf)),
             row_upper=_join(arriving, easy),
             starts=self._starts,
@@ -122,7 +146,7 @@ class Formulation:
         """Where the matrix has entries. Only those that are shares ever change."""
         plant, stages = self._plant, len(self._bucket)
         n, count = len(plant.containers), len(plant.reactions)
-        height, width = n + len(plant.reactors), count + 3 * n + len(plant.reactors)
+        height, width = n + len(plant.reactors), count + _LAYERS * n + len(plant.reactors)
         entries: list[tuple[int, int, int, int]] = []  # column, row, value, index of the share
         for stage in range(stages):
             top, left = stage * height, stage * width
@@ -130,17 +154,29 @@ class Formulation:
                 column = i if stage == expected else left + i  # one first batch for both futures
                 entries.append((column, top + j, 0, i * len(plant.substances) + j))
             entries += [(left + i, top + n + s, 1, -1) for i, s in enumerate(self._reactor)]
-            for k in range(3 * n):
+            for k in range(_LAYERS * n):
                 entries.append((left + count + k, top + k % n, 1, -1))
                 if stage + 1 not in (expected, stages):
                     entries.append((left + count + k, top + height + k % n, -1, -1))
-            entries += [(left + count + 2 * n + row, top + row, -1, -1) for row in range(n, height)]
+            hasty = left + count + _LAYERS * n
+            entries += [(hasty + s, top + n + s, -1, -1) for s in range(len(plant.reactors))]
         columns, rows, values, shares = np.array(sorted(entries)).T
         self._starts = np.searchsorted(columns, np.arange(stages * width)).astype(np.int32)
         self._rows = rows.astype(np.int32)
         self._values = values.astype(float)
         self._of_shares = np.flatnonzero(shares >= 0)
         self._share_index = shares[self._of_shares]
+
+
+def _reserves(plant: WastePlant) -> Array:
+    """By reactor and container, the litres of a stream that a least batch of one reaction takes."""
+    litres = np.zeros((len(plant.reactors), len(plant.containers)))
+    streams = np.array([c.period <= len(plant.reactors) for c in plant.containers])
+    for reaction, shares in zip(plant.reactions, plant.shares, strict=True):
+        s = reaction.reactor
+        taken = plant.reactors[s].least * shares[: len(streams)] * streams
+        litres[s] = np.maximum(litres[s], taken)
+    return litres
 
 
 def _skipped_inflow(plant: WastePlant) -> Array:
