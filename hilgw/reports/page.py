@@ -25,6 +25,8 @@ class Line:
     y: Iterable[float]
     #: A limit or a target, drawn dashed and dark.
     is_reference: bool = False
+    #: Measurements or separate cases, drawn as markers that no line joins.
+    is_points: bool = False
 
 
 class Page:
@@ -52,7 +54,12 @@ class Page:
             _trace(line, dashed if line.is_reference else {"color": next(colours)})
             for line in lines
         ]
-        figure = {"data": data, "layout": _layout(x_title, y_title)}
+        layout = _layout(x_title, y_title)
+        if len(ticks := {x for trace in data for x in trace["x"]}) < 12 and all(
+            map(float.is_integer, ticks)
+        ):
+            layout["xaxis"]["tickvals"] = sorted(ticks)
+        figure = {"data": data, "layout": layout}
         self._blocks.append(("plot", {"caption": caption, "figure": figure}))
 
     def write(self, folder: Path) -> Path:
@@ -67,10 +74,14 @@ class Page:
 def _trace(line: Line, style: dict[str, str]) -> dict[str, Any]:
     x = [float(f"{value:.10g}") for value in line.x]
     y = [float(f"{value:.6g}") if math.isfinite(value) else None for value in line.y]
-    kept = thin(x, y)
+    kept = range(len(x)) if line.is_points else thin(x, y)
     return {
         "type": "scatter",
-        "mode": "lines",
+        "mode": "markers" if line.is_points else "lines",
+        "marker": {
+            "color": style["color"],
+            "symbol": "x-thin-open" if line.is_reference else "circle",
+        },
         "name": plot_text(line.name),
         "x": [x[i] for i in kept],
         "y": [y[i] for i in kept],

@@ -139,6 +139,13 @@ def footnotes(runs: dict[str, Run]) -> list[str]:
     notes = [f"{name}: {run.setting}" for name, run in runs.items()]
     if any(run.score.regenerations < 3 for run in runs.values()):
         notes.append("The profile holds too few regenerations to compare the salt well.")
+    if runs["metered"].score.mean < 0.7 * SETPOINT:
+        notes.append(
+            f"The baselines bypass at most {_BYPASS:g} %. Water this soft would allow more, so "
+            "part of the saving needs no controller."
+        )
+    if all(run.score.minutes_over > 0.05 * len(run.blend) for run in runs.values()):
+        notes.append("Nothing keeps the limit: this load may be more than the plant can soften.")
     return notes
 
 

@@ -79,8 +79,11 @@ def settler(
         for text in (summary, *(f"Note: {doubt}." for doubt in result.doubts)):
             page.paragraph(text)
         page.table(rows[0], rows[1:])
-        lines = [Line(_TITLES[name], numbers, values) for name, values in result.predicted.items()]
-        lines.append(Line("Measured", numbers, measured, is_reference=True))
+        lines = [
+            Line(_TITLES[name], numbers, values, is_points=True)
+            for name, values in result.predicted.items()
+        ]
+        lines.append(Line("Measured", numbers, measured, is_reference=True, is_points=True))
         page.plot("Solids in the effluent", "Run", "g/m3", lines)
         write_report(page, report)
     if as_json:

@@ -71,7 +71,7 @@ def _page(
     page = Page("Tower calibration")
     page.table(rows[0], rows[1:])
     x, y = zip(*sorted(point.numbers(shape) for point in points), strict=True)
-    lines = [Line("Measured", x, y)]
+    lines = [Line("Measured", x, y, is_points=True)]
     for name, each in (("Fitted", law), ("Default", Sorption())):
         predicted = [math.log(each.coefficient) + each.exponent * value for value in x]
         lines.append(Line(name, x, predicted, is_reference=name == "Default"))

@@ -11,7 +11,7 @@ from hilgw.cli import settler_options as options
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import write_report
 from hilgw.cli.text import rounded, table
-from hilgw.problems import InputError
+from hilgw.problems import InputError, Problem
 
 if TYPE_CHECKING:
     from hilgw.reports.page import Page
@@ -67,6 +67,8 @@ def settler(
     load = read_load(profile) if profile else None
     if load:
         mean_flow, mean_solids = sizing.mean_load(load)
+        if not mean_flow * mean_solids > 0:
+            raise InputError(Problem("it brings no solids to settle", profile))
         flow, solids = (
             mean_flow if flow is None else flow,
             mean_solids if solids is None else solids,
@@ -85,7 +87,14 @@ def settler(
 
     hand, least = sizing.hand_design(duty, stock), sizing.least_area(duty, stock, load)
     areas = area or (min(max(least.area * times, smallest), 1e8) for times in _SWEEP)
-    sweep = [sizing.simulate(duty, stock, each, load) for each in sorted(set(areas))]
+    sweep = []
+    for each in sorted(set(areas)):
+        try:
+            sweep.append(sizing.simulate(duty, stock, each, load))
+        except InputError as error:
+            if area:
+                raise
+            warn([f"left out of the sweep: {error}"])
     warn(_doubts(duty, least, has_flux=hand.thickening_area is not None))
 
     steps = [["By hand", "", ""]]

@@ -83,8 +83,8 @@ def softener(
 
     cost = sum(best.costs.values())
     sizes = [["Design", "", ""]]
-    sizes += [[t, f"{best.figures[key]:,.{n}f}", unit] for key, (t, n, unit) in _FIGURES.items()]
-    costs = [["Cost", "A year"]]
+    sizes += [[t, _figure(best.figures[key], n), unit] for key, (t, n, unit) in _FIGURES.items()]
+    costs = [["Cost", "A year, in the prices' currency"]]
     costs += [[n.title(), f"{value:,.0f}"] for n, value in (*best.costs.items(), ("total", cost))]
     if report:
         write_report(_page(duty, best, sizes, costs), report)
@@ -92,6 +92,14 @@ def softener(
         print_json({"cost": cost, **best.figures, "costs": best.costs})
     else:
         print(table(sizes), table(costs), sep="\n\n")
+
+
+def _figure(value: float, decimals: int) -> str:
+    return (
+        f"{value:.2g}"
+        if 0 < value < 10.0 ** (1 - decimals) and decimals
+        else f"{value:,.{decimals}f}"
+    )
 
 
 def _page(duty: "Duty", best: "Design", sizes: _Rows, costs: _Rows) -> "Page":

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hilgw.cli.output import JsonFlag, print_json
+from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import write_report
 from hilgw.problems import InputError
 from plc_sim.cli.benchmark.common import ReportOption, make_folder, print_table
@@ -43,6 +43,8 @@ def tower(
     make_folder(report)
     result = compare(sorption, load, seed)
 
+    if (least := result.optimiser.figures()["do_min"]) < 0.5:
+        warn([f"oxygen fell to {least:.2g} mg/l: this load may be too much for the tower"])
     if report:
         from plc_sim.reports.tower import tower_page
 
