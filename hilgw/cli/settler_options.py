@@ -1,16 +1,16 @@
 """What `design settler` and `calibrate settler` share."""
 
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
-from pydantic import ValidationError
 
-from hilgw.files.validation import explain
 from hilgw.problems import InputError, suggest
-from hilgw.settings import Settings
 
-S = TypeVar("S", bound=Settings)
+if TYPE_CHECKING:
+    from hilgw.settings import Settings
+
+S = TypeVar("S", bound="Settings")
 
 Report = Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html here.")]
 Preset = Annotated[str, typer.Option("--settling", help="The set of defaults: published or pilot.")]
@@ -25,6 +25,10 @@ N = Annotated[float | None, typer.Option(help="The other laws' exponent, for kg/
 
 def checked(model: type[S], **options: object) -> S:
     """Those that are None take their defaults. Raises InputError, in the options' names."""
+    from pydantic import ValidationError
+
+    from hilgw.files.validation import explain
+
     try:
         return model.model_validate({k: v for k, v in options.items() if v is not None})
     except ValidationError as error:
