@@ -74,3 +74,10 @@ def test_the_plant_balances_and_does_not_depend_on_how_time_is_cut_up():
     assert whole.fed - whole.lost - whole.recovered == pytest.approx(
         (whole.model.stored - stored) / 1000
     )
+
+
+def test_the_proportional_pump_travels_as_far_as_in_the_prototype(benchmark):
+    """Most of it is the flow meter's noise, so one seed can be 3 % off."""
+    runs = [json.loads(benchmark("--json", "--seed", seed)[1]) for seed in range(4)]
+    travel = np.mean([each["proportional"]["travel"] for each in runs])
+    assert travel == pytest.approx(18700, rel=0.03)
