@@ -1,4 +1,4 @@
-"""What `--report DIR` does for a calculator or a benchmark."""
+"""What `--report DIR` does, for every command that has it."""
 
 import sys
 from pathlib import Path
@@ -16,3 +16,12 @@ def write_report(page: "Page", folder: Path) -> None:
         print(f"The report is {page.write(folder)}", file=sys.stderr)
     except OSError as error:
         raise InputError(Problem(f"cannot be written: {error.strerror}", folder)) from error
+
+
+def make_folder(folder: Path | None) -> None:
+    """Before the run, so that a bad name costs no wait."""
+    try:
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(Problem(f"cannot be made: {error.strerror}", folder)) from error

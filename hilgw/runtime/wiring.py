@@ -52,7 +52,8 @@ class Wiring:
     def tolerance(self, output: str, value: float) -> float:
         """How far the wire alone can move an output on its way to the PLC and back."""
         there_and_back = (self._loop.signals[output], self._loop.active(output))
-        return abs(value) * 2.0**-23 + sum(_resolution(b, value) for b in there_and_back)
+        numeric = (b for b in there_and_back if b.tag.type is not DataType.BOOL)
+        return abs(value) * 2.0**-23 + sum(role_resolution(b, value) for b in numeric)
 
     def write(self, role: str, value: float) -> Write:
         """Raises InputError if the guard refuses."""
@@ -88,9 +89,8 @@ class Wiring:
         return ""
 
 
-def _resolution(binding: Binding, value: float) -> float:
-    if binding.tag.type is DataType.BOOL:
-        return 0.0
+def role_resolution(binding: Binding, value: float) -> float:
+    """The resolution of a binding's tag near this value, in the role's unit."""
     return abs(binding.conversion.factor) * resolution(
         binding.tag, binding.conversion.invert(value)
     )

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hilgw.runtime.loop import RunningLoop
+from hilgw.runtime.wiring import role_resolution
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.results import Check, Verdict
 from plc_sim.acceptance.trial import Trial, span
 from plc_sim.plc.actions import Action
 from plc_sim.plc.field import Point
-from plc_sim.plc.station import role_resolution
 from plc_sim.rig.rig import Rig
 
 USER = "acceptance test"

@@ -11,8 +11,8 @@ import typer
 
 from hilgw.cli.arguments import SiteArgument, open_site, site_file
 from hilgw.cli.output import CommandError, JsonFlag, print_json
+from hilgw.cli.report import make_folder
 from hilgw.cli.text import printable
-from hilgw.problems import InputError, Problem
 
 if TYPE_CHECKING:
     from plc_sim.acceptance.results import CaseResult, Results
@@ -42,11 +42,7 @@ def run_acceptance(
     files = [*sorted((loaded.folder / SCENARIOS).glob("*.toml")), *(scenario or ())]
     suite = Suite(loaded, list({path.resolve(): path for path in files}.values()))
     suite.narrow(loop or (), case or ())
-    if report:
-        try:
-            report.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(Problem(f"cannot be made: {error.strerror}", report)) from error
+    make_folder(report)
     logging.disable(logging.WARNING)  # the alarms are the point here, and are in the report
     gc.freeze()
     try:

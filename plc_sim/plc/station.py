@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from hilgw.problems import InputError, suggest
-from hilgw.runtime.guard import resolution
-from hilgw.site.model import Binding, Loop, Plc
+from hilgw.runtime.wiring import role_resolution
+from hilgw.site.model import Loop, Plc
 from plc_sim.plants.base import Signal
 from plc_sim.plc.instruments import Noise, SensorFault
 from plc_sim.plc.processes.base import Process
@@ -109,9 +109,3 @@ class Station:
     def _last_digit(self, role: str, signal: str) -> float:
         value = max(abs(self.plant.read(signal)), abs(self.loop.setpoint or 0.0), 1e-3)
         return max(role_resolution(self.loop.signals[role], value), value * 1e-6)
-
-
-def role_resolution(binding: Binding, value: float) -> float:
-    return abs(binding.conversion.factor) * resolution(
-        binding.tag, binding.conversion.invert(value)
-    )

@@ -9,7 +9,6 @@ from typing import Annotated
 import typer
 
 from hilgw.cli.text import printable
-from hilgw.problems import InputError, Problem
 
 ReportOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html here.")]
 
@@ -31,12 +30,3 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     for label, *figures in cells:
         print(label.ljust(first), *map(str.rjust, figures, widths), sep="  ")
-
-
-def make_folder(folder: Path | None) -> None:
-    """Before the run, so that a bad name costs no wait."""
-    try:
-        if folder:
-            folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(Problem(f"cannot be made: {error.strerror}", folder)) from error

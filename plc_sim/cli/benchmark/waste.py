@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from hilgw.cli.output import JsonFlag, print_json, warn
-from hilgw.cli.report import write_report
+from hilgw.cli.report import make_folder, write_report
 from hilgw.cli.text import printable
 from hilgw.controllers.waste.heuristic import ReactorChoice
 from hilgw.controllers.waste.model import Array, WastePlant
@@ -17,7 +17,6 @@ from hilgw.controllers.waste.step import Objective
 from hilgw.problems import InputError, Problem
 from plc_sim.cli.benchmark.common import (
     ReportOption,
-    make_folder,
     print_table,
     progress,
 )
