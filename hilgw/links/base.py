@@ -2,11 +2,11 @@
 
 Links carry raw values, by tag index, and know nothing of scaling, limits or loops. They own no
 timer: each exchange runs inside the `Deadline` that they are given, so that the rig can put it on
-a virtual clock. They never retry and never reconnect by themselves.
+a virtual clock. They never send a write twice, and leave the mending of a lost link to the caller.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 
 import numpy as np
@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from hilgw.tags.quality import Status
 
 #: Opens the time limit of one exchange. On expiry it cancels its body and raises TimeoutError.
+#: A link opens it after any wait for its turn, just before the request leaves. The call may raise
+#: WithdrawnError, and then nothing is sent.
 Deadline = Callable[[], AbstractAsyncContextManager[object]]
 
 #: Is shown each frame: True and the bytes for one sent, False for one received.
@@ -39,6 +41,14 @@ class NoReplyError(LinkError):
 
 class RefusedError(LinkError):
     """The write was not carried out, and the link is still usable."""
+
+
+class BusyError(RefusedError):
+    """The write was not carried out for a cause that passes, so a later one may well be."""
+
+
+class WithdrawnError(Exception):
+    """The caller no longer wants the write that was waiting for its turn. The link is unharmed."""
 
 
 class Readings:
@@ -72,6 +82,18 @@ class Link(ABC):
     @abstractmethod
     async def write(self, index: int, raw: float) -> None:
         """Send one raw value that fits its type: whole, in one request, once."""
+
+    def group_writes(self, indices: Sequence[int]) -> list[list[int]]:
+        """Sort tags that may be written in any order into groups that each fit one request."""
+        return [[index] for index in indices]
+
+    async def write_group(self, values: Mapping[int, float]) -> None:
+        """Send the raw values of one of those groups, by tag index: in one request, once.
+
+        After a RefusedError some of them may have been written all the same.
+        """
+        for index, raw in values.items():
+            await self.write(index, raw)
 
     @abstractmethod
     async def close(self) -> None:

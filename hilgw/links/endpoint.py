@@ -113,6 +113,10 @@ class Device:
     subscribe: bool = False
     #: The seconds from one read to the next, for a link that must ask for a rate.
     scan: float = 1.0
+    #: The least seconds between a reply and the next request.
+    pause: float = 0.0
+    #: The least seconds between connecting and the first request.
+    connect_wait: float = 0.0
     #: The gateway is the server, and the endpoint is its own.
     listens: bool = False
     #: Who may connect to a Modbus server. With none, anyone who can reach it.

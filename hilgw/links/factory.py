@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from hilgw.clock import Clock
 from hilgw.links.base import Deadline, Link, Server, Tracer
 from hilgw.links.endpoint import Device, Protocol
 from hilgw.links.memory import TagMemory
@@ -18,8 +19,12 @@ def open_link(
     deadline: Deadline,
     trace: Tracer | None = None,
     bus: "Bus | None" = None,
+    clock: Clock | None = None,
 ) -> Link:
-    """A link to the device, not yet connected. Modbus links may share a bus."""
+    """A link to the device, not yet connected. Modbus links may share a bus.
+
+    `clock` times the quiet between requests.
+    """
     if device.listens:
         from hilgw.links.served import ServedLink
 
@@ -28,11 +33,11 @@ def open_link(
         case Protocol.MODBUS:
             from hilgw.links.modbus.client import ModbusLink
 
-            return ModbusLink(device, tags, deadline, trace, bus)
+            return ModbusLink(device, tags, deadline, trace, bus, clock)
         case Protocol.OPCUA:
             from hilgw.links.opcua.client import OpcUaLink
 
-            return OpcUaLink(device, tags, deadline, trace)
+            return OpcUaLink(device, tags, deadline, trace, clock=clock)
 
 
 def open_server(device: Device, memory: TagMemory) -> Server:

@@ -21,8 +21,8 @@ class WriteFailedError(Exception):
     """A write passed the guard and was not confirmed. The message says what is known of it."""
 
 
-def network_link(plc: Plc, deadline: Deadline) -> Link:
-    return open_link(plc.device, plc.tags, deadline)
+def network_link(plc: Plc, deadline: Deadline, clock: Clock | None = None) -> Link:
+    return open_link(plc.device, plc.tags, deadline, clock=clock)
 
 
 def sharers(site: Site) -> dict[Endpoint, list[Plc]]:
@@ -46,7 +46,8 @@ def network_links(
 
     def link(plc: Plc, deadline: Deadline) -> Link:
         tracer = partial(trace, plc.name) if trace else None
-        return open_link(plc.device, plc.tags, deadline, tracer, buses.get(plc.device.endpoint))
+        bus = buses.get(plc.device.endpoint)
+        return open_link(plc.device, plc.tags, deadline, tracer, bus, clock)
 
     return link
 

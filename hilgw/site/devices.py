@@ -43,6 +43,8 @@ def build_device(
         security=_security(name, table, folder, certificates) if secure else None,
         subscribe=table.subscribe,
         scan=table.scan,
+        pause=table.pause,
+        connect_wait=table.connect_wait,
         listens=table.listen is not None,
         peers=tuple(ipaddress.ip_network(peer) for peer in table.peers),
     )
@@ -77,8 +79,8 @@ def _misplaced(table: PlcTable, endpoint: Endpoint) -> Iterator[tuple[str, str]]
         return ((key, message) for key in keys if key in table.model_fields_set)
 
     if table.listen:
-        client_only = ("write_function", "own_words", "subscribe", "user_certificate", "user_key")
-        yield from refuse("has no effect where the PLC is the client", *client_only)
+        client_only = ["write_function", "own_words", "subscribe", "pause", "connect_wait"]
+        yield from refuse("has no effect where the PLC is the client", *client_only, *_LOGIN[2:])
     else:
         yield from refuse("goes with listen, not with url", "peers")
     if endpoint.protocol is Protocol.MODBUS:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictI
 
 from hilgw.links.endpoint import Endpoint, Protocol
 from hilgw.links.security import Policy
-from hilgw.settings import NonNegative, Number, Positive, PositiveDuration, Settings
+from hilgw.settings import Duration, NonNegative, Number, Positive, PositiveDuration, Settings
 from hilgw.site.alarms import AlarmsTable
 from hilgw.site.api import ApiTable as ApiTable
 from hilgw.site.api import parse_listen as parse_listen
@@ -113,6 +113,10 @@ class PlcTable(Settings):
     """How often every tag is read."""
     timeout: PositiveDuration = 1.0
     """How long one request may take."""
+    pause: Duration = 0.0
+    """The least time between a reply and the next request, for a device that needs a rest."""
+    connect_wait: Duration = 0.0
+    """The least time between connecting and the first request."""
     order: Annotated[Order, _UPPER] = Order.ABCD
     """Byte order of the tags that give none."""
     max_block: Annotated[StrictInt, Field(ge=1, le=125)] = 125

@@ -25,6 +25,8 @@ class Status(IntEnum):
     PLC_STOPPED = 10
     NEVER_WRITTEN = 11
     NEVER_SET = 12
+    #: The device could not answer for this tag just now. Its last value stands until it is stale.
+    BUSY = 13
 
     @property
     def quality(self) -> Quality:
@@ -51,4 +53,5 @@ _REASONS = {
     Status.PLC_STOPPED: "the PLC's heartbeat stands still",
     Status.NEVER_WRITTEN: "the PLC has not written it",
     Status.NEVER_SET: "the gateway has no value to serve yet",
+    Status.BUSY: "the device is too busy to answer",
 }

@@ -161,4 +161,5 @@ class Rig:
         if isinstance(port, Port) and not self._sockets:
             return port.memory_link(deadline)
         # A subscription's notifications come in real time, which lock-step cannot wait for.
-        return network_link(replace(plc, device=replace(plc.device, subscribe=False)), deadline)
+        polled = replace(plc, device=replace(plc.device, subscribe=False))
+        return network_link(polled, deadline, self.clock)

@@ -9,10 +9,11 @@ from hilgw.files.validation import Keys
 from hilgw.links.endpoint import Device, Protocol
 from hilgw.links.modbus.plan import FUNCTION_AREAS, spans_by_area
 from hilgw.problems import suggest
-from hilgw.settings import Duration, Settings
+from hilgw.settings import Duration
 from hilgw.tags.address import NodeAddress
 from hilgw.tags.tag import TagTable
 from plc_sim.wire.holes import Hole, Range, parse_hole, swallows
+from plc_sim.wire.opcua_quirks import Count, OpcUaQuirks
 
 #: The keys of a value, from within the table, and what is wrong with it.
 Fault = tuple[Keys, str]
@@ -26,13 +27,12 @@ def _known_function(code: int) -> int:
 
 
 _Hole = Annotated[Hole, PlainValidator(parse_hole), PlainSerializer(str, return_type=str)]
-_Count = Annotated[StrictInt, Field(ge=1, le=1_000_000)]
 
 
-class Quirks(Settings):
+class Quirks(OpcUaQuirks):
     latency: Duration = 0.0
     """Link time from each request to its reply."""
-    max_connections: _Count | None = None
+    max_connections: Count | None = None
     """The most clients at one time."""
     when_full: Literal["refuse", "drop_oldest"] = "refuse"
     """What one client too many meets: `refuse` hangs up on it, `drop_oldest` on the oldest."""
@@ -46,18 +46,6 @@ class Quirks(Settings):
     """Modbus: the exception that a longer read gets: 2, 3 or 4."""
     missing_functions: tuple[Annotated[StrictInt, AfterValidator(_known_function)], ...] = ()
     """Modbus: function codes that get exception 1."""
-    strict_types: StrictBool = True
-    """OPC UA: a write must be in the node's own type. Otherwise any number that fits will do."""
-    refuse_timestamps: StrictBool = True
-    """OPC UA: a write that carries a timestamp is refused."""
-    max_nodes_per_read: _Count | None = None
-    """OPC UA: a longer read gets BadTooManyOperations."""
-    max_nodes_per_write: _Count | None = None
-    """OPC UA: a longer write gets BadTooManyOperations."""
-    advertise_limits: StrictBool = True
-    """OPC UA: the server states those two limits. Otherwise it claims to have none."""
-    renumber_namespaces: StrictBool = False
-    """OPC UA: each restart moves the tags' namespaces, and leaves decoys at the old indexes."""
 
     def missing_tags(self, tags: TagTable) -> set[int]:
         """The indexes of the tags that touch a hole."""

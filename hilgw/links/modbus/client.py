@@ -67,11 +67,12 @@ class ModbusLink(Link):
         deadline: Deadline,
         trace: Tracer | None = None,
         bus: Bus | None = None,
+        clock: Clock | None = None,
     ) -> None:
         """With no bus, it has a connection to itself."""
         self._device = device
         self._tags = tags
-        self._bus = bus or Bus(device.endpoint, Clock())
+        self._bus = bus or Bus(device.endpoint, clock or Clock())
         self._seat = self._bus.seat(device, deadline, trace)
         self._scans = 0
         self._plan_afresh()

@@ -7,6 +7,7 @@ from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 
+from hilgw.clock import Clock
 from hilgw.links.base import (
     Deadline,
     Link,
@@ -31,6 +32,7 @@ from hilgw.links.opcua.nodes import (
 from hilgw.links.opcua.session import ServiceFaultError, Session
 from hilgw.links.opcua.subscription import Subscription
 from hilgw.links.opcua.values import ARRAY, Value, encode_item
+from hilgw.links.pacing import Pacer
 from hilgw.links.security import Security
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
@@ -60,12 +62,14 @@ class OpcUaLink(Link):
         security: Security | None = None,
         subscribe: bool | None = None,
         scan: float | None = None,
+        clock: Clock | None = None,
     ) -> None:
         """`security`, `subscribe` and `scan` are the device's unless they are given."""
         self._endpoint = device.endpoint
         self._security = security or device.security
         self._subscribe = device.subscribe if subscribe is None else subscribe
         self._scan = scan or device.scan
+        self._pacer = Pacer(device, clock or Clock())
         self._tags = tags
         self._deadline = deadline
         self._trace = trace
