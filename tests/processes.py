@@ -71,16 +71,17 @@ def rest(url, method="GET", body=None, token=None):
 class Process:
     """`python -m PACKAGE ...` in a process group of its own, as a shell would start it.
 
-    As a context manager it kills the process if it is still running at the end.
+    As a context manager it kills the process if it is still running at the end. A stream that
+    is given as `stdout` or `stderr` is not collected.
     """
 
-    def __init__(self, package, *arguments, env=None, cwd=None):
+    def __init__(self, package, *arguments, env=None, cwd=None, stdout=None, stderr=None):
         inherited = {k: v for k, v in os.environ.items() if k != "HILGW_TOKEN"}
         self._popen = subprocess.Popen(
             [sys.executable, "-m", package, *map(str, arguments)],
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
+            stdout=stdout or subprocess.PIPE,
+            stderr=stderr or subprocess.PIPE,
             encoding="utf-8",
             env={**inherited, "PYTHONPATH": str(ROOT), "PYTHONUTF8": "1", **(env or {})},
             cwd=cwd,
@@ -91,6 +92,7 @@ class Process:
         self._readers = [
             threading.Thread(target=_collect, args=pair, daemon=True)
             for pair in ((self._popen.stdout, self._out), (self._popen.stderr, self._err))
+            if pair[0]
         ]
         for reader in self._readers:
             reader.start()

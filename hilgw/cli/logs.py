@@ -1,18 +1,17 @@
-"""The log, on standard error. A thread writes it, so that a paused terminal cannot stall a scan."""
+"""The log, on standard error. It is spooled, so that a paused terminal cannot stall a scan."""
 
 import contextlib
 import io
 import json
 import logging
-import queue
 import sys
-import threading
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from typing import TextIO
+
+from hilgw.cli.spool import spooled_output
 
 log = logging.getLogger(__name__)
-
-_BACKLOG = 10_000
 
 
 class _Text(logging.Formatter):
@@ -51,18 +50,18 @@ def _escaped(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-class _Dropping(logging.Handler):
-    def __init__(self, lines: queue.Queue[str | None]) -> None:
+class _Lines(logging.Handler):
+    def __init__(self, stream: TextIO | None) -> None:
         super().__init__()
-        self._lines = lines
+        self._stream = stream
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
             line = self.format(record)
         except Exception:  # a library's faulty call must not fail the code that made it
             line = self.format(logging.makeLogRecord(vars(record) | {"args": None}))
-        with contextlib.suppress(queue.Full):
-            self._lines.put_nowait(line)
+        if self._stream is not None:  # the program may be started without one
+            self._stream.write(line + "\n")
 
 
 class _Logged(io.TextIOBase):
@@ -90,26 +89,15 @@ def logging_to_stderr(*, events: bool, structured: bool = False) -> Iterator[Non
     """Warnings and errors, and with `events` all that the gateway records.
 
     With `structured`, all that goes to standard error is JSON, one object a line.
+    Both standard streams are spooled meanwhile.
     """
-    lines: queue.Queue[str | None] = queue.Queue(_BACKLOG)
-    stream = sys.stderr
-
-    def write() -> None:
-        while line := lines.get():
-            with contextlib.suppress(OSError, ValueError):  # nobody reads it any more
-                stream.write(line + "\n")
-                stream.flush()
-
-    writer = threading.Thread(target=write, name="log", daemon=True)
-    writer.start()
-    handler = _Dropping(lines)
-    handler.setFormatter(_Json() if structured else _Text())
-    logging.getLogger("hilgw").setLevel(logging.INFO if events else logging.WARNING)
-    logging.getLogger().addHandler(handler)
-    try:
-        with _capturing_stderr() if structured else contextlib.nullcontext():
-            yield
-    finally:
-        logging.getLogger().removeHandler(handler)
-        lines.put(None)
-        writer.join()
+    with spooled_output():
+        handler = _Lines(sys.stderr)
+        handler.setFormatter(_Json() if structured else _Text())
+        logging.getLogger("hilgw").setLevel(logging.INFO if events else logging.WARNING)
+        logging.getLogger().addHandler(handler)
+        try:
+            with _capturing_stderr() if structured else contextlib.nullcontext():
+                yield
+        finally:
+            logging.getLogger().removeHandler(handler)

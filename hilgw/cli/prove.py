@@ -28,6 +28,7 @@ def prove(
     """Take control of one loop, stop the heartbeat, and time the PLC's fallback."""
     import asyncio
 
+    from hilgw.cli.spool import spooled_output
     from hilgw.cli.stopping import run_until_stopped
     from hilgw.clock import Clock
     from hilgw.commissioning.prover import Prover
@@ -54,7 +55,9 @@ def prove(
             prover.interrupt()
         results.append(await run)
 
-    run_until_stopped(work())
+    with spooled_output():
+        console = sys.stderr if as_json else sys.stdout
+        run_until_stopped(work())
     if not results:
         raise CommandError("it was interrupted, and nothing was written")
     [(proof, emulated)] = results

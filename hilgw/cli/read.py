@@ -2,13 +2,14 @@
 
 import sys
 import time
-from contextlib import aclosing
+from contextlib import aclosing, nullcontext
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hilgw.cli.arguments import SiteArgument, StateOption, open_site, state_folder
 from hilgw.cli.output import JsonFlag, print_json
+from hilgw.cli.spool import end_if_unread, spooled_output
 from hilgw.cli.text import exact, table
 
 if TYPE_CHECKING:
@@ -34,12 +35,13 @@ def read(
     from hilgw.cli.stopping import run_until_stopped
     from hilgw.runtime.emulation import trusting_emulator
 
-    frames = sys.stderr if as_json else sys.stdout
     loaded = asyncio.run(trusting_emulator(open_site(site), state_folder(site, state)))
-    reader = SiteReader(loaded, frames if trace else None)
-    if watch:
-        run_until_stopped(_watch(reader, as_json))
-        return
+    with spooled_output() if watch else nullcontext():
+        frames = sys.stderr if as_json else sys.stdout
+        reader = SiteReader(loaded, frames if trace else None)
+        if watch:
+            run_until_stopped(_watch(reader, as_json))
+            return
     scan = asyncio.run(_once(reader))
     if as_json:
         print_json(scan)
@@ -73,6 +75,7 @@ async def _watch(reader: "SiteReader", as_json: bool) -> None:
                         print(line, flush=True)
                 shown = set(rows)
             await asyncio.sleep(_INTERVAL)
+            end_if_unread()
 
 
 def _rows(scan: "Scan") -> list[tuple[str, ...]]:

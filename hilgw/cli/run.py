@@ -45,7 +45,6 @@ def run(
 async def _run(
     site: Path, state: Path, emulate: bool, listen: str | None, as_json: bool, structured: bool
 ) -> None:
-    import asyncio
     import logging
 
     from hilgw.cli.service import running
@@ -56,11 +55,9 @@ async def _run(
             kind = "against the emulator" if service.emulated else "live"
             line = f"{name} is running {kind}, with its API at {service.url}"
             if as_json:
-                await asyncio.to_thread(
-                    print_json, {"url": service.url, "emulated": service.emulated}
-                )
+                print_json({"url": service.url, "emulated": service.emulated})
             elif structured:  # a supervisor joins the two streams
                 logging.getLogger(__name__).info("%s", line)
             else:
-                await asyncio.to_thread(print, f"{line}. Ctrl-C stops it.", flush=True)
+                print(f"{line}. Ctrl-C stops it.", flush=True)
             await service.wait()

@@ -6,6 +6,7 @@ import shutil
 import sys
 from typing import TYPE_CHECKING
 
+from hilgw.cli.spool import end_if_unread
 from hilgw.cli.text import printable, rounded
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 async def show_status(gateway: "Gateway") -> None:
     """A line for each loop: rewritten on a terminal, and else repeated at intervals and changes.
 
-    Printing is left to a thread, since a terminal that is paused would otherwise stop the scan.
+    The output must be spooled, since a terminal that is paused would otherwise stop the scan.
     """
     terminal = sys.stdout.isatty()
     shown, shown_at = None, -math.inf
@@ -33,11 +34,12 @@ async def show_status(gateway: "Gateway") -> None:
                 width = shutil.get_terminal_size().columns - 1
                 back = f"\x1b[{len(lines) - 1}A" if shown and len(lines) > 1 else ""
                 text, shown = "\n".join(f"\r{line:{width}.{width}}" for line in lines), states
-                await asyncio.to_thread(print, back + text, end="", flush=True)
+                print(back + text, end="", flush=True)
             elif states != shown or now - shown_at >= _REPEAT:
                 shown, shown_at = states, now
-                await asyncio.to_thread(print, "\n".join(lines), flush=True)
+                print("\n".join(lines), flush=True)
             await asyncio.sleep(_REFRESH)
+            end_if_unread()
     finally:
         if terminal:
             print()

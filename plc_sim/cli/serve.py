@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hilgw.cli.output import CommandError, JsonFlag, print_json, warn
+from hilgw.cli.spool import spooled_output
 from hilgw.collector import collections_paused
 from hilgw.links.endpoint import Endpoint
 from hilgw.problems import InputError
@@ -52,12 +53,15 @@ def serve(
         raise InputError("give --io-only or --io-client, not both")
     if io and not (io_only or io_client):
         raise InputError("--io needs --io-only or --io-client")
-    logging.basicConfig(format="%(message)s")
     if attached:
         threading.Thread(target=_end_with_parent, daemon=True).start()
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores it for `serve &`
-    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as starting:
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        spooled_output(),
+        _interruptible(),
+        contextlib.ExitStack() as starting,
+    ):
+        logging.basicConfig(format="%(message)s")
         starting.enter_context(collections_paused())
         from hilgw.clock import Clock
         from hilgw.site.loader import load_site
@@ -75,6 +79,17 @@ def serve(
         folder = state or loaded.folder / "state"
         folder = io_folder(folder) if io_only else folder
         asyncio.run(_serve(emulator, folder, host, free_ports, as_json, starting.close))
+
+
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """SIGTERM counts as Ctrl-C. Afterwards it ends the process, even in a write that is blocked."""
+    terminate = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores it for `serve &`
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, terminate)
 
 
 def _endpoint(url: str | None, plcs: int) -> Endpoint | None:
