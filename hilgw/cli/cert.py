@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +11,7 @@ import typer
 from hilgw.cli.arguments import SiteArgument, StateOption, site_file, state_folder
 from hilgw.cli.output import CommandError, JsonFlag, new_app, print_json, warn
 from hilgw.cli.text import printable, table
+from hilgw.files.ownership import is_root, shut_out
 from hilgw.problems import InputError
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ def make(
 
     with _opened(site) as bare:
         own, is_new = store.make(bare, host or (), days)
+    _check_own_key(bare, site, is_new=is_new)
     advice = "Give this file to each PLC and SCADA to trust. The key beside it stays here."
     if not is_new:
         advice = "The gateway already has this certificate. `hilgw cert renew` replaces it."
@@ -53,7 +55,8 @@ def show(site: SiteArgument, as_json: JsonFlag = False) -> None:
     with _opened(site) as bare:
         folder = bare.certificates
         path = certificates.own_path(folder)
-        own = _record(certificates.read_certificate(path), path) if path.parent.exists() else None
+        has_own = certificates.has_identity(folder)
+        own = _record(certificates.read_certificate(path), path) if has_own else None
     peers = {
         kind: [
             {"peer": pins.peer_name(place.name)} | _record(held, file)
@@ -142,8 +145,24 @@ def renew(
 
     with _opened(site) as bare:
         own, kept = store.renew(bare, host or (), days)
+    _check_own_key(bare, site, is_new=True)
     advice = "Give this file to each PLC and SCADA to trust, then restart the gateway."
     _report(_record(own, own.path) | {"previous": kept and str(kept)}, advice, as_json)
+
+
+def check_key_owner(key: Path, folders: Iterable[Path], *, is_new: bool) -> None:
+    """Root is told as an error, since it most likely made the key for the owner of the folder."""
+    if cause := shut_out(key, folders):
+        if is_new and is_root():
+            raise CommandError(f"the key is made, but {cause}")
+        warn([cause])
+
+
+def _check_own_key(bare: "BareSite", site: Path, *, is_new: bool) -> None:
+    from hilgw.links.certificates import own_key
+
+    folders = bare.certificates, site_file(site).parent
+    check_key_owner(own_key(bare.certificates), folders, is_new=is_new)
 
 
 @contextlib.contextmanager

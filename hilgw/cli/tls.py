@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from hilgw.cli.arguments import SiteArgument, site_file
+from hilgw.cli.cert import check_key_owner
 from hilgw.cli.output import CommandError, JsonFlag, print_json
 from hilgw.cli.text import table
 from hilgw.problems import InputError
@@ -55,6 +56,8 @@ def tls(
         save_tls(identity, certificate, key)
     except CertificateError as error:
         raise CommandError(str(error)) from None
+    above = [folder for folder in key.parents[1:] if folder.is_relative_to(file.path.parent)]
+    check_key_owner(key, [key.parent, *above], is_new=True)
 
     names = names_in(identity)
     record = {

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from hilgw.commissioning.bare_site import BareSite
+from hilgw.files.ownership import replace_file
 from hilgw.links import certificates, pins
 from hilgw.links.certificates import Certificate, CertificateError, Identity
 from hilgw.links.endpoint import Protocol
@@ -69,14 +70,13 @@ def trust(site: BareSite, peer: str, held: Certificate, now: float) -> Path:
         raise CertificateError(f"that certificate {held.out_of_date(now)}; renew it on the device")
     path = site.certificates / "trusted" / peer / f"{held.fingerprint}.der"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(held.certificate)
+        replace_file(path, held.certificate, 0o644)
         (site.certificates / "rejected" / peer / path.name).unlink(missing_ok=True)
         for other, pin in list(pins.stored(path.parent)):
             if now > pin.expiry.timestamp():
                 other.unlink()
     except OSError as error:
-        raise CertificateError(f"cannot write {error.filename}: {error.strerror}") from None
+        raise CertificateError(f"cannot write {path}: {error.strerror}") from None
     return path
 
 
@@ -98,7 +98,7 @@ def make(site: BareSite, hosts: Iterable[str], days: int) -> tuple[Identity, boo
     """The gateway's identity, and whether it is new. One that exists is left alone."""
     place = certificates.own_path(site.certificates).parent
     names = _hosts(site, hosts)
-    if is_new := not place.exists():
+    if is_new := not certificates.has_identity(site.certificates):
         certificates.save_identity(certificates.new_identity(hosts=names, days=days), place)
     return certificates.own_identity(site.certificates), is_new
 
@@ -106,7 +106,7 @@ def make(site: BareSite, hosts: Iterable[str], days: int) -> tuple[Identity, boo
 def renew(site: BareSite, hosts: Iterable[str], days: int) -> tuple[Identity, Path | None]:
     """A new key under the same URI and names, and the folder in which the old one is kept."""
     own = certificates.own_path(site.certificates)
-    if not own.parent.exists():
+    if not certificates.has_identity(site.certificates):
         return make(site, hosts, days)[0], None
     uri, names = "", _hosts(site, hosts)
     with contextlib.suppress(CertificateError):  # A damaged one is replaced all the same.

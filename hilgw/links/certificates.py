@@ -26,6 +26,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from hilgw.files.ownership import inherit_owner, make_folder, replace_file, why_unreadable
+
 WARNING_DAYS = 30
 LIFE_DAYS = 5 * 365
 
@@ -37,6 +39,10 @@ _making = threading.Lock()
 
 class CertificateError(Exception):
     """A certificate or a key cannot be used. The message says what to do."""
+
+
+class UnreadableError(CertificateError):
+    """The system will not let a file be read. It may be sound, so nothing should replace it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,6 +146,18 @@ def own_path(folder: Path) -> Path:
     return folder / "own" / "certificate.der"
 
 
+def own_key(folder: Path) -> Path:
+    return own_path(folder).with_name("key.pem")
+
+
+def has_identity(folder: Path) -> bool:
+    """Sound or not. Raises UnreadableError."""
+    try:
+        return own_path(folder).parent.exists()
+    except OSError as error:
+        raise UnreadableError(why_unreadable(own_path(folder), error)) from None
+
+
 def own_identity(folder: Path | None) -> Identity:
     """Made on first use. With no folder, one that lasts as long as the process.
 
@@ -149,10 +167,12 @@ def own_identity(folder: Path | None) -> Identity:
     with _making:
         if folder is None:
             return _throw_away()
-        if not own_path(folder).parent.exists():
+        if not has_identity(folder):
             save_identity(new_identity(), own_path(folder).parent)
     try:
-        return read_identity(own_path(folder), own_path(folder).with_name("key.pem"))
+        return read_identity(own_path(folder), own_key(folder))
+    except UnreadableError:
+        raise
     except CertificateError as error:
         raise CertificateError(f"{error}; restore it, or run: {command(folder, 'renew')}") from None
 
@@ -215,11 +235,12 @@ def save_identity(identity: Identity, place: Path) -> None:
     )
     draft = None
     try:
-        place.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(place.parent)
         draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=place.parent))
-        _write(draft / "key.pem", pem, 0o600)
-        _write(draft / "certificate.der", identity.certificate, 0o644)
         draft.chmod(0o755)
+        inherit_owner(draft)
+        replace_file(draft / "key.pem", pem, 0o600)
+        replace_file(draft / "certificate.der", identity.certificate, 0o644)
         draft.rename(place)
     except OSError as error:
         if draft is not None:
@@ -288,12 +309,7 @@ def _read(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             return file.read(_LARGEST_FILE)
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
+        raise CertificateError(why_unreadable(path, error)) from None
     except OSError as error:
-        raise CertificateError(f"cannot read {path}: {error.strerror}") from None
-
-
-def _write(path: Path, data: bytes, mode: int) -> None:
-    with open(path, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
+        raise UnreadableError(why_unreadable(path, error)) from None

@@ -10,9 +10,11 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from hilgw.files.ownership import inherit_owner, make_folder, why_unreadable
 from hilgw.links.certificates import (
     Certificate,
     CertificateError,
+    UnreadableError,
     command,
     expiry_warning,
     own_path,
@@ -37,6 +39,23 @@ def stored(place: Path) -> Iterator[tuple[Path, Certificate]]:
                 yield path, read_certificate(path)
 
 
+def unreadable(place: Path) -> str:
+    """Why one folder, or a file in it, is closed to this process; or nothing."""
+    try:
+        for path in sorted(place.iterdir()):
+            try:
+                read_certificate(path)
+            except UnreadableError as error:
+                return str(error)
+            except CertificateError:
+                continue
+    except PermissionError as error:
+        return why_unreadable(place, error)
+    except OSError:
+        pass
+    return ""
+
+
 def peer_name(peer: str) -> str:
     """As `hilgw cert` takes it."""
     return peer if peer == "plc.scada" else peer.removeprefix("plc.")
@@ -54,6 +73,8 @@ def check_peer(security: Security, der: bytes, now: float) -> None:
         if security.folder is None:
             raise UntrustedError(f"{about} is not the one that was expected")
         _keep_rejected(security.folder / "rejected" / security.peer, shown)
+        if why := unreadable(security.folder / "trusted" / security.peer):
+            raise UntrustedError(f"{about} is not among those that could be read: {why}")
         raise UntrustedError(
             f"{about} is not trusted; if the device itself shows the same fingerprint, run: "
             + command(security.folder, "trust", name, "--fingerprint", shown.fingerprint)
@@ -95,8 +116,9 @@ def _keep_rejected(place: Path, shown: Certificate) -> None:
     with contextlib.suppress(OSError):  # A full disk must not hide the real cause.
         path = place / f"{shown.fingerprint}.der"
         if not path.exists():
-            place.mkdir(parents=True, exist_ok=True)
+            make_folder(place)
             others = sorted(place.glob("*.der"), key=lambda other: -other.stat().st_mtime_ns)
             for old in others[MOST_REJECTED - 1 :]:
                 old.unlink()
             path.write_bytes(shown.certificate)
+            inherit_owner(path)

@@ -1,14 +1,13 @@
 """TLS for the API: a certificate and key in PEM. Everything here reads or writes files."""
 
-import os
 import ssl
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 
+from hilgw.files.ownership import replace_file, why_unreadable
 from hilgw.links.certificates import (
     Certificate,
     CertificateError,
@@ -91,15 +90,7 @@ def save_tls(identity: Identity, certificate: Path, key: Path) -> None:
 
 def _replace(path: Path, data: bytes, mode: int) -> None:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".draft-", dir=path.parent) as folder:
-            draft = Path(folder, path.name)
-            with draft.open("xb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.chmod(mode)
-            draft.replace(path)
+        replace_file(path, data, mode)
     except OSError as error:
         raise CertificateError(f"cannot write {path}: {error.strerror}") from None
 
@@ -111,7 +102,7 @@ def _diagnosis(certificate: Path, key: Path, refusal: OSError) -> CertificateErr
         if b"-----BEGIN CERTIFICATE-----" not in certificate.read_bytes():
             return CertificateError(f"{certificate} is in DER; save it as PEM (Base-64)")
     except OSError as error:
-        return CertificateError(f"cannot read {certificate}: {error.strerror}")
+        return CertificateError(why_unreadable(certificate, error))
     if reason.endswith(("TOO_SMALL", "TOO_WEAK")):
         return CertificateError(f"{certificate} is too weak; use RSA 2048 and SHA-256, or better")
     if reason in ("KEY_VALUES_MISMATCH", "KEY_TYPE_MISMATCH", "NO_CERTIFICATE_ASSIGNED"):
@@ -119,7 +110,7 @@ def _diagnosis(certificate: Path, key: Path, refusal: OSError) -> CertificateErr
     try:
         serialization.load_pem_private_key(key.read_bytes(), None)
     except OSError as error:
-        return PrivateKeyError(f"cannot read {key}: {error.strerror}")
+        return PrivateKeyError(why_unreadable(key, error))
     except TypeError:
         return PrivateKeyError(f"{key} is locked with a pass phrase; save it without")
     except (ValueError, UnsupportedAlgorithm):
