@@ -1,21 +1,28 @@
 """Link time: the clock behind scans, timeouts and watchdogs. The rig swaps in a virtual one."""
 
 import asyncio
+import sys
 import threading
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterable
 from concurrent.futures import Future
 from contextlib import AbstractAsyncContextManager
+from functools import partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+if sys.platform == "linux":  # Its monotonic clock stands still while a laptop sleeps.
+    _uptime = partial(time.clock_gettime, time.CLOCK_BOOTTIME)
+else:
+    _uptime = time.monotonic
 
 
 class Clock:
     """The machine's monotonic clock, with everything that waits on it."""
 
     def now(self) -> float:
-        return time.monotonic()
+        return _uptime()
 
     def utc(self) -> float:
         """Seconds since 1970, for records and the time of day. It may jump: time nothing by it."""
@@ -50,11 +57,26 @@ class Clock:
         """Do several things, none of which need wait for another."""
         await asyncio.gather(*works)
 
-    def submit(self, work: Callable[[], T]) -> Future[T]:
-        """Run slow work in a thread of its own, so that work which hangs holds up nothing else."""
+    def submit(self, work: Callable[[], T], *, brief: bool = False) -> Future[T]:
+        """Run slow work in a thread of its own, so that work which hangs holds up nothing else.
+
+        `brief` work is expected to take no time worth counting, so a virtual clock does it at once.
+        """
         future: Future[T] = Future()
         threading.Thread(target=fulfil, args=(future, work), daemon=True).start()
         return future
+
+    async def wait_for_work(self, work: Iterable[Future[Any]], seconds: float) -> None:
+        """Wait until brief work is done, but for at most that long."""
+        await asyncio.wait([asyncio.wrap_future(future) for future in work], timeout=seconds)
+
+
+def is_ending(error: BaseException) -> bool:
+    """Whether an exception tells the running task to end, and is no fault of the code in it."""
+    if isinstance(error, asyncio.CancelledError):
+        task = asyncio.current_task()
+        return task is None or task.cancelling() > 0
+    return isinstance(error, GeneratorExit | KeyboardInterrupt)
 
 
 def fulfil(future: Future[T], work: Callable[[], T]) -> Future[T]:

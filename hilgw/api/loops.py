@@ -1,7 +1,6 @@
 """The loops: what they are doing, and what operators ask of them."""
 
 import asyncio
-import copy
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Request
@@ -13,6 +12,7 @@ from hilgw.api.requests import absent, describe_body, read_body
 from hilgw.api.storing import until_stored
 from hilgw.controllers.base import Forecast
 from hilgw.runtime.gateway import Gateway
+from hilgw.runtime.hosting.host import ControllerError
 from hilgw.runtime.loop import RunningLoop
 from hilgw.runtime.loop_view import LoopView, view_loop
 from hilgw.settings import Number, Settings
@@ -95,9 +95,11 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
         async with forecasting:
             if cause := _why_no_state(running):
                 raise HTTPException(409, f"loop {loop!r} has no state to forecast from: {cause}")
-            state = copy.deepcopy(running.stepper.snapshot)
-            parameters = running.configuration.parameters
-            return Json(await asyncio.to_thread(controller.forecast, parameters, state, question))
+            host, state = running.stepper.host, running.stepper.snapshot
+            try:
+                return Json(await host.forecast(running.configuration, state, question))
+            except ControllerError as error:
+                raise HTTPException(409, f"loop {loop!r} made no forecast: {error}") from None
 
     return router
 

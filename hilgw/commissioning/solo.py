@@ -4,14 +4,12 @@ import random
 from dataclasses import replace
 
 from hilgw.clock import Clock
+from hilgw.controllers.invoke import StartError
 from hilgw.problems import InputError
 from hilgw.runtime.claim import Claim
 from hilgw.runtime.connection import Connection, LinkFactory
-from hilgw.runtime.loop import RunningLoop
 from hilgw.runtime.overrides import Configuration
 from hilgw.runtime.scanner import Scanner
-from hilgw.runtime.stepper import Stepper
-from hilgw.runtime.wiring import Wiring
 from hilgw.site.model import Loop, Site
 from hilgw.site.schema import Mode
 from hilgw.site.signals import COUNTER_MAX, HANDOVER
@@ -33,29 +31,21 @@ class Solo:
                 "prove its watchdog, put the loop in manual, pull the cable and watch the PLC"
             )
         spec = replace(spec, mode=Mode.MANUAL, resume_automatically=False)
-        try:
-            controller = spec.controller(spec.parameters)
-        except Exception as error:
-            cause = f"the controller of loop {spec.name!r} failed to start: {error!r}"
-            raise InputError(cause) from error
-        self.plc = plc = site.plcs[spec.plc]
+        self.plc = site.plcs[spec.plc]
         self._clock = clock
-        self._connection = connection = Connection(site, plc, clock, link_factory)
-        self._loop = RunningLoop(
-            Configuration.from_file(spec),
-            plc,
-            Wiring(spec, connection.image, connection.guard, plc.stale),
-            Stepper(controller, spec.roles, spec.deadline, clock),
-            random.randint(1, COUNTER_MAX),
-            on_change=lambda *_: None,
-        )
+        self._connection = Connection(site, self.plc, clock, link_factory)
+        self._scanner = Scanner(self._connection, clock, after_scan=lambda: None)
+        try:
+            self._loop = self._scanner.add_loop(
+                Configuration.from_file(spec), {}, random.randint(1, COUNTER_MAX), lambda *_: None
+            )
+        except StartError as error:
+            cause = f"the controller of loop {spec.name!r} failed to start: {error}"
+            raise InputError(cause) from error
         assert self._loop.claim
         self._claim: Claim = self._loop.claim
         self._wiring = self._loop.wiring
         self.handover = self._loop.handover
-        self.handover.set_mode(Mode.MANUAL)
-        self._scanner = Scanner(connection, clock, after_scan=lambda: None)
-        self._scanner.loops.append(self._loop)
 
     @property
     def has_written(self) -> bool:
@@ -70,6 +60,7 @@ class Solo:
         await self._connection.link.connect()
 
     async def close(self) -> None:
+        self._loop.stepper.host.close()
         await self._connection.link.close()
 
     async def scan(self) -> None:
@@ -118,6 +109,6 @@ class Solo:
 
     async def _write(self, role: str, value: float) -> None:
         write = self._wiring.write(role, value)
-        self._loop.sent(role, write, self._clock.now(), confirmed=False)
+        self._loop.outbox.sent(role, write, self._clock.now(), confirmed=False)
         await self._connection.link.write(write.index, write.raw)
-        self._loop.sent(role, write, self._clock.now(), confirmed=True)
+        self._loop.outbox.sent(role, write, self._clock.now(), confirmed=True)

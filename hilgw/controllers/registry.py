@@ -13,13 +13,20 @@ def installed() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group="hilgw.controllers")}
 
 
+@cache
+def is_foreign(name: str) -> bool:
+    """Whether a controller was installed by another package than hilgw."""
+    entry = installed().get(name)
+    return entry is not None and (entry.dist is None or entry.dist.name != "hilgw")
+
+
 def find_controller(name: str) -> type[Controller[Any]]:
     """Raises LookupError with the cause."""
     if name not in installed():
         raise LookupError(f"no controller {name!r} is installed{suggest(name, installed())}")
     try:
         found = installed()[name].load()
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise LookupError(f"controller {name!r} failed to load: {error!r}") from error
     if not (isinstance(found, type) and issubclass(found, Controller)):
         raise LookupError(f"{installed()[name].value} is not a subclass of Controller")

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from hilgw.controllers.base import Decision, Outcome, Step
 from hilgw.runtime.cadence import Cadence
 from hilgw.runtime.commands import CommandChannel
+from hilgw.runtime.hosting.host import ControllerError
 from hilgw.runtime.overrides import Configuration
-from hilgw.runtime.stepper import ControllerError, Stepper
+from hilgw.runtime.stepper import Stepper, VoidCallError
 from hilgw.runtime.wiring import Wiring
 from hilgw.settings import format_duration
 from hilgw.site.model import Loop
@@ -50,7 +51,8 @@ class Caller:
     def due(self, inputs: Mapping[str, float], slack: float, *, acts: bool) -> bool:
         woken = any(inputs.get(role) != value for role, value in self._waking.items())
         news = acts and (woken or self.commands.outcome != self._told)
-        return not self._stepper.busy and (news or self.cadence.due(slack))
+        free = not (self._stepper.busy or self._stepper.outage)
+        return free and (news or self.cadence.due(slack))
 
     def call(
         self,
@@ -76,12 +78,15 @@ class Caller:
         self._waking = {role: inputs.get(role) for role in self._waking}
         tracks = self.cadence.call(acts=acts)
         self.latest = Call(step, tracks, acts)
-        self._stepper.start(step, configuration.parameters, now, track=tracks, act=acts)
+        self._stepper.start(step, configuration, now, track=tracks, act=acts)
 
     def collect(self, mode: Mode, now: float) -> Decision | None:
         """A decision that has just come, and that may be acted on."""
         try:
-            decision = self._stepper.collect()
+            decision = self._stepper.collect(now)
+        except VoidCallError:
+            self.interrupt()
+            return None
         except ControllerError as error:
             self.decision, self.cadence.unbroken = None, False
             if mode is Mode.AUTO:
@@ -93,31 +98,23 @@ class Caller:
             if self.commands.waiting:
                 self._fail("the controller gave a command before the last was answered")
                 return None
-            self.commands.issue(decision.command, now)
+            self.commands.issue(decision.command)
             self._told = self.commands.outcome
         self.decision = decision
         return decision
 
-    def follow_commands(self, now: float) -> None:
+    def follow_commands(self, now: float, *, in_doubt: bool) -> None:
+        """`in_doubt`: a write that got no reply may still arrive."""
         if not self._loop.roles.commands:
             return
-        boot, number, status = (self._wiring.read(role, now) for role in _ACKNOWLEDGEMENT)
+        commands, read = self.commands, self._wiring.read
+        boot, number, status = (read(role, now) for role in _ACKNOWLEDGEMENT)
         if boot is not None and number is not None and status is not None:
-            self.commands.observe(boot, number, status)
-        if self.commands.overdue(now):
+            commands.observe(boot, number, status)
+        commands.pass_time(now, counts=not in_doubt)
+        if not in_doubt and commands.was_lost(read("command_number", now)):
+            commands.abandon()
+            self.interrupt()
+        elif commands.overdue:
             within = format_duration(self._loop.hold)
             self._fail(f"the PLC did not answer a command within {within}")
-
-    def unsent_command(self, now: float) -> dict[str, float]:
-        """Its values by role, in the order of writing. Empty if there is none."""
-        command, roles = self.commands.unsent, self._loop.roles
-        if command is None:
-            return {}
-        arguments = {role.name: command.arguments.get(role.name, 0.0) for role in roles.arguments}
-        return {
-            # This scan has read them all, and the last command's were answered before it.
-            **{r: value for r, value in arguments.items() if self._wiring.read(r, now) != value},
-            "command": roles.commands.index(command.name) + 1,
-            "command_boot": self.commands.boot,
-            "command_number": self.commands.number,
-        }

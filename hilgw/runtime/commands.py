@@ -15,17 +15,22 @@ class CommandChannel:
         self.number = 0
         self.boot = 0.0
         self._patience = patience
-        self._issued_at = 0.0
+        self._waited = self._now = 0.0
+        self._unconfirmed = False
         self._reading: tuple[float, float, float] | None = None
 
     @property
     def waiting(self) -> bool:
         return self.outcome is not None and self.outcome.status is CommandStatus.SENT
 
-    def issue(self, command: Command, now: float) -> None:
+    @property
+    def overdue(self) -> bool:
+        return self.waiting and self._waited >= self._patience - 1e-9
+
+    def issue(self, command: Command) -> None:
         assert self._reading is not None
         self.boot, acknowledged, _ = self._reading
-        self.number, self.unsent, self._issued_at = next_count(acknowledged), command, now
+        self.number, self.unsent, self._waited = next_count(acknowledged), command, 0.0
         self.outcome = Outcome(command, CommandStatus.SENT)
 
     def observe(self, boot: float, number: float, status: float) -> None:
@@ -39,8 +44,27 @@ class CommandChannel:
         elif steady and number == self.number and status in _ANSWERS and not self.unsent:
             self.outcome = Outcome(self.outcome.command, _ANSWERS[status])
 
-    def overdue(self, now: float) -> bool:
-        return self.waiting and now - self._issued_at >= self._patience
+    def pass_time(self, now: float, *, counts: bool) -> None:
+        self._waited += (now - self._now) * counts
+        self._now = now
+
+    def number_sent(self, *, confirmed: bool) -> None:
+        self.unsent, self._unconfirmed = None, not confirmed
+
+    def number_turned_away(self) -> None:
+        """The PLC says that it did not take the number, so to send that is no repetition."""
+        if self.outcome and self.waiting:
+            self.unsent = self.outcome.command
+
+    def was_lost(self, number: float | None) -> bool:
+        """Whether the PLC lacks a number whose write got no reply. `number` is what it holds."""
+        sent = self.waiting and not self.unsent
+        return sent and self._unconfirmed and number not in (None, self.number)
+
+    def withdraw(self) -> None:
+        """Give up a command that has not been sent."""
+        if self.unsent:
+            self.abandon()
 
     def abandon(self) -> None:
         """Stop waiting for the answer."""

@@ -50,6 +50,8 @@ class Conditions:
         alarm(source, "waiting", _MEDIUM, waiting)
         on = handover.mode is not _OFF
         alarm(source, "controller", _MEDIUM, loop.stepper.fault if on else "")
+        flickers = loop.flicker.cause if on and not loop.flicker.has_own_alarm else ""
+        alarm(source, "flicker", _MEDIUM, flickers and f"a signal keeps going bad: {flickers}")
         for role, failure in loop.inputs.alarms.items():
             alarm(source, f"check.{role}", _MEDIUM, failure if on else "")
         for flag in loop.spec.roles.inputs:

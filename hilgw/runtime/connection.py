@@ -1,10 +1,19 @@
 """A PLC's link with its process image: what the scan and the one-off commands have in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager
 from functools import partial
 
 from hilgw.clock import Clock
-from hilgw.links.base import Deadline, Link, LinkError, NoReplyError, Readings, RefusedError
+from hilgw.links.base import (
+    Deadline,
+    Link,
+    LinkError,
+    NoReplyError,
+    Readings,
+    RefusedError,
+    WithdrawnError,
+)
 from hilgw.links.endpoint import Endpoint, Protocol
 from hilgw.links.factory import open_link
 from hilgw.links.served import ServedLink
@@ -57,7 +66,8 @@ class Connection:
         self, site: Site, plc: Plc, clock: Clock, link_factory: LinkFactory = network_link
     ) -> None:
         self.plc = plc
-        self.link = link_factory(plc, lambda: clock.timeout(plc.timeout))
+        self._wanted: Callable[[], bool] | None = None
+        self.link = link_factory(plc, self._open_exchange)
         if isinstance(self.link, ServedLink):
             self.link.agree(terms_for(site, plc, clock))
         self.image = ProcessImage(plc.tags, plc.stale)
@@ -71,6 +81,17 @@ class Connection:
         await self.link.read(self._readings)
         self.image.update(self._readings, began)
         return began
+
+    async def send(self, writes: Sequence[Write], wanted: Callable[[], bool]) -> None:
+        """One request. Raises LinkError, or WithdrawnError if at its turn it is not `wanted`."""
+        self._wanted = wanted
+        try:
+            if len(writes) == 1:
+                await self.link.write(writes[0].index, writes[0].raw)
+            else:
+                await self.link.write_group({write.index: write.raw for write in writes})
+        finally:
+            self._wanted = None
 
     async def write_and_verify(self, write: Write) -> bool | int | float:
         """Send once, read back, and return the value. Raises WriteFailedError."""
@@ -98,3 +119,8 @@ class Connection:
                 f"{present(tag, raw)}; the PLC's program may have changed it"
             )
         return present(tag, raw)
+
+    def _open_exchange(self) -> AbstractAsyncContextManager[object]:
+        if self._wanted and not self._wanted():
+            raise WithdrawnError
+        return self._clock.timeout(self.plc.timeout)

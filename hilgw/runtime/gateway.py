@@ -1,6 +1,7 @@
 """The gateway: a scanner for each PLC, the loops, and what operators can ask of them."""
 
 import asyncio
+import logging
 import random
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
@@ -8,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from hilgw.clock import Clock, cancel
+from hilgw.controllers.invoke import StartError
 from hilgw.problems import InputError, Problem
 from hilgw.runtime.conditions import Conditions
 from hilgw.runtime.connection import Connection, LinkFactory, WriteFailedError, network_links
@@ -17,13 +19,13 @@ from hilgw.runtime.loop import RunningLoop
 from hilgw.runtime.overrides import Configuration
 from hilgw.runtime.scanner import Scanner
 from hilgw.runtime.states import State
-from hilgw.runtime.stepper import Stepper
-from hilgw.runtime.wiring import Wiring
 from hilgw.site.model import Loop, Site
 from hilgw.site.schema import Mode
 from hilgw.site.signals import COUNTER_MAX
 from hilgw.store.database import Database
 from hilgw.store.events import Event
+
+log = logging.getLogger(__name__)
 
 #: Seconds between saves of the controllers' snapshots.
 _SAVE_EVERY = 60.0
@@ -69,6 +71,8 @@ class Gateway:
     def start(self) -> None:
         spawn = self.clock.spawn
         self._tasks = [spawn(s.run(), f"scan {name}") for name, s in self.scanners.items()]
+        for name, task in zip(self.scanners, self._tasks, strict=True):
+            task.add_done_callback(partial(self._scan_ended, name))
         self._tasks.append(spawn(self._keep_saving(), "save"))
 
     async def halt(self) -> None:
@@ -82,8 +86,15 @@ class Gateway:
             await self.halt()
         finally:
             await self.clock.together(*(scanner.finish() for scanner in self.scanners.values()))
+            self.close_controllers()
             self._keeper.save_changed(self.loops.values())
             self.journal.record("gateway", self.site.name, "the gateway stopped")
+
+    def close_controllers(self) -> None:
+        """End their child processes."""
+        for scanner in self.scanners.values():
+            for loop in scanner.loops:
+                loop.stepper.host.close()
 
     def change(
         self,
@@ -150,50 +161,40 @@ class Gateway:
         return written
 
     def _set_up(self, spec: Loop) -> RunningLoop:
-        source, scanner = f"loop.{spec.name}", self.scanners[spec.plc]
-        stored = self._keeper.load(spec)
-        kept = stored if stored and stored.controller == spec.controller_name else None
-        configuration, ended = Configuration.from_file(spec).restored(
-            kept.overrides if kept else {}
-        )
-        for message in ended:
-            self.journal.record("change", source, message)
+        scanner, stored = self.scanners[spec.plc], self._keeper.load(spec)
 
-        def moved(state: State, reason: str) -> None:
-            self.journal.record("state", source, f"{state}: {reason}")
+        def record(kind: str, message: str) -> None:
+            self.journal.record(kind, f"loop.{spec.name}", message)
 
-        connection = scanner.connection
-        loop = RunningLoop(
-            configuration,
-            scanner.plc,
-            Wiring(spec, connection.image, connection.guard, scanner.plc.stale),
-            self._stepper(configuration, kept.snapshot if kept else {}),
-            self._random.randint(1, COUNTER_MAX),
-            moved,
-        )
-        loop.handover.set_mode(configuration.mode)
+        configuration, snapshot = Configuration.from_file(spec), {}
+        if not stored and (former := self._keeper.former_name(spec)):
+            name, stored = former
+            record("change", f"the operator's mode was taken over from loop {name!r}")
+        if stored:
+            configuration, ended = configuration.restored(stored.overrides, stored.controller)
+            snapshot = stored.snapshot if stored.controller == spec.controller_name else {}
+            for message in ended:
+                record("change", message)
+        try:
+            first_beat = self._random.randint(1, COUNTER_MAX)
+            loop = scanner.add_loop(configuration, snapshot, first_beat, record)
+        except StartError as error:
+            self.close_controllers()
+            message = f"the controller of loop {spec.name!r} failed to start: {error}"
+            raise InputError(Problem(message, self.site.source.path)) from error
         if stored and stored.engaged:
             loop.cut_off("the gateway restarted")
-        scanner.loops.append(loop)
         self._keeper.save(loop)
         return loop
 
-    def _stepper(self, configuration: Configuration, snapshot: dict[str, Any]) -> Stepper:
-        spec = configuration.loop
-        try:
-            controller = spec.controller(configuration.parameters)
-            if snapshot:
-                controller.restore(snapshot)
-        except Exception as error:
-            if snapshot:
-                message = f"the controller's stored state was set aside: {error!r}"
-                self.journal.record("change", f"loop.{spec.name}", message)
-                return self._stepper(configuration, {})
-            message = f"the controller of loop {spec.name!r} failed to start: {error!r}"
-            raise InputError(Problem(message, self.site.source.path)) from error
-        stepper = Stepper(controller, spec.roles, spec.deadline, self.clock)
-        stepper.snapshot = snapshot
-        return stepper
+    def _scan_ended(self, plc: str, task: asyncio.Task[None]) -> None:
+        """A scan bears any fault but one in its own recovery. Even that must not pass unseen."""
+        if task in self._tasks:
+            error = None if task.cancelled() else task.exception()
+            log.critical("plc.%s: the scan has stopped", plc, exc_info=error)
+            cause = "the scan has stopped after an internal error; restart the gateway"
+            self.scanners[plc].drop_link(cause)
+            self._conditions[plc].review(self.clock.now())
 
     def _review(self, plc: str) -> None:
         """Bring the alarms of a PLC and its loops up to date."""

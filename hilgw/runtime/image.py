@@ -1,16 +1,17 @@
 """The process image: the latest value, status and time of each tag of a PLC, as columns."""
 
 from collections.abc import Iterable
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hilgw.links.base import Readings
 from hilgw.tags.quality import Quality, Status
 from hilgw.tags.tag import DataType, Tag, TagTable
 
 #: numpy takes several times as long over a member of an enumeration as over a number.
-_UNCERTAIN = int(Status.UNCERTAIN)
+_UNCERTAIN, _BUSY = int(Status.UNCERTAIN), int(Status.BUSY)
 
 
 class TagView(TypedDict):
@@ -31,9 +32,25 @@ class ProcessImage:
         self._status = np.full(len(tags), Status.NOT_READ, np.uint8)
         self._time = np.full(len(tags), np.nan)
         self._detail: dict[int, str] = {}
+        #: The tags that keep an earlier value, because the device was too busy to give a new one.
+        self.missed: frozenset[int] = frozenset()
 
     def update(self, readings: Readings, time: float) -> None:
         """Take a whole scan, which began at `time`."""
+        self.missed = frozenset()
+        if _BUSY not in readings.status:
+            self._take(readings, time)
+            return
+        usable = (self._status <= _UNCERTAIN) & (time - self._time <= self._stale)
+        kept = np.flatnonzero(usable & (readings.status == _BUSY))
+        columns: tuple[NDArray[Any], ...] = (self.raw, self.value, self._status, self._time)
+        earlier = [column[kept] for column in columns]
+        self._take(readings, time)
+        for column, values in zip(columns, earlier, strict=True):
+            column[kept] = values
+        self.missed = frozenset(kept.tolist())
+
+    def _take(self, readings: Readings, time: float) -> None:
         self.raw[:], self._status[:] = readings.raw, readings.status
         self._detail = dict(readings.detail)
         with np.errstate(over="ignore", invalid="ignore"):

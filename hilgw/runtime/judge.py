@@ -1,6 +1,7 @@
 """Turns a scan's signals into reasons: to hold, not to ask for control, or to let go."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Callable, Collection, Mapping
 
 from hilgw.runtime.handover import Seen
 from hilgw.runtime.inputs import Inputs
@@ -14,10 +15,22 @@ from hilgw.site.signals import COMMANDS, HANDOVER, MAINTENANCE
 
 
 class Judge:
-    def __init__(self, loop: Loop, wiring: Wiring, inputs: Inputs, pulse: Pulse) -> None:
+    def __init__(
+        self,
+        loop: Loop,
+        stale: float,
+        wiring: Wiring,
+        inputs: Inputs,
+        pulse: Pulse,
+        objection: Callable[[Configuration, Mapping[str, float]], str],
+    ) -> None:
         #: Why the controller cannot be called, or nothing.
         self.impediment = ""
+        #: The same, apart from maintenance.
+        self.bad_signal = ""
         self._loop = loop
+        self._stale = stale
+        self._objection = objection
         self._wiring = wiring
         self._inputs = inputs
         self._pulse = pulse
@@ -25,6 +38,25 @@ class Judge:
         self._readbacks = [name for name in (*HANDOVER, *COMMANDS) if name in loop.signals]
         self._readbacks += wiring.active_roles.values()
         self._flags = [name for name in MAINTENANCE if name in loop.signals]
+        self._exchanged = frozenset(
+            binding.index
+            for role, binding in loop.signals.items()
+            if binding.written or role in self._readbacks
+        )
+        self._heartbeat = ["heartbeat"] if loop.supervised else []
+        self._seen_at = -math.inf
+
+    def is_blind(self, now: float, *, requesting: bool) -> bool:
+        """Whether the loop sits this scan out, as it would if the reply had not come.
+
+        It does so for `stale` at most: while the device is too busy to give a signal of the
+        handover, and while one is bad that would otherwise end control on the spot.
+        """
+        vital = self._readbacks if requesting else self._heartbeat
+        if self._wiring.missed(self._exchanged) or self._wiring.first_bad(vital, now):
+            return now - self._seen_at <= self._stale
+        self._seen_at = now
+        return False
 
     def see(
         self, configuration: Configuration, now: float, *, asks: bool, obstacle: str, failure: str
@@ -35,13 +67,15 @@ class Judge:
         bad_input = bad_readback or wiring.first_bad(self._flags, now)
         maintenance = overrun = ""
         if maintained_for is None:
-            bad_input = bad_input or self._inputs.first_bad(now) or self._objection(configuration)
+            bad_input = bad_input or self._inputs.first_bad(now)
+            if not bad_input and configuration.mode is not Mode.OFF:
+                bad_input = self._objection(configuration, self._inputs.values)
         else:
             maintenance = f"the PLC signals maintenance ({self._tag('maintenance')})"
             if maintained_for >= self._loop.maintenance_limit - 1e-6:
                 limit = format_duration(self._loop.maintenance_limit)
                 overrun = f"for {limit}, which is the limit, {maintenance}"
-        self.impediment = bad_input or maintenance
+        self.bad_signal, self.impediment = bad_input, bad_input or maintenance
         if configuration.mode is Mode.MANUAL:  # a sensor that is out is what manual is for
             bad_input, maintenance, overrun = bad_readback, "", ""
         return Seen(
@@ -76,12 +110,6 @@ class Judge:
         if "plc_heartbeat" in self._loop.signals and not self._pulse.alive:
             return "waiting to see the PLC's heartbeat move"
         return self._wiring.first_bad(self._limits, now) if asks else ""
-
-    def _objection(self, configuration: Configuration) -> str:
-        try:
-            return self._loop.controller.objection(configuration.parameters, self._inputs.values)
-        except Exception as error:
-            return f"the controller could not judge its inputs: {error!r}"
 
     def _tag(self, role: str) -> str:
         return self._loop.signals[role].tag.name

@@ -2,15 +2,23 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Future
+from functools import cached_property
 
 from hilgw.links.endpoint import is_loopback
 from hilgw.problems import InputError
 from hilgw.runtime.loop import RunningLoop
 from hilgw.runtime.overrides import Configuration
 from hilgw.site.model import Loop, Site
+from hilgw.site.schema import Mode
 from hilgw.store.backlog import Job
 from hilgw.store.database import Database, StoreError
-from hilgw.store.loop_state import LoopState, load_loop_state, save_loop_state, saving_loop_state
+from hilgw.store.loop_state import (
+    LoopState,
+    load_loop_state,
+    load_overridden,
+    save_loop_state,
+    saving_loop_state,
+)
 
 
 class Keeper:
@@ -26,6 +34,26 @@ class Keeper:
         except (StoreError, ValueError, TypeError) as error:
             message = f"the stored state of loop {spec.name!r} is damaged: {error}"
             raise InputError(message) from error
+
+    def former_name(self, spec: Loop) -> tuple[str, LoopState] | None:
+        """The name under which this loop last ran, if an operator had taken it out of auto then.
+
+        Of its state only that mode is given.
+        """
+        for name, loopback, state in self._orphans:
+            mode = state.overrides.get("mode", {})
+            same = loopback == self._on_loopback(spec) and mode.get("writes") == _written(spec)
+            if same and mode["value"] != Mode.AUTO:
+                return name, LoopState(state.controller, state.engaged, {"mode": mode})
+        return None
+
+    @cached_property
+    def _orphans(self) -> list[tuple[str, bool, LoopState]]:
+        try:
+            rows = load_overridden(self._database).result()
+        except (StoreError, ValueError, TypeError) as error:
+            raise InputError(f"the stored state of the loops is damaged: {error}") from error
+        return [row for row in rows if row[0] not in self._site.loops]
 
     def saving(self, loop: RunningLoop, configuration: Configuration) -> Job:
         """The job that stores a loop as it will be with this configuration."""
@@ -54,9 +82,13 @@ class Keeper:
 
 
 def _state(loop: RunningLoop, configuration: Configuration) -> LoopState:
-    return LoopState(
-        loop.spec.controller_name,
-        configuration.mode.engaged,
-        configuration.overrides(),
-        loop.stepper.snapshot,
-    )
+    overrides = configuration.overrides()
+    if "mode" in overrides:
+        overrides["mode"]["writes"] = _written(loop.spec)
+    engaged = configuration.mode.engaged
+    return LoopState(loop.spec.controller_name, engaged, overrides, loop.stepper.snapshot)
+
+
+def _written(spec: Loop) -> list[str]:
+    """What tells a loop from every other, whatever it is called."""
+    return [spec.plc, *sorted(str(b.tag.address) for b in spec.signals.values() if b.written)]

@@ -1,17 +1,18 @@
 """One running loop: each scan moves the handover, and settles whose outputs are written."""
 
+import math
 from collections.abc import Callable, Mapping
 
 from hilgw.controllers.base import Decision
-from hilgw.problems import InputError
 from hilgw.runtime.caller import Caller
 from hilgw.runtime.claim import Claim
-from hilgw.runtime.guard import Write
+from hilgw.runtime.flicker import Flicker
 from hilgw.runtime.handover import Handover
 from hilgw.runtime.inputs import Inputs
 from hilgw.runtime.judge import Judge
-from hilgw.runtime.liveness import Lead, Pulse
+from hilgw.runtime.liveness import Pulse
 from hilgw.runtime.manual import ManualOutputs
+from hilgw.runtime.outbox import Outbox
 from hilgw.runtime.overrides import Configuration
 from hilgw.runtime.states import State
 from hilgw.runtime.stepper import Stepper
@@ -30,8 +31,9 @@ class RunningLoop:
         wiring: Wiring,
         stepper: Stepper,
         first_beat: int,
-        on_change: Callable[[State, str], None],
+        record: Callable[[str, str], None],
     ) -> None:
+        """`record` is given the kind and the message of each event."""
         self.spec = spec = configuration.loop
         self.configuration = configuration
         self.wiring = wiring
@@ -40,21 +42,23 @@ class RunningLoop:
         self.claim = Claim(plc.watchdog, plc.stale, first_beat) if spec.supervised else None
         self.handover = Handover(self.claim, spec.hold, spec.resume_automatically, self._moved)
         self.inputs = Inputs(spec, wiring)
-        self.judge = Judge(spec, wiring, self.inputs, self.pulse)
+        self.judge = Judge(spec, plc.stale, wiring, self.inputs, self.pulse, stepper.objection)
+        self.flicker = Flicker()
         self.caller = Caller(spec, wiring, stepper, self.handover.fail)
-        self.manual = ManualOutputs(spec, wiring)
-        #: What is written, or in shadow proposed. Empty while there is nothing to go by.
-        self.outputs: dict[str, float] = {}
+        self.manual = ManualOutputs(spec, wiring, lambda message: record("change", message))
+        self.outbox = Outbox(spec, plc, wiring, self.handover, self.claim, self.caller.commands)
         #: Told of each new state, even one that does not outlast its scan.
         self.on_move: Callable[[State], None] | None = None
-        self._on_change = on_change
+        self._record = record
         self._limits = spec.limits
-        self._state = self.handover.state
+        self._patience = plc.patience
+        self._state = self._recorded = self.handover.state
         self._mode_is_new = False
-        self._scanned_at = 0.0
-        #: Where the PLC is the client: for the outputs, and for a command's arguments.
-        self._served = plc.device.listens
-        self._output_lead, self._command_lead = Lead(), Lead()
+
+    @property
+    def outputs(self) -> dict[str, float]:
+        """What is written, or in shadow proposed. Empty while there is nothing to go by."""
+        return self.outbox.outputs
 
     @property
     def decision(self) -> Decision | None:
@@ -62,149 +66,158 @@ class RunningLoop:
         return self.caller.decision
 
     def configure(self, configuration: Configuration, *, mode_given: bool) -> None:
-        """Setting a mode, even the present one, lets a released loop ask again."""
+        """Setting a mode, even the present one, lets a released loop ask again.
+
+        It also starts a controller again that has crashed or is overdue.
+        """
         if configuration.mode is not self.handover.mode:
             self._mode_is_new = True
+            self.outbox.revision += 1
             self.manual.forget()
             self.caller.interrupt()
+            self.caller.commands.withdraw()
+            if self.outbox.expiry < math.inf:
+                self._drop_decision({})
         self.configuration = configuration
         if mode_given:
+            self.manual.notice = ""
+            self._revive_controller()
             self.handover.set_mode(configuration.mode)
 
     def cut_off(self, cause: str) -> None:
         self.pulse.reset()
-        self._output_lead.serving(False)
         self.inputs.lose_link()
         self.handover.cut_off(cause)
         self.caller.interrupt()
-        self.outputs, self.judge.impediment = {}, cause
-
-    def wait_for_link(self, cause: str) -> None:
+        self.outbox.cut_off()
         self.judge.impediment = cause
+
+    def wait_for_link(self, cause: str, now: float) -> None:
+        self.judge.impediment = cause
+        self.manual.wait(now)
         if self.handover.mode.engaged and self.handover.state is State.TRACKING:
             self.handover.reason = cause
 
     def scan(self, now: float, elapsed: float, plant_time: float, slack: float) -> None:
         """Act on a fresh image. `elapsed` and `slack` are in plant time."""
-        self._scanned_at = now
+        outbox = self.outbox
         self.inputs.scan(now, elapsed)
-        for lead in (self._output_lead, self._command_lead) if self._served else ():
-            lead.observe(self.wiring.read("plc_heartbeat", now))
+        outbox.scan(now)
         # A step that fell due in maintenance would come the moment that the probe is back.
         self.caller.cadence.advance(elapsed, postpone=self.inputs.maintained_for is not None)
+        self._watch_controller(now)
+        outbox.blind = self.judge.is_blind(now, requesting=self._state is State.REQUESTING)
+        if outbox.blind:
+            return
         active = self._active(now)
+        if now > outbox.expiry:
+            self._drop_decision(active)
         self._move_handover(active, now)
-        self.caller.follow_commands(now)
+        self.caller.follow_commands(now, in_doubt=outbox.in_doubt(now))
 
         if self.handover.mode is Mode.OFF or self.judge.impediment:
             if self.caller.cadence.wait(elapsed):
                 self.caller.interrupt()
             if not self.handover.state.asks:
-                self.outputs = {}
+                outbox.outputs = {}
         else:
             self.caller.cadence.end_wait()
             self._follow_controller(active, now, plant_time, slack)
         if self.handover.mode.engaged:
             self._follow_operator(active, now)
 
-    def writes(self) -> dict[str, Write]:
-        orders = self.handover.orders()
-        values = (
-            self.outputs | self.caller.unsent_command(self._scanned_at) if orders.outputs else {}
-        )
-        if self._served:
-            values = self._led(values, beating=orders.heartbeat is not None)
-        if orders.request is not None:
-            values["request"] = orders.request
-        if orders.heartbeat is not None:
-            values["heartbeat"] = orders.heartbeat
-        try:
-            return {role: self.wiring.write(role, value) for role, value in values.items()}
-        except InputError as error:
-            self.handover.fail(str(error))
-            return {}
+    def collect(self, now: float) -> None:
+        """Take the controller's decision, if one has come."""
+        if decision := self.caller.collect(self.handover.mode, now):
+            self.outbox.outputs = self._limited(decision.outputs)
+            if self.handover.state.asks:
+                self.outbox.expiry = max(self.stepper.expiry, now + self._patience)
+        elif self.stepper.fault and self.handover.mode is Mode.SHADOW:
+            self.outbox.outputs = {}  # or an old proposal would pass for a present one
 
-    def sent(self, role: str, write: Write, now: float, *, confirmed: bool) -> None:
-        """Told twice of each write: before it leaves, and when the PLC has confirmed it."""
-        self.wiring.sent(role, write, now, confirmed=confirmed)
-        if role == "heartbeat" and self.claim:
-            self.claim.beat_sent(now, confirmed=confirmed)
-        elif role == "request" and confirmed and not write.raw:
-            self.handover.request_cleared()
-        elif role == "command_number":
-            self.caller.commands.unsent = None
-            self._command_lead.serving(False)
+    def _watch_controller(self, now: float) -> None:
+        self.stepper.watch(now)
+        if not self.stepper.outage:
+            return
+        self.caller.interrupt()
+        resumes = self.spec.resume_automatically and self.handover.mode is Mode.AUTO
+        if resumes and self.stepper.gone_for(now) >= self.spec.hold:
+            self._revive_controller()
 
-    def _led(self, values: dict[str, float], *, beating: bool) -> dict[str, float]:
-        """Serve values a round ahead of the signal that makes the PLC use them."""
-        self._output_lead.serving(beating and len(self.outputs) == len(self._limits))
-        self._command_lead.serving("command_number" in values)
-        if not self._command_lead.passed:
-            values.pop("command_number", None)
-        return self.outputs | values if beating else values
+    def _revive_controller(self) -> None:
+        if self.stepper.revive(self.configuration):
+            self.caller.interrupt()
 
-    def _obstacle(self, active: Mapping[str, float]) -> str:
-        if cause := self.judge.obstacle(active, self.manual.values):
-            return cause
-        if self._served and not self._output_lead.passed:
-            return "waiting for the PLC to fetch the outputs"
-        return ""
+    def _drop_decision(self, active: Mapping[str, float]) -> None:
+        """The latest decision has not reached the PLC, and is no longer to."""
+        outbox = self.outbox
+        outbox.outputs = self._limited({**outbox.outputs, **outbox.delivered, **active})
+        outbox.expiry = math.inf
+        self.caller.commands.withdraw()
+        self.caller.interrupt()
 
     def _move_handover(self, active: Mapping[str, float], now: float) -> None:
-        asks = self.handover.state.asks
+        asks, obstacle = self.handover.state.asks, ""
+        if not asks:
+            obstacle = self.judge.obstacle(active, self.manual.values) or self.outbox.obstacle(now)
+        failure = self.stepper.outage if self.handover.mode is Mode.AUTO else ""
         seen = self.judge.see(
-            self.configuration,
-            now,
-            asks=asks,
-            obstacle="" if asks else self._obstacle(active),
-            failure=self.stepper.overdue(now) if self.handover.mode is Mode.AUTO else "",
+            self.configuration, now, asks=asks, obstacle=obstacle, failure=failure
         )
+        self.flicker.observe(self.judge.bad_signal, now, self.inputs.alarms.values())
         self.handover.update(seen, now)
+        self._record_state()
 
     def _follow_controller(
         self, active: Mapping[str, float], now: float, plant_time: float, slack: float
     ) -> None:
-        self._collect(now)
+        self.collect(now)
         mode, state = self.handover.mode, self.handover.state
         acts = mode is Mode.SHADOW or (mode is Mode.AUTO and state is State.CONTROLLING)
         if self.caller.due(self.inputs.values, slack, acts=acts):
             inputs = self.inputs.values
             self.caller.call(self.configuration, inputs, active, now, plant_time, acts=acts)
             if self.spec.controller.fast:
-                self._collect(now)
-
-    def _collect(self, now: float) -> None:
-        if decision := self.caller.collect(self.handover.mode, now):
-            self.outputs = self._limited(decision.outputs)
-        elif self.stepper.fault and self.handover.mode is Mode.SHADOW:
-            self.outputs = {}  # or an old proposal would pass for a present one
+                self.collect(now)
 
     def _follow_operator(self, active: Mapping[str, float], now: float) -> None:
         """Set the outputs, where the controller does not."""
-        state, known = self.handover.state, len(active) == len(self._limits)
+        state, known, outbox = self.handover.state, len(active) == len(self._limits), self.outbox
         if state not in _IN_CONTROL:
             self.manual.wait(now)
-            self.outputs = self._limited(active) if known else {}
+            outbox.outputs = self._limited(active) if known else {}
             if known and not self.spec.supervised:
-                self.outputs |= self.manual.values
+                outbox.outputs |= self.manual.values
         elif self.handover.mode is Mode.MANUAL and state is State.CONTROLLING:
             if self._mode_is_new:  # a controller's last proposal may be far beyond the PLC's limit
-                self.outputs, self._mode_is_new = self._limited(active), False
-            self.outputs |= self.manual.values
+                outbox.outputs, self._mode_is_new = self._limited(active), False
+            outbox.outputs |= self.manual.take()
 
     def _moved(self, state: State, reason: str) -> None:
-        if not (state in _IN_CONTROL and self._state in _IN_CONTROL):
+        before, self._state = self._state, state
+        if not (state in _IN_CONTROL and before in _IN_CONTROL):
             self.caller.interrupt()
-        self._state = state
+            self.outbox.expiry = math.inf
         if state is State.REQUESTING:
             self.wiring.accept_outputs()
+            self.outbox.delivered = {}
         elif not state.asks:
             self.caller.commands.abandon()
+        self._record_state()
         if state is State.RELEASED:
-            self.manual.forget()
-        self._on_change(state, reason)
+            self.manual.give_up("the loop was released first")
         if self.on_move:
             self.on_move(state)
+
+    def _record_state(self) -> None:
+        """While a signal flickers, its alarm stands for each short hold."""
+        state = self._state
+        if state is self._recorded:
+            return
+        flickers = self.flicker.cause and self.inputs.maintained_for is None
+        if not (flickers and state is State.HOLDING):
+            self._recorded = state
+            self._record("state", f"{state}: {self.handover.reason}")
 
     def _active(self, now: float) -> dict[str, float]:
         """The values in use. Rounding on the wire is undone, or it would act as a limit."""

@@ -27,6 +27,8 @@ class LoopView(TypedDict):
     parameters: dict[str, Any]
     #: By key: the `value` set at run time, and what the `file` says.
     overrides: dict[str, dict[str, Any]]
+    #: What became of manual outputs that were accepted and then dropped. Else empty.
+    notice: str
 
 
 #: `other` is a PLC that says it is under remote control, though not this gateway's.
@@ -70,6 +72,7 @@ def view_loop(loop: RunningLoop, now: float) -> LoopView:
         "limits": {name: (_finite(low), _finite(high)) for name, (low, high) in limits.items()},
         "parameters": configuration.parameters.model_dump(mode="json"),
         "overrides": configuration.overrides(),
+        "notice": loop.manual.notice,
     }
 
 

@@ -1,16 +1,22 @@
 """The outputs that an operator has set."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from hilgw.problems import InputError, suggest
 from hilgw.runtime.wiring import Wiring
+from hilgw.settings import format_duration
 from hilgw.site.model import Loop
 from hilgw.site.schema import Mode
 
 
 class ManualOutputs:
-    def __init__(self, loop: Loop, wiring: Wiring) -> None:
+    def __init__(self, loop: Loop, wiring: Wiring, report: Callable[[str], None]) -> None:
+        """`report` is told of outputs that were accepted, and then could not be sent."""
         self.values: dict[str, float] = {}
+        #: The latest such report, until the operator next acts.
+        self.notice = ""
+        self._waiting: dict[str, float] = {}
+        self._report = report
         self._limits = loop.limits
         self._patience = loop.hold
         self._wiring = wiring
@@ -36,12 +42,25 @@ class ManualOutputs:
 
     def set(self, outputs: Mapping[str, float], now: float) -> None:
         self.values |= outputs
-        self._set_at = now
+        self._waiting |= outputs
+        self._set_at, self.notice = now, ""
+
+    def take(self) -> dict[str, float]:
+        """The values, for a loop that has control and is about to write them."""
+        self._waiting = {}
+        return self.values
 
     def wait(self, now: float) -> None:
         """The loop has no control. After `hold` they are too old to be what anyone expects."""
-        if now - self._set_at > self._patience:
-            self.forget()
+        if self.values and now - self._set_at > self._patience:
+            self.give_up(f"the PLC did not give control within {format_duration(self._patience)}")
+
+    def give_up(self, cause: str) -> None:
+        if self._waiting:
+            listed = ", ".join(f"{name} = {value:g}" for name, value in self._waiting.items())
+            self.notice = f"the manual setting {listed} was dropped, because {cause}"
+            self._report(self.notice)
+        self.forget()
 
     def forget(self) -> None:
-        self.values = {}
+        self.values, self._waiting = {}, {}

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from pydantic import ValidationError
 
+from hilgw.controllers.invoke import describe, printable
 from hilgw.files.validation import explain
 from hilgw.problems import InputError
 from hilgw.settings import Settings
@@ -24,10 +25,12 @@ class Configuration:
     mode: Mode
     setpoint: float | None
     parameters: Settings
+    #: The parameters as a site file would spell them.
+    table: Mapping[str, Any]
 
     @classmethod
     def from_file(cls, loop: Loop) -> Self:
-        return cls(loop, loop.mode, loop.setpoint, loop.parameters)
+        return cls(loop, loop.mode, loop.setpoint, loop.parameters, loop.parameter_table)
 
     def values(self) -> dict[str, Any]:
         parameters = self.parameters.model_dump(mode="json")
@@ -57,24 +60,28 @@ class Configuration:
                 faults.append("setpoint: this controller has none")
             elif not (math.isfinite(setpoint) and low <= setpoint <= high):
                 faults.append(f"setpoint: {setpoint:g} is outside its limits, {low:g} to {high:g}")
-        parameters = self.parameters
+        parameters, table = self.parameters, self.table
         if any(key.startswith(_PARAMETER) for key in changes):
             try:
-                parameters = self._parameters(changes)
+                table = self._table(changes)
+                parameters = self._parameters(table)
             except InputError as error:
                 faults += map(str, error.problems)
         if faults:
             raise InputError(*faults)
-        return Configuration(loop, mode, setpoint, parameters)
+        return Configuration(loop, mode, setpoint, parameters, table)
 
     def restored(
-        self, stored: Mapping[str, Mapping[str, Any]]
+        self, stored: Mapping[str, Mapping[str, Any]], controller: str
     ) -> tuple["Configuration", list[str]]:
-        """Apply an earlier run's overrides, and say which have ended and why."""
+        """Apply the overrides of an earlier run with that controller, and say which have ended."""
         file, ended, configuration = self.values(), [], self
+        replaced = controller != self.loop.controller_name
         groups: dict[str, dict[str, Any]] = {}
         for key, override in stored.items():
-            if key in file and file[key] == override["file"]:
+            if replaced and not self._outlives_controller(key, override["value"]):
+                ended.append(f"the override of {key} has ended: the loop has another controller")
+            elif key in file and file[key] == override["file"]:
                 groups.setdefault(key.partition(".")[0], {})[key] = override["value"]
             else:
                 ended.append(f"the override of {key} has ended: the site file was edited")
@@ -82,28 +89,50 @@ class Configuration:
             try:
                 configuration = configuration.changed(changes)
             except InputError as error:
-                ended.append(f"the override of {name} no longer fits the site file: {error}")
+                ended += [
+                    f"the override of {key} no longer fits the site file: {error}"
+                    for key in changes
+                ]
+                if name == "mode" and configuration.mode is Mode.AUTO:
+                    configuration = replace(configuration, mode=Mode.SHADOW)
+                    ended.append(
+                        "the loop is in shadow, since an operator had taken it out of auto"
+                    )
         return configuration, ended
 
-    def _parameters(self, changes: Mapping[str, Any]) -> Settings:
-        model, file = self.loop.controller.Parameters, self.loop.parameter_table
+    def _outlives_controller(self, key: str, value: object) -> bool:
+        """The mode does, unless it would give the plant to an untried controller with no one by."""
+        return key == "mode" and not (value == Mode.AUTO and self.loop.resume_automatically)
+
+    def _table(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         wanted = {key: entry["value"] for key, entry in self.overrides().items()} | dict(changes)
-        table = dict(file)
+        table, known = dict(self.loop.parameter_table), self.loop.controller.Parameters.model_fields
         for key, value in wanted.items():
             name = key.removeprefix(_PARAMETER)
-            if name != key and (value is not None or name not in model.model_fields):
+            if name != key and (value is not None or name not in known):
                 table[name] = value
+        return table
+
+    def _parameters(self, table: Mapping[str, Any]) -> Settings:
+        controller = self.loop.controller
         try:
-            parameters = model.model_validate(table, context=self.loop.files)
+            parameters = controller.Parameters.model_validate(table, context=self.loop.files)
+            roles = controller.roles(parameters)
+            misfit = roles == self.loop.roles and controller.misfit(parameters, self.loop.limits)
         except ValidationError as error:
             raise InputError(
                 *(
                     f"{'.'.join(map(str, ('parameters', *keys)))}: {message}"
-                    for keys, message in explain(error, model)
+                    for keys, message in explain(error, controller.Parameters)
                 )
             ) from None
-        if self.loop.controller.roles(parameters) != self.loop.roles:
+        except InputError:
+            raise
+        except BaseException as error:
+            cause = f"parameters: the controller could not check them: {describe(error)}"
+            raise InputError(cause) from error
+        if roles != self.loop.roles:
             raise InputError("parameters: this change needs other signals; edit the site file")
-        if misfit := self.loop.controller.misfit(parameters, self.loop.limits):
-            raise InputError(f"parameters: {misfit}")
+        if misfit:
+            raise InputError(f"parameters: {printable(str(misfit))}")
         return parameters

@@ -4,15 +4,20 @@ import contextlib
 import logging
 import math
 from collections.abc import Callable
-from typing import TypedDict
+from functools import partial
+from typing import Any, TypedDict
 
-from hilgw.clock import Clock
-from hilgw.links.base import LinkDownError, LinkError, LoginRefusedError, NoReplyError, RefusedError
+from hilgw.clock import Clock, is_ending
+from hilgw.links.base import LinkDownError, LinkError, LoginRefusedError, NoReplyError
 from hilgw.runtime.connection import Connection, WriteFailedError
+from hilgw.runtime.dispatch import Dispatcher
 from hilgw.runtime.guard import Write
 from hilgw.runtime.loop import RunningLoop
+from hilgw.runtime.overrides import Configuration
 from hilgw.runtime.plant_time import PlantTime
+from hilgw.runtime.stepper import Stepper
 from hilgw.runtime.timings import Timings
+from hilgw.runtime.wiring import Wiring
 from hilgw.settings import format_duration
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
@@ -27,6 +32,10 @@ _RETRY_LOGIN = (10.0, 60.0, 300.0, 900.0)
 _HUNG = 60.0
 #: Seconds after which a slow scan is waiting for its PLC, and not for the event loop.
 _PRESSED = 0.25
+#: The most seconds that a scan waits for fast controllers in child processes.
+_MOMENT = 0.02
+#: How often a gateway that stops tries to clear a request, so that one hiccup is borne.
+_PARTING_TRIES = 2
 
 
 class PlcView(TypedDict):
@@ -64,14 +73,31 @@ class Scanner:
         #: When the scan or the attempt to connect that is under way, or is next, falls due.
         self._due = math.inf
         self._after_scan = after_scan
+        self._dispatcher = Dispatcher(connection, clock)
         self._scans = self._overruns = self._timeouts = self._connects = self._writes = 0
         self._scan_time = self._last_read = 0.0
         self._fastest = math.inf
-        #: Since when each loop's writes have not got through. One such scan is borne.
+        #: Since when each loop's writes have not got through.
         self._failing_since: dict[RunningLoop, float] = {}
         self._link_in_use = clock.lock()
         #: Lets only one operator's write at a time queue ahead of the scan.
         self._operator_turn = clock.lock()
+
+    def add_loop(
+        self,
+        configuration: Configuration,
+        snapshot: dict[str, Any],
+        first_beat: int,
+        record: Callable[[str, str], None],
+    ) -> RunningLoop:
+        """`record` is given the kind and the message of each event. Raises StartError."""
+        plc, connection = self.plc, self.connection
+        wiring = Wiring(configuration.loop, connection.image, connection.guard, plc.stale)
+        stepper = Stepper(configuration, snapshot, plc.scan, self._clock, partial(record, "change"))
+        loop = RunningLoop(configuration, plc, wiring, stepper, first_beat, record)
+        loop.handover.set_mode(configuration.mode)
+        self.loops.append(loop)
+        return loop
 
     def view(self) -> PlcView:
         return {
@@ -80,9 +106,9 @@ class Scanner:
             "error": self.error,
             "scans": self._scans,
             "overruns": self._overruns,
-            "timeouts": self._timeouts,
+            "timeouts": self._timeouts + self._dispatcher.timeouts,
             "reconnects": max(0, self._connects - 1),
-            "writes": self._writes,
+            "writes": self._writes + self._dispatcher.requests,
             "scan_time": self._scan_time,
             "emulated": self.plant_time.emulated,
             "speed": self.plant_time.speed,
@@ -110,7 +136,9 @@ class Scanner:
                 await self._keep_scanning()
             except LinkError as error:
                 cause, refused = str(error), isinstance(error, LoginRefusedError)
-            except Exception as error:
+            except BaseException as error:
+                if is_ending(error):
+                    raise
                 log.exception("%s: the scan failed", self.plc.name)
                 cause = f"internal error: {error!r}"
             await self._lose_link(cause)
@@ -127,8 +155,10 @@ class Scanner:
                 loop.handover.set_mode(Mode.OFF, "the gateway is stopping")
             connected, self.connected = self.connected, False
             with contextlib.suppress(LinkError):
-                for loop in self.loops if connected else ():
-                    await self._send(loop, math.inf)
+                for _ in range(_PARTING_TRIES if connected else 0):
+                    outboxes = [loop.outbox for loop in self.loops]
+                    if not any((await self._dispatcher.send(outboxes, math.inf)).values()):
+                        break
             await self.connection.link.close()
 
     async def write(self, write: Write) -> bool | int | float:
@@ -153,12 +183,8 @@ class Scanner:
         self._check_pulses(now)
         for loop in self.loops:
             loop.scan(now, elapsed, time, slack=self.plc.scan * speed / 2)
-        for loop in self.loops:
-            fault = await self._send(loop, began + min(self.plc.stale, self.plc.watchdog))
-            if not fault:
-                self._failing_since.pop(loop, None)
-            elif began - self._failing_since.setdefault(loop, began) > self.plc.timeout / 2:
-                loop.handover.fail(fault)
+        await self._await_fast_controllers()
+        await self._dispatch(began)
 
     async def _keep_scanning(self) -> None:
         plc, clock = self.plc, self._clock
@@ -196,31 +222,29 @@ class Scanner:
                 ]
                 self.connection.image.spoil(frozen, Status.PLC_STOPPED)
 
-    async def _send(self, loop: RunningLoop, expiry: float) -> str:
-        """In order, stopping at the first failure, so that no heartbeat vouches for half a set.
+    async def _await_fast_controllers(self) -> None:
+        """One in a child process gets a moment, so that its decision leaves in this scan."""
+        if awaited := {loop: job for loop in self.loops if (job := loop.stepper.awaited)}:
+            await self._clock.wait_for_work(awaited.values(), min(self.plc.scan / 10, _MOMENT))
+            for loop, job in awaited.items():
+                if job.done():
+                    loop.collect(self._clock.now())
 
-        Returns the cause of a failure that may pass.
-        """
-        for role, write in loop.writes().items():
-            if self._clock.now() > expiry:  # the readings that they rest on are too old
-                return "the scan takes so long that its writes come too late to be sent"
-            self._writes += 1
-            loop.sent(role, write, self._clock.now(), confirmed=False)
-            try:
-                await self.connection.link.write(write.index, write.raw)
-            except RefusedError as error:
-                loop.handover.fail(f"the PLC refused {self._name(role, write)}: {error}")
-                break
-            except NoReplyError as error:
-                self._timeouts += 1
-                return f"{self._name(role, write)} is not confirmed: {error}"
-            loop.sent(role, write, self._clock.now(), confirmed=True)
-        return ""
+    async def _dispatch(self, began: float) -> None:
+        """Failed writes are borne for as long as missed replies are, and one such scan always."""
+        plc = self.plc
+        outboxes = [loop.outbox for loop in self.loops]
+        faults = await self._dispatcher.send(outboxes, began + plc.patience)
+        for loop in self.loops if faults or self._failing_since else ():
+            if fault := faults.get(loop.outbox):
+                since = self._failing_since.setdefault(loop, began)
+                if since < began and self._clock.now() - since >= plc.patience - plc.scan:
+                    loop.handover.fail(fault)
+            elif not loop.outbox.blind:
+                self._failing_since.pop(loop, None)
 
-    def _name(self, role: str, write: Write) -> str:
-        return f"the write to {role} ({self.plc.tags[write.index].name})"
-
-    async def _lose_link(self, cause: str) -> None:
+    def drop_link(self, cause: str) -> None:
+        """From now on no tag has a value, and no loop has control."""
         was_connected, self.connected, self.error = self.connected, False, cause
         self.connection.image.lose_link(cause)
         self._failing_since.clear()
@@ -228,7 +252,10 @@ class Scanner:
             if was_connected:
                 loop.cut_off(f"the link to PLC {self.plc.name!r} was lost")
             else:
-                loop.wait_for_link(f"there is no link to PLC {self.plc.name!r}")
+                loop.wait_for_link(f"there is no link to PLC {self.plc.name!r}", self._clock.now())
+
+    async def _lose_link(self, cause: str) -> None:
+        self.drop_link(cause)
         self._after_scan()
         async with self._link_in_use:
             await self.connection.link.reset()

@@ -46,6 +46,10 @@ class Wiring:
                 return self.unusable(role, self._image.reason(binding.index, now))
         return ""
 
+    def missed(self, indices: frozenset[int]) -> bool:
+        """Whether any of these tags shows the value of an earlier scan."""
+        return not indices.isdisjoint(self._image.missed)
+
     def unusable(self, role: str, cause: str) -> str:
         return f"{role} ({self._loop.signals[role].tag.name}) is not usable: {cause}"
 

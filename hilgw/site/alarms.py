@@ -135,7 +135,7 @@ class AlarmsTable(Settings):
         known = _SERVICES | {f"plc.{name}": ["link"] for name in site.plcs}
         for name, loop in site.loops.items():
             known[f"loop.{name}"] = [
-                *("released", "rival", "waiting", "controller"),
+                *("released", "rival", "waiting", "controller", "flicker"),
                 *(f"check.{role}" for role in loop.checks),
                 *(f"plc.{role.name}" for role in loop.roles.inputs if role.alarm),
             ]

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from hilgw.controllers.registry import find_controller
+from hilgw.controllers.registry import find_controller, is_foreign
 from hilgw.files.toml import TomlFile
 from hilgw.links.endpoint import Device, Endpoint, Protocol
 from hilgw.problems import InputError, Problem, suggest
@@ -268,6 +268,8 @@ class _Loader:
             resume_automatically=table.resume == "auto",
             deadline=table.deadline,
             unsupervised=table.unsupervised,
+            isolate=is_foreign(table.controller) if table.isolate is None else table.isolate,
+            memory_limit=table.memory_limit,
         )
         complete = parameters and all(role.name in signals for role in roles.outputs)
         if complete and (misfit := controller.misfit(parameters, loop.limits)):

@@ -30,6 +30,11 @@ class Plc:
     stale: float
     watchdog: float
 
+    @property
+    def patience(self) -> float:
+        """How long after a scan's reading its writes may still leave, or arrive."""
+        return min(self.stale, self.watchdog)
+
 
 @dataclass(frozen=True, slots=True)
 class Binding:
@@ -83,6 +88,9 @@ class Loop:
     resume_automatically: bool
     deadline: float
     unsupervised: bool
+    #: Whether the controller runs in a child process, and the MiB that it may use there.
+    isolate: bool = False
+    memory_limit: int = 1024
 
     @property
     def supervised(self) -> bool:

@@ -181,6 +181,10 @@ class LoopTable(Settings):
     """Who lets a released loop ask for control again."""
     deadline: PositiveDuration = 10.0
     """How long one step of the controller may take."""
+    isolate: StrictBool | None = None
+    """Runs the controller in a child process. Default: true for one from another package."""
+    memory_limit: Annotated[StrictInt, Field(ge=128, le=2**20)] = 1024
+    """The most memory that the child process may use, in MiB."""
     unsupervised: StrictBool = False
     """Lets a loop with no handover signals write."""
     parameters: dict[str, Any] = Field(default_factory=dict)

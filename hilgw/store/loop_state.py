@@ -19,7 +19,8 @@ class LoopState:
     controller: str
     #: Whether the loop was in manual or auto.
     engaged: bool = False
-    #: By key: the `value` set at run time, and what the `file` said then.
+    #: By key: the `value` set at run time, and what the `file` said then. The mode also
+    #: has the addresses that the loop `writes`, by which it is found again under a new name.
     overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
     snapshot: dict[str, Any] = field(default_factory=dict)
 
@@ -49,3 +50,14 @@ def saving_loop_state(
         db.execute("INSERT OR REPLACE INTO loop_state VALUES (?, ?, ?)", row)
 
     return upsert
+
+
+def load_overridden(database: Database) -> Future[list[tuple[str, bool, LoopState]]]:
+    """Each state that holds an override, with its loop's name and whether it is on loopback."""
+
+    def select(db: sqlite3.Connection) -> list[tuple[str, bool, LoopState]]:
+        rows = db.execute("SELECT name, loopback, state FROM loop_state").fetchall()
+        states = ((name, bool(loopback), LoopState(**json.loads(s))) for name, loopback, s in rows)
+        return [row for row in states if row[2].overrides]
+
+    return database.read(select)

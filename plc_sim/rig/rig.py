@@ -125,6 +125,7 @@ class Rig:
         gateway = gateway or self.gateway
         self._gateways.remove(gateway)
         await gateway.halt()
+        gateway.close_controllers()
         for scanner in gateway.scanners.values():
             await self.complete(scanner.connection.link.close())
 

@@ -92,8 +92,10 @@ class VirtualClock(Clock):
         for work in works:
             await work
 
-    def submit(self, work: Callable[[], T]) -> Future[T]:
+    def submit(self, work: Callable[[], T], *, brief: bool = False) -> Future[T]:
         future: Future[T] = Future()
+        if brief:
+            return fulfil(future, work)
 
         def finish() -> None:
             fulfil(future, work)

@@ -40,10 +40,10 @@ async def test_a_viewer_gets_what_the_plant_would_do_and_changes_nothing(settler
     monkeypatch.setattr(
         Settler, "forecast", lambda *a: threads.append(threading.current_thread()) or forecast(*a)
     )
-    before = stepper._controller.snapshot()
+    before = stepper.host.invoker.controller.snapshot()
     question = {"flow": 22000, "solids": 1200, "pump": 2000, "hours": 8}
     answer = (await settler.post(URL, json=question)).json()
-    assert stepper._controller.snapshot() == stepper.snapshot == before
+    assert stepper.host.invoker.controller.snapshot() == stepper.snapshot == before
     assert threads != [threading.current_thread()]
 
     plant = settler.rig.station("settler").plant.model

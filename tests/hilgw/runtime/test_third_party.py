@@ -2,20 +2,21 @@
 
 import math
 import threading
+from dataclasses import replace
 from typing import ClassVar
 
 import pytest
 
 from hilgw.clock import Clock
-from hilgw.controllers import Command, Decision, Role, Roles
+from hilgw.controllers import Command, Decision, Role, Roles, Step
 from hilgw.controllers.pid import Pid
-from hilgw.controllers.pid_law import Tuning
+from hilgw.runtime.overrides import Configuration
 from hilgw.runtime.stepper import Stepper
 from hilgw.site import loader
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
 from tests.loops import Tap, alarms, peek, poke, reach, remote, view
-from tests.sites import AUTO, TAGS
+from tests.sites import AUTO, TAGS, pid_site
 
 
 @pytest.fixture
@@ -136,7 +137,7 @@ async def test_a_snapshot_survives_a_restart(pid_rig, controller):
     assert controller.restored == {"steps": len(controller.steps)}
 
 
-def test_on_the_real_clock_a_slow_controller_runs_in_another_thread():
+def test_on_the_real_clock_a_slow_controller_runs_in_another_thread(tmp_path):
     release, threads = threading.Event(), []
 
     class Blocking(Pid):
@@ -146,11 +147,18 @@ def test_on_the_real_clock_a_slow_controller_runs_in_another_thread():
             threads.append(threading.current_thread())
             release.wait()
 
-    tuning = Tuning(kp=1.0)
-    stepper = Stepper(Blocking(tuning), Pid.roles(tuning), 5, Clock())
-    stepper.start(None, tuning, 0, track=True, act=False)
-    assert stepper.collect() is None
-    assert (stepper.busy, stepper.overdue(5), bool(stepper.overdue(5.1))) == (True, "", True)
+    loop = replace(pid_site(tmp_path).loops["level"], controller=Blocking, deadline=5)
+    configuration = Configuration.from_file(loop)
+    stepper = Stepper(configuration, {}, 0.1, Clock(), print)
+    stepper.watch(0)
+    stepper.start(
+        Step(inputs={}, active={}, limits={}, elapsed=0), configuration, 0, track=True, act=False
+    )
+    assert stepper.collect(0) is None
+    stepper.watch(5)
+    assert (stepper.busy, stepper.outage) == (True, "")
+    stepper.watch(5.1)
+    assert "missed its deadline" in stepper.outage
     release.set()
     stepper._job.result()
     assert threads != [threading.current_thread()]

@@ -1,0 +1,169 @@
+"""What one loop has to write in a scan, and what it makes of each write's fate."""
+
+import math
+from collections.abc import Mapping
+
+from hilgw.controllers.base import Command
+from hilgw.problems import InputError
+from hilgw.runtime.claim import Claim
+from hilgw.runtime.commands import CommandChannel
+from hilgw.runtime.guard import Write
+from hilgw.runtime.handover import Handover
+from hilgw.runtime.liveness import Lead
+from hilgw.runtime.output_set import OutputSet
+from hilgw.runtime.wiring import Wiring
+from hilgw.site.model import Loop, Plc
+
+
+class Outbox:
+    """The loop puts its outputs here. The dispatcher takes the writes, and reports on each."""
+
+    def __init__(
+        self,
+        loop: Loop,
+        plc: Plc,
+        wiring: Wiring,
+        handover: Handover,
+        claim: Claim | None,
+        commands: CommandChannel,
+    ) -> None:
+        #: What is written, or in shadow proposed. Empty while there is nothing to go by.
+        self.outputs: dict[str, float] = {}
+        #: The latest outputs of which the PLC has confirmed every write.
+        self.delivered: Mapping[str, float] = {}
+        #: When a decision that has not been delivered yet becomes too old to be.
+        self.expiry = math.inf
+        #: This scan has not read the loop's signals, so it may do no more than let go.
+        self.blind = False
+        #: Rises when an operator's change voids the writes that have not left yet.
+        self.revision = 0
+        self._loop = loop
+        self._wiring = wiring
+        self._handover = handover
+        self._claim = claim
+        self._commands = commands
+        self._set = OutputSet(loop, plc)
+        self._unconfirmed: set[str] = set()
+        self._scanned_at = 0.0
+        #: Where the PLC is the client: for the outputs, and for a command's arguments.
+        self._served = plc.device.listens
+        self._output_lead, self._command_lead = Lead(), Lead()
+
+    @property
+    def engaged(self) -> bool:
+        return self._handover.mode.engaged
+
+    @property
+    def request_stands(self) -> bool:
+        """Whether the PLC held a request in this scan, so that another changes nothing."""
+        return self._handover.state.asks and bool(self._wiring.read("request", self._scanned_at))
+
+    def scan(self, now: float) -> None:
+        self._scanned_at = now
+        for lead in (self._output_lead, self._command_lead) if self._served else ():
+            lead.observe(self._wiring.read("plc_heartbeat", now))
+
+    def cut_off(self) -> None:
+        self._output_lead.serving(False)
+        self.outputs, self.blind = {}, False
+
+    def in_doubt(self, now: float) -> bool:
+        return self._set.in_doubt(now)
+
+    def obstacle(self, now: float) -> str:
+        """Why the loop cannot ask for control yet, or nothing."""
+        if self._set.in_doubt(now):
+            return "waiting until a write that got no reply can no longer arrive"
+        if self._served and not self._output_lead.passed:
+            return "waiting for the PLC to fetch the outputs"
+        return ""
+
+    def earliest(self) -> float:
+        """When this scan's writes may begin."""
+        if self.blind or not self._handover.state.asks:
+            return -math.inf
+        return self._set.earliest(*self._next_set(self._scanned_at))
+
+    def writes(self) -> dict[str, Write]:
+        """By role, in the order of writing."""
+        orders, values = self._handover.orders(), {}
+        self._unconfirmed = set()
+        if self.blind:
+            return self._guarded({"request": False} if orders.request is False else {})
+        if orders.outputs:
+            outputs, command = self._next_set(self._scanned_at)
+            self._set.begin(outputs, command)
+            values = {**outputs, **self._spelt_out(command)}
+        if self._served:
+            values = self._led(values, beating=orders.heartbeat is not None)
+        if orders.request is not None:
+            values["request"] = orders.request
+        if orders.heartbeat is not None:
+            values["heartbeat"] = orders.heartbeat
+        if orders.outputs:
+            self._unconfirmed = set(values)
+        return self._guarded(values)
+
+    def sent(self, role: str, write: Write, now: float, *, confirmed: bool) -> None:
+        """Told of each write before it leaves, and again if the PLC confirms it."""
+        self._wiring.sent(role, write, now, confirmed=confirmed)
+        if role == "heartbeat" and self._claim:
+            self._claim.beat_sent(now, confirmed=confirmed)
+            if confirmed:
+                self._set.beat_confirmed(now)
+        elif role == "request" and confirmed and not write.raw and not self.in_doubt(now):
+            self._handover.request_cleared()
+        elif role == "command_number":
+            self._commands.number_sent(confirmed=confirmed)
+            self._command_lead.serving(False)
+        if confirmed and role in self._unconfirmed:
+            self._unconfirmed.remove(role)
+            if not self._unconfirmed:
+                self.delivered = self._set.outputs
+                self.expiry = math.inf if self.delivered == self.outputs else self.expiry
+
+    def turned_away(self, role: str) -> None:
+        """The PLC was too busy for a write, and did not carry it out."""
+        if role == "command_number":
+            self._commands.number_turned_away()
+
+    def unanswered(self, role: str, sent_at: float) -> None:
+        self._set.unanswered(role, sent_at)
+
+    def refused(self, cause: str) -> None:
+        self._handover.fail(cause)
+
+    def _next_set(self, now: float) -> tuple[Mapping[str, float], Command | None]:
+        command = self._commands.unsent
+        if self._set.in_doubt(now):
+            return self._set.outputs, command if command is self._set.command else None
+        return self.outputs, command
+
+    def _spelt_out(self, command: Command | None) -> dict[str, float]:
+        """A command's values by role, in the order of writing."""
+        if command is None:
+            return {}
+        roles, now = self._loop.roles, self._scanned_at
+        arguments = {role.name: command.arguments.get(role.name, 0.0) for role in roles.arguments}
+        return {
+            # This scan has read them all, and the last command's were answered before it.
+            **{r: value for r, value in arguments.items() if self._wiring.read(r, now) != value},
+            "command": roles.commands.index(command.name) + 1,
+            "command_boot": self._commands.boot,
+            "command_number": self._commands.number,
+        }
+
+    def _led(self, values: dict[str, float], *, beating: bool) -> dict[str, float]:
+        """Serve values a round ahead of the signal that makes the PLC use them."""
+        self._output_lead.serving(beating and len(self.outputs) == len(self._loop.roles.outputs))
+        self._command_lead.serving("command_number" in values)
+        if not self._command_lead.passed:
+            values.pop("command_number", None)
+        return self.outputs | values if beating else values
+
+    def _guarded(self, values: Mapping[str, float]) -> dict[str, Write]:
+        try:
+            return {role: self._wiring.write(role, value) for role, value in values.items()}
+        except InputError as error:
+            self._handover.fail(str(error))
+            return {}
