@@ -25,6 +25,8 @@ ACTIONS = {
     "half-open": Kind("wire", "The open connections go silent for good; new ones work"),
     "late-reply": Kind("wire", "The next `count` replies come `time` late", ("time",), ("count",)),
     "garbled-reply": Kind("wire", "The next `count` replies are nonsense", (), ("count",)),
+    "lost-request": Kind("wire", "The next `count` requests never arrive", (), ("count",)),
+    "busy-reply": Kind("wire", 'Modbus: the next `count` requests get "busy"', (), ("count",)),
     "cable-mend": Kind("wire", "Ends every fault of the wire"),
     "plc-stop": Kind("plc", "The program stops. Tags are still served, and actuators hold"),
     "plc-start": Kind("plc", "The program starts afresh, with the tags as they are"),

@@ -36,11 +36,15 @@ def prepare(emulator: Emulator, action: Action) -> Effect:
     plc = choose("plc", plc, site.plcs)
     if target == "wire":
         cable, count = emulator.ports[plc].cable, action.count or 1
+        if action.do == "busy-reply" and not cable.modbus:
+            raise InputError(f"only a Modbus server answers busy, and PLC {plc!r} is none")
         return {
             "cable-pull": cable.pull,
             "half-open": cable.half_open,
             "late-reply": lambda: cable.delay_replies(action.time or 0.0, count),
             "garbled-reply": lambda: cable.garble_replies(count),
+            "lost-request": lambda: cable.lose_requests(count),
+            "busy-reply": lambda: cable.answer_busy(count),
             "cable-mend": cable.mend,
         }[action.do]
     if plc not in emulator.plcs:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from hilgw.clock import Clock
+from plc_sim.wire.modbus_quirks import ModbusQuirks
 from plc_sim.wire.quirks import Quirks
 
 #: A client that asks for more, without waiting for its replies, is dropped.
@@ -32,11 +33,39 @@ class Ends(Protocol):
         """The client is to learn that the connection has ended."""
 
 
+class _Mishap:
+    """Strikes the next so many requests, and one in each period."""
+
+    def __init__(self, clock: Clock, period: float | None) -> None:
+        self.count = 0
+        self._clock = clock
+        self._period = period or math.inf
+        self._next = clock.now() + self._period
+
+    @property
+    def is_due(self) -> bool:
+        return self.count > 0 or self._clock.now() >= self._next
+
+    def strikes(self) -> bool:
+        if not self.is_due:
+            return False
+        if self.count:
+            self.count -= 1
+        else:
+            self._next = self._clock.now() + self._period
+        return True
+
+
 class Cable:
     """Faults can be laid one over another, and last through a power cut."""
 
-    def __init__(self, quirks: Quirks, clock: Clock) -> None:
+    def __init__(self, quirks: Quirks, clock: Clock, *, modbus: bool = True) -> None:
+        """`modbus` if it leads to a Modbus server, since no other PLC has those quirks."""
+        self.modbus = modbus
         self._quirks = quirks
+        self._habits = habits = quirks if modbus else ModbusQuirks()
+        self._loss = _Mishap(clock, habits.lose_every)
+        self._busy = _Mishap(clock, habits.busy_every)
         self._clock = clock
         self._pulled = False
         self._delay = 0.0
@@ -63,10 +92,22 @@ class Cable:
         """The next requests are carried out, but their replies arrive as nonsense."""
         self._to_garble = _checked(count)
 
+    def lose_requests(self, count: int = 1) -> None:
+        """The next requests never reach the PLC."""
+        self._loss.count = _checked(count)
+
+    def answer_busy(self, count: int = 1) -> None:
+        """A Modbus server answers the next requests with an exception, and carries none out."""
+        self._busy.count = _checked(count)
+
+    def busy_exception(self) -> int | None:
+        """For the server, once for each request: the exception to answer with, if it is busy."""
+        return self._habits.busy_exception if self._busy.strikes() else None
+
     def mend(self) -> None:
         """End every fault. Late replies come now; what the silence swallowed stays lost."""
         self._pulled = False
-        self._to_delay = self._to_garble = 0
+        self._to_delay = self._to_garble = self._loss.count = self._busy.count = 0
         for line in list(self._lines):
             line._hurry()
 
@@ -111,7 +152,8 @@ class Line:
         """Whether a request would now be answered soundly and at once."""
         cable = self._cable
         hindered = self._silent or self._doomed or self._held or cable._quirks.latency
-        return self._admitted and not (hindered or cable._to_delay or cable._to_garble)
+        faulty = cable._to_delay or cable._to_garble or cable._loss.is_due or cable._busy.is_due
+        return self._admitted and not (hindered or faulty)
 
     def open(self) -> None:
         self._cable._lines.append(self)
@@ -122,7 +164,7 @@ class Line:
         """Whether a message reaches the PLC. `awaited` if the client now waits for a reply."""
         if self._closed:
             return False
-        if self._silent:
+        if self._silent or (awaited and self._cable._loss.strikes()):
             self._doomed |= self._numbered
             if awaited:
                 self._release = self._cable._clock.withhold()

@@ -6,14 +6,16 @@ the same moments.
 
 import asyncio
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hilgw.clock import Clock
 from hilgw.links.base import (
+    BusyError,
     Deadline,
     Link,
     LinkDownError,
@@ -23,19 +25,29 @@ from hilgw.links.base import (
 )
 from hilgw.links.endpoint import Device, Protocol
 from hilgw.links.memory import TagMemory
+from hilgw.links.modbus.frames import BUSY, ExceptionReplyError, write_failure
 from hilgw.links.modbus.plan import (
+    GROUP_FUNCTIONS,
     READ_FUNCTIONS,
     address_of,
+    one_group,
     plan_reads,
+    plan_writes,
     rewrites_word,
     write_function,
 )
+from hilgw.links.pacing import Pacer
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
 from plc_sim.wire.cable import Cable, Line
 from plc_sim.wire.quirks import Quirks
 
 _Indexes = NDArray[np.intp] | slice
+_NO_SUCH_ADDRESS = "the device has no such address"
+
+
+def _nothing() -> None:
+    """Carries out a request that has no effect."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,26 +61,28 @@ class _Habits:
     #: By tag index.
     status: NDArray[np.uint8]
     refusals: dict[int, str]
+    missing: set[int]
 
     @classmethod
     def of(cls, device: Device, tags: TagTable, quirks: Quirks) -> "_Habits":
         status = np.full(len(tags), Status.GOOD, np.uint8)
         missing = quirks.missing_tags(tags)
         status[list(missing)] = Status.NO_SUCH_ADDRESS
-        refusals = dict.fromkeys(missing, "the device has no such address")
+        refusals = dict.fromkeys(missing, _NO_SUCH_ADDRESS)
         if device.endpoint.protocol is Protocol.OPCUA:
             batch = quirks.max_nodes_per_read or len(tags) or 1
             reads: list[_Indexes] = [slice(i, i + batch) for i in range(0, len(tags), batch)]
             # Four for the session, two for limits and namespaces, and the rest for the types.
             writable = sum(tag.writable for tag in tags)
-            return cls(6 + len(reads) + -(-writable // batch), reads, status, refusals)
+            return cls(6 + len(reads) + -(-writable // batch), reads, status, refusals, missing)
         for index, tag in enumerate(tags):
             if READ_FUNCTIONS[address_of(tag).area] in quirks.missing_functions:
                 status[index] = Status.DEVICE_FAULT
             if (function := write_function(tag, device)) in quirks.missing_functions:
                 refusals[index] = f"the device has no function {function}"
         blocks = plan_reads(tags, device.max_block, device.max_gap)
-        return cls(0, [np.array([s.tag for s in b.spans]) for b in blocks], status, refusals)
+        reads = [np.array([span.tag for span in block.spans]) for block in blocks]
+        return cls(0, reads, status, refusals, missing)
 
 
 class CabledLink(Link):
@@ -80,14 +94,17 @@ class CabledLink(Link):
         cable: Cable,
         is_powered: Callable[[], bool],
         deadline: Deadline,
+        clock: Clock,
     ) -> None:
         self._device = device
+        self._modbus = device.endpoint.protocol is Protocol.MODBUS
+        self._quirks = quirks
+        self._pacer = Pacer(device, clock)
         self._memory = memory
         self._habits = _Habits.of(device, memory.tags, quirks)
         self._bad = np.flatnonzero(self._habits.status != Status.GOOD)
         self._is_powered = is_powered
-        numbered = device.endpoint.protocol is Protocol.OPCUA
-        self._dial = partial(_Connection, cable, deadline, numbered=numbered)
+        self._dial = partial(_Connection, cable, deadline, self._pacer, numbered=not self._modbus)
         self._connection: _Connection | None = None
 
     async def connect(self) -> None:
@@ -95,7 +112,9 @@ class CabledLink(Link):
         if not self._is_powered():
             raise LinkDownError("cannot connect: connection refused")
         connection = self._dial()
+        self._pacer.connected()
         try:
+            await self._pacer.wait()
             for _ in range(self._habits.greetings):
                 await connection.exchange()
         except BaseException as error:
@@ -111,33 +130,56 @@ class CabledLink(Link):
         def copy(tags: _Indexes) -> None:
             into.raw[tags] = self._memory.raw[tags]
 
+        into.status[:] = Status.GOOD
+        into.detail.clear()
         if connection.is_clear:
             copy(slice(None))
         else:
             for tags in self._habits.reads:
-                await connection.exchange(partial(copy, tags))
-        into.status[:] = self._habits.status
-        into.raw[self._bad] = np.nan
+                if not await self._fetch(partial(copy, tags)):
+                    into.raw[tags], into.status[tags] = np.nan, Status.BUSY
+        if self._bad.size:
+            into.raw[self._bad], into.status[self._bad] = np.nan, self._habits.status[self._bad]
 
     async def read_one(self, index: int) -> tuple[float, Status]:
         seen: list[float] = []
-        await self._connected().exchange(lambda: seen.append(self._memory.raw.item(index)))
-        status = Status(self._habits.status[index])
+        answered = await self._fetch(lambda: seen.append(self._memory.raw.item(index)))
+        status = Status(self._habits.status[index]) if answered else Status.BUSY
         return seen[0] if status is Status.GOOD else np.nan, status
 
     async def write(self, index: int, raw: float) -> None:
-        connection = self._connected()
-        if not self._memory.tags[index].writable:
-            raise RefusedError("the tag is read-only")
-        modbus = self._device.endpoint.protocol is Protocol.MODBUS
-        if modbus and rewrites_word(self._memory.tags[index], self._device):
-            await connection.exchange()
+        self._check_writable(index)
+        if self._modbus and rewrites_word(self._memory.tags[index], self._device):
+            if not await self._fetch(_nothing):
+                raise BusyError("the bit's word cannot be read: the device is busy")
             if self._habits.status[index] != Status.GOOD:
                 raise RefusedError("the bit's word cannot be read")
-        if refusal := self._habits.refusals.get(index):
-            await connection.exchange()
-            raise RefusedError(refusal)
-        await connection.exchange(partial(self._memory.write, index, raw))
+        refusal = self._habits.refusals.get(index)
+        await self._send({} if refusal else {index: raw}, refusal)
+
+    def group_writes(self, indices: Sequence[int]) -> list[list[int]]:
+        if self._modbus:
+            return plan_writes(self._memory.tags, self._device, indices)
+        stated = self._quirks.max_nodes_per_write if self._quirks.advertise_limits else None
+        size = stated or len(indices) or 1
+        return [list(indices[start : start + size]) for start in range(0, len(indices), size)]
+
+    async def write_group(self, values: Mapping[int, float]) -> None:
+        if len(values) < 2:
+            await super().write_group(values)
+            return
+        self._check_writable(*values)
+        tags, missing = self._memory.tags, self._habits.missing
+        refusal = None if missing.isdisjoint(values) else _NO_SUCH_ADDRESS
+        if self._modbus:  # It takes all of a request, or none.
+            area = address_of(tags[one_group(tags, self._device, list(values))[0]]).area
+            if GROUP_FUNCTIONS[area] in self._quirks.missing_functions:
+                refusal = f"the device has no function {GROUP_FUNCTIONS[area]}"
+            await self._send({} if refusal else values, refusal)
+        elif len(values) > (self._quirks.max_nodes_per_write or len(values)):
+            await self._send({}, "BadTooManyOperations")
+        else:
+            await self._send({i: raw for i, raw in values.items() if i not in missing}, refusal)
 
     async def close(self) -> None:
         connection, self._connection = self._connection, None
@@ -150,6 +192,36 @@ class CabledLink(Link):
         finally:
             connection.close()
 
+    async def _fetch(self, carry_out: Callable[[], None]) -> bool:
+        """Whether the read was carried out. If not, the device is busy."""
+        try:
+            await self._connected().exchange(carry_out)
+        except ExceptionReplyError as reply:
+            if reply.code not in BUSY:
+                raise NoReplyError(f"the unit cannot be reached: {reply}") from None
+            return False
+        return True
+
+    async def _send(self, taken: Mapping[int, float], refusal: str | None) -> None:
+        """One write request, of which the device takes these values."""
+
+        def store() -> None:
+            for index, raw in taken.items():
+                self._memory.write(index, raw)
+
+        try:
+            await self._connected().exchange(store)
+        except ExceptionReplyError as reply:
+            raise write_failure(reply.code)(f"the device answered with {reply}") from None
+        if refusal:
+            raise RefusedError(refusal)
+
+    def _check_writable(self, *indices: int) -> None:
+        self._connected()
+        for index in indices:
+            if not self._memory.tags[index].writable:
+                raise RefusedError("the tag is read-only")
+
     def _connected(self) -> "_Connection":
         if self._connection is None:
             raise LinkDownError("not connected")
@@ -157,8 +229,10 @@ class CabledLink(Link):
 
 
 class _Connection:
-    def __init__(self, cable: Cable, deadline: Deadline, *, numbered: bool) -> None:
+    def __init__(self, cable: Cable, deadline: Deadline, pacer: Pacer, *, numbered: bool) -> None:
         self.unanswered = False
+        self._cable = cable
+        self._pacer = pacer
         self._deadline = deadline
         self._why_down = ""
         self._reply: asyncio.Event | None = None
@@ -167,20 +241,24 @@ class _Connection:
 
     @property
     def is_clear(self) -> bool:
-        return self._line.is_clear and not self.unanswered
+        return self._line.is_clear and not (self.unanswered or self._pacer.pauses)
 
-    async def exchange(self, carry_out: Callable[[], None] = lambda: None) -> None:
-        """Raises LinkError. The request may have been carried out all the same."""
+    async def exchange(self, carry_out: Callable[[], None] = _nothing) -> None:
+        """Raises ExceptionReplyError, or LinkError: then it may have been carried out."""
         if self.is_clear:
+            self._deadline()  # It cannot expire, but the caller may withdraw the request.
             carry_out()
             return
+        await self._pacer.wait()
+        busy = None
         if not self._why_down:
-            self.unanswered = True
             reply = self._reply = asyncio.Event()
             try:
                 async with self._deadline():
+                    self.unanswered = True
                     if self._line.request():
-                        carry_out()
+                        if not (busy := self._cable.busy_exception()):
+                            carry_out()
                         self._line.reply(partial(self._receive, reply))
                     await reply.wait()
             except TimeoutError:
@@ -188,6 +266,8 @@ class _Connection:
         if self._why_down:
             raise LinkDownError(self._why_down)
         self.unanswered = False
+        if busy:
+            raise ExceptionReplyError(busy)
 
     def close(self, why: str = "not connected") -> None:
         self._why_down = self._why_down or why
@@ -205,6 +285,7 @@ class _Connection:
         self.close("the device closed the connection")
 
     def _receive(self, reply: asyncio.Event, garbled: bool) -> None:
+        self._pacer.replied()
         if garbled:
             self.close("the device sent something that makes no sense")
         reply.set()

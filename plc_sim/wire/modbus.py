@@ -9,6 +9,7 @@ from hilgw.links.modbus.frames import Code, ExceptionReplyError
 from hilgw.links.modbus.plan import FUNCTION_AREAS, READ_FUNCTIONS, read_limit
 from hilgw.links.modbus.server import ModbusServer
 from hilgw.links.sockets import Listener
+from plc_sim.wire.cable import Cable
 from plc_sim.wire.holes import Range
 from plc_sim.wire.quirks import Quirks
 
@@ -19,8 +20,9 @@ _SINGLE_WRITES = {5, 6, 22}
 
 class QuirkyModbusServer(ModbusServer):
     def __init__(
-        self, device: Device, memory: TagMemory, listener: Listener, quirks: Quirks
+        self, device: Device, memory: TagMemory, listener: Listener, quirks: Quirks, cable: Cable
     ) -> None:
+        self._cable = cable
         self._quirks = quirks
         self._holes = [hole for hole in quirks.holes if isinstance(hole, Range)]
         self._max_block = quirks.max_block or device.max_block
@@ -28,6 +30,8 @@ class QuirkyModbusServer(ModbusServer):
         super().__init__(device, memory, listener, zero_unlisted=quirks.zero_unlisted)
 
     def carry_out(self, pdu: bytes) -> bytes:
+        if busy := self._cable.busy_exception():
+            raise ExceptionReplyError(busy)
         if pdu[0] in self._quirks.missing_functions:
             raise ExceptionReplyError(Code.ILLEGAL_FUNCTION)
         if pdu[0] in FUNCTION_AREAS and len(pdu) >= _HEAD.size:

@@ -33,7 +33,7 @@ class Poller:
         self, plc: Plc, memory: TagMemory, quirks: Quirks, clock: Clock, signals: Collection[int]
     ) -> None:
         """`signals` are the tags that a gateway serves as 0 until it sets them."""
-        self.cable = Cable(quirks, clock)
+        self.cable = Cable(quirks, clock, modbus=False)
         #: Why the latest round failed, or nothing.
         self.error = ""
         self._plc = plc

@@ -16,7 +16,8 @@ class Port:
     """It starts with the power on. One task at a time may listen, switch or close."""
 
     def __init__(self, device: Device, memory: TagMemory, quirks: Quirks, clock: Clock) -> None:
-        self.cable = Cable(quirks, clock)
+        self.cable = Cable(quirks, clock, modbus=device.endpoint.protocol is Protocol.MODBUS)
+        self._clock = clock
         self._device = device
         self._memory = memory
         self._quirks = quirks
@@ -37,7 +38,13 @@ class Port:
     def memory_link(self, deadline: Deadline) -> Link:
         """A link with no socket, not yet connected. It needs no `listen`."""
         return CabledLink(
-            self._device, self._memory, self._quirks, self.cable, lambda: self._powered, deadline
+            self._device,
+            self._memory,
+            self._quirks,
+            self.cable,
+            lambda: self._powered,
+            deadline,
+            self._clock,
         )
 
     async def publish(self) -> None:
@@ -70,7 +77,7 @@ class Port:
             case Protocol.MODBUS:
                 from plc_sim.wire.modbus import QuirkyModbusServer
 
-                return QuirkyModbusServer(device, self._memory, listener, self._quirks)
+                return QuirkyModbusServer(device, self._memory, listener, self._quirks, self.cable)
             case Protocol.OPCUA:
                 from plc_sim.wire.opcua import QuirkyOpcUaServer
 

@@ -3,33 +3,27 @@
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, StrictBool, StrictInt
+from pydantic import PlainSerializer, PlainValidator
 
 from hilgw.files.validation import Keys
 from hilgw.links.endpoint import Device, Protocol
-from hilgw.links.modbus.plan import FUNCTION_AREAS, spans_by_area
+from hilgw.links.modbus.plan import spans_by_area
 from hilgw.problems import suggest
 from hilgw.settings import Duration
 from hilgw.tags.address import NodeAddress
 from hilgw.tags.tag import TagTable
 from plc_sim.wire.holes import Hole, Range, parse_hole, swallows
+from plc_sim.wire.modbus_quirks import ModbusQuirks
 from plc_sim.wire.opcua_quirks import Count, OpcUaQuirks
 
 #: The keys of a value, from within the table, and what is wrong with it.
 Fault = tuple[Keys, str]
 
 
-def _known_function(code: int) -> int:
-    if code not in FUNCTION_AREAS:
-        known = ", ".join(map(str, sorted(FUNCTION_AREAS)))
-        raise ValueError(f"the emulator never has function {code}; it has {known}")
-    return code
-
-
 _Hole = Annotated[Hole, PlainValidator(parse_hole), PlainSerializer(str, return_type=str)]
 
 
-class Quirks(OpcUaQuirks):
+class Quirks(ModbusQuirks, OpcUaQuirks):
     latency: Duration = 0.0
     """Link time from each request to its reply."""
     max_connections: Count | None = None
@@ -38,14 +32,6 @@ class Quirks(OpcUaQuirks):
     """What one client too many meets: `refuse` hangs up on it, `drop_oldest` on the oldest."""
     holes: tuple[_Hole, ...] = ()
     """What the device lacks, even if listed: `"hr:101"`, `"hr:10-19"` or a node id."""
-    zero_unlisted: StrictBool = False
-    """Modbus: an unlisted address reads as 0, unless it is a hole."""
-    max_block: Annotated[StrictInt, Field(ge=1, le=125)] | None = None
-    """Modbus: the most registers that the device reads at once. The default is the PLC's own."""
-    block_exception: Literal[2, 3, 4] = 3
-    """Modbus: the exception that a longer read gets: 2, 3 or 4."""
-    missing_functions: tuple[Annotated[StrictInt, AfterValidator(_known_function)], ...] = ()
-    """Modbus: function codes that get exception 1."""
 
     def missing_tags(self, tags: TagTable) -> set[int]:
         """The indexes of the tags that touch a hole."""

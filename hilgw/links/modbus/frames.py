@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
+from hilgw.links.base import BusyError, LinkError, NoReplyError, RefusedError
+
 _HEADER = struct.Struct(">HHHB")
 _MAX_PDU = 253
 
@@ -27,6 +29,20 @@ class Code(IntEnum):
 
 
 _NAMES = {code.value: code.name.lower().replace("_", " ") for code in Code}
+
+#: To a read: the device cannot answer just now.
+BUSY = {Code.ACKNOWLEDGE, Code.DEVICE_BUSY}
+#: To a read: a gateway has had no answer from the unit behind it.
+UNIT_UNREACHABLE = {Code.GATEWAY_PATH_UNAVAILABLE, Code.GATEWAY_TARGET_FAILED_TO_RESPOND}
+
+
+def write_failure(code: int) -> type[LinkError]:
+    """What an exception says of a write. Most leave open whether it was carried out, or will be."""
+    if code in (Code.DEVICE_BUSY, Code.GATEWAY_PATH_UNAVAILABLE):
+        return BusyError
+    if code in (Code.ILLEGAL_FUNCTION, Code.ILLEGAL_DATA_ADDRESS, Code.ILLEGAL_DATA_VALUE):
+        return RefusedError
+    return NoReplyError
 
 
 class ExceptionReplyError(Exception):

@@ -1,4 +1,4 @@
-"""Which requests read a tag list."""
+"""Which requests read a tag list, and which write it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +16,9 @@ FUNCTION_AREAS = (
     | dict.fromkeys((5, 15), Area.COIL)
     | dict.fromkeys((6, 16, 22), Area.HOLDING)
 )
+#: The function that writes several addresses of a table.
+GROUP_FUNCTIONS = {Area.COIL: 15, Area.HOLDING: 16}
+_MOST_WRITTEN = 123
 
 
 class Span(NamedTuple):
@@ -108,6 +111,42 @@ def plan_reads(tags: TagTable, max_block: int, max_gap: int) -> list[Block]:
         if run:
             blocks.append(Block.around(area, run))
     return blocks
+
+
+def plan_writes(tags: TagTable, device: Device, indices: Sequence[int]) -> list[list[int]]:
+    """Groups that each fit one request: whole registers, or coils, with no gap between them.
+
+    A group's tags are in the order of their addresses. The groups are in the order of `indices`.
+    """
+    groups: list[list[int]] = []
+    runs: dict[Area, list[Span]] = {area: [] for area in GROUP_FUNCTIONS}
+    for index in indices:
+        tag = tags[index]
+        address = address_of(tag)
+        if tag.writable and address.area in runs and address.bit is None:
+            runs[address.area].append(Span(address.offset, address.offset + tag.type.words, index))
+        else:
+            groups.append([index])
+    for area, spans in runs.items():
+        limit = read_limit(area, min(device.max_block, _MOST_WRITTEN))
+        start = end = -1
+        for span in sorted(spans):
+            if span.start != end or span.end - start > limit:
+                groups.append([])
+                start = span.start
+            groups[-1].append(span.tag)
+            end = span.end
+    place = {index: position for position, index in enumerate(indices)}
+    return sorted(groups, key=lambda group: min(place[index] for index in group))
+
+
+def one_group(tags: TagTable, device: Device, indices: Sequence[int]) -> list[int]:
+    """The tags in the order of their addresses. Raises ValueError unless they fit one request."""
+    groups = plan_writes(tags, device, indices)
+    if len(groups) != 1:
+        names = ", ".join(tags[index].name for index in indices)
+        raise ValueError(f"no one request writes just these tags: {names}")
+    return groups[0]
 
 
 def block_for(tags: TagTable, index: int) -> Block:

@@ -3,7 +3,7 @@
 import contextlib
 from dataclasses import replace
 
-from hilgw.links.base import LinkError
+from hilgw.links.base import LinkError, WithdrawnError
 from hilgw.links.endpoint import Protocol
 from hilgw.links.factory import open_link
 from hilgw.links.memory import TagMemory
@@ -36,6 +36,7 @@ class Plc:
         self.cable = self.port.cable
         self.sockets = kind in SOCKETS
         self.sent = []
+        self.wanted = lambda: True
         self._stack = stack
 
     async def start(self):
@@ -47,6 +48,8 @@ class Plc:
 
     def link(self, tags=None, timeout=TIMEOUT):
         def deadline():
+            if not self.wanted():
+                raise WithdrawnError
             return self.clock.timeout(timeout)
 
         def trace(outward, frame):
@@ -54,7 +57,8 @@ class Plc:
                 self.sent.append(frame)
 
         if self.sockets:
-            link = open_link(self.device, TagTable(tags or self.memory.tags), deadline, trace)
+            table = TagTable(tags or self.memory.tags)
+            link = open_link(self.device, table, deadline, trace, clock=self.clock)
         else:
             link = self.port.memory_link(deadline)
         self._stack.push_async_callback(lambda: self.do(link.close()))
@@ -80,7 +84,7 @@ class Plc:
         async def attempt():
             try:
                 return await work, self.clock.now()
-            except LinkError as error:
+            except (LinkError, WithdrawnError) as error:
                 return error, self.clock.now()
 
         return self.clock.spawn(attempt(), "client")
@@ -88,7 +92,7 @@ class Plc:
     async def do(self, work):
         task = self.begin(work)
         assert await self.clock.run(3600, task.done)
-        if isinstance(result := task.result()[0], LinkError):
+        if isinstance(result := task.result()[0], Exception):
             raise result
         return result
 

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from hilgw.clock import cancel
-from hilgw.links.base import LinkDownError, LinkError, NoReplyError
+from hilgw.links.base import LinkDownError, LinkError, NoReplyError, WithdrawnError
 from hilgw.tags.quality import Status
 from plc_sim.rig.virtual_clock import VirtualClock
 from tests.hilgw.links.wire import scan
@@ -26,6 +26,28 @@ async def test_a_write_lost_on_a_pulled_cable_is_never_carried_out(start, kind):
     with plc.takes(0), pytest.raises(LinkDownError) if kind in OPCUA else contextlib.nullcontext():
         await plc.scan(link)
     assert await plc.values(await plc.connect()) == [111, 222]
+
+
+@every_kind
+async def test_a_lost_request_is_never_carried_out_and_the_next_is(start, kind):
+    plc = await start(kind)
+    link = await plc.connect()
+    plc.cable.lose_requests()
+    with plc.takes(TIMEOUT), pytest.raises(NoReplyError):
+        await plc.do(link.write(0, 5))
+    assert await plc.values(await plc.connect() if kind in OPCUA else link) == [111, 222]
+
+
+@pytest.mark.parametrize("kind", [*MODBUS, "opcua-memory"])
+@pytest.mark.parametrize("latency", ["0s", "10ms"])
+async def test_a_withdrawn_write_is_not_sent_and_does_no_harm(start, kind, latency):
+    plc = await start(kind, latency=latency)
+    link = await plc.connect()
+    plc.wanted = lambda: False
+    with pytest.raises(WithdrawnError):
+        await plc.do(link.write(0, 5))
+    plc.wanted = lambda: True
+    assert await plc.values(link) == [111, 222]
 
 
 @every_kind
@@ -268,6 +290,7 @@ async def storm(kind, seed):
         plc = await Plc(stack, clock, kind, **quirks).start()
         cable, port = plc.cable, plc.port
         faults = [cable.pull, cable.half_open, cable.garble_replies, port.power_off]
+        faults += [cable.lose_requests]
         faults += [lambda: cable.delay_replies(dice.choice([0.1, 0.2, 0.5]), 2)] * 2
         faults += [cable.mend, port.power_on] * 3
         tasks = [clock.spawn(client(name, plc.link()), "client") for name in range(2)]

@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from hilgw.links.base import NoReplyError, RefusedError
+from hilgw.links.base import BusyError, NoReplyError, RefusedError
 from hilgw.links.endpoint import Protocol
 from hilgw.links.modbus.client import RETRY_EVERY
 from hilgw.tags.address import Area
@@ -176,6 +176,9 @@ async def test_a_late_reply_that_is_cut_in_two_does_not_derail_the_next(bench):
         ("float32", "01 90 01", RefusedError),
         ("float32", "01 90 02", RefusedError),
         ("float32", "01 90 04", NoReplyError),
+        ("float32", "01 90 05", NoReplyError),
+        ("float32", "01 90 06", BusyError),
+        ("float32", "01 90 0a", BusyError),
         ("float32", "01 90 0b", NoReplyError),
     ],
 )
@@ -183,6 +186,67 @@ async def test_a_write_is_refused_only_if_it_surely_did_not_happen(bench, kind, 
     await bench.serve(MODBUS, [hr(0, kind, writable=True)])
     link = await bench.connect()
     bench.cable.alter = reply_with(reply)
-    with pytest.raises(error):
+    with pytest.raises(error) as caught:
         await link.write(0, 5)
+    assert caught.type is error
     assert len(bench.sent) == 1
+
+
+GROUPS = [
+    hr(10, "float32", order=Order.CDAB, writable=True),
+    hr(12, "int16", writable=True),
+    *(hr(offset, "bool", area=Area.COIL, writable=True) for offset in range(3, 12)),
+]
+
+
+@pytest.mark.parametrize(
+    ("values", "pdu"),
+    [
+        ({1: -2, 0: 2.5}, "10 000a 0003 06 0000 4020 fffe"),
+        ({index: index % 2 == 0 for index in range(2, 11)}, "0f 0003 0009 02 55 01"),
+        ({1: 7}, "06 000c 0007"),
+    ],
+)
+async def test_a_group_is_one_request(bench, values, pdu):
+    await bench.serve(MODBUS, GROUPS)
+    await (await bench.connect()).write_group(values)
+    assert [frame[7:] for frame in bench.sent] == [bytes.fromhex(pdu)]
+    assert bench.memory.raw.tolist() == [values.get(index, 0) for index in range(len(GROUPS))]
+
+
+async def test_nothing_is_sent_of_a_group_with_a_gap_or_a_value_that_does_not_fit(bench):
+    await bench.serve(MODBUS, GROUPS)
+    link = await bench.connect()
+    with pytest.raises(ValueError, match="no one request"):
+        await link.write_group({2: 1, 4: 1})
+    with pytest.raises(RefusedError, match="does not fit"):
+        await link.write_group({0: 1, 1: 40000})
+    assert not bench.sent
+
+
+@pytest.mark.parametrize("code", [2, 3])
+@pytest.mark.parametrize("block", range(2))
+async def test_a_stray_refusal_of_a_sound_block_spoils_nothing(bench, code, block):
+    await bench.serve(MODBUS, [hr(0), hr(500), hr(501)])
+    link = await bench.connect()
+    await scan(link, 3)
+    plan = reads(bench)
+    stray = reply_with(f"01 83 {code:02x}")
+    bench.cable.alter = lambda reply: stray(reply) if len(bench.sent) == block + 1 else reply
+    assert set((await scan(link, 3)).status) == {Status.GOOD}
+    bench.cable.alter = bytes
+    reads(bench)
+    await scan(link, 3)
+    assert reads(bench) == plan
+
+
+async def test_a_block_that_was_refused_for_some_scans_is_back_with_the_next(bench):
+    await bench.serve(MODBUS, [hr(0), hr(500)])
+    link = await bench.connect()
+    await scan(link, 2)
+    refuse = reply_with("01 83 02")
+    bench.cable.alter = lambda reply: refuse(reply) if bench.sent[-1][9] else reply
+    for _ in range(3):
+        assert (await scan(link, 2)).status.tolist() == [Status.GOOD, Status.NO_SUCH_ADDRESS]
+    bench.cable.alter = bytes
+    assert set((await scan(link, 2)).status) == {Status.GOOD}

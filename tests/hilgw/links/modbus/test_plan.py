@@ -1,12 +1,14 @@
+import dataclasses
 from itertools import pairwise
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hilgw.links.modbus.plan import plan_reads
+from hilgw.links.endpoint import Protocol
+from hilgw.links.modbus.plan import plan_reads, plan_writes
 from hilgw.tags.address import Area
 from hilgw.tags.tag import DataType, TagTable
-from tests.hilgw.links.wire import hr
+from tests.hilgw.links.wire import device_at, hr
 
 
 def plan(tags, max_block=125, max_gap=0):
@@ -59,3 +61,28 @@ def test_any_plan_holds_each_tag_once_and_whole_within_the_limits(tags, max_bloc
             assert halves[0].spans + halves[1].spans == block.spans
         else:
             assert len({(tag.address.offset, tag.type.words) for tag in members}) == 1
+
+
+def groups(tags, indices=None, **device):
+    table = TagTable(dataclasses.replace(tag, writable=True) for tag in tags)
+    return plan_writes(table, device_at(Protocol.MODBUS, 0, **device), indices or range(len(tags)))
+
+
+def test_only_exact_neighbours_are_written_together():
+    tags = [hr(0, "float32"), hr(2), hr(4), hr(5), hr(6), hr(7)]
+    assert groups(tags, [5, 4, 2, 1, 0], max_gap=8) == [[4, 5], [2], [0, 1]]
+
+
+def test_bits_of_words_are_written_alone_and_coils_apart_from_registers():
+    coils = [hr(offset, "bool", area=Area.COIL) for offset in (3, 4)]
+    tags = [hr(0), hr(1, bit=0), hr(1, bit=1), hr(2), *coils]
+    assert groups(tags, own_words=frozenset({1})) == [[0], [1], [2], [3], [4, 5]]
+
+
+def test_a_group_keeps_to_the_limits_of_the_device_and_the_protocol():
+    floats = [hr(2 * i, "float32") for i in range(62)]
+    coils = [hr(i, "bool", area=Area.COIL) for i in range(1969)]
+    assert [len(group) for group in groups(floats)] == [61, 1]
+    assert [len(group) for group in groups(coils)] == [1968, 1]
+    assert groups(floats[:5], max_block=5) == [[0, 1], [2, 3], [4]]
+    assert groups(floats[:2], max_block=1) == [[0], [1]]
