@@ -87,6 +87,29 @@ def two_loops():
     return site, tags
 
 
+def many_loops(count, plcs=1, protocol="modbus"):
+    """The site and its tags, with loops `level0`, `level1`... on one PLC, or on a PLC each."""
+    head, *rows = TAGS.splitlines()
+    plc = SITE[SITE.index("[plc") : SITE.index("[loop")]
+    if protocol == "opcua":
+        plc = edited(plc, ("modbus://", "opc.tcp://"), ("tags =", 'security = "none"\ntags ='))
+    site, tags = "", [head]
+    for number in range(count):
+        place, slot = (number, 0) if plcs > 1 else (0, number)
+        if slot == 0:
+            site += edited(plc, ("basin]", f"basin{place}]"), ("5020", f"{5020 + place}"))
+            site += SITE[SITE.index("[emulate") :].replace("basin", f"basin{place}")
+        loop = SITE[SITE.index("[loop") : SITE.index("[emulate")]
+        loop = loop.replace("level", f"level{number}").replace("basin", f"basin{place}")
+        site += re.sub(r'"([A-Z]\w+)"', rf'"\g<1>_{slot}"', loop)
+        for row in rows if place == 0 else ():
+            name, address, rest = row.split(",", 2)
+            address = address.replace(":", f":{slot or ''}")  # ten further on for each loop
+            address = f"nsu=urn:test;s={name}_{slot}" if protocol == "opcua" else address
+            tags.append(f"{name}_{slot},{address},{rest}")
+    return site, "\n".join(tags) + "\n"
+
+
 def pid_site(folder, *edits, **options):
     return load_site(write_site(folder, *edits, **options))
 

@@ -30,7 +30,8 @@ def handover_cases(*, shares_its_plc: bool) -> Iterator[Case]:
     yield Case("PLC stop", "The PLC's program stops while its tags are still served.", _plc_stop)
     yield Case("PLC restart", "The PLC loses power and starts again.", _plc_restart)
     if shares_its_plc:
-        yield Case("with the other loops", "Every loop of the PLC is in auto at once.", _together)
+        purpose = "Every loop of the PLC is in auto at once."
+        yield Case("with the other loops", purpose, _together, whole_plc=True)
 
 
 async def _shadow(t: LoopTrial) -> None:

@@ -24,6 +24,8 @@ class Case:
     run: Callable[["LoopTrial"], Awaitable[None]]
     #: Keys of the loop's `[emulate]` table that the case sets for itself.
     plant: Mapping[str, Any] = field(default_factory=dict)
+    #: It needs every loop and tag of the PLC.
+    whole_plc: bool = False
 
 
 class LoopTrial(Trial):

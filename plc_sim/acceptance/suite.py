@@ -2,7 +2,7 @@
 
 import contextlib
 import copy
-from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -13,6 +13,7 @@ from hilgw.site.alarms import AlarmsTable
 from hilgw.site.model import Site
 from hilgw.site.schema import Mode
 from plc_sim.acceptance import fingerprint
+from plc_sim.acceptance.excerpt import entangled, excerpt
 from plc_sim.acceptance.handover_cases import handover_cases
 from plc_sim.acceptance.loop_trial import Case, LoopTrial
 from plc_sim.acceptance.process_cases import process_cases
@@ -28,11 +29,17 @@ from plc_sim.acceptance.waste_cases import waste_cases
 from plc_sim.plc.faults import choose
 from plc_sim.plc.soft_plc import build_plcs
 from plc_sim.rig.rig import Rig
+from plc_sim.rig.virtual_clock import RigError
 
 T = TypeVar("T", bound=Trial)
 
 SCENARIOS = "scenarios"
 _UNDELAYED = "The standard cases judge alarms without their on_delay. In service they come later."
+_APART = (
+    "PLC {!r} runs the generated program, in which each loop has blocks of its own. So a loop's "
+    "cases leave out the loops that cannot affect it, and only the case 'with the other loops' and "
+    "the scenarios run the whole PLC."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +47,7 @@ class Planned:
     group: str
     name: str
     loops: Collection[str]
-    run: Callable[[], Awaitable[CaseResult]]
+    run: Callable[[], Coroutine[Any, Any, CaseResult]]
 
 
 class Suite:
@@ -52,6 +59,12 @@ class Suite:
         self._notes += [note for plc in self._plcs.values() for note in plc.notes()]
         if site.alarms.on_delay or any(rule.on_delay for rule in site.alarms.rules().values()):
             self._notes.append(_UNDELAYED)
+        #: By loop: those that are on its PLC while it is tested.
+        self._company: dict[str, list[str]] = {}
+        for name, plc in self._plcs.items():
+            self._company |= (company := entangled(plc))
+            if any(len(loops) < len(company) for loops in company.values()):
+                self._notes.append(_APART.format(name))
         self._omitted = 0
         self.plan = []
         for loop in site.loops.values():
@@ -79,7 +92,9 @@ class Suite:
             raise InputError(*problems)
         if not self.plan:
             raise InputError(Problem("the site has no loop to test", site.source.path))
-        self._files = fingerprint.file_hashes(site, self._plcs.values(), scenarios)
+        self._hash_files = partial(fingerprint.file_hashes, site, self._plcs.values(), scenarios)
+        #: The hash of each file that shapes the test, by name.
+        self.files = self._hash_files()
 
     def narrow(self, loops: Collection[str], words: Collection[str]) -> None:
         """Keep the cases of these loops whose names hold any of these words. Raises InputError."""
@@ -103,12 +118,22 @@ class Suite:
         for planned in self.plan:
             cases.append(await planned.run())
             on_result(cases[-1])
+        return self.results(cases)
+
+    def require_same(self, files: Mapping[str, str]) -> None:
+        """Raises RigError unless these are the hashes that the plan was made from."""
+        if changed := dict(sorted(files.items() ^ self.files.items())):
+            raise RigError(f"{', '.join(changed)} changed while the test ran")
+
+    def results(self, cases: list[CaseResult]) -> Results:
+        """Given what each case of the plan found. Raises RigError or OSError."""
+        self.require_same(self._hash_files())  # each case reads the programs and plants anew
         return Results(
             site=self._site.name,
             links={name: str(plc.device.endpoint) for name, plc in self._site.plcs.items()},
             versions=fingerprint.versions(),
-            files=self._files,
-            configuration_hash=fingerprint.combined(self._files),
+            files=self.files,
+            configuration_hash=fingerprint.combined(self.files),
             notes=self._notes,
             cases=cases,
             omitted=self._omitted,
@@ -120,10 +145,10 @@ class Suite:
         return Rig(replace(site, loops=loops), sockets=self._sockets, speed=1.0)
 
     async def _run_case(self, loop: str, case: Case) -> CaseResult:
-        site, plc = self._site, self._site.loops[loop].plc
-        loops = {other.name: other for other in site.loops_on(plc)}
+        plc = self._plcs[self._site.loops[loop].plc]
+        loops = list(plc.field.stations) if case.whole_plc else self._company[loop]
         # A delay would hide an alarm that a case expects, or keep an earlier one in its place.
-        alone = replace(site, plcs={plc: site.plcs[plc]}, loops=loops, alarms=AlarmsTable())
+        alone = replace(excerpt(self._site, plc, loops), alarms=AlarmsTable())
         trial = LoopTrial(self._rig(_with_plant(alone, [loop], case.plant)), loop)
         return await _conduct(loop, case.name, case.purpose, trial, case.run)
 

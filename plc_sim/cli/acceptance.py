@@ -1,8 +1,8 @@
 """`plc-sim test`."""
 
 import asyncio
-import gc
-import logging
+import math
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,7 +15,12 @@ from hilgw.cli.report import make_folder
 from hilgw.cli.text import printable
 
 if TYPE_CHECKING:
+    from plc_sim.acceptance.order import Order
     from plc_sim.acceptance.results import CaseResult, Results
+    from plc_sim.acceptance.suite import Suite
+
+#: A process takes about as long to start as so many cases take to run.
+_CASES_FOR_A_WORKER = 8
 
 
 def run_acceptance(
@@ -31,22 +36,26 @@ def run_acceptance(
     case: Annotated[
         list[str] | None, typer.Option(help="Only cases whose names hold this.")
     ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Run in N processes. Default: one for each core."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the acceptance test against the emulator. No address in the site file is connected to."""
+    from plc_sim.acceptance.order import Order
     from plc_sim.acceptance.results import Verdict
-    from plc_sim.acceptance.suite import SCENARIOS, Suite
+    from plc_sim.acceptance.suite import SCENARIOS
     from plc_sim.rig.virtual_clock import RigError
 
     loaded = open_site(site_file(site))
     files = [*sorted((loaded.folder / SCENARIOS).glob("*.toml")), *(scenario or ())]
-    suite = Suite(loaded, list({path.resolve(): path for path in files}.values()))
-    suite.narrow(loop or (), case or ())
+    scenarios = tuple({path.resolve(): path for path in files}.values())
+    order = Order(loaded.source.path, scenarios, tuple(loop or ()), tuple(case or ()))
+    suite = order.prepare(loaded)
     make_folder(report)
-    logging.disable(logging.WARNING)  # the alarms are the point here, and are in the report
-    gc.freeze()
     try:
-        results = asyncio.run(suite.run(lambda result: None if as_json else _show(result)))
+        results = _run(suite, order, jobs, lambda result: None if as_json else _show(result))
     except (RigError, OSError) as error:
         raise CommandError(f"the test rig failed, so nothing is proven: {error}") from error
     page = _write(results, report) if report else None
@@ -58,6 +67,31 @@ def run_acceptance(
             print(f"The report is {page}")
     if not results.passed:
         raise typer.Exit(1)
+
+
+def _run(
+    suite: "Suite", order: "Order", jobs: int | None, on_result: Callable[["CaseResult"], None]
+) -> "Results":
+    from plc_sim.acceptance.order import run_elsewhere
+    from plc_sim.benchmarks.parallel import WorkerDiedError, Workers, cores
+
+    count = len(suite.plan)
+    jobs = min(jobs, count) if jobs else min(cores(), math.ceil(count / _CASES_FOR_A_WORKER))
+    if jobs == 1:
+        return asyncio.run(suite.run(on_result))
+    cases = []
+    with Workers(jobs) as workers:
+        futures = [workers.submit(run_elsewhere, order, suite.files, n) for n in range(count)]
+        for planned, future in zip(suite.plan, futures, strict=True):
+            try:
+                cases.append(future.result())
+            except WorkerDiedError as error:
+                raise CommandError(
+                    f"{error} during '{planned.group}: {planned.name}', so nothing is proven; "
+                    "--jobs 1 runs every case in one process, which takes less memory"
+                ) from error
+            on_result(cases[-1])
+    return suite.results(cases)
 
 
 def _show(result: "CaseResult") -> None:

@@ -1,6 +1,6 @@
 """The `[emulate.PLC]` tables of a site file, which the gateway leaves to the emulator."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, StrictBool
 
 from hilgw.problems import Problem, suggest
 from hilgw.settings import Duration, Number, Positive, PositiveDuration, Settings
-from hilgw.site.model import Loop, Site
+from hilgw.site.model import Loop, Plc, Site
 from hilgw.site.schema import Url
 from plc_sim.plc.processes import PROCESSES
 from plc_sim.wire.quirks import Quirks
@@ -103,6 +103,22 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
         if isinstance(block, BlockSettings) and plant is not None:
             setups[name] = LoopSetup(block, plant)
     return Setup(settings, setups)
+
+
+def narrowed_table(site: Site, plc: Plc, loops: Collection[Loop]) -> dict[str, Any]:
+    """A sound `[emulate.PLC]` of several loops, for a PLC that keeps only some loops and tags."""
+    table = site.source.data.get("emulate", {}).get(plc.name, {})
+    names = {loop.name for loop in loops}
+    known = {*PlcSettings.model_fields, *(key for loop in loops for key in _keys(loop))}
+    kept = {key: value for key, value in table.items() if key in known}
+    kept["loop"] = {name: keys for name, keys in table.get("loop", {}).items() if name in names}
+    kept["values"] = {tag: v for tag, v in table.get("values", {}).items() if tag in plc.tags.index}
+    kept["signals"] = {
+        tag: signal
+        for tag, signal in table.get("signals", {}).items()
+        if tag in plc.tags.index and signal.rpartition(".")[0] in names
+    }
+    return kept
 
 
 def _keys(loop: Loop) -> list[str]:

@@ -26,12 +26,12 @@ def named(found, verdict):
     return {name for name in found if found[name] is verdict}
 
 
-def accept_example(folder, loop, protocol, report, runner=run_here):
+def accept_example(folder, loop, protocol, report, runner=run_here, jobs=1):
     site = folder / "site.toml"
     if not site.exists():
         write_example(folder, protocol=protocol, only=[loop])
         site.write_text(site.read_text().replace("//127.0.0.1", "//192.0.2.10"))
-    done = runner("plc_sim", "test", site, "--report", folder / report, "--json")
+    done = runner("plc_sim", "test", site, "--report", folder / report, "--jobs", jobs, "--json")
     assert done.code == 0, done
     assert done.json()["configuration_hash"] in (folder / report / "report.html").read_text()
     return (folder / report / "junit.xml").read_text(), done.json()["cases"]
@@ -45,7 +45,7 @@ def test_each_example_passes(tmp_path, loop, protocol):
     untested = {case["name"].split(":")[0] for case in cases if case["verdict"] != "passed"}
     assert untested <= ({"sensor frozen", "sensor noisy"} if loop == "waste" else set())
     if (loop, protocol) == ("respiration", Protocol.MODBUS):
-        assert accept_example(tmp_path, loop, protocol, "second", run) == first
+        assert accept_example(tmp_path, loop, protocol, "second", run, jobs=2) == first
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ async def test_a_loop_that_drives_its_neighbours_actuator_fails(tmp_path):
 
 def test_a_gain_of_the_wrong_sign_fails_and_is_named(tmp_path):
     site = write_site(tmp_path, ("kp = 20.0", "kp = -20.0"))
-    done = run("plc_sim", "test", site, "--report", tmp_path / "report")
+    done = run("plc_sim", "test", site, "--report", tmp_path / "report", "--jobs", 1)
     assert done.code == 1
     assert "FAILED      level: set-point step" in done.out
     suites = ET.parse(tmp_path / "report" / "junit.xml")
