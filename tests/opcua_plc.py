@@ -33,6 +33,13 @@ def security_in(folder, *, own=None, trusting=(), **settings):
     return Security(folder=folder, peer="plc.basin", **settings)
 
 
+def age_token(link):
+    """Make the link renew its secure channel on the way to the next request."""
+    conversation = link._session._conversation
+    conversation.channel.token_born -= 0.6 * conversation.channel.token_life
+    conversation._renewal_asked_at = -math.inf
+
+
 class StockPlc:
     def __init__(self, bench):
         self.bench = bench

@@ -7,18 +7,19 @@ from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 
+from hilgw.clock import Clock
 from hilgw.links.base import Deadline
 from hilgw.links.endpoint import Device
 from hilgw.links.opcua.nodes import (
     VARIANT_TYPES,
     built_in,
     identifier_of,
-    name_of,
     node_id,
     standard_node,
     type_name,
 )
-from hilgw.links.opcua.session import Session
+from hilgw.links.opcua.session import Acquaintance, Session
+from hilgw.links.opcua.statuses import name_of
 from hilgw.links.opcua.values import ARRAY, Value, encode_item
 from hilgw.links.opcua.walk import Found, walk
 from hilgw.problems import InputError
@@ -56,7 +57,7 @@ class Browsed:
 
 async def browse(device: Device, deadline: Deadline, root: NodeAddress | None = None) -> Browsed:
     """All below the root, which is Objects by default. Raises LinkError and InputError."""
-    session = Session(device.endpoint, deadline, None, device.security)
+    session = Session(device, deadline, None, Acquaintance.of(device, Clock()))
     try:
         await session.open()
         uris = await session.read_namespaces()
@@ -92,7 +93,7 @@ async def _read_facts(session: Session, variables: list[Found]) -> list[dict[str
     facts: list[dict[str, Value]] = [{} for _ in variables]
 
     async def read(wanted: list[tuple[int, str, bytes]]) -> None:
-        values = await session.read([item for _, _, item in wanted])
+        values = await session.read_patiently([item for _, _, item in wanted])
         for (position, name, _), value in zip(wanted, values, strict=True):
             facts[position][name] = value
 

@@ -55,7 +55,7 @@ def fetch(site: BareSite, peer: str) -> Certificate | None:
     from hilgw.links.opcua.protection import choose_endpoint
     from hilgw.links.opcua.session import discover
 
-    offered = asyncio.run(discover(plc.device.endpoint, lambda: asyncio.timeout(plc.timeout)))
+    offered = asyncio.run(discover(plc.device, lambda: asyncio.timeout(plc.timeout)))
     try:
         return certificates.parse(
             choose_endpoint(plc.device.security, offered).ServerCertificate or b""

@@ -113,6 +113,8 @@ class Device:
     subscribe: bool = False
     #: The seconds from one read to the next, for a link that must ask for a rate.
     scan: float = 1.0
+    #: The seconds for which a link may read back a write that the device has only promised.
+    timeout: float = 1.0
     #: The least seconds between a reply and the next request.
     pause: float = 0.0
     #: The least seconds between connecting and the first request.

@@ -43,6 +43,7 @@ def build_device(
         security=_security(name, table, folder, certificates) if secure else None,
         subscribe=table.subscribe,
         scan=table.scan,
+        timeout=table.timeout,
         pause=table.pause,
         connect_wait=table.connect_wait,
         listens=table.listen is not None,

@@ -42,10 +42,18 @@ class NodeAddress:
 
     namespace: str | int
     identifier: str
+    #: Of an array, counted from 0.
+    element: int | None = None
+
+    @property
+    def node(self) -> "NodeAddress":
+        """The whole node."""
+        return self if self.element is None else NodeAddress(self.namespace, self.identifier)
 
     def __str__(self) -> str:
         key = "nsu" if isinstance(self.namespace, str) else "ns"
-        return f"{key}={self.namespace};{self.identifier}"
+        part = "" if self.element is None else f" (element {self.element})"
+        return f"{key}={self.namespace};{self.identifier}{part}"
 
 
 Address = ModbusAddress | NodeAddress

@@ -44,6 +44,8 @@ from plc_sim.wire.quirks import Quirks
 
 _Indexes = NDArray[np.intp] | slice
 _NO_SUCH_ADDRESS = "the device has no such address"
+#: OPC UA: which greeting makes a session, and on how many connections a lost one is sought.
+_CREATE_SESSION, _TRIES = 2, 3
 
 
 def _nothing() -> None:
@@ -74,7 +76,8 @@ class _Habits:
             reads: list[_Indexes] = [slice(i, i + batch) for i in range(0, len(tags), batch)]
             # Four for the session, two for limits and namespaces, and the rest for the types.
             writable = sum(tag.writable for tag in tags)
-            return cls(6 + len(reads) + -(-writable // batch), reads, status, refusals, missing)
+            greetings = 6 + (quirks.max_nodes_per_read == 1) + len(reads) + -(-writable // batch)
+            return cls(greetings, reads, status, refusals, missing)
         for index, tag in enumerate(tags):
             if READ_FUNCTIONS[address_of(tag).area] in quirks.missing_functions:
                 status[index] = Status.DEVICE_FAULT
@@ -106,6 +109,7 @@ class CabledLink(Link):
         self._is_powered = is_powered
         self._dial = partial(_Connection, cable, deadline, self._pacer, numbered=not self._modbus)
         self._connection: _Connection | None = None
+        self._tries = 0
 
     async def connect(self) -> None:
         await self.close()
@@ -115,8 +119,15 @@ class CabledLink(Link):
         self._pacer.connected()
         try:
             await self._pacer.wait()
-            for _ in range(self._habits.greetings):
+            for step in range(self._habits.greetings):
+                if step == _CREATE_SESSION and self._tries:  # The lost session is closed first.
+                    self._tries -= 1
+                    await connection.exchange()
+                    await connection.exchange()
+                    self._tries = 0
                 await connection.exchange()
+                if step == _CREATE_SESSION:
+                    self._tries = _TRIES
         except BaseException as error:
             connection.close()
             if isinstance(error, NoReplyError):
@@ -189,6 +200,7 @@ class CabledLink(Link):
             if self._habits.greetings and not connection.unanswered:
                 with contextlib.suppress(LinkDownError, NoReplyError):
                     await connection.exchange()
+                    self._tries = 0
         finally:
             connection.close()
 

@@ -18,7 +18,7 @@ from hilgw.tags.quality import Status
 from tests.hilgw.links.wire import HOST, SAMPLES, Bench, device_at, node, scan, until
 from tests.interop.peers import HERE, UA_TYPES
 from tests.needs import missing, program
-from tests.opcua_plc import identity, security_in
+from tests.opcua_plc import age_token, identity, security_in
 
 TAGS = [node(name, kind, writable=True) for kind, name in UA_TYPES.items()]
 
@@ -88,7 +88,7 @@ async def test_every_type_is_written_and_read(bench, port, secure, settings):
         for index, value in enumerate(values):
             await link.write(index, value)
         assert (await scan(link, len(TAGS))).raw.tolist() == values
-        link._session._renew_at = 0
+        age_token(link)
 
 
 async def test_a_user_logs_in_with_a_certificate(bench, port, secure, tmp_path):
@@ -126,7 +126,7 @@ async def test_a_subscription_reports_changes_within_the_servers_limits(bench, p
     subscription = link._subscription
     await until(lambda: len(subscription.values) == len(tags))
     for value in (41, 42):
-        link._session._renew_at = 0
+        age_token(link)
         await scan(link, len(tags))
         await writer.write(0, value)
         await until(lambda value=value: subscription.values[0][2] == value)

@@ -1,37 +1,70 @@
 """asyncua's end of a connection, with no timeouts and with a trace."""
 
 import asyncio
+import math
+from collections.abc import Callable
 from datetime import UTC
 from typing import Any, cast
 
 from asyncua import ua
 from asyncua.client.ua_client import UASocketProtocol
-from asyncua.common.connection import SecureConnection
-from asyncua.common.utils import Buffer
+from asyncua.common.connection import MessageChunk, SecureConnection
+from asyncua.common.utils import Buffer, create_nonce
 from asyncua.crypto.security_policies import SecurityPolicy
 from asyncua.crypto.uacrypto import InvalidSignature  # type: ignore[attr-defined]
-from asyncua.ua.ua_binary import nodeid_from_binary, nodeid_to_binary, struct_from_binary
+from asyncua.ua.status_codes import StatusCodes
+from asyncua.ua.ua_binary import (
+    header_from_binary,
+    nodeid_from_binary,
+    nodeid_to_binary,
+    struct_from_binary,
+)
+from asyncua.ua.uaerrors._base import UaStatusCodeError
 
 from hilgw.links.base import Tracer
 from hilgw.links.opcua.headers import encode_request, good_reply_size
+from hilgw.links.opcua.statuses import name_of
 
 _LAST_REQUEST_ID = 0xFFFFFFFF
 _HEADER_SIZE = 8
 _CHUNK_TYPES = {b"ACK", b"ERR", b"OPN", b"MSG"}
 #: Far above any buffer size that the two ends agree on.
 _LARGEST_CHUNK = 1 << 24
-_LARGEST_REPLY = 1 << 27
+_LARGEST_MESSAGE = 1 << 27
 _SMALLEST_BUFFER = 8192
+#: The most bytes in a chunk besides its part of the message, and in a request besides its items
+#: and the session's token.
+_CHUNK_OVERHEAD, _REQUEST_OVERHEAD = 80, 64
+_TOKEN_LIFE_MS = 3_600_000
+
+
+class AbortedError(Exception):
+    """The server broke off a reply with an abort chunk. The channel lives on."""
+
+    def __init__(self, code: int) -> None:
+        self.code = code
+
+
+#: The failures in which the server has given a status code.
+STATUS_ERRORS = (UaStatusCodeError, AbortedError)
 
 
 class Channel(UASocketProtocol):
-    def __init__(self, trace: Tracer | None) -> None:
+    def __init__(
+        self, trace: Tracer | None, on_chunk: Callable[[], None], on_token: Callable[[], None]
+    ) -> None:
         super().__init__(timeout=cast(float, None))
-        self._connection.receive_from_header_and_body = self._receive  # type: ignore[method-assign]
+        self._connection._receive = self._assemble  # type: ignore[method-assign, assignment]
         self._trace = trace
+        self._on_chunk, self._on_token = on_chunk, on_token
         self._rest = b""
         self._lost = asyncio.Event()
         self.why_closed = "the connection to the server has closed"
+        #: When the newest token was asked for, and the seconds that it lasts.
+        self.token_born, self.token_life = math.inf, math.inf
+        #: The latest request for a token: its id, its parameters and its time.
+        self._opening: tuple[int, ua.OpenSecureChannelParameters, float] | None = None
+        self._largest_request = _LARGEST_MESSAGE
 
     @property
     def is_open(self) -> bool:
@@ -40,6 +73,21 @@ class Channel(UASocketProtocol):
     @property
     def unanswered(self) -> int:
         return len(self._callbackmap)
+
+    @property
+    def token_is_unused(self) -> bool:
+        return bool(self._connection.next_security_token.TokenId)
+
+    @property
+    def room(self) -> int:
+        """The most bytes of items in a request. Some servers count the chunks' headers too."""
+        chunks = -(-self._largest_request // self._connection._limits.max_send_buffer)
+        token = len(nodeid_to_binary(self.authentication_token))
+        return self._largest_request - chunks * _CHUNK_OVERHEAD - _REQUEST_OVERHEAD - token
+
+    def limit_requests(self, size: int) -> None:
+        """0 is no limit."""
+        self._largest_request = min(self._largest_request, size or _LARGEST_MESSAGE)
 
     async def wait_closed(self) -> None:
         if self.transport is not None:
@@ -56,17 +104,26 @@ class Channel(UASocketProtocol):
         granted = await super().send_hello(url, max_messagesize, max_chunkcount)
         limits = self._connection._limits
         limits.max_send_buffer = max(granted.ReceiveBufferSize, _SMALLEST_BUFFER)
-        limits.max_recv_buffer, limits.max_message_size = _LARGEST_CHUNK, _LARGEST_REPLY
-        limits.max_chunk_count = _LARGEST_REPLY // _SMALLEST_BUFFER
+        limits.max_recv_buffer, limits.max_message_size = _LARGEST_CHUNK, _LARGEST_MESSAGE
+        limits.max_chunk_count = _LARGEST_MESSAGE // _SMALLEST_BUFFER
+        self.limit_requests(granted.MaxMessageSize)
+        self.limit_requests(granted.MaxChunkCount * limits.max_send_buffer)
         return granted
 
-    async def open_secure_channel(
-        self, params: ua.OpenSecureChannelParameters
-    ) -> ua.OpenSecureChannelResult:
+    def ask_for_token(self, now: float) -> asyncio.Future[Buffer]:
+        """Open the channel, or renew it. The token is taken whenever its reply comes."""
+        connection, kinds = self._connection, ua.SecurityTokenRequestType
+        wanted = ua.OpenSecureChannelParameters(
+            RequestType=kinds.Renew if connection.is_open() else kinds.Issue,
+            SecurityMode=connection.security_policy.Mode,
+            ClientNonce=create_nonce(connection.security_policy.secure_channel_nonce_length),
+            RequestedLifetime=ua.UInt32(_TOKEN_LIFE_MS),
+        )
         self._wrap_ids()
-        # asyncua ages the old token by our clock from the PLC's stamp, which may be years out.
-        self._connection.security_token.CreatedAt = ua.DateTime.now(UTC)
-        return await super().open_secure_channel(params)
+        request = ua.OpenSecureChannelRequest(Parameters=wanted)
+        reply = self._send_request(request, 0, cast(Any, ua.MessageType.SecureOpen))
+        self._opening = self._request_id, wanted, now
+        return reply
 
     async def send_request(
         self,
@@ -110,44 +167,92 @@ class Channel(UASocketProtocol):
     def data_received(self, data: bytes) -> None:
         """Pass on whole chunks. Given garbage, asyncua would wait for ever for the rest of it."""
         data = self._rest + data
-        while self.transport is not None and len(data) >= _HEADER_SIZE:
+        while self.is_open and len(data) >= _HEADER_SIZE:
             size = _chunk_size(data)
             if data[:3] not in _CHUNK_TYPES or not _HEADER_SIZE < size <= _LARGEST_CHUNK:
                 if self._trace:
                     self._trace(False, data)
                 header = data[:_HEADER_SIZE].hex(" ")
                 self.why_closed = f"the server sent something that is not OPC UA: {header}"
-                self.transport.abort()
+                cast(asyncio.Transport, self.transport).abort()
                 return
             if size > len(data):
                 break
             chunk, data = data[:size], data[size:]
             if self._trace:
                 self._trace(False, chunk)
-            super().data_received(chunk)
+            self._on_chunk()
+            self._take(chunk)
         self._rest = data
 
-    def _receive(self, header: ua.Header, body: Buffer) -> Any:
-        """asyncua hangs up on a chunk that it cannot use, and tells only its log why."""
+    def _take(self, chunk: bytes) -> None:
+        """asyncua would hang up on a chunk that it cannot use, and tell only its log why."""
+        body = Buffer(chunk)
         try:
-            return SecureConnection.receive_from_header_and_body(self._connection, header, body)
+            header = header_from_binary(body)
+            message = self._connection.receive_from_header_and_body(header, body)
+            if chunk.startswith(b"OPN") and message is not None:
+                self._take_token(message)
+            else:
+                self._process_received_message(message)
+        except UaStatusCodeError as error:
+            self.why_closed = f"the server ended the session with {name_of(error.code)}"
+            self._fail_all_pending(error)
+            self.disconnect_socket()
         except InvalidSignature:
             self.why_closed = "a reply's signature is wrong: it was changed on the way"
-            raise
+            self.disconnect_socket()
+        except Exception:
+            self.why_closed = "a reply is out of order, or cannot be read"
+            self.disconnect_socket()
+
+    def _assemble(self, chunk: MessageChunk) -> ua.Message | None:
+        """asyncua drops an aborted reply, and leaves its request to time out."""
+        message = SecureConnection._receive(self._connection, chunk)
+        if cast(bytes, chunk.MessageHeader.ChunkType) == ua.ChunkType.Abort:
+            code = int.from_bytes(chunk.Body[:4], "little")
+            error = AbortedError(code if code >> 31 else StatusCodes.BadCommunicationError)
+            self._fail(chunk.SequenceHeader.RequestId, error)
+        return message
+
+    def _take_token(self, message: Any) -> None:
+        """The server knows only the latest token that it gave, so an earlier one is passed over."""
+        assert self._opening is not None
+        (latest, wanted, asked_at), connection = self._opening, self._connection
+        try:
+            open_reply(message.body())
+        except UaStatusCodeError as error:
+            self._fail(message.request_id(), error)
+            return
+        if message.request_id() == latest:
+            granted = struct_from_binary(ua.OpenSecureChannelResponse, message.body()).Parameters
+            # asyncua ages the old token by our clock from the PLC's stamp, which may be years out.
+            connection.security_token.CreatedAt = ua.DateTime.now(UTC)
+            connection.set_channel(granted, wanted.RequestType, wanted.ClientNonce or b"")
+            self.token_born = asked_at
+            self.token_life = (granted.SecurityToken.RevisedLifetime or _TOKEN_LIFE_MS) / 1000
+            self._on_token()
+        self._process_received_message(message)
+
+    def _fail(self, request_id: int, error: Exception) -> None:
+        reply = self._callbackmap.pop(request_id, None)
+        if reply is not None and not reply.done():
+            reply.set_exception(error)
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
         self._lost.set()
 
 
-def results_of(reply: Buffer) -> Buffer:
-    """What follows a reply's header. Raises UaStatusCodeError if the whole request failed."""
+def open_reply(reply: Buffer) -> int:
+    """Take off a reply's header, and give its status. Raises UaStatusCodeError if it is bad."""
     if size := good_reply_size(bytes(reply)):
         reply.skip(size)
-    else:
-        nodeid_from_binary(reply)
-        struct_from_binary(ua.ResponseHeader, reply).ServiceResult.check()
-    return reply
+        return StatusCodes.Good
+    nodeid_from_binary(reply)
+    result = struct_from_binary(ua.ResponseHeader, reply).ServiceResult
+    result.check()
+    return int(result.value)
 
 
 def _chunk_size(data: bytes) -> int:

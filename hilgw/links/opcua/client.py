@@ -1,54 +1,28 @@
 """The OPC UA link. It polls, or takes what a subscription has reported."""
 
+import logging
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
-from asyncua.ua.object_ids import ObjectIds
-from asyncua.ua.status_codes import StatusCodes
 
 from hilgw.clock import Clock
-from hilgw.links.base import (
-    Deadline,
-    Link,
-    LinkDownError,
-    NoReplyError,
-    Readings,
-    RefusedError,
-    Tracer,
-)
+from hilgw.links.base import Deadline, Link, LinkDownError, NoReplyError, Readings, Tracer
 from hilgw.links.endpoint import Device
-from hilgw.links.opcua.nodes import (
-    address_of,
-    built_in,
-    can_send,
-    name_of,
-    node_id,
-    status_of,
-    suits,
-    to_variant,
-    type_name,
-)
-from hilgw.links.opcua.session import ServiceFaultError, Session
+from hilgw.links.opcua.conversation import ServiceFaultError
+from hilgw.links.opcua.known_nodes import KnownNodes
+from hilgw.links.opcua.nodes import address_of, built_in
+from hilgw.links.opcua.session import Acquaintance, Session
+from hilgw.links.opcua.statuses import is_busy
 from hilgw.links.opcua.subscription import Subscription
-from hilgw.links.opcua.values import ARRAY, Value, encode_item
-from hilgw.links.pacing import Pacer
+from hilgw.links.opcua.values import Value, encode_item
+from hilgw.links.opcua.writes import Writer
 from hilgw.links.security import Security
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
 
-# After these the value may have reached the PLC behind the server, or may yet.
-_OUTCOME_UNKNOWN = {
-    StatusCodes.BadTimeout,
-    StatusCodes.BadRequestTimeout,
-    StatusCodes.BadCommunicationError,
-    StatusCodes.BadNoCommunication,
-    StatusCodes.BadDeviceFailure,
-    StatusCodes.BadInternalError,
-    StatusCodes.BadUnexpectedError,
-}
-
-_Reading = tuple[float, Status, str]
+_log = logging.getLogger(__name__)
 
 
 class OpcUaLink(Link):
@@ -65,47 +39,44 @@ class OpcUaLink(Link):
         clock: Clock | None = None,
     ) -> None:
         """`security`, `subscribe` and `scan` are the device's unless they are given."""
-        self._endpoint = device.endpoint
-        self._security = security or device.security
-        self._subscribe = device.subscribe if subscribe is None else subscribe
-        self._scan = scan or device.scan
-        self._pacer = Pacer(device, clock or Clock())
+        self._device = replace(
+            device,
+            security=security or device.security,
+            subscribe=device.subscribe if subscribe is None else subscribe,
+            scan=scan or device.scan,
+        )
+        if self._device.subscribe and device.pause:
+            cause = "a server sends its reports when it likes, so pause could not be kept"
+            _log.warning("%s: all tags are polled: %s", device.endpoint, cause)
+            self._device = replace(self._device, subscribe=False)
+        self._known = Acquaintance.of(device, clock or Clock())
         self._tags = tags
         self._deadline = deadline
         self._trace = trace
-        self._session: Session | None = None
-        self._subscription: Subscription | None = None
-        #: By tag index, for this connection: the node and its encoding, if the namespace exists ...
-        self._nodes: dict[int, ua.NodeId] = {}
-        self._items: dict[int, bytes] = {}
-        #: ... and the node's variant type, if it is known and suits the tag; else why not.
-        self._types: dict[int, int] = {}
-        self._objections: dict[int, str] = {}
-        #: The URI that each namespace index stands for now, and when it was first seen.
-        self._namespaces: dict[int, str] = {}
         self._first_seen: dict[int, str] = {}
+        self._nodes = KnownNodes(tags, self._first_seen)
+        self._session: Session | None = None
+        self._writer: Writer | None = None
+        self._subscription: Subscription | None = None
 
     async def connect(self) -> None:
-        await self.close()
-        self._session = Session(self._endpoint, self._deadline, self._trace, self._security)
-        try:
-            await self._session.open()
-            self._nodes, self._items, self._types, self._objections = {}, {}, {}, {}
-            self._resolve_nodes(await self._session.read_namespaces())
-            await self._learn_types()
-            # A tag that we write is always polled, so that the scan after a write shows it.
-            watched = {i: n for i, n in self._nodes.items() if not self._tags[i].writable}
-            if self._subscribe and watched:
-                self._subscription = Subscription(self._session, self._scan)
-                await self._subscription.start(watched)
-        except BaseException as error:
+        batches = self._known.batches
+        while True:
             await self.close()
-            if isinstance(error, NoReplyError):
-                raise LinkDownError(f"cannot open a session at {self._endpoint}: {error}") from None
-            raise
+            before = dict(batches.learnt)
+            try:
+                return await self._open()
+            except BaseException as error:
+                await self.close()
+                if isinstance(error, NoReplyError):
+                    place = self._device.endpoint
+                    raise LinkDownError(f"cannot open a session at {place}: {error}") from None
+                # A server that has hung up on too large a request is tried with a smaller one.
+                if not isinstance(error, LinkDownError) or batches.learnt == before:
+                    raise
 
     async def close(self) -> None:
-        session, self._session = self._session, None
+        session, self._session, self._writer = self._session, None, None
         subscription, self._subscription = self._subscription, None
         if subscription is not None:
             subscription.stop()
@@ -113,9 +84,10 @@ class OpcUaLink(Link):
             await session.close()
 
     async def read(self, into: Readings) -> None:
-        if len(self._items) < len(self._tags):
+        nodes = self._nodes
+        if len(nodes.items) < len(self._tags):
             await self._look_for_namespaces()
-        values, types = await self._latest(), self._types
+        values, types = await self._latest(), nodes.types
         raw = [math.nan] * len(self._tags)
         into.detail.clear()
         into.status.fill(int(Status.GOOD))
@@ -124,35 +96,50 @@ class OpcUaLink(Link):
             if value is not None and not value[0] and value[1] == types.get(index):
                 raw[index] = value[2]
             else:
-                raw[index], into.status[index], detail = self._judge(index, value)
+                raw[index], into.status[index], detail = nodes.judge(index, value)
                 if detail:
                     into.detail[index] = detail
         into.raw[:] = raw
 
     async def read_one(self, index: int) -> tuple[float, Status]:
-        values = await self._poll([index] if index in self._items else [])
-        raw, status, _ = self._judge(index, values.get(index))
+        values = await self._poll([index] if index in self._nodes.items else [])
+        raw, status, _ = self._nodes.judge(index, values.get(index))
         return raw, status
 
     async def write(self, index: int, raw: float) -> None:
-        session = self._connected()
-        if not self._tags[index].writable:
-            raise RefusedError("the tag is read-only")
-        if index not in self._types:
-            raise RefusedError(self._objections[index])
-        try:
-            value = to_variant(raw, ua.VariantType(self._types[index]))
-        except ValueError as error:
-            raise RefusedError(str(error)) from None
-        try:
-            code = await session.write(self._nodes[index], value)
-        except ServiceFaultError as fault:
-            code = fault.code
-        if (status := status_of(code)) is not Status.GOOD:
-            unknown = status is Status.UNCERTAIN or code & 0xFFFF0000 in _OUTCOME_UNKNOWN
-            raise (NoReplyError if unknown else RefusedError)(
-                f"the server answered {name_of(code)}"
-            )
+        await self.write_group({index: raw})
+
+    def group_writes(self, indices: Sequence[int]) -> list[list[int]]:
+        if self._writer is None:
+            return [list(indices)] if indices else []
+        groups, taken = [], 0
+        while group := self._writer.take(indices, taken):
+            groups.append(group)
+            taken += len(group)
+        return groups
+
+    async def write_group(self, values: Mapping[int, float]) -> None:
+        if self._writer is None:
+            raise LinkDownError("not connected")
+        await self._writer.write(values)
+
+    async def _open(self) -> None:
+        device, tags = self._device, self._tags
+        session = self._session = Session(device, self._deadline, self._trace, self._known)
+        await session.open()
+        nodes = self._nodes = KnownNodes(tags, self._first_seen)
+        nodes.resolve(await session.read_namespaces())
+        await self._learn_types()
+        self._writer = Writer(tags, nodes, session, self._known, self._poll, device.timeout)
+        # A tag that we write is always polled, so that the scan after a write shows it.
+        watched = {
+            index: (node, address_of(tags[index]).element)
+            for index, node in nodes.nodes.items()
+            if device.subscribe and not tags[index].writable
+        }
+        if watched:
+            self._subscription = Subscription(session, device.scan)
+            await self._subscription.start(watched)
 
     def _connected(self) -> Session:
         if self._session is None:
@@ -160,97 +147,57 @@ class OpcUaLink(Link):
         return self._session
 
     async def _poll(self, indexes: list[int]) -> dict[int, Value]:
-        values = await self._connected().read([self._items[index] for index in indexes])
-        return dict(zip(indexes, values, strict=True))
+        read, nodes = self._connected().read, self._nodes
+        if nodes.elements:
+            return await nodes.elements.poll({index: nodes.items[index] for index in indexes}, read)
+        return dict(zip(indexes, await read([nodes.items[i] for i in indexes]), strict=True))
 
     async def _latest(self) -> dict[int, Value]:
-        subscription, wanted = self._subscription, list(self._items)
-        if subscription is not None:
-            # A node that has gone bad may come back unannounced, so it is polled too.
-            known = subscription.values
-            wanted = [index for index in wanted if index not in known or known[index][0] >> 31]
-        values = await self._poll(wanted)
+        subscription, session, nodes = self._subscription, self._connected(), self._nodes
+        values = await self._poll(self._unreported())
         if not values:  # The scan must still show whether the server is there.
-            await self._connected().read_standard(ObjectIds.Server_ServerStatus_State)
+            await session.show_life()
         if subscription is None:
             return values
         subscription.check()  # Only now, when whatever was on its way has arrived.
-        return subscription.values | values
+        reported = {i: value for i, value in subscription.current().items() if i not in values}
+        if nodes.elements:
+            reported = await nodes.elements.unwrap(reported, session.read)
+        values |= reported
+        if len(values) < len(nodes.items):  # Reports have come into doubt meanwhile.
+            values |= await self._poll([index for index in nodes.items if index not in values])
+        return values
+
+    def _unreported(self) -> list[int]:
+        if self._subscription is None:
+            return list(self._nodes.items)
+        # A node that has gone bad may come back unannounced, so it is polled too.
+        known = self._subscription.current()
+        return [index for index in self._nodes.items if index not in known or known[index][0] >> 31]
 
     async def _look_for_namespaces(self) -> None:
         """A server may take sessions before its PLC program has loaded and added its namespace."""
-        array = await self._connected().read_namespaces()
-        if array and array != self._namespaces:
-            if not self._namespaces.items() <= array.items():
+        try:
+            array = await self._connected().read_namespaces()
+        except ServiceFaultError as fault:
+            if is_busy(fault.code):
+                return
+            raise
+        if array and array != self._nodes.namespaces:
+            if not self._nodes.namespaces.items() <= array.items():
                 raise LinkDownError("the server has renumbered its namespaces")
-            missing = [index for index in range(len(self._tags)) if index not in self._items]
-            self._objections |= dict.fromkeys(missing, "the node's type is not known yet")
-            self._resolve_nodes(array)
-
-    def _resolve_nodes(self, array: dict[int, str]) -> None:
-        namespaces = {uri: index for index, uri in array.items()}
-        self._namespaces, self._first_seen = array, array | self._first_seen
-        for index, tag in enumerate(self._tags):
-            if index in self._items:
-                continue
-            address = address_of(tag)
-            if (node := node_id(address, namespaces)) is None:
-                self._objections[index] = f"the server has no namespace {address.namespace}"
-            elif objection := self._renumbering(address.namespace, array):
-                self._objections[index] = objection
-            else:
-                self._nodes[index], self._items[index] = node, encode_item(node)
-
-    def _renumbering(self, space: str | int, array: dict[int, str]) -> str:
-        """An index that has changed its meaning leads to other nodes, maybe of the same names."""
-        # Index 1 is always the server's own, whatever the server calls itself.
-        if isinstance(space, str) or space <= 1 or array.get(space) == self._first_seen.get(space):
-            return ""
-        uri = self._first_seen[space]
-        return f"ns={space} is no longer {uri}; write nsu={uri} in the tag list"
+            self._nodes.resolve(array)
 
     async def _learn_types(self) -> None:
-        asked = [encode_item(node, AttributeIds.DataType) for node in self._nodes.values()]
+        nodes = self._nodes
+        asked = [encode_item(node, AttributeIds.DataType) for node in nodes.nodes.values()]
         unsure = []
-        for index, answer in zip(self._nodes, await self._connected().read(asked), strict=True):
-            if declared := built_in(answer[2]):
-                self._adopt(index, declared)
-            if index not in self._types or self._tags[index].writable:
+        for index, answer in zip(nodes.nodes, await self._connected().read(asked), strict=True):
+            # An element is written only once a read has shown how the server treats its range.
+            if (declared := built_in(answer[2])) and index not in nodes.elements:
+                nodes.adopt(index, declared)
+            if index not in nodes.types or self._tags[index].writable:
                 unsure.append(index)
         # A vendor's WORD, an enumeration or an abstract Number shows its encoding in its value.
         # So does an array, which must be known as one before any write.
-        for index, value in (await self._poll(unsure)).items():
-            if (detail := self._judge(index, value)[2]) and index not in self._types:
-                self._objections.setdefault(index, f"the node's type is unknown: {detail}")
-
-    def _adopt(self, index: int, kind: int) -> bool:
-        tag = self._tags[index]
-        note = ""
-        if kind <= ua.VariantType.Double.value and suits(tag, held := ua.VariantType(kind)):
-            if tag.no_value is None or can_send(tag.no_value, tag, held):
-                self._types[index] = kind
-                return True
-            note = ", whose no_value the node would send as another number"
-        self._types.pop(index, None)
-        self._objections[index] = (
-            f"the node is {type_name(kind)}, and the tag list says {tag.type}{note}"
-        )
-        return False
-
-    def _judge(self, index: int, value: Value | None) -> _Reading:
-        """Each value's type is checked, as a download to the PLC can change it at any time."""
-        if value is None:
-            return math.nan, Status.NO_SUCH_ADDRESS, self._objections[index]
-        code, kind, held = value
-        status = status_of(code)
-        detail = "" if status is Status.GOOD else name_of(code)
-        if status not in (Status.GOOD, Status.UNCERTAIN):
-            return math.nan, status, detail
-        if kind & ARRAY:
-            self._types.pop(index, None)
-            self._objections[index] = "the node is an array"
-        elif held is None:
-            return math.nan, Status.DEVICE_FAULT, "the node has no value"
-        elif kind == self._types.get(index) or self._adopt(index, kind):
-            return float(held), status, detail
-        return math.nan, Status.WRONG_TYPE, self._objections[index]
+        nodes.learn_from((await self._poll(unsure)).items())

@@ -8,10 +8,8 @@ from uuid import UUID
 
 import numpy as np
 from asyncua import ua
-from asyncua.ua.status_codes import StatusCodes
 
 from hilgw.tags.address import NodeAddress
-from hilgw.tags.quality import Status
 from hilgw.tags.tag import DataType, Tag
 
 VARIANT_TYPES = {
@@ -39,11 +37,6 @@ _RANGES: dict[ua.VariantType, tuple[type, float, float]] = {
     ua.VariantType.Boolean: (bool, 0, 1),
     **{held: (int, info.min, info.max) for held, info in _INTEGERS.items()},
     **{held: (float, *kind.range) for held, kind in _FLOATS.items()},
-}
-_NO_SUCH_NODE = {
-    StatusCodes.BadNodeIdUnknown,
-    StatusCodes.BadNodeIdInvalid,
-    StatusCodes.BadAttributeIdInvalid,
 }
 
 
@@ -123,14 +116,3 @@ def to_variant(raw: float, held: ua.VariantType) -> ua.Variant:
     elif math.isfinite(raw) and low <= (whole := round(raw)) <= high:
         return ua.Variant(convert(whole), held)
     raise ValueError(f"{raw:g} does not fit the node's type, {held.name}")
-
-
-def status_of(code: int) -> Status:
-    """The top two bits give the severity, and the low sixteen are flags."""
-    if code >> 31:
-        return Status.NO_SUCH_ADDRESS if code & 0xFFFF0000 in _NO_SUCH_NODE else Status.DEVICE_FAULT
-    return Status.UNCERTAIN if code >> 30 else Status.GOOD
-
-
-def name_of(code: int) -> str:
-    return str(ua.StatusCode(ua.UInt32(code & 0xFFFF0000)).name)

@@ -40,6 +40,13 @@ class Session(InternalSession):
         self.external = True
         server.register_external_session(self)
 
+    async def create_session(
+        self, params: ua.CreateSessionParameters, sockname: tuple[str, int] | None = None
+    ) -> ua.CreateSessionResult:
+        result = await super().create_session(params, sockname)
+        result.MaxRequestMessageSize = ua.UInt32(self._limits.request)
+        return result
+
     async def create_subscription(
         self,
         params: ua.CreateSubscriptionParameters,

@@ -5,6 +5,7 @@ is encoded once, and a number is one tuple.
 """
 
 import struct
+from collections.abc import Sequence
 from typing import Any
 
 from asyncua import ua
@@ -29,6 +30,8 @@ _FORMS = {kind: struct.Struct(f"<{code}") for kind, code in enumerate("?bBhHiIqQ
 _NUMBERS = {kind: (form.unpack_from, form.size) for kind, form in _FORMS.items()}
 #: By variant type: its number as a byte, and how to pack a value.
 _PACKERS = {ua.VariantType(kind): (bytes([kind]), form.pack) for kind, form in _FORMS.items()}
+#: The same for an array of one number, which is how an element comes.
+_SINGLES = {kind | ARRAY: number for kind, number in _NUMBERS.items()}
 _NONE, _ONE = struct.pack("<i", 0), struct.pack("<i", 1)
 #: What follows the node in a write of its whole value, with no status and no timestamp.
 _BARE_VALUE = struct.pack("<IiB", AttributeIds.Value, -1, 1)
@@ -37,11 +40,23 @@ _WORD = struct.Struct("<I").unpack_from
 _TIMES = [8 * (m & 1) + 8 * (m >> 1 & 1) + 2 * (m >> 2 & 1) + 2 * (m >> 3) for m in range(16)]
 
 
-def encode_item(node: ua.NodeId, attribute: AttributeIds = AttributeIds.Value) -> bytes:
-    return struct_to_binary(ua.ReadValueId(NodeId=node, AttributeId=attribute))
+def item_of(
+    node: ua.NodeId, attribute: AttributeIds = AttributeIds.Value, part: int | str | None = None
+) -> ua.ReadValueId:
+    """`part` is an element of an array, or a range such as "0:9"."""
+    item = ua.ReadValueId(NodeId=node, AttributeId=attribute)
+    if part is not None:
+        item.IndexRange = ua.String(part)
+    return item
 
 
-def encode_read(items: list[bytes]) -> bytes:
+def encode_item(
+    node: ua.NodeId, attribute: AttributeIds = AttributeIds.Value, part: int | str | None = None
+) -> bytes:
+    return struct_to_binary(item_of(node, attribute, part))
+
+
+def encode_read(items: Sequence[bytes]) -> bytes:
     """A maximum age of 0 asks for values from the source, not from a cache."""
     return struct.pack("<dIi", 0, ua.TimestampsToReturn.Neither, len(items)) + b"".join(items)
 
@@ -50,10 +65,18 @@ def decode_read(body: Buffer) -> list[Value]:
     return _decode(body.read(len(body)), None)
 
 
-def encode_write(node: ua.NodeId, value: ua.Variant) -> bytes:
-    """Of one number."""
+def encode_change(node: ua.NodeId, value: ua.Variant, element: int | None = None) -> bytes:
+    """One number, with no timestamp, as some servers refuse those."""
     kind, pack = _PACKERS[value.VariantType]
-    return _ONE + nodeid_to_binary(node) + _BARE_VALUE + kind + pack(value.Value)
+    if element is None:
+        return nodeid_to_binary(node) + _BARE_VALUE + kind + pack(value.Value)
+    part = str(element).encode()
+    place = nodeid_to_binary(node) + struct.pack("<Ii", AttributeIds.Value, len(part)) + part
+    return place + bytes([1, kind[0] | ARRAY]) + _ONE + pack(value.Value)
+
+
+def encode_write(changes: Sequence[bytes]) -> bytes:
+    return struct.pack("<i", len(changes)) + b"".join(changes)
 
 
 def decode_written(body: Buffer) -> list[int]:
@@ -63,17 +86,16 @@ def decode_written(body: Buffer) -> list[int]:
 
 
 def decode_write(data: bytes) -> ua.WriteParameters:
-    """For a server. Any write is understood, and that of one bare number quickly."""
-    if data.startswith(_ONE):
-        body = Buffer(data, len(_ONE))
+    """For a server. Any write is understood, and that of bare numbers quickly."""
+    body, items = Buffer(data), []
+    for _ in range(struct.unpack("<i", body.read(4))[0]):
         node = nodeid_from_binary(body)
-        rest, at = bytes(body), len(_BARE_VALUE) + 1
-        form = _FORMS.get(rest[at - 1]) if len(rest) > at else None
-        if form and rest.startswith(_BARE_VALUE) and len(rest) == at + form.size:
-            value = ua.Variant(form.unpack_from(rest, at)[0], ua.VariantType(rest[at - 1]))
-            item = ua.WriteValue(node, AttributeIds.Value, Value=ua.DataValue(value))
-            return ua.WriteParameters([item])
-    return struct_from_binary(ua.WriteParameters, Buffer(data))
+        head = body.read(min(len(body), len(_BARE_VALUE) + 1))
+        if not head.startswith(_BARE_VALUE) or (form := _FORMS.get(head[-1])) is None:
+            return struct_from_binary(ua.WriteParameters, Buffer(data))
+        value = ua.Variant(form.unpack(body.read(form.size))[0], ua.VariantType(head[-1]))
+        items.append(ua.WriteValue(node, AttributeIds.Value, Value=ua.DataValue(value)))
+    return ua.WriteParameters(items)
 
 
 def encode_written(codes: list[ua.StatusCode]) -> bytes:
@@ -141,6 +163,9 @@ def _decode(data: bytes, handles: list[int] | None) -> list[Value]:
             if number := _NUMBERS.get(kind):
                 (held,) = number[0](data, at + 1)
                 at += 1 + number[1]
+            elif (number := _SINGLES.get(kind)) and data.startswith(_ONE, at + 1):
+                held = list(number[0](data, at + 5))
+                at += 5 + number[1]
             else:
                 rest = Buffer(data, at)
                 held = variant_from_binary(rest).Value

@@ -5,13 +5,18 @@ from dataclasses import dataclass, field
 from asyncua import ua
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
+from asyncua.ua.ua_binary import nodeid_to_binary
 
 from hilgw.links.base import NoReplyError
-from hilgw.links.opcua.nodes import name_of, standard_node
+from hilgw.links.opcua.conversation import ServiceFaultError
+from hilgw.links.opcua.nodes import standard_node
 from hilgw.links.opcua.session import Session
+from hilgw.links.opcua.statuses import TOO_LARGE, name_of
 
 #: References in one reply for one node.
 PAGE = 500
+#: The bytes that a request takes for each node, besides its id.
+_DESCRIPTION = 15
 #: Nodes in one request. Few, since each may take one of the server's continuation points.
 _BREADTH = 20
 #: A server that never ends must not fill the memory.
@@ -59,10 +64,13 @@ class _Walker:
         self._namespaces = namespaces
         self._seen = {root, *map(standard_node, _THE_SERVERS_OWN)}
         self._references = 0
+        self._page = PAGE
 
     async def browse(self, parents: list[Found]) -> list[ua.BrowseResult]:
         """The whole of each one's references."""
-        results = await self._session.in_batches("MaxNodesPerBrowse", parents, self._first_pages)
+        results = await self._session.in_batches(
+            "MaxNodesPerBrowse", parents, self._all_pages, _size
+        )
         for position, result in enumerate(results):
             if result.StatusCode.value == StatusCodes.BadNoContinuationPoints and len(parents) > 1:
                 (results[position],) = await self.browse([parents[position]])
@@ -96,7 +104,17 @@ class _Walker:
                     children.append(child)
         return children
 
-    async def _first_pages(self, parents: list[Found]) -> list[ua.BrowseResult]:
+    async def _all_pages(self, parents: list[Found]) -> list[ua.BrowseResult]:
+        """Where one node's page is too large for the server's replies, the pages shrink."""
+        while True:
+            try:
+                return await self._pages(parents)
+            except ServiceFaultError as fault:
+                if fault.code not in TOO_LARGE or len(parents) > 1 or self._page == 1:
+                    raise
+                self._page //= 2
+
+    async def _pages(self, parents: list[Found]) -> list[ua.BrowseResult]:
         wanted = [
             ua.BrowseDescription(
                 parent.node,
@@ -109,7 +127,7 @@ class _Walker:
             for parent in parents
         ]
         asked = ua.BrowseParameters(
-            RequestedMaxReferencesPerNode=ua.UInt32(PAGE), NodesToBrowse=wanted
+            RequestedMaxReferencesPerNode=ua.UInt32(self._page), NodesToBrowse=wanted
         )
         reply = await self._session.ask(ua.BrowseRequest(Parameters=asked), ua.BrowseResponse)
         # At once, as the next Browse may take these continuation points for itself.
@@ -134,3 +152,7 @@ class _Walker:
                 raise NoReplyError("the server's reply does not continue the list of nodes")
             page, result.StatusCode = more[0].References or [], more[0].StatusCode
             result.ContinuationPoint = more[0].ContinuationPoint
+
+
+def _size(parent: Found) -> int:
+    return len(nodeid_to_binary(parent.node)) + _DESCRIPTION

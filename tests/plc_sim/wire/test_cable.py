@@ -160,7 +160,7 @@ async def test_a_session_can_fail_at_any_step_of_its_opening(start, kind, step):
     link = plc.link()
     with plc.takes(round(step / 10 + TIMEOUT, 6)), pytest.raises(LinkDownError, match="in time"):
         await plc.do(link.connect())
-    with plc.takes(0.8):
+    with plc.takes(1.0 if step > 2 else 0.8):  # Two more exchanges close a lost session.
         await plc.do(link.connect())
 
 

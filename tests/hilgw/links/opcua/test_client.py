@@ -10,7 +10,7 @@ from asyncua import ua
 
 from hilgw.links.base import LinkDownError, NoReplyError, RefusedError
 from hilgw.links.endpoint import Protocol
-from hilgw.links.opcua import session
+from hilgw.links.opcua import conversation
 from hilgw.tags.cells import parse_no_value
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import DataType
@@ -165,7 +165,7 @@ async def test_an_ended_session_takes_the_link_down(plc):
 async def test_the_secure_channel_is_renewed_before_it_expires(bench, monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: now)
     now = time.monotonic()
-    monkeypatch.setattr(session, "time", clock)
+    monkeypatch.setattr(conversation, "time", clock)
     await bench.serve(OPCUA, [node("a")])
     link = await bench.connect()
     for _ in range(6):

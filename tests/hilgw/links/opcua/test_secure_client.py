@@ -15,7 +15,7 @@ from hilgw.links.opcua import session
 from hilgw.links.security import Security
 from hilgw.tags.quality import Status
 from tests.hilgw.links.wire import Cable, device_at, node, scan, until
-from tests.opcua_plc import PASSWORD, Offer, StockPlc, identity, security_in
+from tests.opcua_plc import PASSWORD, Offer, StockPlc, age_token, identity, security_in
 
 OLDEST = Offer.Basic256Sha256_SignAndEncrypt
 EVERY = [offer for offer in Offer if "Sha256" in offer.name or offer is Offer.NoSecurity]
@@ -171,7 +171,7 @@ async def test_a_subscription_outlives_renewals_when_the_plcs_clock_is_wrong(ben
     connection = link._session._channel._connection
     for value in (1.0, 2.0, 3.0):
         connection.security_token.CreatedAt = datetime(2012, 1, 1, tzinfo=UTC)
-        link._session._renew_at = 0
+        age_token(link)
         await scan(link, 1)
         assert connection.prev_security_token.CreatedAt.year > 2012
         await variable.write_value(value, ua.VariantType.Float)

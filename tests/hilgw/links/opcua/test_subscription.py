@@ -72,17 +72,60 @@ async def test_a_steady_value_lives_on_keep_alives_and_dies_without(plc, clock):
         await scan(link, 1)
 
 
-@pytest.mark.parametrize("cause", ["a report of changes is missing", "ended it with BadTimeout"])
-async def test_a_gap_or_an_ending_loses_the_subscription(plc, cause):
+async def test_an_ending_loses_the_subscription(plc):
     link = await subscribed(plc)
     (held,) = plc.subscriptions.values()
-    if "missing" in cause:
-        held._notification_seq += 1
-    else:
-        await held.enqueue_statuschange(ua.StatusCode(ua.StatusCodes.BadTimeout))
+    await held.enqueue_statuschange(ua.StatusCode(ua.StatusCodes.BadTimeout))
     await until(lambda: link._subscription._lost)
-    with pytest.raises(LinkDownError, match=cause):
+    with pytest.raises(LinkDownError, match="ended it with BadTimeout"):
         await scan(link, 1)
+
+
+@pytest.mark.parametrize("fate", ["lost", "BadServerTooBusy"])
+async def test_a_report_that_does_not_come_costs_neither_the_link_nor_a_change(plc, clock, fate):
+    async def swallow(result, request):
+        if not result.NotificationMessage.NotificationData:
+            await forward(result, request)
+            return
+        held.pub_result_callback = forward
+        if fate != "lost":
+            refuse(plc, request, fate)
+
+    link = await subscribed(plc)
+    (held,) = plc.subscriptions.values()
+    forward, held.pub_result_callback = held.pub_result_callback, swallow
+    await plc.level.write_value(3.0, FLOAT)
+    await until(lambda: held.pub_result_callback is forward)
+    await link.read_one(0)  # By its end, what was on its way has arrived.
+    clock.now += 0.3
+    assert (await scan(link, 1)).raw[0] == 3  # A report is overdue, so the tag is polled.
+    await until(lambda: link._subscription._reported == clock.now)
+    assert (await scan(link, 1)).raw[0] == 3  # The gap has shown, so it still is.
+    await plc.level.write_value(4.0, FLOAT)
+    await until(lambda: link._subscription.values)
+    sizes = plc.count_reads()
+    assert (await scan(link, 1)).raw[0] == link._subscription.values[0][2] == 4
+    assert sizes == [1]
+
+
+async def test_reports_that_are_too_large_for_the_server_give_way_to_polling(plc, clock, caplog):
+    async def fail(_, request):
+        refuse(plc, request, "BadResponseTooLarge")
+
+    link = await subscribed(plc)
+    (held,) = plc.subscriptions.values()
+    held.pub_result_callback = fail
+    await until(lambda: "all tags are polled" in caplog.text)
+    await plc.level.write_value(3.0, FLOAT)
+    clock.now += 60
+    assert (await scan(link, 1)).raw[0] == 3
+
+
+def refuse(plc, request, name):
+    fault = ua.ServiceFault()
+    fault.ResponseHeader.ServiceResult = ua.StatusCode(getattr(ua.StatusCodes, name))
+    processor = plc.server.bserver.clients[0].processor
+    processor.send_response(request.requesthdr.RequestHandle, request.seqhdr, fault)
 
 
 async def test_a_node_that_cannot_be_monitored_is_polled(plc, caplog):

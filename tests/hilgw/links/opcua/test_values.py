@@ -16,6 +16,7 @@ from hilgw.links.opcua.values import (
     decode_read,
     decode_write,
     decode_written,
+    encode_change,
     encode_item,
     encode_read,
     encode_values,
@@ -91,7 +92,13 @@ def written(*values, **fields):
 @pytest.mark.parametrize("kind", [kind for kind in SAMPLES if kind not in (Type.String, Type.Null)])
 def test_a_write_is_encoded_as_asyncua_would(kind):
     value = ua.Variant(SAMPLES[kind], kind)
-    assert encode_write(NODE, value) == written(ua.DataValue(value, StatusCode=None))
+    assert encode_write([encode_change(NODE, value)]) == written(
+        ua.DataValue(value, StatusCode=None)
+    )
+    part = ua.DataValue(ua.Variant([SAMPLES[kind]], kind), StatusCode=None)
+    assert encode_write([encode_change(NODE, value, 12)] * 2) == written(
+        part, part, IndexRange="12"
+    )
 
 
 def test_a_server_decodes_any_write_as_asyncua_would():
@@ -99,6 +106,7 @@ def test_a_server_decodes_any_write_as_asyncua_would():
     for data in (
         *map(written, bare),
         written(*bare),
+        written(*bare[:3]),
         written(bare[0], IndexRange="1"),
         written(bare[0], AttributeId=ua.AttributeIds.Historizing),
         written(ua.DataValue(ua.Variant([1.0], Type.Float), StatusCode=None)),
