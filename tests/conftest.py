@@ -15,7 +15,7 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 #: Files of long tests. They run first, shared out test by test, so that workers end together.
-LONG = ("test_waste_month.py", "test_standard_cases.py", "test_random_faults.py")
+LONG = ("test_waste_month.py", "test_standard_cases.py", "test_random_faults.py", "test_pairs.py")
 
 # By default, collections take a large part of the time of imports, parsers and the rig.
 gc.set_threshold(50_000, 10, 10)

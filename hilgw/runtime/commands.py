@@ -49,7 +49,7 @@ class CommandChannel:
         self._now = now
 
     def number_sent(self, *, confirmed: bool) -> None:
-        self.unsent, self._unconfirmed = None, not confirmed
+        self.unsent, self._unconfirmed, self._waited = None, not confirmed, 0.0
 
     def number_turned_away(self) -> None:
         """The PLC says that it did not take the number, so to send that is no repetition."""

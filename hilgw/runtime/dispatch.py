@@ -130,7 +130,7 @@ class Dispatcher:
             self.timeouts += 1
             self._split_unless_proven(group)
             for entry in group:
-                entry.outbox.unanswered(entry.role, sent_at)
+                entry.outbox.unanswered(entry.role, entry.write, sent_at)
                 self._faults[entry.outbox] = f"{self._name(entry)} is not confirmed: {error}"
         except LinkDownError:
             self._split_unless_proven(group)

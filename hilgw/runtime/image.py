@@ -38,7 +38,7 @@ class ProcessImage:
     def update(self, readings: Readings, time: float) -> None:
         """Take a whole scan, which began at `time`."""
         self.missed = frozenset()
-        if _BUSY not in readings.status:
+        if _BUSY not in readings.status.tobytes():  # Far quicker than numpy's own search.
             self._take(readings, time)
             return
         usable = (self._status <= _UNCERTAIN) & (time - self._time <= self._stale)

@@ -44,6 +44,8 @@ class Outbox:
         self._commands = commands
         self._set = OutputSet(loop, plc)
         self._unconfirmed: set[str] = set()
+        #: A request got no reply. Should it arrive after a release, a heartbeat would grant it.
+        self._stray_request = False
         self._scanned_at = 0.0
         #: Where the PLC is the client: for the outputs, and for a command's arguments.
         self._served = plc.device.listens
@@ -88,7 +90,8 @@ class Outbox:
         """By role, in the order of writing."""
         orders, values = self._handover.orders(), {}
         self._unconfirmed = set()
-        if self.blind:
+        self._stray_request = self._stray_request and self.in_doubt(self._scanned_at)
+        if self.blind or (self._stray_request and not orders.request):
             return self._guarded({"request": False} if orders.request is False else {})
         if orders.outputs:
             outputs, command = self._next_set(self._scanned_at)
@@ -127,8 +130,9 @@ class Outbox:
         if role == "command_number":
             self._commands.number_turned_away()
 
-    def unanswered(self, role: str, sent_at: float) -> None:
+    def unanswered(self, role: str, write: Write, sent_at: float) -> None:
         self._set.unanswered(role, sent_at)
+        self._stray_request |= role == "request" and bool(write.raw)
 
     def refused(self, cause: str) -> None:
         self._handover.fail(cause)

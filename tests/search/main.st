@@ -1,0 +1,35 @@
+(* The shipped blocks, wired for two outputs and one command. Each tag is a variable here. *)
+PROGRAM Main
+VAR
+    pv, a, b, a_active, b_active, amount : REAL;
+    heartbeat, plc_heartbeat : DINT;
+    request, ready, remote : BOOL;
+    command, command_boot, command_number, plc_boot, ack_number, ack_status : DINT;
+    Permit, Latch : BOOL;
+    Cycle, Watchdog : REAL;
+    Order : DINT;
+    Handover : HilHandover;
+    Commands : HilCommand;
+    OutputA, OutputB : HilOutput;
+END_VAR
+    Handover(Heartbeat := heartbeat, Request := request, Permit := Permit, Cycle := Cycle,
+        Watchdog := Watchdog, ReadyAfter := 0.05);
+    plc_heartbeat := Handover.Count;
+    ready := Handover.Ready;
+    remote := Handover.Remote;
+    Latch := Handover.Latch;
+
+    Commands(Code := command, Number := command_number, ForBoot := command_boot,
+        Remote := remote, Latch := Latch);
+    Order := Commands.Order;
+    plc_boot := Commands.Boot;
+    ack_number := Commands.Seen;
+    ack_status := SEL(Commands.Refused, 3, 2);
+
+    OutputA(Proposed := a, Fallback := 1.0, Position := 1.0, Remote := remote, Latch := Latch,
+        Low := 0.0, High := 2000.0, Slew := 0.0, Cycle := Cycle);
+    OutputB(Proposed := b, Fallback := 1001.0, Position := 1001.0, Remote := remote, Latch := Latch,
+        Low := 0.0, High := 2000.0, Slew := 0.0, Cycle := Cycle);
+    a_active := OutputA.Active;
+    b_active := OutputB.Active;
+END_PROGRAM

@@ -1,0 +1,63 @@
+"""Every fault, and every pair of faults, at each request of two scans. See docs/handover.md."""
+
+import pytest
+
+from hilgw.runtime import output_set
+from hilgw.runtime.commands import CommandChannel
+from hilgw.runtime.dispatch import Dispatcher
+from hilgw.runtime.loop import RunningLoop
+from hilgw.runtime.outbox import Outbox
+from tests.search import promises
+from tests.search.schedules import SCENES, search, window
+from tests.search.world import World
+
+PARTS = 8
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_with_no_fault_the_loop_controls_and_its_commands_run(name):
+    world = World(SCENES[name].resume, (), 6.0)
+    assert world.play() == set()
+    assert (world.promises.grants, world.promises.drops) == (1, 0)
+    assert min(world.promises.moves, world.promises.orders) >= 3
+    tags = [world.requests[number][0] for number in window(name)]
+    assert (tags.count(None), tags.count("heartbeat"), SCENES[name].tag in tags) == (2, 2, True)
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_no_single_fault_breaks_a_promise(name):
+    findings = search(name, 1)
+    assert (findings.examples, findings.schedules >= 130) == ({}, True)
+
+
+@pytest.mark.parametrize("part", range(PARTS))
+@pytest.mark.parametrize("name", SCENES)
+def test_no_pair_of_faults_breaks_a_promise(name, part):
+    findings = search(name, 2, part, PARTS)
+    assert (findings.examples, findings.schedules >= 1000) == ({}, True)
+
+
+def _deaf_to_the_operator(self, entry):
+    return entry.outbox not in self._faults
+
+
+def _sent_anew(self, *, confirmed):
+    """As if a command had to be repeated, under a new number, until it is answered."""
+    self.number += confirmed
+
+
+#: For each promise, a flaw to put into the gateway that should break it.
+FLAWS = {
+    promises.MIXED: (output_set, "SETTLING", 0.0),
+    promises.STALE_VALUE: (RunningLoop, "_active", lambda *_: {"a": 5.0, "b": 1005.0}),
+    promises.LATE_OFF: (Dispatcher, "_wanted", _deaf_to_the_operator),
+    promises.RESUMED: (RunningLoop, "cut_off", lambda self, cause: None),
+    promises.REPEATED: (CommandChannel, "number_sent", _sent_anew),
+    promises.LOST_CONTROL: (Outbox, "turned_away", lambda self, role: self.refused(role)),
+}
+
+
+@pytest.mark.parametrize("promise", FLAWS)
+def test_the_search_finds_a_flaw_that_breaks_each_promise(monkeypatch, promise):
+    monkeypatch.setattr(*FLAWS[promise])
+    assert promise in search("take-over", 1).counts
