@@ -1,6 +1,6 @@
 """Ways to watch and to disturb the loop `level` of a rig."""
 
-from hilgw.links.base import Link, LinkDownError, NoReplyError, RefusedError
+from hilgw.links.base import BusyError, Link, LinkDownError, NoReplyError, RefusedError
 from hilgw.runtime.loop_view import view_loop
 from hilgw.store.events import list_events
 
@@ -71,7 +71,7 @@ class Tap(Link):
         )
         self.writes = []
         self.down = self.silent = False
-        #: By tag: "refuse", "lose" (the request), "unanswered" (the reply) or "ignore".
+        #: By tag: "refuse", "busy", "lose" (the request), "unanswered" (the reply) or "ignore".
         self.on_write = {}
         #: By tag: a raw value and a status to read in place of the PLC's.
         self.reads = {}
@@ -100,6 +100,8 @@ class Tap(Link):
         fault = self.on_write.get(name)
         if fault == "refuse":
             raise RefusedError("illegal value")
+        if fault == "busy":
+            raise BusyError("device busy")
         if fault in (None, "unanswered"):
             await self._link.write(index, raw)
         if fault in ("lose", "unanswered"):

@@ -110,9 +110,41 @@ def many_loops(count, plcs=1, protocol="modbus"):
     return site, "\n".join(tags) + "\n"
 
 
+def crowded_plc(count, *, adjoining):
+    """The site and its tags, with so many loops in auto on one PLC that is scanned each second.
+
+    With `adjoining`, the written tags of each kind lie side by side. Otherwise no two do.
+    """
+    site = '[plc.basin]\nurl = "modbus://127.0.0.1:5020"\ntags = "basin.csv"\n'
+    rows, step = ["name,address,type,access,min,max"], 1 if adjoining else 2
+    for n in range(count):
+        rows += [
+            f"pv{n},ir:{7 * n},float32,r,0,10",
+            f"out_active{n},ir:{7 * n + 2},float32,r,,",
+            f"plc_heartbeat{n},ir:{7 * n + 4},uint16,r,,",
+            f"ready{n},ir:{7 * n + 5},uint16,r,,",
+            f"remote{n},ir:{7 * n + 6},uint16,r,,",
+            f"out{n},hr:{2 * n * step},float32,rw,0,100",
+            f"heartbeat{n},hr:{5000 + n * step},uint16,rw,,",
+            f"request{n},coil:{n * step},bool,rw,,",
+        ]
+        roles = [row.split(",")[0].rstrip("0123456789") for row in rows[-8:]]
+        site += (
+            f'[loop.loop{n}]\ncontroller = "pid"\nplc = "basin"\nperiod = "1s"\nmode = "auto"\n'
+            'setpoint = 2.0\nparameters = { kp = 20.0, ti = "20s" }\n'
+        ) + "".join(f'signals.{role} = "{role}{n}"\n' for role in roles)
+    site += '[emulate.basin]\ngain = 0.05\ntime_constant = "20s"\ninitial = 30.0\n'
+    return site, "\n".join(rows) + "\n"
+
+
 def pid_site(folder, *edits, **options):
     return load_site(write_site(folder, *edits, **options))
 
 
 AUTO = ('mode = "shadow"', 'mode = "auto"')
 RESUME = ('resume = "operator"', 'resume = "auto"')
+NO_HANDOVER = (
+    'heartbeat = "GW_BEAT"\nrequest = "GW_REQ"\nplc_heartbeat = "PLC_BEAT"\n'
+    'ready = "PLC_READY"\nremote = "PLC_REMOTE"\n',
+    "",
+)

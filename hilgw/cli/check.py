@@ -8,6 +8,7 @@ from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.text import count, printable, table
 
 if TYPE_CHECKING:
+    from hilgw.commissioning.traffic import Traffic
     from hilgw.site.model import Binding, Checks, Loop, Plc, Site
 
 _Record = dict[str, Any]
@@ -16,17 +17,25 @@ _NAMES_SHOWN = 4
 
 def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
     """Check a site without connecting, and show its read plan and its loops."""
+    from hilgw.commissioning.traffic import Traffic
     from hilgw.runtime.connection import sharers
 
     loaded = open_site(site)
     shared = sharers(loaded)
+    traffic = {name: Traffic.of(loaded, plc) for name, plc in loaded.plcs.items()}
     plcs = {
-        name: _plc(plc, shared.get(plc.device.endpoint, [])) for name, plc in loaded.plcs.items()
+        name: _plc(plc, shared.get(plc.device.endpoint, []), traffic[name])
+        for name, plc in loaded.plcs.items()
     }
     loops = {name: _loop(loop) for name, loop in loaded.loops.items()}
     mqtt, lacking = _mqtt(loaded)
-    warn(lacking)
-    warnings = [*map(str, loaded.warnings), *lacking]
+    crowded = [
+        str(loaded.source.problem(("plc", name), warning))
+        for name in traffic
+        if (warning := traffic[name].warning())
+    ]
+    warn([*lacking, *crowded])
+    warnings = [*map(str, loaded.warnings), *lacking, *crowded]
     if as_json:
         report = {"name": loaded.name, "plcs": plcs, "loops": loops, "warnings": warnings}
         print_json(report | ({"mqtt": mqtt} if mqtt else {}))
@@ -52,7 +61,7 @@ def _mqtt(site: "Site") -> tuple[_Record | None, list[str]]:
     return {"url": site.mqtt.url, "topic": topic}, lacking(site, site.mqtt)
 
 
-def _plc(plc: "Plc", sharing: list["Plc"]) -> _Record:
+def _plc(plc: "Plc", sharing: list["Plc"], traffic: "Traffic") -> _Record:
     from hilgw.links.endpoint import Protocol
     from hilgw.links.factory import describe_reads, describe_writes
 
@@ -65,6 +74,14 @@ def _plc(plc: "Plc", sharing: list["Plc"]) -> _Record:
         "timeout": plc.timeout,
         "stale": plc.stale,
         "watchdog": plc.watchdog,
+        "pause": plc.device.pause,
+        "connect_wait": plc.device.connect_wait,
+        "requests": {
+            "reads": traffic.reads,
+            "writes": traffic.writes,
+            "values_written": traffic.values,
+            "pauses": traffic.pauses,
+        },
         "reads": describe_reads(plc.device, plc.tags),
         "writes": describe_writes(plc.device, plc.tags),
     }
@@ -77,6 +94,7 @@ def _loop(loop: "Loop") -> _Record:
         "mode": loop.mode.value,
         "period": loop.period,
         "supervised": loop.supervised,
+        "isolate": loop.isolate,
         "setpoint": loop.setpoint,
         "setpoint_unit": loop.setpoint_unit,
         "setpoint_limits": _finite(loop.setpoint_limits),
@@ -118,7 +136,8 @@ def _finite(limits: tuple[float, float]) -> list[float | None]:
 def _print_plc(name: str, plc: _Record) -> None:
     from hilgw.settings import format_duration
 
-    times = (f"{k} {format_duration(plc[k])}" for k in ("scan", "timeout", "stale", "watchdog"))
+    keys = ("scan", "timeout", "stale", "watchdog", "pause", "connect_wait")
+    times = (f"{key} {format_duration(plc[key])}" for key in keys if plc[key])
     print(f"PLC {name} at {plc['url']}: {', '.join(times)}")
     if plc["shares_with"]:
         others = ", ".join(plc["shares_with"])
@@ -133,6 +152,12 @@ def _print_plc(name: str, plc: _Record) -> None:
     if ways:
         print(f"  {count(len(plc['writes']), 'tag')} can be written")
         print(table([(way, _some(names)) for way, names in ways.items()], "  "))
+    requests = plc["requests"]
+    if requests["writes"]:
+        values, writes = count(requests["values_written"], "value"), requests["writes"]
+        print(f"  in control, each scan also writes {values} in {count(writes, 'request')}")
+    if requests["pauses"]:
+        print(f"  the pauses take {format_duration(requests['pauses'])} of each scan")
     print()
 
 
@@ -148,6 +173,7 @@ def _print_loop(name: str, loop: _Record) -> None:
         f"{loop['controller']} on PLC {loop['plc']}",
         f"period {format_duration(loop['period'])}",
         f"mode {loop['mode']}",
+        *["in a child process"] * loop["isolate"],
     ]
     print(f"Loop {name}: {', '.join(facts)}{'' if loop['supervised'] else ', with no handover'}")
     if loop["setpoint"] is not None:

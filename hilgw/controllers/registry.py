@@ -13,11 +13,10 @@ def installed() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group="hilgw.controllers")}
 
 
-@cache
 def is_foreign(name: str) -> bool:
-    """Whether a controller was installed by another package than hilgw."""
+    """Whether a controller is written in another package than hilgw."""
     entry = installed().get(name)
-    return entry is not None and (entry.dist is None or entry.dist.name != "hilgw")
+    return entry is not None and not entry.module.startswith("hilgw.")
 
 
 def find_controller(name: str) -> type[Controller[Any]]:

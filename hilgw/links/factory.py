@@ -1,12 +1,19 @@
 """Picks the implementation for a device. A protocol stack is imported only when it is used."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, Link, Server, Tracer
 from hilgw.links.endpoint import Device, Protocol
 from hilgw.links.memory import TagMemory
-from hilgw.links.modbus.plan import address_of, plan_reads, rewrites_word, write_function
+from hilgw.links.modbus.plan import (
+    address_of,
+    plan_reads,
+    plan_writes,
+    rewrites_word,
+    write_function,
+)
 from hilgw.tags.tag import TagTable
 
 if TYPE_CHECKING:
@@ -74,6 +81,16 @@ def describe_reads(device: Device, tags: TagTable) -> list[dict[str, Any]]:
             names = [tag.name for tag in tags]
             request = f"read {len(names)} node{'s' * (len(names) != 1)}"
             return [{"request": request, "count": len(names), "tags": names}] if names else []
+
+
+def count_write_requests(device: Device, tags: TagTable, indices: Sequence[int]) -> int:
+    """The requests that a client makes to write these tags in any order."""
+    match device.endpoint.protocol:
+        case Protocol.MODBUS:
+            word_reads = sum(rewrites_word(tags[index], device) for index in indices)
+            return len(plan_writes(tags, device, indices)) + word_reads
+        case Protocol.OPCUA:
+            return min(len(indices), 1)
 
 
 def describe_writes(device: Device, tags: TagTable) -> list[dict[str, Any]]:

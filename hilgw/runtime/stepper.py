@@ -50,7 +50,7 @@ class Stepper:
         self._missed = f"the controller missed its deadline of {format_duration(loop.deadline)}"
         self._job: Future[Answer] | None = None
         self._started = self._watched = self._awake_since = -math.inf
-        self._wanted = self._was_late = False
+        self._wanted = self._was_late = self._acts = self._step_failed = False
         self._gone_since: float | None = None
         self._stuck = ""
         self.host.start(configuration, snapshot)
@@ -95,6 +95,7 @@ class Stepper:
 
         The new one gets the latest snapshot.
         """
+        self._step_failed = False
         if not (self.outage or self.host.fault()):
             return False
         self._job, self._gone_since = None, None
@@ -114,7 +115,7 @@ class Stepper:
     ) -> None:
         # A step that ends just within its deadline is collected by the scan that follows.
         self._started, self.expiry = now, now + self._loop.deadline + self._scan
-        self._wanted = True
+        self._wanted, self._acts = True, act
         self._job = self.host.call(step, configuration, track=track, act=act)
 
     def disown(self) -> None:
@@ -139,14 +140,15 @@ class Stepper:
             raise ControllerError(self.fault)
         if self._was_late:
             raise VoidCallError
-        if now <= self.expiry:
-            self.fault = ""
+        # That it can still track does not show that a controller can step again.
+        if now <= self.expiry and (self._acts or not self._step_failed):
+            self.fault, self._step_failed = "", False
         return answer.decision if self._wanted else None
 
     def _fail(self, fault: str, trace: str = "") -> None:
         if fault != self.fault:
             log.error("loop.%s: %s", self._loop.name, f"{fault}\n{trace}".rstrip())
-        self.fault = fault
+        self.fault, self._step_failed = fault, self._step_failed or self._acts
 
     def _note_restore_fault(self) -> None:
         if cause := self.host.restore_fault:

@@ -43,7 +43,7 @@ def gateway(tmp_path_factory):
     }
     with Process("hilgw", "run", site, "--emulate") as process:
         url = "http://" + re.search(r'listen = "(.+)"', site.read_text("utf-8"))[1]
-        yield SimpleNamespace(process=process, url=url, **tokens)
+        yield SimpleNamespace(process=process, url=url, site=site, **tokens)
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.conftest import IMAGE, MARKUP, STYLED
-from tests.processes import rest, wait_for
+from tests.processes import rest, run, wait_for
 
 
 def go(page, address):
@@ -194,6 +194,25 @@ def test_a_pulled_cable_is_seen_and_its_alarm_acknowledged(page, gateway):
     expect(page.locator("td.wide")).to_have_text(
         ["in the emulator, the cable was restored", "in the emulator, the cable was pulled"]
     )
+
+
+def test_a_manual_output_that_was_dropped_is_shown(page, gateway):
+    def change(**body):
+        assert rest(f"{gateway.url}/api/v1/loops/level", "PATCH", body, gateway.operator)[0] == 200
+
+    def cable(action):
+        assert run("plc_sim", "fault", gateway.site, action).code == 0
+
+    go(page, "#/loop/level")
+    faceplate = page.get_by_role("region", name="Faceplate")
+    cable("cable-pull")
+    expect(faceplate).to_contain_text("No link to the PLC")
+    change(mode="manual", outputs={"out": 55})
+    expect(faceplate).to_contain_text("Not sent: the manual setting out = 55 was dropped")
+    cable("cable-mend")
+    change(mode="auto")
+    expect(faceplate).not_to_contain_text("Not sent")
+    expect(faceplate).to_contain_text("Gateway in control")
 
 
 def test_tags_are_paged_searched_and_written(page):

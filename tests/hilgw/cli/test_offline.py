@@ -8,7 +8,7 @@ from hilgw import __version__
 from hilgw.store.database import Database
 from hilgw.store.tokens import TokenRole, User, find_user
 from tests.processes import run
-from tests.sites import TAGS, write_site
+from tests.sites import TAGS, crowded_plc, write_site
 
 
 def imported(*arguments):
@@ -94,3 +94,22 @@ def test_check_shows_the_checks_in_force(hilgw, tmp_path):
     line = "checks on pv: range -0.3 to 4 m; rate 0.2 m per 1min; frozen after 5min\n"
     assert line in hilgw("check", site).out
     assert hilgw("check", site, "--json").json()["loops"]["level"]["checks"]["pv"]["frozen"] == 300
+
+
+@pytest.mark.parametrize(("adjoining", "writes"), [(False, 300), (True, 4)])
+def test_check_counts_a_scans_writes_and_warns_of_too_many(hilgw, tmp_path, adjoining, writes):
+    text, tags = crowded_plc(100, adjoining=adjoining)
+    site = write_site(tmp_path, site=text, tags=tags)
+    checked = hilgw("check", site, "--json").json()
+    assert checked["plcs"]["basin"]["requests"]["writes"] == writes
+    assert [f"{writes} of them to write" in w for w in checked["warnings"]] == [True] * (writes > 4)
+    assert f"writes 300 values in {writes} requests" in hilgw("check", site).out
+
+
+@pytest.mark.parametrize(
+    ("pause", "total", "warnings"), [("10ms", "50ms", 0), ("50ms", "250ms", 1)]
+)
+def test_check_counts_the_pauses(hilgw, tmp_path, pause, total, warnings):
+    result = hilgw("check", write_site(tmp_path, ("tags =", f'pause = "{pause}"\ntags =')))
+    assert f"the pauses take {total} of each scan" in result.out
+    assert result.err.count("a scan makes 5 requests") == warnings

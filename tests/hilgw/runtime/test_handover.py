@@ -21,14 +21,9 @@ from tests.loops import (
     remote,
     view,
 )
-from tests.sites import AUTO, RESUME, TAGS, edited
+from tests.sites import AUTO, NO_HANDOVER, RESUME, TAGS, edited
 
 WATCHDOG, HOLD, STALE, SCAN = 2.0, 3.0, 1.0, 0.1
-NO_HANDOVER = (
-    'heartbeat = "GW_BEAT"\nrequest = "GW_REQ"\nplc_heartbeat = "PLC_BEAT"\n'
-    'ready = "PLC_READY"\nremote = "PLC_REMOTE"\n',
-    "",
-)
 
 
 @pytest.fixture

@@ -1,23 +1,26 @@
 """What operators change at run time, and what becomes of it at a restart."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 from hilgw.problems import InputError
 from hilgw.runtime.gateway import Gateway
 from hilgw.runtime.loop_view import view_loop
+from hilgw.runtime.overrides import Configuration
 from hilgw.site.schema import Mode
 from hilgw.store.database import Database
+from tests import wayward
 from tests.loops import Tap, alarms, events, peek, reach
-from tests.sites import AUTO, pid_site
+from tests.sites import AUTO, RESUME, TAGS, pid_site
 
 
 @pytest.fixture
 def boot(tmp_path):
     """Sets a gateway up on one database, without connecting it."""
     with Database(tmp_path / "state.db") as database:
-        yield lambda *edits: Gateway(pid_site(tmp_path, *edits), database)
+        yield lambda *edits, **options: Gateway(pid_site(tmp_path, *edits, **options), database)
 
 
 def shown(gateway):
@@ -105,3 +108,54 @@ async def test_a_failing_database_alarms_and_leaves_control_alone(pid_rig):
     await rig.run(200)
     assert alarms(rig.gateway) == {"database"}
     assert peek(rig, "LT101") == pytest.approx(2.5, abs=0.01)
+
+
+SPARE = TAGS + "SPARE,hr:20,uint16,,,rw,,\n"
+OTHER = ('controller = "pid"', 'controller = "hasty"\nisolate = false')
+
+
+@pytest.fixture
+def other_package(tmp_path):
+    with wayward.installed(tmp_path / "packages"):
+        yield
+
+
+@pytest.mark.usefixtures("other_package")
+@pytest.mark.parametrize("mode", ["off", "shadow", "manual"])
+def test_the_operators_mode_outlasts_a_new_controller_and_what_ends_is_on_record(boot, mode):
+    boot(AUTO).change("level", "ann", mode=Mode(mode), setpoint=3, parameters={"kp": 5}).result()
+    gateway = boot(AUTO, OTHER)
+    assert (shown(gateway)["mode"], list(shown(gateway)["overrides"])) == (mode, ["mode"])
+    assert [message for message in events(gateway) if "has ended" in message] == [
+        f"the override of {key} has ended: the loop has another controller"
+        for key in ("setpoint", "parameters.kp")
+    ]
+    assert shown(boot(AUTO, OTHER))["mode"] == shown(boot(AUTO))["mode"] == mode
+
+
+@pytest.mark.usefixtures("other_package")
+@pytest.mark.parametrize(("edits", "then"), [((), "released"), ((RESUME,), "tracking")])
+def test_an_operators_auto_never_gives_the_plant_to_a_new_controller_unasked(boot, edits, then):
+    boot(*edits).change("level", "ann", mode=Mode.AUTO).result()
+    loop = shown(boot(OTHER, *edits))
+    assert (loop["mode"], loop["state"]) == ("shadow" if edits else "auto", then)
+
+
+def test_a_mode_that_no_longer_fits_does_not_give_way_to_auto(boot):
+    gateway = boot(AUTO)
+    spec = gateway.site.loops["level"]
+    commands_only = replace(spec, roles=replace(spec.roles, outputs=()))
+    stored = {"mode": {"value": "manual", "file": "auto"}}
+    configuration, ended = Configuration.from_file(commands_only).restored(stored, "waste")
+    assert (configuration.mode, len(ended)) == ("shadow", 2)
+
+
+def test_the_operators_off_outlasts_a_new_name_for_the_loop(boot):
+    boot(AUTO).change("level", "ann", mode=Mode.OFF).result()
+    gateway = boot(AUTO, *[("[loop.level", "[loop.tank")] * 3)
+    assert view_loop(gateway.loops["tank"], 0)["mode"] == "off"
+    assert "the operator's mode was taken over from loop 'level'" in events(gateway)
+    elsewhere = boot(
+        AUTO, *[("[loop.level", "[loop.well")] * 3, ('"GW_BEAT"', '"SPARE"'), tags=SPARE
+    )
+    assert view_loop(elsewhere.loops["well"], 0)["mode"] == "auto"

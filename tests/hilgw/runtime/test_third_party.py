@@ -230,6 +230,32 @@ async def test_a_command_of_unknown_outcome_is_never_sent_again(commanding, cont
     assert controller.steps[-1].outcome.status == "unknown"
 
 
+async def test_a_number_that_a_busy_plc_turned_away_is_sent_in_the_next_scan(commanding):
+    rig, tap = commanding
+    tap.on_write["command_number"] = "busy"
+    await rig.run_until(lambda: tap.written("command_number"))
+    tap.on_write.clear()
+    await rig.run(1)
+    assert (tap.written("command_number"), peek(rig, "command_number")) == ([1, 1], 1)
+
+
+async def test_a_lost_command_does_not_cost_control(commanding, controller):
+    rig, tap = commanding
+    tap.on_write["command_number"] = "lose"
+    await rig.run(10)
+    assert (view(rig)["state"], controller.steps[-1].outcome.status) == ("controlling", "unknown")
+
+
+async def test_a_command_that_has_not_left_is_withdrawn_by_a_change_of_mode(commanding):
+    rig, tap = commanding
+    tap.on_write["litres"] = "busy"
+    await rig.run_until(lambda: tap.written("litres"))
+    tap.on_write.clear()
+    rig.gateway.change("level", "test", mode=Mode.MANUAL)
+    await rig.run(5)
+    assert (view(rig)["state"], tap.written("command_number")) == ("controlling", [])
+
+
 async def test_shadow_sends_no_command(commanding, controller):
     rig, tap = commanding
     rig.gateway.change("level", "test", mode=Mode.SHADOW)

@@ -33,5 +33,6 @@ export function status(loop) {
       ),
     ),
     h("p.reason", reason, unlinked && h("span.aside", "The gateway cannot see or move the plant.")),
+    loop.notice && h("p.dropped", { role: "status" }, h("strong", "Not sent: "), loop.notice),
   );
 }
