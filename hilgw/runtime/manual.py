@@ -53,7 +53,7 @@ class ManualOutputs:
     def wait(self, now: float) -> None:
         """The loop has no control. After `hold` they are too old to be what anyone expects."""
         if self.values and now - self._set_at > self._patience:
-            self.give_up(f"the PLC did not give control within {format_duration(self._patience)}")
+            self.give_up(f"the loop did not get control within {format_duration(self._patience)}")
 
     def give_up(self, cause: str) -> None:
         if self._waiting:

@@ -199,7 +199,7 @@ async def test_a_manual_output_that_is_dropped_is_an_event_and_a_notice(pid_rig)
     assert await rig.run_until(lambda: view(rig)["notice"]) == pytest.approx(HOLD, abs=0.11)
     await rig.run(10)
     notice = (
-        "the manual setting out = 95 was dropped, because the PLC did not give control within 3s"
+        "the manual setting out = 95 was dropped, because the loop did not get control within 3s"
     )
     assert (view(rig)["notice"], events(rig.gateway).count(notice)) == (notice, 1)
     permit(rig, True)

@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { exact, range, readNumber, withUnit, words } from "../format.js";
 import { change } from "../session.js";
 import { control, panel } from "../widgets.js";
-import { status } from "./status.js";
+import { dropped, status } from "./status.js";
 import { controlled, loopNamed, output } from "./values.js";
 
 const MODES = {
@@ -100,6 +100,7 @@ export function faceplate(name) {
         control(`Resume in ${loop.mode}`, () => setMode(name, loop.mode), {
           class: "primary resume",
         }),
+      dropped(loop),
     ),
     h(
       "div",

@@ -15,6 +15,10 @@ const HOLDERS = {
 export const astray = (loop) =>
   ["auto", "manual"].includes(loop.mode) && loop.state !== "controlling";
 
+/** Manual outputs that the gateway accepted, and then could not send. */
+export const dropped = (loop) =>
+  loop.notice && h("p.dropped", { role: "status" }, h("strong", "Not sent: "), loop.notice);
+
 export function status(loop) {
   const [badge, words] = HOLDERS[loop.holder];
   const unlinked = !state.stale && !state.picture.plcs[loop.plc].connected;
@@ -33,6 +37,5 @@ export function status(loop) {
       ),
     ),
     h("p.reason", reason, unlinked && h("span.aside", "The gateway cannot see or move the plant.")),
-    loop.notice && h("p.dropped", { role: "status" }, h("strong", "Not sent: "), loop.notice),
   );
 }

@@ -3,7 +3,7 @@
 import { worst } from "../alarms.js";
 import { h } from "../dom.js";
 import { exact, weekTime } from "../format.js";
-import { status } from "../loop/status.js";
+import { dropped, status } from "../loop/status.js";
 import { controlled, levels, loopNamed, output } from "../loop/values.js";
 import { state } from "../state.js";
 import { link, panel, priorityMark, reading, table } from "../widgets.js";
@@ -22,6 +22,7 @@ function card(name) {
       alarm && priorityMark(alarm),
     ),
     status(loop),
+    dropped(loop),
     controlled(loop, outline),
     outputs.slice(0, 2).map((role) => output(loop, outline, role)),
     !outline.controlled && !outputs.length && levels(loop, outline),
