@@ -10,7 +10,6 @@ class Pacer:
     """Keeps a device's `connect_wait` and `pause`. The waits are no part of any timeout."""
 
     def __init__(self, device: Device, clock: Clock) -> None:
-        self.pauses = device.pause > 0
         self._device = device
         self._clock = clock
         self._quiet_until = -math.inf

@@ -20,6 +20,8 @@ from hilgw.links.serial_line import SerialLine
 
 #: Seconds after which the thread looks whether it should end, should its read not be cancelled.
 _POLL = 0.2
+#: No pause is coming after two of the longest frames and this many seconds more.
+_CHATTER_BYTES, _CHATTER_TIME = 512, 0.25
 
 
 class Receiver(Protocol):
@@ -69,11 +71,15 @@ class SerialPort(asyncio.Transport):
         if cause:
             raise LinkDownError(f"cannot open serial port {line.port}: {cause}")
 
-    async def silence(self) -> None:
-        """Wait for the pause that must go before a frame."""
+    async def silence(self) -> bool:
+        """Wait for the pause that must go before a frame. False if the line has none."""
+        give_up = time.monotonic() + _CHATTER_TIME + _CHATTER_BYTES * self._line.character_time
         # It is the wire's own time that must pass, so no other clock will do.
-        while (wait := self._busy_until + self._line.frame_gap - time.monotonic()) > 0:  # noqa: ASYNC110
+        while (wait := self._busy_until + self._line.frame_gap - time.monotonic()) > 0:
+            if time.monotonic() > give_up:
+                return False
             await asyncio.sleep(wait)
+        return True
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
         self._busy_until = time.monotonic() + len(data) * self._line.character_time

@@ -47,6 +47,22 @@ def reset(transport: asyncio.Transport) -> None:
     transport.abort()
 
 
+def peer_has_left(transport: asyncio.Transport) -> bool:
+    """Whether the other end's close has arrived, which the event loop may not have seen yet."""
+    if (held := transport.get_extra_info("socket")) is None:
+        return False
+    if transport.is_closing():
+        return True
+    # asyncio's own wrapper cannot receive. The family plays no part in that.
+    raw = socket.SocketType(socket.AF_INET, socket.SOCK_STREAM, 0, held.fileno())
+    try:
+        return not raw.recv(1, socket.MSG_PEEK)
+    except OSError as error:
+        return isinstance(error, ConnectionError)
+    finally:
+        raw.detach()
+
+
 class Listener:
     """A listening socket and its connections. It keeps its port from one opening to the next."""
 

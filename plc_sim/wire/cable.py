@@ -15,6 +15,8 @@ from plc_sim.wire.quirks import Quirks
 
 #: A client that asks for more, without waiting for its replies, is dropped.
 _MOST_HELD = 1000
+#: Seconds by which two moments may differ through rounding alone.
+_INSTANT = 1e-6
 
 #: Hands a reply to the client, garbled if told so.
 Delivery = Callable[[bool], None]
@@ -29,8 +31,8 @@ class Ends(Protocol):
     def forget(self) -> None:
         """The PLC no longer has the connection that it took."""
 
-    def hang_up(self) -> None:
-        """The client is to learn that the connection has ended."""
+    def hang_up(self, abruptly: bool) -> None:
+        """The client is to learn that it has ended: abruptly, if a request is left unanswered."""
 
 
 class _Mishap:
@@ -63,10 +65,21 @@ class Cable:
         """`modbus` if it leads to a Modbus server, since no other PLC has those quirks."""
         self.modbus = modbus
         self._quirks = quirks
-        self._habits = habits = quirks if modbus else ModbusQuirks()
+        self.habits = habits = quirks if modbus else ModbusQuirks()
         self._loss = _Mishap(clock, habits.lose_every)
         self._busy = _Mishap(clock, habits.busy_every)
         self._clock = clock
+        self._replied_at = -math.inf
+        #: Whether it matters to the PLC when a request comes.
+        self._timed = any(
+            (
+                quirks.latency,
+                habits.needs_pause,
+                habits.needs_connect_wait,
+                habits.close_after_reply,
+                habits.close_when_idle,
+            )
+        )
         self._pulled = False
         self._delay = 0.0
         self._to_delay = self._to_garble = 0
@@ -102,7 +115,7 @@ class Cable:
 
     def busy_exception(self) -> int | None:
         """For the server, once for each request: the exception to answer with, if it is busy."""
-        return self._habits.busy_exception if self._busy.strikes() else None
+        return self.habits.busy_exception if self._busy.strikes() else None
 
     def mend(self) -> None:
         """End every fault. Late replies come now; what the silence swallowed stays lost."""
@@ -121,7 +134,10 @@ def _checked(count: int) -> int:
 def drop_all(cable: Cable) -> None:
     """The PLC loses every connection, as when its power fails."""
     for line in list(cable._lines):
-        line.drop()
+        if cable.modbus and not line._asked:
+            line._doom()  # A close between two requests would pass for a habit of the device.
+        else:
+            line.drop()
 
 
 @dataclass(slots=True)
@@ -135,8 +151,12 @@ class _Held:
 class Line:
     """One connection through a cable."""
 
-    def __init__(self, cable: Cable, ends: Ends, *, numbered: bool) -> None:
-        """`numbered` is for a protocol that counts its messages, and so cannot outlive a loss."""
+    def __init__(self, cable: Cable, ends: Ends, *, numbered: bool, rtu: bool = False) -> None:
+        """`numbered` is for a protocol that counts its messages, and so cannot outlive a loss.
+
+        With `rtu`, the client passes over nonsense and waits on.
+        """
+        self._rtu = rtu
         self._cable = cable
         self._ends = ends
         self._numbered = numbered
@@ -146,25 +166,29 @@ class Line:
         self._admitted = self._dead = self._closed = False
         #: It ends as soon as the PLC can tell the client so.
         self._doomed = False
+        #: Whether a request is unanswered, and whether the PLC is about to close.
+        self._asked = self._spent = False
+        self._admitted_at = self._used_at = -math.inf
 
     @property
     def is_clear(self) -> bool:
         """Whether a request would now be answered soundly and at once."""
         cable = self._cable
-        hindered = self._silent or self._doomed or self._held or cable._quirks.latency
+        hindered = self.is_silent or self._doomed or self._held or cable._timed
         faulty = cable._to_delay or cable._to_garble or cable._loss.is_due or cable._busy.is_due
         return self._admitted and not (hindered or faulty)
 
     def open(self) -> None:
         self._cable._lines.append(self)
-        if not self._silent:
+        if not self.is_silent:
             self._admit()
 
     def request(self, *, awaited: bool = True) -> bool:
         """Whether a message reaches the PLC. `awaited` if the client now waits for a reply."""
         if self._closed:
             return False
-        if self._silent or (awaited and self._cable._loss.strikes()):
+        self._asked = True
+        if self.is_silent or (awaited and self._cable._loss.strikes()):
             self._doomed |= self._numbered
             if awaited:
                 self._release = self._cable._clock.withhold()
@@ -173,6 +197,10 @@ class Line:
             self.drop()
         elif not self._admitted:  # It was opened while the cable was out.
             self._admit()
+        if self._admitted and self._is_deaf():
+            self.ignore()
+            return False
+        self._used_at = self._cable._clock.now()
         return self._admitted
 
     def ignore(self) -> None:
@@ -184,10 +212,12 @@ class Line:
             return
         cable = self._cable
         wait = cable._quirks.latency
-        if cable._to_delay and not self._silent:
+        if cable._to_delay and not self.is_silent:
             cable._to_delay -= 1
             wait += cable._delay
-        if not (wait or self._held or self._silent):
+        if not (wait or self._held or self.is_silent):
+            if self._garbles_unnoticed:
+                self.ignore()
             self._deliver(deliver, awaited=True)
         elif len(self._held) >= _MOST_HELD:
             self.drop()
@@ -196,12 +226,11 @@ class Line:
 
     def drop(self) -> None:
         """The PLC ends the connection. Through a silence the client cannot learn of that."""
-        self._doomed = True
-        self._forget()
-        if not (self._silent or self._closed):
+        self._doom()
+        if not (self.is_silent or self._closed):
             self._release()
             self.close()
-            self._ends.hang_up()
+            self._ends.hang_up(self._asked)
 
     def close(self) -> None:
         """The client's end has gone."""
@@ -211,8 +240,24 @@ class Line:
             self._forget()
 
     @property
-    def _silent(self) -> bool:
+    def is_silent(self) -> bool:
         return self._dead or self._cable._pulled
+
+    @property
+    def _garbles_unnoticed(self) -> bool:
+        return self._rtu and self._cable._to_garble > 0
+
+    def _is_deaf(self) -> bool:
+        habits, now = self._cable.habits, self._cable._clock.now() + _INSTANT
+        return (
+            self._spent
+            or now < self._admitted_at + habits.needs_connect_wait
+            or now < self._cable._replied_at + habits.needs_pause
+        )
+
+    def _doom(self) -> None:
+        self._doomed = True
+        self._forget()
 
     def _admit(self) -> None:
         quirks = self._cable._quirks
@@ -221,7 +266,19 @@ class Line:
             (self if quirks.when_full == "refuse" else others[0]).drop()
         if not self._closed:
             self._admitted = True
+            self._admitted_at = self._used_at = self._cable._clock.now()
             self._ends.let_in()
+            self._close_if_idle()
+
+    def _close_if_idle(self) -> None:
+        clock, limit = self._cable._clock, self._cable.habits.close_when_idle
+        if limit is None or not self._admitted:
+            return
+        due = (clock.now() if self._held else self._used_at) + limit
+        if clock.now() + _INSTANT < due:
+            clock.call_at(due, self._close_if_idle)
+        else:
+            self.drop()
 
     def _forget(self) -> None:
         self._held.clear()
@@ -248,15 +305,24 @@ class Line:
     def _flush(self) -> None:
         while self._held and self._held[0].due:
             held = self._held.popleft()
-            if self._silent:
+            if self.is_silent:
                 self._doomed |= self._numbered
             elif self._doomed:
                 self.drop()
             else:
-                self._deliver(held.deliver, awaited=held.release())
+                self._deliver(held.deliver, awaited=self._garbles_unnoticed or held.release())
 
     def _deliver(self, deliver: Delivery, *, awaited: bool) -> None:
         # Nonsense that nobody waits for would be noticed at a moment of the machine's choosing.
         garbled = awaited and self._cable._to_garble > 0
         self._cable._to_garble -= garbled
+        self._asked = bool(self._held)
+        clock, habits = self._cable._clock, self._cable.habits
+        self._used_at = self._cable._replied_at = clock.now()
         deliver(garbled)
+        if habits.close_after_reply and not self._spent:
+            self._spent = True
+            if habits.close_delay:
+                clock.call_at(clock.now() + habits.close_delay, self.drop)
+            else:
+                self.drop()

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 from hilgw.links.endpoint import Endpoint, Protocol
 from hilgw.links.modbus import rtu
-from hilgw.links.sockets import Listener
+from hilgw.links.sockets import Listener, reset
 from plc_sim.wire.cable import Cable, Line, drop_all
 
 #: Enough to tell a message's size, and no more than the shortest that either protocol has.
@@ -68,7 +68,8 @@ class _Connection(asyncio.Protocol):
         self._protocol = protocol = endpoint.protocol
         self._rtu = rtu.RequestSplitter() if endpoint.rtu else None
         self._serve = serve
-        self._line = Line(cable, self, numbered=protocol is Protocol.OPCUA)
+        self._line = Line(cable, self, numbered=protocol is Protocol.OPCUA, rtu=endpoint.rtu)
+        self._habits = cable.habits
         self._rest = b""
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -77,6 +78,8 @@ class _Connection(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         if self._rtu:
+            if self._habits.echo and not self._line.is_silent:
+                self._socket.write(data)
             for frame in self._rtu.feed(data):
                 self._pass_rtu(rtu.pack(frame.unit, frame.pdu))
             return
@@ -105,6 +108,8 @@ class _Connection(asyncio.Protocol):
         self._line.close()
 
     def let_in(self) -> None:
+        if self._rtu and self._habits.banner:
+            self._socket.write(f"{self._habits.banner}\r\n".encode())
         self._server = self._serve()
         self._server_end = _ServerEnd(self._line, self._socket)
         self._server.connection_made(self._server_end)
@@ -112,8 +117,11 @@ class _Connection(asyncio.Protocol):
     def forget(self) -> None:
         self._server.connection_lost(None)
 
-    def hang_up(self) -> None:
-        self._socket.abort()
+    def hang_up(self, abruptly: bool) -> None:
+        if abruptly and self._protocol is Protocol.MODBUS:
+            reset(self._socket)
+        else:
+            self._socket.abort()
 
 
 def _measure(protocol: Protocol, data: bytes) -> tuple[int, bool]:

@@ -4,7 +4,6 @@ It makes as many exchanges as the PLC's own protocol would, so that latency and 
 the same moments.
 """
 
-import asyncio
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,6 +24,7 @@ from hilgw.links.base import (
 )
 from hilgw.links.endpoint import Device, Protocol
 from hilgw.links.memory import TagMemory
+from hilgw.links.modbus.caller import Caller, Habits
 from hilgw.links.modbus.frames import BUSY, ExceptionReplyError, write_failure
 from hilgw.links.modbus.plan import (
     GROUP_FUNCTIONS,
@@ -39,7 +39,8 @@ from hilgw.links.modbus.plan import (
 from hilgw.links.pacing import Pacer
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
-from plc_sim.wire.cable import Cable, Line
+from plc_sim.wire.cable import Cable
+from plc_sim.wire.memory_call import MemoryCall
 from plc_sim.wire.quirks import Quirks
 
 _Indexes = NDArray[np.intp] | slice
@@ -53,7 +54,7 @@ def _nothing() -> None:
 
 
 @dataclass(frozen=True, slots=True)
-class _Habits:
+class _Plan:
     """What a protocol and the quirks make of a tag list."""
 
     #: The exchanges that open a connection. If there are any, it takes one to close it.
@@ -66,7 +67,7 @@ class _Habits:
     missing: set[int]
 
     @classmethod
-    def of(cls, device: Device, tags: TagTable, quirks: Quirks) -> "_Habits":
+    def of(cls, device: Device, tags: TagTable, quirks: Quirks) -> "_Plan":
         status = np.full(len(tags), Status.GOOD, np.uint8)
         missing = quirks.missing_tags(tags)
         status[list(missing)] = Status.NO_SUCH_ADDRESS
@@ -104,58 +105,62 @@ class CabledLink(Link):
         self._quirks = quirks
         self._pacer = Pacer(device, clock)
         self._memory = memory
-        self._habits = _Habits.of(device, memory.tags, quirks)
-        self._bad = np.flatnonzero(self._habits.status != Status.GOOD)
+        self._plan = _Plan.of(device, memory.tags, quirks)
+        self._bad = np.flatnonzero(self._plan.status != Status.GOOD)
         self._is_powered = is_powered
-        self._dial = partial(_Connection, cable, deadline, self._pacer, numbered=not self._modbus)
-        self._connection: _Connection | None = None
+        self._deadline = deadline
+        self._clock = clock
+        self._new_call = partial(MemoryCall, device, cable, deadline, self._pacer, clock)
+        self._habits = Habits()
+        self._caller: Caller[MemoryCall] | None = None
+        #: Whether it has a read to send as a scout. Only Modbus needs one.
+        self._can_scout = False
         self._tries = 0
 
     async def connect(self) -> None:
         await self.close()
-        if not self._is_powered():
-            raise LinkDownError("cannot connect: connection refused")
-        connection = self._dial()
-        self._pacer.connected()
+        caller = Caller(await self._dial(), self._habits, self._clock)
         try:
             await self._pacer.wait()
-            for step in range(self._habits.greetings):
+            for step in range(self._plan.greetings):
                 if step == _CREATE_SESSION and self._tries:  # The lost session is closed first.
                     self._tries -= 1
-                    await connection.exchange()
-                    await connection.exchange()
+                    await self._exchange(caller, _nothing, repeatable=True)
+                    await self._exchange(caller, _nothing, repeatable=True)
                     self._tries = 0
-                await connection.exchange()
+                await self._exchange(caller, _nothing, repeatable=True)
                 if step == _CREATE_SESSION:
                     self._tries = _TRIES
         except BaseException as error:
-            connection.close()
+            await caller.close()
             if isinstance(error, NoReplyError):
                 raise LinkDownError(f"cannot open a session: {error}") from None
             raise
-        self._connection = connection
+        self._caller = caller
 
     async def read(self, into: Readings) -> None:
-        connection = self._connected()
+        call = self._connected().call
 
         def copy(tags: _Indexes) -> None:
             into.raw[tags] = self._memory.raw[tags]
 
         into.status[:] = Status.GOOD
         into.detail.clear()
-        if connection.is_clear:
+        if call.is_clear:
             copy(slice(None))
+            call.count_exchanges(len(self._plan.reads))
+            self._can_scout = self._modbus
         else:
-            for tags in self._habits.reads:
+            for tags in self._plan.reads:
                 if not await self._fetch(partial(copy, tags)):
                     into.raw[tags], into.status[tags] = np.nan, Status.BUSY
         if self._bad.size:
-            into.raw[self._bad], into.status[self._bad] = np.nan, self._habits.status[self._bad]
+            into.raw[self._bad], into.status[self._bad] = np.nan, self._plan.status[self._bad]
 
     async def read_one(self, index: int) -> tuple[float, Status]:
         seen: list[float] = []
         answered = await self._fetch(lambda: seen.append(self._memory.raw.item(index)))
-        status = Status(self._habits.status[index]) if answered else Status.BUSY
+        status = Status(self._plan.status[index]) if answered else Status.BUSY
         return seen[0] if status is Status.GOOD else np.nan, status
 
     async def write(self, index: int, raw: float) -> None:
@@ -163,9 +168,9 @@ class CabledLink(Link):
         if self._modbus and rewrites_word(self._memory.tags[index], self._device):
             if not await self._fetch(_nothing):
                 raise BusyError("the bit's word cannot be read: the device is busy")
-            if self._habits.status[index] != Status.GOOD:
+            if self._plan.status[index] != Status.GOOD:
                 raise RefusedError("the bit's word cannot be read")
-        refusal = self._habits.refusals.get(index)
+        refusal = self._plan.refusals.get(index)
         await self._send({} if refusal else {index: raw}, refusal)
 
     def group_writes(self, indices: Sequence[int]) -> list[list[int]]:
@@ -180,7 +185,7 @@ class CabledLink(Link):
             await super().write_group(values)
             return
         self._check_writable(*values)
-        tags, missing = self._memory.tags, self._habits.missing
+        tags, missing = self._memory.tags, self._plan.missing
         refusal = None if missing.isdisjoint(values) else _NO_SUCH_ADDRESS
         if self._modbus:  # It takes all of a request, or none.
             area = address_of(tags[one_group(tags, self._device, list(values))[0]]).area
@@ -193,25 +198,50 @@ class CabledLink(Link):
             await self._send({i: raw for i, raw in values.items() if i not in missing}, refusal)
 
     async def close(self) -> None:
-        connection, self._connection = self._connection, None
-        if connection is None:
+        caller, self._caller = self._caller, None
+        if caller is None:
             return
         try:
-            if self._habits.greetings and not connection.unanswered:
+            if self._plan.greetings and not caller.call.unanswered:
                 with contextlib.suppress(LinkDownError, NoReplyError):
-                    await connection.exchange()
+                    await self._exchange(caller, _nothing, repeatable=True)
                     self._tries = 0
         finally:
-            connection.close()
+            await caller.close()
+
+    async def _dial(self) -> MemoryCall:
+        if not self._is_powered():
+            raise LinkDownError("cannot connect: connection refused")
+        return self._new_call()
+
+    async def _exchange(
+        self, caller: Caller[MemoryCall], carry_out: Callable[[], None], *, repeatable: bool
+    ) -> None:
+        """Raises LinkError or ExceptionReplyError."""
+        call = caller.call
+        if call.is_clear and not self._habits.may_be_ending(call, self._clock.now()):
+            self._deadline()  # It cannot expire, but the caller may withdraw the request.
+            carry_out()
+            call.count_exchanges(1)
+            return
+        await caller.exchange(
+            lambda call: call.exchange(carry_out),
+            repeatable=repeatable,
+            scout=_scout if self._can_scout else None,
+            wait=self._pacer.wait,
+            dial=self._dial,
+        )
 
     async def _fetch(self, carry_out: Callable[[], None]) -> bool:
         """Whether the read was carried out. If not, the device is busy."""
         try:
-            await self._connected().exchange(carry_out)
+            await self._exchange(self._connected(), carry_out, repeatable=True)
         except ExceptionReplyError as reply:
+            self._can_scout = True
             if reply.code not in BUSY:
                 raise NoReplyError(f"the unit cannot be reached: {reply}") from None
             return False
+        self._can_scout = self._modbus
         return True
 
     async def _send(self, taken: Mapping[int, float], refusal: str | None) -> None:
@@ -222,7 +252,7 @@ class CabledLink(Link):
                 self._memory.write(index, raw)
 
         try:
-            await self._connected().exchange(store)
+            await self._exchange(self._connected(), store, repeatable=False)
         except ExceptionReplyError as reply:
             raise write_failure(reply.code)(f"the device answered with {reply}") from None
         if refusal:
@@ -234,70 +264,12 @@ class CabledLink(Link):
             if not self._memory.tags[index].writable:
                 raise RefusedError("the tag is read-only")
 
-    def _connected(self) -> "_Connection":
-        if self._connection is None:
+    def _connected(self) -> Caller[MemoryCall]:
+        if self._caller is None:
             raise LinkDownError("not connected")
-        return self._connection
+        return self._caller
 
 
-class _Connection:
-    def __init__(self, cable: Cable, deadline: Deadline, pacer: Pacer, *, numbered: bool) -> None:
-        self.unanswered = False
-        self._cable = cable
-        self._pacer = pacer
-        self._deadline = deadline
-        self._why_down = ""
-        self._reply: asyncio.Event | None = None
-        self._line = Line(cable, self, numbered=numbered)
-        self._line.open()
-
-    @property
-    def is_clear(self) -> bool:
-        return self._line.is_clear and not (self.unanswered or self._pacer.pauses)
-
-    async def exchange(self, carry_out: Callable[[], None] = _nothing) -> None:
-        """Raises ExceptionReplyError, or LinkError: then it may have been carried out."""
-        if self.is_clear:
-            self._deadline()  # It cannot expire, but the caller may withdraw the request.
-            carry_out()
-            return
-        await self._pacer.wait()
-        busy = None
-        if not self._why_down:
-            reply = self._reply = asyncio.Event()
-            try:
-                async with self._deadline():
-                    self.unanswered = True
-                    if self._line.request():
-                        if not (busy := self._cable.busy_exception()):
-                            carry_out()
-                        self._line.reply(partial(self._receive, reply))
-                    await reply.wait()
-            except TimeoutError:
-                raise NoReplyError("the device did not reply in time") from None
-        if self._why_down:
-            raise LinkDownError(self._why_down)
-        self.unanswered = False
-        if busy:
-            raise ExceptionReplyError(busy)
-
-    def close(self, why: str = "not connected") -> None:
-        self._why_down = self._why_down or why
-        self._line.close()
-        if self._reply is not None:
-            self._reply.set()
-
-    def let_in(self) -> None:
-        """The memory keeps nothing for a client."""
-
-    def forget(self) -> None:
-        """So it has nothing to forget."""
-
-    def hang_up(self) -> None:
-        self.close("the device closed the connection")
-
-    def _receive(self, reply: asyncio.Event, garbled: bool) -> None:
-        self._pacer.replied()
-        if garbled:
-            self.close("the device sent something that makes no sense")
-        reply.set()
+async def _scout(call: MemoryCall) -> None:
+    with contextlib.suppress(ExceptionReplyError):
+        await call.exchange(_nothing)

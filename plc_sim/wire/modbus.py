@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hilgw.links.endpoint import Device
 from hilgw.links.memory import TagMemory
-from hilgw.links.modbus.frames import Code, ExceptionReplyError
+from hilgw.links.modbus.frames import Code, ExceptionReplyError, Frame
 from hilgw.links.modbus.plan import FUNCTION_AREAS, READ_FUNCTIONS, read_limit
 from hilgw.links.modbus.server import ModbusServer
 from hilgw.links.sockets import Listener
@@ -28,6 +28,10 @@ class QuirkyModbusServer(ModbusServer):
         self._max_block = quirks.max_block or device.max_block
         device = replace(device, max_block=self._max_block)
         super().__init__(device, memory, listener, zero_unlisted=quirks.zero_unlisted)
+
+    def answer(self, request: Frame) -> Frame:
+        reply, unit = super().answer(request), self._quirks.reply_unit_id
+        return reply if unit is None else reply._replace(unit=unit)
 
     def carry_out(self, pdu: bytes) -> bytes:
         if busy := self._cable.busy_exception():

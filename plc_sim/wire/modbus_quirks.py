@@ -5,7 +5,9 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, StrictBool, StrictInt
 
 from hilgw.links.modbus.plan import FUNCTION_AREAS
-from hilgw.settings import PositiveDuration, Settings
+from hilgw.settings import Duration, PositiveDuration, Settings
+
+_Unit = Annotated[StrictInt, Field(ge=0, le=255)]
 
 
 def _known_function(code: int) -> int:
@@ -30,3 +32,21 @@ class ModbusQuirks(Settings):
     """Modbus: the exception that says busy: 5, 6 or 10."""
     lose_every: PositiveDuration | None = None
     """Modbus: once in each such time, a request is lost."""
+    needs_pause: Duration = 0.0
+    """Modbus: a request is ignored if it comes sooner than this after the last reply."""
+    needs_connect_wait: Duration = 0.0
+    """Modbus: a request is ignored if it comes sooner than this after connecting."""
+    close_after_reply: StrictBool = False
+    """Modbus: the device closes each connection after one reply."""
+    close_delay: Duration = 0.0
+    """Modbus: how long after that reply it closes. It ignores what comes meanwhile."""
+    close_when_idle: PositiveDuration | None = None
+    """Modbus: the device closes a connection that has carried nothing for this long."""
+    reply_unit_id: _Unit | None = None
+    """Modbus TCP: every reply bears this unit id, whichever one was asked."""
+    poll_unit_id: _Unit | None = None
+    """Modbus with `listen`: the unit id that the PLC asks for. The default is `unit_id`."""
+    banner: Annotated[str, Field(max_length=1000)] = ""
+    """RTU: the serial server sends this line first on each connection."""
+    echo: StrictBool = False
+    """RTU: the line hands back each request before its reply."""

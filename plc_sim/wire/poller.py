@@ -5,6 +5,7 @@ import os
 import socket
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Poller:
         #: Why the latest round failed, or nothing.
         self.error = ""
         self._plc = plc
+        self._unit = plc.device.unit_id if quirks.poll_unit_id is None else quirks.poll_unit_id
         self._memory = memory
         self._clock = clock
         self._powered = True
@@ -59,11 +61,13 @@ class Poller:
         if not is_loopback(endpoint.host):
             raise OSError("an emulated PLC polls only a gateway on loopback")
         port = endpoint.port or self._reserve_port(endpoint.host)
+        gateway = replace(endpoint, port=port)
         device = replace(
-            self._plc.device, endpoint=replace(endpoint, port=port), listens=False, peers=()
+            self._plc.device, endpoint=gateway, unit_id=self._unit, listens=False, peers=()
         )
         tags = seen_from_the_plc(self._plc.tags)
-        self._link = open_link(device, tags, lambda: self._clock.timeout(self._plc.timeout))
+        deadline = partial(self._clock.timeout, self._plc.timeout)
+        self._link = open_link(device, tags, deadline, clock=self._clock)
         return port
 
     async def run(self, period: float) -> None:
@@ -170,7 +174,7 @@ class _Connection:
     def forget(self) -> None:
         """So there is nothing to forget."""
 
-    def hang_up(self) -> None:
+    def hang_up(self, abruptly: bool) -> None:
         self._receive(garbled=True)
 
     def _receive(self, garbled: bool) -> None:

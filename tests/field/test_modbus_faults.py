@@ -178,6 +178,7 @@ async def test_lost_request_locks_out_no_device(field, index):
 async def test_late_refusal_is_not_taken_for_that_of_a_later_write(field):
     field.words |= {50: 222}
     await field.connect(TWO_WORDS)
+    await field.values()
     field.cable.delay_replies(0.3)
     with pytest.raises(WriteFailedError, match="may or may not"):
         await field.write("A", 1)
@@ -222,7 +223,7 @@ GW_REQ,hr:9.0,bool,,rw,,
 """
 
 
-async def three_units(field):
+async def in_control(field, units=(1, 2, 3), settings=""):
     """A gateway in control of unit 1, on a device that has room for one connection."""
     await field.start(max_connections=1, when_full="drop_oldest", latency="4ms")
     for unit in (1, 2, 3):
@@ -235,7 +236,9 @@ async def three_units(field):
     field.after_request = plc_program
     loop = edited(SITE[SITE.index("[loop") : SITE.index("[emulate")], AUTO, ("basin", "u1"))
     header = "name,address,type,unit,access,min,max\n"
-    gateway = field.gateway(field.site(HANDOVER, 'watchdog = "1s"', (1, 2, 3), header, loop))
+    gateway = field.gateway(
+        field.site(HANDOVER, f'watchdog = "1s"\n{settings}', units, header, loop)
+    )
     handover = gateway.loops["level"].handover
     assert await field.clock.run(5, lambda: handover.state == "controlling")
     return gateway
@@ -244,7 +247,7 @@ async def three_units(field):
 @pytest.mark.parametrize("silent", [{2}, {2, 3}])
 async def test_connection_limited_device_with_silent_units(unstarted, silent):
     field = unstarted
-    gateway = await three_units(field)
+    gateway = await in_control(field)
 
     def good(unit):
         return gateway.scanners[f"u{unit}"].connection.image.good(0, field.clock.now()) == 2
@@ -270,14 +273,42 @@ async def test_connection_limited_device_with_silent_units(unstarted, silent):
     assert field.connections == 1
 
 
-async def test_one_lost_frame_on_a_shared_tcp_connection_spoils_nothing(tmp_path):
-    async with Field(tmp_path, rtu=False) as field:
-        gateway = await three_units(field)
-        image, lost = gateway.scanners["u1"].connection.image, [1]
-        field.ignores = lambda pdu: lost and field.log[-1][1] == 1 and pdu[0] == 3 and lost.pop()
-        assert not await field.clock.run(2, lambda: image.good(0, field.clock.now()) is None)
-        assert not lost
-        assert gateway.loops["level"].handover.state == "controlling"
+@pytest.mark.parametrize("units", [(1,), (1, 2, 3)])
+@pytest.mark.parametrize("fault", ["lost", "late", "garbled"])
+async def test_one_missed_reply_at_a_time_spoils_nothing(unstarted, units, fault):
+    field = unstarted
+    gateway = await in_control(field, units)
+    images = [scanner.connection.image for scanner in gateway.scanners.values()]
+    strike = {
+        "lost": field.cable.lose_requests,
+        "late": lambda: field.cable.delay_replies(0.22),
+        # Nonsense on Modbus TCP cannot be told from a stream that has lost its step.
+        "garbled": field.cable.garble_replies if field.rtu else field.cable.answer_busy,
+    }[fault]
+
+    def disturbed():
+        bad = any(image.good(0, field.clock.now()) is None for image in images)
+        return bad or gateway.loops["level"].handover.state != "controlling"
+
+    for victim in range(len(units) + 3):  # Each request of a scan has its turn.
+        field.log.clear()
+        await field.clock.run(1, lambda: len(field.log) > victim)  # noqa: B023
+        strike()
+        assert not await field.clock.run(1 - field.clock.now() % 0.1 - 0.001, disturbed)
+    assert field.connections == 1
+
+
+@pytest.mark.parametrize("quirks", [{}, {"close_after_reply": True, "close_delay": "5ms"}])
+async def test_units_on_one_connection_keep_the_waits_between_them(unstarted, quirks):
+    field = unstarted
+    await field.start(latency="2ms", needs_pause="10ms", needs_connect_wait="15ms", **quirks)
+    for unit in (1, 2):
+        field.units[unit] |= {0: unit}
+    site = field.site("A,hr:0,uint16,,,,\n", 'pause = "10ms"\nconnect_wait = "15ms"', (1, 2))
+    scanners = field.gateway(site).scanners.values()
+    await field.clock.run(1.09)
+    counts = [(s.view()["scans"], s.view()["timeouts"], s.view()["reconnects"]) for s in scanners]
+    assert counts == [(11, 0, 0)] * 2
 
 
 @pytest.mark.parametrize("rtu", [False, True])
@@ -285,7 +316,7 @@ async def test_units_on_one_connection_run_alike_each_time(tmp_path, rtu):
     logs = []
     for _ in range(2):
         async with Field(tmp_path, rtu) as field:
-            await three_units(field)
+            await in_control(field)
             field.silent.add(2)
             field.cable.delay_replies(0.3)
             await field.clock.run(3)
@@ -330,7 +361,8 @@ async def test_rounding_on_write(field):
 async def test_bit_in_word_write(field):
     field.words[0] = 0x0004
     await field.connect("RUN,hr:0.0,bool,,,rw,\n")
-    await field.values()
+    for _ in range(2):
+        await field.values()
     field.words[0] |= 0x0100
     await field.write("RUN", 1)
     assert (field.words[0], field.requests[0][0]) == (0x0105, 22)
@@ -342,6 +374,8 @@ async def test_bit_in_word_write_without_function_22_needs_an_own_word(field, fu
     field.words |= {0: 0x0004, 1: 0x8004}
     rows = "SHARED,hr:0.0,bool,,,rw,\nON,hr:1.0,bool,,,rw,\nOFF,hr:1.2,bool,,,rw,\n"
     await field.connect(rows, f'own_words = ["hr:1"]\nwrite_function = {function}')
+    for _ in range(2):
+        await field.values()
     with pytest.raises(WriteFailedError, match=r"refused .* list it in own_words"):
         await field.write("SHARED", 1)
     assert len(field.log) == 1

@@ -12,14 +12,18 @@ log = logging.getLogger(__name__)
 MOST_CONNECTIONS = 32
 #: Seconds between two lines in the log.
 _LOG_EVERY = 60.0
+#: A client that has asked within so many seconds counts as polling.
+_POLLING = 60.0
 
 
 class Admission:
     def __init__(self, peers: Sequence[ipaddress.IPv4Network | ipaddress.IPv6Network]) -> None:
         """With no peers, anyone may."""
         self._peers = peers
-        #: The one that has been idle longest comes first.
-        self._connections: dict[asyncio.Transport, None] = {}
+        #: The latest refusal, as a predicate.
+        self.refusal = ""
+        #: With the time of its last request, if any. The one that has been idle longest is first.
+        self._connections: dict[asyncio.Transport, float | None] = {}
         self._logged_at = -math.inf
         self._unlogged = 0
 
@@ -31,10 +35,10 @@ class Admission:
         host = (transport.get_extra_info("peername") or ("an unknown address",))[0]
         if self._peers and not self._is_peer(host):
             transport.abort()
-            self._warn(f"refused a Modbus connection from {host}, which is not among the peers")
+            self.refuse(f"a Modbus connection from {host}, which is not among the peers")
             return False
         if len(self._connections) >= MOST_CONNECTIONS:
-            idlest = next(iter(self._connections))
+            idlest = self._idlest()
             self.forget(idlest)
             idlest.abort()
             self._warn(f"closed the idlest of {MOST_CONNECTIONS} Modbus connections for {host}")
@@ -45,11 +49,22 @@ class Admission:
         """Note a request, and tell whether its connection has a place."""
         if transport not in self._connections:
             return False
-        self._connections[transport] = self._connections.pop(transport)
+        del self._connections[transport]
+        self._connections[transport] = time.monotonic()
         return True
 
     def forget(self, transport: asyncio.Transport) -> None:
         self._connections.pop(transport, None)
+
+    def refuse(self, what: str) -> None:
+        self.refusal = f"refused {what}"
+        self._warn(self.refusal)
+
+    def _idlest(self) -> asyncio.Transport:
+        """A burst of connections that ask nothing does not push out a PLC between two polls."""
+        lately = time.monotonic() - _POLLING
+        idle = (each for each, at in self._connections.items() if at is None or at < lately)
+        return next(idle, next(iter(self._connections)))
 
     def _is_peer(self, host: str) -> bool:
         try:

@@ -8,13 +8,14 @@ marker: a read of another length. Once that is answered, the older reply has com
 from collections import deque
 from itertools import count
 
-from hilgw.links.modbus.frames import EXCEPTION_FLAG
+from hilgw.links.modbus.frames import EXCEPTION_FLAG, reply_head
+from hilgw.links.modbus.plan import is_read
 
 #: A device may ignore a read that it dislikes, and must not be locked out by its marker. So after
 #: this many the request itself is sent as a trial, whose reply only shows that the unit is there.
 MOST_MARKERS = 3
 _MOST_OWED = 64
-_BIT_READS, _READS = (1, 2), (1, 2, 3, 4)
+_BIT_READS = (1, 2)
 
 
 class Arrears:
@@ -33,7 +34,7 @@ class Arrears:
     def marker_for(self, request: bytes) -> bytes | None:
         """The read that must be answered before this request is sent, if any."""
         self._trial = None
-        if request[0] not in _READS or (head := _head(request)) not in self._owed:
+        if not is_read(request) or (head := reply_head(request)) not in self._owed:
             return None
         if self._markers >= MOST_MARKERS:
             if self._heard:
@@ -46,15 +47,15 @@ class Arrears:
         older = owed[: len(owed) - owed[::-1].index(head)]
         sizes = count(1, 8 if request[0] in _BIT_READS else 1)
         markers = (request[:3] + size.to_bytes(2) for size in sizes)
-        return next(marker for marker in markers if _head(marker) not in older)
+        return next(marker for marker in markers if reply_head(marker) not in older)
 
     def is_late(self, request: bytes, reply: bytes) -> bool:
         """Whether the reply is an owed one, and cannot be that of the request."""
-        return not reply.startswith(_head(request)) and reply.startswith(tuple(self._owed))
+        return not reply.startswith(reply_head(request)) and reply.startswith(tuple(self._owed))
 
     def settle(self, request: bytes, reply: bytes, *, marker: bool) -> bool:
         """Take note of a reply. Returns whether it can be relied on to be the request's."""
-        head = _head(request)
+        head = reply_head(request)
         refusal = reply[0] == request[0] | EXCEPTION_FLAG
         if refusal and not marker and any(owed[0] == request[0] for owed in self._owed):
             return False
@@ -83,8 +84,13 @@ class Arrears:
 
     def miss(self, request: bytes) -> None:
         """The request was sent, and its reply may yet come."""
-        self._owed.append(_head(request))
+        self._owed.append(reply_head(request))
         self._refused = False
+
+    def not_taken(self, *, marker: bool) -> None:
+        """The request met the close of its connection, so it has tried the unit in no way."""
+        if marker:
+            self._markers = MOST_MARKERS if self._trial else self._markers - 1
 
     def _strike(self, start: bytes) -> None:
         """Forget the oldest reply that begins so, and all before it."""
@@ -94,11 +100,3 @@ class Arrears:
     def _clear(self) -> None:
         self._owed.clear()
         self._markers, self._heard, self._refused = 0, False, False
-
-
-def _head(request: bytes) -> bytes:
-    """The function and byte count that answer a read, or the start of a write's echo."""
-    if request[0] not in _READS:
-        return request[:5]
-    size = int.from_bytes(request[3:5])
-    return bytes([request[0], (size + 7) // 8 if request[0] in _BIT_READS else 2 * size])

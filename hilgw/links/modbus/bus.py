@@ -1,17 +1,24 @@
 """One connection for all the units behind an endpoint, and whose turn it is on it."""
 
 import asyncio
+import contextlib
 import math
 from collections import defaultdict
+from collections.abc import Awaitable
 from dataclasses import dataclass
+from functools import partial
 
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, NoReplyError, Tracer
 from hilgw.links.endpoint import Device, Endpoint
 from hilgw.links.modbus.arrears import Arrears
+from hilgw.links.modbus.caller import Caller, Habits
 from hilgw.links.modbus.channel import Channel, TcpChannel
+from hilgw.links.modbus.echo import Echo
 from hilgw.links.modbus.frames import Code, ExceptionReplyError
+from hilgw.links.modbus.plan import is_read
 from hilgw.links.modbus.rtu_channel import RtuChannel
+from hilgw.links.pacing import Pacer
 from hilgw.links.serial_port import SerialPort
 from hilgw.links.sockets import dial
 
@@ -21,6 +28,8 @@ _PATIENCE = 0.25
 _LONGEST_REST = 8
 #: The scans that it takes a unit to end the one that was held up, and to make a fresh one.
 _SCANS_TO_RECOVER = 3
+#: A unit bears two timeouts in a row if each takes no more than so many of its scans.
+_BEARABLE = 1.5
 
 
 @dataclass(slots=True, eq=False)
@@ -30,8 +39,14 @@ class Seat:
     device: Device
     deadline: Deadline
     trace: Tracer | None
-    #: The connection that it joined. A later one is not its own until it connects again.
-    channel: Channel | None = None
+    pacer: Pacer
+    #: The link that it joined. A later one is not its own until it connects again.
+    caller: Caller[Channel] | None = None
+    #: The latest read that was answered, which does no harm if it is sent again.
+    scout: bytes | None = None
+    #: When its latest scan began, and when its latest request left.
+    scanned_at: float = -math.inf
+    asked_at: float = -math.inf
     #: Requests in a row that went unanswered; when the last ended, and how long it took.
     misses: int = 0
     missed_at: float = -math.inf
@@ -50,65 +65,73 @@ class Bus:
         self._endpoint = endpoint
         self._clock = clock
         self._patience = math.inf if endpoint.rtu else _PATIENCE * timeout
+        self._pauses = False
         self._seats: list[Seat] = []
-        self._channel: Channel | None = None
+        self._caller: Caller[Channel] | None = None
+        self._habits = Habits()
+        self._echo = Echo()
         self._arrears: defaultdict[int, Arrears] = defaultdict(Arrears)
         self._dialling = clock.lock()
         self._line = clock.lock()
-        #: Stands for the exchange that has the line.
-        self._holder: object = None
+        #: The seat that has the line, and the one that sent the latest request.
+        self._holder: Seat | None = None
+        self._asker: Seat | None = None
+        #: Stands for that request, while it is awaited.
+        self._request: object = None
         #: By unit: held from the reading of a word to its writing.
         self.word_locks: defaultdict[int, asyncio.Lock] = defaultdict(clock.lock)
 
     def seat(self, device: Device, deadline: Deadline, trace: Tracer | None) -> Seat:
-        self._seats.append(seat := Seat(device, deadline, trace))
+        self._seats.append(seat := Seat(device, deadline, trace, Pacer(device, self._clock)))
+        if device.pause:  # A second request could arrive just as the first is answered.
+            self._pauses, self._patience = True, math.inf
         return seat
 
     async def join(self, seat: Seat) -> None:
         """Open the connection, unless it is open. Raises LinkDownError."""
         async with self._dialling:
-            if self._channel is None or not self._channel.is_open:
-                if self._channel is not None:
-                    await self._channel.close()
-                self._channel = await self._open(seat.deadline)
-            seat.channel = self._channel
+            if self._caller is None or not self._caller.is_up:
+                if self._caller is not None:
+                    await self._caller.close()
+                self._echo = Echo()  # It may be another adapter now.
+                self._caller = Caller(await self._open(seat), self._habits, self._clock)
+            seat.caller = self._caller
+        await self._keep_connect_wait()  # Here, so that it does not age the first scan's values.
 
     async def leave(self, seat: Seat) -> None:
         """The connection stays for as long as another unit answers on it."""
-        channel, seat.channel = seat.channel, None
-        if channel is None:
+        caller, seat.caller = seat.caller, None
+        if caller is None:
             return
         # One miss may be a lost frame, and is no reason to cut that unit off.
-        if not (
-            channel.is_open and any(s.channel is channel and s.misses < 2 for s in self._seats)
-        ):
-            await channel.close("no unit replies on this connection")
+        if not (caller.is_up and any(s.caller is caller and s.misses < 2 for s in self._seats)):
+            await caller.close("no unit replies on this connection")
+
+    def begin_scan(self, seat: Seat) -> None:
+        seat.scanned_at = self._clock.now()
 
     async def exchange(self, seat: Seat, pdu: bytes) -> bytes:
-        """Send once, and return the reply's PDU. Raises LinkError or ExceptionReplyError."""
-        channel, unit = seat.channel, seat.device.unit_id
-        if channel is None:
+        """Return the reply's PDU. Raises LinkError or ExceptionReplyError. A write is sent once."""
+        caller, unit = seat.caller, seat.device.unit_id
+        if caller is None:
             raise LinkDownError("not connected")
         if len(self._seats) == 1:
-            return await channel.exchange(unit, pdu, seat.deadline, seat.trace)
-        turn = object()
+            return await self._carry(seat, caller, pdu)
+        rested = seat.misses == 1 and await self._await_second_chance(seat)
         seat.waits_since = self._clock.now()
         try:
-            await self._line.acquire()
-            self._holder = turn
-            began = self._clock.now()
-            if seat.misses and channel.is_open and began < self._rests_until(seat):
+            await self._take_line(seat)
+            seat.asked_at = now = self._clock.now()
+            if seat.misses and caller.is_up and not rested and now < self._rests_until(seat):
                 raise NoReplyError(f"unit {unit} has not been replying, and awaits its next turn")
-            if self._patience < math.inf:
-                self._clock.call_at(began + self._patience, lambda: self._lose_patience(turn))
             try:
-                reply = await channel.exchange(unit, pdu, seat.deadline, seat.trace)
+                reply = await self._carry(seat, caller, pdu)
             except NoReplyError:
-                self._miss(seat, began)
+                self._miss(seat)
                 raise
             except ExceptionReplyError as refusal:
                 if refusal.code == Code.GATEWAY_TARGET_FAILED_TO_RESPOND:
-                    self._miss(seat, began)  # It has held up the gateway's own serial line.
+                    self._miss(seat)  # It has held up the gateway's own serial line.
                 else:
                     seat.misses = 0
                 raise
@@ -116,28 +139,88 @@ class Bus:
             return reply
         finally:
             seat.waits_since = math.inf
-            self._release(turn)
+            self._release(seat)
 
-    async def _open(self, deadline: Deadline) -> Channel:
-        channel = RtuChannel(self._arrears) if self._endpoint.rtu else TcpChannel()
+    def _carry(self, seat: Seat, caller: Caller[Channel], pdu: bytes) -> Awaitable[bytes]:
+        return caller.exchange(
+            partial(self._ask, seat, pdu),
+            repeatable=is_read(pdu),
+            scout=partial(self._scout, seat, seat.scout) if seat.scout else None,
+            wait=partial(self._await_turn, seat, caller),
+            dial=partial(self._open, seat),
+        )
+
+    async def _await_turn(self, seat: Seat, caller: Caller[Channel]) -> None:
+        await self._take_line(seat)
+        if not caller.call.requests:
+            await self._keep_connect_wait()
+        if self._endpoint.serial:
+            await self._keep_pause(seat)
+            await caller.call.await_silence()
+        if self._pauses:
+            await self._keep_pause(seat)
+
+    async def _keep_pause(self, seat: Seat) -> None:
+        # The unit that replied last needs its pause as well as the one that is asked next.
+        await (self._asker or seat).pacer.wait()
+        await seat.pacer.wait()
+
+    async def _keep_connect_wait(self) -> None:
+        for seat in self._seats:
+            if seat.device.connect_wait:
+                await seat.pacer.wait()
+
+    async def _ask(self, seat: Seat, pdu: bytes, channel: Channel) -> bytes | None:
+        self._asker, seat.asked_at = seat, self._clock.now()
+        request = self._request = object()
+        # A device that closes after this reply would cut off a second request.
+        last = self._habits.closes and self._habits.may_end_after(channel, 1)
+        if self._patience < math.inf and len(self._seats) > 1 and not last:
+            lose_patience = partial(self._lose_patience, seat, request)
+            self._clock.call_at(seat.asked_at + self._patience, lose_patience)
+        replies = channel.replies
+        try:
+            return await channel.exchange(seat.device.unit_id, pdu, seat.deadline, seat.trace)
+        finally:
+            if is_read(pdu) and channel.replies > replies:
+                seat.scout = pdu
+            if self._request is request:
+                self._request = None
+
+    async def _scout(self, seat: Seat, pdu: bytes, channel: Channel) -> None:
+        with contextlib.suppress(ExceptionReplyError):
+            await self._ask(seat, pdu, channel)
+
+    async def _open(self, seat: Seat) -> Channel:
+        channel = (
+            RtuChannel(self._clock, self._replied, self._echo, self._arrears)
+            if self._endpoint.rtu
+            else TcpChannel(self._clock, self._replied, self._echo)
+        )
         try:
             if self._endpoint.serial:
-                await SerialPort.open(self._endpoint.serial, channel, deadline)
+                await SerialPort.open(self._endpoint.serial, channel, seat.deadline)
             else:
-                await dial(channel, self._endpoint, deadline)
+                await dial(channel, self._endpoint, seat.deadline)
         except BaseException:
             await channel.close()
             raise
+        for each in self._seats:
+            each.pacer.connected()
         return channel
 
-    def _answering(self) -> list[Seat]:
-        return [s for s in self._seats if s.channel and s.channel.is_open and not s.misses]
+    def _replied(self) -> None:
+        for seat in self._seats:
+            seat.pacer.replied()
 
-    def _miss(self, seat: Seat, began: float) -> None:
+    def _answering(self) -> list[Seat]:
+        return [s for s in self._seats if s.caller and s.caller.is_up and not s.misses]
+
+    def _miss(self, seat: Seat) -> None:
         seat.misses += 1
         seat.missed_at = self._clock.now()
-        seat.cost = seat.missed_at - began
-        midway = began + seat.cost / 2
+        seat.cost = seat.missed_at - seat.asked_at
+        midway = seat.asked_at + seat.cost / 2
         seat.held_others = any(s.waits_since <= midway for s in self._seats if s is not seat)
 
     def _rests_until(self, seat: Seat) -> float:
@@ -159,15 +242,41 @@ class Bus:
             rest += sum(other.cost + pause(other) for other in silent if other is not seat)
         return max(seat.missed_at + rest, *(other.missed_at + pause(other) for other in silent))
 
-    def _lose_patience(self, turn: object) -> None:
-        async def release() -> None:
-            self._release(turn)
+    async def _await_second_chance(self, seat: Seat) -> bool:
+        """One lost frame must not cost a unit its link, so it rests no longer than others need.
 
-        if self._holder is turn:
+        Returns whether they have recovered before its rest is over.
+        """
+        clock = self._clock
+        while clock.now() < (end := self._rests_until(seat)):
+            silent = [other for other in self._seats if other.misses]
+            missed_at = max(other.missed_at for other in silent)
+            behind = [
+                other.device.scan
+                for other in self._answering()
+                if (other.scanned_at < missed_at or other.waits_since < math.inf)
+                and (len(silent) > 1 or seat.cost > _BEARABLE * other.device.scan)
+            ]
+            if not behind:
+                return True
+            await clock.sleep_until(min(end, clock.now() + min(*behind, seat.cost) / 10) + 1e-6)
+        return False
+
+    def _lose_patience(self, seat: Seat, request: object) -> None:
+        async def release() -> None:
+            if self._request is request:
+                self._release(seat)
+
+        if self._request is request:
             # In a task, so that a virtual clock stands still until the next unit has the line.
             self._clock.spawn(release(), "free the line")
 
-    def _release(self, turn: object) -> None:
-        if self._holder is turn:
+    async def _take_line(self, seat: Seat) -> None:
+        if self._holder is not seat and len(self._seats) > 1:
+            await self._line.acquire()
+            self._holder = seat
+
+    def _release(self, seat: Seat) -> None:
+        if self._holder is seat:
             self._holder = None
             self._line.release()

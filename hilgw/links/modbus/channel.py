@@ -5,44 +5,62 @@ request waiting on a closed connection, and takes a reply with transaction id 0 
 """
 
 import asyncio
-from abc import ABC, abstractmethod
+from abc import abstractmethod
+from collections.abc import Callable
 from typing import cast
 
+from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, NoReplyError, Tracer
+from hilgw.links.modbus.caller import Call, Ending
+from hilgw.links.modbus.echo import Echo, short_read
 from hilgw.links.modbus.frames import (
     EXCEPTION_FLAG,
     ExceptionReplyError,
     Frame,
     FramingError,
     Splitter,
+    check_unit,
+    reply_head,
 )
-from hilgw.links.sockets import reset
+from hilgw.links.modbus.plan import is_read
+from hilgw.links.sockets import peer_has_left, reset
 
 _BUFFER_SIZE = 4096
+_ECHO = "only the echo of the request came back; a serial server may need modbus+rtu://"
 
 
-class Channel(asyncio.BufferedProtocol, ABC):
-    """What both kinds of frame have in common. It serves one connection, and is then spent."""
+class Channel(Call, asyncio.BufferedProtocol):
+    """What both kinds of frame have in common. It serves one connection."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock, on_reply: Callable[[], None], echo: Echo) -> None:
+        """`on_reply` is told of each reply, late ones too."""
+        super().__init__(clock)
+        self._on_reply = on_reply
+        self._echo = echo
         self._transport: asyncio.Transport | None = None
         # Without a buffer of ours, asyncio allocates 256 KiB for each reply.
         self._buffer = memoryview(bytearray(_BUFFER_SIZE))
-        self._why_down = "not connected"
+        self._ending: Ending | None = None
         self._lost = asyncio.Event()
         #: That of the latest request, which is also shown the frames that nobody waits for.
         self._trace: Tracer | None = None
-        self._unanswered = False
 
-    @property
-    def is_open(self) -> bool:
-        return self._transport is not None and not self._transport.is_closing()
+    def ending(self) -> Ending | None:
+        if self._ending is None and self._transport and peer_has_left(self._transport):
+            self._ending = Ending.CLOSED
+        return self._ending
+
+    async def await_silence(self) -> None:
+        """Returns when the wire is free for a request. Raises NoReplyError."""
 
     @abstractmethod
     async def exchange(
         self, unit: int, pdu: bytes, deadline: Deadline, trace: Tracer | None
-    ) -> bytes:
-        """Send once, and return the reply's PDU. Raises LinkError or ExceptionReplyError."""
+    ) -> bytes | None:
+        """Send one request, and return the reply's PDU. Raises LinkError or ExceptionReplyError.
+
+        Returns None if a read had to be sent in its place, to make its reply recognisable.
+        """
 
     @abstractmethod
     def data_received(self, data: bytes) -> None: ...
@@ -54,7 +72,7 @@ class Channel(asyncio.BufferedProtocol, ABC):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        self._why_down = "the device closed the connection"
+        self.why_down = "the device closed the connection"
 
     def get_buffer(self, sizehint: int) -> memoryview:
         return self._buffer
@@ -64,22 +82,30 @@ class Channel(asyncio.BufferedProtocol, ABC):
 
     def connection_lost(self, exc: Exception | None) -> None:
         if isinstance(exc, LinkDownError):
-            self._why_down = str(exc)
+            self.why_down = str(exc)
+        if self._ending is None:
+            failure = Ending.RESET if isinstance(exc, ConnectionError) else Ending.BROKEN
+            self._ending = failure if exc else Ending.CLOSED
         self._transport = None
         self._lost.set()
 
     def _send(self, request: bytes, trace: Tracer | None) -> None:
-        if self._transport is None or self._transport.is_closing():
-            raise LinkDownError(self._why_down)
-        self._trace, self._unanswered = trace, True
+        assert self._transport is not None
+        self._trace = trace
+        self.note_request()
         if trace:
             trace(True, request)
         self._transport.write(request)
 
+    def _count_reply(self) -> None:
+        if self.note_reply():
+            self._on_reply()
+
     def _drop(self, reason: str) -> None:
         assert self._transport is not None
-        self._why_down = reason
-        if self._unanswered and self._transport.get_extra_info("socket"):
+        if self._ending is None:
+            self._ending, self.why_down = Ending.BROKEN, reason
+        if self.unanswered and self._transport.get_extra_info("socket"):
             reset(self._transport)
         else:
             self._transport.abort()
@@ -88,8 +114,8 @@ class Channel(asyncio.BufferedProtocol, ABC):
 class TcpChannel(Channel):
     """Replies find their requests by transaction id, so several may be awaited at once."""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, clock: Clock, on_reply: Callable[[], None], echo: Echo) -> None:
+        super().__init__(clock, on_reply, echo)
         self._splitter = Splitter()
         self._transaction = 0
         #: By transaction. Each gets None if the connection ends.
@@ -97,9 +123,16 @@ class TcpChannel(Channel):
 
     async def exchange(
         self, unit: int, pdu: bytes, deadline: Deadline, trace: Tracer | None
-    ) -> bytes:
+    ) -> bytes | None:
+        if self._echo.present is None and _could_answer_itself(pdu):
+            await self._ask(unit, short_read(pdu, 1), deadline, trace)
+            return None
+        return checked(pdu, await self._ask(unit, pdu, deadline, trace))
+
+    async def _ask(self, unit: int, pdu: bytes, deadline: Deadline, trace: Tracer | None) -> bytes:
         transaction = self._transaction = self._transaction % 0xFFFF + 1
-        awaited = self._awaited[transaction] = asyncio.get_running_loop().create_future()
+        awaited: asyncio.Future[Frame | None] = asyncio.get_running_loop().create_future()
+        self._awaited[transaction] = awaited
         try:
             async with deadline():
                 self._send(bytes(Frame(transaction, unit, pdu)), trace)
@@ -109,18 +142,23 @@ class TcpChannel(Channel):
         finally:
             del self._awaited[transaction]
         if reply is None:
-            raise LinkDownError(self._why_down)
+            raise LinkDownError(self.why_down)
         if transaction == self._transaction:
-            self._unanswered = False
-        if reply.unit != unit:
-            raise NoReplyError(f"unit {reply.unit} replied to a request for unit {unit}")
-        return checked(pdu, reply.pdu)
+            self.unanswered = False
+        if reply.pdu != pdu:
+            self._echo.present = False
+        elif is_read(pdu) and not _could_answer_itself(pdu):
+            self._ending, self.why_down = Ending.BROKEN, _ECHO
+            raise LinkDownError(_ECHO)
+        check_unit(unit, reply.unit)
+        return reply.pdu
 
     def data_received(self, data: bytes) -> None:
         try:
             for frame in self._splitter.feed(data):
                 if self._trace:
                     self._trace(False, bytes(frame))
+                self._count_reply()
                 awaited = self._awaited.get(frame.transaction)
                 if awaited is not None and not awaited.done():
                     awaited.set_result(frame)
@@ -134,6 +172,11 @@ class TcpChannel(Channel):
         for awaited in self._awaited.values():
             if not awaited.done():
                 awaited.set_result(None)
+
+
+def _could_answer_itself(pdu: bytes) -> bool:
+    """Whether it is a read that has the form of its own reply."""
+    return is_read(pdu) and pdu[1] == len(pdu) - 2 and pdu.startswith(reply_head(pdu))
 
 
 def checked(request: bytes, reply: bytes) -> bytes:

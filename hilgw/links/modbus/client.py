@@ -101,6 +101,7 @@ class ModbusLink(Link):
         await self._bus.leave(self._seat)
 
     async def read(self, into: Readings) -> None:
+        self._bus.begin_scan(self._seat)
         # With nothing else to ask for, only this shows whether the device is still there.
         if self._scans % RETRY_EVERY == 0 or not self._blocks:
             await self._retry_missing()

@@ -6,12 +6,15 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from hilgw.links.base import BusyError, LinkError, NoReplyError, RefusedError
+from hilgw.links.modbus.plan import FUNCTION_AREAS, is_read
 
 _HEADER = struct.Struct(">HHHB")
 _MAX_PDU = 253
 
 #: Set in the function code of an exception reply.
 EXCEPTION_FLAG = 0x80
+#: On Modbus TCP these unit ids mean the device itself, whichever id it has.
+ANY_UNIT = (0, 255)
 
 
 class Code(IntEnum):
@@ -43,6 +46,21 @@ def write_failure(code: int) -> type[LinkError]:
     if code in (Code.ILLEGAL_FUNCTION, Code.ILLEGAL_DATA_ADDRESS, Code.ILLEGAL_DATA_VALUE):
         return RefusedError
     return NoReplyError
+
+
+def reply_head(request: bytes) -> bytes:
+    """The function and byte count that answer a read, or the start of a write's confirmation."""
+    if not is_read(request):
+        return request[:5]
+    size = int.from_bytes(request[3:5])
+    bits = FUNCTION_AREAS[request[0]].holds_bits
+    return bytes([request[0], (size + 7) // 8 if bits else 2 * size])
+
+
+def check_unit(asked: int, replied: int) -> None:
+    """Of a Modbus TCP reply. Raises NoReplyError."""
+    if replied != asked and asked not in ANY_UNIT:
+        raise NoReplyError(f"unit {replied} replied to a request for unit {asked}")
 
 
 class ExceptionReplyError(Exception):

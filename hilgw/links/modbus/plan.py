@@ -59,6 +59,10 @@ class Block:
         return f"function {function}: {self.area}:{self.start}{last} ({self.count} {unit})"
 
 
+def is_read(pdu: bytes) -> bool:
+    return pdu[0] in READ_FUNCTIONS.values()
+
+
 def address_of(tag: Tag) -> ModbusAddress:
     if not isinstance(tag.address, ModbusAddress):
         raise TypeError(f"{tag.name} has no Modbus address")

@@ -18,6 +18,7 @@ from hilgw.links.memory import TagMemory
 from hilgw.links.modbus import rtu
 from hilgw.links.modbus.admission import Admission
 from hilgw.links.modbus.frames import (
+    ANY_UNIT,
     EXCEPTION_FLAG,
     Code,
     ExceptionReplyError,
@@ -25,7 +26,7 @@ from hilgw.links.modbus.frames import (
     FramingError,
     Splitter,
 )
-from hilgw.links.modbus.plan import FUNCTION_AREAS, read_limit
+from hilgw.links.modbus.plan import FUNCTION_AREAS, GROUP_FUNCTIONS, is_read, read_limit
 from hilgw.links.modbus.tables import Tables
 from hilgw.links.sockets import Listener
 from hilgw.tags.address import Area
@@ -49,6 +50,11 @@ class ModbusServer(Server):
         self._listener = listener or Listener(device.endpoint)
         self._admission = Admission(device.peers)
 
+    @property
+    def refusal(self) -> str:
+        """Whom it last turned away since a client last wrote, as a predicate; or nothing."""
+        return self._admission.refusal
+
     async def start(self) -> int:
         if not self._listener.is_open:
             self._tables.publish()
@@ -63,9 +69,13 @@ class ModbusServer(Server):
 
     def answer(self, request: Frame) -> Frame:
         try:
-            if request.unit != self._device.unit_id:
+            if request.unit not in (own := self._device.unit_id, *ANY_UNIT):
+                cause = f"a Modbus request for unit {request.unit}, since its unit_id is {own}"
+                self._admission.refuse(cause)
                 raise ExceptionReplyError(Code.GATEWAY_TARGET_FAILED_TO_RESPOND)
             pdu = self.carry_out(request.pdu)
+            if not is_read(pdu):
+                self._admission.refusal = ""
         except ExceptionReplyError as refusal:
             pdu = bytes([request.pdu[0] | EXCEPTION_FLAG, refusal.code])
         return Frame(request.transaction, request.unit, pdu)
@@ -110,11 +120,18 @@ def _parse(pdu: bytes) -> ModbusPDU:
     # if it encodes to the bytes that it came from.
     try:
         request = _DECODER.decode(pdu)
-        if _DECODER.encode(request) == pdu[1:]:
+        if _DECODER.encode(request) == _without_padding(pdu)[1:]:
             return request
     except (ModbusException, ValueError, struct.error):
         pass
     raise ExceptionReplyError(Code.ILLEGAL_DATA_VALUE)
+
+
+def _without_padding(pdu: bytes) -> bytes:
+    """Some clients leave whatever was in memory in the bits after the last coil."""
+    if pdu[0] != GROUP_FUNCTIONS[Area.COIL] or not (used := int.from_bytes(pdu[3:5]) % 8):
+        return pdu
+    return pdu[:-1] + bytes([pdu[-1] & (1 << used) - 1])
 
 
 class _Connection(asyncio.Protocol):

@@ -89,7 +89,8 @@ class Tables:
                 open_bits |= bits
             else:
                 guarded_bits |= bits
-        if not open_bits & mask or changed & guarded_bits & ~open_bits:
+        # An empty mask changes nothing, and is taken by any word that has a bit to write.
+        if not open_bits & (mask or _WHOLE_WORD) or changed & guarded_bits & ~open_bits:
             raise ExceptionReplyError(Code.ILLEGAL_DATA_ADDRESS)
         return [index for index, bits in masks.items() if bits & mask & open_bits]
 

@@ -91,3 +91,23 @@ def test_a_refused_write_does_not_even_connect(hilgw, tmp_path, trap, arguments,
     assert result.code == 2
     assert words in result.err
     assert not trap.sprung()
+
+
+def test_each_command_gets_through_to_an_awkward_serial_server(hilgw, tmp_path):
+    url = ("modbus://127.0.0.1:5020", f"modbus+rtu://127.0.0.1:{free_port()}")
+    waits = ('timeout = "500ms"', 'timeout = "1500ms"\npause = "20ms"\nconnect_wait = "20ms"')
+    quirks = """initial = 30.0
+        [emulate.basin.quirks]
+        needs_pause = "20ms"
+        close_after_reply = true
+        close_delay = "40ms"
+        banner = "192.0.2.10"
+        echo = true"""
+    site = write_site(tmp_path, url, waits, ("initial = 30.0", quirks))
+    with Process("plc_sim", "serve", site, "--json") as emulator:
+        emulator.json()
+        assert hilgw("write", site, "basin", "LIMIT", "1.5").out == "LIMIT = 1.5 m\n"
+        tags = hilgw("read", site, "--json").json()["basin"]
+        assert {tag["quality"] for tag in tags.values()} == {"good"}
+        probed = hilgw("probe", site, "basin", "LIMIT=1.5", "--json").json()
+        assert [15] in [shift["words"] for shift in probed["tags"]["LIMIT"]]

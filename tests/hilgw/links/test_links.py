@@ -202,8 +202,13 @@ async def test_another_protocol_on_the_port_gives_no_value(link, bench):
     bench.cable.alter = lambda _: b"HTTP/1.1 400 Bad Request\r\n\r\n"
     # RTU finds its step again with the next frame.
     error = NoReplyError if bench.device.endpoint.rtu else LinkDownError
+    read = asyncio.create_task(link.read_one(0))
+    if bench.device.endpoint.rtu:  # A reply may yet follow.
+        bench.cable.alter = lambda _: b"HTTP/1.1 400 Bad Request\r\n\r\n" * 10
+        await until(lambda: len(bench.frames) > 1)
+        await bench.deadlines.expire()
     with pytest.raises(error, match=r"sent something that is not|is no RTU frame"):
-        await link.read_one(0)
+        await read
 
 
 @on_sockets

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from hilgw.clock import Clock
-from hilgw.links.base import LinkDownError, Readings, RefusedError
+from hilgw.links.base import LinkDownError, NoReplyError, Readings, RefusedError
 from hilgw.links.endpoint import Device, Endpoint, Protocol
 from hilgw.links.factory import open_link
 from hilgw.links.served import Terms
@@ -50,13 +50,13 @@ def deadline():
 
 
 @contextlib.asynccontextmanager
-async def both_ends(protocol, rows=ROWS):
+async def both_ends(protocol, rows=ROWS, unit=1):
     """The PLC's end tries to write anything."""
     device, clock = Device(Endpoint(protocol, "127.0.0.1", free_port())), HandClock()
     gateway = open_link(replace(device, listens=True), table(protocol), deadline)
     signals = frozenset({REQUEST, COMMAND})
     gateway.agree(Terms(clock=clock, patience=0, parting=0, signals=signals, cleared=signals))
-    plc = open_link(device, table(protocol, rows, 0), deadline)
+    plc = open_link(replace(device, unit_id=unit), table(protocol, rows, 0), deadline)
     try:
         with pytest.raises(LinkDownError, match="has written nothing to the gateway"):
             await gateway.connect()
@@ -108,4 +108,19 @@ async def test_half_a_float_is_refused():
             with pytest.raises(RefusedError):
                 await plc.write(index, 1)
         with pytest.raises(LinkDownError):
+            await statuses(gateway)
+
+
+@pytest.mark.parametrize("unit", [0, 255])
+async def test_the_unit_ids_that_mean_the_device_itself_are_served(unit):
+    async with both_ends(Protocol.MODBUS, unit=unit) as (gateway, plc, _):
+        await plc.write(LEVEL, 2.5)
+        assert await gateway.read_one(LEVEL) == (2.5, Status.GOOD)
+
+
+async def test_a_refused_unit_id_is_named():
+    async with both_ends(Protocol.MODBUS, unit=7) as (gateway, plc, _):
+        with pytest.raises(NoReplyError, match="exception 11"):
+            await plc.write(LEVEL, 2.5)
+        with pytest.raises(LinkDownError, match=r"refused .* unit 7, since its unit_id is 1"):
             await statuses(gateway)

@@ -14,6 +14,7 @@ from tests.hilgw.links.wire import device_at, hr, node, scan
 
 TIMEOUT = 0.2
 MODBUS = ["modbus", "modbus-memory"]
+RTU = "rtu"
 OPCUA = ["opcua", "opcua-memory"]
 SOCKETS = ["modbus", "opcua"]
 KINDS = MODBUS + OPCUA
@@ -23,7 +24,7 @@ class Plc:
     """Unless given others, it has two writable tags far apart, which hold 111 and 222."""
 
     def __init__(self, stack, clock, kind, tags=None, values=(111, 222), device=(), **quirks):
-        protocol = Protocol.MODBUS if kind in MODBUS else Protocol.OPCUA
+        protocol = Protocol.MODBUS if kind in (*MODBUS, RTU) else Protocol.OPCUA
         if tags is None and protocol is Protocol.MODBUS:
             tags = [hr(0, writable=True), hr(50, writable=True)]
         elif tags is None:
@@ -31,10 +32,10 @@ class Plc:
         self.clock = clock
         self.memory = TagMemory(TagTable(tags))
         self.memory.raw[:] = values
-        self.device = device_at(protocol, 0, **dict(device))
+        self.device = device_at(protocol, 0, rtu=kind == RTU, **dict(device))
         self.port = Port(self.device, self.memory, Quirks(**quirks), clock)
         self.cable = self.port.cable
-        self.sockets = kind in SOCKETS
+        self.sockets = kind in (*SOCKETS, RTU)
         self.sent = []
         self.wanted = lambda: True
         self._stack = stack

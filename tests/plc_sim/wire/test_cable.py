@@ -5,11 +5,11 @@ import random
 import pytest
 
 from hilgw.clock import cancel
-from hilgw.links.base import LinkDownError, LinkError, NoReplyError, WithdrawnError
+from hilgw.links.base import BusyError, LinkDownError, LinkError, NoReplyError, WithdrawnError
 from hilgw.tags.quality import Status
 from plc_sim.rig.virtual_clock import VirtualClock
 from tests.hilgw.links.wire import scan
-from tests.plc_sim.wire.bench import KINDS, MODBUS, OPCUA, SOCKETS, TIMEOUT, Plc
+from tests.plc_sim.wire.bench import KINDS, MODBUS, OPCUA, RTU, SOCKETS, TIMEOUT, Plc
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
@@ -38,7 +38,7 @@ async def test_a_lost_request_is_never_carried_out_and_the_next_is(start, kind):
     assert await plc.values(await plc.connect() if kind in OPCUA else link) == [111, 222]
 
 
-@pytest.mark.parametrize("kind", [*MODBUS, "opcua-memory"])
+@pytest.mark.parametrize("kind", [*MODBUS, RTU, "opcua-memory"])
 @pytest.mark.parametrize("latency", ["0s", "10ms"])
 async def test_a_withdrawn_write_is_not_sent_and_does_no_harm(start, kind, latency):
     plc = await start(kind, latency=latency)
@@ -264,7 +264,7 @@ async def test_faults_that_make_no_sense_are_refused(start):
         cable.garble_replies(-1)
 
 
-async def storm(kind, seed):
+async def storm(kind, seed, **habits):
     """What two clients see, and when, under random faults."""
     dice, clock, log = random.Random(seed), VirtualClock(), []
     quirks = {
@@ -278,8 +278,8 @@ async def storm(kind, seed):
             with contextlib.suppress(LinkDownError):
                 await link.connect()
                 for count in range(10):
-                    with contextlib.suppress(NoReplyError):
-                        log.append((name, (await scan(link, 2)).raw.tolist(), clock.now()))
+                    with contextlib.suppress(NoReplyError, BusyError):
+                        log.append((name, str((await scan(link, 2)).raw), clock.now()))
                         await link.write(name, count)
                     await clock.sleep_until(clock.now() + 0.1)
             log.append((name, "closing", clock.now()))
@@ -287,7 +287,7 @@ async def storm(kind, seed):
             await clock.sleep_until(clock.now() + 0.25)
 
     async with contextlib.AsyncExitStack() as stack:
-        plc = await Plc(stack, clock, kind, **quirks).start()
+        plc = await Plc(stack, clock, kind, **quirks, **habits).start()
         cable, port = plc.cable, plc.port
         faults = [cable.pull, cable.half_open, cable.garble_replies, port.power_off]
         faults += [cable.lose_requests]
@@ -308,3 +308,15 @@ async def storm(kind, seed):
 @pytest.mark.parametrize("seed", range(6))
 async def test_random_faults_give_the_same_run_on_sockets_as_in_memory(kind, seed):
     assert await storm(kind, seed) == await storm(f"{kind}-memory", seed)
+
+
+@pytest.mark.parametrize(
+    "habits",
+    [
+        {"close_after_reply": True},
+        {"close_after_reply": True, "close_delay": "13ms"},
+        {"close_when_idle": "73ms", "busy_every": "1s"},
+    ],
+)
+async def test_so_they_do_with_a_device_that_closes_by_itself(habits):
+    assert await storm("modbus", 0, **habits) == await storm("modbus-memory", 0, **habits)

@@ -10,6 +10,7 @@ import pytest
 from hilgw.links.base import LinkDownError, NoReplyError
 from hilgw.links.endpoint import Device, Endpoint, Protocol
 from hilgw.links.modbus import rtu
+from hilgw.links.serial_line import SerialLine
 from hilgw.tags.address import Area
 from hilgw.tags.quality import Status
 from tests.hilgw.links.serial_bridge import pty
@@ -66,13 +67,25 @@ async def test_a_reply_that_does_not_match_gives_no_value(bench, link, reply, ca
 
 @pytest.mark.parametrize("echo", ["01 06 0000 0006", "01 06 0001 0005"])
 async def test_a_wrong_echo_confirms_nothing(bench, link, echo):
+    await link.read_one(0)
+    await link.read_one(0)
     bench.cable.alter = lambda _: frame(echo)
     with pytest.raises(NoReplyError, match="confirmed another write"):
         await link.write(0, 5)
 
 
-@pytest.mark.parametrize("stray", [frame("02 03 02 006f"), b"\0"])
-async def test_another_units_reply_and_a_leading_zero_are_passed_over(bench, link, stray):
+@pytest.mark.parametrize(
+    "stray",
+    [
+        pytest.param(frame("02 03 02 006f"), id="another unit's reply"),
+        pytest.param(b"\0", id="zero"),
+        pytest.param(b"192.0.2.10:4001\r\n", id="a line of text"),
+        pytest.param(bytes.fromhex("02 03 f0"), id="the start of a long frame"),
+        pytest.param(bytes.fromhex("01 03 02"), id="the start of the reply"),
+        pytest.param(bytes(range(256)) * 20, id="more than a buffer"),
+    ],
+)
+async def test_bytes_that_begin_no_reply_are_passed_over(bench, link, stray):
     bench.cable.alter = lambda reply: stray + reply
     assert await link.read_one(1) == (222, Status.GOOD)
 
@@ -127,6 +140,18 @@ async def test_a_request_keeps_its_distance_from_the_last_reply(bench):
         loop.remove_reader(master)
         await link.close()
     assert min(gaps) >= 3.5 * 11 / 2400  # A lower bound, which no load can break.
+
+
+async def test_a_line_that_is_never_silent_is_named_and_is_sent_nothing(bench, monkeypatch):
+    monkeypatch.setattr("hilgw.links.serial_port._CHATTER_TIME", -1.0)
+    monkeypatch.setattr(SerialLine, "frame_gap", 3600.0)
+    with pty() as (_, url):
+        link = bench.link(Device(Endpoint.parse(url)), TAGS)
+        await link.connect()
+        with pytest.raises(NoReplyError, match="never silent"):
+            await link.write(0, 5)
+        await link.close()
+    assert not bench.sent
 
 
 async def test_a_port_that_is_missing_or_taken_or_unplugged(bench, tmp_path):

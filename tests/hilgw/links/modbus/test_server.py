@@ -67,6 +67,8 @@ def ask(streams):
         pytest.param("05 0000 0001", "85 03", id="coil neither on nor off"),
         pytest.param("05 0002 0000", "85 02", id="read-only coil"),
         pytest.param("16 001e fffd 0000", "96 02", id="read-only bit"),
+        pytest.param("16 001e ffff 0001", "16 001e ffff 0001", id="mask that keeps every bit"),
+        pytest.param("16 0016 ffff 0000", "96 02", id="the same for a read-only register"),
         pytest.param("06 001e 0001", "86 02", id="word that changes a read-only bit"),
     ],
 )
@@ -92,8 +94,9 @@ async def test_a_word_write_reaches_its_writable_bits(bench, ask):
     assert (bench.memory.raw[3:5].tolist(), bench.memory.writes) == ([1, 1], 1)
 
 
-async def test_several_coils_are_written(bench, ask):
-    assert await ask("0f 0000 0002 01 02") == bytes.fromhex("0f 0000 0002")
+@pytest.mark.parametrize("bits", ["02", "fa"], ids=["padded with 0", "padded with 1"])
+async def test_several_coils_are_written(bench, ask, bits):
+    assert await ask(f"0f 0000 0002 01 {bits}") == bytes.fromhex("0f 0000 0002")
     assert bench.memory.raw[7:10].tolist() == [0, 1, 1]
 
 

@@ -1,0 +1,173 @@
+"""Keeps a link up to a device that ends connections by itself: after a reply, or when idle.
+
+Such a close can cross the next request on the wire. A read is then sent again, on a new connection.
+A write never is, so it must not meet the close: where one may be on its way, a read goes first, as
+a scout. Either the scout is answered, or the write gets a new connection.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable
+from enum import Enum, auto
+from typing import Generic, TypeVar
+
+from hilgw.clock import Clock
+from hilgw.links.base import LinkDownError
+
+#: Seconds without a reply, after which a device that has closed a connection before may do so.
+_IDLE = 0.25
+
+
+class Ending(Enum):
+    #: By the device, in order.
+    CLOSED = auto()
+    #: By the device, with a reset. That is also how a close looks when a request has crossed it.
+    RESET = auto()
+    #: By us, or by a failure.
+    BROKEN = auto()
+
+
+class Call(ABC):
+    """One connection, and the use that it has had."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.requests = 0
+        #: Those that come in a row count as one, since they do not show that the device stays.
+        self.replies = 0
+        self._owed = 0
+        self._asked = False
+        #: Whether the latest request has had no reply.
+        self.unanswered = False
+        self.quiet_since = clock.now()
+        #: The device is known to close at this point, and so takes no further request.
+        self.spent = False
+        self.why_down = "not connected"
+
+    def note_request(self) -> None:
+        self.requests += 1
+        self._owed += 1
+        self.unanswered = self._asked = True
+
+    def note_reply(self) -> bool:
+        """Whether one was owed. Frames that nobody asked for must not put off requests for ever."""
+        if not self._owed:
+            return False
+        self._owed -= 1
+        self.replies += self._asked
+        self._asked = False
+        self.quiet_since = self._clock.now()
+        return True
+
+    @abstractmethod
+    def ending(self) -> Ending | None:
+        """How it has ended, as far as can be known at this instant."""
+
+    @abstractmethod
+    async def close(self, reason: str = "not connected") -> None: ...
+
+
+class Habits:
+    """What has been seen of a device. It outlasts a lost link."""
+
+    def __init__(self) -> None:
+        self.closes = False
+        #: The replies after which it may close. Until it has given two, that may be one.
+        self._lasts: int | None = 1
+
+    def may_end_after(self, call: Call, replies: int) -> bool:
+        """Whether the device may close once it has given up to so many replies more."""
+        return self._lasts is not None and 0 <= self._lasts - call.replies <= replies
+
+    def may_be_ending(self, call: Call, now: float) -> bool:
+        idle = self.closes and now - call.quiet_since > _IDLE
+        return idle or self.may_end_after(call, call.unanswered)
+
+    def note_end(self, call: Call, *, by_device: bool) -> None:
+        if by_device and call.replies:
+            self._lasts = call.replies
+        elif self._lasts is not None and call.replies > self._lasts:
+            self._lasts = None
+
+
+C = TypeVar("C", bound=Call)
+T = TypeVar("T")
+
+
+class Caller(Generic[C]):
+    """A link from `connect` until it is closed or lost, over as many connections as that takes."""
+
+    def __init__(self, call: C, habits: Habits, clock: Clock) -> None:
+        self.call = call
+        self._habits = habits
+        self._clock = clock
+        self._why_lost = ""
+
+    @property
+    def is_up(self) -> bool:
+        return not self._why_lost
+
+    async def exchange(
+        self,
+        ask: Callable[[C], Awaitable[T | None]],
+        *,
+        repeatable: bool,
+        scout: Callable[[C], Awaitable[object]] | None,
+        wait: Callable[[], Awaitable[None]],
+        dial: Callable[[], Awaitable[C]],
+    ) -> T:
+        """`ask` and `scout` each send one request, at once. `wait` comes before each.
+
+        `ask` returns None if it had to send another request first, and is then called again.
+        """
+        habits, began = self._habits, self._clock.now()
+        dialled = None
+        while True:
+            if self.is_up:
+                await wait()
+            if not self.is_up:
+                raise LinkDownError(self._why_lost)
+            call = self.call
+            if call.ending():
+                self._bear_end(call, bearable=True, first_use=call is dialled and not call.replies)
+                dialled = await self._redial(dial)
+                continue
+            doubt = habits.may_be_ending(call, began)
+            call.spent = habits.closes and habits.may_end_after(call, 0)
+            scouting = doubt and not repeatable and scout is not None
+            first_use = call is dialled and not call.requests
+            try:
+                if scouting and scout:
+                    await scout(call)
+                elif (answer := await ask(call)) is not None:
+                    return answer
+            except LinkDownError:
+                orderly = doubt or call.ending() is Ending.CLOSED
+                bearable = orderly and (repeatable or scouting)
+                self._bear_end(call, bearable=bearable, first_use=first_use)
+
+    async def close(self, reason: str = "not connected") -> None:
+        self._why_lost = self._why_lost or reason
+        self._habits.note_end(self.call, by_device=False)
+        await self.call.close(reason)
+
+    def _bear_end(self, call: C, *, bearable: bool, first_use: bool) -> None:
+        """Learn from the end of a connection. Raises LinkDownError if the link is lost with it."""
+        by_device = call.ending() is not Ending.BROKEN
+        self._habits.note_end(call, by_device=by_device)
+        has_served = call.replies or self._habits.closes
+        if not (by_device and bearable and has_served) or first_use:
+            self._why_lost = self._why_lost or call.why_down
+            raise LinkDownError(self._why_lost)
+        self._habits.closes = True
+
+    async def _redial(self, dial: Callable[[], Awaitable[C]]) -> C:
+        await self.call.close()
+        try:
+            call = await dial()
+        except LinkDownError as error:
+            self._why_lost = f"{self.call.why_down}; {error}"
+            raise LinkDownError(self._why_lost) from None
+        self.call = call
+        if not self.is_up:  # It was closed meanwhile.
+            await call.close()
+        return call
