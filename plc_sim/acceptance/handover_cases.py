@@ -2,11 +2,14 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from hilgw.controllers.pid_law import Tuning
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.loop_trial import USER, Case, LoopTrial
+from plc_sim.acceptance.results import Mark
+from plc_sim.acceptance.timing import Watch, span
 
 _FALLS_BACK = "The PLC returns to local control"
 #: The gateway's longest pause between attempts to connect.
@@ -53,23 +56,26 @@ async def _take_over(t: LoopTrial) -> None:
                 local.popleft()
 
     t.plc.observers.append(note_local_values)
+    stepped, when = t.watch(lambda: t.loop.decision), "as control passes"
     await t.take_control()
     values, before = t.actuators(), local[-1][1]
     parameters = t.spec.parameters
     if isinstance(parameters, Tuning) and getattr(parameters, "law", "pid") == "pid":
-        await t.becomes(
-            "The controller takes its first step", lambda: t.loop.decision, t.spec.deadline
-        )
+        await t.becomes("The controller takes its first step", stepped, t.spec.deadline)
+        when += " or in that step"
         values = {
             r: max(v, t.loop.outputs[r], key=lambda x: abs(x - before[r]))
             for r, v in values.items()
         }
     for role, value in values.items():
         recent, rounding = [each[role] for _, each in local], t.tolerance(role, value)
+        low, high, measured = min(recent), max(recent), f"from {before[role]:.6g} to {value:.6g}"
+        if high - low > rounding:
+            measured += f"; in its last {span(t.moment)} the PLC had it at {low:.6g} to {high:.6g}"
         t.judge(
-            f"{role} does not move, beyond rounding and the link's delay",
-            min(recent) - rounding <= value <= max(recent) + rounding,
-            f"from {before[role]:.6g} to {value:.6g}",
+            f"{role} does not move {when}, beyond rounding and the link's delay",
+            low - rounding <= value <= high + rounding,
+            measured,
         )
     await t.stays("The gateway keeps control", lambda: t.is_in("controlling"), 2 * t.watchdog)
 
@@ -80,8 +86,7 @@ async def _override(t: LoopTrial) -> None:
         t.leave_untested(_FALLS_BACK, "the program has no variable for the operator's permit")
     local = await t.take_control_and_move()
     await t.do("override", "operator takes over")
-    await t.falls_back(t.moment, local)
-    await t.is_released(t.moment)
+    await t.is_released(t.moment, await t.falls_back(t.moment, local))
     await t.do("permit", "operator permits again")
     await t.obeys_resume_policy()
 
@@ -101,9 +106,10 @@ async def _gateway_loss(t: LoopTrial) -> None:
 
 async def _gateway_restart(t: LoopTrial) -> None:
     await t.kill_gateway()
+    t.mark("gateway starts again", is_cause=False)
     t.rig.restart_gateway()
-    await t.falls_back(t.watchdog + 2 * t.plc.cycle_time)
-    await t.is_released(t.moment)
+    fell = await t.falls_back(t.watchdog + 2 * t.plc.cycle_time)
+    await t.is_released(t.moment + t.plc.spec.device.connect_wait, fell)
     await t.obeys_resume_policy()
 
 
@@ -121,13 +127,22 @@ async def _second_gateway(t: LoopTrial) -> None:
         2 * t.watchdog + t.station.ready_after + 3 * t.moment,
     )
     raised = [alarm.message for alarm in second.journal.alarms()]
-    t.judge("The second gateway alarms", raised, raised[0] if raised else "no alarm")
+    t.judge("The second gateway alarms", raised, "; ".join(raised) or "no alarm")
 
 
-async def _reconnects(t: LoopTrial) -> None:
-    scanner, plc = t.rig.gateway.scanners[t.spec.plc], t.plc.spec
-    within = plc.stale + 3 * plc.timeout + _RECONNECT + 10 * t.moment
-    await t.becomes("The gateway connects again, unaided", lambda: scanner.connected, within)
+def _watch_link(t: LoopTrial) -> Watch:
+    return t.watch(lambda: t.rig.gateway.scanners[t.spec.plc].connected)
+
+
+async def _reconnects(t: LoopTrial, connected: Watch, since: Mark | None = None) -> None:
+    if connected() and connected.unbroken:
+        t.judge("The gateway is still connected", True, "it never gave up its connection")
+        return
+    plc = t.plc.spec
+    within = plc.stale + 3 * plc.timeout + _RECONNECT + plc.device.connect_wait + 10 * t.moment
+    await t.becomes(
+        "The gateway connects again, unaided", connected, within, since=since or t.cause
+    )
 
 
 async def _link(fault: str, t: LoopTrial) -> None:
@@ -136,13 +151,14 @@ async def _link(fault: str, t: LoopTrial) -> None:
         return
     t.require_handover(_FALLS_BACK)
     await t.take_control_and_move()
+    connected = _watch_link(t)
     await t.do(fault, "cable pulled" if fault == "cable-pull" else "connection dies")
     await t.falls_back(t.watchdog + 2 * t.plc.cycle_time)
-    await t.is_released(t.plc.spec.stale + t.plc.spec.timeout + t.moment)
+    await t.is_released(t.plc.spec.stale + t.plc.spec.timeout + t.moment, t.cause)
     if fault == "cable-pull":
-        await t.rig.run(t.watchdog)
+        await t.run(t.watchdog)
         await t.do("cable-mend", "cable back in")
-    await _reconnects(t)
+    await _reconnects(t, connected)
     await t.obeys_resume_policy()
 
 
@@ -150,13 +166,21 @@ async def _reply(fault: str, t: LoopTrial) -> None:
     t.require_handover("Both ends agree on who is in control")
     await t.take_control()
     late = {"time": t.plc.spec.timeout + t.scan / 2} if fault == "late-reply" else {}
+    connected = _watch_link(t)
+    in_control = t.watch(lambda: t.remote and t.is_in("controlling", "holding"))
     await t.do(fault, fault.replace("-", " "), **late)
-    await t.rig.run(t.plc.spec.timeout + t.watchdog + t.moment)
-    await _reconnects(t)
+    await t.run(t.plc.spec.timeout + t.watchdog + t.moment)
+    await _reconnects(t, connected)
+    if not in_control():
+        outcome = f"it lost control, with {'an' if t.alarmed() else 'no'} alarm"
+    elif in_control.unbroken:
+        outcome = "it kept control throughout"
+    else:
+        outcome = f"it lost control, and had it again after {t.tell(t.cause, in_control.since)}"
     t.judge(
-        "Either the gateway still controls, or the PLC is local and the gateway has alarmed",
+        "Either the gateway controls, or the PLC is local and the gateway has alarmed",
         t.is_in("controlling") if t.remote else t.is_in("released") and t.alarmed(),
-        t.situation(),
+        f"{outcome}; {t.situation()}",
     )
 
 
@@ -166,38 +190,45 @@ async def _plc_stop(t: LoopTrial) -> None:
     await t.do("plc-stop", "PLC stops")
     await t.becomes(
         "The gateway stops controlling on the frozen values",
-        lambda: t.is_in("holding", "released"),
+        t.watch(
+            lambda: t.is_in("holding", "released"),
+            lambda: f"it is {t.rig.state(t.name)} ({t.reason()})",
+        ),
         t.plc.spec.stale + t.moment,
     )
     await t.do("plc-start", "PLC runs")
-    await t.falls_back(t.moment)
-    await t.is_released(t.plc.spec.stale + t.moment)
+    await t.is_released(t.plc.spec.stale + t.moment, await t.falls_back(t.moment))
     await t.obeys_resume_policy()
 
 
 async def _plc_restart(t: LoopTrial) -> None:
     t.require_handover("The PLC starts in local control")
     await t.take_control_and_move()
+    connected, started = _watch_link(t), t.watch(lambda: t.plc.running and not t.remote)
     await t.do("plc-restart", "power cut", time=t.watchdog)
-    await t.is_released(t.plc.spec.stale + t.plc.spec.timeout + t.moment)
-    await t.becomes(
-        "The PLC starts in local control",
-        lambda: t.plc.running and not t.remote,
-        t.watchdog + t.moment,
-    )
-    await _reconnects(t)
+    await t.is_released(t.plc.spec.stale + t.plc.spec.timeout + t.moment, t.cause)
+    expected = f"After {span(t.watchdog)} without power, the PLC starts in local control"
+    start = await t.becomes(expected, started, t.watchdog + t.moment, since=t.cause)
+    await _reconnects(t, connected, replace(start, text="the PLC started"))
     await t.obeys_resume_policy()
 
 
 async def _together(t: LoopTrial) -> None:
     loops = [loop for loop in t.rig.site.loops.values() if loop.may_write]
+    if left_out := [loop.name for loop in t.rig.site.loops.values() if not loop.may_write]:
+        t.remarks.append(f"These can run only in shadow, and stay off: {', '.join(left_out)}.")
+    if not loops:
+        t.leave_untested("Every loop takes control", "no loop of this PLC can take control")
     t.mark("every loop in auto")
     for loop in loops:
         t.rig.gateway.change(loop.name, USER, mode=Mode.AUTO)
     t.engaged.update(loop.name for loop in loops)
 
-    def all_control() -> bool:
-        return all(t.rig.state(loop.name) == "controlling" for loop in loops)
+    def outsiders() -> list[str]:
+        return [loop.name for loop in loops if t.rig.state(loop.name) != "controlling"]
 
-    await t.becomes("Every loop takes control", all_control, 2 * t.approach)
-    await t.stays("Every loop keeps it", all_control, 5 * t.watchdog)
+    def describe() -> str:
+        return t.situation(outsiders())
+
+    await t.becomes("Every loop takes control", lambda: not outsiders(), 2 * t.approach, describe)
+    await t.stays("Every loop keeps it", lambda: not outsiders(), 5 * t.watchdog, describe)

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from hilgw.runtime.loop import RunningLoop
 from hilgw.runtime.wiring import role_resolution
 from hilgw.site.schema import Mode
-from plc_sim.acceptance.results import Check, Verdict
-from plc_sim.acceptance.trial import Trial, span
+from plc_sim.acceptance.results import Check, Mark, Verdict
+from plc_sim.acceptance.timing import span
+from plc_sim.acceptance.trial import Trial
 from plc_sim.plc.actions import Action
 from plc_sim.plc.field import Point
 from plc_sim.rig.rig import Rig
@@ -28,16 +30,25 @@ class Case:
     whole_plc: bool = False
 
 
+def listed(values: Mapping[str, float], verb: str) -> str:
+    shown = {role: "NaN" if math.isnan(x) else f"{x:.5g}" for role, x in values.items()}
+    return ", ".join(f"{role} {verb} {text}" for role, text in shown.items())
+
+
 class LoopTrial(Trial):
     def __init__(self, rig: Rig, loop: str) -> None:
         super().__init__(rig, [loop])
         self.spec, self.plc, self.station = rig.site.loops[loop], rig.plc(loop), rig.station(loop)
         self.name, self.scan, self.watchdog = loop, self.plc.spec.scan, self.plc.spec.watchdog
-        latency = self.plc.settings.quirks.latency * (4 + len(self.spec.signals))
+        device = self.plc.spec.device
+        latency = (self.plc.settings.quirks.latency + device.pause) * (4 + len(self.spec.signals))
         #: Time for news to pass from one end to the other, and for the other to act.
         self.moment = 3 * (self.scan + latency)
         #: Time for a gateway to watch, and for the PLC to become ready and grant its request.
         self.approach = self.watchdog + self.station.ready_after + self.spec.hold + 3 * self.moment
+        self.approach += device.connect_wait
+        self._local = self.watch(lambda: not self.remote)
+        self._released = self.watch(lambda: self.is_in("released") and self.alarmed(), self.reason)
 
     @property
     def loop(self) -> RunningLoop:
@@ -50,13 +61,20 @@ class LoopTrial(Trial):
     def is_in(self, *states: str) -> bool:
         return self.rig.state(self.name) in states
 
+    def reason(self) -> str:
+        """The gateway's, without its advice to the operator."""
+        return self.loop.handover.reason
+
     def alarmed(self) -> bool:
-        """While the link is lost, its alarm stands for the loop's."""
-        sources = f"loop.{self.name}", f"plc.{self.spec.plc}"
-        return any(alarm.source in sources for alarm in self.rig.gateway.journal.alarms())
+        """That it has let go. While the link is lost, its alarm stands for the loop's."""
+        keys = (f"loop.{self.name}", "released"), (f"plc.{self.spec.plc}", "link")
+        return any(alarm.key in keys for alarm in self.rig.gateway.journal.alarms())
 
     def judge_alarm(self, flag: str) -> None:
         """That the PLC's alarm flag, an input of the loop, has raised the gateway's."""
+        if flag not in self.spec.signals:
+            self.remarks.append(f"No tag is bound to {flag}, so no alarm is expected for it.")
+            return
         role = next(role for role in self.spec.roles.inputs if role.name == flag)
         raised = [alarm.message for alarm in self.rig.gateway.journal.alarms()]
         found = "; ".join(raised) or "no alarm"
@@ -102,7 +120,7 @@ class LoopTrial(Trial):
         )
 
     def describe_actuators(self) -> str:
-        return ", ".join(f"{role} is {value:.5g}" for role, value in self.actuators().items())
+        return listed(self.actuators(), "is")
 
     def is_at(self, values: Mapping[str, float]) -> bool:
         now = self.actuators()
@@ -137,9 +155,9 @@ class LoopTrial(Trial):
                 self.travel(targets) + self.spec.hold,
                 self.describe_actuators,
             )
-            await self.rig.run(self.moment)
+            await self.run(self.moment)
             self.change("mode auto", mode=Mode.AUTO)
-        await self.rig.run(3 * self.moment)
+        await self.run(3 * self.moment)
         return local
 
     async def kill_gateway(self) -> dict[str, float]:
@@ -150,49 +168,59 @@ class LoopTrial(Trial):
         await self.rig.kill_gateway()
         return local
 
-    async def falls_back(self, within: float, local: Mapping[str, float] | None = None) -> None:
-        """Given the outputs from before control was taken, it also watches the actuators."""
-        last = self.actuators()
-        await self.becomes("The PLC returns to local control", lambda: not self.remote, within)
-        if not local:
+    async def falls_back(
+        self, within: float, local: Mapping[str, float] | None = None, *, since: Mark | None = None
+    ) -> Mark:
+        """Returns when it did. `within` counts from the last action, unless from `since`.
+
+        Given the outputs from before control was taken, it also watches the actuators.
+        """
+        last, expected = self.actuators(), "The PLC returns to local control"
+        fell = await self.becomes(expected, self._local, within, since=since or self.cause)
+        if local:
+            await self._actuators_fall_back(local, last)
+        return replace(fell, text="the PLC went local")
+
+    async def is_released(self, within: float, since: Mark) -> Mark:
+        expected = "The gateway lets go, with an alarm"
+        released = await self.becomes(expected, self._released, within, since=since)
+        return replace(released, text="the gateway let go")
+
+    async def obeys_resume_policy(self) -> None:
+        """From the moment at which all is well again."""
+        hold, controls = self.spec.hold, partial(self.is_in, "controlling")
+        if self.spec.resume_automatically:
+            well, wait = self.now("all was well again"), hold - self.moment
+            await self.stays("The PLC stays local", lambda: not self.remote, wait)
+            expected = f"The gateway takes control again after {span(hold)} of health"
+            await self.becomes(expected, controls, wait + self.approach, since=well)
             return
+        wait = hold + self.watchdog + self.station.ready_after + 3 * self.moment
+        await self.stays(
+            "The PLC stays local, as no operator resumes", lambda: not self.remote, wait
+        )
+        self.change("mode auto", mode=Mode.AUTO)
+        await self.becomes("The gateway takes control again when told to", controls, self.approach)
+
+    async def _actuators_fall_back(
+        self, local: Mapping[str, float], last: Mapping[str, float]
+    ) -> None:
         within = self.travel(local) + self.spec.hold
-        outputs = self.station.outputs
-        if all(self.program_uses(output.local) for output in outputs.values()):
+        if all(self.program_uses(output.local) for output in self.station.outputs.values()):
             expected = "The actuator goes to its local setpoint"
             await self.becomes(expected, lambda: self.is_at(local), within, self.describe_actuators)
             return
         # The program has its own idea of local control, which may even be to stay put.
         expected = "The actuator leaves the gateway's last setpoint"
-        await self.rig.run(self.moment)
-        last = self.actuators() if not self.is_at(local) else last
-        if await self.rig.clock.run(within, lambda: not self.is_at(last)):
-            self.judge(expected, True, self.describe_actuators())
+        await self.run(self.moment)
+        before = self.actuators() if not self.is_at(local) else last
+        moved = await self.run(within, lambda: not self.is_at(before))
+        measured = (
+            f"{listed(last, 'was')} at {self.cause.text}, and {self.tell(self.cause)} later "
+            f"{self.describe_actuators()}"
+        )
+        if moved:
+            self.judge(expected, True, measured)
         else:
-            why = f"{self.describe_actuators()} still; the test cannot tell whether that is meant"
+            why = f"{measured}; it stands still, and the test cannot tell whether that is meant"
             self.checks.append(Check(expected, why, Verdict.NOT_TESTED))
-
-    async def is_released(self, within: float) -> None:
-        await self.becomes(
-            "The gateway lets go, with an alarm",
-            lambda: self.is_in("released") and self.alarmed(),
-            within,
-        )
-
-    async def obeys_resume_policy(self) -> None:
-        """From the moment at which all is well again."""
-        hold = self.spec.hold
-        if self.spec.resume_automatically:
-            await self.stays("The PLC stays local", lambda: not self.remote, hold - self.moment)
-        else:
-            wait = hold + self.watchdog + self.station.ready_after + 3 * self.moment
-            await self.stays(
-                "The PLC stays local, as no operator resumes", lambda: not self.remote, wait
-            )
-            self.change("mode auto", mode=Mode.AUTO)
-        how = f"after {span(hold)} of health" if self.spec.resume_automatically else "when told to"
-        await self.becomes(
-            f"The gateway takes control again {how}",
-            lambda: self.is_in("controlling"),
-            self.approach,
-        )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from hilgw.controllers.pid_law import Tuning
 from plc_sim.acceptance.loop_trial import Case, LoopTrial
-from plc_sim.acceptance.trial import span
+from plc_sim.acceptance.timing import span
 from plc_sim.plc.processes.base import StepTest
 from plc_sim.plc.station import Station
 
@@ -46,29 +46,35 @@ async def _step(t: LoopTrial) -> None:
     began = since = clock.time
     # Without integral action an offset remains, so the band is around wherever it comes to rest.
     centre = target if integrates else start
+    band = _BAND if integrates else _BAND / 10
     overshoot = 0.0
 
     def decided() -> bool:
         nonlocal since, centre, overshoot
         value = measured()
         overshoot = max(overshoot, (value - target) / (target - start or 1.0))
-        if abs(value - centre) > (_BAND if integrates else _BAND / 10) * size:
+        if abs(value - centre) > band * size:
             since, centre = clock.time, target if integrates else value
         lost = not t.is_in("controlling") or abs(value - target) > 3 * size
         return lost or since - began > allowed or clock.time - since >= _DWELL * allowed
 
-    await t.rig.clock.run(2 * allowed / speed, decided)
+    await t.run(2 * allowed / speed, decided)
     settled = clock.time - since >= _DWELL * allowed and abs(measured() - target) < size
     goal = "at" if integrates else "nearer to"
-    outcome = f"it is at {measured():.5g} after {span(clock.time - began)}; {t.situation()}"
+    outcome = f"it is at {measured():.5g} after {span(clock.time - began)} of plant time"
     if settled:
         outcome = (
-            f"after {span(since - began)}, with {overshoot:.0%} overshoot; it ends at "
-            f"{measured():.5g}"
+            f"after {span(since - began)} of plant time, with {overshoot:.0%} overshoot; it ends "
+            f"at {measured():.5g}"
         )
+    elif abs(measured() - target) > 3 * size:
+        outcome += f", over three times the step away, so the case ends; {t.situation()}"
+    else:
+        outcome += f", with {overshoot:.0%} overshoot so far; {t.situation()}"
     t.judge(
-        f"From {start:.5g}, it settles {goal} {f'{target:.5g} {spec.setpoint_unit}'.strip()} "
-        f"in {span(allowed)} of plant time, and stays within {_BAND:.0%} of the step for "
+        f"From {start:.5g}, the true value settles {goal} "
+        f"{f'{target:.5g} {spec.setpoint_unit}'.strip()} in {span(allowed)} of plant time, counted "
+        f"from {t.cause.text}, and stays within {100 * band:g}% of the step for "
         f"{span(_DWELL * allowed)}",
         settled,
         outcome,

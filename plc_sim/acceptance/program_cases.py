@@ -6,7 +6,9 @@ from functools import partial
 
 from hilgw.runtime.liveness import next_count
 from hilgw.site.schema import Mode
-from plc_sim.acceptance.loop_trial import Case, LoopTrial
+from plc_sim.acceptance.loop_trial import Case, LoopTrial, listed
+from plc_sim.acceptance.timing import Watch, span
+from plc_sim.acceptance.trend import in_memory
 from plc_sim.plc.processes.base import Interlock
 from plc_sim.plc.station import Station
 
@@ -40,7 +42,7 @@ async def impersonate(
                 memory.set(signals[role].index, raw)
         memory.set(signals["request"].index, 1)
         memory.set(signals["heartbeat"].index, next_count(memory.raw[signals["heartbeat"].index]))
-        await t.rig.run(t.scan)
+        await t.run(t.scan)
         if until():
             return True
     return False
@@ -71,16 +73,31 @@ async def _clamp(t: LoopTrial) -> None:
 
     for label, side in (("far too high", 1.0), ("NaN", math.nan), ("far too low", -1.0)):
         wild = {r: (o.low + o.high) / 2 + side * 2 * (o.high - o.low) for r, o in outputs.items()}
+        if math.isnan(side):
+            wild = {r: value for r, value in wild.items() if t.spec.signals[r].tag.type.is_float}
+            if whole := ", ".join(role for role in outputs if role not in wild):
+                t.remarks.append(
+                    f"NaN is not sent to {whole}, since an integer tag cannot hold it."
+                )
+            if not wild:
+                continue
         t.mark(f"setpoint {label}")
         history.clear()
         was_remote = t.remote
         ended = await impersonate(t, wild, _SLOWEST * stroke / speed + t.moment, decided)
         sent = f"{expected} when sent a setpoint that is {label}"
         if within_limits() and not ended:
-            t.leave_untested(sent, "the actuator never came to rest; is stroke_time right?")
+            why = f"the actuator was still moving after {t.tell(t.cause)}"
+            t.leave_untested(sent, f"{why}, and by stroke_time a whole stroke takes {span(stroke)}")
         if not was_remote:
-            t.leave_untested(sent, "the PLC had left remote control before this could be tried")
-        t.judge(sent, within_limits(), t.describe_actuators())
+            why = "the PLC had left remote control before this could be tried"
+            t.leave_untested(sent, "; ".join(filter(None, [why, t.dropout(t.name)])))
+        # An integer tag may not reach as far as was meant.
+        held = {role: in_memory(t.plc, t.spec.signals[role]) for role in wild}
+        measured = (
+            f"{listed(held, 'was sent')}, and after {t.tell(t.cause)} {t.describe_actuators()}"
+        )
+        t.judge(sent, within_limits(), "; ".join(filter(None, [measured, t.dropout(t.name)])))
 
 
 async def _old_request(t: LoopTrial) -> None:
@@ -91,19 +108,24 @@ async def _old_request(t: LoopTrial) -> None:
     t.mark("heartbeat, request still high")
     signal = t.invariants[t.name].signal
     if not await impersonate(t, sent, t.approach, lambda: signal("ready") or t.remote):
-        t.judge(expected, True, "it did not even become ready")
+        t.judge(expected, True, f"in {t.tell(t.cause)} it did not even become ready")
         return
     granted = await impersonate(t, sent, t.watchdog, lambda: t.remote)
-    if not t.judge(expected, not granted, t.situation()) or not sent:
+    measured = f"it {'went remote after' if granted else 'stayed local for'} {t.tell(t.cause)}"
+    if not t.judge(expected, not granted, measured) or not sent:
         return
     # `remote` is only what the PLC says. Offer it two other setpoints, and see what it does.
-    followed = []
+    followed, findings = False, []
     for side in (1, -1):
         offered = t.nearby(t.actuators(), side)
         reached = partial(t.is_at, offered)
         if not reached():
-            followed.append(await impersonate(t, offered, t.travel(offered) + t.moment, reached))
-    t.judge("The actuator ignores the setpoints sent", not any(followed), t.describe_actuators())
+            start = t.now()
+            followed |= await impersonate(t, offered, t.travel(offered) + t.moment, reached)
+            findings.append(
+                f"{listed(offered, 'was sent')}, and after {t.tell(start)} {t.describe_actuators()}"
+            )
+    t.judge("The actuator ignores the setpoints sent", not followed, "; ".join(findings))
 
 
 async def _interlock(lock: Interlock, t: LoopTrial) -> None:
@@ -114,39 +136,58 @@ async def _interlock(lock: Interlock, t: LoopTrial) -> None:
     await t.take_control()
     speed = await t.go_fast(lock.delay / (10 * t.scan))
     t.invariants[t.name].any_slew = True  # a trip may stop an actuator at once
+    goals = {signal: _goal(t, signal, *ends) for signal, ends in lock.expects.items()}
     for signal, value in lock.readings.items():
         if math.isnan(value):
             await t.do("sensor-nan", lock.name, signal=signal)
         else:
             await t.do("sensor-frozen", lock.name, signal=signal, value=value)
-    waiting = lock.delay / speed + t.moment
+    trip = t.cause
     if lock.takes_control:
-        await t.falls_back(waiting)
+        fell = await t.falls_back(lock.delay / speed + t.moment)
+        t.remarks.append(f"Here {t.dropout(t.name)}.")
         await t.go_fast(1)
-        await t.is_released(t.moment)
+        await t.is_released(t.moment, fell)
     strokes = [(o.high - o.low) / o.slew for o in t.station.outputs.values()]
     stroke = max(filter(math.isfinite, strokes), default=0.0)
-    waiting += 2 * stroke + t.spec.hold
     if stroke > _LONGEST_RAMP * t.scan:
-        await t.go_fast(max(speed, stroke / (_LONGEST_RAMP * t.scan)))
-    for signal, (low, high) in lock.expects.items():
-        await _is_driven(t, signal, low, high, waiting)
-    await t.rig.run(3 * t.moment)
+        speed = await t.go_fast(max(speed, stroke / (_LONGEST_RAMP * t.scan)))
+    due = trip.plant_time + lock.delay + 2 * stroke + t.spec.hold + t.moment * speed
+    unmoved = [signal for signal, (_, reached) in goals.items() if reached.unbroken]
+    for signal, (goal, reached) in goals.items():
+        if signal in unmoved:
+            continue
+        now = t.now()
+        left = (due - now.plant_time) / t.plc.field.clock.speed
+        await t.becomes(
+            f"{signal} goes to {goal}",
+            reached,
+            now.link_time + left - trip.link_time,
+            partial(_describe_command, t, signal),
+            since=trip,
+        )
+    await t.run(3 * t.moment)
     if lock.takes_control:
         t.change("mode auto", mode=Mode.AUTO)
         await t.stays("The PLC stays local while tripped", lambda: not t.remote, 2 * t.watchdog)
+    for signal in unmoved:
+        goal, reached = goals[signal]
+        history = "and was so throughout" if reached() and reached.unbroken else "and had moved"
+        measured = f"{_describe_command(t, signal)} after {t.tell(trip)}, {history}"
+        t.judge(f"{signal} is still {goal} at the end, as before the trip", reached(), measured)
 
 
-async def _is_driven(t: LoopTrial, signal: str, low: float, high: float, within: float) -> None:
+def _goal(t: LoopTrial, signal: str, low: float, high: float) -> tuple[str, Watch]:
+    """The range that an actuator must be driven into: in words, and whether it is there."""
     for output in t.station.outputs.values():
         if output.signal == signal:  # the output's own limits come first
             low, high = min(low, output.high), max(high, output.low)
     slack = 1e-6 * max(abs(x) for x in (low, high, 0.0) if math.isfinite(x))
     goal = f"at least {low:g}" if high == math.inf else f"{high:g}"
-    goal = f"at most {goal}" if low < high < math.inf else goal
-    await t.becomes(
-        f"{signal} goes to {goal}",
-        lambda: low - slack <= t.station.commanded.get(signal, math.nan) <= high + slack,
-        within,
-        lambda: f"it is {t.station.commanded.get(signal, math.nan):.5g}",
-    )
+    goal = f"between {low:g} and {goal}" if low < high < math.inf else goal
+    commanded = t.station.commanded
+    return goal, t.watch(lambda: low - slack <= commanded.get(signal, math.nan) <= high + slack)
+
+
+def _describe_command(t: LoopTrial, signal: str) -> str:
+    return f"it is {t.station.commanded.get(signal, math.nan):.5g}"

@@ -1,12 +1,15 @@
 """Runs a scenario on the rig."""
 
+import itertools
+
 from hilgw.problems import InputError, Problem
 from hilgw.runtime.overrides import Configuration
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.loop_trial import USER
 from plc_sim.acceptance.quantities import check_comparison, find_quantity, meets, show, wording
 from plc_sim.acceptance.scenario import Do, Expect, Scenario
-from plc_sim.acceptance.trial import CannotGoOnError, Trial, span
+from plc_sim.acceptance.timing import Condition, Watch, span
+from plc_sim.acceptance.trial import CannotGoOnError, Trial
 from plc_sim.plc.actions import Action
 from plc_sim.plc.faults import choose, prepare
 from plc_sim.rig.rig import Rig
@@ -25,7 +28,10 @@ class ScenarioTrial(Trial):
         self._scenario, self._header = scenario, scenario.header
         self._loops = tested_loops(scenario, list(rig.site.loops))
         super().__init__(rig, self._loops)
+        self.tells_plant_time = self._header.clock == "plant"
         self._zero = 0.0
+        #: By position in the file: the expectations that follow the last action.
+        self._awaited: dict[int, Watch] = {}
         self._planned = {
             name: Configuration.from_file(loop) for name, loop in rig.site.loops.items()
         }
@@ -53,7 +59,7 @@ class ScenarioTrial(Trial):
                 problems.append(file.problem(("step", number, key), str(error)))
         return problems
 
-    async def run(self) -> None:
+    async def play(self) -> None:
         rig, mode = self.rig, self._header.mode
         for name in self._loops:
             self._change(name, "The loop starts in its mode", {"mode": mode})
@@ -72,17 +78,38 @@ class ScenarioTrial(Trial):
         if self._header.speed != 1:
             await self.act(Action(do="speed", value=self._header.speed))
         self._zero = self._now()
+        self._watch_from(-1)
+        self.cause = self.now("time 0")
         for number, step in self._scenario.steps.items():
             line = f"Line {self._scenario.file.line(('step', number))}"
             wait = step.after if step.at is None else self._zero + step.at - self._now()
             if wait and self._link_seconds(wait) < -max(p.scan for p in rig.site.plcs.values()):
-                self.judge(f"{line}: the step is on time", False, f"it is {span(-wait)} late")
+                clock = " of plant time" * self.tells_plant_time
+                self.judge(
+                    f"{line}: the step is on time", False, f"it is {span(-wait)}{clock} late"
+                )
                 return
-            await rig.run(self._link_seconds(max(wait or 0.0, 0.0)))
-            await (self._expect(step, line) if isinstance(step, Expect) else self._do(step, line))
+            await self.run(self._link_seconds(max(wait or 0.0, 0.0)))
+            if isinstance(step, Expect):
+                await self._expect(step, line, self._awaited.get(number))
+            else:
+                self._watch_from(number)
+                await self._do(step, line)
 
-    def tell(self, link_seconds: float) -> str:
-        return super().tell(link_seconds) if self._header.clock == "plant" else span(link_seconds)
+    def _watch_from(self, action: int) -> None:
+        """An expectation may come true while the one above it is still waited for."""
+        for watch in self._awaited.values():
+            self.watches.remove(watch)
+        self._awaited = {}
+        for number in itertools.count(action + 1):
+            if not isinstance(step := self._scenario.steps.get(number), Expect):
+                return
+            if step.within:
+                self._awaited[number] = self.watch(self._condition(step))
+
+    def _condition(self, step: Expect) -> Condition:
+        read = find_quantity(self.rig, self._loop(step), step.expect).read
+        return lambda: meets(read(), step)
 
     def _check_change(self, step: Do) -> None:
         """Raises InputError. Each change is tried on top of the earlier ones."""
@@ -127,25 +154,24 @@ class ScenarioTrial(Trial):
             raise CannotGoOnError
         self.mark(" ".join(f"{key} {value}" for key, value in step.changes().items()) or step.do)
         if step.do == "change":
+            if step.mode and step.mode.engaged:
+                self.engaged.add(self._loop(step))
             self._change(self._loop(step), f"{line}: the change is taken", step.changes())
         elif step.do == "gateway-start":
             rig.restart_gateway()
         else:
             await (rig.kill_gateway() if step.do == "gateway-kill" else rig.stop_gateway())
 
-    async def _expect(self, step: Expect, line: str) -> None:
+    async def _expect(self, step: Expect, line: str, watch: Watch | None) -> None:
         read = find_quantity(self.rig, self._loop(step), step.expect).read
-        expected = f"{line}: {wording(step)}"
-
-        def holds() -> bool:
-            return meets(read(), step)
+        expected, holds = f"{line}: {wording(step)}", self._condition(step)
 
         def describe() -> str:
-            return f"it is {show(read())}; {self.situation()}"
+            return f"it is {show(read())}; {self.situation([self._loop(step)])}"
 
         scale = self._link_seconds(1.0)
         if step.within:
-            await self.becomes(expected, holds, step.within * scale, describe)
+            await self.becomes(expected, watch or holds, step.within * scale, describe)
         if step.for_:
             await self.stays(expected, holds, step.for_ * scale, describe)
         if not (step.within or step.for_):

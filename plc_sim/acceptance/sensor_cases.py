@@ -6,6 +6,7 @@ from functools import partial
 
 from hilgw.controllers.base import Role
 from plc_sim.acceptance.loop_trial import Case, LoopTrial
+from plc_sim.acceptance.timing import Watch, span
 from plc_sim.plc.station import MAINTENANCE, Station
 
 _NOTICES = "The gateway notices"
@@ -21,7 +22,7 @@ def sensor_cases(station: Station) -> Iterator[Case]:
             "The sensor drifts out of its range. Within it, no drift can be seen.",
             _drift,
         ),
-        "spiking": ("The sensor gives a wild reading for two scans.", _spike),
+        "spiking": ("The sensor gives a wild reading for a moment.", _spike),
         "noisy": ("The sensor becomes very noisy.", _noise),
     }
     for role in station.loop.roles.inputs:
@@ -37,28 +38,43 @@ def _unguarded(t: LoopTrial, role: Role, keys: str) -> None:
     t.leave_untested(_NOTICES, f"it would act on the false reading; set {keys} in {where}")
 
 
-async def _is_caught(t: LoopTrial, role: Role, within: float, *, lasting: bool = True) -> None:
-    def refused() -> bool:
-        return t.rig.loop(t.name)["inputs"][role.name] is None
-
+def _notices(t: LoopTrial, role: Role) -> Watch:
     if role.optional:
-        await t.becomes("The gateway sets the reading aside", refused, within)
+        return t.watch(lambda: t.rig.loop(t.name)["inputs"][role.name] is None)
+    return t.watch(lambda: t.is_in("holding"), t.reason)
+
+
+def _watch_outputs(t: LoopTrial) -> Callable[[], None]:
+    """From now on. The result gives the verdict, for a loop that has any outputs."""
+    held = dict(t.loop.outputs)
+    still = t.watch(lambda: t.loop.outputs == held or not t.is_in("holding"))
+
+    def judge() -> None:
+        if t.station.outputs:
+            measured = "yes, throughout" if still.unbroken else "they moved"
+            t.judge("The gateway's outputs hold still while it holds", still.unbroken, measured)
+
+    return judge
+
+
+async def _is_caught(
+    t: LoopTrial, role: Role, within: float, noticed: Watch | None = None, *, lasting: bool = True
+) -> None:
+    noticed = noticed or _notices(t, role)
+    if role.optional:
+        await t.becomes("The gateway sets the reading aside", noticed, within)
         await t.stays("The loop runs on without it", lambda: t.is_in("controlling"), t.watchdog)
         return
-    await t.becomes("The gateway holds the loop", lambda: t.is_in("holding"), within)
+    await t.becomes("The gateway holds the loop", noticed, within)
+    began = t.now("the hold began")
     await t.go_fast(1)
     if not lasting:
         return
-    held, moved = dict(t.loop.outputs), []
-    t.plc.observers.append(lambda _: moved.append(t.is_in("holding") and t.loop.outputs != held))
-    await t.is_released(2 * t.spec.hold + t.moment)
-    t.judge(
-        "The outputs hold still meanwhile",
-        not any(moved),
-        "they moved" if any(moved) else "yes, throughout",
-    )
+    judge_stillness = _watch_outputs(t)
+    released = await t.is_released(2 * t.spec.hold + t.moment, began)
+    judge_stillness()
     if t.spec.supervised:
-        await t.falls_back(t.moment)
+        await t.falls_back(t.moment, since=released)
 
 
 async def _nan(role: Role, t: LoopTrial) -> None:
@@ -69,6 +85,9 @@ async def _nan(role: Role, t: LoopTrial) -> None:
         tag.type.is_float or tag.no_value is not None or not checks.low <= shown <= checks.high
     ):
         _unguarded(t, role, "min and max")
+    if not tag.type.is_float:
+        stand_in = "greatest value" if tag.no_value is None else "no_value"
+        t.remarks.append(f"An integer tag cannot hold NaN, so it shows its {stand_in}.")
     await t.take_control_and_move()
     await t.do("sensor-nan", "sensor gives NaN", signal=role.name)
     await _is_caught(t, role, t.moment)
@@ -92,7 +111,7 @@ async def _drift(role: Role, t: LoopTrial) -> None:
         return _unguarded(t, role, "min or max")
     await t.take_control_and_move()
     speed, signal = await t.go_fast(), t.station.process.signals[role.name]
-    distance = limit - t.station.read(signal)
+    distance, noticed = limit - t.station.read(signal), _notices(t, role)
     await t.do(
         "sensor-drift",
         "sensor starts to drift",
@@ -100,14 +119,21 @@ async def _drift(role: Role, t: LoopTrial) -> None:
         value=distance,
         time=_DRIFT_SCANS * t.scan * speed,
     )
+
+    def is_outside() -> bool:
+        return not checks.low <= t.station.read(signal) <= checks.high
+
+    def which() -> str:
+        what = "it left its range" if is_outside() else "the loop stopped first, with the reading"
+        return f"{what} at {t.station.read(signal):.5g}"
+
     await t.becomes(
-        f"The reading leaves its range, {checks.low:.5g} to {checks.high:.5g}",
-        lambda: (
-            not checks.low <= t.station.read(signal) <= checks.high or not t.is_in("controlling")
-        ),
+        f"The reading leaves its range, {checks.low:.5g} to {checks.high:.5g}, unless the loop "
+        "stops first",
+        t.watch(lambda: is_outside() or not t.is_in("controlling"), which),
         50 * _DRIFT_SCANS * t.scan,
     )
-    return await _is_caught(t, role, t.moment)
+    return await _is_caught(t, role, t.moment, noticed)
 
 
 async def _spike(role: Role, t: LoopTrial) -> None:
@@ -121,20 +147,19 @@ async def _spike(role: Role, t: LoopTrial) -> None:
     else:
         assert limit is not None
         height = 1.5 * (limit - reading)
-    await t.do("sensor-spike", "spike", signal=role.name, value=height, time=2 * t.moment / 3)
+    seconds = 2 * t.moment / 3
+    t.remarks.append(f"It is off by {height:.5g} for {span(seconds)}.")
+    await t.do("sensor-spike", "spike", signal=role.name, value=height, time=seconds)
     await _is_caught(t, role, t.moment, lasting=False)
     if not role.optional:
-        before = dict(t.loop.outputs)
-        await t.stays(
-            "The outputs hold still",
-            lambda: t.loop.outputs == before or not t.is_in("holding"),
-            t.moment,
-        )
-        await t.becomes(
-            "The loop goes on, or lets go if its rate check outlasts the hold time",
+        began, judge_stillness = t.now("the hold began"), _watch_outputs(t)
+        ended = t.watch(
             lambda: t.is_in("controlling", "released"),
-            t.spec.hold + t.moment,
+            lambda: "it went on" if t.is_in("controlling") else f"it let go ({t.reason()})",
         )
+        expected = "The loop goes on, or lets go if its rate check outlasts the hold time"
+        await t.becomes(expected, ended, t.spec.hold + 2 * t.moment, since=began)
+        judge_stillness()
     return None
 
 
@@ -144,6 +169,7 @@ async def _noise(role: Role, t: LoopTrial) -> None:
         return _unguarded(t, role, "rate")
     await t.take_control_and_move()
     deviation = 10 * checks.rate * max(1.0, t.moment / checks.per)
+    t.remarks.append(f"The standard deviation is {deviation:.5g}.")
     await t.do("sensor-noise", "noise starts", signal=role.name, value=deviation)
     return await _is_caught(t, role, 4 * t.moment)
 
@@ -151,7 +177,8 @@ async def _noise(role: Role, t: LoopTrial) -> None:
 async def _maintenance(t: LoopTrial) -> None:
     await t.take_control_and_move()
     await t.do("set", "maintenance begins", signal=MAINTENANCE, value=1)
-    await t.becomes("The gateway holds the loop", lambda: t.is_in("holding"), t.moment)
+    holds = t.watch(lambda: t.is_in("holding"), t.reason)
+    await t.becomes("The gateway holds the loop", holds, t.moment)
     held = dict(t.loop.outputs)
     await t.do("sensor-nan", "sensor gives NaN")
     seconds = min(t.spec.hold + 3 * t.moment, t.spec.maintenance_limit / 2)

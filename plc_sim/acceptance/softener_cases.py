@@ -38,6 +38,7 @@ class _Watch:
         self.steps: list[tuple[int, float]] = [(Port.REST, 0.0)]
         t.require_handover("The PLC regenerates its columns")
         t.plc.observers.append(self._observe)
+        self._returned = t.watch(lambda: len(self.steps) > 2 and self.first.port == Port.REST)
 
     def hours(self, hours: float) -> float:
         """In link time."""
@@ -58,12 +59,11 @@ class _Watch:
         await t.take_control()
         await t.go_fast()
         await t.do("sensor-frozen", "breakthrough", signal="outlet", value=1.2 * MOST_OUTLET)
-        await t.becomes(
-            "A regeneration falls due",
+        due = t.watch(
             lambda: self.tag("due") or self.plant.spent,
-            self.hours(0.5),
-            self.tally,
+            lambda: "it has started" if self.plant.spent else "the PLC reports it as due",
         )
+        await t.becomes("A regeneration falls due", due, self.hours(0.5), self.tally)
         await t.do("sensor-mend", "analyser reads true", signal="outlet")
 
     async def starts(self, hours: float) -> None:
@@ -72,29 +72,24 @@ class _Watch:
 
     async def finishes(self) -> None:
         t = self.t
-        await t.becomes(
-            "It returns to standby",
-            lambda: len(self.steps) > 2 and self.first.port == Port.REST,
-            self.hours(2),
-            self.tally,
-        )
+        expected = "The first column returns to standby"
+        await t.becomes(expected, self._returned, self.hours(2), self.tally)
         spans = zip(self.steps[1:], self.steps[2:], strict=False)
         minutes = {Port(port): (end - start) / 60 for (port, start), (_, end) in spans}
         t.judge(
-            "It had backwash, brine and both rinses, in order and each for its time",
+            "It had backwash, brine and both rinses, in order and each for at least its time",
             list(minutes) == list(SEQUENCE)
             and all(minutes[port] > 0.99 * least for port, least in SEQUENCE.items()),
             ", ".join(f"{port.name.lower()} {spent:.3g} min" for port, spent in minutes.items()),
         )
-        t.judge("No outlet is open during a regeneration", not self.mixed, self.tally())
-        t.judge("A column is always in service", not self.dry, self.tally())
+        for expected, broken, how in (
+            ("No outlet is open during a regeneration", self.mixed, "one was open"),
+            ("A column is always in service", self.dry, "for a time none was"),
+        ):
+            t.judge(expected, not broken, f"{how}; {self.tally()}" if broken else "yes, throughout")
 
     def keeps_the_limit(self) -> None:
         self.t.judge(f"The blend stays within {LIMIT:g} mg/l", self.peak <= LIMIT, self.tally())
-
-    def is_alarmed(self, name: str) -> None:
-        if name in self.t.spec.signals:
-            self.t.judge_alarm(name)
 
     def _observe(self, _: float) -> None:
         columns = self.plant.columns
@@ -133,7 +128,7 @@ async def _low_brine(t: LoopTrial) -> None:
     await t.do("set", "brine runs low", signal=BRINE_LOW, value=1)
     await w.break_through()
     await t.stays("It does not start", lambda: w.first.is_open, w.hours(0.5), w.tally)
-    w.is_alarmed(BRINE_LOW)
+    t.judge_alarm(BRINE_LOW)
     await t.do("set", "brine is made up", signal=BRINE_LOW, value=0)
     await w.starts(0.1)
 
@@ -143,7 +138,7 @@ async def _open_outlet(t: LoopTrial) -> None:
     await t.do("actuator-stuck", "outlet sticks open", signal="open_1")
     await w.break_through()
     await t.stays("Its multiport valve rests", lambda: not w.first.port, w.hours(0.5), w.tally)
-    w.is_alarmed("valve_fault")
+    t.judge_alarm("valve_fault")
     await t.do("actuator-mend", "outlet is freed")
     await t.stays("The column stays isolated", lambda: not w.first.port, w.hours(0.1), w.tally)
     await t.do("set", "operator clears the fault", signal=CLEAR_FAULT, value=1)
@@ -155,10 +150,10 @@ async def _power_cut(t: LoopTrial) -> None:
     w = _Watch(t)
     await w.break_through()
     await t.becomes("Brining begins", lambda: w.first.port == Port.BRINE, w.hours(0.5), w.tally)
-    await t.rig.run(w.hours(0.1))
+    await t.run(w.hours(0.1))
     await t.go_fast(1)
     await t.do("plc-restart", "power cut", time=t.moment)
-    await t.rig.run(2 * t.moment)
+    await t.run(2 * t.moment)
     await t.go_fast()
     whole = 0.9 * 60 * SEQUENCE[Port.BRINE] / t.plc.field.clock.speed
     await t.stays("The step starts over", lambda: w.first.port == Port.BRINE, whole, w.tally)
@@ -185,7 +180,7 @@ async def _stale_command(t: LoopTrial) -> None:
         await impersonate(t, values | {"command_number": number}, 2 * t.scan, lambda: False)
         answer = _ANSWERS.get(w.tag("ack_status") * (w.tag("ack_number") == number), "ignored")
         t.judge(
-            f"{what} is {expected[0]}",
+            f"{what} is {' or '.join(expected)}",
             answer in expected and len(w.plant.spent) == regenerations,
             f"it is {answer}; {w.tally()}",
         )

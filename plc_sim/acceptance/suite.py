@@ -1,7 +1,7 @@
 """The acceptance test of a site: every standard case of every loop, and the user's scenarios."""
 
-import contextlib
 import copy
+import json
 from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -35,6 +35,10 @@ T = TypeVar("T", bound=Trial)
 
 SCENARIOS = "scenarios"
 _UNDELAYED = "The standard cases judge alarms without their on_delay. In service they come later."
+_OWN = (
+    "PLC {!r} runs the site's own program. The interlock cases trip only the interlocks that the "
+    "shipped logic has. Any others are tried only if a scenario trips them."
+)
 _APART = (
     "PLC {!r} runs the generated program, in which each loop has blocks of its own. So a loop's "
     "cases leave out the loops that cannot affect it, and only the case 'with the other loops' and "
@@ -65,10 +69,14 @@ class Suite:
             self._company |= (company := entangled(plc))
             if any(len(loops) < len(company) for loops in company.values()):
                 self._notes.append(_APART.format(name))
+            if plc.program.own:
+                self._notes.append(_OWN.format(name))
         self._omitted = 0
         self.plan = []
         for loop in site.loops.values():
             station = self._plcs[loop.plc].field.stations[loop.name]
+            if spared := [role for role in station.sensors if role not in station.tested_sensors]:
+                self._notes.append(f"loop {loop.name!r}: no sensor case breaks {', '.join(spared)}")
             handover = list(handover_cases(shares_its_plc=site.loops_on(loop.plc)[1:2] == [loop]))
             cases = (*handover[:2], *process_cases(station), *handover[2:])
             cases += (
@@ -149,8 +157,12 @@ class Suite:
         loops = list(plc.field.stations) if case.whole_plc else self._company[loop]
         # A delay would hide an alarm that a case expects, or keep an earlier one in its place.
         alone = replace(excerpt(self._site, plc, loops), alarms=AlarmsTable())
-        trial = LoopTrial(self._rig(_with_plant(alone, [loop], case.plant)), loop)
-        return await _conduct(loop, case.name, case.purpose, trial, case.run)
+        purpose = case.purpose
+        if case.plant:
+            keys = " and ".join(f"{key} = {json.dumps(value)}" for key, value in case.plant.items())
+            purpose += f" The plant has {keys}, whatever the site file says."
+        async with self._rig(_with_plant(alone, [loop], case.plant)) as rig:
+            return await _conduct(loop, case.name, purpose, LoopTrial(rig, loop), case.run)
 
     def _plan_scenario(self, scenario: Scenario) -> Planned:
         loops = tested_loops(scenario, list(self._site.loops))
@@ -163,9 +175,9 @@ class Suite:
             raise InputError(*sorted(problems, key=lambda problem: problem.line or 0))
 
         async def run() -> CaseResult:
-            trial = ScenarioTrial(self._rig(site), scenario)
-            purpose = scenario.header.purpose
-            return await _conduct(SCENARIOS, scenario.name, purpose, trial, ScenarioTrial.run)
+            async with self._rig(site) as rig:
+                trial, purpose = ScenarioTrial(rig, scenario), scenario.header.purpose
+                return await _conduct(SCENARIOS, scenario.name, purpose, trial, ScenarioTrial.play)
 
         return Planned(SCENARIOS, scenario.name, loops, run)
 
@@ -173,16 +185,19 @@ class Suite:
 async def _conduct(
     group: str, name: str, purpose: str, trial: T, run: Callable[[T], Awaitable[None]]
 ) -> CaseResult:
-    async with trial.rig as rig:
-        with contextlib.suppress(CannotGoOnError):
-            await run(trial)
-        if rig.clock.now():
-            await trial.finish()
-        duration = rig.clock.now()
+    try:
+        await run(trial)
+    except CannotGoOnError:
+        if trial.rig.clock.now():
+            trial.remarks.append("It ended early, so what would have followed was not tried.")
+    if trial.rig.clock.now():
+        await trial.finish()
+    duration = trial.rig.clock.now()
     ran = duration > 0 or all(check.verdict is not Verdict.NOT_TESTED for check in trial.checks)
     if ran:
         trial.judge_invariants()
     trends = [recorder.trend for recorder in trial.recorders.values() if ran]
+    purpose = " ".join([purpose, *trial.remarks]).strip()
     return CaseResult(
         group, name, purpose, trial.top_speed, duration, trial.checks, trial.marks, trends
     )

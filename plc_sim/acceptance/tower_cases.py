@@ -46,7 +46,7 @@ async def _order(t: LoopTrial) -> None:
     await t.becomes("The air valve shuts", lambda: not on["air_valve"], t.moment)
     await t.stays("The pump runs on", lambda: bool(on["pump"]), gap / 2)
     await t.becomes("The pump stops", lambda: not on["pump"], gap + t.moment)
-    await t.rig.run(2 * gap)
+    await t.run(2 * gap)
     await t.do("set", "start", signal="stop", value=0)
     await t.becomes("The pump starts", lambda: bool(on["pump"]), t.moment)
     await t.stays("The air waits for the liquid", lambda: not on["air_valve"], gap)
@@ -63,7 +63,7 @@ async def _no_off_gas(t: LoopTrial) -> None:
     await t.take_control()
     within = 900 / await t.go_fast() + t.moment
     await t.becomes(
-        "The optimiser moves the liquid away from that flow",
+        f"The optimiser moves the liquid over 5% from its fixed flow of {fixed['liquid']:g}",
         lambda: abs(t.actuators()["liquid"] / fixed["liquid"] - 1) > 0.05,
         within,
         t.describe_actuators,

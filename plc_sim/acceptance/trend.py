@@ -7,8 +7,15 @@ from functools import partial
 from hilgw.site.model import Binding
 from plc_sim.acceptance.results import Series, Trend
 from plc_sim.plc.processes.base import OfRole
+from plc_sim.plc.soft_plc import SoftPlc
 from plc_sim.plc.station import Station
 from plc_sim.rig.rig import Rig
+
+
+def in_memory(plc: SoftPlc, binding: Binding) -> float:
+    """What the PLC's memory holds for a role, in the role's unit."""
+    raw = plc.memory.raw.item(binding.index)
+    return binding.conversion.apply(raw * binding.tag.scale + binding.tag.offset)
 
 
 class Recorder:
@@ -53,11 +60,7 @@ class Recorder:
             self._sources.append(partial(station.true_value, source))
         elif binding := self._spec.signals.get(source.name):
             self.trend.series.append(Series(source.name, binding.unit, panel))
-            self._sources.append(partial(self._in_memory, binding))
-
-    def _in_memory(self, binding: Binding) -> float:
-        raw = self._plc.memory.raw.item(binding.index)
-        return binding.conversion.apply(raw * binding.tag.scale + binding.tag.offset)
+            self._sources.append(partial(in_memory, self._plc, binding))
 
     def _add_input(self, station: Station, role: str, *, is_controlled: bool) -> None:
         rig, loop, signal = self._rig, self._spec.name, station.process.signals[role]
@@ -74,7 +77,7 @@ class Recorder:
         def proposed() -> float | None:
             if rig.gateway_runs:
                 return rig.gateway.loops[loop].outputs.get(role)
-            return self._in_memory(binding) if rig.remote(loop) else None
+            return in_memory(self._plc, binding) if rig.remote(loop) else None
 
         self._add(f"{role}, to the actuator", role, lambda: station.commanded[signal])
         self._add(f"{role}, from the gateway", role, proposed)

@@ -1,6 +1,7 @@
 """The cases of a waste loop: treatment in auto, and the PLC's own rules."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from hilgw.controllers.waste.roles import BATCH, IDLE, TITRATE
 from hilgw.runtime.liveness import next_count
@@ -62,17 +63,25 @@ async def _no_answer(t: LoopTrial) -> None:
         w.hours(hour + 2),
         w.tally,
     )
-    await w.turn_opens(w.process.hour + 1)
+    opened = replace(await w.turn_opens(w.process.hour + 1), text="the turn opened")
     resets, batches, due = w.tag("resets"), w.process.batches, bool(own_batch(w.process))
+    settled = t.watch(lambda: w.process.batches == batches + due and w.tag("resets") != resets)
     busy = w.plant.analyser_time + w.plant.batch_time
     if 1.5 * (timeout + t.moment) < HOUR - busy:  # else the end of the hour always comes first
         await t.go_fast((HOUR - busy) / (1.5 * (timeout + t.moment)))
         await t.stays("The PLC waits for an answer", lambda: w.tag("turn_open"), timeout - t.moment)
-        await t.becomes("It then gives up waiting", lambda: not w.tag("turn_open"), 2 * t.moment)
+        await t.becomes(
+            "It then gives up waiting",
+            lambda: not w.tag("turn_open"),
+            timeout + t.moment,
+            since=opened,
+        )
         await w.go_fast()
+    else:
+        t.remarks.append("The hour always ends before the reply timeout, which is not tried.")
     await t.becomes(
         f"Its own rule {'runs a batch' if due else 'idles'}, and it resets the gateway",
-        lambda: w.process.batches == batches + due and w.tag("resets") != resets,
+        settled,
         w.hours(1),
         w.tally,
     )
@@ -93,9 +102,9 @@ async def _gone(t: LoopTrial) -> None:
 
 async def _press(t: LoopTrial, text: str) -> None:
     await t.do("set", text, signal=CLEAR_SHUTDOWN, value=1)
-    await t.rig.run(t.moment)
+    await t.run(t.moment)
     t.station.panel[CLEAR_SHUTDOWN] = 0.0
-    await t.rig.run(t.moment)
+    await t.run(t.moment)
 
 
 async def _shutdown(t: LoopTrial) -> None:
@@ -105,7 +114,9 @@ async def _shutdown(t: LoopTrial) -> None:
     await t.take_control()
     await t.do("actuator-stuck", "analyser fails", signal="titration_request")
     await w.go_fast()
-    await t.becomes(expected, lambda: w.inflow_stopped, w.hours(hour + 1), w.tally)
+    await t.becomes(
+        expected, lambda: w.inflow_stopped and not process.overflows, w.hours(hour + 1), w.tally
+    )
     await t.do("actuator-mend", "analyser works")
 
     def has_room() -> bool:
@@ -115,8 +126,7 @@ async def _shutdown(t: LoopTrial) -> None:
     await t.becomes("Treatment goes on, and makes room", has_room, w.hours(24), w.tally)
     await t.go_fast(1)
     await t.stays("The inflow stays stopped", lambda: w.inflow_stopped, 3 * t.moment, w.tally)
-    if "shutdown" in t.spec.signals:
-        t.judge_alarm("shutdown")
+    t.judge_alarm("shutdown")
     await t.do("plc-restart", "power cut", time=t.moment)
     await t.stays("It does so through a power cut", lambda: w.inflow_stopped, 4 * t.moment, w.tally)
     if not t.program_uses(CLEAR_SHUTDOWN):
@@ -135,16 +145,17 @@ async def _high_level(t: LoopTrial) -> None:
     await t.take_control()
 
     async def show(text: str, share: float) -> None:
+        t.mark(text)
         for c in w.model.containers:
             level = share * c.capacity if c is container else 0.0
             t.station.faults[t.station.find(f"level_{c.id}")] = Frozen(level)
-        t.mark(text)
-        await t.rig.run(t.moment)
+        await t.run(t.moment)
 
+    high, low = t.watch(lambda: w.tag("high_level")), t.watch(lambda: not w.tag("high_level"))
     await show("level just below the mark", 0.99 * fraction)
     await t.stays("The PLC reports none", lambda: not w.tag("high_level"), t.moment)
     await show("level just above the mark", min(1.01 * fraction, 1.0))
-    await t.becomes(expected, lambda: w.tag("high_level"), t.moment)
+    await t.becomes(expected, high, 2 * t.moment, since=t.cause)
     t.judge_alarm("high_level")
     await t.stays(
         "The gateway keeps control, and the inflow goes on",
@@ -152,7 +163,7 @@ async def _high_level(t: LoopTrial) -> None:
         t.watchdog,
     )
     await show("level falls", 0.5 * fraction)
-    await t.becomes("The report ends", lambda: not w.tag("high_level"), t.moment)
+    await t.becomes("The report ends", low, 2 * t.moment, since=t.cause)
 
 
 async def _manual_operation(t: LoopTrial) -> None:
@@ -163,16 +174,17 @@ async def _manual_operation(t: LoopTrial) -> None:
     await w.go_fast()
     await w.turn_opens(2)
     await t.becomes("The gateway settles it", lambda: not w.tag("turn_open"), w.hours(1))
-    await t.rig.run(w.hours(w.plant.batch_time / HOUR))
+    await t.run(w.hours(w.plant.batch_time / HOUR))
     await t.go_fast(1)
     resets = w.tag("resets")
+    changed = t.watch(lambda: w.tag("resets") != resets)
     await t.do("override", "operator takes over")
     await t.falls_back(t.moment)
     await t.do("permit", "operator permits again")
     await t.obeys_resume_policy()
     await t.becomes(
         expected,
-        lambda: w.tag("resets") != resets,
+        changed,
         t.moment,
         lambda: f"it is still {resets:g}",
     )

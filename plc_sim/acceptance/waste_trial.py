@@ -9,6 +9,7 @@ from hilgw.controllers.waste.strategy import Turn
 from hilgw.runtime.liveness import next_count
 from plc_sim.acceptance.loop_trial import LoopTrial
 from plc_sim.acceptance.program_cases import impersonate
+from plc_sim.acceptance.results import Mark
 from plc_sim.plants.galvanising.plant import HOUR, GalvanisingPlant
 from plc_sim.plants.galvanising.process import Galvanising
 
@@ -59,8 +60,8 @@ class WasteTrial:
     def first_own_hour(self) -> int:
         return self.first_hour("The PLC's own rule runs a batch", own_batch)
 
-    async def turn_opens(self, hour: int) -> None:
-        await self.t.becomes(
+    async def turn_opens(self, hour: int) -> Mark:
+        return await self.t.becomes(
             f"The turn of hour {hour} opens",
             lambda: self.tag("hour") == hour and self.tag("turn_open"),
             self.hours(hour + 1 - self.plant.read("hour")),

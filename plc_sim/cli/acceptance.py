@@ -117,6 +117,7 @@ def _summary(results: "Results", page: Path | None) -> dict[str, Any]:
         {
             "group": case.group,
             "name": case.name,
+            "purpose": case.purpose,
             "verdict": case.verdict,
             "speed": case.speed,
             "checks": [asdict(check) for check in case.checks],
@@ -127,5 +128,6 @@ def _summary(results: "Results", page: Path | None) -> dict[str, Any]:
         "passed": results.passed,
         "configuration_hash": results.configuration_hash,
         "report": str(page) if page else None,
+        "notes": results.notes,
         "cases": cases,
     }

@@ -122,9 +122,14 @@ class Emulator:
         reports = {}
         for name, unit in self.units.items():
             clock, url = unit.field.clock, str(self.endpoints.get(name, ""))
-            time = clock.after(self._clock.now() - self._cycled_at[name])
+            time = self.plant_time(name)
             reports[name] = Report(url, clock.speed, time, clock.until, self._certificates[name])
         return reports
+
+    def plant_time(self, name: str) -> float:
+        """At this instant, which may lie between two cycles."""
+        now = self._clock.now()
+        return self.units[name].field.clock.after(now - self._cycled_at.get(name, now))
 
     @contextlib.contextmanager
     def retiming(self, name: str) -> Iterator[PlantClock]:
@@ -158,8 +163,8 @@ class Emulator:
     def _cycle(self, name: str) -> None:
         unit, now = self.units[name], self._clock.now()
         was_running = isinstance(unit, SoftPlc) and unit.running
-        unit.cycle(now - self._cycled_at[name])
-        self._cycled_at[name] = now
+        elapsed, self._cycled_at[name] = now - self._cycled_at[name], now
+        unit.cycle(elapsed)
         if isinstance(unit, SoftPlc) and was_running and unit.fault:
             log.error("PLC %r has stopped: %s", name, unit.fault)
 

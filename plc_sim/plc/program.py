@@ -37,7 +37,8 @@ class Program:
         self.own, self.library = own, [*block_sources(field), main]
         self._compiled = compile_program(own, self.library)
         self._field = field
-        self._instance: Instance | None = None
+        #: A new one at each start.
+        self.instance: Instance | None = None
         self._inputs: list[Copy] = []
         self._outputs: list[Copy] = []
         self._set_link_cycle: Callable[[float], None] | None = None
@@ -67,9 +68,13 @@ class Program:
             t for key, t in self.bound.items() if self._compiled.variables[key].assigned
         }
 
+    def spellings(self) -> dict[int | Point, str]:
+        """For each tag and point that is bound, its variable as the program spells it."""
+        return {target: self._compiled.variables[key].name for key, target in self.bound.items()}
+
     def start(self, memory: TagMemory, terminals: Terminals) -> None:
         """A warm start: every variable but the RETAIN ones takes its initial value."""
-        instance = self._instance = self._compiled.instantiate(self._instance)
+        instance = self.instance = self._compiled.instantiate(self.instance)
         self._inputs, self._outputs = [], []
         for key, target in self.bound.items():
             get, put = instance.getter(key), instance.setter(key)
@@ -93,11 +98,11 @@ class Program:
 
     def cycle(self, link_seconds: float, plant_time: float) -> None:
         """Read the inputs, run once, write the outputs. Raises ProgramFault."""
-        assert self._instance is not None
+        assert self.instance is not None
         for read, put in self._inputs:
             put(read())
         if self._set_link_cycle:
             self._set_link_cycle(link_seconds)
-        self._instance.cycle(round(plant_time * 1000))
+        self.instance.cycle(round(plant_time * 1000))
         for get, write in self._outputs:
             write(get())

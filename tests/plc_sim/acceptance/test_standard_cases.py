@@ -1,3 +1,4 @@
+import re
 import xml.etree.ElementTree as ET
 
 import pytest
@@ -44,6 +45,13 @@ def test_each_example_passes(tmp_path, loop, protocol):
     assert len(ET.fromstring(junit).findall(".//testcase")) == len(cases) > 20
     untested = {case["name"].split(":")[0] for case in cases if case["verdict"] != "passed"}
     assert untested <= ({"sensor frozen", "sensor noisy"} if loop == "waste" else set())
+    for check in (check for case in cases for check in case["checks"]):
+        if ", within " in check["expected"]:  # a time and its limit: one origin, and one clock
+            limit, origin = check["expected"].split(", within ")[1].split(", counted from ")
+            took = re.match(r"after [\d.]+ \w+( of plant time)?|it was so al", check["measured"])
+            assert took, check
+            assert origin.startswith('"'), check
+            assert "after" not in took[0] or ("plant" in took[0]) == ("plant" in limit), check
     if (loop, protocol) == ("respiration", Protocol.MODBUS):
         assert accept_example(tmp_path, loop, protocol, "second", run, jobs=2) == first
 
