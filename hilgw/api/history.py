@@ -87,11 +87,11 @@ def routes(gateway: Gateway, access: Access, history: History) -> APIRouter:
                 raise HTTPException(503, f"the history cannot be read: {error}") from None
 
     def reader_of(source: Source | None) -> Reader:
-        reader = history.reader(source)
+        reader = history.reader(source) if source else history.reader()
         return reader if gateway.site.history.enabled else replace(reader, path=None)
 
     def columns(reader: Reader) -> list[Series]:
-        source, series = reader.source, reader.series()
+        source, series = next(iter(reader.sources), None), reader.series()
         if series or not source or source.loop in gateway.loops:
             return series
         if source.loop:
@@ -113,8 +113,8 @@ def routes(gateway: Gateway, access: Access, history: History) -> APIRouter:
 
         def answer(reader: Reader) -> bytes:
             listed = [series for series in columns(reader) if series.trended]
-            found = trend(reader, start, end, question.points) if reader.source else {}
-            if reader.source:
+            found = trend(reader, start, end, question.points) if reader.sources else {}
+            if reader.sources:
                 current = reader.recent[-1].traces if reader.recent else {}
                 listed = [series for series in listed if series in found or series in current]
                 listed.sort(key=lambda series: series not in current)

@@ -1,16 +1,21 @@
-"""What is recorded of a loop and of a tag. This runs inside the scan."""
+"""What is recorded of a loop and of a tag.
+
+This runs inside the scan, for every loop. So what seldom changes is compared before it is put.
+"""
 
 import json
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import asdict
 
-from hilgw.controllers.base import Decision
+from hilgw.controllers.base import Decision, Outcome
 from hilgw.runtime.caller import Call
 from hilgw.runtime.image import ProcessImage
 from hilgw.runtime.loop import RunningLoop
 from hilgw.runtime.overrides import Configuration
 from hilgw.runtime.states import State
+from hilgw.site.schema import Mode
 from hilgw.store.history import History
 from hilgw.store.history.channel import Channel
 from hilgw.store.history.trace import Series, Source
@@ -58,16 +63,21 @@ class LoopProbe:
 
         active_roles = loop.wiring.active_roles
         setpoint = Series(source, "setpoint", spec.setpoint_unit)
-        self._setpoint = history.channel(setpoint) if spec.roles.setpoint else Channel(setpoint)
+        self._setpoint = history.channel(setpoint) if spec.roles.setpoint else None
         self._mode, self._state, self._reason = words("mode"), words("state"), words("reason")
-        self._inputs = {role: numbers(f"inputs.{role}", role) for role in spec.checks}
-        self._outputs = {role: numbers(f"outputs.{role}", role) for role in active_roles}
-        self._active = {r: numbers(f"active.{name}", name) for name, r in active_roles.items()}
-        self._quality = {r: words(f"quality.{r}") for r in (*self._inputs, *self._active)}
+        self._inputs = [(role, numbers(f"inputs.{role}", role)) for role in spec.checks]
+        self._outputs = [(role, numbers(f"outputs.{role}", role)) for role in active_roles]
+        active = [(role, numbers(f"active.{name}", name)) for name, role in active_roles.items()]
+        #: What is read: its role, value and quality, and whether it has checks to pass.
+        self._readings = [
+            (role, channel, words(f"quality.{role}"), channels is self._inputs)
+            for channels in (self._inputs, active)
+            for role, channel in channels
+        ]
         self._derived: dict[str, Channel] = {}
         self._command = words("command") if spec.roles.commands else None
         self._parameters = words("parameters")
-        tags = {role: spec.signals[role].tag.name for role in (*self._quality, *self._outputs)}
+        tags = {role: spec.signals[role].tag.name for role, *_ in (*self._readings, *self._outputs)}
         self._fixed: list[tuple[Channel, object]] = [
             (words("controller"), spec.controller_name),
             (words("signals"), json.dumps(tags, ensure_ascii=False)),
@@ -81,10 +91,13 @@ class LoopProbe:
         self._kind, self._outcome = words("step.kind"), words("step.outcome")
         self._time = history.channel(Series(source, "step.time", "s"))
         self._elapsed = history.channel(Series(source, "step.elapsed", "s"))
-        self._told = {role: numbers(f"step.active.{role}", role) for role in active_roles}
+        self._told = [(role, numbers(f"step.active.{role}", role)) for role in active_roles]
         self._configuration: Configuration | None = None
         self._call: Call | None = loop.caller.latest
         self._decision: Decision | None = None
+        self._last_outcome: Outcome | None = None
+        self._last_mode: Mode | None = None
+        self._last_state: State | None = None
 
     @property
     def was_called(self) -> bool:
@@ -95,66 +108,80 @@ class LoopProbe:
         self._call = call = self._loop.caller.latest
         assert call is not None
         step = call.step
-        for role, channel in self._inputs.items():
+        for role, channel in self._inputs:
             channel.sample(time, step.inputs.get(role), interval)
             channel.pin()
-        for role, channel in self._told.items():
+        for role, channel in self._told:
             channel.put(time, step.active.get(role))
         self._number.put(time, ((self._number.value or 0) + 1) % _NUMBERS)
-        self._kind.put(time, ("start" if call.tracks else "step") if call.acts else "track")
+        kind = ("start" if call.tracks else "step") if call.acts else "track"
+        if kind != self._kind.value:
+            self._kind.put(time, kind)
         self._time.put(time, round(step.time * 1024) / 1024)  # a binary fraction packs better
         self._elapsed.put(time, step.elapsed)
-        self._outcome.put(time, step.outcome and json.dumps(asdict(step.outcome), default=float))
+        if step.outcome is not self._last_outcome:
+            self._last_outcome = outcome = step.outcome
+            self._outcome.put(time, outcome and json.dumps(asdict(outcome), default=float))
 
     def note_state(self, time: int, state: State) -> None:
+        self._last_state = state
         self._state.put(time, state.value)
 
     def look(self, time: int, now: float, interval: float) -> None:
         loop = self._loop
+        handover, decision = loop.handover, loop.decision
         if loop.configuration is not self._configuration:
             self._note_configuration(time, loop.configuration)
-        self._mode.put(time, loop.handover.mode.value)
-        self._state.put(time, loop.handover.state.value)
-        for channels in (self._inputs, self._active):
-            for role, channel in channels.items():
-                value, cause = loop.wiring.read(role, now), _GOOD
-                if value is None:
-                    cause = loop.wiring.first_bad([role], now)
-                elif channels is self._inputs and role not in loop.inputs.values:
-                    value, cause = None, loop.inputs.alarms[role] or "not checked yet"
-                channel.sample(time, value, interval)
-                _say(self._quality[role], time, cause)
-        for role, channel in self._outputs.items():
+        if handover.mode is not self._last_mode:
+            self._last_mode = handover.mode
+            self._mode.put(time, handover.mode.value)
+        if handover.state is not self._last_state:
+            self.note_state(time, handover.state)
+        for role, channel, quality, checked in self._readings:
+            value = loop.wiring.read(role, now)
+            if value is None:
+                _say(quality, time, loop.wiring.first_bad([role], now))
+            elif checked and role not in loop.inputs.values:
+                value = None
+                _say(quality, time, loop.inputs.alarms[role] or "not checked yet")
+            elif quality.value is not _GOOD:
+                quality.put(time, _GOOD)
+            channel.sample(time, value, interval)
+        for role, channel in self._outputs:
             channel.sample(time, loop.outputs.get(role), interval)
-            if loop.decision or loop.handover.state.asks:  # else it only follows the PLC's value
+            if decision or handover.state.asks:  # else it only follows the PLC's value
                 channel.pin()
-        if loop.decision is not self._decision:
-            self._note_decision(time, loop.decision)
+        if decision is not self._decision:
+            self._note_decision(time, decision)
         if cause := loop.judge.impediment or loop.stepper.fault:
             _say(self._reason, time, cause)
-        elif loop.decision:
-            self._reason.put(time, loop.decision.reason)
+        elif decision:
+            self._reason.put(time, decision.reason)
         else:
-            _say(self._reason, time, loop.handover.reason)
+            _say(self._reason, time, handover.reason)
 
     def _note_configuration(self, time: int, configuration: Configuration) -> None:
         self._configuration = configuration
-        self._setpoint.put(time, configuration.setpoint)
+        if self._setpoint:
+            self._setpoint.put(time, configuration.setpoint)
         self._parameters.put(time, configuration.parameters.model_dump_json())
         for channel, value in self._fixed:
             channel.put(time, value)
 
     def _note_decision(self, time: int, decision: Decision | None) -> None:
         self._decision = decision
-        derived = decision.derived if decision else {}
-        for name in derived:
-            if name not in self._derived:
-                self._derived[name] = self._history.channel(Series(self._source, f"derived.{name}"))
-        for name, channel in self._derived.items():
-            channel.put(time, float(derived[name]) if name in derived else None)
+        if self._derived or (decision and decision.derived):
+            self._note_derived(time, decision.derived if decision else {})
         if decision and self._number.value is not None:
             # A slow controller may be at work on the next call already.
             self._decided.put(time, (self._number.value - self._loop.stepper.busy) % _NUMBERS)
         if self._command:
             command = decision and decision.command
             self._command.put(time, command and json.dumps(asdict(command), default=float))
+
+    def _note_derived(self, time: int, derived: Mapping[str, float]) -> None:
+        for name in derived:
+            if name not in self._derived:
+                self._derived[name] = self._history.channel(Series(self._source, f"derived.{name}"))
+        for name, channel in self._derived.items():
+            channel.put(time, float(derived[name]) if name in derived else None)

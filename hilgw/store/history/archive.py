@@ -2,15 +2,17 @@
 
 import itertools
 import sqlite3
-from collections import defaultdict, deque
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
 from hilgw.settings import format_duration
-from hilgw.store.history.codec import decode, encode
-from hilgw.store.history.layout import LEVELS, SCHEMA, add_recent, read_recent, series_ids
-from hilgw.store.history.trace import HOUR, Series, Stretch, Trace, join
+from hilgw.store.history.layout import LEVELS, SCHEMA, add_series, series_ids
+from hilgw.store.history.parts import add_parts, drop_parts, merge_due
+from hilgw.store.history.points import Draft
+from hilgw.store.history.recent import Logger, read_recent
+from hilgw.store.history.trace import HOUR, Stretch
 from hilgw.store.memory import SMALL_CACHE, release_freed
 from hilgw.store.schema import migrate
 
@@ -18,6 +20,10 @@ _PAGE = 4096
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 #: Seconds to wait for a lock. The next attempt is soon.
 _PATIENCE = 0.25
+#: The most sources that have an hour merged in one write, which matters only in catching up.
+_MERGES = 16
+#: The most that a point is expected to take before it is merged, in bytes.
+_POINT = 16
 
 
 class Archive:
@@ -31,27 +37,18 @@ class Archive:
         self._keep, self._max_size = keep, max_size
         #: Set aside for the write-ahead log, and as much again for the next write.
         self._margin = min(max_size // 4, 16_000_000)
+        #: The size at which a stretch must end, to fit that.
+        self.most_points = self._margin // _POINT
         self._db: sqlite3.Connection | None = None
-        self._recovered = False
+        #: None after opening the file, and after a transaction that failed.
+        self._logger: Logger | None = None
 
-    def write(
-        self,
-        stretches: Sequence[Stretch] = (),
-        news: Stretch | None = None,
-        skipped: Mapping[Series, int] | None = None,
-    ) -> str:
+    def write(self, stretches: Sequence[Stretch] = (), news: Draft | None = None) -> str:
         """Store finished stretches and news of the next, all or nothing. Returns why not."""
         try:
             db = self._db or self._open()
             self._trim(db)
-            with db:
-                db.execute("BEGIN IMMEDIATE")
-                if not self._recovered:
-                    _seal(db, read_recent(db))
-                _seal(db, stretches)
-                if news:
-                    add_recent(db, news, skipped or {})
-            self._recovered = True
+            self._store(db, stretches, news)
         except (sqlite3.Error, OSError) as error:
             if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
                 self._set_aside()
@@ -64,6 +61,24 @@ class Archive:
         db, self._db = self._db, None
         if db:
             db.close()
+
+    def _store(
+        self, db: sqlite3.Connection, stretches: Sequence[Stretch], news: Draft | None
+    ) -> None:
+        with db:
+            db.execute("BEGIN IMMEDIATE")
+            logger, self._logger, left = self._logger, None, []
+            if logger is None:  # so take up what a crash has left, and log the news afresh
+                logger, left = Logger(series_ids(db)), read_recent(db)
+                db.execute("DELETE FROM recent")
+            for stretch in (*left, *stretches):
+                add_series(db, stretch.traces, logger.ids)
+                add_parts(db, stretch, logger.ids)
+            if news:
+                logger.add(db, news)
+            if latest := news or (stretches and stretches[-1]):
+                merge_due(db, latest.until, _MERGES + len(stretches), self._margin // 8)
+        self._logger = logger
 
     def _open(self) -> sqlite3.Connection:
         self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -87,7 +102,7 @@ class Archive:
         except sqlite3.Error:
             db.close()
             raise
-        self._db = db
+        self._db, self._logger = db, None
         return db
 
     def _set_aside(self) -> None:
@@ -136,31 +151,6 @@ class Archive:
             self.notes.append(f"history before {moment:%Y-%m-%d %H:%M} UTC was dropped: {cause}")
 
 
-def _seal(db: sqlite3.Connection, stretches: Sequence[Stretch]) -> None:
-    """Add to the blocks of each level."""
-    if not stretches:
-        return
-    blocks: dict[tuple[int, int, Series], list[Trace]] = defaultdict(list)
-    for start, until, traces in stretches:
-        db.execute("INSERT OR REPLACE INTO hours VALUES (?, ?)", (start // HOUR, until))
-        db.execute("DELETE FROM recent WHERE start <= ?", (start,))
-        for series, trace in traces.items():
-            for level, (span, _) in enumerate(LEVELS if series.trended else LEVELS[:1]):
-                blocks[level, start // span, series].append(trace)
-    ids = series_ids(db)
-    for (level, number, series), parts in blocks.items():
-        if series not in ids:
-            row = (*series.source, *series[1:])
-            added = db.execute("INSERT INTO series VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
-            ids[series] = added.lastrowid or 0
-        key = (level, number, ids[series])
-        old = db.execute("SELECT data FROM blocks WHERE (level, number, series) = (?, ?, ?)", key)
-        trace = join([*filter(None, (decode(data) for (data,) in old)), *parts]).changes()
-        if width := LEVELS[level].width:
-            trace = trace.thinned(0, width)
-        db.execute("INSERT OR REPLACE INTO blocks VALUES (?, ?, ?, ?)", (*key, encode(trace)))
-
-
 def _drop_hour(db: sqlite3.Connection) -> int:
     """Returns the end of the hour that went, or 0 if there was none."""
     with db:
@@ -168,6 +158,7 @@ def _drop_hour(db: sqlite3.Connection) -> int:
         if not oldest:
             return 0
         db.execute("DELETE FROM hours WHERE number = ?", oldest[0])
+        drop_parts(db, oldest[0][0])
         for level, (span, _) in enumerate(LEVELS):
             first_kept = oldest[1][0] * HOUR // span if len(oldest) > 1 else 2**62
             db.execute("DELETE FROM blocks WHERE level = ? AND number < ?", (level, first_kept))

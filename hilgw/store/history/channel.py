@@ -1,44 +1,32 @@
 """Chooses, as they come, which values of a series to keep."""
 
-from array import array
 from typing import Any
 
-from hilgw.store.history.trace import Series, Trace
-
-_Point = tuple[int, Any]
+_Point = tuple[int, int, Any]
 
 
 class Channel:
     """None is a bad value, or no value. Times never go back."""
 
-    __slots__ = ("_due", "_high", "_low", "_pins", "_since", "_times", "_values", "series", "value")
+    __slots__ = ("_due", "_high", "_kept", "_low", "_number", "_pinned", "_since", "value")
 
-    def __init__(self, series: Series) -> None:
-        self.series = series
+    def __init__(self, number: int, kept: list[Any]) -> None:
+        """It adds its number, the time and the value of each point to `kept`, in any order."""
         self.value: Any = None
-        self._since = 0
-        self._times = array("q")
-        self._values: list[Any] = []
+        self._number, self._kept = number, kept
+        self._since = self._pinned = 0
         #: When the present interval ends; 0 if nothing has changed in it.
         self._due = 0
-        self._low: _Point = (0, 0.0)
-        self._high: _Point = (0, 0.0)
-        self._pins: list[_Point] = []
-
-    @property
-    def settled(self) -> int:
-        """How many points are final."""
-        return len(self._times)
+        self._low: _Point = (number, 0, 0.0)
+        self._high: _Point = self._low
 
     def put(self, time: int, value: Any) -> None:
         """Keep every change."""
         if value != self.value:
-            self._close(keep_last=True)
-            if len(self._times) == 1 and self._times[0] == time:  # only carried over
-                del self._times[0], self._values[0]
+            if self._due:
+                self.close()
             self.value, self._since = value, time
-            self._times.append(time)
-            self._values.append(value)
+            self._kept += (self._number, time, value)
 
     def sample(self, time: int, value: float | None, interval: float) -> None:
         """Keep each interval's extremes, values that outlast an interval, and the ends of gaps."""
@@ -48,41 +36,36 @@ class Channel:
             self.put(time, value)
             return
         if time >= self._due:
-            self._close(keep_last=time - self._since >= interval)
-            self._due, self._low, self._high = time + int(interval), (time, value), (time, value)
-        elif value < self._low[1]:
-            self._low = (time, value)
-        elif value > self._high[1]:
-            self._high = (time, value)
+            self.close(keep_last=time - self._since >= interval)
+            self._due = time + int(interval)
+            self._low = self._high = (self._number, time, value)
+        elif value < self._low[2]:
+            self._low = (self._number, time, value)
+        elif value > self._high[2]:
+            self._high = (self._number, time, value)
         self.value, self._since = value, time
 
     def pin(self) -> None:
         """Keep the present value, whether or not it is an extreme."""
-        if self._due and not (self._pins and self._pins[-1][0] == self._since):
-            self._pins.append((self._since, self.value))
+        if self._due and self._pinned != self._since:
+            self._pinned = self._since
+            self._kept += (self._number, self._since, self.value)
 
-    def trace(self, until: int, skip: int = 0) -> Trace | None:
-        """A copy, with the interval under way, less the first `skip` points."""
-        times, values = self._times[skip:], self._values[skip:]
-        for time, value in self._open(keep_last=True):
-            times.append(time)
-            values.append(value)
-        return Trace.of(times, values, until, words=self.series.words) if values else None
-
-    def restart(self, time: int) -> None:
-        """Forget all but the value in force."""
-        self._times, self._values, self._pins = array("q", [time]), [self.value], []
-        self._since, self._due = time, 0
-
-    def _open(self, *, keep_last: bool) -> list[_Point]:
-        if not self._due:
-            return []
-        last = [(self._since, self.value)] if keep_last else []
-        return sorted({self._low, self._high, *self._pins, *last})
-
-    def _close(self, *, keep_last: bool) -> None:
+    def peek(self, into: list[Any], *, keep_last: bool = True) -> None:
+        """Add the points that the interval under way would leave, if it ended now."""
         if self._due:
-            for time, value in self._open(keep_last=keep_last):
-                self._times.append(time)
-                self._values.append(value)
-            self._due, self._pins = 0, []
+            into += self._low
+            if self._high is not self._low:
+                into += self._high
+            if keep_last and self._pinned != self._since:
+                into += (self._number, self._since, self.value)
+
+    def close(self, *, keep_last: bool = True) -> None:
+        """End the interval under way."""
+        self.peek(self._kept, keep_last=keep_last)
+        self._due = 0
+
+    def carry(self, time: int) -> None:
+        """After `close`, begin a stretch with the value in force."""
+        self._since = time
+        self._kept += (self._number, time, self.value)

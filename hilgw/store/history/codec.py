@@ -1,28 +1,29 @@
-"""A trace as bytes: differences between neighbours, sorted by significance, then deflated."""
+"""Points as bytes: differences between neighbours, sorted by significance, then deflated."""
 
 import json
 import struct
 import zlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hilgw.store.history.points import Points, in_order
 from hilgw.store.history.trace import Trace
 
 #: The size of a value (0 for words), the count, the first time, and `until`.
 _HEAD = struct.Struct("<BIqq")
+#: Of each group among many series' points: the same, with the length of its values for `until`.
+_GROUP = struct.Struct("<BIqI")
 #: From here up a number keeps all its digits, since it may be a totaliser's. Below, seven.
 _WIDE = 1e5
 
 
 def encode(trace: Trace) -> bytes:
     first = int(trace.times[0])
-    if trace.words:
-        size, body = 0, json.dumps(trace.values.tolist(), separators=(",", ":")).encode()
-    else:
-        size = 8 if (np.abs(trace.values) >= _WIDE).any() else 4
-        body = _pack(trace.values.astype(f"<f{size}").view(f"<i{size}"))
+    size = 0 if trace.words else 8 if (np.abs(trace.values) >= _WIDE).any() else 4
+    body = _pack_values(trace.values, size)
     head = _HEAD.pack(size, len(trace.times), first, trace.until)
     return zlib.compress(head + _pack((trace.times - first).astype("<i4")) + body)
 
@@ -36,9 +37,43 @@ def decode(data: bytes) -> Trace | None:
     size, count, first, until = _HEAD.unpack_from(data)
     split = _HEAD.size + 4 * count
     times = _unpack(data[_HEAD.size : split], 4).astype(np.int64) + first
-    if not size:
-        return Trace(times, np.array(json.loads(data[split:]), object), until)
-    return Trace(times, _unpack(data[split:], size).view(f"<f{size}").astype(float), until)
+    return Trace(times, _unpack_values(data[split:], size), until)
+
+
+def encode_points(batches: Iterable[Points]) -> bytes:
+    """Of many series. They are not kept so for long, and so are deflated quickly."""
+    groups = []
+    for points in in_order(batches):
+        if points.words:
+            groups.append((0, points))
+        elif (wide := np.abs(points.values) >= _WIDE).any():
+            groups += [(8, points.take(wide)), (4, points.take(~wide))]
+        else:
+            groups.append((4, points))
+    pieces = []
+    for size, (series, times, values) in groups:
+        if len(times):
+            first, body = int(times[0]), _pack_values(values, size)
+            columns = _pack(np.concatenate([series, times - first]).astype("<i4"))
+            pieces += [_GROUP.pack(size, len(times), first, len(body)), columns, body]
+    return zlib.compress(b"".join(pieces), 1)
+
+
+def decode_points(data: bytes) -> list[Points] | None:
+    """None if it fails its checksum."""
+    try:
+        data = zlib.decompress(data)
+    except (zlib.error, TypeError):
+        return None
+    found, end = [], 0
+    while end < len(data):
+        size, count, first, length = _GROUP.unpack_from(data, end)
+        start = end + _GROUP.size
+        split = start + 8 * count
+        columns, end = _unpack(data[start:split], 4), split + length
+        times = columns[count:].astype(np.int64) + first
+        found.append(Points(columns[:count], times, _unpack_values(data[split:end], size)))
+    return found
 
 
 def shown(trace: Trace) -> list[Any]:
@@ -49,6 +84,18 @@ def shown(trace: Trace) -> list[Any]:
     return [
         float(format(v, ".7g" if abs(v) < _WIDE else ".15g")) if v == v else None for v in values
     ]
+
+
+def _pack_values(values: NDArray[Any], size: int) -> bytes:
+    if not size:
+        return json.dumps(values.tolist(), separators=(",", ":")).encode()
+    return _pack(values.astype(f"<f{size}").view(f"<i{size}"))
+
+
+def _unpack_values(data: bytes, size: int) -> NDArray[Any]:
+    if not size:
+        return np.array(json.loads(data), object)
+    return _unpack(data, size).view(f"<f{size}").astype(float)
 
 
 def _pack(numbers: NDArray[Any]) -> bytes:

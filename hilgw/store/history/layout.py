@@ -1,15 +1,14 @@
 """What is in the history's file. Released steps never change: a new version is a new step."""
 
-import json
 import sqlite3
-import zlib
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
-from hilgw.store.history.trace import HOUR, Series, Source, Stretch, Trace
+from hilgw.store.history.trace import HOUR, Series, Source
 from hilgw.store.schema import Schema
 
-#: The id is "hlgh". `hours` lists those that have blocks; `recent` holds what is in none yet.
+#: The id is "hlgh". A point goes from `recent` to `parts`, and from there to `blocks`. `hours`
+#: lists those that have parts or blocks.
 SCHEMA = Schema(
     0x686C6768,
     (
@@ -39,6 +38,18 @@ SCHEMA = Schema(
             data BLOB NOT NULL
         )
         """,
+        # `source` is the id of the source's first series, and `due` is when the part is merged.
+        """
+        ALTER TABLE recent ADD COLUMN tail BLOB;
+        CREATE TABLE parts (
+            due INTEGER NOT NULL,
+            source INTEGER NOT NULL,
+            start INTEGER NOT NULL,
+            until INTEGER NOT NULL,
+            data BLOB NOT NULL,
+            UNIQUE (due, source, start)
+        )
+        """,
     ),
 )
 
@@ -53,47 +64,21 @@ class Level(NamedTuple):
 LEVELS = (Level(HOUR, 0), Level(24 * HOUR, HOUR // 12), Level(16 * 24 * HOUR, 2 * HOUR))
 
 
-def series_ids(db: sqlite3.Connection, source: Source | None = None) -> dict[Series, int]:
-    """The oldest first."""
-    where = "WHERE (loop, plc, tag) = (?, ?, ?)" if source else ""
+def series_ids(db: sqlite3.Connection, sources: Collection[Source] = ()) -> dict[Series, int]:
+    """Of those sources in turn, or else of all. The oldest come first."""
+    where = "WHERE (loop, plc, tag) = (?, ?, ?)" if sources else ""
     query = f"SELECT id, loop, plc, tag, name, unit, words FROM series {where} ORDER BY id"
-    return {_series(row[1:]): row[0] for row in db.execute(query, source or ())}
+    return {
+        Series(Source(loop, plc, tag), name, unit, bool(words)): number
+        for source in sources or [()]
+        for number, loop, plc, tag, name, unit, words in db.execute(query, source)
+    }
 
 
-def add_recent(db: sqlite3.Connection, news: Stretch, skipped: Mapping[Series, int]) -> None:
-    """Each trace replaces what follows that many points of its series."""
-    rows = [
-        [*s.source, *s[1:], skipped.get(s, 0), trace.times.tolist(), trace.values.tolist()]
-        for s, trace in news.traces.items()
-    ]
-    db.execute(
-        "INSERT INTO recent (start, until, data) VALUES (?, ?, ?)",
-        (news.start, news.until, zlib.compress(json.dumps(rows).encode())),
-    )
-
-
-def read_recent(db: sqlite3.Connection) -> list[Stretch]:
-    """A damaged row ends its stretch."""
-    found: dict[int, dict[Series, tuple[list[int], list[Any]]]] = {}
-    ends: dict[int, int] = {}
-    damaged = set()
-    for start, until, data in db.execute("SELECT start, until, data FROM recent ORDER BY id"):
-        try:
-            rows = json.loads(zlib.decompress(data))
-        except (zlib.error, TypeError):
-            damaged.add(start)
-        if start in damaged:
-            continue
-        ends[start], points = until, found.setdefault(start, {})
-        for *key, skip, new_times, new_values in rows:
-            times, values = points.setdefault(_series(key), ([], []))
-            times[skip:], values[skip:] = new_times, new_values
-    return [
-        Stretch(at, end, {s: Trace.of(*p, end, words=s.words) for s, p in found[at].items()})
-        for at, end in ends.items()
-    ]
-
-
-def _series(row: Any) -> Series:
-    loop, plc, tag, name, unit, words = row
-    return Series(Source(loop, plc, tag), name, unit, bool(words))
+def add_series(db: sqlite3.Connection, wanted: Iterable[Series], ids: dict[Series, int]) -> None:
+    """Those that are not in `ids` yet, to both."""
+    for series in wanted:
+        if series not in ids:
+            row = (*series.source, *series[1:])
+            added = db.execute("INSERT INTO series VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
+            ids[series] = added.lastrowid or 0

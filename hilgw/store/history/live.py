@@ -1,22 +1,25 @@
 """The history of a running gateway: the latest in memory, on its way to the file."""
 
+from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from time import monotonic as real_time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hilgw.store.history.archive import Archive
 from hilgw.store.history.channel import Channel
+from hilgw.store.history.points import Draft, Points
 from hilgw.store.history.reader import Reader
-from hilgw.store.history.trace import HOUR, Series, Source, Stretch
+from hilgw.store.history.trace import HOUR, Series, Source
 
 #: Seconds between calls of `flush`.
 FLUSH_EVERY = 5.0
 #: With no stamp for this many milliseconds, the gateway was suspended or its clock set forward.
 _SILENCE = 3000 * FLUSH_EVERY
-#: The points at which a stretch is finished before its hour is.
-_STRETCH = 50_000
-#: The points that may wait for the file. Each series in a stretch counts as `_OVERHEAD` more.
-_BACKLOG, _OVERHEAD = 1_000_000, 25
+#: The points at which a stretch is finished before its hour is: so many, or so many for each
+#: series if that is more. Finishing visits every series, so more of them must not make it sooner.
+_STRETCH, _EACH = 50_000, 40
+#: The points that may wait for the file.
+_BACKLOG = 1_000_000
 #: Seconds of real time after which a write that has not returned is a fault.
 _STALLED = 60.0
 _SLOW_DISK = "the disk is not keeping up"
@@ -26,9 +29,6 @@ class _Job(NamedTuple):
     fault: Future[str]
     #: The stretches that start before this are in it.
     before: int
-    #: The stretch that it has news of, and the final points of each series by then.
-    start: int
-    settled: dict[Series, int]
     began: float
 
 
@@ -45,10 +45,15 @@ class History:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="history")
         self._job: _Job | None = None
         self._channels: dict[Series, Channel] = {}
-        self._finished: list[Stretch] = []
+        self._series: dict[int, Series] = {}
+        self._of_source: dict[Source, dict[int, Series]] = {}
+        #: What the channels have kept since the last flush: numbers, and words.
+        self._kept: dict[bool, list[Any]] = {False: [], True: []}
+        #: What they kept before that, in the present stretch.
+        self._batches: list[Points] = []
+        self._finished: list[Draft] = []
         self._start = 0
         self._stamped_at = 0.0
-        self._logged: dict[Series, int] = {}
         self._lost = 0
 
     def open(self) -> None:
@@ -62,15 +67,17 @@ class History:
         self._collect()
         if self._archive:
             self._finish(self.now + 1, self.now + 1)
-            for stretch in self._finished:
-                self.fault = self._archive.write([stretch])
+            for draft in self._finished:
+                self.fault = self._archive.write([draft.stretch()])
                 if self.fault:
                     break
             self._archive.close()
 
     def channel(self, series: Series) -> Channel:
         if series not in self._channels:
-            self._channels[series] = Channel(series)
+            number = len(self._series)
+            self._series[number] = self._of_source.setdefault(series.source, {})[number] = series
+            self._channels[series] = Channel(number, self._kept[series.words])
         return self._channels[series]
 
     def stamp(self, utc: float, monotonic: float) -> int:
@@ -92,20 +99,21 @@ class History:
     def flush(self) -> None:
         """Hand what is new to the writer, unless that is still busy."""
         self._collect()
-        settled = {series: channel.settled for series, channel in self._channels.items()}
-        if sum(settled.values()) > _STRETCH and (self.now + 1) % HOUR:
+        self._gather()
+        most = max(_STRETCH, _EACH * len(self._series))
+        most = min(most, self._archive.most_points if self._archive else most)
+        if sum(len(batch.times) for batch in self._batches) > most and (self.now + 1) % HOUR:
             self.now += 1
             self._finish(self.now, self.now)
-            settled = {}
         if self._archive and not self._job:
-            # After a failure the file may be a new one, which lacks what was logged.
-            skipped = {} if self.fault else self._logged
-            batch = self._finished[:2]  # so that catching up makes no large transaction
-            behind = self._finished[2:]
-            news = None if behind or not self._start else self._stretch(self.now + 1, None, skipped)
-            work = self._thread.submit(self._archive.write, batch, news, skipped)
-            before = behind[0].start if behind else self._start
-            self._job = _Job(work, before, self._start, settled if news else {}, real_time())
+            # Few at a time, so that catching up makes no large transaction.
+            batch, behind = [draft.stretch() for draft in self._finished[:2]], self._finished[2:]
+            news = None
+            if self._start and not behind:
+                self._gather()
+                news = self._draft(self._series.copy(), self._channels.values())
+            work = self._thread.submit(self._archive.write, batch, news)
+            self._job = _Job(work, behind[0].start if behind else self._start, real_time())
 
     def notes(self) -> list[str]:
         """What has been dropped or lost since the last call."""
@@ -116,16 +124,15 @@ class History:
             self._lost = 0
         return notes
 
-    def reader(self, source: Source | None) -> Reader:
+    def reader(self, *sources: Source) -> Reader:
         """Of the history as it is now. Another thread may use it."""
-        recent = [
-            Stretch(start, until, {s: t for s, t in traces.items() if source in (s.source, None)})
-            for start, until, traces in self._finished
-        ]
+        drafts = self._finished.copy()
         if self._start:
-            recent.append(self._stretch(self.now + 1, source, {}))
-        path = self._archive.path if self._archive else None
-        return Reader(path, source, recent)
+            own = {n: s for source in sources for n, s in self._of_source.get(source, {}).items()}
+            channels = (self._channels[series] for series in own.values())
+            drafts.append(self._draft(own if sources else self._series.copy(), channels))
+        recent = [draft.stretch(sources) for draft in drafts]
+        return Reader(self._archive.path if self._archive else None, sources, recent)
 
     def _collect(self) -> None:
         if (job := self._job) and job.fault.done():
@@ -134,28 +141,37 @@ class History:
             self.fault = f"internal error: {error!r}" if error else job.fault.result()
             if not self.fault:
                 self._finished = [each for each in self._finished if each.start >= job.before]
-                self._logged = job.settled if job.start == self._start else {}
         elif job and real_time() - job.began > _STALLED:
             self.fault = self.fault or _SLOW_DISK
 
-    def _stretch(self, until: int, source: Source | None, skipped: dict[Series, int]) -> Stretch:
-        traces = {
-            series: trace
-            for series, channel in self._channels.items()
-            if source in (series.source, None)
-            and (trace := channel.trace(until, skipped.get(series, 0)))
-        }
-        return Stretch(self._start, until, traces)
+    def _gather(self) -> None:
+        """Turn what the channels have kept into columns."""
+        self._batches += self._loose()
+        for kept in self._kept.values():
+            kept.clear()
+
+    def _loose(self) -> list[Points]:
+        return [Points.of(kept, words=words) for words, kept in self._kept.items() if kept]
+
+    def _draft(self, series: dict[int, Series], channels: Iterable[Channel]) -> Draft:
+        """The present stretch, with the intervals that those channels have under way."""
+        unsettled: list[Any] = []
+        for channel in channels:
+            channel.peek(unsettled)
+        tail = [*self._loose(), Points.of(unsettled, words=False)]
+        return Draft(self._start, self.now + 1, series, self._batches.copy(), tail)
 
     def _finish(self, until: int, start: int) -> None:
         """End the present stretch, and begin the next."""
-        if 0 < self._start < until:
-            self._finished.append(self._stretch(until, None, {}))
-        self._start, self._logged = start, {}
         for channel in self._channels.values():
-            channel.restart(start)
-        sizes = [sum(len(t.times) + _OVERHEAD for t in s.traces.values()) for s in self._finished]
-        while sum(sizes) > _BACKLOG:
-            oldest, _ = self._finished.pop(0), sizes.pop(0)
+            channel.close()
+        self._gather()
+        if 0 < self._start < until:
+            self._finished.append(Draft(self._start, until, self._series.copy(), self._batches))
+        self._start, self._batches = start, []
+        for channel in self._channels.values():
+            channel.carry(start)
+        while len(self._finished) > 1 and sum(draft.size for draft in self._finished) > _BACKLOG:
+            oldest = self._finished.pop(0)
             self._lost += oldest.until - oldest.start
             self.fault = self.fault or _SLOW_DISK

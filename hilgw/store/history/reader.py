@@ -1,4 +1,4 @@
-"""Reads the history of one loop or tag. Each call is a short transaction of its own."""
+"""Reads the history of some loops or tags. Each call is a short transaction of its own."""
 
 import contextlib
 import sqlite3
@@ -10,7 +10,9 @@ from typing import Self
 
 from hilgw.store.database import StoreError
 from hilgw.store.history.codec import decode
-from hilgw.store.history.layout import LEVELS, SCHEMA, read_recent, series_ids
+from hilgw.store.history.layout import LEVELS, SCHEMA, series_ids
+from hilgw.store.history.parts import read_parts
+from hilgw.store.history.recent import read_recent
 from hilgw.store.history.trace import HOUR, Series, Source, Stretch, Trace, join
 
 
@@ -19,27 +21,23 @@ class Reader:
     """Spans include their start and not their end. Every method may raise StoreError."""
 
     path: Path | None
-    #: With none, those of every source are listed, and none can be read.
-    source: Source | None
-    #: What is in no block yet. From its start on, the file is not asked.
+    #: With none, the series of every source are listed, and none can be read.
+    sources: Sequence[Source]
+    #: What may not be filed yet. From its start on, the file is not asked.
     recent: Sequence[Stretch] = ()
 
     @classmethod
     def of_file(cls, path: Path, source: Source) -> Self:
         """For another process than the gateway, which may be running."""
         with _opened(path) as db:
-            recent = [
-                Stretch(start, until, {s: t for s, t in traces.items() if s.source == source})
-                for start, until, traces in read_recent(db)
-            ]
-        return cls(path, source, recent)
+            return cls(path, [source], read_recent(db, [source]))
 
     def series(self) -> list[Series]:
         """The oldest first."""
         stored: dict[Series, int] = {}
         if self.path:
             with _opened(self.path) as db:
-                stored = series_ids(db, self.source)
+                stored = series_ids(db, self.sources)
         return list(dict.fromkeys([*stored, *(s for r in self.recent for s in r.traces)]))
 
     def hours(self, start: int, end: int) -> list[tuple[int, int]]:
@@ -53,22 +51,29 @@ class Reader:
 
     def read(self, start: int, end: int, width: int | None = None) -> dict[Series, Trace]:
         """With `width`, for a trend: what is finer than that may be missing, but no extreme."""
-        parts: dict[Series, list[Trace]] = defaultdict(list)
+        pieces: dict[Series, list[Trace]] = defaultdict(list)
+
+        def add(stretches: Sequence[Stretch], end: int) -> None:
+            for stretch in stretches:
+                if stretch.start < end and start < stretch.until:
+                    for series, whole in stretch.traces.items():
+                        if (width is None or series.trended) and (cut := whole.between(start, end)):
+                            pieces[series].append(cut)
+
         stored_until = min(end, self.recent[0].start) if self.recent else end
         if self.path and start < stored_until:
             with _opened(self.path) as db:
-                ids = series_ids(db, self.source)
-                names = {i: s for s, i in ids.items() if width is None or s.trended}
                 (oldest,) = db.execute("SELECT min(number) FROM hours").fetchone()
                 first = end if oldest is None else max(start, oldest * HOUR)
-                for level, a, b in _plan(first, stored_until, width or 0):
-                    for index, trace in _blocks(db, list(names), level, a, b):
-                        parts[names[index]].append(trace)
-        for stretch in self.recent:
-            for series, whole in stretch.traces.items():
-                if (width is None or series.trended) and (part := whole.between(start, end)):
-                    parts[series].append(part)
-        return {series: join(traces).changes() for series, traces in parts.items()}
+                for ids in filter(None, (series_ids(db, [source]) for source in self.sources)):
+                    names = {i: s for s, i in ids.items() if width is None or s.trended}
+                    for level, a, b in _plan(first, stored_until, width or 0):
+                        for index, trace in _blocks(db, list(names), level, a, b):
+                            pieces[names[index]].append(trace)
+                    if _version(db) > 1:  # only a gateway migrates the file
+                        add(read_parts(db, ids, start, stored_until), stored_until)
+        add(self.recent, end)
+        return {series: join(traces).changes() for series, traces in pieces.items()}
 
 
 def _plan(start: int, end: int, width: int) -> list[tuple[int, int, int]]:
@@ -95,6 +100,10 @@ def _blocks(
             yield index, part
 
 
+def _version(db: sqlite3.Connection) -> int:
+    return int(db.execute("PRAGMA user_version").fetchone()[0])
+
+
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[sqlite3.Connection]:
     try:
@@ -103,7 +112,7 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
             db.execute("BEGIN")
             if db.execute("PRAGMA application_id").fetchone()[0] != SCHEMA.application_id:
                 raise StoreError("it holds no history")
-            if db.execute("PRAGMA user_version").fetchone()[0] > len(SCHEMA.steps):
+            if _version(db) > len(SCHEMA.steps):
                 raise StoreError("a newer hilgw wrote it")
             yield db
     except sqlite3.Error as error:

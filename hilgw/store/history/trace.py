@@ -4,7 +4,7 @@ Times are milliseconds since 1970. A value holds until the next; NaN, or None am
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -114,7 +114,7 @@ class Stretch(NamedTuple):
 
     start: int
     until: int
-    traces: dict[Series, Trace]
+    traces: Mapping[Series, Trace]
 
 
 def join(traces: Sequence[Trace]) -> Trace:

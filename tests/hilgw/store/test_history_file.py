@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from hilgw.store.history import History, live
 from hilgw.store.history.archive import Archive
-from hilgw.store.history.channel import Channel
 from hilgw.store.history.codec import decode, encode, shown
 from hilgw.store.history.export import table, trend
 from hilgw.store.history.reader import Reader
@@ -57,15 +56,15 @@ def test_the_file_keeps_seven_digits_and_all_of_a_totaliser():
     st.lists(st.tuples(st.integers(1, 1500), st.sampled_from([None, 1, 2, 3, 4]), st.booleans()))
 )
 def test_sampling_keeps_extremes_gaps_pins_and_values_that_last(samples):
-    channel, time, given = Channel(PV), 1, []
-    channel.restart(time)
+    history, given = History(), []
+    channel, time = history.channel(PV), history.stamp(T0 / 1000, 0)
     for wait, value, pinned in samples:
-        time += wait
+        time = history.stamp((time + wait) / 1000, 0)
         channel.sample(time, value, 1000)
         if pinned:
             channel.pin()
         given.append((time, value, pinned))
-    trace = channel.trace(time + 1)
+    trace = history.reader(LOOP).recent[-1].traces[PV]
     assert (np.diff(trace.times) > 0).all()
     ends = [*(moment for moment, *_ in given[1:]), time + 1000]
     for (moment, value, pinned), end in zip(given, ends, strict=False):
@@ -104,7 +103,7 @@ def test_a_trend_full_of_gaps_keeps_to_its_points():
     stretch = noise(0, 20_000)
     stretch.traces[PV].values[::3] = np.nan
     for points in (20, 27, 1000):
-        times, _ = trend(Reader(None, LOOP, [stretch]), T0, T0 + HOUR, points)[PV]
+        times, _ = trend(Reader(None, [LOOP], [stretch]), T0, T0 + HOUR, points)[PV]
         assert len(times) <= points
 
 
