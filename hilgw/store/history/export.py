@@ -11,8 +11,8 @@ from hilgw.store.history.codec import shown
 from hilgw.store.history.reader import Reader
 from hilgw.store.history.trace import Series, Trace
 
-#: The rows that are rendered at one go.
-_ROWS = 500
+#: The cells that are rendered at one go.
+_CELLS = 12_000
 #: Long and seldom changed, so a table gives these only where they change.
 _SETTINGS = ("parameters", "signals")
 
@@ -20,13 +20,25 @@ _SETTINGS = ("parameters", "signals")
 def trend(reader: Reader, start: int, end: int, points: int) -> dict[Series, tuple[Any, Any]]:
     """Seconds since 1970 and values: at most `points`, which is 20 or more, for each series."""
     span, found = end - start, {}
-    for series, whole in reader.read(start, end, span // (points // 3)).items():
+    for series, whole in _with_outages(reader, start, end, span // (points // 3)).items():
         trace = _drawn(whole) if len(whole.times) <= points else whole
         for each in (3, 4, 8):  # the points in a slice, which are more where there are gaps
             if len(trace.times) > points:
                 trace = _drawn(whole.thinned(start, span // (points // each - 1) + 1))
         found[series] = (trace.times / 1000).tolist(), shown(trace)
     return found
+
+
+def _with_outages(reader: Reader, start: int, end: int, width: int) -> dict[Series, Trace]:
+    """An outage shows as a gap even where the span cuts it, since a value holds until the next."""
+    traces, end = reader.read(start, end, width), min(end, reader.known_until())
+    present = reader.recent[-1].traces if reader.recent else {}
+    missing = [series for series in present if series.trended and series not in traces]
+    late = missing or any(trace.times[0] > start for trace in traces.values())
+    if late and start < end and reader.began_before(start):
+        traces |= {series: Trace.of([start], [None], end, words=series.words) for series in missing}
+        return {series: trace.padded(start, end) for series, trace in traces.items()}
+    return {series: trace.padded(trace.times[0], end) for series, trace in traces.items()}
 
 
 def _drawn(trace: Trace) -> Trace:
@@ -43,9 +55,10 @@ def _drawn(trace: Trace) -> Trace:
 
 def table(reader: Reader, columns: Sequence[Series], start: int, end: int) -> Iterator[bytes]:
     """CSV in pieces. A row has every value in force; an empty cell is a bad value or a gap."""
-    names = (f"{s.name} [{s.unit}]" if s.unit else s.name for s in columns)
-    yield ("\ufeff" + csv_text([["time", *map(escape, names)]])).encode()
-    until = None
+    yield ("\ufeff" + csv_text([["time", *map(escape, _headings(columns))]])).encode()
+    end, rows = min(end, reader.known_until()), _CELLS // (len(columns) + 1) + 1
+    # The end of what the rows so far account for.
+    until = start if start < end and reader.began_before(start) else None
     written = {n: "" for n, s in enumerate(columns) if s.source.loop and s.name in _SETTINGS}
     for first, last in reader.hours(start, end):
         traces = reader.read(first, last)
@@ -57,13 +70,24 @@ def table(reader: Reader, columns: Sequence[Series], start: int, end: int) -> It
         if until is not None and until < times[0]:
             times = np.append(until, times)
         until = ended
-        for at in range(0, len(times), _ROWS):
-            part = times[at : at + _ROWS]
+        for at in range(0, len(times), rows):
+            part = times[at : at + rows]
             cells = [_cells(traces.get(series), part) for series in columns]
             for n, last_text in written.items():
                 texts, written[n] = pairwise([last_text, *cells[n]]), cells[n][-1]
                 cells[n] = ["" if text == before else text for before, text in texts]
             yield csv_text(zip(iso_times(part), *cells, strict=True)).encode()
+    if until is not None and until < end:
+        yield csv_text([[*iso_times(np.array([until])), *[""] * len(columns)]]).encode()
+
+
+def _headings(columns: Sequence[Series]) -> Iterator[str]:
+    """Where there are several loops or PLCs, each column says whose it is."""
+    owners = [series.source.loop or series.source.plc for series in columns]
+    several = len(set(owners)) > 1
+    for owner, series in zip(owners, columns, strict=True):
+        name = f"{owner}:{series.name}" if several else series.name
+        yield f"{name} [{series.unit}]" if series.unit else name
 
 
 def iso_times(times: Any) -> list[str]:

@@ -49,6 +49,18 @@ class Reader:
         pieces = ((max(n * HOUR, start), min((n + 1) * HOUR, end)) for n in sorted(numbers))
         return [(first, last) for first, last in pieces if first < last]
 
+    def began_before(self, time: int) -> bool:
+        """If so, a time with no record is an outage. If not, the history begins after it."""
+        hours = self.hours(0, time)
+        return len(hours) > 1 or any(last < time or self.read(first, last) for first, last in hours)
+
+    def known_until(self) -> int:
+        """The end of what was recorded of any source, which for a gateway is the present."""
+        if self.recent or not self.path:
+            return self.recent[-1].until if self.recent else 0
+        with _opened(self.path) as db:
+            return int(db.execute("SELECT max(until) FROM hours").fetchone()[0] or 0)
+
     def read(self, start: int, end: int, width: int | None = None) -> dict[Series, Trace]:
         """With `width`, for a trend: what is finer than that may be missing, but no extreme."""
         pieces: dict[Series, list[Trace]] = defaultdict(list)

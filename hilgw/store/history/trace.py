@@ -75,6 +75,15 @@ class Trace:
             return None
         return Trace(np.maximum(self.times[first:last], start), self.values[first:last], end)
 
+    def padded(self, start: int, end: int) -> "Trace":
+        """With a gap from `start` until it begins, and from its own end until `end`."""
+        before = [self._gap(start, int(self.times[0]))] if start < self.times[0] else []
+        after = [self._gap(self.until, end)] if self.until < end else []
+        return join([*before, self, *after]).changes() if before or after else self
+
+    def _gap(self, start: int, until: int) -> "Trace":
+        return Trace.of([start], [None], until, words=self.words)
+
     def changes(self) -> "Trace":
         """Without the points that repeat the one before."""
         gaps = self.gaps()
