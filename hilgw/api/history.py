@@ -30,15 +30,17 @@ T = TypeVar("T")
 _PAUSE = 0.002
 #: Milliseconds within which a moment is taken for the present.
 _PRESENT = 2000
+_Names = Annotated[tuple[str, ...], Field(max_length=100)]
+_CHOICE = "give either loop, or plc and tag"
 
 
 class Question(Settings):
-    loop: str = Field(default_factory=absent)
-    """The loop whose series to give."""
-    plc: str = Field(default_factory=absent)
-    """With `tag`, in place of `loop`."""
-    tag: str = Field(default_factory=absent)
-    """A tag that `[history.tags]` names, or once named."""
+    loop: _Names = ()
+    """The loop whose series to give. It may be repeated."""
+    plc: _Names = ()
+    """With `tag`, in place of `loop`: one for all the tags, or one for each in turn."""
+    tag: _Names = ()
+    """A tag that `[history.tags]` names, or once named. It may be repeated."""
     start: str = Field(default_factory=absent)
     """ISO 8601, or seconds since 1970. Default: an hour before `end`."""
     end: str = Field(default_factory=absent)
@@ -46,11 +48,14 @@ class Question(Settings):
     points: Annotated[int, Field(ge=20, le=10_000)] = 1000
     """The most points in a series. An export is never thinned."""
 
-    def source(self) -> Source | None:
-        given = tuple(name is not None for name in (self.loop, self.plc, self.tag))
-        if given not in ((False, False, False), (True, False, False), (False, True, True)):
-            raise InputError("give either loop, or plc and tag")
-        return Source(self.loop or "", self.plc or "", self.tag or "") if any(given) else None
+    def sources(self) -> list[Source]:
+        if bool(self.plc) != bool(self.tag) or (self.loop and self.tag):
+            raise InputError(_CHOICE)
+        plcs = self.plc[:1] * len(self.tag) if len(set(self.plc)) == 1 else self.plc
+        if len(plcs) != len(self.tag):
+            raise InputError("plc: give one for all the tags, or one for each in turn")
+        tags = (Source("", *pair) for pair in zip(plcs, self.tag, strict=True))
+        return list(dict.fromkeys([*map(Source, self.loop), *tags]))
 
     def span(self, now: int, utc: float) -> tuple[int, int]:
         end = now + 1 if self.end is None else parse_moment("end", self.end) + 1
@@ -86,18 +91,23 @@ def routes(gateway: Gateway, access: Access, history: History) -> APIRouter:
             except StoreError as error:
                 raise HTTPException(503, f"the history cannot be read: {error}") from None
 
-    def reader_of(source: Source | None) -> Reader:
-        reader = history.reader(source) if source else history.reader()
+    def reader_of(sources: list[Source]) -> Reader:
+        reader = history.reader(*sources)
         return reader if gateway.site.history.enabled else replace(reader, path=None)
 
     def columns(reader: Reader) -> list[Series]:
-        source, series = next(iter(reader.sources), None), reader.series()
-        if series or not source or source.loop in gateway.loops:
-            return series
-        if source.loop:
-            raise not_found("loop", source.loop, gateway.loops)
-        chosen = gateway.site.history.tags.get(source.plc, ())
-        raise not_found("recorded tag", source.tag, chosen)
+        """In the order in which their sources were asked for."""
+        series = reader.series()
+        recorded = {each.source for each in series}
+        for source in reader.sources:
+            if source in recorded or source.loop in gateway.loops:
+                continue
+            if source.loop:
+                raise not_found("loop", source.loop, gateway.loops)
+            chosen = gateway.site.history.tags.get(source.plc, ())
+            raise not_found("recorded tag", source.tag, chosen)
+        places = {source: place for place, source in enumerate(reader.sources)}
+        return sorted(series, key=lambda each: places.get(each.source, 0))
 
     @router.get(
         "/history",
@@ -106,10 +116,10 @@ def routes(gateway: Gateway, access: Access, history: History) -> APIRouter:
         openapi_extra=describe_query(Question),
     )
     async def read_history(request: Request) -> Json:
-        """The series of a loop or tag, thinned without losing a peak. With neither, their names."""
+        """The series of loops or tags, thinned without losing a peak. With neither, their names."""
         question = read_query(request, Question)
         start, end = question.span(history.now, gateway.clock.utc())
-        reader = reader_of(question.source())
+        reader = reader_of(question.sources())
 
         def answer(reader: Reader) -> bytes:
             listed = [series for series in columns(reader) if series.trended]
@@ -141,12 +151,12 @@ def routes(gateway: Gateway, access: Access, history: History) -> APIRouter:
         openapi_extra=describe_query(Question),
     )
     async def export_history(request: Request) -> StreamingResponse:
-        """Every recorded point of a loop or tag, with a column for each series."""
+        """Every recorded point of loops or tags, with a column for each series."""
         question = read_query(request, Question)
         start, end = question.span(history.now, gateway.clock.utc())
-        if not (source := question.source()):
-            raise InputError("give either loop, or plc and tag")
-        reader = reader_of(source)
+        if not (sources := question.sources()):
+            raise InputError(_CHOICE)
+        reader = reader_of(sources)
         pieces = table(reader, await aside(lambda: columns(reader)), start, end)
 
         async def stream() -> AsyncIterator[bytes]:
@@ -154,7 +164,9 @@ def routes(gateway: Gateway, access: Access, history: History) -> APIRouter:
                 yield piece
                 await asyncio.sleep(_PAUSE)
 
-        name = re.sub(r"[^\w-]+", "_", source.loop or source.tag)[:80]
+        name = re.sub(r"[^\w-]+", "_", "-".join(source.loop or source.tag for source in sources))[
+            :80
+        ]
         plain = name.encode("ascii", "replace").decode().replace("?", "_")
         names = f"filename=\"history-{plain}.csv\"; filename*=UTF-8''history-{quote(name)}.csv"
         headers = {"Content-Disposition": f"attachment; {names}"}

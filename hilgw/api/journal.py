@@ -16,6 +16,8 @@ from hilgw.settings import Settings
 from hilgw.store import events
 from hilgw.store.history.moments import parse_moment
 
+_AnyOf = Annotated[tuple[str, ...], Field(max_length=100)]
+
 
 class Event(BaseModel):
     model_config = ConfigDict(json_schema_serialization_defaults_required=True)
@@ -36,11 +38,11 @@ class Page(Settings):
     """The most events to give."""
     before: Annotated[int, Field(ge=0, lt=2**63)] = Field(default_factory=absent)
     """Give only events with a lower id."""
-    kind: str = Field(default_factory=absent)
-    """Such as `change`, `write` or `alarm`."""
-    source: str = Field(default_factory=absent)
+    kind: _AnyOf = ()
+    """Such as `change`, `write` or `alarm`. This and the next two may be repeated."""
+    source: _AnyOf = ()
     """Such as `loop.level`."""
-    user: str = Field(default_factory=absent)
+    user: _AnyOf = ()
     """A token's name."""
     start: str = Field(default_factory=absent)
     """The earliest time: ISO 8601, in UTC unless it says otherwise, or seconds since 1970."""

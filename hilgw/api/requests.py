@@ -5,7 +5,9 @@ answer that cannot hold one.
 """
 
 import asyncio
-from typing import Any, TypeVar
+import json
+from collections import Counter
+from typing import Any, TypeVar, get_origin
 
 from fastapi import HTTPException, Request
 from pydantic import ValidationError
@@ -48,14 +50,25 @@ async def read_body(request: Request, model: type[S]) -> S:
         raise InputError(f"the body is not JSON: {error}") from None
     if not isinstance(data, dict):
         raise InputError(f"the body must be a JSON object; keys: {', '.join(model.model_fields)}")
+    json.loads(body, object_pairs_hook=_refuse_repeats, parse_int=str)
     return _validate(model, data)
 
 
 def read_query(request: Request, model: type[S]) -> S:
-    """Raises InputError."""
+    """A key whose field is a tuple may be repeated. Raises InputError."""
     if len(request.query_params) > 10 * len(model.model_fields):
         raise InputError("the query has too many keys")
-    return _validate(model, dict(request.query_params))
+    data: dict[str, Any] = dict(request.query_params)
+    faults = []
+    for key, field in model.model_fields.items():
+        values = request.query_params.getlist(key)
+        if values and get_origin(field.annotation) is tuple:
+            data[key] = values
+        elif len(set(values)) > 1:
+            faults.append(f"{key}: is given {len(values)} times, and can have only one value")
+    if faults:
+        raise InputError(*faults)
+    return _validate(model, data)
 
 
 def describe_body(model: type[Settings]) -> dict[str, Any]:
@@ -69,6 +82,13 @@ def describe_query(model: type[Settings]) -> dict[str, Any]:
     """The `openapi_extra` of a route."""
     keys = model.model_json_schema()["properties"]
     return {"parameters": [{"name": key, "in": "query", "schema": keys[key]} for key in keys]}
+
+
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> None:
+    """Of two set points in one body, neither is the one to take."""
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise InputError(f"the body has the key {key[:60]!r} {count} times")
 
 
 def _validate(model: type[S], data: dict[str, Any]) -> S:

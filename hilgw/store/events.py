@@ -54,30 +54,28 @@ def list_events(
     limit: int,
     before: int | None = None,
     *,
-    kind: str | None = None,
-    source: str | None = None,
-    user: str | None = None,
+    kind: str | Sequence[str] = (),
+    source: str | Sequence[str] = (),
+    user: str | Sequence[str] = (),
     start: float | None = None,
     end: float | None = None,
 ) -> Future[list[Event]]:
-    """Newest first, and with `before` only those whose id is lower."""
-    tests = {
-        "id < ?": before,
-        "kind = ?": kind,
-        "source = ?": source,
-        "user = ?": user,
-        "time >= ?": start,
-        "time <= ?": end,
-    }
-    given = {test: value for test, value in tests.items() if value is not None}
+    """Newest first, and with `before` only those of a lower id. Of several names, any will do."""
+    bounds = {"id < ?": before, "time >= ?": start, "time <= ?": end}
+    tests = [test for test, bound in bounds.items() if bound is not None]
+    values: list[Any] = [bounds[test] for test in tests]
+    for column, given in (("kind", kind), ("source", source), ("user", user)):
+        if names := [given] if isinstance(given, str) else given:
+            tests.append(f"{column} IN ({', '.join('?' * len(names))})")
+            values += names
     query = (
         "SELECT time, kind, source, message, user, id, key, "
         "coalesce(old, 'null'), coalesce(new, 'null') FROM events "
-        f"WHERE {' AND '.join(given) or 1} ORDER BY id DESC LIMIT ?"
+        f"WHERE {' AND '.join(tests) or 1} ORDER BY id DESC LIMIT ?"
     )
 
     def select(db: sqlite3.Connection) -> list[Event]:
-        rows = db.execute(query, (*given.values(), limit))
+        rows = db.execute(query, (*values, limit))
         return [Event(*(*row, json.loads(old), json.loads(new))) for *row, old, new in rows]
 
     return database.read(select)

@@ -68,6 +68,24 @@ async def test_with_hosts_a_foreign_name_is_refused_even_with_a_token(start):
     assert await statuses(api.operator, every, host="other.example") == dict.fromkeys(every, 421)
 
 
+async def test_no_repeated_key_is_dropped_in_silence(start):
+    api = await start(whole=True)
+    single = [
+        (path, key["name"])
+        for path, operations in api.app.openapi()["paths"].items()
+        for key in operations.get("get", {}).get("parameters", ())
+        if key["in"] == "query" and key["schema"]["type"] != "array"
+    ]
+    assert len(single) >= 14
+    for path, key in single:
+        answer = await api.nobody.get(f"{path.format(**NAMES)}?{key}=1&{key}=0")
+        assert (answer.status_code, f"{key}: is given 2 times" in answer.text) == (422, True)
+    assert (await api.nobody.get("/api/v1/events?limit=1&limit=1")).status_code == 200
+    for body in ('{"setpoint": 1, "setpoint": 3}', '{"parameters": {"kp": 1, "kp": 3}}'):
+        answer = await api.operator.patch("/api/v1/loops/level", content=body)
+        assert (answer.status_code, "2 times" in answer.text) == (422, True)
+
+
 async def test_the_manual_lists_every_route(start):
     page = (Path(__file__).parents[3] / "docs/rest.md").read_text("utf-8")
     listed = [route for route in routes((await start(whole=True)).app) if "plotly" not in route[1]]

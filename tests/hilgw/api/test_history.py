@@ -1,6 +1,7 @@
 import contextlib
 import csv
 import sqlite3
+from datetime import datetime
 from types import SimpleNamespace
 
 import httpx
@@ -15,8 +16,10 @@ from hilgw.store.events import list_events
 from hilgw.store.history.reader import Reader
 from hilgw.store.history.trace import Source
 from plc_sim.plc.actions import Action
-from tests.sites import AUTO, TAGS, pid_site
+from tests.sites import AUTO, TAGS, pid_site, two_loops
 
+#: When the rig's clock starts.
+T0 = 1_704_067_200
 ODD = '=1+1,hr:20,int16,,@m,r,,\n"<script>""é",hr:21,int16,,,r,,\n'
 
 
@@ -137,6 +140,68 @@ async def test_names_stay_text_in_an_export(recorded):
     assert list(csv.reader(number.text.splitlines()))[-1][1:] == ["-1.5", "good"]
 
 
+@pytest.mark.parametrize("later", [0, 2 * 3600], ids=["in the hour", "hours later"])
+async def test_a_span_that_an_outage_cuts_shows_the_gap(recorded, later):
+    async with recorded() as api:
+        await api.rig.run(10)
+    async with recorded(at=40) as api:
+        api.rig.clock.utc = lambda utc=api.rig.clock.utc: utc() + later
+        await api.rig.run(10)
+
+        async def ask(start, end):
+            """When the mode is known and when it is not, as the export and the trend both say."""
+            query = {"loop": "level", "start": T0 + start, "end": T0 + end}
+            rows = list(csv.DictReader((await api.get("/history.csv", params=query)).iter_lines()))
+            assert all(row["mode"] or not any([*row.values()][1:]) for row in rows)
+            times = [datetime.fromisoformat(row["\ufefftime"]).timestamp() for row in rows]
+            table = edges(times, [row["mode"] or None for row in rows])
+            found = await api.series(**query)
+            assert edges(found["mode"]["time"], found["mode"]["value"]) == table
+            if table and table[-1][1] is None:
+                assert {series["value"][-1] for series in found.values()} == {None}
+            return table
+
+        assert await ask(5, 20) == [(5, "auto"), (10, None)]
+        assert await ask(20, 30) == [(20, None)]
+        assert await ask(20, 40) == [(20, None), (40, "auto")]
+        assert await ask(-50, 20) == [(0, "auto"), (10, None)]
+        assert await ask(-50, -10) == await ask(later + 60, later + 70) == []
+        assert await ask(later + 45, later + 70) == [(later + 45, "auto")]
+        if later:
+            assert await ask(3700, 3800) == [(3700, None)]
+            assert await ask(3700, later + 45) == [(3700, None), (later + 40, "auto")]
+
+
+def edges(times, values):
+    points = [(round(time - T0), value) for time, value in zip(times, values, strict=True)]
+    return [point for n, point in enumerate(points) if n == 0 or point[1] != values[n - 1]]
+
+
+async def test_several_tags_or_loops_are_all_given(recorded):
+    site, tags = two_loops()
+    site += '[plc.other]\nurl = "modbus://127.0.0.1:5021"\ntags = "basin.csv"\n'
+    chosen = table('tags = { basin = ["LT101", "LIMIT"], other = ["LIMIT"] }')
+    async with recorded(chosen, site=site, tags=tags) as api:
+        await api.rig.run(1)
+        await api.rig.complete(api.rig.gateway.write("other", "LIMIT", 1.5, "ann"))
+        await api.rig.complete(api.rig.gateway.write("basin", "LIMIT", 2.5, "ann"))
+        await api.rig.run(1)
+
+        async def last_row(query):
+            reply = (await api.get(f"/history.csv?{query}")).raise_for_status()
+            return dict([*[*csv.DictReader(reply.iter_lines())][-1].items()][1:])
+
+        row = await last_row("plc=basin&tag=LIMIT&tag=LT101&tag=LIMIT")
+        assert list(row) == ["LIMIT [m]", "quality.LIMIT", "LT101 [m]", "quality.LT101"]
+        assert (row["LIMIT [m]"], float(row["LT101 [m]"]) > 1) == ("2.5", True)
+        row = await last_row("plc=basin&tag=LIMIT&plc=other&tag=LIMIT")
+        assert (row["basin:LIMIT [m]"], row["other:LIMIT [m]"]) == ("2.5", "1.5")
+        row = await last_row("loop=level&loop=second")
+        assert (row["level:mode"], row["second:mode"]) == ("auto", "shadow")
+        trends = (await api.get("/history?plc=basin&tag=LIMIT&tag=LT101")).json()
+        assert {each["tag"] for each in trends if each["time"]} == {"LIMIT", "LT101"}
+
+
 async def test_questions(recorded):
     async with recorded() as api:
         await api.rig.run(20)
@@ -156,6 +221,9 @@ async def test_questions(recorded):
             ("loop=level&end=1e99", 422, "between the years"),
             ("loop=level&start=9&end=8", 422, "later than end"),
             ("loop=level&points=1", 422, "points"),
+            ("loop=level&loop=levle", 404, "'levle'"),
+            ("plc=a&plc=b&tag=x", 422, "one for each"),
+            ("loop=level&start=1&start=2", 422, "start: is given 2 times"),
         ]:
             for route in ("/history", "/history.csv"):
                 reply = await api.get(f"{route}?{query}")

@@ -30,6 +30,13 @@ async def test_pages_hold_every_event_once_and_newest_first(api):
     assert paged == everything
 
 
+async def test_a_filter_that_is_repeated_takes_any_of_its_values(api):
+    for kind, source, user in ("aaa", "bab", "caa", "aba", "abc", "acb"):
+        api.rig.gateway.journal.record(kind, source, kind + source + user, user)
+    found = await api.nobody.get(f"{EVENTS}?kind=a&kind=b&source=a&source=b&user=a&user=b")
+    assert [event["message"] for event in found.json()] == ["aba", "bab", "aaa"]
+
+
 @pytest.mark.parametrize(
     ("query", "words"),
     [
