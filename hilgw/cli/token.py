@@ -13,8 +13,12 @@ from hilgw.cli.account import command_line_user
 from hilgw.cli.arguments import SiteArgument, StateOption, state_folder
 from hilgw.cli.output import CommandError, JsonFlag, new_app, print_json
 from hilgw.cli.text import table
+from hilgw.store.connections import await_rewriting
 from hilgw.store.database import Database, StoreError, database_path
 from hilgw.store.tokens import TokenRole, User, add_token, list_tokens, revoke_token
+
+#: Seconds in which a running gateway notices that its file was removed. It still has the tokens.
+_GRACE = 1.0
 
 app = new_app("Tokens for the API and for SCADA.")
 
@@ -65,7 +69,7 @@ def revoke(
     as_json: JsonFlag = False,
 ) -> None:
     """Withdraw a token. A running gateway refuses it at once, and ends its sessions."""
-    with _opened(site, state, "the token is still valid") as database:
+    with _opened(site, state, "the token is still valid", grace=_GRACE) as database:
         user = revoke_token(database, name, by=command_line_user())
     if as_json:
         print_json({"name": user.name, "role": user.role.value})
@@ -75,11 +79,12 @@ def revoke(
 
 @contextlib.contextmanager
 def _opened(
-    site: Path, state: Path | None, failure: str, *, create: bool = False
+    site: Path, state: Path | None, failure: str, *, create: bool = False, grace: float = 0.0
 ) -> Iterator[Database]:
     """Without `create`, a file that is not there counts as empty."""
     path = database_path(state_folder(site, state), emulated=False)
     try:
+        await_rewriting(path, grace)
         with Database(path if create or path.exists() else None) as database:
             yield database
     except StoreError as error:

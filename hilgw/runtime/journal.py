@@ -80,6 +80,8 @@ class Journal:
             lost, self._lost = database.lost - self._lost, database.lost
             message = f"records lost while the database failed: {lost}"
             self.record("gateway", "store", message, urgent=True)
+        for note in database.notes():
+            self.record("gateway", "store", note, urgent=True)
         message = fault and f"records are not being stored: {fault}"
         self.board.state("store", "database", Priority.MEDIUM, message)
         self.board.tick(now)

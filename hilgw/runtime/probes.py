@@ -77,7 +77,7 @@ class LoopProbe:
         self._derived: dict[str, Channel] = {}
         self._command = words("command") if spec.roles.commands else None
         self._parameters = words("parameters")
-        tags = {role: spec.signals[role].tag.name for role, *_ in (*self._readings, *self._outputs)}
+        tags = {r: spec.signals[r].tag.name for r, _ in (*self._inputs, *active, *self._outputs)}
         self._fixed: list[tuple[Channel, object]] = [
             (words("controller"), spec.controller_name),
             (words("signals"), json.dumps(tags, ensure_ascii=False)),

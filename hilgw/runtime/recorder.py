@@ -25,8 +25,8 @@ _LEAD = 600.0
 @contextlib.asynccontextmanager
 async def recording(gateway: Gateway, path: Path | None) -> AsyncIterator[History]:
     """With no path, the latest is kept in memory. No state of the file makes this fail."""
-    table = gateway.site.history
-    history = History(Archive(path, table.keep, table.max_bytes) if path else None)
+    table, lock = gateway.site.history, gateway.database.lock
+    history = History(Archive(path, table.keep, table.max_bytes, lock) if path else None)
     if not table.enabled:
         yield history
         return

@@ -3,13 +3,13 @@
 import os
 import shutil
 import sqlite3
-import sys
 import tempfile
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 
 from hilgw.problems import InputError, Problem
+from hilgw.store.copying import copy_database, sync_folder
 from hilgw.store.database import StoreError
 
 
@@ -32,9 +32,9 @@ def back_up(sources: Iterable[Path], destination: Path) -> None:
                 _copy(source, draft / source.name)
             except sqlite3.Error as error:
                 raise StoreError(f"copying {source}: {error}") from error
-        _sync(draft)
+        sync_folder(draft)
         draft.rename(destination)  # which fails if anything has been put there meanwhile
-        _sync(destination.parent)
+        sync_folder(destination.parent)
     except OSError as error:
         raise StoreError(f"writing {destination}: {error.strerror}") from error
     finally:
@@ -42,27 +42,5 @@ def back_up(sources: Iterable[Path], destination: Path) -> None:
 
 
 def _copy(source: Path, target: Path) -> None:
-    target.touch(mode=0o600)
-    with (
-        closing(sqlite3.connect(f"{source.resolve().as_uri()}?mode=ro", uri=True)) as original,
-        closing(sqlite3.connect(target)) as copy,
-    ):
-        # This pins one moment, and gives up on a lock that the copying would wait on for ever.
-        original.execute("BEGIN")
-        original.execute("SELECT count(*) FROM sqlite_master").fetchall()
-        original.backup(copy)
-        original.rollback()
-        copy.execute("PRAGMA journal_mode = DELETE")  # one file, which read-only media can open
-        [finding] = copy.execute("PRAGMA integrity_check(1)").fetchone()
-    if finding != "ok":
-        raise sqlite3.DatabaseError(f"it is damaged: {' '.join(finding.split())}")
-
-
-def _sync(folder: Path) -> None:
-    """Make its list of names outlast a power cut. Windows has no such call."""
-    if sys.platform != "win32":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    with closing(sqlite3.connect(f"{source.resolve().as_uri()}?mode=ro", uri=True)) as original:
+        copy_database(original, target)

@@ -11,14 +11,17 @@ from typing import Self, TypeVar
 
 from hilgw.problems import InputError, Problem
 from hilgw.store.backlog import Backlog, may_pass
-from hilgw.store.memory import SMALL_CACHE
-from hilgw.store.schema import STATE, Schema, migrate
+from hilgw.store.connections import Connections
+from hilgw.store.lock import FolderLock
+from hilgw.store.schema import STATE, Schema
 
 T = TypeVar("T")
 
 _QUEUE = 10_000
 #: Milliseconds that a write waits for another process's lock.
 _PATIENCE = 2000
+#: Seconds between looks at whether the file is in its place, and after failing to put it there.
+_WATCH, _RETRY = 0.1, 1.0
 _OVERLOADED = "the database is not keeping up"
 _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
@@ -33,11 +36,15 @@ def database_path(state: Path, *, emulated: bool) -> Path:
 
 
 class Database:
-    def __init__(self, path: Path | None, schema: Schema = STATE) -> None:
+    def __init__(
+        self, path: Path | None, schema: Schema = STATE, *, lock: FolderLock | None = None
+    ) -> None:
         """Open or create the file; with no path, work in memory. Raises InputError.
 
         A file that is there opens even on a full disk. It can then be read, and has a `fault`.
+        With the folder's `lock`, the file is watched, and written afresh if it is removed.
         """
+        self.lock = lock
         #: Why the latest write failed, or nothing.
         self.fault = ""
         self._room, self._vital_room, self._look_room = (
@@ -46,11 +53,9 @@ class Database:
         self._backlog = Backlog()
         self._turned_away = 0
         self._failing = False
-        self._path, self._schema = path, schema
-        self._db: sqlite3.Connection | None = None
-        self._reader: sqlite3.Connection | None = None
+        self._connections = Connections(path, schema, lock)
         with contextlib.ExitStack() as stack:
-            self._connections = stack.enter_context(contextlib.ExitStack())
+            stack.callback(self._connections.close)
             try:
                 with self._for_reading():
                     pass
@@ -60,6 +65,12 @@ class Database:
             stack.callback(self._last_flush)
             self._thread = stack.enter_context(ThreadPoolExecutor(1, thread_name_prefix="store"))
             self._looker = stack.enter_context(ThreadPoolExecutor(1, thread_name_prefix="look"))
+            if lock:
+                closing = threading.Event()
+                watcher = threading.Thread(None, self._watch, "watch", [closing], daemon=True)
+                watcher.start()
+                stack.callback(watcher.join)
+                stack.callback(closing.set)
             self._stack = stack.pop_all()
 
     @property
@@ -67,16 +78,24 @@ class Database:
         """How many of the writes given to `keep` will never be stored."""
         return self._backlog.lost + self._turned_away
 
+    def notes(self) -> list[str]:
+        """What has been done about the file since the last call."""
+        waiting = self._connections.notes
+        return [waiting.popleft() for _ in range(len(waiting))]
+
     def read(self, job: Callable[[sqlite3.Connection], T]) -> Future[T]:
         """Queue a query. It sees every write that was queued before it."""
         return self._queue(self._room, partial(self._read, job))
 
     def look(self, job: Callable[[sqlite3.Connection], T]) -> Future[T]:
         """Query what is committed, without waiting for any write, however stalled."""
-        if self._reader is None:  # memory has one connection, and a full disk none
+        if not self._connections.has_reader:
             return self.read(job)
-        work = partial(_transact, self._reader, job)
-        return _submit(self._looker, self._look_room, work) or _refused()
+        return _submit(self._looker, self._look_room, partial(self._look, job)) or _refused()
+
+    def second_opinion(self, job: Callable[[sqlite3.Connection], T], otherwise: T) -> T:
+        """Within a `look`: what the job finds in a database that has replaced this, if one has."""
+        return self._connections.second_opinion(job, otherwise)
 
     def write(self, job: Callable[[sqlite3.Connection], T]) -> Future[T]:
         """Queue one transaction. The future is done once it is on disk, or holds a StoreError."""
@@ -88,7 +107,7 @@ class Database:
         Vital jobs have room of their own, which no flood of others can take.
         """
         room = self._vital_room if vital else self._room
-        future = _submit(self._thread, room, partial(self._keep, job, vital))
+        future = _submit(self._thread, room, partial(self._write, job, vital))
         self._turned_away += future is None
         return future or self._overloaded()
 
@@ -114,25 +133,22 @@ class Database:
         self.fault = _OVERLOADED
         return _refused()
 
-    def _connected(self) -> sqlite3.Connection:
-        if self._db is None:
-            with contextlib.ExitStack() as stack:
-                db = stack.enter_context(contextlib.closing(_open(self._path, self._schema)))
-                if self._path is not None:
-                    self._reader = stack.enter_context(contextlib.closing(_open_reader(self._path)))
-                self._connections.push(stack.pop_all())
-            self._db, self._failing = db, False
-        return self._db
-
     def _for_reading(self) -> contextlib.AbstractContextManager[sqlite3.Connection]:
         """The log's index takes room on the disk. With none, the file is had alone for a moment."""
         try:
-            return contextlib.nullcontext(self._connected())
+            return contextlib.nullcontext(self._connections.writer())
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorcode", 0) & 0xFF not in _NO_ROOM:
                 raise
             self.fault = str(error)
-            return contextlib.closing(_open(self._path, self._schema, alone=True))
+            return self._connections.alone()
+
+    def _look(self, job: Callable[[sqlite3.Connection], T]) -> T:
+        try:
+            with self._connections.reader() as db:
+                return _transact(db, job)
+        except sqlite3.Error as error:
+            raise StoreError(str(error)) from error
 
     def _read(self, job: Callable[[sqlite3.Connection], T]) -> T:
         try:
@@ -141,38 +157,43 @@ class Database:
         except (OSError, sqlite3.Error) as error:
             raise StoreError(str(error)) from error
 
-    def _write(self, job: Callable[[sqlite3.Connection], T]) -> T:
+    def _write(self, job: Callable[[sqlite3.Connection], T], vital: bool | None = None) -> T:
+        """With `vital` given, the job is kept."""
+        committed = False
         try:
-            db = self._connected()
-            self._backlog.flush(db)
-            with db:
-                result = job(db)
-        except sqlite3.Error as error:
-            self._note(str(error))
+            db = self._connections.secured()
+            # Once a write has failed the next do not wait, or each would add its wait to the queue.
+            db.execute(f"PRAGMA busy_timeout = {0 if self._failing else _PATIENCE}")
+            try:
+                self._backlog.flush(db)
+                with db:
+                    result = job(db)
+            finally:
+                self._connections.settle()
+            committed = True
+            self._connections.secured()  # the file may have gone meanwhile
+        except (OSError, sqlite3.Error) as error:
+            self.fault, self._failing = str(error), True
+            if vital is not None and not committed:
+                if isinstance(error, OSError) or may_pass(error):
+                    self._backlog.hold(job, vital)
+                else:
+                    self._backlog.lost += 1
             raise StoreError(str(error)) from error
-        self._note("")
+        self.fault, self._failing = "", False
         return result
 
-    def _keep(self, job: Callable[[sqlite3.Connection], T], vital: bool) -> T:
-        try:
-            return self._write(job)
-        except StoreError as error:
-            if may_pass(error.__cause__):
-                self._backlog.hold(job, vital)
-            else:
-                self._backlog.lost += 1
-            raise
-
-    def _note(self, fault: str) -> None:
-        """Once a write has failed the next do not wait, or each would add its wait to the queue."""
-        self.fault = fault
-        if self._db and self._failing != bool(fault):
-            self._failing = bool(fault)
-            self._db.execute(f"PRAGMA busy_timeout = {0 if fault else _PATIENCE}")
+    def _watch(self, closing: threading.Event) -> None:
+        """See to a file that has gone while nothing was written, or a kill would lose it all."""
+        while not closing.wait(_WATCH):
+            # Asked twice, so as not to get in the way of a command that is removing the folder.
+            astray = self._connections.astray and not closing.wait(_WATCH / 2)
+            if astray and self._connections.astray and self.write(lambda db: None).exception():
+                closing.wait(_RETRY)
 
     def _last_flush(self) -> None:
         with contextlib.suppress(OSError, sqlite3.Error):
-            self._backlog.flush(self._connected())
+            self._backlog.flush(self._connections.secured())
 
 
 def _submit(
@@ -197,33 +218,3 @@ def _transact(db: sqlite3.Connection, job: Callable[[sqlite3.Connection], T]) ->
             return job(db)
     except sqlite3.Error as error:
         raise StoreError(str(error)) from error
-
-
-def _open(path: Path | None, schema: Schema, *, alone: bool = False) -> sqlite3.Connection:
-    if path is not None:
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    db = sqlite3.connect(path or ":memory:", check_same_thread=False)
-    try:
-        if alone:
-            db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        migrate(db, schema)
-        db.execute("PRAGMA journal_mode = WAL")
-        db.execute("PRAGMA synchronous = FULL")
-        db.execute(f"PRAGMA {SMALL_CACHE}")
-        db.execute(f"PRAGMA busy_timeout = {_PATIENCE}")
-    except sqlite3.Error:
-        db.close()
-        raise
-    return db
-
-
-def _open_reader(path: Path) -> sqlite3.Connection:
-    db = sqlite3.connect(path, check_same_thread=False)
-    try:
-        db.execute("PRAGMA query_only = ON")
-        db.execute(f"PRAGMA {SMALL_CACHE}")
-        db.execute("SELECT count(*) FROM sqlite_master").fetchall()  # maps the log's index now
-    except sqlite3.Error:
-        db.close()
-        raise
-    return db

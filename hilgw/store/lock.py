@@ -8,11 +8,13 @@ import contextlib
 import os
 import socket
 import sys
+import threading
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
 from hilgw.problems import InputError, Problem
+from hilgw.store.anchor import AstrayError, identity
 
 #: The most that is read of the holder's name, in bytes.
 _NAME = 512
@@ -35,19 +37,56 @@ else:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
+class FolderLock:
+    """Any thread may use it."""
+
+    def __init__(self, state: Path) -> None:
+        """Raises InputError if another gateway has the folder, or it cannot be used."""
+        self._path = state / "gateway.lock"
+        self._renewing = threading.Lock()
+        self._descriptor = self._take()
+
+    @property
+    def held(self) -> bool:
+        """A lock on a file that has been removed or replaced keeps nobody out."""
+        return identity(self._path) == identity(self._descriptor)
+
+    def renew(self) -> None:
+        """Take it again if it is not held, in a new folder if need be. Raises AstrayError."""
+        with self._renewing:
+            if not self.held:
+                try:
+                    old, self._descriptor = self._descriptor, self._take()
+                except InputError as error:
+                    raise AstrayError(error.problems[0].message) from None
+                os.close(old)
+
+    def release(self) -> None:
+        os.close(self._descriptor)
+
+    def _take(self) -> int:
+        state = self._path.parent
+        with contextlib.ExitStack() as stack:
+            try:
+                state.mkdir(mode=0o700, parents=True, exist_ok=True)
+                descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o644)
+                stack.callback(os.close, descriptor)
+                _claim(descriptor, state)
+            except OSError as error:
+                message = f"cannot use the state folder: {error.strerror}"
+                raise InputError(Problem(message, Path(error.filename or state))) from None
+            stack.pop_all()
+        return descriptor
+
+
 @contextlib.contextmanager
-def owning(state: Path) -> Iterator[None]:
+def owning(state: Path) -> Iterator[FolderLock]:
     """Raises InputError if another gateway has the folder, or it cannot be used."""
-    with contextlib.ExitStack() as stack:
-        try:
-            state.mkdir(mode=0o700, parents=True, exist_ok=True)
-            descriptor = os.open(state / "gateway.lock", os.O_RDWR | os.O_CREAT, 0o644)
-            stack.callback(os.close, descriptor)
-            _claim(descriptor, state)
-        except OSError as error:
-            message = f"cannot use the state folder: {error.strerror}"
-            raise InputError(Problem(message, Path(error.filename or state))) from None
-        yield
+    lock = FolderLock(state)
+    try:
+        yield lock
+    finally:
+        lock.release()
 
 
 def _claim(descriptor: int, state: Path) -> None:

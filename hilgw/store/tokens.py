@@ -76,12 +76,27 @@ def list_tokens(database: Database) -> list[Grant]:
 
 
 def find_user(database: Database, token: str) -> Future[User | None]:
-    def select(db: sqlite3.Connection) -> User | None:
-        query = "SELECT name, role FROM tokens WHERE digest = ?"
+    """If the file has been replaced, a token must be in the new one, and revoked in neither."""
+
+    def grant(db: sqlite3.Connection) -> Grant | None:
+        query = "SELECT name, role, created FROM tokens WHERE digest = ?"
         row = db.execute(query, (_digest(token),)).fetchone()
-        return User(row[0], TokenRole(row[1])) if row else None
+        return Grant(User(row[0], TokenRole(row[1])), row[2]) if row else None
+
+    def select(db: sqlite3.Connection) -> User | None:
+        ours = grant(db)
+        found = database.second_opinion(grant, ours)
+        return found.user if found and (ours or not _was_revoked(db, found)) else None
 
     return database.look(select)
+
+
+def _was_revoked(db: sqlite3.Connection, grant: Grant) -> bool:
+    query = (
+        "SELECT 1 FROM events "
+        "WHERE kind = 'token' AND key = ? AND time >= ? AND message LIKE 'revoked %'"
+    )
+    return bool(db.execute(query, (grant.user.name, grant.created)).fetchall())
 
 
 def _record(db: sqlite3.Connection, verb: str, user: User, by: str | None) -> None:

@@ -8,11 +8,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from hilgw.settings import format_duration
+from hilgw.store.anchor import Anchor
 from hilgw.store.history.layout import LEVELS, SCHEMA, add_series, series_ids
 from hilgw.store.history.parts import add_parts, drop_parts, merge_due
 from hilgw.store.history.points import Draft
 from hilgw.store.history.recent import Logger, read_recent
 from hilgw.store.history.trace import HOUR, Stretch
+from hilgw.store.lock import FolderLock
 from hilgw.store.memory import SMALL_CACHE, release_freed
 from hilgw.store.schema import migrate
 
@@ -27,28 +29,34 @@ _POINT = 16
 
 
 class Archive:
-    def __init__(self, path: Path, keep: float, max_size: int) -> None:
+    def __init__(
+        self, path: Path, keep: float, max_size: int, lock: FolderLock | None = None
+    ) -> None:
         """`keep` is in seconds, and `max_size` in bytes. Nothing is opened yet."""
         self.path = path
         #: What was dropped or set aside, until somebody takes it.
         self.notes: deque[str] = deque(maxlen=100)
         #: The end of what the file held when it was opened.
         self.until = 0
-        self._keep, self._max_size = keep, max_size
+        self._keep, self._max_size, self._lock = keep, max_size, lock
         #: Set aside for the write-ahead log, and as much again for the next write.
         self._margin = min(max_size // 4, 16_000_000)
         #: The size at which a stretch must end, to fit that.
         self.most_points = self._margin // _POINT
         self._db: sqlite3.Connection | None = None
+        self._anchor: Anchor | None = None
         #: None after opening the file, and after a transaction that failed.
         self._logger: Logger | None = None
 
     def write(self, stretches: Sequence[Stretch] = (), news: Draft | None = None) -> str:
         """Store finished stretches and news of the next, all or nothing. Returns why not."""
         try:
-            db = self._db or self._open()
-            self._trim(db)
-            self._store(db, stretches, news)
+            db, anchor = self._secured()
+            try:
+                self._trim(db)
+                self._store(db, stretches, news)
+            finally:
+                anchor.settle()
         except (sqlite3.Error, OSError) as error:
             if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
                 self._set_aside()
@@ -61,6 +69,29 @@ class Archive:
         db, self._db = self._db, None
         if db:
             db.close()
+        self._anchor = None
+
+    def in_place(self) -> bool:
+        """If not, what is at the path must not be opened: it may be mixed with our log."""
+        anchor = self._anchor
+        return anchor is None or anchor.holds
+
+    def _secured(self) -> tuple[sqlite3.Connection, Anchor]:
+        """A connection to the file that a restart would open."""
+        if self._lock:
+            self._lock.renew()
+        if (db := self._db) and (anchor := self._anchor):
+            if anchor.holds:
+                if anchor.touched:
+                    anchor.examine(db)
+                return db, anchor
+            anchor.empty_log(db)
+            if not anchor.has_file:
+                anchor.remove_log()
+                what = "replaced" if anchor.replaced else "removed"
+                self.notes.append(f"{self.path.name} was {what}, and with it the history so far")
+            self.close()
+        return self._open()
 
     def _store(
         self, db: sqlite3.Connection, stretches: Sequence[Stretch], news: Draft | None
@@ -80,7 +111,7 @@ class Archive:
                 merge_due(db, latest.until, _MERGES + len(stretches), self._margin // 8)
         self._logger = logger
 
-    def _open(self) -> sqlite3.Connection:
+    def _open(self) -> tuple[sqlite3.Connection, Anchor]:
         self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         db = sqlite3.connect(self.path, _PATIENCE, check_same_thread=False)
         try:
@@ -99,11 +130,12 @@ class Archive:
                 f"journal_size_limit = {self._margin // 4}",
             ):
                 db.execute(f"PRAGMA {setting}")
+            anchor = Anchor(self.path, db)
         except sqlite3.Error:
             db.close()
             raise
-        self._db, self._logger = db, None
-        return db
+        self._db, self._anchor, self._logger = db, anchor, None
+        return db, anchor
 
     def _set_aside(self) -> None:
         self.close()

@@ -68,10 +68,11 @@ def series_ids(db: sqlite3.Connection, sources: Collection[Source] = ()) -> dict
     """Of those sources in turn, or else of all. The oldest come first."""
     where = "WHERE (loop, plc, tag) = (?, ?, ?)" if sources else ""
     query = f"SELECT id, loop, plc, tag, name, unit, words FROM series {where} ORDER BY id"
+    keys: Collection[tuple[str, ...]] = sources or [()]
     return {
         Series(Source(loop, plc, tag), name, unit, bool(words)): number
-        for source in sources or [()]
-        for number, loop, plc, tag, name, unit, words in db.execute(query, source)
+        for key in keys
+        for number, loop, plc, tag, name, unit, words in db.execute(query, key)
     }
 
 

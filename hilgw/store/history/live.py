@@ -132,7 +132,9 @@ class History:
             channels = (self._channels[series] for series in own.values())
             drafts.append(self._draft(own if sources else self._series.copy(), channels))
         recent = [draft.stretch(sources) for draft in drafts]
-        return Reader(self._archive.path if self._archive else None, sources, recent)
+        if archive := self._archive:
+            return Reader(archive.path, sources, recent, archive.in_place)
+        return Reader(None, sources, recent)
 
     def _collect(self) -> None:
         if (job := self._job) and job.fault.done():

@@ -3,7 +3,7 @@
 import contextlib
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -25,6 +25,8 @@ class Reader:
     sources: Sequence[Source]
     #: What may not be filed yet. From its start on, the file is not asked.
     recent: Sequence[Stretch] = ()
+    #: Whether the file is still the one that this process writes, if it writes one.
+    in_place: Callable[[], bool] | None = None
 
     @classmethod
     def of_file(cls, path: Path, source: Source) -> Self:
@@ -36,7 +38,7 @@ class Reader:
         """The oldest first."""
         stored: dict[Series, int] = {}
         if self.path:
-            with _opened(self.path) as db:
+            with _opened(self.path, self.in_place) as db:
                 stored = series_ids(db, self.sources)
         return list(dict.fromkeys([*stored, *(s for r in self.recent for s in r.traces)]))
 
@@ -44,7 +46,7 @@ class Reader:
         """The span in pieces, leaving out the hours in which nothing was recorded."""
         numbers = {stretch.start // HOUR for stretch in self.recent}
         if self.path:
-            with _opened(self.path) as db:
+            with _opened(self.path, self.in_place) as db:
                 numbers |= {number for (number,) in db.execute("SELECT number FROM hours")}
         pieces = ((max(n * HOUR, start), min((n + 1) * HOUR, end)) for n in sorted(numbers))
         return [(first, last) for first, last in pieces if first < last]
@@ -58,7 +60,7 @@ class Reader:
         """The end of what was recorded of any source, which for a gateway is the present."""
         if self.recent or not self.path:
             return self.recent[-1].until if self.recent else 0
-        with _opened(self.path) as db:
+        with _opened(self.path, self.in_place) as db:
             return int(db.execute("SELECT max(until) FROM hours").fetchone()[0] or 0)
 
     def read(self, start: int, end: int, width: int | None = None) -> dict[Series, Trace]:
@@ -74,7 +76,7 @@ class Reader:
 
         stored_until = min(end, self.recent[0].start) if self.recent else end
         if self.path and start < stored_until:
-            with _opened(self.path) as db:
+            with _opened(self.path, self.in_place) as db:
                 (oldest,) = db.execute("SELECT min(number) FROM hours").fetchone()
                 first = end if oldest is None else max(start, oldest * HOUR)
                 for ids in filter(None, (series_ids(db, [source]) for source in self.sources)):
@@ -117,7 +119,9 @@ def _version(db: sqlite3.Connection) -> int:
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[sqlite3.Connection]:
+def _opened(path: Path, in_place: Callable[[], bool] | None = None) -> Iterator[sqlite3.Connection]:
+    if in_place and not in_place():
+        raise StoreError("its file has just been removed or replaced")
     try:
         address = f"{path.absolute().as_uri()}?mode=ro"
         with contextlib.closing(sqlite3.connect(address, 1.0, uri=True)) as db:

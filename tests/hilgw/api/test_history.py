@@ -1,7 +1,9 @@
 import contextlib
 import csv
+import shutil
 import sqlite3
 from datetime import datetime
+from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
@@ -16,6 +18,7 @@ from hilgw.store.events import list_events
 from hilgw.store.history.reader import Reader
 from hilgw.store.history.trace import Source
 from plc_sim.plc.actions import Action
+from tests.needs import ROOT
 from tests.sites import AUTO, TAGS, pid_site, two_loops
 
 #: When the rig's clock starts.
@@ -277,6 +280,34 @@ async def test_a_damaged_file_is_set_aside(recorded, path):
         assert "it is now history.damaged-1" in messages(api.rig.gateway, "history")[0]
     assert path.with_suffix(".damaged-1").read_bytes() == b"not a database" * 1000
     assert Reader.of_file(path, Source("level")).read(0, 2**50)
+
+
+@pytest.mark.parametrize("how", ["removed", "replaced", "folder", "log", "emptied"])
+async def test_a_file_that_goes_astray_is_not_written_to_in_vain(recorded, path, tmp_path, how):
+    async with recorded() as api:
+        await api.flush()
+        if how == "replaced":
+            old = shutil.copy(ROOT / "tests/data/history/schema-1.db", tmp_path / "old")
+            old.replace(path)
+        elif how == "folder":
+            shutil.rmtree(path.parent)
+        elif how == "emptied":
+            path.write_bytes(b"")
+        else:
+            Path(f"{path}-wal" if how == "log" else path).unlink()
+        if how != "emptied":
+            assert (await api.get("/history.csv?loop=level")).status_code == 503
+        api.rig.gateway.change("level", "ann", setpoint=2.5)
+        await api.flush()
+        assert changes((await api.series())["setpoint"]) == [2, 2.5]
+        assert api.rig.gateway.journal.alarms() == []
+        notes = messages(api.rig.gateway, "history")
+        killed = shutil.copytree(path.parent, tmp_path / "killed") / path.name
+    stored = Reader.of_file(killed, Source("level")).read(0, 2**50)
+    assert [t.values.tolist() for s, t in stored.items() if s.name == "setpoint"] == [[2, 2.5]]
+    if how != "emptied":  # which is mended from the log, or set aside as damaged
+        what = "replaced" if how == "replaced" else "removed"
+        assert notes == [f"history.db was {what}, and with it the history so far"] * (how != "log")
 
 
 async def test_trends_stay_live_when_the_clock_is_set_back(recorded):

@@ -1,0 +1,113 @@
+"""Whether the files that a connection has open are still those that a restart would find.
+
+A file that is removed, renamed or replaced goes on taking writes through an open connection, and
+SQLite does not notice. The files are only ever looked at from outside here, since closing a second
+descriptor of one would end this process's locks on it.
+"""
+
+import contextlib
+import os
+import sqlite3
+from pathlib import Path
+
+#: The endings of the write-ahead log and its index.
+_BESIDE = ("-wal", "-shm")
+
+
+class AstrayError(sqlite3.OperationalError):
+    """What is written now would not be found after a restart. That may pass."""
+
+    sqlite_errorcode = sqlite3.SQLITE_CANTOPEN
+
+
+class DamagedError(sqlite3.DatabaseError):
+    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+
+
+class Anchor:
+    """Any thread may ask. The methods that take a connection are for that connection's thread."""
+
+    def __init__(self, path: Path, db: sqlite3.Connection) -> None:
+        """Of a connection that has just been opened, with a write-ahead log."""
+        db.execute("SELECT count(*) FROM sqlite_master").fetchall()  # which makes the log
+        self._path = path
+        self._ours = {ending: identity(f"{path}{ending}") for ending in ("", *_BESIDE)}
+        self.settle()
+
+    @property
+    def holds(self) -> bool:
+        """Whether the file, its log and the log's index are all in their places."""
+        return all(map(self._is_ours, self._ours))
+
+    @property
+    def has_file(self) -> bool:
+        return self._is_ours("")
+
+    @property
+    def replaced(self) -> bool:
+        """Whether another file has the name."""
+        return identity(self._path) not in (None, self._ours[""])
+
+    @property
+    def forked(self) -> bool:
+        """Whether another program has written to the file through a log that is not ours."""
+        log = _stat(f"{self._path}-wal")
+        return bool(log and log.st_size) and not self._is_ours("-wal") and self.has_file
+
+    @property
+    def touched(self) -> bool:
+        """Whether the file itself has been written to since `settle`."""
+        return self._stamp() != self._settled
+
+    def settle(self) -> None:
+        """Call it after each write, which may have moved the log into the file."""
+        self._settled = self._stamp()
+
+    def examine(self, db: sqlite3.Connection) -> None:
+        """Of a file that is `touched`: it may have been copied over. Raises sqlite3.Error."""
+        db.execute("PRAGMA shrink_memory")  # or pages that are gone would still be read
+        verify(db)
+        db.execute("PRAGMA wal_checkpoint").fetchall()
+        self.settle()
+
+    def empty_log(self, db: sqlite3.Connection) -> None:
+        """Move the log into the file, wherever that is now. Raises sqlite3.Error."""
+        try:
+            if db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
+                raise AstrayError(f"the log of {self._path.name} was removed while it is in use")
+        except sqlite3.Error:
+            if self.has_file:  # else a restart would not read it anyway
+                raise
+
+    def remove_log(self) -> None:
+        """Of a file that has gone. Applied to another of its name, the log would corrupt that."""
+        for ending in filter(self._is_ours, _BESIDE):
+            with contextlib.suppress(OSError):
+                Path(f"{self._path}{ending}").unlink()
+
+    def _is_ours(self, ending: str) -> bool:
+        return identity(f"{self._path}{ending}") == self._ours[ending]
+
+    def _stamp(self) -> tuple[int, int] | None:
+        found = _stat(self._path)
+        return found and (found.st_size, found.st_mtime_ns)
+
+
+def identity(file: Path | str | int) -> tuple[int, int] | None:
+    """Of a name or a descriptor. No other file has the same while this one is open."""
+    found = _stat(file)
+    return found and (found.st_dev, found.st_ino)
+
+
+def verify(db: sqlite3.Connection) -> None:
+    """Raises sqlite3.Error."""
+    [finding] = db.execute("PRAGMA integrity_check(1)").fetchone()
+    if finding != "ok":
+        raise DamagedError(f"it is damaged: {' '.join(finding.split())}")
+
+
+def _stat(file: Path | str | int) -> os.stat_result | None:
+    try:
+        return os.stat(file)  # noqa: PTH116
+    except OSError:
+        return None

@@ -1,0 +1,194 @@
+"""The connections to one database, kept on the file that a restart would open."""
+
+import contextlib
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from hilgw.store.anchor import Anchor, AstrayError
+from hilgw.store.backlog import may_pass
+from hilgw.store.copying import copy_database, sync_folder
+from hilgw.store.lock import FolderLock
+from hilgw.store.memory import SMALL_CACHE
+from hilgw.store.schema import Schema, migrate
+
+T = TypeVar("T")
+
+#: The most seconds that a command waits while a gateway writes a file afresh.
+_REWRITING = 60.0
+
+
+class Connections:
+    """One thread writes, and another may look. Methods raise OSError or sqlite3.Error."""
+
+    def __init__(self, path: Path | None, schema: Schema, lock: FolderLock | None) -> None:
+        """Only the holder of the folder's lock writes a file afresh. Nothing is opened yet."""
+        #: What was done about the file, until somebody takes it.
+        self.notes: deque[str] = deque(maxlen=100)
+        self._path, self._schema, self._lock = path, schema, lock
+        self._writer: sqlite3.Connection | None = None
+        self._reader: sqlite3.Connection | None = None
+        self._anchor: Anchor | None = None
+        #: Held while the reader is in use, or is being replaced.
+        self._looking = threading.RLock()
+
+    @property
+    def has_reader(self) -> bool:
+        """Memory has one connection, and a full disk none."""
+        return self._reader is not None
+
+    @property
+    def astray(self) -> bool:
+        """Whether `secured` has work to do. Any thread may ask."""
+        if self._lock and not self._lock.held:
+            return True
+        anchor = self._anchor
+        return anchor is not None and (anchor.touched or not anchor.holds)
+
+    def writer(self) -> sqlite3.Connection:
+        if self._writer is None:
+            with contextlib.ExitStack() as stack:
+                db = stack.enter_context(contextlib.closing(_open(self._path, self._schema)))
+                if self._path is not None:
+                    self._anchor = Anchor(self._path, db)
+                    self._reader = _open_reader(self._path)
+                stack.pop_all()
+            self._writer = db
+        return self._writer
+
+    def alone(self) -> contextlib.closing[sqlite3.Connection]:
+        """For a moment, and with no index of the log, which would take room on the disk."""
+        return contextlib.closing(_open(self._path, self._schema, alone=True))
+
+    @contextlib.contextmanager
+    def reader(self) -> Iterator[sqlite3.Connection]:
+        with self._looking:
+            if self._reader is None:
+                raise AstrayError("it could not be opened again")
+            yield self._reader
+
+    def secured(self) -> sqlite3.Connection:
+        """The writer, once all that it has committed is where a restart would find it."""
+        if self._lock:
+            self._lock.renew()
+        db, anchor, path = self.writer(), self._anchor, self._path
+        if anchor and path and not anchor.holds:
+            self._mend(db, anchor, path)
+        elif anchor and path and anchor.touched:
+            try:
+                anchor.examine(db)
+            except sqlite3.Error as error:
+                raise AstrayError(f"{path.name} was written over: {error}") from error
+        return self.writer()
+
+    def settle(self) -> None:
+        """Call it after each write."""
+        if self._anchor:
+            self._anchor.settle()
+
+    def second_opinion(self, job: Callable[[sqlite3.Connection], T], otherwise: T) -> T:
+        """What the job finds in a database that has taken this one's name, if one has."""
+        anchor, path = self._anchor, self._path
+        if anchor and path and anchor.forked:
+            raise _replaced(path)
+        if not (anchor and path and anchor.replaced):
+            return otherwise
+        anchor.remove_log()
+        try:
+            address = f"{path.absolute().as_uri()}?mode=ro"
+            with contextlib.closing(sqlite3.connect(address, uri=True)) as other:
+                return job(other)
+        except sqlite3.Error as error:
+            if may_pass(error):
+                raise
+            return otherwise  # it is no such database, so no command can have changed it
+
+    def close(self) -> None:
+        with self._looking:
+            connections = self._reader, self._writer
+            self._reader = self._writer = self._anchor = None
+            for db in filter(None, connections):
+                db.close()
+
+    def _mend(self, db: sqlite3.Connection, anchor: Anchor, path: Path) -> None:
+        if anchor.forked:
+            raise _replaced(path)
+        anchor.empty_log(db)
+        if anchor.has_file:  # only its log had gone
+            with self._looking:
+                self.close()
+                self.writer()
+            return
+        anchor.remove_log()
+        if anchor.replaced:
+            raise _replaced(path)
+        if not self._lock:
+            raise AstrayError(f"{path.name} was removed")
+        draft = _draft(path)
+        try:
+            draft.unlink(missing_ok=True)
+            copy_database(db, draft)
+            with self._looking:
+                if anchor.replaced:
+                    raise _replaced(path)
+                for ending in ("-wal", "-shm"):
+                    Path(f"{path}{ending}").unlink(missing_ok=True)
+                draft.replace(path)
+                self.notes.append(f"{path.name} was removed, and has been written afresh")
+                self.close()
+                self.writer()
+        finally:
+            draft.unlink(missing_ok=True)
+        sync_folder(path.parent)
+        with contextlib.suppress(PermissionError):  # the folder itself may be new
+            sync_folder(path.absolute().parent.parent)
+
+
+def await_rewriting(path: Path, grace: float) -> None:
+    """If a gateway is writing the file afresh, or begins to within `grace` seconds, let it."""
+    began = time.monotonic()
+    while not path.exists():
+        if time.monotonic() - began >= (_REWRITING if _draft(path).exists() else grace):
+            return
+        time.sleep(0.02)
+
+
+def _draft(path: Path) -> Path:
+    return path.with_name(f".{path.name}.part")
+
+
+def _replaced(path: Path) -> AstrayError:
+    return AstrayError(f"{path.name} was replaced; a restart would take the new file's state")
+
+
+def _open(path: Path | None, schema: Schema, *, alone: bool = False) -> sqlite3.Connection:
+    if path is not None:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    db = sqlite3.connect(path or ":memory:", check_same_thread=False)
+    try:
+        if alone:
+            db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        migrate(db, schema)
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")
+        db.execute(f"PRAGMA {SMALL_CACHE}")
+    except sqlite3.Error:
+        db.close()
+        raise
+    return db
+
+
+def _open_reader(path: Path) -> sqlite3.Connection:
+    db = sqlite3.connect(path, check_same_thread=False)
+    try:
+        db.execute("PRAGMA query_only = ON")
+        db.execute(f"PRAGMA {SMALL_CACHE}")
+        db.execute("SELECT count(*) FROM sqlite_master").fetchall()  # maps the log's index now
+    except sqlite3.Error:
+        db.close()
+        raise
+    return db
