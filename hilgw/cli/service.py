@@ -6,6 +6,7 @@ import gc
 import socket
 from collections.abc import AsyncIterator, Coroutine, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,7 +56,7 @@ async def running(
 ) -> AsyncIterator[Service]:
     """With no `listener`, the API listens where the site file says."""
     async with contextlib.AsyncExitStack() as stack:
-        stack.enter_context(owning(state))
+        opened = partial(Database, lock=stack.enter_context(owning(state)))
         databases = stack.enter_context(contextlib.ExitStack())
         starting = stack.enter_context(contextlib.ExitStack())
         starting.enter_context(collections_paused())
@@ -74,14 +75,14 @@ async def running(
 
         site = open_site(path)
         listener = listener or stack.enter_context(bind(*site.listen))
-        database = live = databases.enter_context(Database(database_path(state, emulated=False)))
+        database = live = databases.enter_context(opened(database_path(state, emulated=False)))
         for plc in site.plcs.values():
             network_link(plc, contextlib.nullcontext)  # loads its stack, and connects to nothing
         gc.collect()  # now, while an emulator is still starting
 
         site, report, announcement, emulated = await find_target(site, state, emulator)
         if emulated:
-            database = databases.enter_context(Database(database_path(state, emulated=True)))
+            database = databases.enter_context(opened(database_path(state, emulated=True)))
         gateway = Gateway(site, database)
         emulation.adopt(gateway, report)
 
