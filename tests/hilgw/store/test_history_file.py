@@ -14,6 +14,7 @@ from hilgw.store.history import History, live
 from hilgw.store.history.archive import Archive
 from hilgw.store.history.codec import decode, encode, shown
 from hilgw.store.history.export import table, trend
+from hilgw.store.history.layout import SCHEMA
 from hilgw.store.history.reader import Reader
 from hilgw.store.history.trace import HOUR, Series, Source, Stretch, Trace
 
@@ -38,6 +39,11 @@ def noise(hour, count):
     values = np.random.default_rng(hour).normal(5, 1, count)
     trace = Trace(start + np.arange(count) * (HOUR // count), values, start + HOUR)
     return Stretch(start, start + HOUR, {PV: trace})
+
+
+def rows(path, query):
+    with contextlib.closing(sqlite3.connect(path)) as db, db:
+        return db.execute(query).fetchall()
 
 
 def everything(path, series=PV):
@@ -198,9 +204,9 @@ def test_a_damaged_block_is_a_gap_and_an_export_has_every_other_point(path):
     with contextlib.closing(sqlite3.connect(path)) as db, db:
         db.execute("UPDATE blocks SET data = x'0102' WHERE number = ?", (T0 // HOUR + 1,))
     text = b"".join(table(Reader.of_file(path, LOOP), [PV], 0, 2**50)).decode("utf-8-sig")
-    header, *rows = csv.reader(text.splitlines())
-    assert (header, len(rows)) == (["time", "inputs.pv [m]"], 1201)
-    assert rows[600] == ["2024-01-01T01:00:00.000Z", ""]
+    header, *lines = csv.reader(text.splitlines())
+    assert (header, len(lines)) == (["time", "inputs.pv [m]"], 1201)
+    assert lines[600] == ["2024-01-01T01:00:00.000Z", ""]
 
 
 def test_a_file_of_a_newer_release_is_left_alone(path):
@@ -213,14 +219,88 @@ def test_a_file_of_a_newer_release_is_left_alone(path):
     assert path.read_bytes() == before
 
 
-def test_a_file_of_schema_1_opens(path):
+@pytest.mark.parametrize("migrated", [False, True], ids=["as it is", "by a gateway"])
+@pytest.mark.parametrize("version", range(1, len(SCHEMA.steps) + 1))
+def test_a_file_of_each_schema_opens(path, version, migrated):
     """It has blocks of each level and, as after a crash, points that are in no block yet."""
-    shutil.copy(Path(__file__).parents[2] / "data/history/schema-1.db", path)
-    history = opened(path)
-    history.close()
-    assert history.fault == ""
+    shutil.copy(Path(__file__).parents[2] / f"data/history/schema-{version}.db", path)
+    assert rows(path, "PRAGMA user_version") == [(version,)]
+    assert rows(path, "SELECT id FROM recent")
+    if migrated:
+        history = opened(path)
+        history.close()
+        assert history.fault == ""
     assert shown(everything(path)) == [2.3, None, 4_000_000_001.0, 2.5, 2.75]
     assert shown(everything(path, STATE)) == ["controlling", "holding", "controlling"]
     for days in (5, 400):
         _, values = trend(Reader.of_file(path, LOOP), T0, T0 + days * DAY, 1000)[PV]
         assert {2.3, 4_000_000_001.0, None} <= set(values)
+
+
+def test_a_file_of_schema_1_is_carried_on(path):
+    shutil.copy(Path(__file__).parents[2] / "data/history/schema-1.db", path)
+    history, before = opened(path), everything(path)
+    for hours, value in ((0.01, 7.0), (3, 8.0)):
+        history.channel(PV).put(history.stamp(before.until / 1000 + 3600 * hours, 0), value)
+    history.close()
+    assert len(rows(path, "SELECT start FROM parts")) == 1
+    after = everything(path)
+    assert shown(after) == [*shown(before), None, 7.0, None, 8.0]
+    assert after.times[: len(before.times)].tolist() == before.times.tolist()
+
+
+def test_many_loops_rewrite_nothing_and_are_merged_evenly_through_the_next_hour(path, monkeypatch):
+    monkeypatch.setattr(live, "_STRETCH", 0)
+    monkeypatch.setattr(live, "_EACH", 10)
+    monkeypatch.setattr(live, "_SILENCE", 10**6)
+    history, loops, times = opened(path), [Source(f"loop{n}") for n in range(24)], []
+    series = [each._replace(source=loop) for loop in loops for each in (PV, STATE)]
+    blocks, parts = [], {}
+    for minute in range(121):
+        times.append(time := history.stamp(T0 / 1000 + 60 * minute, 0))
+        for n, each in enumerate(series):
+            history.channel(each).put(time, f"{n} {minute}" if each.words else n + minute / 8)
+        history.flush()
+        assert history._job.fault.result() == ""
+        blocks += rows(path, "SELECT count(*), max(rowid) FROM blocks")
+        for *key, data in rows(path, "SELECT source, start, data FROM parts"):
+            assert parts.setdefault(tuple(key), data) == data
+        if minute in (30, 90):  # with the first hour in parts, and with half of it in blocks
+            for reader in (history.reader(*loops), *(Reader.of_file(path, s) for s in loops)):
+                for each, trace in reader.read(0, 2**50).items():
+                    n = series.index(each)
+                    given = [f"{n} {m}" if each.words else n + m / 8 for m in range(minute + 1)]
+                    assert (trace.times.tolist(), shown(trace)) == (times, given)
+    history.close()
+    assert len(parts) >= 10 * len(loops)
+    whole = 3 * len(series)
+    assert (blocks[59], blocks[120]) == ((0, None), (whole, whole))  # each was written once
+    merged = np.diff([count for count, _ in blocks[60::15]]) / whole
+    assert merged == pytest.approx([0.25] * 4, abs=0.1)
+
+
+@pytest.mark.parametrize("count", [5, 50])
+def test_a_stretch_is_as_long_with_many_series_as_with_few(monkeypatch, count):
+    monkeypatch.setattr(live, "_STRETCH", 100)
+    history = History()
+    for second in range(100):
+        time = history.stamp(T0 / 1000 + second, second)
+        for n in range(count):
+            history.channel(PV._replace(name=str(n))).put(time, float(second))
+        history.flush()
+    assert [(r.start - T0) // 1000 for r in history.reader(LOOP).recent] == [0, 40, 80]
+
+
+def test_a_damaged_part_is_a_gap_and_a_damaged_flush_ends_its_stretch(path, tmp_path):
+    history = opened(path)
+    for second in (0, 100, 200, 201, 202, 203):  # the first two are stretches of their own
+        history.channel(PV).put(history.stamp(T0 / 1000 + second, second), float(second))
+        history.flush()
+        history._job.fault.result()
+    crashed = shutil.copytree(tmp_path, tmp_path / "crashed") / path.name
+    history.close()
+    rows(crashed, f"UPDATE parts SET data = x'0102' WHERE start = {T0 + 100_000}")
+    rows(crashed, f"UPDATE recent SET data = x'0102' WHERE until = {T0 + 202_001}")
+    assert shown(everything(crashed)) == [0, None, 200, 201]
+    opened(crashed).close()
+    assert shown(everything(crashed)) == [0, None, 200, 201]
