@@ -19,8 +19,8 @@ Outcome = tuple[Alarm, Future[None]]
 
 _NO_RULE = Rule()
 _ORDER = list(Priority)
-#: Seconds after a restart within which an alarm that was active must be found again, to count as
-#: the same one and keep its acknowledgement.
+#: Seconds after a restart within which something must speak of an alarm that was active, if only to
+#: say that it cannot be judged yet. Otherwise nothing watches its condition any more, and it ends.
 _CARRIED_FOR = 600.0
 
 
@@ -44,8 +44,11 @@ class AlarmBoard:
         self._delayed: dict[Key, tuple[float, Priority]] = {}
         #: When each shelf ends, by the clock that does not jump.
         self._shelves: dict[Key, float] = {}
-        #: Those that were active before a restart, and have not been stated since.
-        self._carried: set[Key] = set()
+        #: By source, those that were active before a restart and have not been stated since; and
+        #: for each, whether it is in doubt.
+        self._carried: dict[str, dict[str, bool]] = {}
+        #: Those of them that nothing has spoken of.
+        self._unclaimed: set[Key] = set()
         self._carried_until = clock.now() + _CARRIED_FOR
         self._due = -math.inf
         for alarm in stored:
@@ -53,12 +56,8 @@ class AlarmBoard:
 
     def summary(self) -> list[Alarm]:
         """The most urgent first, and among equals the newest; the shelved ones last."""
-        known = (
-            replace(alarm, active=False) if key in self._carried else alarm
-            for key, alarm in self._alarms.items()
-        )
         return sorted(
-            (alarm for alarm in known if not alarm.normal),
+            self._alarms.values(),
             key=lambda a: (a.shelved, _ORDER.index(a.priority), -a.since),
         )
 
@@ -72,8 +71,10 @@ class AlarmBoard:
         key = source, condition
         if self._stated.get(key) == message:
             return
+        if not message and self._carried.get(source, {}).get(condition):
+            return
         self._stated[key] = message
-        self._carried.discard(key)
+        self._settle(key)
         if bool(message) == self.stands(source, condition):
             self._delayed.pop(key, None)
             if message and self._alarms[key].message != message:
@@ -90,8 +91,26 @@ class AlarmBoard:
     def suppress(self, source: str, condition: str) -> None:
         """Nothing can be said of a condition. Its alarm stays as it is, and its delay is undone."""
         key = source, condition
+        self._unclaimed.discard(key)
         if self._stated.pop(key, None) is not None:
             self._delayed.pop(key, None)
+
+    def carried(self, source: str) -> Iterable[str]:
+        """Its conditions that stand from before a restart, and have not been stated since."""
+        return self._carried.get(source, ())
+
+    def doubt(self, source: str, condition: str, in_doubt: bool) -> None:
+        """While a carried condition is in doubt, stating that it is gone does not clear it."""
+        self._carried[source][condition] = in_doubt
+        if in_doubt:
+            self._unclaimed.discard((source, condition))
+
+    def end(self, source: str, condition: str, why: str) -> None:
+        """Clear an active alarm whose condition nothing watches any more."""
+        old = self._alarms[source, condition]
+        self.suppress(source, condition)
+        self._settle(old.key)
+        self._put(replace(old, active=False), [self._event("cleared", old, why)])
 
     def tick(self, now: float) -> None:
         """End the delays and shelves that have run out."""
@@ -104,12 +123,10 @@ class AlarmBoard:
         for key, due in list(self._shelves.items()):
             if due <= now:
                 self._unshelve(key, None, "the shelf has run out")
-        while self._carried and self._carried_until <= now:
-            old = self._alarms[self._carried.pop()]
-            event = self._event("cleared", old, "not found again after the restart")
-            self._put(replace(old, active=False), [event])
+        for key in sorted(self._unclaimed) if self._carried_until <= now else ():
+            self.end(*key, "not found again after the restart")
         dues = [due for due, _ in self._delayed.values()] + list(self._shelves.values())
-        self._due = min([*dues, self._carried_until if self._carried else math.inf])
+        self._due = min([*dues, self._carried_until if self._unclaimed else math.inf])
 
     def acknowledge(self, source: str, condition: str, user: str) -> Outcome:
         """Raises KeyError if there is no such alarm."""
@@ -161,8 +178,12 @@ class AlarmBoard:
             del self._alarms[alarm.key]
         else:
             self._alarms[alarm.key] = alarm
-        shown = replace(alarm, active=False) if alarm.key in self._carried else alarm
-        return shown, self._on_change(alarm, events)
+        return alarm, self._on_change(alarm, events)
+
+    def _settle(self, key: Key) -> None:
+        """It is carried no longer, if it was."""
+        self._unclaimed.discard(key)
+        self._carried.get(key[0], {}).pop(key[1], None)
 
     def _restore(self, alarm: Alarm) -> None:
         priority = self._rules.get(alarm.key, _NO_RULE).priority or alarm.priority
@@ -172,7 +193,8 @@ class AlarmBoard:
             self._shelves[alarm.key] = self._timer(until - self._clock.utc())
         self._alarms[alarm.key] = replace(alarm, priority=priority, shelved_until=until)
         if alarm.active:
-            self._carried.add(alarm.key)
+            self._carried.setdefault(alarm.source, {})[alarm.condition] = False
+            self._unclaimed.add(alarm.key)
 
     def _timer(self, seconds: float) -> float:
         due = self._clock.now() + seconds - 1e-9
