@@ -3,6 +3,7 @@
 import math
 
 from hilgw.runtime.alarm_board import AlarmBoard
+from hilgw.runtime.carried import Doubts
 from hilgw.runtime.loop import RunningLoop
 from hilgw.runtime.scanner import Scanner
 from hilgw.runtime.states import State
@@ -23,7 +24,7 @@ class Conditions:
         plc = scanner.plc.name
         self._scanner = scanner
         self._source = f"plc.{plc}"
-        self._board = board
+        self._board, self._doubts = board, Doubts(board)
         self._watches = [
             _Watch(tag_source(plc, tag), scanner, tag, limits, board)
             for tag, limits in table.tag.get(plc, {}).items()
@@ -42,6 +43,7 @@ class Conditions:
         linked = self._scanner.connected
         alarm = self._board.state if linked else self._state_without_link
         source, handover = f"loop.{loop.spec.name}", loop.handover
+        self._doubts.review(source, loop, linked=linked)
         released = f"released: {handover.reason}" if handover.state is _RELEASED else ""
         rival = "another gateway has been writing to this loop" if handover.rival else ""
         alarm(source, "released", _HIGH, released)
