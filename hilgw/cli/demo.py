@@ -1,9 +1,11 @@
-"""`hilgw demo`: the example site against the emulator, with every loop in auto."""
+"""`hilgw demo`: the example site against the emulator, with every loop in auto at first."""
 
+import asyncio
+import os
 import socket
 import tempfile
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +13,9 @@ from hilgw.cli.arguments import OnlyOption, ProtocolName, ProtocolOption, state_
 from hilgw.cli.listener import bind, listen_option
 from hilgw.cli.output import CommandError, JsonFlag, print_json
 from hilgw.links.endpoint import Protocol, join_host
+
+if TYPE_CHECKING:
+    from hilgw.runtime.gateway import Gateway
 
 _USER = "demo"
 
@@ -49,7 +54,7 @@ async def _demo(
     from hilgw.cli.service import running
     from hilgw.cli.status_line import show_status
     from hilgw.examples import write_example
-    from hilgw.store.database import Database
+    from hilgw.store.database import Database, database_path
     from hilgw.store.tokens import TokenRole, User, add_token
 
     with _bind(listen) as listener, _temporary_folder() as folder, Database(None) as tokens:
@@ -58,19 +63,29 @@ async def _demo(
             Path(folder), protocol=protocol, listen=address, influent=influent, only=only
         )
         token = add_token(tokens, User(_USER, TokenRole.OPERATOR))
+        state = state_folder(site, state)
+        fresh = not await asyncio.to_thread(os.path.lexists, database_path(state, emulated=True))
         async with running(
-            site, state_folder(site, state), emulate=True, listener=listener, more_tokens=[tokens]
+            site, state, emulate=True, listener=listener, more_tokens=[tokens]
         ) as service:
-            from hilgw.site.schema import Mode
-
-            for name in service.gateway.loops:
-                service.gateway.change(name, _USER, mode=Mode.AUTO)
+            _engage(service.gateway, fresh=fresh)
             if as_json:
                 print_json({"url": service.url, "token": token, "site": str(site)})
             else:
                 _greet(service.url, token, site)
                 service.add(show_status(service.gateway), "status line")
             await service.wait()
+
+
+def _engage(gateway: "Gateway", *, fresh: bool) -> None:
+    """On a kept state every mode stands, and a loop that was left in auto takes control again."""
+    from hilgw.site.schema import Mode
+
+    for name, loop in gateway.loops.items():
+        if fresh:
+            gateway.change(name, "", mode=Mode.AUTO)
+        elif loop.configuration.mode is Mode.AUTO:
+            loop.configure(loop.configuration, mode_given=True)
 
 
 def _bind(listen: str | None) -> socket.socket:

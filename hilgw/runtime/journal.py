@@ -43,9 +43,10 @@ class Journal:
         return self.commit([Event(self._clock.utc(), kind, source, message, user)], urgent=urgent)
 
     def change(self, source: str, user: str, key: str, old: Any, new: Any) -> Event:
-        """An entry of the audit trail, for `commit`."""
+        """An entry of the audit trail, for `commit`. With no `user`, it is nobody's doing."""
         message = f"{key} set from {json.dumps(old)} to {json.dumps(new)}"
-        return Event(self._clock.utc(), "change", source, message, user, None, key, old, new)
+        time = self._clock.utc()
+        return Event(time, "change", source, message, user or None, None, key, old, new)
 
     def commit(
         self, events: Sequence[Event], state: Job | None = None, *, urgent: bool = False

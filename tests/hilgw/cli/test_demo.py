@@ -63,6 +63,20 @@ def test_over_opcua_it_controls_again_on_kept_state_but_with_a_new_token(hilgw, 
         assert demo.stop() == 0
 
 
+def test_a_kept_mode_stands_and_only_what_the_operator_did_bears_their_name(tmp_path):
+    command = "hilgw", "demo", *ANY_PORT, "--state", tmp_path, "--json", "--only", "softener"
+    with Process(*command) as demo:
+        api, token = f"{demo.json()['url']}/api/v1", demo.json()["token"]
+        assert rest(f"{api}/loops/softener", "PATCH", {"mode": "off"}, token)[0] == 200
+        assert demo.stop() == 0
+    with Process(*command) as demo:
+        api = f"{demo.json()['url']}/api/v1"
+        assert rest(f"{api}/loops/softener")[1]["mode"] == "off"
+        trail = [(event["new"], event["user"]) for event in rest(f"{api}/events?kind=change")[1]]
+        assert trail == [("off", "demo"), ("auto", None)]
+        assert demo.stop() == 0
+
+
 def test_the_demo_runs_on_the_iwa_storm_week():
     file = public_file("bsm1-influent/Inf_strm_2006.txt")
     command = "hilgw", "demo", *ANY_PORT, "--influent", file.name, "--json", "--only", "respiration"
