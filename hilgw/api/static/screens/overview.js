@@ -22,10 +22,10 @@ function card(name) {
       alarm && priorityMark(alarm),
     ),
     status(loop),
-    dropped(loop),
     controlled(loop, outline),
     outputs.slice(0, 2).map((role) => output(loop, outline, role)),
     !outline.controlled && !outputs.length && levels(loop, outline),
+    dropped(loop),
   );
 }
 
