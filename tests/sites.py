@@ -17,6 +17,20 @@ GW_REQ,coil:0,bool,,,rw,,
 LIMIT,hr:9,int16,0.1,m,rw,-5,10
 """
 
+#: The same tags for OPC UA, as the elements of three arrays.
+IN_ARRAYS = """\
+name,address,element,type,scale,unit,access,min,max
+LT101,nsu=urn:test;s=Reals,0,float32,,m,r,0,10
+P101_SP_ACT,nsu=urn:test;s=Reals,1,float32,,%,r,,
+PLC_BEAT,nsu=urn:test;s=Words,2,uint16,,,r,,
+PLC_READY,nsu=urn:test;s=Bits,0,bool,,,r,,
+PLC_REMOTE,nsu=urn:test;s=Bits,1,bool,,,r,,
+P101_SP,nsu=urn:test;s=Reals,3,float32,,%,rw,0,100
+GW_BEAT,nsu=urn:test;s=Words,1,uint16,,,rw,,
+GW_REQ,nsu=urn:test;s=Bits,2,bool,,,rw,,
+LIMIT,nsu=urn:test;s=Words,0,uint16,0.1,m,rw,0,10
+"""
+
 SITE = """\
 name = "Test works"
 

@@ -47,7 +47,7 @@ def tags(
     """
     from hilgw.tags.cells import parse_order
     from hilgw.tags.loading import load_tags
-    from hilgw.tags.writing import write_tag_list
+    from hilgw.tags.writing import place_of, write_tag_list
 
     try:
         given = None if order is None else parse_order(order)
@@ -66,7 +66,7 @@ def tags(
     records: list[dict[str, object]] = [
         {
             "name": tag.name,
-            "address": str(tag.address),
+            **place_of(tag),
             "type": tag.type.value,
             "order": tag.order.value,
             "scale": tag.scale,
@@ -94,7 +94,8 @@ def tags(
 
 
 def _print_table(records: list[dict[str, object]]) -> None:
-    columns = [[key, *(_cell(record[key]) for record in records)] for key in records[0]]
+    keys = max(records, key=len)
+    columns = [[key, *(_cell(record.get(key)) for record in records)] for key in keys]
     print(table(zip(*(column for column in columns if any(column[1:])), strict=True)))
 
 

@@ -1,7 +1,9 @@
 """Turns the variables of an OPC UA server into read-only tags."""
 
 import math
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
@@ -35,10 +37,15 @@ _WIDE = (ua.VariantType.Int64.value, ua.VariantType.UInt64.value)
 _ATTRIBUTES = (
     AttributeIds.DataType,
     AttributeIds.ValueRank,
+    AttributeIds.ArrayDimensions,
     AttributeIds.UserAccessLevel,
     AttributeIds.Description,
 )
 _CAN_READ = 1
+#: Of one array. A longer one is more likely a trend or a recipe than signals.
+MOST_ELEMENTS = 1000
+_TYPE_BITS = 0x3F
+_MATRIX = "it is an array of several dimensions"
 _NOTHING: Value = (0, 0, None)
 
 
@@ -57,7 +64,13 @@ class Browsed:
 
 async def browse(device: Device, deadline: Deadline, root: NodeAddress | None = None) -> Browsed:
     """All below the root, which is Objects by default. Raises LinkError and InputError."""
-    session = Session(device, deadline, None, Acquaintance.of(device, Clock()))
+    known = Acquaintance.of(device, Clock())
+    return await known.batches.learning(
+        lambda: _browse(Session(device, deadline, None, known), root)
+    )
+
+
+async def _browse(session: Session, root: NodeAddress | None) -> Browsed:
     try:
         await session.open()
         uris = await session.read_namespaces()
@@ -67,10 +80,7 @@ async def browse(device: Device, deadline: Deadline, root: NodeAddress | None = 
             raise InputError(f"the server has no node {root}")
         found = await walk(session, start, indexes)
         if len(found.variables) > MAX_TAGS:
-            raise InputError(
-                f"the server has {len(found.variables):,} variables, and a tag list holds at most "
-                f"{MAX_TAGS:,}; browse a part of it with --root"
-            )
+            raise _too_many(f"{len(found.variables):,} variables")
         facts = await _read_facts(session, found.variables)
     finally:
         await session.close()
@@ -78,14 +88,25 @@ async def browse(device: Device, deadline: Deadline, root: NodeAddress | None = 
     result = Browsed()
     left = list(found.passed_over)
     names: set[str] = set()
+    members = Counter(variable.path[:-1] for variable in found.variables)
     for variable, known in zip(found.variables, facts, strict=True):
         try:
-            result.tags.append(_tag(variable, known, uris, names))
+            for tag in _each(_tag(variable, known, uris), known, members[variable.path]):
+                result.tags.append(replace(tag, name=_unique(tag.name, names)))
         except ValueError as error:
             left.append((variable, str(error)))
+        if len(result.tags) > MAX_TAGS:
+            raise _too_many("too many variables and elements")
     for variable, reason in left:
         result.refused.append(Refusal(_name(variable), str(_address(variable.node, uris)), reason))
     return result
+
+
+def _too_many(what: str) -> InputError:
+    return InputError(
+        f"the server has {what}, and a tag list holds at most {MAX_TAGS:,}; "
+        "browse a part of it with --root"
+    )
 
 
 async def _read_facts(session: Session, variables: list[Found]) -> list[dict[str, Value]]:
@@ -104,16 +125,40 @@ async def _read_facts(session: Session, variables: list[Found]) -> list[dict[str
             for attribute in _ATTRIBUTES
         ]
     )
-    # Only where it may be one number: a whole array or file could be too large for one reply.
+    # Only where it may be numbers, and not all of a long array: it could be too large for a reply.
     await read(
         [
-            (position, name, encode_item(node))
+            (position, name, encode_item(node, part=_part(facts[position], name)))
             for position, variable in enumerate(variables)
             if not _objection(facts[position])
             for name, node in {"Value": variable.node, **variable.properties}.items()
         ]
     )
+    await read(
+        [
+            (position, "Value", encode_item(variables[position].node))
+            for position, known in enumerate(facts)
+            if "Value" in known and known["Value"][0] >> 31 and not _stated_length(known)
+            if _part(known, "Value")
+        ]
+    )
     return facts
+
+
+def _part(facts: dict[str, Value], name: str) -> str | None:
+    """A range for a value that may be a long array. One that is a scalar refuses it."""
+    is_short = (
+        facts["ValueRank"][2] == ua.ValueRank.Scalar or 0 < _stated_length(facts) <= MOST_ELEMENTS
+    )
+    return None if name != "Value" or is_short else f"0:{MOST_ELEMENTS}"
+
+
+def _stated_length(facts: dict[str, Value]) -> int:
+    """0 if it is not known."""
+    lengths = facts["ArrayDimensions"][2]
+    return (
+        lengths[0] if isinstance(lengths, list) and lengths and isinstance(lengths[0], int) else 0
+    )
 
 
 def _objection(facts: dict[str, Value]) -> str:
@@ -122,8 +167,8 @@ def _objection(facts: dict[str, Value]) -> str:
     rank, access = facts["ValueRank"][2], facts["UserAccessLevel"][2]
     if code >> 31:
         return f"its type cannot be read: {name_of(code)}"
-    if isinstance(rank, int) and rank >= 0:
-        return "it is an array"
+    if isinstance(rank, int) and rank > 1:
+        return _MATRIX
     if isinstance(access, int) and not access & _CAN_READ:
         return "this login may not read it"
     kind = built_in(declared)
@@ -138,29 +183,22 @@ def _wrong_type(kind: int) -> str:
     return "" if kind in _TYPES else f"it is {type_name(kind)}, not a number or a bool"
 
 
-def _tag(variable: Found, facts: dict[str, Value], uris: dict[int, str], names: set[str]) -> Tag:
-    """Raises ValueError with the cause. Its name is added to `names`."""
+def _tag(variable: Found, facts: dict[str, Value], uris: dict[int, str]) -> Tag:
+    """For the whole node. Raises ValueError with the cause."""
     if objection := _objection(facts):
         raise ValueError(objection)
     code, kind, _ = facts["Value"]
-    if kind & ARRAY:
-        raise ValueError("it is an array")
-    if not (kind := kind or built_in(facts["DataType"][2])):
+    if not (kind := kind & _TYPE_BITS or built_in(facts["DataType"][2])):
         raise ValueError(f"it has no value to show its type ({name_of(code)})")
     if objection := _wrong_type(kind):
         raise ValueError(objection)
     address = _address(variable.node, uris)
     if not _can_be_listed(address):
         raise ValueError("its node id cannot be written in a tag list")
-    name = first = _name(variable)
-    number = 1
-    while name in names:
-        name = f"{first}_{(number := number + 1)}"
-    names.add(name)
     units, span = facts.get("EngineeringUnits", _NOTHING)[2], facts.get("EURange", _NOTHING)[2]
     ranged = isinstance(span, ua.Range) and span.Low < span.High
     return Tag(
-        name,
+        _name(variable),
         address,
         _TYPES[kind],
         unit=_text(units.DisplayName) if isinstance(units, ua.EUInformation) else "",
@@ -168,6 +206,35 @@ def _tag(variable: Found, facts: dict[str, Value], uris: dict[int, str], names: 
         max=span.High if ranged and math.isfinite(span.High) else None,
         description=_text(facts["Description"][2]),
     )
+
+
+def _each(tag: Tag, facts: dict[str, Value], members: int) -> Iterator[Tag]:
+    """The tag, or one for each of its elements. Raises ValueError for whatever is left out."""
+    (_, kind, held), rank = facts["Value"], facts["ValueRank"][2]
+    if not (kind & ARRAY or (held is None and isinstance(rank, int) and rank >= 0)):
+        yield tag
+        return
+    if held and isinstance(held[0], list):
+        raise ValueError(_MATRIX)
+    if not (length := _stated_length(facts) if held is None else len(held)):
+        raise ValueError("it is an array that shows no elements")
+    if members >= length:
+        raise ValueError("it is an array whose elements are nodes of their own")
+    assert isinstance(tag.address, NodeAddress)
+    for element in range(min(length, MOST_ELEMENTS)):
+        address = replace(tag.address, element=element)
+        yield replace(tag, name=f"{tag.name}[{element}]", address=address)
+    if length > MOST_ELEMENTS:
+        raise ValueError(f"only its first {MOST_ELEMENTS} elements are listed; add others by hand")
+
+
+def _unique(first: str, names: set[str]) -> str:
+    """The name is added to `names`."""
+    name, number = first, 1
+    while name in names:
+        name = f"{first}_{(number := number + 1)}"
+    names.add(name)
+    return name
 
 
 def _address(node: ua.NodeId, uris: dict[int, str]) -> NodeAddress:

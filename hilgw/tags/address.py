@@ -59,6 +59,7 @@ class NodeAddress:
 Address = ModbusAddress | NodeAddress
 
 LAST_OFFSET = 0xFFFF
+LAST_ELEMENT = 999_999
 
 _FLAGS = re.ASCII | re.IGNORECASE
 _OFFSET = re.compile(r"(coil|di|ir|hr) ?: ?(\d{1,9})(?:\.(\d{1,9}))?", _FLAGS)

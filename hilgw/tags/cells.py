@@ -7,6 +7,7 @@ import unicodedata
 
 from hilgw.files.numbers import parse_number
 from hilgw.files.table import fold
+from hilgw.tags.address import LAST_ELEMENT
 from hilgw.tags.tag import DataType, Order
 
 _TYPES = {kind.value: kind for kind in DataType} | {
@@ -66,6 +67,19 @@ def parse_access(text: str) -> bool:
     if word not in _READ_ONLY + _READ_WRITE:
         raise ValueError(f"unknown access {text!r}; write r to read only, or rw to read and write")
     return word in _READ_WRITE
+
+
+def parse_element(text: str, decimal_mark: str | None) -> int:
+    try:
+        number = parse_number(text, decimal_mark)
+    except ValueError as error:
+        raise ValueError(f"element: {error}") from None
+    if not (number.is_integer() and 0 <= number <= LAST_ELEMENT):
+        raise ValueError(
+            f"element: {text} is not a whole number from 0 to {LAST_ELEMENT}; "
+            "an array's first element is 0, whatever the PLC's program calls it"
+        )
+    return int(number)
 
 
 def parse_no_value(text: str, kind: DataType, decimal_mark: str | None) -> float | None:

@@ -7,6 +7,8 @@ from hilgw.tags.tag import DataType, Tag
 
 #: A register, a coil or a node.
 _Cell = tuple[Area, int] | NodeAddress
+#: A part of a cell is a bit or an element, and None is all of it.
+_ANY_PART = -1
 
 
 def contradictions(tag: Tag) -> Iterator[str]:
@@ -43,22 +45,38 @@ def overlaps(tags: Sequence[Tag]) -> Iterator[tuple[Tag, Tag]]:
         cell: {} for tag in tags if tag.writable for cell in _cells(tag)
     }
     for tag in tags if claims else ():
-        bit = tag.address.bit if isinstance(tag.address, ModbusAddress) else None
+        address = tag.address
+        part = address.bit if isinstance(address, ModbusAddress) else address.element
+        rivals = [
+            (other_part, writable)
+            for writable in ((True, False) if tag.writable else (True,))
+            for other_part in ((_ANY_PART,) if part is None else (part, None))
+        ]
         clash = None
         for cell in _cells(tag):
             if (claimed := claims.get(cell)) is None:
                 continue
-            for (other_bit, writable), other in claimed.items():
-                if (writable or tag.writable) and (bit is None or other_bit in (bit, None)):
-                    clash = clash or other
-            claimed.setdefault((bit, tag.writable), tag)
+            for rival in rivals:
+                clash = clash or claimed.get(rival)
+            claimed.setdefault((part, tag.writable), tag)
+            claimed.setdefault((_ANY_PART, tag.writable), tag)
         if clash:
             yield tag, clash
+
+
+def mixed_arrays(tags: Sequence[Tag]) -> Iterator[tuple[Tag, Tag]]:
+    """Each element whose type is not that of the first element listed of its array, and that."""
+    firsts: dict[NodeAddress, Tag] = {}
+    for tag in tags:
+        if isinstance(tag.address, NodeAddress) and tag.address.element is not None:
+            first = firsts.setdefault(tag.address.node, tag)
+            if first.type is not tag.type:
+                yield tag, first
 
 
 def _cells(tag: Tag) -> list[_Cell]:
     address = tag.address
     if isinstance(address, NodeAddress):
-        return [address]
+        return [address.node]
     is_bit = address.area.holds_bits or address.bit is not None
     return [(address.area, address.offset + i) for i in range(1 if is_bit else tag.type.words)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from hilgw.files.table import Row, Table
 from hilgw.problems import Problem
-from hilgw.tags.checks import contradictions, overlaps
+from hilgw.tags.checks import contradictions, mixed_arrays, overlaps
 from hilgw.tags.tag import Tag, TagTable
 
 _FIVE_DIGITS = re.compile(r"1(?!0000)\d{4}")
@@ -108,5 +108,11 @@ def _overlaps(rows: Sequence[Row], tags: Sequence[Tag]) -> Iterator[tuple[Row, s
         message = (
             f"{tag.type} at {tag.address} overlaps {other.name!r} ({other.type} at "
             f"{other.address}, line {other.line}); a writable tag must share its place with none"
+        )
+        yield by_line[tag.line], message
+    for tag, other in mixed_arrays(tags):
+        message = (
+            f"it is {tag.type}, and {other.name!r} (line {other.line}) in the same array is "
+            f"{other.type}; all elements of an array have one type"
         )
         yield by_line[tag.line], message

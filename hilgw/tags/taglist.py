@@ -9,8 +9,15 @@ from hilgw.files.sheet import Sheet
 from hilgw.files.spreadsheet import unescape
 from hilgw.files.table import Row, Table, read_table
 from hilgw.problems import InputError, Problem, suggest
-from hilgw.tags.address import parse_address
-from hilgw.tags.cells import parse_access, parse_label, parse_no_value, parse_order, parse_type
+from hilgw.tags.address import Address, NodeAddress, parse_address
+from hilgw.tags.cells import (
+    parse_access,
+    parse_element,
+    parse_label,
+    parse_no_value,
+    parse_order,
+    parse_type,
+)
 from hilgw.tags.rows import TagList, collect, stripped_coils
 from hilgw.tags.tag import Order, Tag, TagTable
 
@@ -23,6 +30,7 @@ NEEDS_MAP = (
 COLUMNS = {
     "name": ("tag", "tag name"),
     "address": ("addr", "modbus address", "node", "node id"),
+    "element": ("array index", "array element"),
     "type": ("data type",),
     "order": ("word order", "byte order"),
     "scale": ("scale factor", "multiplier"),
@@ -73,7 +81,7 @@ def read_own(source: Path | Sheet, order: Order) -> TagList:
         source,
         COLUMNS,
         REQUIRED,
-        text=COLUMNS.keys() - {*_NUMBERS, "no_value"},
+        text=COLUMNS.keys() - {*_NUMBERS, "no_value", "element"},
         rejoin={"address": _SPLIT_NODE_ID},
         max_rows=MAX_TAGS,
         problems=problems,
@@ -93,13 +101,17 @@ def _name(row: Row) -> str:
 
 def _read_row(table: Table, row: Row, order: Order) -> tuple[Tag | None, list[str]]:
     """A row's faults, and its tag as far as it can be read, so that it meets the later checks."""
-    name, place, type_name, own_order, unit, access, code, description, escaped = row.pick(_TEXTS)
+    name, place, part, type_name, own_order, unit, access, code, description, escaped = row.pick(
+        _TEXTS
+    )
     if escaped:
         name, place, unit, description = map(unescape, (name, place, unit, description))
     faults = [] if name else ["the name is missing"]
     _attempt(faults, parse_label, "name", name)
     _attempt(faults, parse_label, "unit", unit)
     address = _attempt(faults, parse_address, place)
+    if part and address is not None:
+        address = _attempt(faults, _with_element, address, part, table.decimal_mark)
     kind = _attempt(faults, parse_type, type_name)
     if own_order:
         order = _attempt(faults, parse_order, own_order) or order
@@ -129,6 +141,14 @@ def _read_row(table: Table, row: Row, order: Order) -> tuple[Tag | None, list[st
         line=row.line,
     )
     return tag, faults
+
+
+def _with_element(address: Address, text: str, decimal_mark: str | None) -> NodeAddress:
+    if not isinstance(address, NodeAddress):
+        raise ValueError(
+            "element is for an OPC UA array; in Modbus, give the element's own address"
+        )
+    return NodeAddress(address.namespace, address.identifier, parse_element(text, decimal_mark))
 
 
 def _attempt(faults: list[str], parse: Callable[[*_Ts], _T], *args: *_Ts) -> _T | None:

@@ -5,6 +5,7 @@
 import { join } from "node:path";
 import {
   DataType, MessageSecurityMode, OPCUACertificateManager, OPCUAServer, SecurityPolicy, standardUnits,
+  VariantArrayType,
 } from "node-opcua";
 
 const folder = process.argv[2];
@@ -52,6 +53,15 @@ for (const name of ["A", "B"]) {
   const row = folderNamed(name);
   for (let number = 0; number < 25; number++) variable(row, `${name}${number}`, DataType.Float, number);
 }
+plant
+  .addVariable({
+    organizedBy: space.rootFolder.objects,
+    browseName: "Levels",
+    nodeId: "s=Levels",
+    dataType: "Float",
+    valueRank: 1,
+  })
+  .setValueFromSource({ dataType: DataType.Float, arrayType: VariantArrayType.Array, value: [10, 11, 12] });
 plant
   .addAnalogDataItem({
     organizedBy: space.rootFolder.objects,

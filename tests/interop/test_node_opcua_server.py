@@ -14,8 +14,10 @@ from hilgw.links import certificates
 from hilgw.links.base import LinkDownError
 from hilgw.links.endpoint import Protocol
 from hilgw.links.opcua import walk
+from hilgw.tags.address import NodeAddress
 from hilgw.tags.quality import Status
-from tests.hilgw.links.wire import HOST, SAMPLES, Bench, device_at, node, scan, until
+from hilgw.tags.tag import DataType, Tag
+from tests.hilgw.links.wire import HOST, SAMPLES, Bench, Cable, device_at, node, scan, until
 from tests.interop.peers import HERE, UA_TYPES
 from tests.needs import missing, program
 from tests.opcua_plc import age_token, identity, security_in
@@ -135,12 +137,41 @@ async def test_a_subscription_reports_changes_within_the_servers_limits(bench, p
     assert (await scan(link, len(tags))).raw.tolist() == [42, *range(25), *range(25)]
 
 
+async def test_one_element_is_written_and_reported_without_its_neighbours(bench, port):
+    tags = [node("Levels", element=number, writable=number == 1) for number in range(4)]
+    link = await connect(bench, port, tags)
+    watcher = await connect(bench, port, [node("Levels", element=1)], subscribe=True, scan=0.1)
+    await link.write(1, 7)
+    readings = await scan(link, 4)
+    assert readings.raw[:3].tolist() == [10, 7, 12]
+    assert readings.status[3] == Status.NO_SUCH_ADDRESS
+    await until(lambda: watcher._subscription.values.get(0, [0] * 3)[2] == [7])
+    assert (await scan(watcher, 1)).raw[0] == 7
+
+
+async def test_lost_connections_leave_no_sessions_behind(bench, port, secure):
+    cable = await bench.enter_async_context(Cable(port))
+    link = await connect(bench, cable.port, security=secure("right"))
+    count = [Tag("sessions", NodeAddress(0, "i=2277"), DataType.UINT32)]
+    counter = await connect(bench, port, count)
+    before = await counter.read_one(0)
+    for _ in range(2):
+        cable.cut()
+        await link.connect()
+        assert await counter.read_one(0) == before
+
+
 async def test_browsing_follows_continuation_points(port, secure, monkeypatch):
     monkeypatch.setattr(walk, "PAGE", 4)
     device = device_at(Protocol.OPCUA, port, security=secure("right"))
     tags = {tag.name: tag for tag in (await browse(device, lambda: asyncio.timeout(60))).tags}
     rows = {f"{row}.{row}{number}" for row in "AB" for number in range(25)}
-    assert set(tags) == {"Temperature", *rows, *(f"Types.{tag.name}" for tag in TAGS)}
+    assert set(tags) == {
+        "Temperature",
+        *rows,
+        *(f"Levels[{n}]" for n in range(3)),
+        *(f"Types.{tag.name}" for tag in TAGS),
+    }
     assert [tags[f"Types.{tag.name}"].type for tag in TAGS] == [tag.type for tag in TAGS]
     found = tags["Temperature"]
     assert (found.unit, found.min, found.max) == ("°C", -5, 40)

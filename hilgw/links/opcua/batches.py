@@ -3,8 +3,10 @@
 import bisect
 import itertools
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
+
+from hilgw.links.base import LinkDownError
 
 T = TypeVar("T")
 
@@ -35,6 +37,19 @@ class Batches:
     def halve(self, limit: str, count: int) -> None:
         """So many items were too many."""
         self.learnt[limit] = max(1, count // 2)
+
+    async def learning(
+        self, attempt: Callable[[], Awaitable[T]], again: Callable[[], Awaitable[T]] | None = None
+    ) -> T:
+        """Try again for as long as the server hangs up on requests that can still be halved."""
+        while True:
+            before = dict(self.learnt)
+            try:
+                return await attempt()
+            except LinkDownError:
+                if self.learnt == before:
+                    raise
+            attempt = again or attempt
 
     def take(self, limit: str, items: Sequence[T], start: int, size: Callable[[T], int]) -> list[T]:
         """As many as fit one request, and at least one while there are any."""

@@ -60,20 +60,7 @@ class OpcUaLink(Link):
         self._subscription: Subscription | None = None
 
     async def connect(self) -> None:
-        batches = self._known.batches
-        while True:
-            await self.close()
-            before = dict(batches.learnt)
-            try:
-                return await self._open()
-            except BaseException as error:
-                await self.close()
-                if isinstance(error, NoReplyError):
-                    place = self._device.endpoint
-                    raise LinkDownError(f"cannot open a session at {place}: {error}") from None
-                # A server that has hung up on too large a request is tried with a smaller one.
-                if not isinstance(error, LinkDownError) or batches.learnt == before:
-                    raise
+        await self._known.batches.learning(self._connect)
 
     async def close(self) -> None:
         session, self._session, self._writer = self._session, None, None
@@ -84,22 +71,11 @@ class OpcUaLink(Link):
             await session.close()
 
     async def read(self, into: Readings) -> None:
-        nodes = self._nodes
-        if len(nodes.items) < len(self._tags):
-            await self._look_for_namespaces()
-        values, types = await self._latest(), nodes.types
-        raw = [math.nan] * len(self._tags)
-        into.detail.clear()
-        into.status.fill(int(Status.GOOD))
-        for index in range(len(raw)):
-            value = values.get(index)
-            if value is not None and not value[0] and value[1] == types.get(index):
-                raw[index] = value[2]
-            else:
-                raw[index], into.status[index], detail = nodes.judge(index, value)
-                if detail:
-                    into.detail[index] = detail
-        into.raw[:] = raw
+        async def afresh() -> None:
+            await self.connect()
+            await self._read(into)
+
+        await self._known.batches.learning(lambda: self._read(into), afresh)
 
     async def read_one(self, index: int) -> tuple[float, Status]:
         values = await self._poll([index] if index in self._nodes.items else [])
@@ -123,6 +99,17 @@ class OpcUaLink(Link):
             raise LinkDownError("not connected")
         await self._writer.write(values)
 
+    async def _connect(self) -> None:
+        await self.close()
+        try:
+            await self._open()
+        except BaseException as error:
+            await self.close()
+            if isinstance(error, NoReplyError):
+                place = self._device.endpoint
+                raise LinkDownError(f"cannot open a session at {place}: {error}") from None
+            raise
+
     async def _open(self) -> None:
         device, tags = self._device, self._tags
         session = self._session = Session(device, self._deadline, self._trace, self._known)
@@ -145,6 +132,24 @@ class OpcUaLink(Link):
         if self._session is None:
             raise LinkDownError("not connected")
         return self._session
+
+    async def _read(self, into: Readings) -> None:
+        nodes = self._nodes
+        if len(nodes.items) < len(self._tags):
+            await self._look_for_namespaces()
+        values, types = await self._latest(), nodes.types
+        raw = [math.nan] * len(self._tags)
+        into.detail.clear()
+        into.status.fill(int(Status.GOOD))
+        for index in range(len(raw)):
+            value = values.get(index)
+            if value is not None and not value[0] and value[1] == types.get(index):
+                raw[index] = value[2]
+            else:
+                raw[index], into.status[index], detail = nodes.judge(index, value)
+                if detail:
+                    into.detail[index] = detail
+        into.raw[:] = raw
 
     async def _poll(self, indexes: list[int]) -> dict[int, Value]:
         read, nodes = self._connected().read, self._nodes

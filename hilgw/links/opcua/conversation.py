@@ -97,7 +97,7 @@ class Conversation:
 
     def keep_alive(self, session_timeout: float) -> None:
         """From now on there is a session, which may not be idle for so many seconds."""
-        self._session_timeout = session_timeout if session_timeout > 0 else math.inf
+        self._session_timeout = session_timeout
 
     async def call(
         self, service: Callable[[], Awaitable[T]], fatal: frozenset[int] = SESSION_ENDED

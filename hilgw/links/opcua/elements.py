@@ -76,6 +76,8 @@ class Elements:
         for array, pair in zip(arrays, pairs, strict=True):
             if _length(pair) > 1:
                 self._ranged[array] = _length(pair) == 2
+            elif pair[0] == StatusCodes.BadWaitingForInitialData:
+                self._ranged[array] = True  # One part has a value, and another has none yet.
             else:
                 instead[array] = (pair[0], 0, None) if pair[0] >> 31 else _BEYOND_THE_END
         return instead

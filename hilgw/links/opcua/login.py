@@ -1,6 +1,7 @@
 """Entering a session and leaving it, so that the server never holds two for one link."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -74,7 +75,8 @@ class Login:
         ticket.nonce, ticket.endpoints = created.ServerNonce, created.ServerEndpoints or []
         conversation.channel.limit_requests(created.MaxRequestMessageSize)
         await self._activate(SESSION_ENDED)
-        conversation.keep_alive(created.RevisedSessionTimeout / 1000)
+        granted = created.RevisedSessionTimeout
+        conversation.keep_alive((granted if 0 < granted < math.inf else _SESSION_TIMEOUT_MS) / 1000)
 
     async def leave(self) -> None:
         """A server that has left a request unanswered is not asked. Raises LinkError."""

@@ -72,7 +72,7 @@ class Session:
     ) -> None:
         self.endpoint = device.endpoint
         self._security = device.security
-        self._batches = known.batches
+        self.batches = known.batches
         self._discover = partial(discover, device, deadline, trace, known)
         self._conversation = Conversation(device, deadline, trace, known.clock, known.pacer)
         self._channel = self._conversation.channel
@@ -89,8 +89,8 @@ class Session:
             await self._login.enter(protection)
         except NoReplyError as error:
             raise LinkDownError(f"cannot open a session at {self.endpoint}: {error}") from None
-        self._batches.stated.clear()
-        self._batches.room = self._channel.room
+        self.batches.stated.clear()
+        self.batches.room = self._channel.room
 
     async def close(self) -> None:
         try:
@@ -111,7 +111,7 @@ class Session:
         """By index. The limit on writes is read in the same request, as groups need it at once."""
         wanted = [_standard(ObjectIds.Server_NamespaceArray), _limit(WRITES)]
         uris, most = map(_held, await self.read_patiently(wanted))
-        self._batches.state(WRITES, most)
+        self.batches.state(WRITES, most)
         return dict(enumerate(uris)) if isinstance(uris, list) else {}
 
     async def show_life(self) -> None:
@@ -130,7 +130,7 @@ class Session:
 
         `size` gives an item's bytes, and `failed` the result of one that is too large by itself.
         """
-        batches = self._batches
+        batches = self.batches
         if limit not in batches.stated:
             (stated,) = await _patiently(self._read_batch, [_limit(limit)])
             batches.state(limit, _held(stated))

@@ -7,14 +7,15 @@ from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.ua_binary import nodeid_to_binary
 
-from hilgw.links.base import NoReplyError
-from hilgw.links.opcua.conversation import ServiceFaultError
+from hilgw.links.base import LinkError, NoReplyError
+from hilgw.links.opcua.conversation import ServiceFaultError, code_of
 from hilgw.links.opcua.nodes import standard_node
 from hilgw.links.opcua.session import Session
 from hilgw.links.opcua.statuses import TOO_LARGE, name_of
 
 #: References in one reply for one node.
 PAGE = 500
+_PAGES = "RequestedMaxReferencesPerNode"
 #: The bytes that a request takes for each node, besides its id.
 _DESCRIPTION = 15
 #: Nodes in one request. Few, since each may take one of the server's continuation points.
@@ -64,7 +65,6 @@ class _Walker:
         self._namespaces = namespaces
         self._seen = {root, *map(standard_node, _THE_SERVERS_OWN)}
         self._references = 0
-        self._page = PAGE
 
     async def browse(self, parents: list[Found]) -> list[ua.BrowseResult]:
         """The whole of each one's references."""
@@ -109,10 +109,16 @@ class _Walker:
         while True:
             try:
                 return await self._pages(parents)
-            except ServiceFaultError as fault:
-                if fault.code not in TOO_LARGE or len(parents) > 1 or self._page == 1:
+            except LinkError as error:
+                if code_of(error) not in TOO_LARGE or len(parents) > 1 or self._page == 1:
                     raise
-                self._page //= 2
+                self._session.batches.halve(_PAGES, self._page)
+                if not isinstance(error, ServiceFaultError):
+                    raise
+
+    @property
+    def _page(self) -> int:
+        return self._session.batches.learnt.get(_PAGES, PAGE)
 
     async def _pages(self, parents: list[Found]) -> list[ua.BrowseResult]:
         wanted = [

@@ -40,7 +40,11 @@ async def furnish(plc):
     await inner.add_variable(ua.NodeId(77, 2), "2:step", ua.Variant(4, Type.Int32))
     await plc.add("delay", 2.0, Type.Double, datatype=ua.NodeId(ua.ObjectIds.Duration))
     await plc.add("recipe", "lime", Type.String)
-    await plc.add("trend", [1.0], Type.Float)
+    await plc.add("trend", [1.0, 2.0], Type.Float)
+    await plc.add("grid", [[1.0, 2.0], [3.0, 4.0]], Type.Float)
+    await plc.add("words", ["lime"], Type.String)
+    doors = await plc.add("doors", [True], Type.Boolean)
+    await doors.add_variable(ua.NodeId("doors[0]", 2), "2:0", True)
     await plc.add("total", 1, Type.Int64)
     await plc.add("padded ", 1.0, Type.Float)
     hidden = await plc.add("hidden", 1.0, Type.Float)
@@ -63,6 +67,9 @@ async def test_from_a_url_to_values_by_the_commands_that_are_printed(hilgw, plc,
     tags = {tag.name: tag for tag in read_tag_list(tmp_path / "basin.csv")}
     assert {name: (str(tag.address), tag.type) for name, tag in tags.items()} == {
         "delay": ("nsu=urn:plant;s=delay", "float64"),
+        "trend[0]": ("nsu=urn:plant;s=trend (element 0)", "float32"),
+        "trend[1]": ("nsu=urn:plant;s=trend (element 1)", "float32"),
+        "doors.0": ("nsu=urn:plant;s=doors[0]", "bool"),
         "Basin.level": ("nsu=urn:plant;s=level", "float32"),
         "Basin.Pumps.on;off": ("nsu=urn:plant;s=on;off", "bool"),
         "Basin.Pumps.step": ("nsu=urn:plant;s=step", "uint16"),
@@ -75,7 +82,9 @@ async def test_from_a_url_to_values_by_the_commands_that_are_printed(hilgw, plc,
     assert {each["name"]: each["reason"].split(";")[0] for each in report["refused"]} == {
         "Basin.level.ValuePrecision": "it only describes its parent",
         "recipe": "it is String, not a number or a bool",
-        "trend": "it is an array",
+        "grid": "it is an array of several dimensions",
+        "words": "it is String, not a number or a bool",
+        "doors": "it is an array whose elements are nodes of their own",
         "total": "it is Int64",
         "padded": "its node id cannot be written in a tag list",
         "hidden": "this login may not read it",
@@ -84,7 +93,7 @@ async def test_from_a_url_to_values_by_the_commands_that_are_printed(hilgw, plc,
     with (tmp_path / "site.toml").open("a") as file:
         file.write('tags = "basin.csv"\ntimeout = "30s"\nwatchdog = "60s"\n')
     read = await run("read", tmp_path)
-    assert (read.code, read.out.count("good")) == (0, 5)
+    assert (read.code, read.out.count("good")) == (0, 8)
 
     assert "exists already" in (await run("browse", tmp_path)).err
     part = ("browse", tmp_path, "--output", tmp_path / "part.csv", "--root")

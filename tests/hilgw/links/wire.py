@@ -33,8 +33,9 @@ def hr(offset, kind="uint16", *, bit=None, area=Area.HOLDING, **fields):
     return Tag(str(address), address, DataType("bool" if bit is not None else kind), **fields)
 
 
-def node(name, kind="float32", *, namespace="urn:plant", **fields):
-    return Tag(name, NodeAddress(namespace, f"s={name}"), DataType(kind), **fields)
+def node(name, kind="float32", *, namespace="urn:plant", element=None, **fields):
+    address = NodeAddress(namespace, f"s={name}", element)
+    return Tag(name if element is None else f"{name}[{element}]", address, DataType(kind), **fields)
 
 
 def every_kind(protocol):

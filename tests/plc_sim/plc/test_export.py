@@ -14,7 +14,7 @@ from plc_sim.cli import export as command
 from plc_sim.plc.programs import HANDOVER, shipped
 from plc_sim.plc.soft_plc import build_plcs
 from plc_sim.rig.rig import Rig
-from tests.sites import AUTO, SITE, TAGS, edited, write_site
+from tests.sites import AUTO, IN_ARRAYS, SITE, TAGS, edited, write_site
 
 OPENPLC = ("--target", "openplc")
 OPENPLC_TAGS = edited(TAGS, ("hr:0,", "hr:2048,"), ("hr:2,", "hr:2050,"), ("hr:6,", "hr:2052,"))
@@ -279,3 +279,10 @@ def test_openplc_has_one_byte_order_and_no_opc_ua(export, tmp_path):
 def test_a_name_of_openplcs_library_is_refused(export, tmp_path):
     site = write_site(tmp_path, tags=OPENPLC_TAGS + "Ramp,hr:20,int16,,,r,,\n")
     assert "its own use for the name Ramp" in export(site, *OPENPLC).err
+
+
+def test_an_element_is_named_in_the_table_and_the_program(export, out, tmp_path):
+    assert export(write_site(tmp_path / "site", protocol="opcua", tags=IN_ARRAYS)).code == 0
+    place = "nsu=urn:test;s=Reals (element 3)"
+    holding = {path.suffix for path in out.rglob("*.*") if place in path.read_text("utf-8")}
+    assert holding == {".csv", ".st"}
