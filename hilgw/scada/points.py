@@ -38,6 +38,7 @@ _CODES = {
     Status.NO_SUCH_ADDRESS: StatusCodes.BadConfigurationError,
     Status.WRONG_TYPE: StatusCodes.BadConfigurationError,
     Status.DEVICE_FAULT: StatusCodes.BadDeviceFailure,
+    Status.BUSY: StatusCodes.BadResourceUnavailable,
     Status.PLC_STOPPED: StatusCodes.BadDeviceFailure,
 }
 

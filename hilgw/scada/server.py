@@ -12,7 +12,7 @@ from asyncua.common.utils import ServiceError
 from hilgw.clock import cancel
 from hilgw.links.certificates import CertificateError
 from hilgw.links.endpoint import Endpoint
-from hilgw.links.opcua.server_session import Limits
+from hilgw.links.opcua.server_limits import Limits
 from hilgw.links.opcua.server_stack import Stack
 from hilgw.links.security import Security
 from hilgw.links.sockets import Listener

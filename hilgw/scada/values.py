@@ -10,13 +10,15 @@ from asyncua import ua
 from asyncua.common.callback import CallbackType, ServerItemCallback
 from asyncua.common.utils import ServiceError
 from asyncua.crypto.permission_rules import User
-from asyncua.server.address_space import AttributeService, AttributeValue
+from asyncua.server.address_space import AttributeValue
 from asyncua.server.internal_server import InternalServer
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 
-from hilgw.links.opcua.variables import objection_to_form, state_limit
+from hilgw.links.opcua.index_ranges import RangedService
+from hilgw.links.opcua.server_facts import state_limit
+from hilgw.links.opcua.variables import objection_to_form
 from hilgw.runtime.gateway import Gateway
 from hilgw.scada.changes import change, settle
 from hilgw.scada.logins import Holder, TokenAdmission
@@ -32,7 +34,7 @@ _CASTS: dict[ua.VariantType, Callable[[float], object]] = {
 }
 
 
-class LoopValues(AttributeService):
+class LoopValues(RangedService):
     """Nothing is copied ahead: a loop is looked at when it is read, or has subscribers."""
 
     def __init__(
@@ -68,9 +70,10 @@ class LoopValues(AttributeService):
         for item in params.NodesToRead:
             point = self._points.get(item.NodeId)
             if point is None or item.AttributeId != AttributeIds.Value:
-                results.append(self._aspace.read_attribute_value(item.NodeId, item.AttributeId))
+                whole = self._aspace.read_attribute_value(item.NodeId, item.AttributeId)
             else:
-                results.append(_data_value(point, samples(point.loop)[point.group, point.name]))
+                whole = _data_value(point, samples(point.loop)[point.group, point.name])
+            results.append(self.part(item, whole))
         return results
 
     async def write(

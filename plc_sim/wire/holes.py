@@ -46,4 +46,4 @@ def swallows(hole: Hole, tag: Tag) -> bool:
     address = tag.address
     if isinstance(hole, Range) and isinstance(address, ModbusAddress):
         return hole.touches(address.area, address.offset, tag.type.words)
-    return hole == address
+    return isinstance(address, NodeAddress) and hole == address.node

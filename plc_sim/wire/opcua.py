@@ -2,23 +2,32 @@
 
 import contextlib
 import itertools
-from collections.abc import Collection, Mapping
+import math
+from collections import deque
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from asyncua import ua
 from asyncua.common.utils import ServiceError
 from asyncua.crypto.permission_rules import User
 from asyncua.server.internal_server import InternalServer
+from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 
+from hilgw.clock import Clock
 from hilgw.links.endpoint import Device
 from hilgw.links.memory import TagMemory
+from hilgw.links.opcua.admission import Admission
 from hilgw.links.opcua.nodes import VARIANT_TYPES, to_variant
 from hilgw.links.opcua.server import OpcUaServer
-from hilgw.links.opcua.variables import Variables, namespace_array, nodes_of, state_limit
+from hilgw.links.opcua.server_facts import state_limit
+from hilgw.links.opcua.server_stack import Stack
+from hilgw.links.opcua.statuses import status_code
+from hilgw.links.opcua.variables import Array, Variables, namespace_array, nodes_of
 from hilgw.links.security import Security
 from hilgw.links.sockets import Listener
+from plc_sim.wire.opcua_framing import QuirkyStack
 from plc_sim.wire.quirks import Quirks
 
 _Nodes = Mapping[int, ua.NodeId]
@@ -34,6 +43,7 @@ class QuirkyOpcUaServer(OpcUaServer):
         memory: TagMemory,
         listener: Listener,
         quirks: Quirks,
+        clock: Clock | None = None,
         *,
         security: Security | None = None,
         logins: Mapping[str, str] | None = None,
@@ -48,7 +58,16 @@ class QuirkyOpcUaServer(OpcUaServer):
             user_certificates=user_certificates,
         )
         self._quirks = quirks
+        self._clock = clock or Clock()
         self._starts = itertools.count()
+
+    async def stop(self) -> None:
+        if isinstance(self._variables, _QuirkyVariables):
+            self._variables.promised.clear()
+        await super().stop()
+
+    def new_stack(self, admission: Admission) -> Stack:
+        return QuirkyStack(admission, self._quirks)
 
     def populate(self, server: InternalServer) -> tuple[list[str], Variables]:
         tags, quirks = self._memory.tags, self._quirks
@@ -58,7 +77,9 @@ class QuirkyOpcUaServer(OpcUaServer):
         if (restarts := next(self._starts)) and quirks.renumber_namespaces:
             namespaces, nodes, decoys = _renumbered(namespaces, nodes, restarts)
         _advertise(server, quirks)
-        return namespaces, _QuirkyVariables(server, self._memory, nodes, decoys, quirks)
+        return namespaces, _QuirkyVariables(
+            server, self._memory, nodes, decoys, quirks, self._clock
+        )
 
 
 def _renumbered(
@@ -108,21 +129,32 @@ class _QuirkyVariables(Variables):
         nodes: _Nodes,
         decoys: _Nodes,
         quirks: Quirks,
+        clock: Clock,
     ) -> None:
-        super().__init__(server, memory, nodes)
+        super().__init__(server, memory, nodes, quirks.array_length)
+        #: The writes that are yet to be carried out, the oldest first.
+        self.promised: deque[ua.WriteValue] = deque()
         self._quirks = quirks
+        self._clock = clock
+        self._bad_at = dict.fromkeys(
+            ("read", "write"), clock.now() + (quirks.bad_every or math.inf)
+        )
         self._decoy_nodes = set(decoys.values())
         #: They take writes as the real nodes do, into a memory that no program looks at.
-        self._decoys = Variables(server, TagMemory(memory.tags), decoys)
+        self._decoys = Variables(server, TagMemory(memory.tags), decoys, quirks.array_length)
 
     def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
         _enforce(self._quirks.max_nodes_per_read, len(params.NodesToRead))
+        if status := self._bad_status("read", params.NodesToRead):
+            return [ua.DataValue(StatusCode=status)] * len(params.NodesToRead)
         return super().read(params)
 
     async def write(
         self, params: ua.WriteParameters, user: User | None = None
     ) -> list[ua.StatusCode]:
         _enforce(self._quirks.max_nodes_per_write, len(params.NodesToWrite))
+        if status := self._bad_status("write", params.NodesToWrite):
+            return [status] * len(params.NodesToWrite)
         for item in params.NodesToWrite:
             self._make_allowances(item)
         codes = await super().write(params, user)
@@ -131,11 +163,52 @@ class _QuirkyVariables(Variables):
                 (codes[position],) = await self._decoys.write(ua.WriteParameters([item]), user)
         return codes
 
+    def _bad_status(
+        self, service: str, items: Sequence[ua.ReadValueId | ua.WriteValue]
+    ) -> ua.StatusCode | None:
+        """If it is this request's turn for one. Raises ServiceError if it is for the whole."""
+        quirks, now = self._quirks, self._clock.now()
+        if now < self._bad_at[service] or not any(map(self._is_tags_value, items)):
+            return None
+        self._bad_at[service] = now + (quirks.bad_every or math.inf)
+        code = getattr(StatusCodes, quirks.bad_status)
+        if quirks.bad_for == "request":
+            raise ServiceError(code)
+        return status_code(code)
+
+    def _is_tags_value(self, item: ua.ReadValueId | ua.WriteValue) -> bool:
+        known = item.NodeId in self._indexes or item.NodeId in self._arrays
+        return known and item.AttributeId == AttributeIds.Value
+
+    def _elements(
+        self, array: Array, index_range: str | None, *_: object, stamped: bool = True
+    ) -> ua.DataValue:
+        ignored = self._quirks.index_ranges == "ignored"
+        return super()._elements(array, None if ignored else index_range, stamped=stamped)
+
+    def _objection_to_elements(self, item: ua.WriteValue, array: Array) -> int:
+        if item.IndexRange and self._quirks.index_ranges == "read_only":
+            return StatusCodes.BadWriteNotSupported
+        return super()._objection_to_elements(item, array)
+
+    def _accept(self, item: ua.WriteValue) -> int:
+        if not (delay := self._quirks.write_delay):
+            return super()._accept(item)
+        self.promised.append(item)
+        self._clock.call_at(self._clock.now() + delay, self._keep_promise)
+        return StatusCodes.GoodCompletesAsynchronously
+
+    def _keep_promise(self) -> None:
+        if self.promised:
+            super()._accept(self.promised.popleft())
+
     def _make_allowances(self, item: ua.WriteValue) -> None:
         """Turn a write that only a lenient server takes into one that a strict server takes."""
         sent = item.Value
         if not self._quirks.refuse_timestamps:
             sent.SourceTimestamp = sent.ServerTimestamp = None
+        if (array := self._array_of(item)) and self._quirks.index_ranges == "ignored":
+            _take_for_the_whole(item, array)
         index = self._indexes.get(item.NodeId)
         if self._quirks.strict_types or index is None or sent.Value is None:
             return
@@ -143,6 +216,14 @@ class _QuirkyVariables(Variables):
         if sent.Value.VariantType is not held and isinstance(sent.Value.Value, int | float):
             with contextlib.suppress(ValueError):  # It does not fit, and stays a mismatch.
                 sent.Value = to_variant(sent.Value.Value, held)
+
+
+def _take_for_the_whole(item: ua.WriteValue, array: Array) -> None:
+    """The part lands at the start of the array, and the rest of the array is cleared."""
+    sent = item.Value.Value
+    if item.IndexRange and sent is not None and isinstance(sent.Value, list):
+        rest = [to_variant(0, array.kind).Value] * (array.length - len(sent.Value))
+        item.IndexRange, item.Value.Value = None, ua.Variant(sent.Value + rest, sent.VariantType)
 
 
 def _enforce(limit: int | None, count: int) -> None:

@@ -81,4 +81,4 @@ class Port:
             case Protocol.OPCUA:
                 from plc_sim.wire.opcua import QuirkyOpcUaServer
 
-                return QuirkyOpcUaServer(device, self._memory, listener, self._quirks)
+                return QuirkyOpcUaServer(device, self._memory, listener, self._quirks, self._clock)

@@ -60,7 +60,7 @@ class Quirks(ModbusQuirks, OpcUaQuirks):
             yield ("max_block",), message
 
     def _opcua_faults(self, tags: TagTable) -> Iterator[Fault]:
-        nodes = {tag.address for tag in tags if isinstance(tag.address, NodeAddress)}
+        nodes = {tag.address.node for tag in tags if isinstance(tag.address, NodeAddress)}
         for position, hole in enumerate(self.holes):
             if isinstance(hole, NodeAddress) and hole not in nodes:
                 hint = suggest(str(hole), sorted(map(str, nodes)))

@@ -82,10 +82,14 @@ class Admission:
 
     def refuse(self, host: str, cause: str, code: int) -> ServiceError:
         self.refusal = f"refused the OPC UA client at {host}: {cause}"
-        if self.refusal not in self._logged and len(self._logged) < _REMEMBERED:
-            self._logged.add(self.refusal)
-            _log.warning("%s", self.refusal)
+        self.warn(self.refusal)
         return ServiceError(code)
+
+    def warn(self, message: str) -> None:
+        """Once, until some client comes in."""
+        if message not in self._logged and len(self._logged) < _REMEMBERED:
+            self._logged.add(message)
+            _log.warning("%s", message)
 
     def note_entry(self) -> None:
         self.refusal = ""

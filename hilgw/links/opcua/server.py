@@ -11,7 +11,7 @@ from hilgw.links.endpoint import Device
 from hilgw.links.memory import TagMemory
 from hilgw.links.opcua.admission import Admission
 from hilgw.links.opcua.nodes import address_of
-from hilgw.links.opcua.server_session import Limits
+from hilgw.links.opcua.server_limits import Limits
 from hilgw.links.opcua.server_stack import Stack
 from hilgw.links.opcua.variables import APPLICATION_URI, Variables, namespace_array, nodes_of
 from hilgw.links.security import Security
@@ -66,7 +66,7 @@ class OpcUaServer(Server):
                 if self._security
                 else Admission(None)
             )
-            stack = Stack(admission, Limits())
+            stack = self.new_stack(admission)
             await stack.prepare()
             namespaces, variables = self.populate(stack.iserver)
             if all(address_of(tag).namespace != APPLICATION_URI for tag in self._memory.tags):
@@ -85,6 +85,9 @@ class OpcUaServer(Server):
         if stack is not None:
             await self._listener.close()
             await stack.end_sessions()
+
+    def new_stack(self, admission: Admission) -> Stack:
+        return Stack(admission, Limits())
 
     def populate(self, server: InternalServer) -> tuple[list[str], Variables]:
         """Put the tags into a new server. Returns its namespace array too."""

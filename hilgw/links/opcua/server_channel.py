@@ -1,4 +1,4 @@
-"""A client's connection to one of our servers, and what it may ask at each stage.
+"""A client's secure channel to one of our servers, and what it may ask at each stage.
 
 Left to itself, asyncua opens a session on an unsecured channel even where it offers none, checks
 the certificate that a client names and not the one that it signs with, and lets a channel use a
@@ -8,24 +8,25 @@ session that it has failed to activate.
 import asyncio
 import contextlib
 import logging
-import time
 from collections.abc import Iterator
 from typing import Any
 
 from asyncua import ua
 from asyncua.common.utils import Buffer, ServiceError
 from asyncua.crypto.permission_rules import User, UserRole
-from asyncua.server.binary_server_asyncio import OPCUAProtocol
+from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import SessionState
 from asyncua.server.uaprocessor import UaProcessor
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
-from asyncua.ua.ua_binary import nodeid_to_binary, struct_from_binary, uatcp_to_binary
+from asyncua.ua.ua_binary import nodeid_to_binary, struct_from_binary
 from asyncua.ua.uaerrors._base import UaStatusCodeError
 
 from hilgw.links.opcua.admission import Admission
 from hilgw.links.opcua.headers import decode_request, encode_reply
 from hilgw.links.opcua.nodes import standard_node
+from hilgw.links.opcua.server_framing import UNLIMITED, Framing
+from hilgw.links.opcua.server_limits import Limits
 from hilgw.links.opcua.server_session import Session
 from hilgw.links.opcua.values import decode_write, encode_values, encode_written
 
@@ -41,60 +42,44 @@ _DISCOVERY = _requests("GetEndpoints FindServers CloseSecureChannel")
 _CREATE = _requests("CreateSession")
 _ACTIVATE = _requests("ActivateSession")
 _CLOSE = _requests("CloseSession")
+_BROWSE_NEXT = _requests("BrowseNext")
 #: Nothing here adds or deletes a node, calls a method or registers another server.
 _IN_SESSION = _requests(
     "Read Write Browse TranslateBrowsePathsToNodeIds RegisterNodes UnregisterNodes "
     "CreateSubscription ModifySubscription DeleteSubscriptions SetPublishingMode Publish Republish "
     "CreateMonitoredItems ModifyMonitoredItems DeleteMonitoredItems SetMonitoringMode"
 )
-#: More than a chunk and what one read of the socket brings after it.
-_MOST_UNPARSED = 2**19
 _READ = ObjectIds.ReadRequest_Encoding_DefaultBinary
 _WRITE = ObjectIds.WriteRequest_Encoding_DefaultBinary
 #: The most bytes in a read that is kept decoded.
 _LARGEST_KEPT = 2**16
 
 
-class Channel(OPCUAProtocol):
-    admission: Admission
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        super().connection_made(transport)
-        if self.transport is not None:
-            self.processor = _Processor(self)
-
-    def data_received(self, data: bytes) -> None:
-        super().data_received(data)
-        if self.transport is not None and len(self._buffer) > _MOST_UNPARSED:
-            self.transport.abort()
-
-    async def _process_one_msg(self, header: Any, buf: Buffer) -> bool:
-        await asyncio.sleep(0)  # Or a burst of requests would hold the event loop to its end.
-        try:
-            return await super()._process_one_msg(header, buf)
-        except Exception as error:  # A fault below the services: nothing after it can be trusted.
-            refused = isinstance(error, ServiceError)
-            code = getattr(error, "code", 0) if refused else StatusCodes.BadSecurityChecksFailed
-            status = ua.StatusCode(ua.UInt32(code))
-            assert self.transport is not None
-            message = ua.ErrorMessage(status, ua.String(status.name))
-            self.transport.write(uatcp_to_binary(ua.MessageType.Error, message))  # type: ignore[arg-type]
-            self.transport.close()
-            return False
-
-
-class _Processor(UaProcessor):
+class Processor(UaProcessor):
     session: Session | None
 
-    def __init__(self, channel: Channel) -> None:
-        super().__init__(channel.iserver, channel.transport, channel.limits)
-        self._connection.set_policy_factories(channel.policies)
-        self._admission = channel.admission
-        self._host = str(self.name[0]) if self.name else "an unknown address"
+    def __init__(
+        self,
+        server: InternalServer,
+        transport: asyncio.Transport,
+        framing: Framing,
+        admission: Admission,
+        allowed: Limits,
+    ) -> None:
+        super().__init__(server, transport, framing._limits)
+        self._connection = self.framing = framing
+        self._limits = framing._limits
+        self._admission = admission
+        self._allowed = allowed
+        self.host = str(self.name[0]) if self.name else "an unknown address"
         #: Whether the channel is one that may carry a session.
         self._admitted = False
         #: A client that polls sends the same read again and again.
         self._last_read: tuple[bytes, ua.ReadParameters] | None = None
+
+    @property
+    def live_session(self) -> Session | None:
+        return self.session if self.session and self.session.is_activated() else None
 
     @property
     def _certificate(self) -> bytes | None:
@@ -107,20 +92,19 @@ class _Processor(UaProcessor):
             # asyncua verified the last chunk's certificate, and goes on with the first one's.
             if not (algohdr.SenderCertificate or b"").startswith(self._certificate):
                 raise ServiceError(StatusCodes.BadSecurityChecksFailed)
-            self._admission.check_certificate(self._certificate, self._host)
+            self._admission.check_certificate(self._certificate, self.host)
         request = struct_from_binary(ua.OpenSecureChannelRequest, body.copy())
         wanted = algohdr.SecurityPolicyURI, request.Parameters.SecurityMode
         offered = any(policy.matches(*wanted) for policy in self._connection._policies)
         if self._certificate and not offered:
             cause = "it asks for less security than is offered"
-            raise self._admission.refuse(self._host, cause, StatusCodes.BadSecurityModeRejected)
+            raise self._admission.refuse(self.host, cause, StatusCodes.BadSecurityModeRejected)
         super().open_secure_channel(algohdr, seqhdr, body)  # type: ignore[no-untyped-call]
         self._admitted = offered and bool(self._certificate) == bool(self._admission.security)
 
     async def process_message(self, seqhdr: Any, body: Buffer) -> Any:
         """A session's plain reads and writes go round asyncua's slow encoding and dispatch."""
-        session = self.session
-        if self._admitted and session is not None and session.is_activated():
+        if self._admitted and (session := self.live_session):
             request = decode_request(bytes(body), nodeid_to_binary(session.auth_token))
             if request and request[0] in (_READ, _WRITE):
                 await self._serve_quickly(session, seqhdr, *request)
@@ -130,7 +114,6 @@ class _Processor(UaProcessor):
     async def _serve_quickly(
         self, session: Session, seqhdr: Any, kind: int, handle: int, parameters: bytes
     ) -> None:
-        self.session_last_activity = time.monotonic()
         session.touch()
         try:
             if kind == _READ:
@@ -144,7 +127,7 @@ class _Processor(UaProcessor):
         except (ServiceError, UaStatusCodeError) as error:
             self._send_fault(seqhdr, handle, error.code)
         except Exception:
-            log.debug("a request from %s cannot be served", self._host, exc_info=True)
+            log.debug("a request from %s cannot be served", self.host, exc_info=True)
             self._send_fault(seqhdr, handle, StatusCodes.BadInternalError)
         else:
             self._transport.write(chunks)
@@ -170,49 +153,100 @@ class _Processor(UaProcessor):
             return await serve()
         if not self._admitted:
             cause = "it asks for a session with no security"
-            raise self._admission.refuse(self._host, cause, StatusCodes.BadSecurityPolicyRejected)
+            raise self._admission.refuse(self.host, cause, StatusCodes.BadSecurityPolicyRejected)
         if typeid in _CREATE:
-            await self._leave_old_session()
-            try:
-                return await serve()
-            finally:
-                if self.session:
-                    self.session.certificate = self._certificate
+            return await self._create(requesthdr.RequestHandle, seqhdr, body)
         if typeid in _ACTIVATE:
             return await self._activate(requesthdr.AuthenticationToken, body, serve)
-        if typeid in _CLOSE:
-            return await serve()
         if self.session is None or self.session.state is SessionState.Closed:
             raise ServiceError(StatusCodes.BadSessionIdInvalid)
+        if typeid in _CLOSE:
+            return await serve()
         if not self.session.is_activated():
             raise ServiceError(StatusCodes.BadSessionNotActivated)
+        if typeid in _BROWSE_NEXT:
+            self.session.touch()
+            asked = struct_from_binary(ua.BrowseNextParameters, body)
+            pages = ua.BrowseNextResult(self.session.pages.next(asked, self.session.room))
+            reply = ua.BrowseNextResponse(Parameters=pages)
+            self.send_response(requesthdr.RequestHandle, seqhdr, reply)  # type: ignore[no-untyped-call]
+            return True
         if typeid not in _IN_SESSION:
             raise ServiceError(StatusCodes.BadServiceUnsupported)
         return await serve()
 
-    async def _leave_old_session(self) -> None:
+    async def close(self) -> None:
+        """The connection has ended. A session that was activated waits for its client."""
+        if (session := self._let_go()) and not session.is_activated():
+            await session.close_session()
+
+    def _let_go(self) -> Session | None:
+        session, self.session = self.session, None
+        self.framing.session_limit = UNLIMITED
+        self._publish_requests.clear()
+        if session is not None:
+            session.owner = None
+        return session
+
+    def _take(self, session: Session) -> None:
+        if isinstance(session.owner, Processor) and session.owner is not self:
+            session.owner._let_go()
+        self.session, self.framing.session_limit = session, session.largest_reply
+        session.move_to(self, self.framing.room)
+
+    async def _create(self, handle: int, seqhdr: Any, body: Buffer) -> bool:
         """A channel carries one session."""
-        if self.session:
-            if self.session.is_activated():
-                raise ServiceError(StatusCodes.BadTooManySessions)
-            await self.close()  # type: ignore[no-untyped-call]
-            self.session = None
+        wanted = struct_from_binary(ua.CreateSessionParameters, body)
+        if self.live_session:
+            raise ServiceError(StatusCodes.BadTooManySessions)
+        await self.close()
+        await self._make_room()
+        session = Session(self.iserver, self.name, self._allowed)
+        session.certificate = self._certificate
+        self._take(session)
+        created = await session.create_session(wanted, self.sockname)
+        self._take(session)  # Now that it has stated its largest reply.
+        policy = self.framing.security_policy
+        challenge = (policy.peer_certificate or b"") + (wanted.ClientNonce or b"")
+        created.ServerCertificate = policy.host_certificate
+        created.ServerSignature.Signature = policy.asymmetric_cryptography.signature(challenge)  # type: ignore[no-untyped-call]
+        created.ServerSignature.Algorithm = policy.AsymmetricSignatureURI
+        self.send_response(handle, seqhdr, ua.CreateSessionResponse(Parameters=created))  # type: ignore[no-untyped-call]
+        return True
+
+    async def _make_room(self) -> None:
+        """At the limit, the session that is longest idle goes, of those that nobody is in."""
+        every = self.iserver._external_sessions.values()
+        while len(every) >= self._allowed.sessions:
+            unused = [
+                each
+                for each in every
+                if isinstance(each, Session)
+                and (not each.is_activated() or (self._allowed.evicts and each.owner is None))
+            ]
+            if not unused:
+                cause = f"all {self._allowed.sessions} sessions are in use"
+                raise self._admission.refuse(self.host, cause, StatusCodes.BadTooManySessions)
+            await min(unused, key=lambda each: each.used_at).close_session()
 
     async def _activate(self, token: ua.NodeId, body: Buffer, serve: Any) -> Any:
-        before = self.session
-        session = before or self.iserver.lookup_external_session(token)
+        """Until it has succeeded, a session stays with the channel that has it."""
+        session = self.iserver.lookup_external_session(token)
         if not isinstance(session, Session) or session.certificate != self._certificate:
             raise ServiceError(StatusCodes.BadSessionIdInvalid)
+        if session is not self.session:
+            if self.live_session or not session.is_activated():
+                raise ServiceError(StatusCodes.BadSessionIdInvalid)
+            await self.close()
         sent: object = struct_from_binary(ua.ActivateSessionParameters, body.copy())
         assert isinstance(sent, ua.ActivateSessionParameters)
         user = await self._log_in(session, sent)
+        before, self.session = self.session, session
         try:
             result = await serve()
-        except BaseException:
+        finally:
             self.session = before
-            if before is None and self._session_watchdog_task:
-                self._session_watchdog_task.cancel()
-            raise
+        self._take(session)
         session.user = user
         self._admission.note_entry()
         return result
@@ -224,15 +258,15 @@ class _Processor(UaProcessor):
         if not isinstance(identity, self.iserver.supported_tokens):
             anonymous = isinstance(identity, ua.AnonymousIdentityToken)
             cause = "it does not log in" if anonymous else "its kind of login is not offered"
-            raise self._admission.refuse(self._host, cause, StatusCodes.BadIdentityTokenRejected)
+            raise self._admission.refuse(self.host, cause, StatusCodes.BadIdentityTokenRejected)
         if isinstance(identity, ua.UserNameIdentityToken):
             with self._unreadable_login():
                 name, password = self.iserver.decrypt_user_token(session, identity)
-            return await self._admission.log_in(name or "", password or "", self._host)
+            return await self._admission.log_in(name or "", password or "", self.host)
         if isinstance(identity, ua.X509IdentityToken):
             with self._unreadable_login():
                 der = self.iserver.verify_x509_token(session, identity, sent.UserTokenSignature)
-            return self._admission.log_in_by_certificate(der, self._host)
+            return self._admission.log_in_by_certificate(der, self.host)
         return User(UserRole.User)
 
     @contextlib.contextmanager
@@ -241,4 +275,4 @@ class _Processor(UaProcessor):
             yield
         except Exception:  # Each way of failing gets one answer, which tells nothing of the key.
             cause, code = "its login cannot be read", StatusCodes.BadIdentityTokenInvalid
-            raise self._admission.refuse(self._host, cause, code) from None
+            raise self._admission.refuse(self.host, cause, code) from None

@@ -6,19 +6,19 @@ from datetime import UTC, datetime
 from typing import Any
 
 from asyncua import ua
-from asyncua.crypto.permission_rules import User
 from asyncua.server.address_space import AttributeService
 from asyncua.server.internal_server import ServerDesc
 from asyncua.server.server import Server as AsyncuaServer
-from asyncua.ua.object_ids import ObjectIds
 from cryptography import x509
 
 from hilgw import __version__
 from hilgw.links.endpoint import Endpoint
 from hilgw.links.opcua.admission import Admission
-from hilgw.links.opcua.nodes import standard_node
-from hilgw.links.opcua.server_channel import Channel
-from hilgw.links.opcua.server_session import Limits, Session
+from hilgw.links.opcua.server_connection import Connection
+from hilgw.links.opcua.server_facts import state_facts
+from hilgw.links.opcua.server_framing import Framing, Sizes
+from hilgw.links.opcua.server_limits import Limits
+from hilgw.links.opcua.server_session import Session
 from hilgw.links.opcua.standard_space import QuickServer
 from hilgw.links.opcua.variables import APPLICATION_URI
 from hilgw.links.security import Security
@@ -31,11 +31,16 @@ class Stack(AsyncuaServer):
     """It lacks asyncua's listener and clock, which are slow and untidy to stop."""
 
     def __init__(self, admission: Admission, limits: Limits) -> None:
-        super().__init__(iserver=_Inner(limits))
+        inner = QuickServer()
+        inner.user_manager = None  # The channel logs users in.
+        inner.allow_remote_admin = False
+        inner.max_connections = 2 * limits.sessions
+        inner.max_session_timeout_ms = 1000 * limits.session_timeout
+        super().__init__(iserver=inner)
         self.name = self.manufacturer_name = "hilgw"
         self.product_uri = "urn:hilgw"
         self.application_type = ua.ApplicationType.Server
-        self.limits.max_message_size = limits.request
+        self._allowed = limits
         self.set_security_policy(_policies(admission.security))
         self.set_identity_tokens(admission.token_types)
         self._application_uri = APPLICATION_URI
@@ -55,7 +60,7 @@ class Stack(AsyncuaServer):
             self.product_uri, self.name, self.name, __version__, "0", datetime.now(UTC)
         )
         await self.iserver.start()
-        self._tell_time_on_demand(await self.iserver.server_status_node.read_value())
+        state_facts(self.iserver, self._allowed, await self.iserver.server_status_node.read_value())
 
     async def serve(
         self, namespaces: list[str], values: AttributeService, at: Endpoint, listener: Listener
@@ -69,11 +74,15 @@ class Stack(AsyncuaServer):
         for description in self.iserver.endpoints:
             self.iserver._known_servers[self._application_uri] = ServerDesc(description.Server)
 
-    def _accept(self) -> Channel:
+    def new_framing(self) -> Framing:
+        return Framing(Sizes.for_requests_of(self._allowed.request))
+
+    def _accept(self) -> Connection:
         self._closing[:] = [task for task in self._closing if not task.done()]
-        channel = Channel(self.iserver, self._policies, self._clients, self._closing, self.limits)
-        channel.admission = self.admission
-        return channel
+        made = Connection(self.iserver, self._policies, self._clients, self._closing, self.limits)
+        made.admission, made.allowed = self.admission, self._allowed
+        made.new_framing = self.new_framing
+        return made
 
     @property
     def sessions(self) -> list[Session]:
@@ -81,49 +90,20 @@ class Stack(AsyncuaServer):
 
     async def expel(self, session: Session) -> None:
         """End a session, and its connection with it, so that the client notices at once."""
-        for channel in self._clients:
-            if channel.processor.session is session:
-                channel.transport.close()
+        for connection in list(self._clients):
+            if connection.processor.session is session:
+                connection.transport.close()
         await session.close_session()
 
     async def end_sessions(self) -> None:
         await asyncio.gather(*self._closing)
-        # A session with subscriptions outlives its connection, and they can outlive the session.
+        # A session outlives its connection, and its subscriptions can outlive the session.
         for session in self.sessions:
             await session.close_session()
         service = self.iserver.subscription_service
         await service.delete_subscriptions(list(service.subscriptions))
         await self.iserver.stop()
         await asyncio.sleep(0)  # asyncua cancels its watchdogs, but does not wait for them.
-
-    def _tell_time_on_demand(self, status: ua.ServerStatusDataType) -> None:
-        def current_time(*_: object) -> ua.DataValue:
-            return ua.DataValue(ua.Variant(datetime.now(UTC), ua.VariantType.DateTime))
-
-        def current_status(*_: object) -> ua.DataValue:
-            return ua.DataValue(
-                ua.Variant(dataclasses.replace(status, CurrentTime=datetime.now(UTC)))
-            )
-
-        for number, callback in (
-            (ObjectIds.Server_ServerStatus_CurrentTime, current_time),
-            (ObjectIds.Server_ServerStatus, current_status),
-        ):
-            self.iserver.set_attribute_value_callback(standard_node(number), callback)
-
-
-class _Inner(QuickServer):
-    def __init__(self, limits: Limits) -> None:
-        super().__init__()
-        self.user_manager = None  # The channel logs users in.
-        self.allow_remote_admin = False
-        self.max_connections = 2 * limits.sessions
-        self._limits = limits
-
-    def create_session(
-        self, name: str, user: User | None = None, external: bool = False
-    ) -> Session:
-        return Session(self, name, self._limits)
 
 
 def _policies(security: Security | None) -> list[ua.SecurityPolicyType]:

@@ -1,4 +1,4 @@
-"""asyncua's own client, set up as a user would set it up for one of our secure servers."""
+"""asyncua's own client, set up as a user would set it up for one of our servers."""
 
 import functools
 
@@ -19,6 +19,10 @@ def trust(folder, peer, certificate):
     place = folder / "trusted" / peer
     place.mkdir(parents=True, exist_ok=True)
     (place / f"{len(list(place.iterdir()))}.der").write_bytes(certificate)
+
+
+def stock_client(endpoint):
+    return Client(str(endpoint), timeout=60, watchdog_intervall=60)
 
 
 def secure_client(

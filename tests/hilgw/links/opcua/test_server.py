@@ -5,11 +5,12 @@ from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import pytest
-from asyncua import Client, ua
+from asyncua import ua
 
 from hilgw.links.endpoint import Protocol
 from hilgw.tags.address import NodeAddress
 from hilgw.tags.tag import DataType, Tag
+from tests.hilgw.links.opcua.clients import stock_client
 from tests.hilgw.links.wire import node, until
 
 FLOAT = ua.Variant(2.5, ua.VariantType.Float)
@@ -21,15 +22,11 @@ TAGS = [
 ]
 
 
-def stock_client(bench):
-    return Client(str(bench.device.endpoint), timeout=60, watchdog_intervall=60)
-
-
 @pytest.fixture
 async def client(bench):
     await bench.serve(Protocol.OPCUA, TAGS, path="/plc/basin")
     await bench.show([1, 2, 3, 4])
-    return await bench.enter_async_context(stock_client(bench))
+    return await bench.enter_async_context(stock_client(bench.device.endpoint))
 
 
 async def test_tags_are_browsable_typed_and_at_their_own_indexes(client):
@@ -92,7 +89,7 @@ async def test_writes_are_strict(bench, client, target, value, refusal):
 
 
 async def test_there_is_no_admin(bench, client):
-    admin = stock_client(bench)
+    admin = stock_client(bench.device.endpoint)
     admin.set_user("admin")
     admin.set_password("admin")
     with pytest.raises(ua.uaerrors.BadIdentityTokenRejected):
@@ -114,7 +111,7 @@ async def test_subscribers_see_scans_and_other_clients_writes(bench, client):
 async def test_stopping_ends_the_subscriptions_of_a_lost_client(bench):
     await bench.serve(Protocol.OPCUA, TAGS)
     before = asyncio.all_tasks()
-    client = stock_client(bench)
+    client = stock_client(bench.device.endpoint)
     await client.connect_sessionless()
     await client.create_session()
     await client.activate_session()
@@ -126,7 +123,7 @@ async def test_stopping_ends_the_subscriptions_of_a_lost_client(bench):
 
 async def test_servers_in_one_process_share_nothing(bench, client):
     await bench.serve(Protocol.OPCUA, [node("other", namespace="urn:other")])
-    async with stock_client(bench) as second:
+    async with stock_client(bench.device.endpoint) as second:
         assert (await second.get_namespace_array())[2:] == ["urn:other"]
         assert len(await second.nodes.objects.get_children(nodeclassmask=2)) == 1
     assert await client.get_namespace_index("urn:plant") == 3
