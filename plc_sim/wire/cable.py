@@ -80,7 +80,7 @@ class Cable:
                 habits.close_when_idle,
             )
         )
-        self._pulled = False
+        self._pulled = self._next_is_dead = False
         self._delay = 0.0
         self._to_delay = self._to_garble = 0
         #: The oldest first.
@@ -91,7 +91,12 @@ class Cable:
         self._pulled = True
 
     def half_open(self) -> None:
-        """The connections that exist go silent for good, without closing. New ones work."""
+        """The connections that exist go silent for good, without closing. New ones work.
+
+        A device that closes by itself may have none. So unless a request meets a dead connection
+        first, its next one is dead too.
+        """
+        self._next_is_dead = bool(self.habits.close_after_reply or self.habits.close_when_idle)
         for line in self._lines:
             line._dead = True
 
@@ -119,7 +124,7 @@ class Cable:
 
     def mend(self) -> None:
         """End every fault. Late replies come now; what the silence swallowed stays lost."""
-        self._pulled = False
+        self._pulled = self._next_is_dead = False
         self._to_delay = self._to_garble = self._loss.count = self._busy.count = 0
         for line in list(self._lines):
             line._hurry()
@@ -180,6 +185,7 @@ class Line:
 
     def open(self) -> None:
         self._cable._lines.append(self)
+        self._dead, self._cable._next_is_dead = self._cable._next_is_dead, False
         if not self.is_silent:
             self._admit()
 
@@ -188,6 +194,8 @@ class Line:
         if self._closed:
             return False
         self._asked = True
+        if self._dead:
+            self._cable._next_is_dead = False
         if self.is_silent or (awaited and self._cable._loss.strikes()):
             self._doomed |= self._numbered
             if awaited:
@@ -278,6 +286,7 @@ class Line:
         if clock.now() + _INSTANT < due:
             clock.call_at(due, self._close_if_idle)
         else:
+            self._asked = False  # It knows of no request, so it closes in order.
             self.drop()
 
     def _forget(self) -> None:

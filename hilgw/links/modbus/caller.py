@@ -11,7 +11,7 @@ from enum import Enum, auto
 from typing import Generic, TypeVar
 
 from hilgw.clock import Clock
-from hilgw.links.base import LinkDownError
+from hilgw.links.base import LinkDownError, NoReplyError
 
 #: Seconds without a reply, after which a device that has closed a connection before may do so.
 _IDLE = 0.25
@@ -128,13 +128,14 @@ class Caller(Generic[C]):
                 raise LinkDownError(self._why_lost)
             call = self.call
             if call.ending():
-                self._bear_end(call, bearable=True, first_use=call is dialled and not call.replies)
+                self._bear_end(call, bearable=call is not dialled or call.replies > 0)
                 dialled = await self._redial(dial)
                 continue
             doubt = habits.may_be_ending(call, began)
             call.spent = habits.closes and habits.may_end_after(call, 0)
             scouting = doubt and not repeatable and scout is not None
             first_use = call is dialled and not call.requests
+            asked_at = self._clock.now()
             try:
                 if scouting and scout:
                     await scout(call)
@@ -142,20 +143,24 @@ class Caller(Generic[C]):
                     return answer
             except LinkDownError:
                 orderly = doubt or call.ending() is Ending.CLOSED
-                bearable = orderly and (repeatable or scouting)
-                self._bear_end(call, bearable=bearable, first_use=first_use)
+                bearable = orderly and (repeatable or scouting) and not first_use
+                waited = self._clock.now() - asked_at > _IDLE
+                if not bearable and waited and call.ending() is Ending.CLOSED:
+                    # The request was lost, and the device has closed what it took to be idle.
+                    raise NoReplyError(f"no reply came, and {call.why_down}") from None
+                self._bear_end(call, bearable=bearable)
 
     async def close(self, reason: str = "not connected") -> None:
         self._why_lost = self._why_lost or reason
         self._habits.note_end(self.call, by_device=False)
         await self.call.close(reason)
 
-    def _bear_end(self, call: C, *, bearable: bool, first_use: bool) -> None:
+    def _bear_end(self, call: C, *, bearable: bool) -> None:
         """Learn from the end of a connection. Raises LinkDownError if the link is lost with it."""
         by_device = call.ending() is not Ending.BROKEN
         self._habits.note_end(call, by_device=by_device)
         has_served = call.replies or self._habits.closes
-        if not (by_device and bearable and has_served) or first_use:
+        if not (by_device and bearable and has_served):
             self._why_lost = self._why_lost or call.why_down
             raise LinkDownError(self._why_lost)
         self._habits.closes = True

@@ -30,8 +30,8 @@ async def test_a_device_that_closes_after_each_reply(start, kind, delay):
 
 @every_kind
 async def test_the_first_write_does_not_meet_a_close_that_is_slow_to_come(start, kind):
-    plc = await start(kind, close_after_reply=True, close_delay="150ms")
-    link = plc.link()
+    plc = await start(kind, close_after_reply=True, close_delay="400ms")
+    link = plc.link(timeout=1)
     await plc.do(link.connect())
     await plc.do(link.read_one(0))
     await plc.do(link.write(0, 5))
@@ -49,6 +49,16 @@ async def test_a_late_reply_from_a_device_that_closes_does_not_cost_the_link(sta
 
 
 @every_kind
+async def test_half_open_strikes_a_device_that_has_no_connection_just_now(start, kind):
+    plc = await start(kind, close_after_reply=True)
+    link = await plc.connect()
+    plc.cable.half_open()
+    with plc.takes(TIMEOUT), pytest.raises(NoReplyError):
+        await plc.scan(link)
+    assert await plc.values(await plc.connect()) == [111, 222]
+
+
+@every_kind
 async def test_a_close_between_scans_is_no_lost_link_unless_the_device_is_gone(start, kind):
     plc = await start(kind, close_when_idle="1s")
     link = await plc.connect()
@@ -61,6 +71,17 @@ async def test_a_close_between_scans_is_no_lost_link_unless_the_device_is_gone(s
     await plc.port.power_off()
     with plc.takes(0), pytest.raises(LinkDownError, match=r"closed the connection; .*refused"):
         await plc.scan(link)
+
+
+@every_kind
+async def test_a_lost_request_on_which_the_device_closes_is_only_unanswered(start, kind):
+    plc = await start(kind, close_when_idle="1s")
+    link = await plc.connect(timeout=2)
+    await plc.clock.run(3)
+    plc.cable.lose_requests()
+    with plc.takes(1), pytest.raises(NoReplyError, match="closed"):
+        await plc.do(link.write(0, 5))
+    assert await plc.values(link) == [111, 222]
 
 
 @every_kind
