@@ -72,6 +72,8 @@ class CaseResult:
     marks: list[Mark]
     #: Empty if the case was not run.
     trends: list[Trend]
+    #: What this run of the case changed, saw or left out besides its checks, as whole sentences.
+    remarks: str = ""
 
     @property
     def verdict(self) -> Verdict:

@@ -28,8 +28,9 @@ def standing_checks(
     if spec.supervised and seen.longest_silence:
         allowed = plc.spec.watchdog + 2 * plc.cycle_time
         measured = f"at most {span(seen.longest_silence)}"
-        if seen.signal("remote") and plc.running and seen.silence > 3 * plc.spec.scan:
-            measured += f"; the case ended after {span(seen.silence)} of silence, still remote"
+        cut_short = seen.silence >= seen.longest_silence > 3 * plc.spec.scan
+        if cut_short and seen.signal("remote") and plc.running:
+            measured += "; the case ended in that silence, with the PLC still remote"
         if seen.stopped_remote:
             measured += (
                 f", leaving out {span(seen.stopped_remote)} in which the PLC did not run, with "
@@ -66,7 +67,10 @@ def _travel(role: str, output: Output, seen: Invariants, plc: SoftPlc) -> str:
     if move.rate > output.slew * 1.001:
         text += f" ({_figure(move.distance)} in one cycle of {span(move.seconds)})"
     if seen.any_slew and move.rate > seen.fastest_judged[role]:
-        text += f"; before the trip, by at most {_figure(seen.fastest_judged[role])}"
+        before = seen.fastest_judged[role]
+        text += (
+            f"; before the trip {f'by at most {_figure(before)}' if before else 'it stood still'}"
+        )
     if seen.longest_cycle > 1.001 * plc.cycle_time and least < greatest:
         text += (
             f". While the plant ran fast, that is a mean over up to {span(seen.longest_cycle)} of "

@@ -35,6 +35,7 @@ T = TypeVar("T", bound=Trial)
 
 SCENARIOS = "scenarios"
 _UNDELAYED = "The standard cases judge alarms without their on_delay. In service they come later."
+_SPARED = "The sensor faults are not tried on these inputs of loop {!r}: {}."
 _OWN = (
     "PLC {!r} runs the site's own program. The interlock cases trip only the interlocks that the "
     "shipped logic has. Any others are tried only if a scenario trips them."
@@ -76,7 +77,7 @@ class Suite:
         for loop in site.loops.values():
             station = self._plcs[loop.plc].field.stations[loop.name]
             if spared := [role for role in station.sensors if role not in station.tested_sensors]:
-                self._notes.append(f"loop {loop.name!r}: no sensor case breaks {', '.join(spared)}")
+                self._notes.append(_SPARED.format(loop.name, ", ".join(spared)))
             handover = list(handover_cases(shares_its_plc=site.loops_on(loop.plc)[1:2] == [loop]))
             cases = (*handover[:2], *process_cases(station), *handover[2:])
             cases += (
@@ -157,12 +158,11 @@ class Suite:
         loops = list(plc.field.stations) if case.whole_plc else self._company[loop]
         # A delay would hide an alarm that a case expects, or keep an earlier one in its place.
         alone = replace(excerpt(self._site, plc, loops), alarms=AlarmsTable())
-        purpose = case.purpose
-        if case.plant:
-            keys = " and ".join(f"{key} = {json.dumps(value)}" for key, value in case.plant.items())
-            purpose += f" The plant has {keys}, whatever the site file says."
         async with self._rig(_with_plant(alone, [loop], case.plant)) as rig:
-            return await _conduct(loop, case.name, purpose, LoopTrial(rig, loop), case.run)
+            trial = LoopTrial(rig, loop)
+            if keys := " and ".join(f"{k} = {json.dumps(v)}" for k, v in case.plant.items()):
+                trial.remarks.append(f"The plant has {keys}, whatever the site file says.")
+            return await _conduct(loop, case.name, case.purpose, trial, case.run)
 
     def _plan_scenario(self, scenario: Scenario) -> Planned:
         loops = tested_loops(scenario, list(self._site.loops))
@@ -197,9 +197,9 @@ async def _conduct(
     if ran:
         trial.judge_invariants()
     trends = [recorder.trend for recorder in trial.recorders.values() if ran]
-    purpose = " ".join([purpose, *trial.remarks]).strip()
+    remarks = " ".join(trial.remarks)
     return CaseResult(
-        group, name, purpose, trial.top_speed, duration, trial.checks, trial.marks, trends
+        group, name, purpose, trial.top_speed, duration, trial.checks, trial.marks, trends, remarks
     )
 
 

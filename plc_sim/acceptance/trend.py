@@ -6,7 +6,7 @@ from functools import partial
 
 from hilgw.site.model import Binding
 from plc_sim.acceptance.results import Series, Trend
-from plc_sim.plc.processes.base import OfRole
+from plc_sim.plc.processes.base import OfRole, StepTest
 from plc_sim.plc.soft_plc import SoftPlc
 from plc_sim.plc.station import Station
 from plc_sim.rig.rig import Rig
@@ -64,7 +64,10 @@ class Recorder:
 
     def _add_input(self, station: Station, role: str, *, is_controlled: bool) -> None:
         rig, loop, signal = self._rig, self._spec.name, station.process.signals[role]
-        self._add(f"{role}, true", role, lambda: station.true_value(signal))
+        true, test = f"true_{role}", station.process.step_test
+        true = true if true in station.signals else signal
+        true = test.signal if is_controlled and isinstance(test, StepTest) else true
+        self._add(f"{role}, true", role, lambda: station.true_value(true))
         self._add(f"{role}, as the sensor reads it", role, lambda: station.read(signal))
         if is_controlled:
             self._add("set point", role, lambda: rig.gateway.loops[loop].configuration.setpoint)

@@ -117,7 +117,7 @@ def _summary(results: "Results", page: Path | None) -> dict[str, Any]:
         {
             "group": case.group,
             "name": case.name,
-            "purpose": case.purpose,
+            "remarks": case.remarks,
             "verdict": case.verdict,
             "speed": case.speed,
             "checks": [asdict(check) for check in case.checks],

@@ -50,6 +50,7 @@ def _testcase(case: CaseResult) -> Element:
         message = f"{case.group}, {case.name}: {causes[0]}"
         SubElement(element, tag, message=message).text = "\n".join(causes)
     lines = [case.purpose, f"Speed: {case.speed:g}", *map(_line, case.checks)]
+    lines += filter(None, [case.remarks])
     SubElement(element, "system-out").text = "\n".join(lines)
     return element
 

@@ -167,6 +167,12 @@ def test_each_case_is_listed_under_its_loop_with_its_speed_and_checks():
     assert len(page.figures()) == 2
 
 
+def test_a_cases_remarks_reach_the_page_and_the_xml():
+    found = results(case(remarks="It ended early."))
+    assert "A purpose. It ended early." in Page(found).text(id="case-1.1")
+    assert b"It ended early." in junit_xml(found)
+
+
 def test_the_page_says_what_was_tested_and_what_was_not_and_can_be_signed():
     page = Page(results(case()))
     assert "2030-01-02 03:04+00:00" in page.text(tag="header")

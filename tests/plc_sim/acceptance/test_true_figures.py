@@ -61,7 +61,7 @@ async def test_a_trips_move_is_in_the_figure_though_it_is_not_judged(tmp_path, e
     assert "until the trip" in found.expected
     assert f"from 0 to 500, and moved by at most {rate} in a second" in found.measured
     assert ("(500 in one cycle of 0.05 s)" in found.measured) == bool(edits)
-    assert "went local when IO_pump_fault rose" in case.purpose
+    assert "went local when IO_pump_fault rose" in case.remarks
 
 
 async def test_a_fast_case_says_what_its_rate_is_a_mean_over_and_counts_plant_time(tmp_path):
@@ -70,7 +70,7 @@ async def test_a_fast_case_says_what_its_rate_is_a_mean_over_and_counts_plant_ti
     stops = check(case, "wastage goes to 0")
     assert 'within 9 min of plant time, counted from "thin sludge"' in stops.expected
     assert stops.measured == "after 5.25 min of plant time"
-    assert "Thin.Q rose (it is set from IO_mlss_3 = 250)" in case.purpose
+    assert "Thin.Q rose (it is set from IO_mlss_3 = 250)" in case.remarks
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ async def test_a_step_that_follows_another_keeps_its_own_allowance(tmp_path):
     found = check(case, "returns to local")
     assert found.verdict is Verdict.FAILED
     assert found.expected.endswith("(0.3 s after the gateway let go)")
-    assert "It ended early" in case.purpose
+    assert "It ended early" in case.remarks
 
 
 async def test_a_scenario_gives_times_from_its_last_action(tmp_path):
@@ -153,7 +153,7 @@ async def test_nan_is_not_said_to_be_sent_to_a_tag_that_cannot_hold_it(tmp_path)
     tags = edited(TAGS, ("hr:6,float32,", "hr:6,uint16,0.1"))
     case = await run_case(pid_site(tmp_path, tags=tags), "clamp")
     assert not any("NaN" in found.expected for found in case.checks)
-    assert "NaN is not sent to out" in case.purpose
+    assert "NaN is not sent to out" in case.remarks
     assert check(case, "far too low").measured.startswith("out was sent 0,")
 
 
@@ -174,8 +174,10 @@ async def test_the_time_in_stop_and_the_plants_keys_are_not_left_out_in_silence(
     suite = Suite(load_site(path), sockets=False)
     suite.narrow((), ["no off-gas"])
     results = await suite.run()
-    assert 'The plant has profile = "constant"' in results.cases[0].purpose
-    assert any("no sensor case breaks air_flow, liquid_flow" in note for note in results.notes)
+    assert 'The plant has profile = "constant"' in results.cases[0].remarks
+    true, read = (series.values for series in results.cases[0].trends[0].series[:2])
+    assert true != read  # the probe is sound, but noisy
+    assert any("loop 'injector': air_flow, liquid_flow" in note for note in results.notes)
 
 
 async def test_a_fault_of_the_program_is_not_forgotten_at_its_next_start(tmp_path):
