@@ -51,30 +51,37 @@ class Anchor:
     @property
     def forked(self) -> bool:
         """Whether another program has written to the file through a log that is not ours."""
-        log = _stat(f"{self._path}-wal")
-        return bool(log and log.st_size) and not self._is_ours("-wal") and self.has_file
+        return self._log_length() > 0 and not self._is_ours("-wal") and self.has_file
 
     @property
     def touched(self) -> bool:
-        """Whether the file itself has been written to since `settle`."""
-        return self._stamp() != self._settled
+        """Whether the file has been written to since `settle`, or its log cut short."""
+        stamp, length = self._settled
+        cut = self._is_ours("-wal") and self._log_length() < length
+        return self.has_file and (cut or self._stamp() != stamp)
 
     def settle(self) -> None:
         """Call it after each write, which may have moved the log into the file."""
-        self._settled = self._stamp()
+        self._settled = self._stamp(), self._log_length()
 
     def examine(self, db: sqlite3.Connection) -> None:
-        """Of a file that is `touched`: it may have been copied over. Raises sqlite3.Error."""
+        """Of a file that is `touched`: it may have been copied over. Raises sqlite3.Error.
+
+        If it is sound, empty the log and open it again, since its settings may not be ours.
+        """
         db.execute("PRAGMA shrink_memory")  # or pages that are gone would still be read
-        verify(db)
-        db.execute("PRAGMA wal_checkpoint").fetchall()
-        self.settle()
+        try:
+            verify(db)
+        except sqlite3.Error as error:
+            if getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_IOERR_SHORT_READ:
+                raise DamagedError("its log was cut short") from error
+            raise
 
     def empty_log(self, db: sqlite3.Connection) -> None:
         """Move the log into the file, wherever that is now. Raises sqlite3.Error."""
         try:
             if db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
-                raise AstrayError(f"the log of {self._path.name} was removed while it is in use")
+                raise AstrayError(f"another program is holding {self._path.name} open for reading")
         except sqlite3.Error:
             if self.has_file:  # else a restart would not read it anyway
                 raise
@@ -87,6 +94,10 @@ class Anchor:
 
     def _is_ours(self, ending: str) -> bool:
         return identity(f"{self._path}{ending}") == self._ours[ending]
+
+    def _log_length(self) -> int:
+        log = _stat(f"{self._path}-wal")
+        return log.st_size if log else 0
 
     def _stamp(self) -> tuple[int, int] | None:
         found = _stat(self._path)

@@ -76,13 +76,17 @@ class Connections:
         if self._lock:
             self._lock.renew()
         db, anchor, path = self.writer(), self._anchor, self._path
-        if anchor and path and not anchor.holds:
-            self._mend(db, anchor, path)
-        elif anchor and path and anchor.touched:
+        if not (anchor and path):
+            return db
+        if anchor.forked:
+            raise _replaced(path)
+        if touched := anchor.touched:
             try:
                 anchor.examine(db)
             except sqlite3.Error as error:
                 raise AstrayError(f"{path.name} was written over: {error}") from error
+        if touched or not anchor.holds:
+            self._mend(db, anchor, path)
         return self.writer()
 
     def settle(self) -> None:
@@ -115,10 +119,8 @@ class Connections:
                 db.close()
 
     def _mend(self, db: sqlite3.Connection, anchor: Anchor, path: Path) -> None:
-        if anchor.forked:
-            raise _replaced(path)
         anchor.empty_log(db)
-        if anchor.has_file:  # only its log had gone
+        if anchor.has_file:
             with self._looking:
                 self.close()
                 self.writer()

@@ -81,9 +81,9 @@ class Archive:
         if self._lock:
             self._lock.renew()
         if (db := self._db) and (anchor := self._anchor):
-            if anchor.holds:
-                if anchor.touched:
-                    anchor.examine(db)
+            if anchor.touched:
+                anchor.examine(db)
+            elif anchor.holds:
                 return db, anchor
             anchor.empty_log(db)
             if not anchor.has_file:

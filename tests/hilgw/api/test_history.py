@@ -1,5 +1,6 @@
 import contextlib
 import csv
+import os
 import shutil
 import sqlite3
 from datetime import datetime
@@ -282,7 +283,7 @@ async def test_a_damaged_file_is_set_aside(recorded, path):
     assert Reader.of_file(path, Source("level")).read(0, 2**50)
 
 
-@pytest.mark.parametrize("how", ["removed", "replaced", "folder", "log", "emptied"])
+@pytest.mark.parametrize("how", ["removed", "replaced", "folder", "log", "emptied", "log emptied"])
 async def test_a_file_that_goes_astray_is_not_written_to_in_vain(recorded, path, tmp_path, how):
     async with recorded() as api:
         await api.flush()
@@ -291,11 +292,11 @@ async def test_a_file_that_goes_astray_is_not_written_to_in_vain(recorded, path,
             old.replace(path)
         elif how == "folder":
             shutil.rmtree(path.parent)
-        elif how == "emptied":
-            path.write_bytes(b"")
+        elif how.endswith("emptied"):
+            os.truncate(path if how == "emptied" else f"{path}-wal", 0)
         else:
             Path(f"{path}-wal" if how == "log" else path).unlink()
-        if how != "emptied":
+        if not how.endswith("emptied"):
             assert (await api.get("/history.csv?loop=level")).status_code == 503
         api.rig.gateway.change("level", "ann", setpoint=2.5)
         await api.flush()
@@ -305,7 +306,7 @@ async def test_a_file_that_goes_astray_is_not_written_to_in_vain(recorded, path,
         killed = shutil.copytree(path.parent, tmp_path / "killed") / path.name
     stored = Reader.of_file(killed, Source("level")).read(0, 2**50)
     assert [t.values.tolist() for s, t in stored.items() if s.name == "setpoint"] == [[2, 2.5]]
-    if how != "emptied":  # which is mended from the log, or set aside as damaged
+    if not how.endswith("emptied"):  # which is mended from the log, or set aside as damaged
         what = "replaced" if how == "replaced" else "removed"
         assert notes == [f"history.db was {what}, and with it the history so far"] * (how != "log")
 

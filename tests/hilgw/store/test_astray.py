@@ -1,6 +1,7 @@
 """The state's files are removed, renamed or replaced under a running gateway."""
 
 import contextlib
+import os
 import shutil
 from types import SimpleNamespace
 
@@ -148,6 +149,17 @@ async def test_a_replacement_is_left_whole_and_no_revoked_token_works(running, t
     assert statuses == {"ann": 507, "bob": 401, "cy": 401, "di": 507}
 
 
+async def test_a_backup_that_is_copied_over_the_file_leaves_it_open_to_commands(running, tmp_path):
+    t, path = running, running.state / "gateway.db"
+    back_up([path], tmp_path / "backup")
+    t.database.write(lambda db: db.execute("PRAGMA wal_checkpoint(TRUNCATE)")).result()
+    shutil.copyfile(tmp_path / "backup/gateway.db", path)
+    t.database.write(lambda db: None).result()
+    assert t.command("revoke", "bob").code == 0
+    assert [(await t.off(name)).status_code for name in ("bob", "ann")] == [401, 200]
+    assert after_a_kill(t.state, t.tokens["bob"]) == ("off", None)
+
+
 @pytest.mark.parametrize("content", [b"", b"not a database" * 1000], ids=["empty", "text"])
 @pytest.mark.parametrize("in_place", [False, True], ids=["replaced", "written over"])
 async def test_an_operator_can_let_go_whatever_has_taken_the_name(running, content, in_place):
@@ -161,6 +173,21 @@ async def test_an_operator_can_let_go_whatever_has_taken_the_name(running, conte
     path.write_bytes(content)
     assert ((await t.off()).status_code, await t.raised()) == (507, {"database"})
     assert t.rig.state("level") == "idle"
+
+
+@pytest.mark.parametrize("emptied", ["a.db", "a.db-wal"])
+@pytest.mark.parametrize("log_removed", [False, True])
+def test_a_file_that_was_emptied_takes_no_write(tmp_path, emptied, log_removed):
+    """A command that opens an empty file removes the log beside it."""
+    Database(tmp_path / "a.db").close()
+    with Database(tmp_path / "a.db") as database:
+        add_token(database, ANN)
+        os.truncate(tmp_path / emptied, 0)
+        if log_removed:
+            (tmp_path / "a.db-wal").unlink()
+        for _ in range(2):
+            with pytest.raises(StoreError):
+                add_token(database, BOB)
 
 
 def test_a_gateway_whose_folder_was_removed_keeps_a_revocation_and_an_off(tmp_path):
