@@ -47,7 +47,7 @@ SCHEMA = Schema(
             start INTEGER NOT NULL,
             until INTEGER NOT NULL,
             data BLOB NOT NULL,
-            UNIQUE (due, source, start)
+            UNIQUE (start, due, source)
         )
         """,
     ),

@@ -17,6 +17,17 @@ from hilgw.store.history.trace import HOUR, Series, Source, Stretch, Trace, join
 
 #: The golden ratio's part of an hour. Its multiples spread evenly over the hour, however many.
 _STRIDE = 2_224_922
+#: Milliseconds between merges. Parts are added in the order in which they fall due, so those that
+#: are merged together leave the same pages, which are then written once.
+_ROUND = 120_000
+#: The index begins with `start`, so that it only grows at its end. This finds each in one step.
+_STARTS = """
+    WITH RECURSIVE starts (at) AS (
+        SELECT min(start) FROM parts
+        UNION ALL
+        SELECT (SELECT min(start) FROM parts WHERE start > at) FROM starts WHERE at IS NOT NULL
+    )
+"""
 
 
 def add_parts(db: sqlite3.Connection, stretch: Stretch, ids: Mapping[Series, int]) -> None:
@@ -30,7 +41,7 @@ def add_parts(db: sqlite3.Connection, stretch: Stretch, ids: Mapping[Series, int
     parts: dict[int, list[tuple[int, Trace]]] = defaultdict(list)
     for series, trace in traces.items():
         parts[keys[series.source]].append((ids[series], trace))
-    for key, numbered in parts.items():
+    for key, numbered in sorted(parts.items(), key=lambda part: _delay(part[0])):
         kinds = ([each for each in numbered if each[1].words == words] for words in (False, True))
         data = encode_points(_together(kind) for kind in kinds if kind)
         row = ((start // HOUR + 1) * HOUR + _delay(key), key, start, until, data)
@@ -43,10 +54,9 @@ def read_parts(
     """Those that reach into the span. `ids` has every series of one source."""
     key = min(ids.values())
     rows = db.execute(
-        "SELECT start, until, data FROM parts WHERE due IN ("
-        "   SELECT (number + 1) * :hour + :delay FROM hours WHERE number <= :end / :hour"
-        "   AND number >= max(:start / :hour, (SELECT min(due) FROM parts) / :hour - 1)"
-        ") AND source = :key AND until > :start AND start < :end ORDER BY due, start",
+        f"{_STARTS} SELECT start, until, data FROM starts CROSS JOIN parts "
+        "ON (start, due, source) = (at, (at / :hour + 1) * :hour + :delay, :key) "
+        "WHERE until > :start AND at < :end ORDER BY at",
         {"hour": HOUR, "delay": _delay(key), "key": key, "start": start, "end": end},
     )
     return _stretches(rows.fetchall(), ids)
@@ -54,15 +64,15 @@ def read_parts(
 
 def merge_due(db: sqlite3.Connection, now: int, most: int, room: int) -> None:
     """Merge at most so many hours of a source, and stop once so many bytes have been read."""
-    query = "SELECT DISTINCT due, source FROM parts WHERE due <= ? ORDER BY due LIMIT ?"
-    for due, key in db.execute(query, (now, most)).fetchall():
+    which = "FROM parts WHERE start IN starts AND due"
+    query = f"{_STARTS} SELECT DISTINCT due, source {which} <= ? ORDER BY due LIMIT ?"
+    for due, key in db.execute(query, (now - now % _ROUND, most)).fetchall():
         source = db.execute("SELECT loop, plc, tag FROM series WHERE id = ?", (key,)).fetchone()
         ids = series_ids(db, [Source(*source)])
-        which = "FROM parts WHERE (due, source) = (?, ?)"
-        rows = db.execute(
-            f"SELECT start, until, data {which} ORDER BY start", (due, key)
-        ).fetchall()
-        db.execute(f"DELETE {which}", (due, key))
+        own = f"{_STARTS} SELECT start, until, data {which} = ? AND source = ? ORDER BY start"
+        rows = db.execute(own, (due, key)).fetchall()
+        keys = [(start, due, key) for start, *_ in rows]
+        db.executemany("DELETE FROM parts WHERE (start, due, source) = (?, ?, ?)", keys)
         pieces: dict[Series, list[Trace]] = defaultdict(list)
         for stretch in _stretches(rows, ids):
             for series, trace in stretch.traces.items():
@@ -76,7 +86,7 @@ def merge_due(db: sqlite3.Connection, now: int, most: int, room: int) -> None:
 
 def drop_parts(db: sqlite3.Connection, hour: int) -> None:
     """Those of that hour, and of any before it."""
-    db.execute("DELETE FROM parts WHERE due < ?", ((hour + 2) * HOUR,))
+    db.execute("DELETE FROM parts WHERE start < ?", ((hour + 1) * HOUR,))
 
 
 def _delay(key: int) -> int:
