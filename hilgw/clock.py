@@ -68,7 +68,8 @@ class Clock:
 
     async def wait_for_work(self, work: Iterable[Future[Any]], seconds: float) -> None:
         """Wait until brief work is done, but for at most that long."""
-        await asyncio.wait([asyncio.wrap_future(future) for future in work], timeout=seconds)
+        if pending := [asyncio.wrap_future(future) for future in work if not future.done()]:
+            await asyncio.wait(pending, timeout=seconds)
 
 
 def is_ending(error: BaseException) -> bool:

@@ -1,6 +1,7 @@
 """Controllers of another package, which misbehave when their parameter `trick` says so."""
 
 import asyncio
+import atexit
 import contextlib
 import ctypes
 import logging
@@ -8,6 +9,7 @@ import mmap
 import os
 import sys
 import threading
+from pathlib import Path
 
 from hilgw.controllers import Decision, Forecast, registry
 from hilgw.controllers.pid import Pid
@@ -51,6 +53,7 @@ TRICKS = {
     "interrupt": lambda: _raise(KeyboardInterrupt()),
     "unspeakable": lambda: _raise(UnspeakableError()),
     "long error": lambda: _raise(ValueError("\ud800" + "x" * 2**20)),
+    "leave a note": lambda: atexit.register(Path(os.environ["NOTE"]).write_text, "bye"),
     "chatter": lambda: (print("{}"), os.write(1, b"x\n"), logging.getLogger("w").warning("hello")),
 }
 REASONS = {"object": ValueError("no"), "surrogate": "a\ud800b", "long": "x" * 2**20, "none": None}
@@ -63,6 +66,7 @@ class Wayward(Pid):
         trick: str = ""
         where: str = "step"
         reason: str = ""
+        depth: int = 0
         ceiling: float = 1e9
 
     class WhatIf(Settings):
@@ -98,7 +102,10 @@ class Wayward(Pid):
 
     def snapshot(self):
         _play(self.parameters, "snapshot")
-        return {"steps": self.steps}
+        nested = {}
+        for _ in range(self.parameters.depth):
+            nested = {"previous": nested}
+        return {"steps": self.steps} | nested
 
     def restore(self, snapshot):
         _play(self.parameters, "restore")

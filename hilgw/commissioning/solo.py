@@ -37,7 +37,7 @@ class Solo:
         self._scanner = Scanner(self._connection, clock, after_scan=lambda: None)
         try:
             self._loop = self._scanner.add_loop(
-                Configuration.from_file(spec), {}, random.randint(1, COUNTER_MAX), lambda *_: None
+                Configuration.from_file(spec), "", random.randint(1, COUNTER_MAX), lambda *_: None
             )
         except StartError as error:
             cause = f"the controller of loop {spec.name!r} failed to start: {error}"

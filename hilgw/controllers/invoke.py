@@ -23,6 +23,8 @@ LONGEST_NAME = 200
 MOST_FIGURES = 100_000
 #: In bytes of JSON.
 LARGEST_SNAPSHOT = 16 * 2**20
+#: A snapshot must be readable with so many levels of nesting to spare.
+_SPARE_DEPTH = 300
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,8 +33,8 @@ class Answer:
 
     #: None if the controller only tracked, or failed.
     decision: Decision | None = None
-    #: None if the call failed.
-    snapshot: dict[str, Any] | None = None
+    #: As JSON, which the gateway only stores. Empty if there is none, and None if the call failed.
+    snapshot: str | None = None
     #: What went wrong, for the operator, and where, for the log.
     fault: str = ""
     trace: str = ""
@@ -46,26 +48,26 @@ class StartError(Exception):
 class Invoker:
     """One instance of a controller. Whatever that raises, even SystemExit, becomes a fault."""
 
-    def __init__(
-        self, kind: type[Controller[Any]], parameters: Settings, snapshot: Mapping[str, Any]
-    ) -> None:
+    def __init__(self, kind: type[Controller[Any]], parameters: Settings) -> None:
         """Raises StartError."""
-        #: Why the controller did not take the snapshot back, or nothing.
-        self.restore_fault = ""
         try:
-            self.controller, self._roles = kind(parameters), kind.roles(parameters)
-            try:
-                if snapshot:
-                    self.controller.restore(snapshot)
-            except BaseException as error:
-                self.restore_fault = describe(error)
-                self.controller = kind(parameters)
+            self.controller, self.roles = kind(parameters), kind.roles(parameters)
         except BaseException as error:
             raise StartError(describe(error)) from error
         self._parameters = parameters
         self._names: set[str] = set()
         #: The controller's own command objects, with our copies: the last told of, and the latest.
         self._commands: list[tuple[Command, Command]] = []
+
+    def restore(self, snapshot: str) -> str:
+        """Returns why the controller did not take it back, or nothing. Raises StartError."""
+        try:
+            if snapshot:
+                self.controller.restore(json.loads(snapshot))
+        except BaseException as error:
+            self.controller = Invoker(type(self.controller), self._parameters).controller
+            return describe(error)
+        return ""
 
     def call(self, step: Step, parameters: Settings, *, track: bool, act: bool) -> Answer:
         try:
@@ -78,11 +80,11 @@ class Invoker:
             decision = None
             if act:
                 given = self.controller.step(replace(step, elapsed=0.0) if track else step)
-                decision = _verified(given, self._roles)
+                decision = _verified(given, self.roles)
                 self._note_names(decision)
                 if given.command and decision.command:
                     self._commands[1:] = [(decision.command, given.command)]
-            return Answer(decision, _copied(self.controller.snapshot()))
+            return Answer(decision, _as_json(self.controller.snapshot()))
         except BaseException as error:
             return failure(error)
 
@@ -174,10 +176,11 @@ def _finite(name: str, value: float) -> float:
     return float(value)
 
 
-def _copied(snapshot: dict[str, Any]) -> dict[str, Any]:
+def _as_json(snapshot: dict[str, Any]) -> str:
     if not snapshot:
-        return {}
+        return ""
     if len(text := json.dumps(snapshot)) > LARGEST_SNAPSHOT:
         raise ValueError(f"its snapshot is larger than {LARGEST_SNAPSHOT >> 20} MiB")
-    copy: dict[str, Any] = json.loads(text)
-    return copy
+    if text.count("{") + text.count("[") > _SPARE_DEPTH:
+        json.loads("[" * _SPARE_DEPTH + text + "]" * _SPARE_DEPTH)
+    return text

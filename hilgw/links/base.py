@@ -1,7 +1,7 @@
 """The one interface between the core and a protocol.
 
-Links carry raw values, by tag index, and know nothing of scaling, limits or loops. They own no
-timer: each exchange runs inside the `Deadline` that they are given, so that the rig can put it on
+Links carry raw values, by tag index, and know nothing of scaling, limits or loops. They time
+no exchange: each runs inside the `Deadline` that they are given, so that the rig can put it on
 a virtual clock. They never send a write twice, and leave the mending of a lost link to the caller.
 """
 

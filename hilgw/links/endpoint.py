@@ -105,6 +105,8 @@ class Device:
     max_gap: int = 0
     #: How one register is written. With 16, a coil is written by function 15 and not 5.
     write_function: int = 6
+    #: Whether neighbouring tags may be written in one request.
+    group_writes: bool = True
     #: Holding registers that only the gateway writes, so that their bits need no function 22.
     own_words: frozenset[int] = frozenset()
     #: OPC UA only. None is a link with no security.

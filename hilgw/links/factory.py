@@ -88,9 +88,10 @@ def count_write_requests(device: Device, tags: TagTable, indices: Sequence[int])
     match device.endpoint.protocol:
         case Protocol.MODBUS:
             word_reads = sum(rewrites_word(tags[index], device) for index in indices)
-            return len(plan_writes(tags, device, indices)) + word_reads
+            groups = plan_writes(tags, device, indices) if device.group_writes else indices
+            return len(groups) + word_reads
         case Protocol.OPCUA:
-            return min(len(indices), 1)
+            return min(len(indices), 1) if device.group_writes else len(indices)
 
 
 def describe_writes(device: Device, tags: TagTable) -> list[dict[str, Any]]:

@@ -35,6 +35,7 @@ class Caller:
         self.commands = CommandChannel(loop.hold)
         self._loop = loop
         self._limits = loop.limits
+        self._inputs = frozenset(loop.signals[role].index for role in loop.checks)
         self._wiring = wiring
         self._stepper = stepper
         self._fail = fail
@@ -109,7 +110,9 @@ class Caller:
             return
         commands, read = self.commands, self._wiring.read
         boot, number, status = (read(role, now) for role in _ACKNOWLEDGEMENT)
-        if boot is not None and number is not None and status is not None:
+        # An answer comes with its results, so it must not be taken while an input is an old one.
+        whole = not self._wiring.missed(self._inputs)
+        if whole and boot is not None and number is not None and status is not None:
             commands.observe(boot, number, status)
         commands.pass_time(now, counts=not in_doubt)
         if not in_doubt and commands.was_lost(read("command_number", now)):

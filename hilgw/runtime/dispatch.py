@@ -1,17 +1,17 @@
 """Sends the writes of one scan: in a safe order, in few requests, and only while still wanted."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 from hilgw.clock import Clock
 from hilgw.links.base import BusyError, LinkDownError, NoReplyError, RefusedError, WithdrawnError
 from hilgw.runtime.connection import Connection
+from hilgw.runtime.grouping import Grouping
 from hilgw.runtime.guard import Write
 from hilgw.runtime.outbox import Outbox
 
 _TOO_LATE = "the scan takes so long that its writes come too late to be sent"
-#: The most seconds before a device that failed a grouped write is tried with one again.
-_LONGEST_REST = 3600.0
 
 
 class Entry(NamedTuple):
@@ -23,7 +23,7 @@ class Entry(NamedTuple):
 
 
 def stages(roles: Iterable[str], *, request_stands: bool) -> Iterator[int]:
-    """For one loop's writes, in its order, the stage of each. A stage ends before the next begins.
+    """For one loop's writes, in its order, the stage of each. One is confirmed before the next.
 
     A request that the PLC holds already changes nothing, and so may go with what precedes it.
     """
@@ -47,14 +47,13 @@ class Dispatcher:
         self._clock = clock
         self._expiry = 0.0
         self._faults: dict[Outbox, str] = {}
-        #: By tag index: those that the device has taken in a group, and until when one goes alone.
-        self._proven: set[int] = set()
-        self._alone_until: dict[int, float] = {}
-        self._rest = 10 * connection.plc.patience
+        #: The loops that write no more in this scan.
+        self._stopped: set[Outbox] = set()
+        self._grouping = Grouping(connection)
 
     async def send(self, outboxes: Sequence[Outbox], expiry: float) -> dict[Outbox, str]:
         """Nothing leaves after `expiry`. Returns the failures that may pass. Raises LinkError."""
-        self._expiry, self._faults = expiry, {}
+        self._expiry, self._faults, self._stopped = expiry, {}, set()
         earliest = max((outbox.earliest() for outbox in outboxes), default=0.0)
         if earliest > self._clock.now():
             await self._clock.sleep_until(earliest)
@@ -73,84 +72,83 @@ class Dispatcher:
             places = stages(writes, request_stands=outbox.request_stands)
             for (role, write), stage in zip(writes.items(), places, strict=True):
                 staged[stage].append(Entry(outbox, role, write, revision))
-        for entries in staged:
-            if entries:
-                await self._send_all(entries)
-
-    async def _send_all(self, entries: list[Entry]) -> None:
-        for group in self._groups([entry for entry in entries if self._wanted(entry)]):
-            if all(map(self._wanted, group)):
-                await self._send_group(group)
-            else:
-                await self._send_all(group)
+        # Each loop is finished as early as its groups allow, so that a scan which runs out of time
+        # has served some loops wholly, and not all of them by half.
+        turns = {outbox: turn for turn, outbox in enumerate(outboxes)}
+        queue: list[tuple[int, list[Entry]]] = []
+        for entries in filter(None, reversed(staged)):
+            for group in reversed(self._groups(entries)):
+                turn = min(turns[entry.outbox] for entry in group)
+                turns |= {entry.outbox: turn for entry in group}
+                queue.append((turn, group))
+        queue.reverse()  # The sort is stable, so within a turn the stages keep their order.
+        for _, group in sorted(queue, key=itemgetter(0)):
+            await self._send_wanted(group)
 
     def _groups(self, entries: list[Entry]) -> list[list[Entry]]:
-        if len(entries) < 2:
-            return [entries] if entries else []
-        now, resting = self._clock.now(), self._alone_until
-        alone = [[e] for e in entries if resting and resting.get(e.write.index, now) > now]
         by_index = {entry.write.index: entry for entry in entries}
-        for (entry,) in alone:
-            del by_index[entry.write.index]
-        groups = self._connection.link.group_writes(list(by_index))
-        return [[by_index[index] for index in group] for group in groups] + alone
+        return [[by_index[i] for i in group] for group in self._grouping.groups(list(by_index))]
+
+    async def _send_wanted(self, group: list[Entry]) -> None:
+        wanted = [entry for entry in group if self._wanted(entry)]
+        if len(wanted) == len(group):
+            await self._send_group(group)
+            return
+        for part in self._groups(wanted):
+            await self._send_wanted(part)
 
     def _wanted(self, entry: Entry) -> bool:
-        outbox = entry.outbox
-        if outbox.revision != entry.revision or outbox in self._faults:
+        if entry.outbox.revision != entry.revision or entry.outbox in self._stopped:
             return False
         if self._clock.now() > self._expiry:  # The readings that it rests on are too old.
-            self._faults[outbox] = _TOO_LATE
+            self._stop(entry, _TOO_LATE)
             return False
         return True
 
     async def _send_group(self, group: list[Entry]) -> None:
-        sent_at = self._clock.now()
+        sent_at, writes = self._clock.now(), [entry.write for entry in group]
+        indices = [write.index for write in writes]
         self.requests += 1
         for entry in group:
             entry.outbox.sent(entry.role, entry.write, sent_at, confirmed=False)
         try:
-            writes = [entry.write for entry in group]
             await self._connection.send(writes, lambda: all(map(self._wanted, group)))
         except WithdrawnError:
             self.requests -= 1
-            await self._send_all(group)
+            await self._send_wanted(group)
         except BusyError as error:
             for entry in group:
                 entry.outbox.turned_away(entry.role)
-                self._faults[entry.outbox] = f"the PLC put off {self._name(entry)}: {error}"
+                self._stop(entry, f"the PLC put off {self._name(entry)}: {error}")
         except RefusedError as error:
-            if len(group) > 1:  # Either one tag is at fault, or the device takes no such request.
-                self._split(group)
-                await self._send_all(group)
+            if middle := len(group) // 2:  # One tag is at fault, or the request is too much.
+                for part in (*self._groups(group[:middle]), *self._groups(group[middle:])):
+                    await self._send_wanted(part)
             else:
-                self._faults[group[0].outbox] = ""  # It lets go at once, and writes no more.
+                self._stopped.add(group[0].outbox)
                 group[0].outbox.refused(f"the PLC refused {self._name(group[0])}: {error}")
+            if len(group) == 1 or all(map(self._wanted, group)):
+                self._grouping.refused(indices)
         except NoReplyError as error:
             self.timeouts += 1
-            self._split_unless_proven(group)
+            on_trial = self._grouping.unanswered(indices, hung_up=False)
             for entry in group:
                 entry.outbox.unanswered(entry.role, entry.write, sent_at)
-                self._faults[entry.outbox] = f"{self._name(entry)} is not confirmed: {error}"
+                self._stopped.add(entry.outbox)
+                if not on_trial:
+                    self._stop(entry, f"{self._name(entry)} is not confirmed: {error}")
         except LinkDownError:
-            self._split_unless_proven(group)
+            self._grouping.unanswered(indices, hung_up=True)
             raise
         else:
             now = self._clock.now()
             for entry in group:
                 entry.outbox.sent(entry.role, entry.write, now, confirmed=True)
-            if len(group) > 1:
-                self._proven.update(write.index for write in writes)
+            self._grouping.taken(indices)
 
-    def _split_unless_proven(self, group: list[Entry]) -> None:
-        """Some devices meet a function that they lack with silence, or by hanging up."""
-        if len(group) > 1 and not self._proven.issuperset(e.write.index for e in group):
-            self._split(group)
-
-    def _split(self, group: list[Entry]) -> None:
-        until = self._clock.now() + self._rest
-        self._alone_until |= {entry.write.index: until for entry in group}
-        self._rest = min(4 * self._rest, _LONGEST_REST)
+    def _stop(self, entry: Entry, fault: str) -> None:
+        self._stopped.add(entry.outbox)
+        self._faults[entry.outbox] = fault
 
     def _name(self, entry: Entry) -> str:
         tag = self._connection.plc.tags[entry.write.index]

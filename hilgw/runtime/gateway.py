@@ -166,13 +166,13 @@ class Gateway:
         def record(kind: str, message: str) -> None:
             self.journal.record(kind, f"loop.{spec.name}", message)
 
-        configuration, snapshot = Configuration.from_file(spec), {}
-        if not stored and (former := self._keeper.former_name(spec)):
+        configuration, snapshot = Configuration.from_file(spec), ""
+        if former := self._keeper.under_former_name(spec, stored):
             name, stored = former
             record("change", f"the operator's mode was taken over from loop {name!r}")
         if stored:
             configuration, ended = configuration.restored(stored.overrides, stored.controller)
-            snapshot = stored.snapshot if stored.controller == spec.controller_name else {}
+            snapshot = stored.snapshot if stored.controller == spec.controller_name else ""
             for message in ended:
                 record("change", message)
         try:
@@ -185,6 +185,8 @@ class Gateway:
         if stored and stored.engaged:
             loop.cut_off("the gateway restarted")
         self._keeper.save(loop)
+        if former:
+            self._keeper.end_mode_of(former[0], spec)
         return loop
 
     def _scan_ended(self, plc: str, task: asyncio.Task[None]) -> None:

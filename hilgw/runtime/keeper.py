@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import cached_property
 
 from hilgw.links.endpoint import is_loopback
@@ -35,25 +36,34 @@ class Keeper:
             message = f"the stored state of loop {spec.name!r} is damaged: {error}"
             raise InputError(message) from error
 
-    def former_name(self, spec: Loop) -> tuple[str, LoopState] | None:
+    def under_former_name(self, spec: Loop, own: LoopState | None) -> tuple[str, LoopState] | None:
         """The name under which this loop last ran, if an operator had taken it out of auto then.
 
-        Of its state only that mode is given.
+        With the name comes the loop's `own` state, with that mode in it.
         """
-        for name, loopback, state in self._orphans:
+        for (name, loopback), state in self._orphans.items():
             mode = state.overrides.get("mode", {})
             same = loopback == self._on_loopback(spec) and mode.get("writes") == _written(spec)
             if same and mode["value"] != Mode.AUTO:
-                return name, LoopState(state.controller, state.engaged, {"mode": mode})
+                own = own or LoopState(spec.controller_name)
+                overrides = own.overrides | {"mode": mode}
+                return name, replace(own, engaged=state.engaged, overrides=overrides)
         return None
 
+    def end_mode_of(self, name: str, heir: Loop) -> None:
+        """Once it is stored under the new name, so that it is passed on only once."""
+        loopback = self._on_loopback(heir)
+        state = self._orphans.pop((name, loopback))
+        overrides = {key: entry for key, entry in state.overrides.items() if key != "mode"}
+        save_loop_state(self._database, name, loopback, replace(state, overrides=overrides))
+
     @cached_property
-    def _orphans(self) -> list[tuple[str, bool, LoopState]]:
+    def _orphans(self) -> dict[tuple[str, bool], LoopState]:
         try:
             rows = load_overridden(self._database).result()
         except (StoreError, ValueError, TypeError) as error:
             raise InputError(f"the stored state of the loops is damaged: {error}") from error
-        return [row for row in rows if row[0] not in self._site.loops]
+        return {(n, loopback): state for n, loopback, state in rows if n not in self._site.loops}
 
     def saving(self, loop: RunningLoop, configuration: Configuration) -> Job:
         """The job that stores a loop as it will be with this configuration."""

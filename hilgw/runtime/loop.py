@@ -1,9 +1,11 @@
 """One running loop: each scan moves the handover, and settles whose outputs are written."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping
 
 from hilgw.controllers.base import Decision
+from hilgw.controllers.invoke import describe
 from hilgw.runtime.caller import Caller
 from hilgw.runtime.claim import Claim
 from hilgw.runtime.flicker import Flicker
@@ -19,6 +21,8 @@ from hilgw.runtime.stepper import Stepper
 from hilgw.runtime.wiring import Wiring
 from hilgw.site.model import Plc
 from hilgw.site.schema import Mode
+
+log = logging.getLogger(__name__)
 
 _IN_CONTROL = (State.CONTROLLING, State.HOLDING)
 
@@ -126,8 +130,22 @@ class RunningLoop:
         if self.handover.mode.engaged:
             self._follow_operator(active, now)
 
-    def collect(self, now: float) -> None:
-        """Take the controller's decision, if one has come."""
+    def collect_late(self, now: float) -> None:
+        """Take the answer of a fast controller in a child process, before this scan's writes."""
+        try:
+            self._collect(now)
+        except Exception as error:
+            self.break_down(error)
+
+    def break_down(self, error: Exception) -> None:
+        """The gateway's own code has failed on this loop. That must not cost any other."""
+        cause = f"internal error: {describe(error)}"
+        if cause != self.stepper.fault:
+            log.error("loop.%s: the scan of this loop failed", self.spec.name, exc_info=error)
+        self.stepper.fault, self.outbox.blind = cause, True
+        self.handover.fail(cause)
+
+    def _collect(self, now: float) -> None:
         if decision := self.caller.collect(self.handover.mode, now):
             self.outbox.outputs = self._limited(decision.outputs)
             if self.handover.state.asks:
@@ -171,14 +189,14 @@ class RunningLoop:
     def _follow_controller(
         self, active: Mapping[str, float], now: float, plant_time: float, slack: float
     ) -> None:
-        self.collect(now)
+        self._collect(now)
         mode, state = self.handover.mode, self.handover.state
         acts = mode is Mode.SHADOW or (mode is Mode.AUTO and state is State.CONTROLLING)
         if self.caller.due(self.inputs.values, slack, acts=acts):
             inputs = self.inputs.values
             self.caller.call(self.configuration, inputs, active, now, plant_time, acts=acts)
             if self.spec.controller.fast:
-                self.collect(now)
+                self._collect(now)
 
     def _follow_operator(self, active: Mapping[str, float], now: float) -> None:
         """Set the outputs, where the controller does not."""

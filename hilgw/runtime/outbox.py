@@ -13,6 +13,7 @@ from hilgw.runtime.liveness import Lead
 from hilgw.runtime.output_set import OutputSet
 from hilgw.runtime.wiring import Wiring
 from hilgw.site.model import Loop, Plc
+from hilgw.site.schema import Mode
 
 
 class Outbox:
@@ -46,6 +47,8 @@ class Outbox:
         self._unconfirmed: set[str] = set()
         #: A request got no reply. Should it arrive after a release, a heartbeat would grant it.
         self._stray_request = False
+        #: A write of the last scan that got no reply, and that can be told by reading it back.
+        self._unanswered: tuple[str, Write] | None = None
         self._scanned_at = 0.0
         #: Where the PLC is the client: for the outputs, and for a command's arguments.
         self._served = plc.device.listens
@@ -62,12 +65,18 @@ class Outbox:
 
     def scan(self, now: float) -> None:
         self._scanned_at = now
+        if self._unanswered:
+            role, write = self._unanswered
+            self._unanswered = None
+            if self._wiring.holds(write, now):
+                self._set.arrived()
+                self.sent(role, write, now, confirmed=True)
         for lead in (self._output_lead, self._command_lead) if self._served else ():
             lead.observe(self._wiring.read("plc_heartbeat", now))
 
     def cut_off(self) -> None:
         self._output_lead.serving(False)
-        self.outputs, self.blind = {}, False
+        self.outputs, self.blind, self._unanswered = {}, False, None
 
     def in_doubt(self, now: float) -> bool:
         return self._set.in_doubt(now)
@@ -91,11 +100,11 @@ class Outbox:
         orders, values = self._handover.orders(), {}
         self._unconfirmed = set()
         self._stray_request = self._stray_request and self.in_doubt(self._scanned_at)
-        if self.blind or (self._stray_request and not orders.request):
+        if self.blind or self._must_keep_silent(asks=bool(orders.request)):
             return self._guarded({"request": False} if orders.request is False else {})
         if orders.outputs:
             outputs, command = self._next_set(self._scanned_at)
-            self._set.begin(outputs, command)
+            self._set.begin(outputs, command, auto=self._handover.mode is Mode.AUTO)
             values = {**outputs, **self._spelt_out(command)}
         if self._served:
             values = self._led(values, beating=orders.heartbeat is not None)
@@ -122,7 +131,7 @@ class Outbox:
         if confirmed and role in self._unconfirmed:
             self._unconfirmed.remove(role)
             if not self._unconfirmed:
-                self.delivered = self._set.outputs
+                self.delivered, self._set.is_proposal = self._set.outputs, False
                 self.expiry = math.inf if self.delivered == self.outputs else self.expiry
 
     def turned_away(self, role: str) -> None:
@@ -131,15 +140,28 @@ class Outbox:
             self._commands.number_turned_away()
 
     def unanswered(self, role: str, write: Write, sent_at: float) -> None:
+        is_new = self._wiring.holds(write, self._scanned_at) is False
+        self._unanswered = (role, write) if is_new and not self.in_doubt(sent_at) else None
         self._set.unanswered(role, sent_at)
         self._stray_request |= role == "request" and bool(write.raw)
 
     def refused(self, cause: str) -> None:
         self._handover.fail(cause)
 
+    def _must_keep_silent(self, *, asks: bool) -> bool:
+        """Whether a heartbeat could do harm, while a write that got no reply may still arrive.
+
+        It could grant a request that has been withdrawn since. Or, once an operator has taken over,
+        it could vouch for the controller's last set or for a mixture with it.
+        """
+        if not asks:
+            return self._stray_request
+        overruled = self._set.is_proposal and self._handover.mode is Mode.MANUAL
+        return overruled and self._set.several and self.in_doubt(self._scanned_at)
+
     def _next_set(self, now: float) -> tuple[Mapping[str, float], Command | None]:
         command = self._commands.unsent
-        if self._set.in_doubt(now):
+        if self._set.in_doubt(now) and (self._set.several or self._handover.mode is Mode.AUTO):
             return self._set.outputs, command if command is self._set.command else None
         return self.outputs, command
 

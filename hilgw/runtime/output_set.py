@@ -23,9 +23,11 @@ class OutputSet:
     def __init__(self, loop: Loop, plc: Plc) -> None:
         self.outputs: Mapping[str, float] = {}
         self.command: Command | None = None
-        #: Where the PLC is the client, it fetches the set in one request.
+        #: Whether the controller chose the set, and the PLC has not been seen to get all of it.
+        self.is_proposal = False
         parts = len(loop.roles.outputs) + bool(loop.roles.commands)
-        self._several = parts > 1 and loop.supervised and not plc.device.listens
+        #: Whether a set can be mixed at all. A PLC that is the client fetches it in one request.
+        self.several = parts > 1 and loop.supervised and not plc.device.listens
         self._supervised = loop.supervised
         self._settling = SETTLING * plc.scan
         self._patience = plc.patience
@@ -40,17 +42,22 @@ class OutputSet:
         same = outputs == self.outputs and command in (None, self.command)
         return -math.inf if same else self._taken_by
 
-    def begin(self, outputs: Mapping[str, float], command: Command | None) -> None:
+    def begin(self, outputs: Mapping[str, float], command: Command | None, *, auto: bool) -> None:
+        self.is_proposal = auto if outputs != self.outputs else self.is_proposal
         self.outputs, self.command = dict(outputs), command
 
     def beat_confirmed(self, now: float) -> None:
-        if self._several:
+        if self.several:
             self._taken_by = now + self._settling
 
     def unanswered(self, role: str, sent_at: float) -> None:
-        if not self._supervised or (role == "heartbeat" and not self._several):
+        if not self._supervised or (role == "heartbeat" and not self.several):
             return
         span = self._patience + self._settling
         if not self.in_doubt(sent_at):
             self._doubt_limit = sent_at + _LONGEST_DOUBT * span
         self._doubt_until = min(sent_at + span, self._doubt_limit)
+
+    def arrived(self) -> None:
+        """The one unanswered write has been read back, so only its reply was lost."""
+        self._doubt_until = -math.inf

@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypedDict
+from typing import TypedDict
 
 from hilgw.clock import Clock, is_ending
 from hilgw.links.base import LinkDownError, LinkError, LoginRefusedError, NoReplyError
@@ -86,14 +86,14 @@ class Scanner:
     def add_loop(
         self,
         configuration: Configuration,
-        snapshot: dict[str, Any],
+        snapshot: str,
         first_beat: int,
         record: Callable[[str, str], None],
     ) -> RunningLoop:
         """`record` is given the kind and the message of each event. Raises StartError."""
         plc, connection = self.plc, self.connection
         wiring = Wiring(configuration.loop, connection.image, connection.guard, plc.stale)
-        stepper = Stepper(configuration, snapshot, plc.scan, self._clock, partial(record, "change"))
+        stepper = Stepper(configuration, snapshot, plc, self._clock, partial(record, "change"))
         loop = RunningLoop(configuration, plc, wiring, stepper, first_beat, record)
         loop.handover.set_mode(configuration.mode)
         self.loops.append(loop)
@@ -157,7 +157,7 @@ class Scanner:
             with contextlib.suppress(LinkError):
                 for _ in range(_PARTING_TRIES if connected else 0):
                     outboxes = [loop.outbox for loop in self.loops]
-                    if not any((await self._dispatcher.send(outboxes, math.inf)).values()):
+                    if not await self._dispatcher.send(outboxes, math.inf):
                         break
             await self.connection.link.close()
 
@@ -182,14 +182,18 @@ class Scanner:
             self._connects += 1
         self._check_pulses(now)
         for loop in self.loops:
-            loop.scan(now, elapsed, time, slack=self.plc.scan * speed / 2)
+            try:
+                loop.scan(now, elapsed, time, slack=self.plc.scan * speed / 2)
+            except Exception as error:
+                loop.break_down(error)
         await self._await_fast_controllers()
         await self._dispatch(began)
 
     async def _keep_scanning(self) -> None:
         plc, clock = self.plc, self._clock
         origin = self._due = self._last_read = clock.now()
-        count = 0
+        # One missed reply is borne even if it takes longer than `stale`.
+        count, missed_after = 0, -1
         while True:
             async with self._link_in_use:
                 began = clock.now()
@@ -198,7 +202,11 @@ class Scanner:
                     await self.scan()
                 except NoReplyError as error:
                     self._timeouts += 1
-                    if clock.now() - self._last_read >= plc.stale:
+                    borne, missed_after = (
+                        self.connected and missed_after != self._scans,
+                        self._scans,
+                    )
+                    if not borne and clock.now() - self._last_read >= plc.stale:
                         silence = format_duration(plc.stale)
                         raise LinkDownError(f"no good reply for {silence}: {error}") from error
                 self._scan_time = clock.now() - began
@@ -228,7 +236,7 @@ class Scanner:
             await self._clock.wait_for_work(awaited.values(), min(self.plc.scan / 10, _MOMENT))
             for loop, job in awaited.items():
                 if job.done():
-                    loop.collect(self._clock.now())
+                    loop.collect_late(self._clock.now())
 
     async def _dispatch(self, began: float) -> None:
         """Failed writes are borne for as long as missed replies are, and one such scan always."""

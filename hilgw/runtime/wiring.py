@@ -74,6 +74,12 @@ class Wiring:
         if role in self._echoes:
             self._echoes[role].sent(write.raw, now, confirmed=confirmed)
 
+    def holds(self, write: Write, now: float) -> bool | None:
+        """Whether the latest scan found this value in its tag. None if it could not tell."""
+        if self._image.good(write.index, now) is None or write.index in self._image.missed:
+            return None
+        return bool(self._image.raw.item(write.index) == write.raw)
+
     def accept_outputs(self) -> None:
         """Take what the output tags hold now as the starting point of the read-back."""
         for role, echo in self._echoes.items():

@@ -39,6 +39,7 @@ def build_device(
         table.max_block,
         table.max_gap,
         write_function=table.write_function,
+        group_writes=table.group_writes,
         own_words=frozenset(_own_words(table, fault)),
         security=_security(name, table, folder, certificates) if secure else None,
         subscribe=table.subscribe,
@@ -81,7 +82,8 @@ def _misplaced(table: PlcTable, endpoint: Endpoint) -> Iterator[tuple[str, str]]
 
     if table.listen:
         client_only = ["write_function", "own_words", "subscribe", "pause", "connect_wait"]
-        yield from refuse("has no effect where the PLC is the client", *client_only, *_LOGIN[2:])
+        client_only += ["group_writes", *_LOGIN[2:]]
+        yield from refuse("has no effect where the PLC is the client", *client_only)
     else:
         yield from refuse("goes with listen, not with url", "peers")
     if endpoint.protocol is Protocol.MODBUS:

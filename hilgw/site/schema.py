@@ -129,6 +129,8 @@ class PlcTable(Settings):
     """The PLC's own watchdog time. It must exceed three scans plus the timeout."""
     write_function: Literal[6, 16] = 6
     """The Modbus function for one register. With 16, a coil is written by function 15, not 5."""
+    group_writes: StrictBool = True
+    """Lets loops write neighbouring tags in one request. On Modbus that is function 15 or 16."""
     own_words: tuple[str, ...] = ()
     """Holding registers that nothing but the gateway writes. Their bits need no function 22."""
     security: Annotated[Literal["encrypt", "sign", "none"], _LOWER] = "encrypt"

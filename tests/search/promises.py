@@ -8,6 +8,7 @@ MIXED = "a set was mixed"
 STALE_VALUE = "a stale value was latched"
 LATE_OFF = "something asked for control after off"
 RESUMED = "the loop resumed against `resume`"
+OVERRULED = "a decision was first vouched for after manual"
 REPEATED = "a command ran twice, or with another's argument"
 LOST_CONTROL = "one hiccup cost the loop its control"
 
@@ -30,6 +31,8 @@ class Promises:
         self._asked_until = -math.inf
         self._active = LOCAL
         self._dosed = set()
+        #: The latest value of `a` that was sent, and each that a heartbeat has followed.
+        self._offered, self._vouched = LOCAL, {LOCAL}
 
     def decided(self, now):
         self._number += 1
@@ -52,6 +55,12 @@ class Promises:
         self._age_limit += STALE + SCAN
 
     def sent(self, tag, raw, now):
+        if tag == "a":
+            self._offered = raw
+        elif tag == "heartbeat" and self._asking:
+            if self.mode == "manual" and self._offered not in self._vouched:
+                self.broken.add(OVERRULED)
+            self._vouched.add(self._offered)
         if tag == "request" and not raw:
             self._stop_asking(now)
         elif self.mode == "off":

@@ -38,7 +38,7 @@ def test_no_pair_of_faults_breaks_a_promise(name, part):
 
 
 def _deaf_to_the_operator(self, entry):
-    return entry.outbox not in self._faults
+    return entry.outbox not in self._stopped
 
 
 def _sent_anew(self, *, confirmed):
@@ -51,6 +51,7 @@ FLAWS = {
     promises.MIXED: (output_set, "SETTLING", 0.0),
     promises.STALE_VALUE: (RunningLoop, "_active", lambda *_: {"a": 5.0, "b": 1005.0}),
     promises.LATE_OFF: (Dispatcher, "_wanted", _deaf_to_the_operator),
+    promises.OVERRULED: (Dispatcher, "_wanted", _deaf_to_the_operator),
     promises.RESUMED: (RunningLoop, "cut_off", lambda self, cause: None),
     promises.REPEATED: (CommandChannel, "number_sent", _sent_anew),
     promises.LOST_CONTROL: (Outbox, "turned_away", lambda self, role: self.refused(role)),
@@ -60,4 +61,4 @@ FLAWS = {
 @pytest.mark.parametrize("promise", FLAWS)
 def test_the_search_finds_a_flaw_that_breaks_each_promise(monkeypatch, promise):
     monkeypatch.setattr(*FLAWS[promise])
-    assert promise in search("take-over", 1).counts
+    assert any(promise in search(name, 1).counts for name in SCENES)

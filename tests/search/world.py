@@ -73,8 +73,12 @@ def _program():
 class _Database(Database):
     """It does each job at once, since a thread would take more time than the scans."""
 
+    def __init__(self):
+        super().__init__(None)
+        self._connection = super().read(lambda db: db).result()
+
     def read(self, job):
-        return fulfil(Future(), lambda: job(self._db))
+        return fulfil(Future(), lambda: job(self._connection))
 
     look = write = read
 
@@ -84,7 +88,7 @@ class _Database(Database):
 
 @cache
 def _database():
-    return _Database(None)
+    return _Database()
 
 
 @types.coroutine

@@ -26,9 +26,11 @@ _MAIN = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     "from hilgw.runtime.hosting.worker import main; main()"
 )
-_LONGEST_REPLY = 2 * LARGEST_SNAPSHOT
+_LONGEST_REPLY = 3 * LARGEST_SNAPSHOT
 #: Seconds between looks at a child that is at work.
 _TICK = 0.25
+#: Seconds that a child gets to end by itself.
+_PARTING = 1.0
 
 
 class Child:
@@ -72,6 +74,14 @@ class Child:
         if self._cause:
             raise ControllerError(self._cause)
         return reply
+
+    def stop(self) -> None:
+        """A process that is idle gets a moment to close its files, as any Python program does."""
+        if self._process.stdin and not (self._cause or self._turn.locked()):
+            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+                self._process.stdin.close()
+                self._process.wait(_PARTING)
+        self.end("the controller's process was stopped")
 
     def end(self, cause: str) -> None:
         """Kill the process, and any that it has started. The first cause stands."""

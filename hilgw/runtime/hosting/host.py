@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from concurrent.futures import Future
-from typing import Any
 
 from hilgw.controllers.base import Forecast, Step
 from hilgw.controllers.invoke import Answer
@@ -16,13 +15,13 @@ class ControllerError(Exception):
 
 
 class Host(ABC):
-    """Holds the controller of one loop. Only the event loop calls it, and no method blocks."""
+    """Holds the controller of one loop. The event loop calls it, so only `close` may block."""
 
     #: Why the controller did not take its stored state back. Whoever reports that clears it.
     restore_fault = ""
 
     @abstractmethod
-    def start(self, configuration: Configuration, snapshot: Mapping[str, Any]) -> None:
+    def start(self, configuration: Configuration, snapshot: str) -> None:
         """Build the controller, in place of any earlier one. May raise StartError."""
 
     @abstractmethod
@@ -37,7 +36,7 @@ class Host(ABC):
 
     @abstractmethod
     async def forecast(
-        self, configuration: Configuration, snapshot: Mapping[str, Any], question: Settings
+        self, configuration: Configuration, snapshot: str, question: Settings
     ) -> Forecast:
         """Raises InputError for a bad question, or ControllerError."""
 

@@ -10,9 +10,11 @@ from typing import Any
 from hilgw.clock import Clock
 from hilgw.controllers.base import Command, Controller, Decision, Forecast, Step
 from hilgw.controllers.invoke import Answer
+from hilgw.controllers.registry import installed
 from hilgw.problems import InputError
 from hilgw.runtime.hosting.child import Child
 from hilgw.runtime.hosting.host import ControllerError, Host
+from hilgw.runtime.hosting.worker import signals_of
 from hilgw.runtime.overrides import Configuration
 from hilgw.settings import Settings
 from hilgw.site.model import Loop
@@ -36,26 +38,27 @@ class IsolatedHost(Host):
         self._child: Child | None = None
         self._failure = ""
         self._starting: Future[dict[str, Any]] | None = None
-        self._restoring = False
+        self._died_restoring = False
         self._parameters: Settings | None = None
         self._call: Future[Answer] | None = None
         self._query: Future[dict[str, Any]] | None = None
         self._asked_at = 0.0
         self._objection: str | None = None
 
-    def start(self, configuration: Configuration, snapshot: Mapping[str, Any]) -> None:
-        if self._restoring:  # The last process did not survive this very snapshot.
-            self.restore_fault, snapshot = self.fault() or "it took too long", {}
+    def start(self, configuration: Configuration, snapshot: str) -> None:
+        if (fault := self.fault()) and self._died_restoring:
+            self.restore_fault, snapshot = fault, ""
         self.close()
-        self._failure, self._restoring, self._parameters = "", bool(snapshot), None
+        self._failure, self._died_restoring, self._parameters = "", False, None
         try:
             self._child = child = Child(self._loop.name, self._loop.memory_limit)
         except ControllerError as error:
             self._failure = str(error)
             return
-        request = self._loading() | self._configuring(configuration) | {"start": (snapshot,)}
+        request = self._loading() | self._configuring(configuration)
+        request["build"] = (signals_of(self._loop.roles),)
         self._asked_at = self._clock.now()
-        self._starting = self._clock.submit(partial(_ask, child, request, START_LIMIT), brief=True)
+        self._starting = self._clock.submit(partial(_start, child, request, snapshot), brief=True)
 
     def call(
         self, step: Step, configuration: Configuration, *, track: bool, act: bool
@@ -83,7 +86,7 @@ class IsolatedHost(Host):
         return self._objection or ""
 
     async def forecast(
-        self, configuration: Configuration, snapshot: Mapping[str, Any], question: Settings
+        self, configuration: Configuration, snapshot: str, question: Settings
     ) -> Forecast:
         """In a process of its own, since it may come during a step."""
         request = self._loading() | {
@@ -106,9 +109,8 @@ class IsolatedHost(Host):
             return self._failure
         if self._starting and self._starting.done():
             reply, self._starting = self._starting.result(), None
-            if "restore_fault" in reply:
-                self._restoring = False
-                self.restore_fault = self.restore_fault or reply["restore_fault"]
+            self._died_restoring = reply.get("died_restoring", False)
+            self.restore_fault = self.restore_fault or reply.get("restore_fault", "")
         return self._child.fault()
 
     def unanswered_since(self) -> float | None:
@@ -119,7 +121,7 @@ class IsolatedHost(Host):
 
     def close(self) -> None:
         if self._child:
-            self._child.end("the controller's process was stopped")
+            self._child.stop()
         self._child = self._starting = self._call = self._query = self._objection = None
 
     def _take_objection(self) -> None:
@@ -129,7 +131,7 @@ class IsolatedHost(Host):
 
     def _loading(self) -> dict[str, Any]:
         loop = self._loop
-        return {"load": (loop.controller_name, loop.files, loop.memory_limit)}
+        return {"load": (installed()[loop.controller_name].value, loop.files, loop.memory_limit)}
 
     def _configuring(self, configuration: Configuration) -> dict[str, Any]:
         """The child checks the table again, since not every model of parameters can be pickled."""
@@ -143,6 +145,14 @@ def _ask(child: Child, request: dict[str, Any], limit: float) -> dict[str, Any]:
         return child.ask(request, limit)
     except ControllerError as error:
         return {"fault": str(error)}
+
+
+def _start(child: Child, building: dict[str, Any], snapshot: str) -> dict[str, Any]:
+    reply = _ask(child, building, START_LIMIT)
+    if snapshot and "fault" not in reply:
+        reply = _ask(child, {"restore": (snapshot,)}, START_LIMIT)
+        reply["died_restoring"] = "fault" in reply
+    return reply
 
 
 def _answer(

@@ -1,11 +1,10 @@
 """A controller in the gateway's own process. It shares the gateway's fate if it crashes."""
 
 import asyncio
-import copy
+import json
 from collections.abc import Mapping
 from concurrent.futures import Future
 from functools import partial
-from typing import Any
 
 from hilgw.clock import Clock, fulfil
 from hilgw.controllers.base import Forecast, Step
@@ -24,11 +23,10 @@ class LocalHost(Host):
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
 
-    def start(self, configuration: Configuration, snapshot: Mapping[str, Any]) -> None:
+    def start(self, configuration: Configuration, snapshot: str) -> None:
         # A thread cannot be ended, so one that hangs is left behind with the earlier instance.
-        kind = configuration.loop.controller
-        self.invoker = Invoker(kind, configuration.parameters, copy.deepcopy(snapshot))
-        self.restore_fault = self.invoker.restore_fault
+        self.invoker = Invoker(configuration.loop.controller, configuration.parameters)
+        self.restore_fault = self.invoker.restore(snapshot)
 
     def call(
         self, step: Step, configuration: Configuration, *, track: bool, act: bool
@@ -41,13 +39,13 @@ class LocalHost(Host):
         return objection(configuration.loop.controller, configuration.parameters, inputs)
 
     async def forecast(
-        self, configuration: Configuration, snapshot: Mapping[str, Any], question: Settings
+        self, configuration: Configuration, snapshot: str, question: Settings
     ) -> Forecast:
-        kind, state = configuration.loop.controller, copy.deepcopy(snapshot)
+        kind = configuration.loop.controller
 
         def work() -> Forecast:
             try:
-                return kind.forecast(configuration.parameters, state, question)
+                return kind.forecast(configuration.parameters, json.loads(snapshot), question)
             except InputError:
                 raise
             except BaseException as error:

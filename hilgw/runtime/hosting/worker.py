@@ -9,13 +9,13 @@ import pickle
 import signal
 import sys
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
+from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any
 
-from hilgw.controllers.base import Step
-from hilgw.controllers.invoke import Answer, Invoker, StartError, failure, objection, printable
-from hilgw.controllers.registry import find_controller
+from hilgw.controllers.base import Controller, Roles, Step
+from hilgw.controllers.invoke import Invoker, StartError, failure, objection, printable
 from hilgw.problems import InputError
 from hilgw.settings import Files
 
@@ -27,19 +27,23 @@ _MOST_RECORDS = 100
 class _Worker:
     """Each public method answers the request of its name."""
 
-    def load(self, name: str, files: Files, memory_limit: int) -> None:
-        self._kind, self._files = find_controller(name), files
+    def load(self, place: str, files: Files, memory_limit: int) -> None:
+        self._kind: type[Controller[Any]] = EntryPoint("", place, "").load()
+        self._files = files
         _limit_memory(memory_limit)
 
     def configure(self, table: Mapping[str, Any]) -> None:
         self._parameters = self._kind.Parameters.model_validate(table, context=self._files)
 
-    def start(self, snapshot: Mapping[str, Any]) -> dict[str, Any]:
-        try:
-            self._invoker = Invoker(self._kind, self._parameters, snapshot)
-        except StartError as error:
-            return {"fault": f"the controller failed to start: {error}", "fatal": True}
-        return {"restore_fault": self._invoker.restore_fault}
+    def build(self, signals: list[object]) -> None:
+        self._invoker = Invoker(self._kind, self._parameters)
+        if signals_of(self._invoker.roles) != signals:
+            raise StartError(
+                "its roles have changed since the gateway started, so restart the gateway"
+            )
+
+    def restore(self, snapshot: str) -> dict[str, Any]:
+        return {"restore_fault": self._invoker.restore(snapshot)}
 
     def objection(self, inputs: Mapping[str, float]) -> dict[str, Any]:
         return {"objection": objection(self._kind, self._parameters, inputs)}
@@ -49,13 +53,14 @@ class _Worker:
         if cause := objection(self._kind, self._parameters, step.inputs):
             return {"objection": cause}
         answer = self._invoker.call(step, self._parameters, track=track, act=act)
-        return _spelt_out(answer)
+        return asdict(answer)
 
-    def forecast(self, snapshot: Mapping[str, Any], question: dict[str, Any]) -> dict[str, Any]:
+    def forecast(self, snapshot: str, question: dict[str, Any]) -> dict[str, Any]:
         assert self._kind.WhatIf
         try:
             asked = self._kind.WhatIf.model_construct(**question)
-            return {"forecast": asdict(self._kind.forecast(self._parameters, snapshot, asked))}
+            forecast = self._kind.forecast(self._parameters, json.loads(snapshot), asked)
+            return {"forecast": asdict(forecast)}
         except InputError as error:
             return {"refusal": printable(str(error))}
 
@@ -89,17 +94,22 @@ def main() -> None:
             for method, arguments in pickle.load(requests).items():
                 reply |= getattr(worker, method)(*arguments) or {}
             line = json.dumps(reply | {"log": collector.records}, default=_plain)
+        except StartError as error:
+            line = json.dumps({"fault": f"the controller failed to start: {error}", "fatal": True})
         except BaseException as error:
-            line = json.dumps(_spelt_out(failure(error)) | {"fatal": True})
+            line = json.dumps(asdict(failure(error)) | {"fatal": True})
         collector.records = []
-        replies.write(line.encode() + b"\n")
-        replies.flush()
-    os._exit(0)  # A thread of the controller's must not keep the process alive.
+        try:
+            replies.write(line.encode() + b"\n")
+            replies.flush()
+        except OSError:  # The gateway has gone.
+            os._exit(1)
 
 
-def _spelt_out(answer: Answer) -> dict[str, Any]:
-    without = replace(answer, snapshot=None)  # `asdict` would copy it once more.
-    return asdict(without) | {"snapshot": answer.snapshot}
+def signals_of(roles: Roles) -> list[object]:
+    """What the gateway has bound by. A package may be upgraded while the gateway runs."""
+    kinds = (roles.inputs, roles.outputs, roles.arguments)
+    return [*([(r.name, r.unit, r.optional) for r in kind] for kind in kinds), [*roles.commands]]
 
 
 def _plain(value: Any) -> object:

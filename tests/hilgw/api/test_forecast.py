@@ -1,4 +1,5 @@
 import contextlib
+import json
 import threading
 from types import SimpleNamespace
 
@@ -43,7 +44,7 @@ async def test_a_viewer_gets_what_the_plant_would_do_and_changes_nothing(settler
     before = stepper.host.invoker.controller.snapshot()
     question = {"flow": 22000, "solids": 1200, "pump": 2000, "hours": 8}
     answer = (await settler.post(URL, json=question)).json()
-    assert stepper.host.invoker.controller.snapshot() == stepper.snapshot == before
+    assert stepper.host.invoker.controller.snapshot() == json.loads(stepper.snapshot) == before
     assert threads != [threading.current_thread()]
 
     plant = settler.rig.station("settler").plant.model

@@ -7,6 +7,7 @@ import pytest
 
 from hilgw.controllers import Decision
 from hilgw.controllers.pid import Pid
+from hilgw.links.base import LinkDownError, NoReplyError, RefusedError
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
 from plc_sim.plc.actions import Action
@@ -121,6 +122,26 @@ async def test_writes_that_stay_busy_release_the_loop_in_time(rig):
     Tap(rig).on_write["P101_SP"] = "busy"
     assert await reach(rig, "released") <= STALE + SCAN
     assert "put off the write to out (P101_SP)" in view(rig)["reason"]
+
+
+async def test_one_lost_read_is_borne_even_if_it_outlasts_stale(pid_rig):
+    rig = await pid_rig(AUTO, ("tags =", 'stale = "500ms"\ntags ='))
+    await reach(rig, "controlling")
+    rig.emulator.ports["basin"].cable.lose_requests()
+    await rig.run(3)
+    assert (states(rig), remote(rig)) == (["requesting", "controlling"], True)
+
+
+async def test_after_manual_the_controllers_lost_value_is_not_sent_again(rig):
+    tap = Tap(rig)
+    await rig.run(0.95)
+    tap.on_write["P101_SP"] = "lose"
+    await rig.run(0.2)
+    tap.on_write.clear()
+    tap.writes.clear()
+    rig.gateway.change("level", "ann", mode=Mode.MANUAL, outputs={"out": 0})
+    await rig.run(0.6)
+    assert set(tap.written("P101_SP")) == {0}
 
 
 async def test_a_stopping_gateway_clears_its_request_through_one_hiccup(rig):
@@ -243,3 +264,58 @@ async def test_one_refused_tag_in_a_group_releases_only_its_own_loop(pid_rig):
         "released",
         "controlling",
     ]
+
+
+async def test_a_refused_tag_among_many_is_found_before_the_scan_runs_out(pid_rig):
+    site, tags = crowded_plc(60, adjoining=True)
+    quick = ("tags =", 'scan = "200ms"\ntimeout = "200ms"\nwatchdog = "1s"\ntags =')
+    rig = await pid_rig(quick, site=site + 'quirks.latency = "15ms"', tags=tags)
+    await rig.run(4)
+    tap = Tap(rig)
+
+    async def write_group(values):
+        if rig.site.plcs["basin"].tags.index["out7"] in values:
+            raise RefusedError("illegal value")
+        await tap._link.write_group(values)
+
+    tap.group_writes, tap.write_group = tap._link.group_writes, write_group
+    tap.on_write["out7"] = "refuse"
+    await rig.run(2)
+    assert [name for name in rig.site.loops if rig.state(name) != "controlling"] == ["loop7"]
+
+
+@pytest.mark.parametrize(
+    ("error", "keys", "tries", "state"),
+    [
+        (NoReplyError, "", 4, "controlling"),
+        (LinkDownError, "", 2, "released"),
+        (LinkDownError, "group_writes = false", 0, "controlling"),
+    ],
+)
+async def test_a_device_that_cannot_bear_a_group_is_not_asked_for_ever(
+    pid_rig, error, keys, tries, state
+):
+    site, tags = crowded_plc(2, adjoining=True)
+    rig = await pid_rig(("tags =", f"{keys}\ntags ="), site=site, tags=tags)
+    tap, groups = Tap(rig), []
+
+    async def write_group(values):
+        groups.append(values)
+        raise error("no")
+
+    tap.group_writes, tap.write_group = tap._link.group_writes, write_group
+    await rig.run(300)
+    assert (len(groups), rig.state("loop0")) == (tries, state)  # for the coils and the registers
+    rig.gateway.change("loop0", "ann", mode=Mode.AUTO)
+    rig.gateway.change("loop1", "ann", mode=Mode.AUTO)
+    await rig.run(300)
+    assert (len(groups), rig.state("loop0")) == (tries, "controlling")
+
+
+async def test_a_link_that_is_too_slow_for_all_its_loops_serves_the_first_wholly(pid_rig):
+    site, tags = crowded_plc(8, adjoining=False)
+    rig = await pid_rig(
+        ("tags =", 'stale = "2s"\ntags ='), site=site + 'quirks.latency = "100ms"', tags=tags
+    )
+    await rig.run(90)
+    assert [rig.state(name) for name in ("loop0", "loop7")] == ["controlling", "released"]

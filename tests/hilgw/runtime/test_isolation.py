@@ -12,7 +12,7 @@ from hilgw.controllers.invoke import LONGEST_TEXT
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
-from hilgw.runtime.hosting import isolated
+from hilgw.runtime.hosting import child, isolated
 from hilgw.runtime.hosting.host import ControllerError
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
@@ -173,6 +173,55 @@ async def test_a_snapshot_that_crashes_its_controller_is_set_aside(start):
     await rig.run(0.5)
     assert view(rig)["derived"]["steps"] == 1
     assert any("stored state was set aside" in message for message in events(rig.gateway))
+
+
+async def test_a_start_that_fails_before_the_snapshot_is_read_does_not_cost_it(start):
+    rig = await start("wayward", "shadow")
+    steps = view(rig)["derived"]["steps"]
+    play(rig, "base", "start")
+    await rig.stop_gateway()
+    rig.restart_gateway()
+    rig.gateway.change("second", "ann", mode=Mode.AUTO)
+    await costs_only_its_loop(rig, "failed to start: BaseException: odd")
+    assert view(rig)["derived"]["steps"] > steps + 4
+
+
+async def test_a_package_whose_roles_have_changed_is_not_started_again(start, monkeypatch):
+    rig = await start("wayward", "shadow")
+    play(rig, "vanish")
+    await rig.run(2)
+    monkeypatch.setattr(isolated, "signals_of", lambda roles: ["as they were"])
+    play(rig, "", mode=Mode.SHADOW)
+    await rig.run(2)
+    assert "its roles have changed" in standing(rig)["loop.level", "controller"]
+
+
+async def test_a_fault_of_the_gateways_own_in_one_loop_costs_no_other(start, monkeypatch):
+    rig = await start("pid", "auto")
+    monkeypatch.setattr(rig.gateway.loops["level"].inputs, "scan", None)
+    await rig.run(3)
+    assert "internal error: TypeError" in standing(rig)["loop.level", "controller"]
+    assert [rig.remote(name) for name in ("level", "second")] == [False, True]
+
+
+async def test_no_snapshot_keeps_an_operator_from_letting_go(start):
+    rig = await start("wayward", "auto")
+    rig.gateway.change("level", "ann", parameters={"depth": 600})
+    await rig.run(2)
+    rig.gateway.change("level", "ann", mode=Mode.OFF).result()
+    await rig.stop_gateway()
+    rig.restart_gateway()
+    rig.gateway.change("level", "ann", mode=Mode.SHADOW, parameters={"depth": 100_000})
+    await rig.run(2)
+    assert "RecursionError" in standing(rig)["loop.level", "controller"]
+
+
+async def test_a_child_ends_in_order_when_the_gateway_stops(start, monkeypatch, tmp_path):
+    monkeypatch.setenv("NOTE", str(note := tmp_path / "note"))
+    monkeypatch.setattr(child, "_PARTING", 60)
+    rig = await start("wayward", "shadow", parameters='trick = "leave a note"\nwhere = "start"')
+    await rig.stop_gateway()
+    assert note.read_text() == "bye"
 
 
 @pytest.mark.parametrize("keys", ["", "isolate = false"])

@@ -159,3 +159,13 @@ def test_the_operators_off_outlasts_a_new_name_for_the_loop(boot):
         AUTO, *[("[loop.level", "[loop.well")] * 3, ('"GW_BEAT"', '"SPARE"'), tags=SPARE
     )
     assert view_loop(elsewhere.loops["well"], 0)["mode"] == "auto"
+
+
+def test_an_off_that_was_set_under_a_new_name_outlasts_the_old_name_coming_back(boot):
+    renamed = [AUTO, *[("[loop.level", "[loop.tank")] * 3]
+    boot(AUTO)
+    boot(*renamed).change("tank", "ann", mode=Mode.OFF).result()
+    gateway = boot(AUTO)
+    assert shown(gateway)["mode"] == "off"
+    gateway.change("level", "ann", mode=Mode.AUTO).result()
+    assert shown(boot(AUTO))["mode"] == "auto"

@@ -74,6 +74,31 @@ async def test_a_missed_deadline_stops_the_heartbeat(pid_rig, controller):
     assert (tap.written("GW_BEAT"), remote(rig)) == ([], False)
 
 
+@pytest.mark.parametrize(("work", "state"), [(0.01, "controlling"), (100, "released")])
+async def test_on_a_link_slower_than_the_deadline_only_a_hang_is_one(
+    pid_rig, controller, work, state
+):
+    slow = ("initial = 30.0", 'initial = 30.0\nquirks.latency = "80ms"')
+    rig = await pid_rig(AUTO, ("hold =", 'deadline = "350ms"\nhold ='), slow)
+    await reach(rig, "controlling")
+    rig.clock.work_time = work
+    await rig.run(10)
+    assert (view(rig)["state"], peek(rig, "P101_SP") > 33) == (state, state == "controlling")
+
+
+async def test_a_decision_that_waits_out_a_glitch_is_not_held_against_it(pid_rig, controller):
+    rig = await pid_rig(AUTO, ("hold =", 'deadline = "400ms"\nhold ='))
+    await reach(rig, "controlling")
+    tap, stepper, rig.clock.work_time = Tap(rig), rig.gateway.loops["level"].stepper, 0.2
+    for _ in range(3):
+        await rig.run_until(lambda: stepper.busy)
+        tap.reads["LT101"] = (math.nan, Status.GOOD)
+        await rig.run(0.8)
+        tap.reads.clear()
+        await rig.run(0.15)
+    assert (view(rig)["state"], alarms(rig.gateway)) == ("controlling", set())
+
+
 async def test_a_step_that_ends_after_the_operator_took_over_is_dropped(pid_rig, controller):
     rig = await pid_rig(AUTO, DEADLINE)
     await reach(rig, "controlling")
@@ -147,9 +172,10 @@ def test_on_the_real_clock_a_slow_controller_runs_in_another_thread(tmp_path):
             threads.append(threading.current_thread())
             release.wait()
 
-    loop = replace(pid_site(tmp_path).loops["level"], controller=Blocking, deadline=5)
+    site = pid_site(tmp_path)
+    loop = replace(site.loops["level"], controller=Blocking, deadline=5)
     configuration = Configuration.from_file(loop)
-    stepper = Stepper(configuration, {}, 0.1, Clock(), print)
+    stepper = Stepper(configuration, "", site.plcs["basin"], Clock(), print)
     stepper.watch(0)
     stepper.start(
         Step(inputs={}, active={}, limits={}, elapsed=0), configuration, 0, track=True, act=False
@@ -160,7 +186,7 @@ def test_on_the_real_clock_a_slow_controller_runs_in_another_thread(tmp_path):
     stepper.watch(5.1)
     assert "missed its deadline" in stepper.outage
     release.set()
-    stepper._job.result()
+    stepper._call.answer.result()
     assert threads != [threading.current_thread()]
 
 
@@ -237,6 +263,19 @@ async def test_a_number_that_a_busy_plc_turned_away_is_sent_in_the_next_scan(com
     tap.on_write.clear()
     await rig.run(1)
     assert (tap.written("command_number"), peek(rig, "command_number")) == ([1, 1], 1)
+
+
+async def test_an_answer_is_not_taken_with_an_old_input(commanding, controller):
+    rig, tap = commanding
+    await rig.run_until(lambda: tap.written("command_number"))
+    tap.reads["LT101"] = (math.nan, Status.BUSY)
+    poke(rig, "ack_number", 1)
+    await rig.run(0.5)
+    tap.reads = {"LT101": (7, Status.GOOD)}
+    await rig.run(0.5)
+    assert [
+        s.inputs["pv"] for s in controller.steps if s.outcome and s.outcome.status == "done"
+    ] == [7]
 
 
 async def test_a_lost_command_does_not_cost_control(commanding, controller):
