@@ -1,9 +1,20 @@
 """Faults in what a user supplied, each with its place and its cause."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+import heapq
+from collections.abc import Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
+
+MOST_FAULTS = 10_000
+_LONGEST_MESSAGE = 10_000
+#: The work of finding hints for one reading, in steps of about a character: a second or two.
+_HINT_STEPS = 10_000_000
+_LONGEST_HINTED = 200
+#: How many names are compared in full with one word, and how alike the best must be.
+_FINALISTS, _ALIKE = 100, 0.6
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,24 +25,87 @@ class Problem:
     file: Path | None = None
     line: int | None = None
 
+    def __post_init__(self) -> None:
+        if len(self.message) > _LONGEST_MESSAGE:  # Many faults may quote one huge value.
+            half = _LONGEST_MESSAGE // 2 - 2
+            object.__setattr__(self, "message", f"{self.message[:half]} … {self.message[-half:]}")
+
     def __str__(self) -> str:
         place = ":".join(str(part) for part in (self.file, self.line) if part is not None)
         return f"{place}: {self.message}" if place else self.message
 
 
+_MORE = Problem(f"there may be more faults; the limit is {MOST_FAULTS:,} at a time")
+
+
 class InputError(Exception):
-    """Bad input, with every fault that was found in it."""
+    """Bad input, with every fault that was found in it, up to `MOST_FAULTS`."""
 
     def __init__(self, *problems: Problem | str) -> None:
-        self.problems = tuple(Problem(p) if isinstance(p, str) else p for p in problems)
+        given = [Problem(p) if isinstance(p, str) else p for p in problems if p is not _MORE]
+        is_cut = len(given) > MOST_FAULTS or len(given) < len(problems)
+        self.problems = (*given[:MOST_FAULTS], *[_MORE] * is_cut)
         super().__init__("\n".join(map(str, self.problems)))
+
+
+def stop_if_too_many(problems: Sequence[Problem]) -> None:
+    """Raises InputError once no further fault would be shown."""
+    if len(problems) > MOST_FAULTS:
+        raise InputError(*problems)
+
+
+@dataclass(slots=True)
+class _Ration:
+    steps: int = _HINT_STEPS
+
+
+_ration: ContextVar[_Ration | None] = ContextVar("ration", default=None)
+
+
+@contextlib.contextmanager
+def rationed_hints() -> Iterator[None]:
+    """For a reader of files, and as its decorator: within it, `suggest` has one ration of work.
+
+    Each hint looks at every known name, so thousands of them would take hours. The first faults
+    get theirs, and the rest go without.
+    """
+    token = _ration.set(_ration.get() or _Ration())
+    try:
+        yield
+    finally:
+        _ration.reset(token)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or a short list."""
-    by_folded = {name.casefold(): name for name in known}
-    if near := difflib.get_close_matches(word.casefold(), by_folded, n=1):
-        return f"; did you mean {by_folded[near[0]]!r}?"
+    ration = _ration.get() or _Ration()
+    if ration.steps <= 0:
+        return ""
+    names = list(known)
+    ration.steps -= sum(map(len, names)) + 20 * len(names)
+    by_folded = {name.casefold(): name for name in names}
+    if near := _nearest(word.casefold(), by_folded, ration):
+        return f"; did you mean {by_folded[near]!r}?"
     if 0 < len(by_folded) <= 16:
         return f"; expected one of: {', '.join(by_folded.values())}"
     return ""
+
+
+def _nearest(word: str, names: Iterable[str], ration: _Ration) -> str:
+    """As `difflib.get_close_matches`, but the costly measure is taken only of likely names."""
+    if len(word) > _LONGEST_HINTED:
+        return ""
+    matcher = difflib.SequenceMatcher(b=word)
+
+    def at_most(name: str) -> float:
+        matcher.set_seq1(name)
+        return matcher.quick_ratio() if matcher.real_quick_ratio() >= _ALIKE else 0.0
+
+    best = _ALIKE, ""
+    for bound, name in heapq.nlargest(_FINALISTS, ((at_most(name), name) for name in names)):
+        if (bound, name) < best:
+            break
+        matcher.set_seq1(name)
+        best = max(best, (matcher.ratio(), name))
+        ration.steps -= 200 + len(word) * len(name)
+    return best[1]

@@ -8,14 +8,14 @@ from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from hilgw.files.text import MIB, read_text
+from hilgw.files import limits
+from hilgw.files.text import read_text
 from hilgw.files.validation import Keys, dotted, explain
-from hilgw.problems import InputError, Problem
+from hilgw.problems import InputError, Problem, stop_if_too_many
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[^\s"\[\]{}:,]++|[\[\]{}:,\n]')
-_DEEPEST = 32
 #: The slips that people make, by the text around the fault, which is at the "§".
 _SLIPS = {
     r",\s*§\s*[]}]|§,\s*[]}]": "remove the comma after the last item",
@@ -40,20 +40,23 @@ class JsonFile:
         except json.JSONDecodeError as error:
             raise InputError(Problem(_syntax_fault(error), path, error.lineno)) from None
         except (RecursionError, ValueError):
-            raise InputError(Problem("a value is too long or too deeply nested", path)) from None
+            for _ in _key_lines(text, limits.Tally(path)):  # It meets a limit, and names the line.
+                pass
+            raise
         #: Keys that are there twice, of which a parser would silently keep the last.
         self.repeats: list[Problem] = []
         self._lines: dict[Keys, int] = {}
-        for keys, line in _key_lines(text):
+        for keys, line in _key_lines(text, limits.Tally(path)):
             if keys in self._lines:
                 message = f"{dotted(keys)}: is already defined on line {self._lines[keys]}"
                 self.repeats.append(Problem(message, path, line))
+                stop_if_too_many(self.repeats)
             self._lines[keys] = line
 
     @classmethod
     def read(cls, path: Path) -> Self:
         """Raises InputError if the file cannot be read or is not JSON."""
-        return cls(path, read_text(path, max_bytes=4 * MIB))
+        return cls(path, read_text(path, max_bytes=limits.BYTES))
 
     def problem(self, keys: Keys, message: str) -> Problem:
         """A fault at a key, on its line or, if the file lacks it, that of its nearest ancestor."""
@@ -62,7 +65,10 @@ class JsonFile:
         return Problem(f"{dotted(keys)}: {message}" if keys else message, self.path, line)
 
     def validate(self, model: type[_Model], keys: Keys, problems: list[Problem]) -> _Model | None:
-        """The value at `keys` as a `model`, or None once its faults are added to `problems`."""
+        """The value at `keys` as a `model`, or None once its faults are added to `problems`.
+
+        Raises InputError once there are too many faults to go on.
+        """
         value = self.data
         for key in keys:
             value = value[key]
@@ -71,6 +77,7 @@ class JsonFile:
         except ValidationError as error:
             for inner, text in explain(error, model):
                 problems.append(self.problem(keys + inner, text.replace("a table", "an object")))
+            stop_if_too_many(problems)
             return None
 
 
@@ -82,8 +89,8 @@ def _syntax_fault(error: json.JSONDecodeError) -> str:
     return f"not valid JSON: {next(advice, cause)}"
 
 
-def _key_lines(text: str) -> Iterator[tuple[Keys, int]]:
-    """Every key and list item of valid JSON, with its line."""
+def _key_lines(text: str, tally: limits.Tally) -> Iterator[tuple[Keys, int]]:
+    """Every key and list item of valid JSON, with its line. Raises InputError at a limit."""
     keys: list[str | int] = []
     line, begins = 1, True
     for match in _TOKEN.finditer(text):
@@ -96,9 +103,15 @@ def _key_lines(text: str) -> Iterator[tuple[Keys, int]]:
         elif token == ",":
             begins = True
         else:
-            if begins and keys:
-                keys[-1] = keys[-1] + 1 if isinstance(keys[-1], int) else json.loads(token)
-            if begins and len(keys) <= _DEEPEST:
+            if token[0] != '"':
+                tally.word(token, line)
+            if begins and keys and isinstance(keys[-1], int):
+                keys[-1] += 1
+            elif begins and keys:
+                keys[-1] = name = json.loads(token)
+                tally.word(name, line)
+            if begins:
+                tally.entry(len(keys), line)
                 yield tuple(keys), line
             if begins := token in ("[", "{"):
                 keys.append(-1 if token == "[" else "")

@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+from bisect import bisect_left
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -12,7 +13,7 @@ from pathlib import Path
 from hilgw.files.numbers import decimal_marks, parse_number
 from hilgw.files.sheet import Sheet, text_sheet
 from hilgw.files.workbook import is_workbook, workbook_sheets
-from hilgw.problems import InputError, Problem, suggest
+from hilgw.problems import InputError, Problem, rationed_hints, suggest
 
 _SEPARATORS = "\t;,|"
 #: What begins a comment, or the fence that comes along with a pasted example.
@@ -20,6 +21,7 @@ _REMARKS = ("#", "```")
 _HEADER_WITHIN = 100
 _TITLE_SIZE = 200_000
 _MAX_COLUMNS = 20_000
+_LONGEST_HEADING = 1000
 _SHARED_CELLS = 10_000
 _SEP_LINE = re.compile(r'"?sep=([^"\n ])"?[,;\s]*', re.IGNORECASE)
 _WHOLE = re.compile(r"[+-]?\d+")
@@ -109,6 +111,7 @@ def only_sheet(fitting: Sequence[Sheet]) -> Sheet:
     return fitting[0]
 
 
+@rationed_hints()
 def read_table(
     path: Path | Sheet,
     columns: Columns,
@@ -184,7 +187,9 @@ def _sheet_with(path: Path, columns: Columns, required: Collection[str], max_row
 @lru_cache(maxsize=1024)
 def fold(word: str) -> str:
     """A header or a keyword without its letter case, spaces and separating punctuation."""
-    return re.sub(r"[\s_./#:*'-]", "", unicodedata.normalize("NFKC", word).casefold())
+    # The time to normalise a run of accents grows with its square.
+    plain = unicodedata.normalize("NFKC", word) if len(word) <= _LONGEST_HEADING else word
+    return re.sub(r"[\s_./#:*'-]", "", plain.casefold())
 
 
 @dataclass(frozen=True, slots=True)
@@ -212,9 +217,12 @@ def _find_header(sheet: Sheet, spellings: Mapping[str, str], required: Collectio
     starts = [start for start, before in zip(starts, sizes, strict=False) if before < _TITLE_SIZE]
     if not starts:
         raise InputError(Problem("the file is empty", path))
+    # The first is tried even if it does not occur, for a table of one column.
+    head = "".join(lines[: starts[-1] + 10])
+    separators = [each for each in _SEPARATORS if each == _SEPARATORS[0] or each in head]
     candidates = []
     for start in starts:
-        for separator in declared[1] if declared else _SEPARATORS:
+        for separator in declared[1] if declared else separators:
             cells, span = _first_record(lines[start : start + 10], separator)
             positions: dict[str, int] = {}
             for position, cell in enumerate(cells):
@@ -321,7 +329,7 @@ def _misalignment(
     width = len(header.cells)
     if len(cells) <= width and not unnamed:
         return None
-    headless = [cells[at] for at in unnamed if at < len(cells)] + cells[width:]
+    headless = [cells[at] for at in unnamed[: bisect_left(unnamed, len(cells))]] + cells[width:]
     if stray := next(filter(None, headless), None):
         return (
             f"{stray!r} stands under no heading; "

@@ -2,16 +2,17 @@
 
 import re
 import tomllib
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from hilgw.files.text import MIB, read_text
+from hilgw.collector import collections_paused
+from hilgw.files import limits
+from hilgw.files.text import read_text
 from hilgw.files.toml_lines import key_lines
 from hilgw.files.validation import Keys, dotted, explain
-from hilgw.problems import InputError, Problem
+from hilgw.problems import InputError, Problem, stop_if_too_many
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -35,20 +36,20 @@ _SLIPS = {
 class TomlFile:
     """The data of a file, and the means to report faults in it by line."""
 
+    @collections_paused()
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
         self._text = text
+        self._lines = key_lines(text, limits.Tally(path))
         try:
             self.data: dict[str, Any] = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(self._syntax_problem(str(error))) from None
-        except (RecursionError, ValueError):
-            raise InputError(Problem("a value is too long or too deeply nested", path)) from None
 
     @classmethod
     def read(cls, path: Path) -> Self:
         """Raises InputError if the file cannot be read or is not TOML."""
-        return cls(path, read_text(path, max_bytes=4 * MIB))
+        return cls(path, read_text(path, max_bytes=limits.BYTES))
 
     def line(self, keys: Keys) -> int | None:
         """The line of a key or, if the file lacks it, of its nearest ancestor."""
@@ -73,20 +74,17 @@ class TomlFile:
         """The table at `keys` as a `model`, or None once its faults are added to `problems`.
 
         An absent table counts as empty. `data`, if given, is validated as if it stood at `keys`.
+        Raises InputError once there are too many faults to go on.
         """
         try:
             return model.model_validate(self._at(keys) if data is None else data, context=context)
         except InputError as error:  # in a file that the table names
             problems += error.problems
-            return None
         except ValidationError as error:
             found = [self.problem(keys + inner, text) for inner, text in explain(error, model)]
             problems += sorted(found, key=lambda problem: problem.line or 0)
-            return None
-
-    @cached_property
-    def _lines(self) -> dict[Keys, int]:
-        return key_lines(self._text)
+        stop_if_too_many(problems)
+        return None
 
     def _at(self, keys: Keys) -> object:
         value: Any = self.data

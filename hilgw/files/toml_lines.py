@@ -1,105 +1,134 @@
-"""On which line each key of a TOML document stands, which tomllib does not tell."""
+"""On which line each key of a TOML document stands, which tomllib does not tell.
 
+This runs before tomllib, whose cost grows with the square of a key's depth, and holds the limits.
+"""
+
+import contextlib
 import re
 import tomllib
-from bisect import bisect
 
+from hilgw.files.limits import Tally
 from hilgw.files.validation import Keys
 
 # No group is possessive: Debian 12's Python 3.11.2 matches those wrongly.
 _TOKEN = re.compile(
     r'''
-      \#[^\n]*
-    | """(?:[^"\\]|\\.|"(?!""))*"{3,5}
-    | \'\'\'(?:[^']|'(?!''))*'{3,5}
-    | "(?:[^"\\]|\\.)*"
-    | '[^']*+'
-    | [^\s\#"'\[\]{}=,.]++
-    | [^ \t]
+      (?P<comment> \#[^\n]* )
+    | (?P<string>  """[^"\\]*+(?:(?:\\.|"(?!""))[^"\\]*+)*"{3,5}
+                 | \'\'\'[^']*+(?:'(?!'')[^']*+)*'{3,5}
+                 | "[^"\\]*+(?:\\.[^"\\]*+)*"
+                 | '[^']*+' )
+    | (?P<word>    [^\s\#"'\[\]{}=,.]++ )
+    | (?P<newline> \n\s*+ )
+    | [^ \t\r]
     ''',
     re.VERBOSE | re.DOTALL,
 )
 
 
-def key_lines(text: str) -> dict[Keys, int]:
-    """The line of every table, key and list item. `text` must be valid TOML."""
-    return _Scanner(text).document()
+class _NotTomlError(Exception):
+    """The scan ends here. tomllib reads no further either, and says what is wrong."""
+
+
+def key_lines(text: str, tally: Tally) -> dict[Keys, int]:
+    """The line of every table, key and list item. Raises InputError at a limit."""
+    scanner = _Scanner(text, tally)
+    with contextlib.suppress(_NotTomlError, tomllib.TOMLDecodeError):
+        scanner.document()
+    return scanner.lines
 
 
 class _Scanner:
-    def __init__(self, text: str) -> None:
-        self._breaks = [match.start() for match in re.finditer("\n", text)]
-        self._tokens = [match for match in _TOKEN.finditer(text + "\n") if match[0][0] != "#"]
-        self._at = 0
-        self._lines: dict[Keys, int] = {}
+    def __init__(self, text: str, tally: Tally) -> None:
+        self.lines: dict[Keys, int] = {}
+        self._tally = tally
+        self._tokens = (m for m in _TOKEN.finditer(text) if m.lastgroup != "comment")
         #: The position of the latest table in each array of tables.
         self._latest: dict[Keys, int] = {}
+        #: The next token. A sign is its own kind.
+        self._kind, self._token, self._line = "", "", 1
+        self._advance()
 
-    def document(self) -> dict[Keys, int]:
+    def document(self) -> None:
         table: Keys = ()
-        while self._at < len(self._tokens):
-            if self._token == "[":
+        self._take("newline")
+        while self._kind != "end":
+            if self._take("["):
                 table = self._header()
-            elif not self._take("\n"):
+            elif self._kind != "newline":
                 self._pair(table)
-        return self._lines
+            self._need("newline", "end")
 
-    @property
-    def _token(self) -> str:
-        return self._tokens[self._at][0]
+    def _advance(self) -> None:
+        self._line += self._token.count("\n")
+        match = next(self._tokens, None)
+        self._kind, self._token = (match.lastgroup or match[0], match[0]) if match else ("end", "")
 
-    @property
-    def _line(self) -> int:
-        return bisect(self._breaks, self._tokens[self._at].start()) + 1
-
-    def _take(self, *tokens: str) -> bool:
-        found = self._token in tokens
-        self._at += found
+    def _take(self, *kinds: str) -> bool:
+        if found := self._kind in kinds:
+            self._advance()
         return found
 
-    def _key(self) -> list[str]:
-        parts: list[str] = []
-        while not parts or self._take("."):
-            token = self._token
-            parts.append(tomllib.loads(f"key = {token}")["key"] if token[0] in "\"'" else token)
-            self._at += 1
-        return parts
+    def _need(self, *kinds: str) -> None:
+        if not self._take(*kinds):
+            raise _NotTomlError
+
+    def _note(self, keys: Keys, line: int) -> Keys:
+        self._tally.entry(len(keys), line)
+        self.lines.setdefault(keys, line)
+        return keys
+
+    def _key(self, keys: Keys) -> Keys:
+        while True:
+            token, line = self._token, self._line
+            self._need("word", "string")
+            if token[0] == '"' and "\\" in token:
+                token = tomllib.loads(f"key = {token}")["key"]
+            elif token[0] in "\"'":
+                token = token[1:-1]
+            self._tally.word(token, line)
+            keys = self._note((*keys, token), line)
+            if not self._take("."):
+                return keys
+            if keys in self._latest:
+                keys += (self._latest[keys],)
 
     def _header(self) -> Keys:
         line = self._line
-        self._take("[")
         is_array = self._take("[")
-        keys: Keys = ()
-        for part in self._key():
-            keys += (self._latest[keys], part) if keys in self._latest else (part,)
-            self._lines.setdefault(keys, line)
+        keys = self._key(())
         if is_array:
             self._latest[keys] = self._latest.get(keys, -1) + 1
             keys += (self._latest[keys],)
-        self._lines[keys] = line
-        self._at += 1 + is_array
+            self._need("]")
+        self._need("]")
+        self.lines[keys] = line
         return keys
 
-    def _pair(self, keys: Keys) -> None:
-        line = self._line
-        for part in self._key():
-            keys += (part,)
-            self._lines.setdefault(keys, line)
-        self._take("=")
+    def _pair(self, table: Keys) -> None:
+        keys = self._key(table)
+        self._need("=")
         self._value(keys)
 
     def _value(self, keys: Keys) -> None:
         if self._take("{"):
-            while not self._take("}"):
-                if not self._take(",", "\n"):
-                    self._pair(keys)
+            while self._next_item("}"):
+                self._pair(keys)
         elif self._take("["):
             position = 0
-            while not self._take("]"):
-                if not self._take(",", "\n"):
-                    self._lines[(*keys, position)] = self._line
-                    self._value((*keys, position))
-                    position += 1
-        else:
-            while self._token not in (",", "]", "}", "\n"):
-                self._at += 1
+            while self._next_item("]"):
+                self._value(self._note((*keys, position), self._line))
+                position += 1
+        elif not self._take("string"):
+            if self._kind != "word":
+                raise _NotTomlError
+            while self._kind in ("word", "."):  # such as 1979-05-27 07:32:00.5
+                self._tally.word(self._token, self._line)
+                self._advance()
+        if self._kind not in (",", "]", "}", "newline", "end"):
+            raise _NotTomlError
+
+    def _next_item(self, closer: str) -> bool:
+        while self._take(",", "newline"):
+            pass
+        return not self._take(closer)

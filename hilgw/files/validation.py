@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from hilgw.problems import suggest
+from hilgw.problems import MOST_FAULTS, rationed_hints, suggest
 
 #: The way to a value: keys of tables, and positions in lists counted from 0.
 Keys = tuple[str | int, ...]
@@ -47,9 +47,12 @@ _LENGTHS = {
 _CHOICES = ("enum", "literal_error")
 
 
+@rationed_hints()
 def explain(error: ValidationError, model: type[BaseModel]) -> list[tuple[Keys, str]]:
     """Each fault that validating against `model` found: where it is, and what is wrong there."""
-    faults = [_locate(details, model) for details in error.errors()]
+    # A value with several forms has an error for each, and still makes one fault.
+    errors = error.errors(include_url=False)[: 4 * MOST_FAULTS + 4]
+    faults = [_locate(details, model) for details in errors]
     parents = {fault.keys[:n] for fault in faults for n in range(len(fault.keys))}
     by_keys: dict[Keys, list[_Fault]] = {}
     for fault in faults:

@@ -1,24 +1,33 @@
 """The sheets of an xlsx workbook, as the text that their cells stand for."""
 
-import warnings
+import contextlib
+import posixpath
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from xml.etree.ElementTree import Element
 
+from hilgw.collector import collections_paused
 from hilgw.files.sheet import Sheet
 from hilgw.files.text import MIB
+from hilgw.files.xml_items import LimitError, XmlReader
 from hilgw.problems import InputError, Problem
 
 _MAX_UNPACKED = 128 * MIB
 #: Real sheets pack to about a tenth.
 _MAX_RATIO = 100
 _MAX_PARTS = 1000
-#: The parts that are parsed whole.
-_INDEXES = ("styles.xml", "workbook.xml", "[Content_Types].xml", ".rels")
+#: For a part that lists the other parts, the sheets or the styles.
 _MAX_INDEX = 16 * MIB
+#: As in Excel.
+_LONGEST_FORMAT = 255
 #: Room for titles and the header. The table reader holds the exact limit.
 _SPARE_ROWS = 200
+
+_WORKBOOK_TYPES = ("sheet.main+xml", "template.main+xml", "macroEnabled.main+xml")
+_STRINGS_TYPE = ".sharedStrings+xml"
+_STYLES = "xl/styles.xml"
+_RELATION = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
 
 
 def is_workbook(path: Path) -> bool:
@@ -32,13 +41,14 @@ def is_workbook(path: Path) -> bool:
 def workbook_sheets(path: Path, max_rows: int) -> list[Sheet]:
     """Every worksheet, hidden ones too. Raises InputError."""
     try:
-        with path.open("rb") as file, zipfile.ZipFile(file) as archive, warnings.catch_warnings():
+        if path.stat().st_size > _MAX_UNPACKED:
+            raise InputError(Problem(f"the file is larger than {_MAX_UNPACKED // MIB} MiB", path))
+        with zipfile.ZipFile(path) as archive, collections_paused():
             _check_size(path, archive, max_rows)
-            warnings.simplefilter("ignore")  # about styles and extensions, which we do not use
-            return list(_sheets(path, file, archive))
+            return list(_Workbook(path, archive).sheets())
     except InputError:
         raise
-    except Exception as error:  # A damaged part can make openpyxl raise almost anything.
+    except Exception as error:  # A damaged part can raise almost anything.
         message = f"this is not an xlsx workbook, or it is damaged ({error}); save it as CSV"
         raise InputError(Problem(message, path)) from None
 
@@ -59,55 +69,94 @@ def _check_size(path: Path, archive: zipfile.ZipFile, max_rows: int) -> None:
         raise ValueError("it is packed by a method that xlsx does not allow")
     rows = 0
     for part in parts:
-        if part.file_size > _MAX_INDEX and part.filename.endswith(_INDEXES):
-            raise ValueError(f"{part.filename} is larger than {_MAX_INDEX // MIB} MiB")
-        content = _unpack(archive, part.filename)
+        content = _unpack(archive, part)
         rows += content.count(b"</row>") + content.count(b":row>")
     if rows > max_rows + _SPARE_ROWS:
         raise InputError(Problem(f"the workbook has more than {max_rows:,} rows", path))
 
 
-def _unpack(archive: zipfile.ZipFile, name: str) -> bytes:
+def _unpack(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> bytes:
     # Without a size, read() inflates all that is there before it cuts it to the declared size.
-    with archive.open(name) as part:
-        return part.read(archive.getinfo(name).file_size + 1)
+    with archive.open(part) as file:
+        return file.read(part.file_size + 1)
 
 
-def _sheets(path: Path, file: IO[bytes], archive: zipfile.ZipFile) -> Iterator[Sheet]:
-    from openpyxl.reader.excel import ExcelReader
-    from openpyxl.xml.constants import SHARED_STRINGS
+class _Workbook:
+    """openpyxl would hold whole each part that it reads, however that is nested."""
 
-    from hilgw.files.worksheet import Cells, shared_strings
+    def __init__(self, path: Path, archive: zipfile.ZipFile) -> None:
+        self._path = path
+        self._archive = archive
+        self._reader = XmlReader()
 
-    reader: Any = ExcelReader(file, keep_links=False)
-    reader.read_manifest()
-    reader.read_workbook()
-    part = reader.package.find(SHARED_STRINGS)
-    strings = shared_strings(_unpack(archive, part.PartName[1:])) if part else []
-    cells = Cells(strings, _number_formats(archive))
-    parts = {
-        relation.target: sheet.name
-        for sheet, relation in reader.parser.find_sheets()
-        if relation.Type.endswith("/worksheet")
-    }
-    if not parts:
-        raise ValueError("it has no worksheet")
-    for target, name in parts.items():
-        lines, faults = cells.read(_unpack(archive, target))
-        yield Sheet(path, lines, name, [Problem(cause, path, row) for row, cause in faults])
+    def sheets(self) -> Iterator[Sheet]:
+        from hilgw.files.worksheet import Cells, shared_strings
 
+        by_type = {
+            entry.get("ContentType", ""): entry.get("PartName", "").lstrip("/")
+            for _, entry in self._index("[Content_Types].xml", "Types")
+        }
+        books = [part for kind, part in by_type.items() if kind.endswith(_WORKBOOK_TYPES)]
+        if not books:
+            raise ValueError("it has no workbook part")
+        names = self._sheet_names(books[0] or "xl/workbook.xml")
+        strings: list[str] = []
+        if part := next((p for kind, p in by_type.items() if kind.endswith(_STRINGS_TYPE)), None):
+            with self._within(part):
+                strings = shared_strings(self._content(part), self._reader)
+        cells = Cells(self._reader, strings, self._number_formats())
+        for part, name in names.items():
+            with self._within(f"sheet {name!r}"):
+                lines, faults = cells.read(self._content(part))
+            problems = [Problem(cause, self._path, row) for row, cause in faults]
+            yield Sheet(self._path, lines, name, problems)
 
-def _number_formats(archive: zipfile.ZipFile) -> list[str]:
-    """By cell style."""
-    from defusedxml.ElementTree import fromstring
-    from openpyxl.styles.numbers import BUILTIN_FORMATS
-    from openpyxl.xml.constants import ARC_STYLE
+    def _sheet_names(self, book: str) -> dict[str, str]:
+        """By part, in the order of their tabs."""
+        folder, file = posixpath.split(book)
+        relations = self._index(posixpath.join(folder, "_rels", f"{file}.rels"), "Relationships")
+        parts = {
+            each.get("Id"): posixpath.normpath(posixpath.join(folder, each.get("Target", "")))
+            for _, each in relations
+            if each.get("Type", "").endswith("/worksheet")
+        }
+        names = {
+            part.lstrip("/"): sheet.get("name", "")
+            for _, sheet in self._index(book, "sheets")
+            if (part := parts.get(sheet.get(_RELATION, "")))
+        }
+        if not names:
+            raise ValueError("it has no worksheet")
+        return names
 
-    if ARC_STYLE not in archive.namelist():
-        return []
-    styles = fromstring(_unpack(archive, ARC_STYLE))
-    codes = dict(BUILTIN_FORMATS) | {
-        int(own.get("numFmtId", 0)): own.get("formatCode", "")
-        for own in styles.iterfind("{*}numFmts/*")
-    }
-    return [codes.get(int(xf.get("numFmtId", 0)), "") for xf in styles.iterfind("{*}cellXfs/*")]
+    def _number_formats(self) -> list[str]:
+        """By cell style."""
+        from openpyxl.styles.numbers import BUILTIN_FORMATS
+
+        if _STYLES not in self._archive.namelist():
+            return []
+        codes, used = dict(BUILTIN_FORMATS), []
+        for kind, style in self._index(_STYLES, "numFmts", "cellXfs"):
+            number = int(style.get("numFmtId", 0))
+            if kind == "numFmts":
+                codes[number] = style.get("formatCode", "")[:_LONGEST_FORMAT]
+            else:
+                used.append(number)
+        return [codes.get(number, "") for number in used]
+
+    def _index(self, part: str, *lists: str) -> Iterator[tuple[str, Element]]:
+        with self._within(part):
+            xml = self._content(part)
+            if len(xml) > _MAX_INDEX:
+                raise LimitError(f"the part is too large; the limit is {_MAX_INDEX // MIB} MiB")
+            yield from self._reader.items(xml, *lists)
+
+    def _content(self, part: str) -> bytes:
+        return _unpack(self._archive, self._archive.getinfo(part))
+
+    @contextlib.contextmanager
+    def _within(self, place: str) -> Iterator[None]:
+        try:
+            yield
+        except LimitError as error:
+            raise InputError(Problem(f"{place}: {error}", self._path, error.row)) from None

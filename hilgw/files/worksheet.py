@@ -4,22 +4,21 @@ openpyxl's own streaming reader takes several times as long, and shows a merged 
 without a saved result as empty. An empty scale means 1.
 """
 
-import io
-from collections.abc import Iterator, Sequence
-from xml.etree.ElementTree import Element, iterparse
+from collections.abc import Iterable, Sequence
+from functools import cache
+from xml.etree.ElementTree import Element
 
 from openpyxl.styles.numbers import is_date_format
-from openpyxl.utils import column_index_from_string, get_column_letter
+from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 from openpyxl.utils.datetime import from_excel
 from openpyxl.utils.escape import unescape
-from openpyxl.worksheet.cell_range import CellRange
 from openpyxl.xml.constants import MAX_ROW, SHEET_MAIN_NS
 
 from hilgw.files.text import MIB
+from hilgw.files.xml_items import LimitError, XmlReader
 
 _MAX_TEXT = 64 * MIB
 _MAX_COLUMNS = 256
-_MAX_ELEMENTS = 500_000
 _MAX_MERGED_ROWS = 2_000_000
 _ROW, _VALUE, _FORMULA, _MERGE, _ITEM, _INLINE, _RUN, _TEXT = (
     f"{{{SHEET_MAIN_NS}}}{name}" for name in ("row", "v", "f", "mergeCell", "si", "is", "r", "t")
@@ -28,45 +27,76 @@ _ROW, _VALUE, _FORMULA, _MERGE, _ITEM, _INLINE, _RUN, _TEXT = (
 
 #: A row and a cause.
 Faults = list[tuple[int, str]]
+#: The column of a merged cell, its first row and its last.
+_Merge = tuple[int, int, int]
 
 
-def shared_strings(xml: bytes) -> list[str]:
-    return [_rich_text(item) for item in _elements(xml, _ITEM)]
+def shared_strings(xml: bytes, reader: XmlReader | None = None) -> list[str]:
+    items = (reader or XmlReader()).items(xml, "sst")
+    return [_rich_text(item) for _, item in items if item.tag == _ITEM]
 
 
 class Cells:
     """Reads the sheets of one workbook. `formats` has the number format of each cell style."""
 
-    def __init__(self, strings: Sequence[str], formats: Sequence[str]) -> None:
+    def __init__(self, reader: XmlReader, strings: Sequence[str], formats: Sequence[str]) -> None:
+        self._reader = reader
         self._room = _MAX_TEXT
+        self._merged_rows = 0
         self._strings = strings
-        self._dates = {str(i) for i, code in enumerate(formats) if is_date_format(code)}
+        is_date = cache(is_date_format)
+        self._dates = {str(i) for i, code in enumerate(formats) if is_date(code)}
         #: The format 000000 shows coil 16385 as 016385.
-        self._digits = {str(i): len(code) for i, code in enumerate(formats) if set(code) == {"0"}}
+        self._digits = {str(i): len(code) for i, code in enumerate(formats) if not code.strip("0")}
 
     def read(self, xml: bytes) -> tuple[list[str], Faults]:
         """A line for each row, with text in quotes; and the first cell that cannot be read."""
         faults: Faults = []
         rows: dict[int, list[str]] = {}
-        merges: list[CellRange] = []
+        merges: list[_Merge] = []
         number = 0
-        for element in _elements(xml, _ROW, _MERGE):
-            if element.tag == _MERGE:
-                merges.append(CellRange(element.get("ref", "")))
-                continue
-            before, number = number, int(element.get("r") or number + 1)
-            if not before < number <= MAX_ROW:
-                raise ValueError(f"row {number} is out of place")
-            if cells := self._row(element, number, faults):
-                rows[number] = cells
-        _fill_merged(rows, merges)
-        # Many cells may refer to one long string, and a far row stands for many empty ones.
-        self._room -= sum(len(cells) + sum(map(len, cells)) for cells in rows.values())
-        self._room -= 8 * max(rows, default=0)
-        if self._room < 0:
-            raise ValueError(f"it holds more than {_MAX_TEXT // MIB} MiB of text")
+        try:
+            for _, element in self._reader.items(xml, "sheetData", "mergeCells"):
+                if element.tag == _MERGE:
+                    merges.append(self._merge(element.get("ref", "")))
+                elif element.tag == _ROW:
+                    before, number = number, int(element.get("r") or number + 1)
+                    if not before < number <= MAX_ROW:
+                        raise ValueError(f"row {number} is out of place")
+                    if cells := self._row(element, number, faults):
+                        rows[number] = cells
+                    # Many cells may refer to one long string.
+                    self._spend(len(cells) + sum(map(len, cells)))
+        except LimitError as error:
+            error.row = number + 1
+            raise
+        self._fill_merged(rows, merges)
+        self._spend(8 * max(rows, default=0))  # A far row stands for many empty ones.
         numbers = range(1, max(rows, default=1) + 1)
         return [",".join(rows.pop(i, ())) + "\n" for i in numbers], faults
+
+    def _spend(self, characters: int) -> None:
+        self._room -= characters
+        if self._room < 0:
+            raise LimitError(f"the cells hold too much text; the limit is {_MAX_TEXT // MIB} MiB")
+
+    def _merge(self, span: str) -> _Merge:
+        column, first, _, last = range_boundaries(span)
+        if not (column and first and last and first <= last):
+            raise ValueError(f"{span[:40]!r} is no range of cells")
+        self._merged_rows += last - first + 1
+        if self._merged_rows > _MAX_MERGED_ROWS:
+            raise LimitError(f"merged cells span too many rows; the limit is {_MAX_MERGED_ROWS:,}")
+        return column, first, last
+
+    def _fill_merged(self, rows: dict[int, list[str]], merges: Iterable[_Merge]) -> None:
+        """A cell that is merged down counts for each row that holds anything else."""
+        for column, first, last in merges:
+            for text in rows.get(first, [])[column - 1 : column]:
+                for number in range(first + 1, last + 1):
+                    if number in rows:
+                        self._spend(len(text) + max(column - len(rows[number]), 0))
+                        _put(rows[number], column, text)
 
     def _row(self, row: Element, number: int, faults: Faults) -> list[str]:
         cells: list[str] = []
@@ -113,20 +143,6 @@ class Cells:
         return figures.zfill(self._digits.get(style, 0)) if figures.isdigit() else figures
 
 
-def _elements(xml: bytes, *tags: str) -> Iterator[Element]:
-    # Without a document type there are no entities to expand. UTF-16 would hide one.
-    if b"<!DOCTYPE" in xml or b"\0" in xml:
-        raise ValueError("a part declares a document type, or is not UTF-8")
-    cleared = 0
-    for count, (_, element) in enumerate(iterparse(io.BytesIO(xml))):
-        if element.tag in tags:
-            yield element
-            element.clear()
-            cleared = count
-        elif count - cleared > _MAX_ELEMENTS:
-            raise ValueError("a row or a text is far too long")
-
-
 def _rich_text(item: Element) -> str:
     text = item.findtext(_TEXT) or "".join(run.findtext(_TEXT, "") for run in item.findall(_RUN))
     return _quoted(unescape(text) if "_x" in text else text) if text else ""
@@ -140,14 +156,3 @@ def _put(cells: list[str], column: int, text: str) -> None:
     if len(cells) < column:
         cells += [""] * (column - len(cells))
     cells[column - 1] = text
-
-
-def _fill_merged(rows: dict[int, list[str]], merges: Sequence[CellRange]) -> None:
-    """A cell that is merged down counts for each row that holds anything else."""
-    if sum(span.max_row - span.min_row for span in merges) > _MAX_MERGED_ROWS:
-        raise ValueError("it has too many merged cells")
-    for span in merges:
-        for text in rows.get(span.min_row, [])[span.min_col - 1 : span.min_col]:
-            for number in range(span.min_row + 1, span.max_row + 1):
-                if number in rows:
-                    _put(rows[number], span.min_col, text)

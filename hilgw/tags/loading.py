@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hilgw.files.sheet import Sheet
 from hilgw.files.table import Columns, has_columns, only_sheet, read_sheets
-from hilgw.problems import InputError, Problem
+from hilgw.problems import InputError, Problem, rationed_hints
 from hilgw.tags import taglist
 from hilgw.tags.imports import click, kepware, productivity, unaddressed
 from hilgw.tags.rows import TagList
@@ -27,6 +27,7 @@ _FORMATS: tuple[tuple[Columns, Collection[str], _Reader], ...] = (
 )
 
 
+@rationed_hints()
 def load_tags(path: Path, order: Order | None = None, column_map: Path | None = None) -> TagList:
     """Never raises: see the result's `errors` and `warnings`.
 
