@@ -1,5 +1,6 @@
 """The building blocks of every table in a site file: a strict model and its field types."""
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +15,8 @@ from pydantic import (
     ValidationInfo,
     WithJsonSchema,
 )
+
+from hilgw.problems import InputError
 
 T = TypeVar("T")
 
@@ -75,8 +78,10 @@ class Settings(BaseModel):
 class Files:
     """The files that a loop's parameters name. It is the context in which they are validated."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, shared: dict[object, Any] | None = None) -> None:
         self.folder = folder
+        #: What came of each file, for the loops of one site, which may all name the same.
+        self.shared = {} if shared is None else shared
         self.contents: dict[Path, Any] = {}
         #: Once the site is loaded no other file is read, whatever an operator asks for.
         self.sealed = False
@@ -91,8 +96,16 @@ def read_file(name: object, info: ValidationInfo, reader: Callable[[Path], T]) -
     if path not in files.contents:
         if files.sealed:
             raise ValueError("a file can be named only in the site file")
-        if not path.is_file():
+        if not os.path.isfile(path):  # noqa: PTH113 (Path raises on a name that is too long)
             raise ValueError(f"there is no file {str(path)!r}")
-        files.contents[path] = reader(path)
+        key = os.path.realpath(path), reader
+        if key not in files.shared:
+            try:
+                files.shared[key] = reader(path)
+            except InputError as error:
+                files.shared[key] = error
+        if isinstance(files.shared[key], InputError):
+            raise InputError(*files.shared[key].problems)
+        files.contents[path] = files.shared[key]
     contents: T = files.contents[path]
     return contents

@@ -1,7 +1,8 @@
 """A PLC's table as a link needs it, and what two links may not have in common."""
 
+import copy
 import ipaddress
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from hilgw.links.endpoint import Device, Endpoint, Protocol, is_loopback
@@ -52,26 +53,44 @@ def build_device(
     )
 
 
-def clashes(first: Plc, second: Plc) -> Iterator[tuple[str, str]]:
-    """The keys of the second table that cannot stand beside the first, each with the cause."""
+def clashes(plcs: Iterable[Plc]) -> Iterator[tuple[Plc, str, str]]:
+    """Each table that cannot stand beside an earlier one, with the key and the cause."""
+    first_at: dict[object, Plc] = {}
+    by_device: dict[tuple[Endpoint, int], list[Plc]] = {}
+    for plc in plcs:
+        endpoint = plc.device.endpoint
+        place = endpoint.serial.port if endpoint.serial else (endpoint.host, endpoint.port)
+        if (first := first_at.setdefault(place, plc)) is not plc:
+            yield from ((plc, key, cause) for key, cause in _address_clashes(first, plc))
+        by_device.setdefault((endpoint, plc.device.unit_id), []).append(plc)
+    for tables in by_device.values():
+        if len(tables) > 1:
+            yield from _write_clashes(tables)
+
+
+def _address_clashes(first: Plc, second: Plc) -> Iterator[tuple[str, str]]:
     one, two, other = first.device, second.device, f"[plc.{first.name}]"
-    line, our_line = one.endpoint.serial, two.endpoint.serial
-    if line and our_line:
-        if line.port == our_line.port and line != our_line:
+    if one.endpoint.serial:
+        if one.endpoint.serial != two.endpoint.serial:
             yield "url", f"{other} uses this serial port with another baud, parity or stop"
-    elif (one.endpoint.host, one.endpoint.port) == (two.endpoint.host, two.endpoint.port):
-        if one.listens or two.listens:
-            yield "listen" if two.listens else "url", f"{other} uses this address too"
-        elif one.endpoint.rtu != two.endpoint.rtu:
-            yield "url", f"{other} speaks to this address in other frames"
-    # Two tables may name one device, but then each place in it has one way to be written.
-    if (one.endpoint, one.unit_id) == (two.endpoint, two.unit_id):
-        for tag, twin in overlaps([t for plc in (first, second) for t in plc.tags if t.writable]):
-            yield (
-                "tags",
-                f"{tag.name!r} is writable, and so is {twin.name!r} at the same place of the "
-                f"same device in {other}",
-            )
+    elif one.listens or two.listens:
+        yield "listen" if two.listens else "url", f"{other} uses this address too"
+    elif one.endpoint.rtu != two.endpoint.rtu:
+        yield "url", f"{other} speaks to this address in other frames"
+
+
+def _write_clashes(tables: Sequence[Plc]) -> Iterator[tuple[Plc, str, str]]:
+    """Several tables may name one device, but then each place in it has one way to be written."""
+    # Copies, since tables that name one tag list share its tags.
+    held = [(copy.copy(tag), plc) for plc in tables for tag in plc.tags if tag.writable]
+    owners = {id(tag): plc for tag, plc in held}
+    for tag, twin in overlaps([tag for tag, _ in held]):
+        yield (
+            owners[id(tag)],
+            "tags",
+            f"{tag.name!r} is writable, and so is {twin.name!r} at the same place of the "
+            f"same device in [plc.{owners[id(twin)].name}]",
+        )
 
 
 def _misplaced(table: PlcTable, endpoint: Endpoint) -> Iterator[tuple[str, str]]:

@@ -53,6 +53,7 @@ class HistoryTable(Settings):
             yield ("keep",), "must be at least 1h"
         if (count := sum(map(len, self.tags.values()))) > _MOST_TAGS:
             yield ("tags",), f"names {count} tags; the most is {_MOST_TAGS}"
+            return
         for plc, names in self.tags.items():
             if plc not in site.plcs:
                 yield ("tags", plc), f"there is no PLC {plc!r}{suggest(plc, site.plcs)}"

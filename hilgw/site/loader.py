@@ -1,7 +1,8 @@
 """Reads a site file and its tag lists, and reports every fault at once."""
 
-import itertools
+import os
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,10 +10,11 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from hilgw.collector import collections_paused
 from hilgw.controllers.registry import find_controller, is_foreign
 from hilgw.files.toml import TomlFile
 from hilgw.links.endpoint import Device, Endpoint, Protocol
-from hilgw.problems import InputError, Problem, suggest
+from hilgw.problems import InputError, Problem, rationed_hints, stop_if_too_many, suggest
 from hilgw.settings import Files, Settings, format_duration
 from hilgw.site.api import check_api, parse_listen
 from hilgw.site.binding import Binder
@@ -23,20 +25,29 @@ from hilgw.site.model import Loop, Plc, Scada, Site
 from hilgw.site.schema import NO_MANUAL, LoopTable, Mode, PlcTable, SiteTable
 from hilgw.tags.address import ModbusAddress
 from hilgw.tags.loading import load_tags
-from hilgw.tags.tag import Tag, TagTable
+from hilgw.tags.rows import TagList
+from hilgw.tags.tag import Order, Tag, TagTable
 
 S = TypeVar("S", bound=Settings)
 
 _LONGEST_SCAN = 120.0
+_MOST_PLCS = 5000
+#: Over the whole site. A file counts for each table that names it.
+_MOST_TAGS = _MOST_ROLES = 1_000_000
 _NAME = re.compile(r"\w[\w .-]*")
 
 
+@collections_paused()
+@rationed_hints()
 def load_site(path: Path) -> Site:
     """Raises InputError. Nothing is connected to, and no name is looked up."""
     loader = _Loader(TomlFile.read(path / "site.toml" if path.is_dir() else path))
-    site = loader.load()
-    if loader.problems:
-        raise InputError(*sorted(dict.fromkeys(loader.problems), key=loader.position))
+    try:
+        site = loader.load()
+        if loader.problems:
+            raise InputError(*dict.fromkeys(loader.problems))
+    except InputError as error:
+        raise InputError(*sorted(dict.fromkeys(error.problems), key=loader.position)) from None
     return site
 
 
@@ -48,6 +59,10 @@ class _Loader:
     #: Keys whose values were refused. What depends on them is not checked.
     faulty: set[tuple[str, ...]] = field(default_factory=set)
     refused_tags: dict[str, dict[str, list[Problem]]] = field(default_factory=dict)
+    #: A file is read once, however many tables name it.
+    tag_lists: dict[tuple[str, Order | None], TagList] = field(default_factory=dict)
+    named_files: dict[object, Any] = field(default_factory=dict)
+    totals: Counter[str] = field(default_factory=Counter)
 
     def position(self, problem: Problem) -> tuple[bool, str, int]:
         return problem.file != self.file.path, str(problem.file), problem.line or 0
@@ -56,6 +71,7 @@ class _Loader:
         top = self._table(SiteTable, (), self.file.data, {"plc": {}}) or SiteTable(plc={})
         if not top.plc and ("plc",) not in self.faulty:
             self._fault(("plc",), "a site needs at least one [plc.NAME] table")
+        self._count(("plc",), "PLCs", len(top.plc), _MOST_PLCS)
         for kind, names in (("plc", top.plc), ("loop", top.loop)):
             for name in names:
                 if not _NAME.fullmatch(name):
@@ -76,9 +92,7 @@ class _Loader:
                 self._fault(("emulate", name), f"is no PLC of this site{suggest(name, top.plc)}")
         self._check_ownership(loops)
         self._check_neighbours(plcs)
-        for plc in plcs.values():
-            if plc.device.listens:
-                check_served(plc, loops.values(), self.file, self.problems, self.warnings)
+        self._check_listeners(plcs, loops)
         check_api(top.api, self.file, self.problems, self.warnings)
         site = Site(
             name=top.name or self.file.path.resolve().parent.name,
@@ -104,6 +118,14 @@ class _Loader:
 
     def _fault(self, keys: tuple[str, ...], message: str) -> None:
         self.problems.append(self.file.problem(keys, message))
+        stop_if_too_many(self.problems)
+
+    def _count(self, keys: tuple[str, ...], what: str, more: int, most: int) -> None:
+        """Raises InputError once the site has too many."""
+        self.totals[what] += more
+        if self.totals[what] > most:
+            cause = f"the site has too many {what}; the limit is {most:,}"
+            raise InputError(*self.problems, self.file.problem(keys, cause))
 
     def _sound(self, keys: tuple[str, ...], *names: str) -> bool:
         return not any((*keys, name) in self.faulty for name in names)
@@ -121,7 +143,9 @@ class _Loader:
         try:
             return model.model_validate(data)
         except ValidationError as error:
-            bad = {str(fault["loc"][0]) for fault in error.errors() if fault["loc"]}
+            bad = {
+                str(fault["loc"][0]) for fault in error.errors(include_url=False) if fault["loc"]
+            }
         self.faulty |= {(*keys, name) for name in bad}
         try:
             return model.model_validate({**stand_ins, **{k: data[k] for k in data if k not in bad}})
@@ -155,19 +179,27 @@ class _Loader:
             self._fault((*keys, "stale"), "must be at least two scans")
 
         path = folder / table.tags
-        if not path.is_file():
+        if not os.path.isfile(path):  # noqa: PTH113 (Path raises on a name that is too long)
             self._fault((*keys, "tags"), f"there is no file {str(path)!r}")
             return None
-        found = load_tags(path, table.order if "order" in table.model_fields_set else None)
+        found = self._tag_list(path, table.order if "order" in table.model_fields_set else None)
         tags, self.refused_tags[name] = found.tags, found.refused
-        self.problems += found.errors
-        self.warnings += found.warnings
+        self._count((*keys, "tags"), "tags", len(tags) + len(found.refused), _MOST_TAGS)
         if not tags:
             return None
         if self._sound(keys, "url"):
             self._check_addresses(name, device, tags)
         stale = table.stale or max(least, 2 * table.timeout)
         return Plc(name, device, tags, table.scan, table.timeout, stale, table.watchdog)
+
+    def _tag_list(self, path: Path, order: Order | None) -> TagList:
+        key = os.path.realpath(path), order
+        if key not in self.tag_lists:
+            self.tag_lists[key] = found = load_tags(path, order)
+            self.problems += found.errors
+            self.warnings += found.warnings
+            stop_if_too_many(self.problems)
+        return self.tag_lists[key]
 
     def _check_addresses(self, name: str, device: Device, tags: TagTable) -> None:
         modbus = device.endpoint.protocol is Protocol.MODBUS
@@ -179,6 +211,7 @@ class _Loader:
 
         def refuse(tag: Tag, cause: str) -> None:
             self.problems.append(Problem(f"tag {tag.name!r} {cause}", tags.file, tag.line))
+            stop_if_too_many(self.problems)
 
         for tag in foreign:
             refuse(tag, f"has {kind}, and PLC {name!r} is at {device.endpoint}")
@@ -206,7 +239,7 @@ class _Loader:
             self._fault((*keys, "controller"), str(error))
             return None
         model = controller.Parameters
-        files = Files(self.file.path.parent)
+        files = Files(self.file.path.parent, self.named_files)
         parameters = self.file.validate(
             model, (*keys, "parameters"), self.problems, table.parameters, files
         )
@@ -221,6 +254,8 @@ class _Loader:
             if parameters:
                 self._fault((*keys, "parameters"), f"the controller gave no roles: {error}")
             return None
+        declares = len(roles.inputs) + len(roles.outputs) + len(roles.arguments)
+        self._count(keys, "roles in its loops", declares, _MOST_ROLES)
         if table.mode is Mode.MANUAL and not roles.outputs:
             self._fault((*keys, "mode"), NO_MANUAL)
         if roles.setpoint and "setpoint" not in data:
@@ -237,6 +272,7 @@ class _Loader:
                     self._fault((*keys, key), "must be at least three scans")
         for tag in table.signals.values():  # An import can spare a row, unless a loop needs it.
             self.problems += self.refused_tags[plc.name].get(tag, ())
+            stop_if_too_many(self.problems)
         binder = Binder(
             table,
             roles,
@@ -290,6 +326,14 @@ class _Loader:
 
     def _check_neighbours(self, plcs: Mapping[str, Plc]) -> None:
         sound = [plc for plc in plcs.values() if self._sound(("plc", plc.name), "url")]
-        for first, second in itertools.combinations(sound, 2):
-            for key, message in clashes(first, second):
-                self._fault(("plc", second.name, key), message)
+        for plc, key, message in clashes(sound):
+            self._fault(("plc", plc.name, key), message)
+
+    def _check_listeners(self, plcs: Mapping[str, Plc], loops: Mapping[str, Loop]) -> None:
+        served: dict[str, list[Loop]] = {n: [] for n, plc in plcs.items() if plc.device.listens}
+        for loop in loops.values():
+            if loop.plc in served:
+                served[loop.plc].append(loop)
+        for name, its_loops in served.items():
+            check_served(plcs[name], its_loops, self.file, self.problems, self.warnings)
+            stop_if_too_many(self.problems)

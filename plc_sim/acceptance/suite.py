@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from hilgw.problems import InputError, Problem
+from hilgw.problems import InputError, Problem, rationed_hints
 from hilgw.site.alarms import AlarmsTable
 from hilgw.site.model import Site
 from hilgw.site.schema import Mode
@@ -56,6 +56,7 @@ class Planned:
 
 
 class Suite:
+    @rationed_hints()
     def __init__(self, site: Site, scenarios: Sequence[Path] = (), *, sockets: bool = True) -> None:
         """Checks the site's `[emulate]`, its programs and the scenarios. Raises InputError."""
         self._site, self._sockets = site, sockets

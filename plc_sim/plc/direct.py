@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 from hilgw.links.memory import TagMemory
-from hilgw.problems import Problem, suggest
+from hilgw.problems import Problem, stop_if_too_many, suggest
 from hilgw.site.model import Site
 from hilgw.units import IDENTITY, Conversion, UnitError, conversion
 from plc_sim.plc.field import Field, Point, Terminals
@@ -28,6 +29,12 @@ class DirectWiring:
         """Faults are added to `problems`."""
         self._site, self._plc, self._problems = site, site.plcs[plc], problems
         self._field = field
+        #: By tag index, the first loop that has the tag.
+        self._bound = {
+            binding.index: loop.name
+            for loop in reversed(site.loops_on(plc))
+            for binding in loop.signals.values()
+        }
         self._values = {
             index: value
             for tag, value in settings.values.items()
@@ -66,21 +73,25 @@ class DirectWiring:
     def _fault(self, table: str, tag: str, message: str) -> None:
         keys = ("emulate", self._plc.name, table, tag)
         self._problems.append(self._site.source.problem(keys, message))
+        stop_if_too_many(self._problems)
 
     def _free_tag(self, table: str, tag: str) -> int | None:
         index = self._plc.tags.index.get(tag)
         if index is None:
             self._fault(table, tag, f"there is no such tag{suggest(tag, self._plc.tags.index)}")
-        for loop in self._site.loops_on(self._plc.name):
-            if any(binding.index == index for binding in loop.signals.values()):
-                self._fault(table, tag, f"this tag is already wired, through loop {loop.name!r}")
-                return None
+        elif loop := self._bound.get(index):
+            self._fault(table, tag, f"this tag is already wired, through loop {loop!r}")
+            return None
         return index
 
-    def _wire(self, tag: str, wanted: str) -> Wire | None:
+    @cached_property
+    def _points(self) -> dict[str, Point]:
         single = len(self._field.stations) == 1
-        known = {p.signal if single else f"{p.loop}.{p.signal}": p for p in self._field.points()}
-        if single:
+        return {p.signal if single else f"{p.loop}.{p.signal}": p for p in self._field.points()}
+
+    def _wire(self, tag: str, wanted: str) -> Wire | None:
+        known = self._points
+        if len(self._field.stations) == 1:
             wanted = wanted.removeprefix(f"{next(iter(self._field.stations))}.")
         index = self._free_tag("signals", tag)
         if wanted not in known:

@@ -1,5 +1,6 @@
 """The `[emulate.PLC]` tables of a site file, which the gateway leaves to the emulator."""
 
+from collections import ChainMap
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -98,7 +99,7 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
         parts = []
         for model in (BlockSettings, PROCESSES[loop.controller_name].settings):
             place = (*keys, "loop", name) if _pick(own, model) else keys
-            parts.append(file.validate(model, place, problems, _pick(table | own, model)))
+            parts.append(file.validate(model, place, problems, _pick(ChainMap(own, table), model)))
         block, plant = parts
         if isinstance(block, BlockSettings) and plant is not None:
             setups[name] = LoopSetup(block, plant)
@@ -126,14 +127,15 @@ def _keys(loop: Loop) -> list[str]:
 
 
 def _pick(table: Mapping[str, Any], model: type[Settings]) -> dict[str, Any]:
-    return {key: value for key, value in table.items() if key in model.model_fields}
+    return {key: table[key] for key in model.model_fields if key in table}
 
 
 def _unknown(
     site: Site, keys: tuple[str, ...], table: Mapping[str, Any], known: list[str], what: str = "key"
 ) -> list[Problem]:
+    names = dict.fromkeys(known)
     return [
-        site.source.problem((*keys, key), f"unknown {what}{suggest(key, known)}")
+        site.source.problem((*keys, key), f"unknown {what}{suggest(key, names)}")
         for key in table
-        if key not in known
+        if key not in names
     ]

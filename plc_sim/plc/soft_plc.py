@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from hilgw.links.memory import TagMemory
-from hilgw.problems import InputError, Problem
+from hilgw.problems import InputError, Problem, rationed_hints
 from hilgw.site.model import Site
 from plc_sim.plc.direct import DirectWiring
 from plc_sim.plc.field import Field, Point, Terminals
@@ -13,6 +13,7 @@ from plc_sim.plc.settings import Setup, read_setup
 from plc_sim.st import ProgramFault
 
 
+@rationed_hints()
 def build_plcs(site: Site) -> dict[str, "SoftPlc"]:
     """Raises InputError with every fault in `[emulate]` and in the programs."""
     problems: list[Problem] = []

@@ -1,7 +1,8 @@
 """Reads a plant file, and refuses one that describes no workable plant."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,7 +26,7 @@ from hilgw.controllers.waste.treatable import untreatable
 from hilgw.files.json_file import JsonFile
 from hilgw.files.table import fold
 from hilgw.files.validation import Keys, dotted
-from hilgw.problems import InputError, Problem, suggest
+from hilgw.problems import InputError, Problem, rationed_hints, stop_if_too_many, suggest
 from hilgw.settings import Settings
 
 _Entry = TypeVar("_Entry", bound=Settings)
@@ -33,8 +34,13 @@ _Faults = Iterator[tuple[Keys, str]]
 
 #: Ten shares that were each rounded to four decimals miss 1 by no more than this.
 _ROUNDING = 5.0001e-4
+#: The model has a share for each substance in each reaction.
+_MOST_SHARES = 5_000_000
+#: Each titration of a turn has signals of its own, and so has each share that a round measures.
+_MOST_TITRATIONS = 100_000
 
 
+@rationed_hints()
 def read_plant(path: Path) -> WastePlant:
     """Raises InputError with every fault, by line."""
     file = JsonFile.read(path)
@@ -44,15 +50,19 @@ def read_plant(path: Path) -> WastePlant:
     additives = _entries(file, "additives", AdditiveEntry, problems)
     reactors = _entries(file, "reactors", ReactorEntry, problems)
     reactions = _entries(file, "reactions", ReactionEntry, problems)
-    faults = [
-        *_repeated_ids(file, "containers", "additives"),
-        *_repeated_ids(file, "reactors"),
-        *_repeated_ids(file, "reactions"),
-        *_container_faults(containers),
-        *_reactor_faults(reactors, len(_items(file, "reactors"))),
-        *(fault for at, entry in reactions.items() for fault in _reaction_faults(file, at, entry)),
-    ]
-    problems += [file.problem(keys, message) for keys, message in faults]
+    names = _Names(file)
+    faults = chain(
+        _repeated_ids(file, "containers", "additives"),
+        _repeated_ids(file, "reactors"),
+        _repeated_ids(file, "reactions"),
+        _container_faults(containers),
+        _reactor_faults(reactors, len(_items(file, "reactors"))),
+        *(_reaction_faults(names, at, entry) for at, entry in reactions.items()),
+        _size_faults(head, len(names.substances), reactions.values()),
+    )
+    for keys, message in faults:
+        problems.append(file.problem(keys, message))
+        stop_if_too_many(problems)
     if head is not None and not problems:
         plant = _plant(head, path, containers, additives, reactors, reactions)
         problems = [file.problem(("containers", at), why) for at, why in untreatable(plant)]
@@ -82,6 +92,16 @@ def _ids(file: JsonFile, *lists: str) -> dict[Keys, str]:
         for at, item in enumerate(_items(file, key))
         if isinstance(item, dict) and isinstance(item.get("id"), str)
     }
+
+
+class _Names:
+    """The ids that a reaction may mention."""
+
+    def __init__(self, file: JsonFile) -> None:
+        self.wastes = set(_ids(file, "containers").values())
+        self.additives = set(_ids(file, "additives").values())
+        self.substances = dict.fromkeys(_ids(file, "containers", "additives").values())
+        self.reactors = dict.fromkeys(_ids(file, "reactors").values())
 
 
 def _repeated_ids(file: JsonFile, *lists: str) -> _Faults:
@@ -123,26 +143,40 @@ def _reactor_faults(reactors: Mapping[int, ReactorEntry], count: int) -> _Faults
             yield ("reactors", at, "first_h"), cause
 
 
-def _reaction_faults(file: JsonFile, at: int, entry: ReactionEntry) -> _Faults:
+def _reaction_faults(names: _Names, at: int, entry: ReactionEntry) -> _Faults:
     keys = ("reactions", at)
-    wastes = list(_ids(file, "containers").values())
-    additives = list(_ids(file, "additives").values())
-    reactors = list(_ids(file, "reactors").values())
+    reactors, substances = names.reactors, names.substances
     if reactors and entry.reactor not in reactors:
         cause = f"unknown reactor {entry.reactor!r}{suggest(entry.reactor, reactors)}"
         yield (*keys, "reactor"), cause
     used = {name for name, share in entry.ratios.items() if share}
+    all_known = all(name in substances for name in used)
     for key, table in (("ratios", entry.ratios), ("min_amounts_l", entry.min_amounts_l)):
         for name, value in table.items():
-            if wastes and name not in wastes + additives:
-                cause = f"unknown substance {name!r}{suggest(name, wastes + additives)}"
+            if names.wastes and name not in substances:
+                cause = f"unknown substance {name!r}{suggest(name, substances)}"
                 yield (*keys, key, name), cause
-            elif value and name not in used and used <= {*wastes, *additives}:
+            elif value and name not in used and all_known:
                 yield (*keys, key, name), f"{entry.id!r} has no share of {name!r}"
     if abs((total := math.fsum(entry.ratios.values())) - 1) > _ROUNDING:
         yield (*keys, "ratios"), f"the shares of {entry.id!r} sum to {total:.6g}, not to 1"
-    if used and used <= set(additives):
+    if used and used <= names.additives:
         yield (*keys, "ratios"), f"{entry.id!r} uses only additives, and treats no waste"
+
+
+def _size_faults(
+    head: PlantEntry | None, substances: int, reactions: Collection[ReactionEntry]
+) -> _Faults:
+    if substances * len(reactions) > _MOST_SHARES:
+        size = f"{len(reactions):,} reactions times {substances:,} containers and additives"
+        yield ("reactions",), f"{size} is too many; the limit is {_MOST_SHARES:,}"
+    if head is not None:
+        parts = max((sum(map(bool, entry.ratios.values())) for entry in reactions), default=0)
+        factors = {"max_rounds": head.titration.max_rounds, "the substances of a reaction": parts}
+        for what, factor in factors.items():
+            if head.titration.per_round * factor > _MOST_TITRATIONS:
+                cause = f"per_round times {what} is too large; the limit is {_MOST_TITRATIONS:,}"
+                yield ("titration",), cause
 
 
 def _plant(

@@ -30,6 +30,7 @@ def roles_for(plant: WastePlant) -> Roles:
     for c in plant.containers:
         about = f"What reached {c.id} in the last hour"
         inputs.append(Role(f"inflow_{c.id}", "l", about, optional=True, span=(0, c.capacity)))
+    most_parts = parts(plant)
     inputs += (
         Role(
             f"share_{slot}_{part}",
@@ -38,7 +39,7 @@ def roles_for(plant: WastePlant) -> Roles:
             optional=True,
         )
         for slot in range(1, plant.analyser.per_round + 1)
-        for part in range(1, parts(plant) + 1)
+        for part in range(1, most_parts + 1)
     )
     most = max(reactor.most for reactor in plant.reactors)
     arguments = [

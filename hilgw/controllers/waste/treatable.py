@@ -2,33 +2,42 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from hilgw.controllers.waste.model import WastePlant
+
+#: How many of a container's reactions are named.
+_NAMED = 20
 
 
 def untreatable(plant: WastePlant) -> Iterator[tuple[int, str]]:
     """Each container that waste arrives in and cannot leave, with the cause."""
+    obstacles = _obstacles(plant)
     for j, container in enumerate(plant.containers):
-        obstacles = {
-            reaction.id: _obstacle(plant, i)
-            for i, reaction in enumerate(plant.reactions)
-            if reaction.shares[j]
-        }
-        if container.inflow and all(obstacles.values()):
-            causes = "; ".join(f"{name} {obstacle}" for name, obstacle in obstacles.items())
+        uses = np.flatnonzero(plant.shares[:, j]).tolist()
+        if container.inflow and all(obstacles[i] for i in uses):
+            named = [f"{plant.reactions[i].id} {obstacles[i]}" for i in uses[:_NAMED]]
+            named += [f"and {len(uses) - _NAMED:,} more"] * (len(uses) > _NAMED)
+            causes = "; ".join(named)
             yield j, f"nothing can treat {container.id!r}: {causes or 'no reaction uses it'}"
 
 
-def _obstacle(plant: WastePlant, i: int) -> str | None:
-    """Why a reaction can be part of no batch in the long run, if it cannot."""
-    if obstacle := _own_obstacle(plant, i):
-        return obstacle
-    index = plant.reactions[i].reactor
+def _obstacles(plant: WastePlant) -> list[str | None]:
+    """For each reaction, why it can be part of no batch in the long run, if it cannot."""
+    obstacles = [_own_obstacle(plant, i) for i in range(len(plant.reactions))]
+    usable: dict[int, list[int]] = {}
+    for i, reaction in enumerate(plant.reactions):
+        if not obstacles[i]:
+            usable.setdefault(reaction.reactor, []).append(i)
+    for index, reactions in usable.items():
+        obstacle = _reactor_obstacle(plant, index, reactions)
+        for i in reactions:
+            obstacles[i] = obstacle
+    return obstacles
+
+
+def _reactor_obstacle(plant: WastePlant, index: int, usable: list[int]) -> str | None:
     reactor = plant.reactors[index]
-    usable = [
-        k
-        for k, reaction in enumerate(plant.reactions)
-        if reaction.reactor == index and not _own_obstacle(plant, k)
-    ]
     # Two bounds on a batch: each reaction has the containers to itself, or each litre of waste
     # goes to the reaction that makes most of it.
     shares = plant.shares[usable, : len(plant.containers)]
