@@ -102,10 +102,10 @@ def _miscount(call: syntax.Call, names: Sequence[str]) -> Refusal:
 
 def _in_order(call: syntax.Call, names: Sequence[str]) -> list[syntax.Expression]:
     """The arguments of a standard function, all of which are required."""
-    by_name = {}
+    by_name, known = {}, set(names)
     for argument in call.arguments:
         if name := argument.name:
-            if argument.is_output or name.key not in names:
+            if argument.is_output or name.key not in known:
                 cause = f"{call.callee.name.key} has only the inputs {', '.join(names)}"
                 raise Refusal(name.at, unsupported(name.key) or cause)
             by_name[name.key] = argument.value
@@ -140,7 +140,7 @@ def _bind(scope: Scope, call: syntax.Call, unit: Unit) -> dict[Symbol, syntax.Ex
             raise AlreadyRefused
         formals = unit.parameters
         if len(call.arguments) != len(formals):
-            formals = [formal for formal in formals if formal.section != "VAR_OUTPUT"]
+            formals = unit.inputs
         if len(call.arguments) != len(formals):
             raise _miscount(call, [formal.name for formal in formals])
         return {formal: given.value for formal, given in zip(formals, call.arguments, strict=True)}
@@ -154,8 +154,8 @@ def _bind(scope: Scope, call: syntax.Call, unit: Unit) -> dict[Symbol, syntax.Ex
                 raise Refusal(argument.at, f"{formal.name} is a {formal.section}: write {sign}")
             bound[formal] = argument.value
     if len(bound) == len(call.arguments):
-        for formal in unit.parameters:
-            if formal.section == "VAR_IN_OUT" and formal not in bound:
+        for formal in unit.in_outs:
+            if formal not in bound:
                 raise Refusal(
                     call.at, f"every call of {unit} must give its VAR_IN_OUT {formal.name}"
                 )
@@ -167,6 +167,7 @@ def _pass_in(
 ) -> dict[Symbol, Place]:
     """Sets the variables that stand for the parameters. Returns what is to be copied back."""
     lent: dict[Symbol, Place] = {}
+    taken: set[str] = set()
     for formal, node in arguments.items():
         with scope.recovering():
             if formal.section == "VAR_IN_OUT":
@@ -175,9 +176,10 @@ def _pass_in(
                     scope.out.line(f"{variables[formal]}b = {place.bounds}")
                 scope.out.line(f"{variables[formal]} = {place.code}")
                 if isinstance(formal.type, Elementary):
-                    if any(place.code == other.code for other in lent.values()):
+                    if place.code in taken:
                         raise Refusal(node.at, f"{place.label} is given as two VAR_IN_OUT at once")
                     lent[formal] = place
+                    taken.add(place.code)
             elif formal.section == "VAR_INPUT":
                 if isinstance(formal.type, Elementary):
                     code = scope.typed(node, formal.type).code
@@ -245,9 +247,7 @@ def _user_function(scope: Scope, call: syntax.Call, unit: Unit) -> Value | None:
     variables = {formal: out.temporary() for formal in [*unit.parameters, *unit.returned]}
     lent = _pass_in(scope, arguments, variables)
     passed = []
-    for formal in unit.parameters:
-        if formal.section == "VAR_OUTPUT":
-            continue
+    for formal in unit.inputs:
         if formal not in arguments and formal.section == "VAR_INPUT":
             out.line(f"{variables[formal]} = {initial_code(formal)}")
             out.spend_on_elements(call.at, sum(count for count, _ in formal.initial))

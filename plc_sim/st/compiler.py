@@ -1,21 +1,24 @@
 """From files to a compiled program: chooses the units, checks them and links their code."""
 
+import contextlib
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
-from hilgw.problems import InputError
+from hilgw.collector import collections_paused
+from hilgw.problems import InputError, rationed_hints
 from plc_sim.st import limits
 from plc_sim.st.calls import BOUND_FUNCTIONS, call_for_value
 from plc_sim.st.datatypes import ELEMENTARY
 from plc_sim.st.declarations import declare, preset_instances
-from plc_sim.st.emitter import Emitter, FaultSite
+from plc_sim.st.emitter import Emitter, Module
 from plc_sim.st.expressions import Scope
 from plc_sim.st.functions import FUNCTIONS
+from plc_sim.st.lexer import lexemes
 from plc_sim.st.parser import parse
 from plc_sim.st.runtime import Compiled
-from plc_sim.st.source import Position, Report, Source
+from plc_sim.st.source import Position, Refusal, Report, Source
 from plc_sim.st.statements import compile_body
 from plc_sim.st.symbols import Array, Unit, element_of
 from plc_sim.st.syntax import Definition
@@ -33,13 +36,17 @@ def compile_program(sources: Sequence[Source], library: Sequence[Source] = ()) -
 
 
 @lru_cache(maxsize=32)
+@collections_paused()
+@rationed_hints()
 def _compile(sources: tuple[Source, ...], library: tuple[Source, ...]) -> Compiled:
+    _check_length(sources)
     report = Report()
     units = _units(sources, library, report)
     program = _program(units.values(), sources + library, report)
-    sites: list[FaultSite] = []
+    # The library grows with the site, and is not for the user to shorten.
+    module = Module(limits.CODE + 10 * sum(len(source.text) for source in library))
     scopes = [
-        Scope(unit, units, Emitter(unit.path, sites), report, call_for_value)
+        Scope(unit, units, Emitter(unit.path, module), report, call_for_value)
         for unit in units.values()
     ]
     for check in (declare, preset_instances):
@@ -51,7 +58,27 @@ def _compile(sources: tuple[Source, ...], library: tuple[Source, ...]) -> Compil
         compile_body(scope)
     _check_nesting(units.values(), report)
     report.raise_if_any()
-    return Compiled(program, [line for scope in scopes for line in scope.out.lines], sites)
+    return Compiled(program, [line for scope in scopes for line in scope.out.lines], module.sites)
+
+
+def _check_length(sources: Sequence[Source]) -> None:
+    """Before any parsing, which takes several times as long."""
+    if sum(len(source.text) for source in sources) <= limits.TERMS:
+        return
+    tokens = terms = 0
+    for source in sources:
+        with contextlib.suppress(Refusal):  # The parser stops there too, and reports it.
+            for lexeme in lexemes(source.text):
+                tokens += 1
+                terms = 0 if lexeme.text == ";" else terms + (lexeme.kind != "sign")
+                if tokens > limits.TOKENS:
+                    what, limit = "the program", f"{limits.TOKENS:,} names, values and signs"
+                elif terms > limits.TERMS:
+                    what, limit = "this statement", f"{limits.TERMS:,} names and values"
+                else:
+                    continue
+                cause = f"{what} is too long; the limit is {limit}"
+                raise InputError(lexeme.at.problem(source.path, cause))
 
 
 @cache
@@ -66,6 +93,11 @@ def _definitions(sources: Sequence[Source], report: Report) -> _Definitions:
         with report.recovering(source.path):
             for definition in parse(source.text):
                 name = definition.name
+                if len(found) >= limits.UNITS:
+                    cause = (
+                        f"there are too many functions and blocks; the limit is {limits.UNITS:,}"
+                    )
+                    raise Refusal(name.at, cause)
                 if name.key in found:
                     path, first = found[name.key]
                     cause = f"{name.text} is already defined at {path}:{first.at.line}"
@@ -119,7 +151,9 @@ def _check_nesting(units: Iterable[Unit], report: Report) -> None:
         depths[unit] = 1 + max((depths[used] for used in unit.uses), default=0)
         sizes[unit] = 1
         for symbol in unit.symbols.values():
-            if not unit.borrows(symbol):
+            if unit.borrows(symbol):
+                sizes[unit] += 1
+            else:
                 element = element_of(symbol.type)
                 count = symbol.type.length if isinstance(symbol.type, Array) else 1
                 sizes[unit] += count * (sizes[element] if isinstance(element, Unit) else 1)

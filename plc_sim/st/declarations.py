@@ -30,6 +30,7 @@ def declare(scope: Scope) -> None:
             first = unique.setdefault(name.key, declaration)
             if first is not declaration:
                 raise Refusal(name.at, f"{name.text} is already declared on line {first.at.line}")
+    unit.declared = unique.keys()
     # Constants come first, wherever they stand, since the bounds of an input may use one.
     for declaration in sorted(unique.values(), key=lambda d: d.qualifier != "CONSTANT"):
         key = declaration.name.key
@@ -37,7 +38,7 @@ def declare(scope: Scope) -> None:
             unit.symbols[key] = _symbol(scope, declaration, f"v{len(unit.symbols)}")
         if key not in unit.symbols:
             unit.refused.add(key)
-    unit.symbols = {key: unit.symbols[key] for key in unique if key in unit.symbols}
+    unit.finish()
 
 
 def preset_instances(scope: Scope) -> None:
@@ -153,6 +154,8 @@ def _initial(
         return ((1, scope.constant(node, element)),)
     if not isinstance(node, syntax.Elements):
         raise Refusal(node.at, "the initial value of an array is a list such as [1, 2, 3(0)]")
+    scope.out.at = node.at
+    scope.out.charge(len(node.runs))
     runs = [
         (n, scope.constant(value, element) if value else element.zero) for n, value in node.runs
     ]

@@ -10,9 +10,10 @@ pure, so Python's short-circuit operators and conditional expressions may combin
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from hilgw.problems import InputError
 from plc_sim.st import limits
 from plc_sim.st.arithmetic import HELPERS, single
 from plc_sim.st.datatypes import REAL, Elementary, Kind, Scalar
@@ -42,6 +43,15 @@ class FaultSite:
     cause: str
 
 
+@dataclass(slots=True)
+class Module:
+    """What the units of one program share."""
+
+    #: How many more characters of code it may have.
+    room: int
+    sites: list[FaultSite] = field(default_factory=list)
+
+
 def constant(value: Scalar, datatype: Elementary) -> Value:
     code = repr(value)
     return Value(f"({code})" if code[0] == "-" else code, datatype, value)
@@ -61,15 +71,26 @@ def wrapped(code: str, datatype: Elementary) -> str:
 
 
 class Emitter:
-    def __init__(self, path: Path, sites: list[FaultSite]) -> None:
+    def __init__(self, path: Path, module: Module) -> None:
         self.lines: list[str] = []
         self.writes = 0  # Calls so far that may have changed a variable.
+        self.at = Position(1, 1)  # What is being compiled.
         self._path = path
-        self._sites = sites
+        self._module = module
+        self._sites = module.sites
         self._indent = ""
         self._temporaries = 0
 
+    def charge(self, characters: int) -> None:
+        """For code, or for work that takes as long. Raises InputError, which ends the compiling."""
+        self._module.room -= characters
+        if self._module.room < 0:
+            limit = f"the limit is {limits.CODE:,} characters of Python"
+            cause = f"the program is too large once it is translated; {limit}"
+            raise InputError(self.at.problem(self._path, cause))
+
     def line(self, code: str) -> None:
+        self.charge(len(code))
         self.lines.append(self._indent + code)
 
     @contextmanager
@@ -114,6 +135,7 @@ class Emitter:
         """Evaluates code now, or at an earlier line, and names the result."""
         if _TEMPORARY.fullmatch(code):
             return code
+        self.charge(len(code))
         name = self.temporary()
         place = len(self.lines) if before_line is None else before_line
         self.lines.insert(place, f"{self._indent}{name} = {code}")

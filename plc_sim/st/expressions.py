@@ -11,9 +11,12 @@ from plc_sim.st.datatypes import BOOL, LINT, UNTYPED, Elementary, Kind, Scalar
 from plc_sim.st.emitter import Emitter, Value, constant, wrapped
 from plc_sim.st.names import unsupported
 from plc_sim.st.source import AlreadyRefused, Position, Refusal, Report
-from plc_sim.st.symbols import Array, DataType, Symbol, Unit, element_of
+from plc_sim.st.symbols import PARAMETER_SECTIONS, Array, DataType, Symbol, Unit, element_of
 
 CallCompiler: TypeAlias = Callable[["Scope", syntax.Call, Elementary | None], Value]
+
+#: In characters of code. Constants leave none, and a declaration repeats its own for each name.
+_OPERAND_COST = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +68,8 @@ class Scope:
     def value(self, node: syntax.Expression, hint: Elementary | None = None) -> Value:
         if self._depth >= limits.EXPRESSION_DEPTH:
             raise Refusal(node.at, f"expressions nest {limits.EXPRESSION_DEPTH} deep at most")
+        self.out.at = node.at
+        self.out.charge(_OPERAND_COST)
         self._depth += 1
         try:
             match node:
@@ -105,13 +110,14 @@ class Scope:
     ) -> list[Value]:
         """Operands, after `first` if given, from left to right. Faults in each are reported."""
         values = [first] if first else []
-        expected = len(values) + len(nodes)
+        expected, held = len(values) + len(nodes), 0
         for node in nodes:
             line, writes = len(self.out.lines), self.out.writes
             with self.recovering():
                 value = self.value(node, _hint_beside(values[-1], hint) if values else hint)
                 if self.out.writes != writes:
-                    values = [self.out.held(earlier, before_line=line) for earlier in values]
+                    values[held:] = [self.out.held(v, before_line=line) for v in values[held:]]
+                    held = len(values)
                 values.append(value)
         if len(values) < expected:
             raise AlreadyRefused
@@ -209,7 +215,7 @@ class Scope:
             return self.unit.symbols[name.key]
         if name.key in self.unit.refused:
             raise AlreadyRefused
-        if any(other.name.key == name.key for other in self.unit.definition.declarations):
+        if name.key in self.unit.declared:
             cause = "only constants can be used here, and a constant only after its declaration"
             raise Refusal(name.at, f"{name.text}: {cause}")
         advice = suggest(name.text, (symbol.name for symbol in self.unit.symbols.values()))
@@ -257,7 +263,7 @@ def _hint_beside(neighbour: Value, hint: Elementary | None) -> Elementary | None
 def parameter(unit: Unit, name: syntax.Name) -> Symbol:
     """An input or output of a unit, as seen from outside."""
     symbol = unit.symbols.get(name.key)
-    if symbol and symbol in unit.parameters:
+    if symbol and symbol.section in PARAMETER_SECTIONS:
         return symbol
     if name.key in unit.refused:
         raise AlreadyRefused

@@ -15,7 +15,7 @@ from plc_sim.st.source import Position, Refusal
 _LEXEME = re.compile(
     r"""(?P<blank>    [\s\xa0\ufeff]+ | //[^\n]* )
       | (?P<comment>  \(\* | /\* )
-      | (?P<pragma>   \{ [^}]* \} )
+      | (?P<pragma>   \{ [^}]* \}? )
       | (?P<LITERAL>  (?: [A-Z_]\w*\#[+-]? | (?=\d) )
                       (?: \d+\#\w* | (?: \.\d | (?<=\dE)[+-]\d | [\w\#] )* )
                     | (?:TRUE|FALSE)\b )
@@ -32,7 +32,6 @@ _STRAYS = {
     "'": "STRING: strings are not supported",
     '"': "WSTRING: strings are not supported, nor are quoted names",
     "^": "'^': pointers and references are not supported; a power is written **",
-    "{": "this pragma is never closed with }",
     "!": "unexpected '!'; write NOT, or <> to compare",
     "=": "unexpected '=='; write = to compare",
     "|": "unexpected '|'; write OR",
@@ -76,6 +75,8 @@ def _scan(text: str) -> Iterator[Lexeme]:
             offset = _comment_end(text, match, at)
         elif kind != "pragma":
             yield Lexeme(kind, match[0], at)
+        elif not match[0].endswith("}"):
+            raise Refusal(at, "this pragma is never closed with }")
         elif _DIRECTIVE.match(match[0]):
             # To ignore it, as other pragmas are, would run code that the PLC leaves out.
             raise Refusal(at, "conditional compilation and included files are not supported")

@@ -8,6 +8,13 @@ TOKEN_LENGTH = 255
 DIMENSIONS = 8
 ARRAY_ELEMENTS = 100_000
 PROGRAM_VALUES = 1_000_000
+UNITS = 10_000  # Python's time to compile nested functions grows with the square of their number.
+# Names, values and signs, in all of the user's files together.
+TOKENS = 500_000
+# Names and values between two semicolons: enough to give each element of an array its own.
+TERMS = 150_000
+# Characters of Python. A short text can stand for much, as a call that leaves out many inputs does.
+CODE = 6_000_000
 
 # Loop iterations and calls in one cycle.
 WATCHDOG_STEPS = 1_000_000

@@ -52,10 +52,13 @@ class Report:
 
     def __init__(self) -> None:
         self._faults: set[tuple[Path, Position, str]] = set()
+        #: With repeats: a fault in a declaration is found again for each of its names.
+        self._found = 0
 
     def add(self, path: Path, at: Position, cause: str) -> None:
         self._faults.add((path, at, cause))
-        if len(self._faults) >= _MAX_PROBLEMS:
+        self._found += 1
+        if len(self._faults) >= _MAX_PROBLEMS or self._found >= 2 * _MAX_PROBLEMS:
             self.raise_if_any()
 
     @contextmanager

@@ -64,6 +64,7 @@ class _Body:
         self._depth -= 1
 
     def _statement(self, node: syntax.Statement) -> None:
+        self._out.at = node.at
         if self._depth > limits.STATEMENT_DEPTH:
             raise Refusal(node.at, f"statements nest {limits.STATEMENT_DEPTH} deep at most")
         match node:

@@ -1,6 +1,7 @@
 """Declared things: units, their variables, and arrays."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -64,6 +65,12 @@ class Unit:
     symbols: dict[str, Symbol] = field(default_factory=dict)
     refused: set[str] = field(default_factory=set)  # Variables with a faulty declaration.
     uses: dict["Unit", Position] = field(default_factory=dict)
+    declared: Collection[str] = ()  # Every variable, even one that has no symbol yet.
+    # The rest is set by `finish`.
+    parameters: list[Symbol] = field(default_factory=list)
+    inputs: list[Symbol] = field(default_factory=list)  # With the VAR_IN_OUT.
+    in_outs: list[Symbol] = field(default_factory=list)
+    returned: list[Symbol] = field(default_factory=list)  # A function's result, then its outputs.
 
     def __str__(self) -> str:
         return self.definition.name.text
@@ -73,23 +80,22 @@ class Unit:
         return self.definition.kind
 
     @property
-    def parameters(self) -> list[Symbol]:
-        return [symbol for symbol in self.symbols.values() if symbol.section in PARAMETER_SECTIONS]
-
-    @property
     def result(self) -> Symbol | None:
         return self.symbols.get(self.definition.name.key) if self.definition.result else None
 
-    @property
-    def returned(self) -> list[Symbol]:
-        """What a function hands back: its result, then whatever is copied out."""
+    def finish(self) -> None:
+        """Once every variable has its symbol."""
+        self.symbols = {key: self.symbols[key] for key in self.declared if key in self.symbols}
+        self.parameters = [s for s in self.symbols.values() if s.section in PARAMETER_SECTIONS]
+        self.inputs = [s for s in self.parameters if s.section != "VAR_OUTPUT"]
+        self.in_outs = [s for s in self.parameters if s.section == "VAR_IN_OUT"]
         copied = [
             symbol
             for symbol in self.parameters
             if symbol.section == "VAR_OUTPUT"
             or (symbol.section == "VAR_IN_OUT" and isinstance(symbol.type, Elementary))
         ]
-        return [self.result, *copied] if self.result else copied
+        self.returned = [self.result, *copied] if self.result else copied
 
     def borrows(self, symbol: Symbol) -> bool:
         """Whether the variable belongs to the caller. A program has none."""

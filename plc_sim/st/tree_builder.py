@@ -11,6 +11,9 @@ from plc_sim.st.source import Position, Refusal
 
 _Contents = tuple[tuple[s.Declaration, ...], s.Body]
 _Run = tuple[int, s.Expression | None]
+#: From the loosest binding.
+_LEVELS = ("OR", "XOR", "AND &", "= <>", "< <= > >=", "+ -", "* / MOD", "**")
+_PRECEDENCE = {sign: level for level, signs in enumerate(_LEVELS) for sign in signs.split()}
 
 
 def _at(token: Token) -> Position:
@@ -106,8 +109,22 @@ class TreeBuilder(Transformer[Token, tuple[s.Definition, ...]]):
     def repeat(self, keyword: Token, body: s.Body, until: s.Expression) -> s.Repeat:
         return s.Repeat(_at(keyword), body, until)
 
-    def binary(self, left: s.Expression, sign: Token, right: s.Expression) -> s.Binary:
-        return s.Binary(left.at, "AND" if sign == "&" else sign.upper(), _at(sign), left, right)
+    def expression(self, first: s.Expression, *rest: Any) -> s.Expression:
+        """Operators and operands by turns. Those of one level group from the left."""
+        operands, signs = [first], list[Token]()
+
+        def join_down_to(level: int) -> None:
+            while signs and _PRECEDENCE[signs[-1].upper()] >= level:
+                sign, right, left = signs.pop(), operands.pop(), operands.pop()
+                operator = "AND" if sign == "&" else sign.upper()
+                operands.append(s.Binary(left.at, operator, _at(sign), left, right))
+
+        for sign, operand in zip(rest[::2], rest[1::2], strict=True):
+            join_down_to(_PRECEDENCE[sign.upper()])
+            signs.append(sign)
+            operands.append(operand)
+        join_down_to(0)
+        return operands[0]
 
     def unary(self, sign: Token, operand: s.Expression) -> s.Unary:
         return s.Unary(_at(sign), sign.upper(), operand)
