@@ -123,8 +123,9 @@ class Outbox:
             self._claim.beat_sent(now, confirmed=confirmed)
             if confirmed:
                 self._set.beat_confirmed(now)
-        elif role == "request" and confirmed and not write.raw and not self.in_doubt(now):
-            self._handover.request_cleared()
+        elif role == "request" and confirmed and not write.raw:
+            if not self._stray_request:  # Or it must be cleared again, after that has arrived.
+                self._handover.request_cleared()
         elif role == "command_number":
             self._commands.number_sent(confirmed=confirmed)
             self._command_lead.serving(False)

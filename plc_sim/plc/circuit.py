@@ -16,7 +16,8 @@ _TIMERS = ("TON", "TOF", "TP")
 
 def opened(instance: Instance) -> tuple["Circuit", object]:
     """The circuit of an instance, and the memory from which its readers read."""
-    return _circuit(instance._program), instance._memory
+    program, memory = instance.opened()
+    return _circuit(program), memory
 
 
 class Circuit:

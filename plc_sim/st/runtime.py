@@ -94,6 +94,10 @@ class Instance:
         self._memory = memory
         self._cycle = cycle
 
+    def opened(self) -> tuple[Unit, object]:
+        """The checked program and its memory, for tracing a value through the statements."""
+        return self._program, self._memory
+
     def cycle(self, now_ms: int) -> None:
         """Runs the program once, at the given monotonic time. Raises ProgramFault."""
         self._cycle(int(now_ms))

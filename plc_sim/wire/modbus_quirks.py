@@ -46,6 +46,10 @@ class ModbusQuirks(Settings):
     """Modbus TCP: every reply bears this unit id, whichever one was asked."""
     poll_unit_id: _Unit | None = None
     """Modbus with `listen`: the unit id that the PLC asks for. The default is `unit_id`."""
+    poll_pads_coils: StrictBool = False
+    """Modbus with `listen`: the PLC writes a coil by function 15, with the unused bits set."""
+    poll_empty_masks: StrictBool = False
+    """Modbus with `listen`: before each bit, it sends a function 22 that changes nothing."""
     banner: Annotated[str, Field(max_length=1000)] = ""
     """RTU: the serial server sends this line first on each connection."""
     echo: StrictBool = False

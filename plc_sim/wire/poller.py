@@ -11,7 +11,7 @@ import numpy as np
 
 from hilgw.clock import Clock
 from hilgw.links.base import Link, LinkDownError, LinkError, NoReplyError, Readings
-from hilgw.links.endpoint import Endpoint, is_loopback
+from hilgw.links.endpoint import Endpoint, Protocol, is_loopback
 from hilgw.links.factory import open_link
 from hilgw.links.memory import TagMemory
 from hilgw.links.served_memory import blank, seen_from_the_plc
@@ -38,6 +38,7 @@ class Poller:
         #: Why the latest round failed, or nothing.
         self.error = ""
         self._plc = plc
+        self._quirks = quirks
         self._unit = plc.device.unit_id if quirks.poll_unit_id is None else quirks.poll_unit_id
         self._memory = memory
         self._clock = clock
@@ -67,7 +68,13 @@ class Poller:
         )
         tags = seen_from_the_plc(self._plc.tags)
         deadline = partial(self._clock.timeout, self._plc.timeout)
-        self._link = open_link(device, tags, deadline, clock=self._clock)
+        odd = self._quirks.poll_pads_coils or self._quirks.poll_empty_masks
+        if odd and endpoint.protocol is Protocol.MODBUS:
+            from plc_sim.wire.odd_client import OddClient
+
+            self._link = OddClient(device, tags, deadline, self._clock, self._quirks)
+        else:
+            self._link = open_link(device, tags, deadline, clock=self._clock)
         return port
 
     async def run(self, period: float) -> None:

@@ -9,7 +9,7 @@ from hilgw.runtime.loop import RunningLoop
 from hilgw.runtime.outbox import Outbox
 from tests.search import promises
 from tests.search.schedules import SCENES, search, window
-from tests.search.world import World
+from tests.search.world import Fault, World
 
 PARTS = 8
 
@@ -35,6 +35,14 @@ def test_no_single_fault_breaks_a_promise(name):
 def test_no_pair_of_faults_breaks_a_promise(name, part):
     findings = search(name, 2, part, PARTS)
     assert (findings.examples, findings.schedules >= 1000) == ({}, True)
+
+
+def test_a_request_that_arrives_during_a_pause_is_cleared_after_off():
+    start = window("command").start
+    triple = ((start + 7, Fault.OVERTAKEN), (start + 8, Fault.OFF), (start + 9, Fault.PAUSE))
+    world = World("auto", triple, SCENES["command"].aftermath)
+    assert world.play() == set()
+    assert world.requests[start + 7] == ("request", 1)
 
 
 def _deaf_to_the_operator(self, entry):

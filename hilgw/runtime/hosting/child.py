@@ -15,7 +15,7 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from hilgw.controllers.invoke import LARGEST_SNAPSHOT
 from hilgw.runtime.hosting.host import ControllerError
@@ -45,10 +45,13 @@ class Child:
                 [sys.executable, "-P", "-c", _MAIN, json.dumps([*map(str, sys.path)]), loop],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
                 start_new_session=True,  # Ctrl-C is for the gateway, which then ends its children.
             )
         except OSError as error:
             raise ControllerError(f"the controller's process cannot be started: {error}") from None
+        assert self._process.stderr
+        threading.Thread(target=_pass_on, args=(self._process.stderr,), daemon=True).start()
 
     def fault(self) -> str:
         """Why the process is gone, or nothing."""
@@ -143,6 +146,14 @@ class Child:
                 with contextlib.suppress(OSError):
                     if pipe:
                         pipe.close()
+
+
+def _pass_on(printed: IO[bytes]) -> None:
+    """Through the gateway's own standard error, which never makes a writer wait."""
+    with printed:
+        while line := printed.readline(65536):
+            with contextlib.suppress(OSError, ValueError):
+                print(line.decode(errors="replace"), end="", file=sys.stderr, flush=True)
 
 
 def _describe_exit(code: int) -> str:

@@ -315,7 +315,9 @@ async def test_a_device_that_cannot_bear_a_group_is_not_asked_for_ever(
 async def test_a_link_that_is_too_slow_for_all_its_loops_serves_the_first_wholly(pid_rig):
     site, tags = crowded_plc(8, adjoining=False)
     rig = await pid_rig(
-        ("tags =", 'stale = "2s"\ntags ='), site=site + 'quirks.latency = "100ms"', tags=tags
+        ("tags =", 'stale = "2s"\nmax_gap = 4\ntags ='),
+        site=site + 'quirks.latency = "100ms"',
+        tags=tags,
     )
     await rig.run(90)
     assert [rig.state(name) for name in ("loop0", "loop7")] == ["controlling", "released"]

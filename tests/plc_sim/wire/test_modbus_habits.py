@@ -4,10 +4,11 @@ import pytest
 
 from hilgw.links.base import LinkDownError, NoReplyError, WithdrawnError
 from hilgw.tags.quality import Status
+from plc_sim.wire.odd_client import OddClient
 from tests.hilgw.links.wire import hr
 from tests.loops import reach
 from tests.plc_sim.wire.bench import MODBUS, RTU, TIMEOUT
-from tests.sites import AUTO
+from tests.sites import AUTO, TAGS, edited
 
 every_kind = pytest.mark.parametrize("kind", [*MODBUS, RTU])
 WORDS = [hr(offset, writable=True) for offset in (0, 500, 900)]
@@ -166,3 +167,15 @@ async def test_a_plc_that_polls_may_ask_for_another_unit(pid_rig):
     table = ("initial = 30.0", "initial = 30.0\nquirks.poll_unit_id = 7")
     rig = await pid_rig(("url =", "listen ="), table)
     await rig.run_until(lambda: "unit 7" in rig.gateway.scanners["basin"].error, 5)
+
+
+async def test_a_plc_that_polls_may_pad_its_coils_and_send_empty_masks(pid_rig, monkeypatch):
+    sent, send = set(), OddClient._send_as_is
+    monkeypatch.setattr(
+        OddClient, "_send_as_is", lambda s, pdu: sent.add(pdu.hex()) or send(s, pdu)
+    )
+    quirks = "initial = 30.0\nquirks = { poll_pads_coils = true, poll_empty_masks = true }"
+    tags = edited(TAGS, ("hr:5.0", "coil:1"))
+    rig = await pid_rig(AUTO, ("url =", "listen ="), ("initial = 30.0", quirks), tags=tags)
+    await reach(rig, "controlling")
+    assert sent == {"0f0001000101fe", "0f0001000101ff", "160005ffff0000"}
