@@ -67,7 +67,6 @@ async def running(
         from hilgw.cli.target import find_target
         from hilgw.monitoring import reporting
         from hilgw.runtime import emulation
-        from hilgw.runtime.carried import end_departed
         from hilgw.runtime.connection import network_link
         from hilgw.runtime.expiry import watch_certificates
         from hilgw.runtime.gateway import Gateway
@@ -85,7 +84,6 @@ async def running(
         if emulated:
             database = databases.enter_context(opened(database_path(state, emulated=True)))
         gateway = Gateway(site, database)
-        end_departed(gateway.journal.board, site)
         emulation.adopt(gateway, report)
 
         history = await stack.enter_async_context(

@@ -35,6 +35,15 @@ def make_folder(path: Path, mode: int = 0o777) -> None:
         inherit_owner(path)
 
 
+def make_file(path: Path) -> None:
+    """An empty one in a private folder, unless it is there. Raises OSError."""
+    make_folder(path.parent, 0o700)
+    if not os.path.lexists(path):
+        with contextlib.suppress(FileExistsError):
+            path.touch(0o644, exist_ok=False)
+            inherit_owner(path)
+
+
 def replace_file(path: Path, data: bytes, mode: int) -> None:
     """Whole or not at all. Raises OSError.
 

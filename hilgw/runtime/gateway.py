@@ -11,6 +11,7 @@ from typing import Any
 from hilgw.clock import Clock, cancel
 from hilgw.controllers.invoke import StartError
 from hilgw.problems import InputError, Problem
+from hilgw.runtime.carried import end_departed
 from hilgw.runtime.conditions import Conditions
 from hilgw.runtime.connection import Connection, LinkFactory, WriteFailedError, network_links
 from hilgw.runtime.journal import Journal
@@ -63,6 +64,7 @@ class Gateway:
         }
         self.journal.record("gateway", site.name, "the gateway started")
         self.loops = {name: self._set_up(loop) for name, loop in site.loops.items()}
+        end_departed(self.journal.board, site)
 
     @property
     def alive(self) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
+from hilgw.files.ownership import make_file
 from hilgw.store.anchor import Anchor, AstrayError
 from hilgw.store.backlog import may_pass
 from hilgw.store.copying import copy_database, sync_folder
@@ -169,7 +170,7 @@ def _replaced(path: Path) -> AstrayError:
 
 def _open(path: Path | None, schema: Schema, *, alone: bool = False) -> sqlite3.Connection:
     if path is not None:
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_file(path)
     db = sqlite3.connect(path or ":memory:", check_same_thread=False)
     try:
         if alone:

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
+from hilgw.files.ownership import make_file
 from hilgw.problems import InputError, Problem
 from hilgw.store.anchor import AstrayError, identity
 
@@ -68,7 +69,7 @@ class FolderLock:
         state = self._path.parent
         with contextlib.ExitStack() as stack:
             try:
-                state.mkdir(mode=0o700, parents=True, exist_ok=True)
+                make_file(self._path)
                 descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o644)
                 stack.callback(os.close, descriptor)
                 _claim(descriptor, state)

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from hilgw.clock import cancel
+from hilgw.files.ownership import make_folder
 from hilgw.problems import InputError
 from hilgw.runtime.emulation import ANNOUNCEMENT, Announcement, act
 from plc_sim.plc.actions import Action
@@ -84,7 +85,7 @@ def io_folder(state: Path) -> Path:
 
 def announce(announcement: Announcement, folder: Path) -> None:
     """Leave it readable by this user alone."""
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    make_folder(folder, 0o700)
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=folder, delete=False) as file:
         json.dump(asdict(announcement), file)
     Path(file.name).replace(folder / ANNOUNCEMENT)

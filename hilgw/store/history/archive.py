@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
+from hilgw.files.ownership import make_file
 from hilgw.settings import format_duration
 from hilgw.store.anchor import Anchor
 from hilgw.store.history.layout import LEVELS, SCHEMA, add_series, series_ids
@@ -112,7 +113,7 @@ class Archive:
         self._logger = logger
 
     def _open(self) -> tuple[sqlite3.Connection, Anchor]:
-        self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_file(self.path)
         db = sqlite3.connect(self.path, _PATIENCE, check_same_thread=False)
         try:
             if not _number(db, "PRAGMA page_count"):

@@ -14,6 +14,7 @@ import pytest
 from hilgw.links import certificates, pins
 from hilgw.links.security import Security
 from hilgw.links.tls import PrivateKeyError, load_tls
+from hilgw.store.lock import owning
 from tests.needs import missing
 from tests.opcua_plc import identity
 
@@ -119,3 +120,11 @@ def test_an_unreadable_pin_or_tls_key_is_named(hilgw, site):
             check(site, "plc")
         with pytest.raises(PrivateKeyError, match="belongs to root"):
             load_tls(key.with_name("certificate.pem"), key)
+
+
+def test_the_state_that_root_makes_is_the_services_too(hilgw, site):
+    assert hilgw("token", "add", site, "ann").code == 0
+    with owning(site / "state"):
+        made = [site / "state", *(site / "state").iterdir()]
+    assert {path.name for path in made} >= {"gateway.db", "gateway.lock"}
+    assert {path.stat().st_uid for path in made} == {SERVICE}
