@@ -123,7 +123,7 @@ def test_an_unreadable_pin_or_tls_key_is_named(hilgw, site):
 
 
 def test_the_state_that_root_makes_is_the_services_too(hilgw, site):
-    assert hilgw("token", "add", site, "ann").code == 0
+    assert hilgw("token", "add", site, "ann", "--role", "viewer").code == 0
     with owning(site / "state"):
         made = [site / "state", *(site / "state").iterdir()]
     assert {path.name for path in made} >= {"gateway.db", "gateway.lock"}
