@@ -20,6 +20,14 @@ _GRACE = 2
 
 
 class _Server(uvicorn.Server):
+    #: It serves for as long as this task runs.
+    accepting: asyncio.Task[None]
+
+    async def main_loop(self) -> None:
+        """uvicorn's own wakes ten times a second, which is much of what an idle gateway costs."""
+        while not (self.accepting.done() or await self.on_tick(0)):
+            await asyncio.wait([self.accepting], timeout=1)
+
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:
         """Leave signals to the owner, who must hand control back before anything else stops."""
@@ -56,7 +64,7 @@ async def serving(
     server = _Server(config)
     reception = Reception(partial(Connection, server), tls, connections, pressed)
     accepting = asyncio.create_task(reception.accept(listener), name="the API's listener")
-    accepting.add_done_callback(lambda _: setattr(server, "should_exit", True))
+    server.accepting = accepting
     task = asyncio.create_task(server.serve(sockets=[]), name="the API")
     try:
         yield task

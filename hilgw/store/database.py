@@ -21,7 +21,7 @@ _QUEUE = 10_000
 #: Milliseconds that a write waits for another process's lock.
 _PATIENCE = 2000
 #: Seconds between looks at whether the file is in its place, and after failing to put it there.
-_WATCH, _RETRY = 0.1, 1.0
+_WATCH, _RETRY = 0.5, 1.0
 _OVERLOADED = "the database is not keeping up"
 _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
@@ -187,7 +187,7 @@ class Database:
         """See to a file that has gone while nothing was written, or a kill would lose it all."""
         while not closing.wait(_WATCH):
             # Asked twice, so as not to get in the way of a command that is removing the folder.
-            astray = self._connections.astray and not closing.wait(_WATCH / 2)
+            astray = self._connections.astray and not closing.wait(_WATCH / 10)
             if astray and self._connections.astray and self.write(lambda db: None).exception():
                 closing.wait(_RETRY)
 

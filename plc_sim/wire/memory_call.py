@@ -66,7 +66,7 @@ class MemoryCall(Call):
             raise ExceptionReplyError(busy)
         return True
 
-    def ending(self) -> Ending | None:
+    def ending(self, *, look: bool = True) -> Ending | None:
         return self._ending
 
     async def close(self, reason: str = "not connected") -> None:

@@ -13,7 +13,7 @@ import sys
 import tempfile
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +28,7 @@ from tests.speed.polling.peers import NAMESPACE
 
 HERE = Path(__file__).parent / "polling"
 THINGSBOARD = ROOT / ".venv-thingsboard" / "bin" / "python"
-WARM_UP, SECONDS = 2, 10
+WARM_UP, SECONDS, ROUNDS = 2, 10, 5
 
 HANDOVER = """\
 P101_SP_ACT,hr:60000,float32,,,
@@ -135,14 +135,22 @@ def modbus_plc(folder):
 def modbus(folder):
     with modbus_plc(folder) as (port, url):
         print("10,000 floats each second")
-        bare, rival = peer("pymodbus", port, 10_000, 1), None
+        # In turns, since a busy spell of the machine would otherwise fall on one of the two.
+        rounds = [
+            (peer("pymodbus", port, 10_000, 1), ours(folder, url, floats(10_000), 1)[0])
+            for _ in range(ROUNDS)
+        ]
+        bare, slow = (
+            Cost(*np.mean([astuple(c) for c in side], axis=0)) for side in zip(*rounds, strict=True)
+        )
+        print(f"  the mean of pymodbus {bare}\n  the mean of hilgw    {slow}")
+        rival = None
         if THINGSBOARD.exists():
             rival = peer("thingsboard", port, 10_000, 1, THINGSBOARD)
-        slow, _ = ours(folder, url, floats(10_000), 1)
         print("10,000 floats each 100 ms")
         peer("pymodbus", port, 10_000, 0.1)
         quick, overruns = ours(folder, url, floats(10_000), 0.1)
-    yield slow.cpu <= 1.5 * bare.cpu, f"{slow.cpu / bare.cpu:.2f} of pymodbus's CPU; at most 1.5"
+    yield slow.cpu < 0.7 * bare.cpu, f"{slow.cpu / bare.cpu:.2f} of pymodbus's CPU; under 0.7"
     if rival:
         yield (
             slow.cpu <= rival.cpu / 4,

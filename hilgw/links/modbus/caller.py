@@ -15,6 +15,8 @@ from hilgw.links.base import LinkDownError, NoReplyError
 
 #: Seconds without a reply, after which a device that has closed a connection before may do so.
 _IDLE = 0.25
+#: Seconds after a reply, within which a request follows straight on it.
+_STRAIGHT_ON = 0.001
 
 
 class Ending(Enum):
@@ -59,8 +61,8 @@ class Call(ABC):
         return True
 
     @abstractmethod
-    def ending(self) -> Ending | None:
-        """How it has ended, as far as can be known at this instant."""
+    def ending(self, *, look: bool = True) -> Ending | None:
+        """How it has ended. With `look`, that takes in what the event loop has not seen yet."""
 
     @abstractmethod
     async def close(self, reason: str = "not connected") -> None: ...
@@ -127,11 +129,14 @@ class Caller(Generic[C]):
             if not self.is_up:
                 raise LinkDownError(self._why_lost)
             call = self.call
-            if call.ending():
+            doubt = habits.may_be_ending(call, began)
+            # A look at the socket costs a tenth of a request. A read that follows straight on a
+            # reply does without, since it is sent again if it meets a close.
+            hurried = repeatable and not habits.closes and began - call.quiet_since < _STRAIGHT_ON
+            if call.ending(look=doubt or not hurried):
                 self._bear_end(call, bearable=call is not dialled or call.replies > 0)
                 dialled = await self._redial(dial)
                 continue
-            doubt = habits.may_be_ending(call, began)
             call.spent = habits.closes and habits.may_end_after(call, 0)
             scouting = doubt and not repeatable and scout is not None
             first_use = call is dialled and not call.requests

@@ -45,8 +45,9 @@ class Channel(Call, asyncio.BufferedProtocol):
         #: That of the latest request, which is also shown the frames that nobody waits for.
         self._trace: Tracer | None = None
 
-    def ending(self) -> Ending | None:
-        if self._ending is None and self._transport and peer_has_left(self._transport):
+    def ending(self, *, look: bool = True) -> Ending | None:
+        transport = self._transport if self._ending is None else None
+        if transport and (peer_has_left(transport) if look else transport.is_closing()):
             self._ending = Ending.CLOSED
         return self._ending
 
