@@ -223,6 +223,8 @@ class CabledLink(Link):
             self._deadline()  # It cannot expire, but the caller may withdraw the request.
             carry_out()
             call.count_exchanges(1)
+            if not repeatable:
+                call.write_number = call.requests
             return
         await caller.exchange(
             lambda call: call.exchange(carry_out),

@@ -36,6 +36,8 @@ class Call(ABC):
         self.requests = 0
         #: Those that come in a row count as one, since they do not show that the device stays.
         self.replies = 0
+        #: Which of its requests was the latest write.
+        self.write_number = -1
         self._owed = 0
         self._asked = False
         #: Whether the latest request has had no reply.
@@ -72,7 +74,10 @@ class Habits:
     """What has been seen of a device. It outlasts a lost link."""
 
     def __init__(self) -> None:
+        #: It has ended a connection and taken the next, which a PLC that restarts does not.
         self.closes = False
+        #: Its close has cut off a write, so it may be one that closes after each write.
+        self.cuts_writes = False
         #: The replies after which it may close. Until it has given two, that may be one.
         self._lasts: int | None = 1
 
@@ -81,8 +86,11 @@ class Habits:
         return self._lasts is not None and 0 <= self._lasts - call.replies <= replies
 
     def may_be_ending(self, call: Call, now: float) -> bool:
-        idle = self.closes and now - call.quiet_since > _IDLE
-        return idle or self.may_end_after(call, call.unanswered)
+        if self.closes:
+            after_write = self.cuts_writes and call.write_number == call.requests
+            if after_write or now - call.quiet_since > _IDLE:
+                return True
+        return self.may_end_after(call, call.unanswered)
 
     def note_end(self, call: Call, *, by_device: bool) -> None:
         if by_device and call.replies:
@@ -139,6 +147,8 @@ class Caller(Generic[C]):
                 continue
             call.spent = habits.closes and habits.may_end_after(call, 0)
             scouting = doubt and not repeatable and scout is not None
+            if not (repeatable or scouting):
+                call.write_number = call.requests + 1
             first_use = call is dialled and not call.requests
             asked_at = self._clock.now()
             try:
@@ -147,11 +157,16 @@ class Caller(Generic[C]):
                 elif (answer := await ask(call)) is not None:
                     return answer
             except LinkDownError:
-                orderly = doubt or call.ending() is Ending.CLOSED
+                ending = call.ending()
+                orderly = doubt or habits.closes or ending is Ending.CLOSED
                 bearable = orderly and (repeatable or scouting) and not first_use
                 waited = self._clock.now() - asked_at > _IDLE
-                if not bearable and waited and call.ending() is Ending.CLOSED:
+                if not bearable and waited and ending is Ending.CLOSED:
                     # The request was lost, and the device has closed what it took to be idle.
+                    raise NoReplyError(f"no reply came, and {call.why_down}") from None
+                if not bearable and habits.closes and call.replies and ending is not Ending.BROKEN:
+                    # A close that was not foreseen has crossed the write, and costs only that.
+                    habits.cuts_writes = True
                     raise NoReplyError(f"no reply came, and {call.why_down}") from None
                 self._bear_end(call, bearable=bearable)
 
@@ -168,7 +183,6 @@ class Caller(Generic[C]):
         if not (by_device and bearable and has_served):
             self._why_lost = self._why_lost or call.why_down
             raise LinkDownError(self._why_lost)
-        self._habits.closes = True
 
     async def _redial(self, dial: Callable[[], Awaitable[C]]) -> C:
         await self.call.close()
@@ -177,7 +191,7 @@ class Caller(Generic[C]):
         except LinkDownError as error:
             self._why_lost = f"{self.call.why_down}; {error}"
             raise LinkDownError(self._why_lost) from None
-        self.call = call
+        self.call, self._habits.closes = call, True
         if not self.is_up:  # It was closed meanwhile.
             await call.close()
         return call
