@@ -101,7 +101,8 @@ class Connection:
         except RefusedError as error:
             raise WriteFailedError(f"the PLC refused the write to {tag.name!r}: {error}") from error
         except LinkError as error:
-            cause = "no reply came" if isinstance(error, NoReplyError) else "the link failed"
+            unconfirmed = isinstance(error, NoReplyError)
+            cause = "no reply confirmed the write" if unconfirmed else "the link failed"
             raise WriteFailedError(
                 f"{cause} ({error}), so {tag.name!r} may or may not have changed; read it to see"
             ) from error

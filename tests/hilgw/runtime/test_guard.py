@@ -80,7 +80,11 @@ async def test_an_operator_writes_a_free_tag_and_none_that_a_loop_owns(pid_rig, 
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
-    [("refuse", "refused"), ("ignore", "reads back as 0"), ("lose", "may or may not have changed")],
+    [
+        ("refuse", "refused"),
+        ("ignore", "reads back as 0"),
+        ("lose", "no reply confirmed the write .* may or may not have changed"),
+    ],
 )
 async def test_a_write_that_fails_says_what_is_known_and_is_not_resent(pid_rig, fault, cause):
     rig = await pid_rig(('scan = "100ms"', 'scan = "1s"'), ('"2s"', '"5s"'))
