@@ -12,7 +12,6 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -30,9 +29,15 @@ def report(faults):
 
     findings, began = Findings(), time.monotonic()
     with ProcessPoolExecutor() as pool:
-        for name in SCENES:
-            for part in pool.map(partial(search, name, faults, parts=PARTS), range(PARTS)):
-                findings.add(part)
+        parts = [
+            pool.submit(search, name, faults, part, PARTS)
+            for part in range(PARTS)
+            for name in SCENES
+        ]
+        for done, part in enumerate(parts, 1):
+            findings.add(part.result())
+            broken = list(findings.examples.values()) or "nothing"
+            print(f"{done} of {len(parts)} parts are done, and found {broken}", file=sys.stderr)
     took = f"{time.monotonic() - began:.0f} s on {os.cpu_count()} cores"
     print(f"{findings.schedules} schedules of {faults} faults in {took}")
     for promise, count in findings.counts.most_common():
