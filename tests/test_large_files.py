@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hilgw import problems
+from hilgw.cli.check import check
 from hilgw.controllers.waste.plant_file import read_plant
 from hilgw.files import limits, worksheet, xml_items
 from hilgw.files.json_file import JsonFile
@@ -188,6 +189,12 @@ def test_each_of_many_tables_for_one_device_clashes_with_the_first(tmp_path):
     assert len(found) == 300 * TAGS.count(",rw,")
     assert found[-1].startswith("plc.p299.tags: 'LIMIT' is writable, and so is 'LIMIT'")
     assert all(message.endswith("in [plc.basin]") for message in found)
+
+
+def test_check_names_only_a_few_of_the_plcs_on_one_connection(tmp_path, capsys):
+    table = '[plc.p{0}]\nurl = "modbus://127.0.0.1:5020"\nunit_id = {0}\ntags = "basin.csv"\n'
+    check(write_site(tmp_path, site="".join(map(table.format, range(1, 201)))), as_json=False)
+    assert "unit 2, on one connection with p1, p3, p4, p5 and 195 more\n" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

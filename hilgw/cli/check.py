@@ -140,7 +140,7 @@ def _print_plc(name: str, plc: _Record) -> None:
     times = (f"{key} {format_duration(plc[key])}" for key in keys if plc[key])
     print(f"PLC {name} at {plc['url']}: {', '.join(times)}")
     if plc["shares_with"]:
-        others = ", ".join(plc["shares_with"])
+        others = _some(plc["shares_with"])
         print(printable(f"  unit {plc['unit_id']}, on one connection with {others}"))
     print(f"  {count(plc['tags'], 'tag')} in {count(len(plc['reads']), 'request')}")
     rows = [(read["request"], _some(read["tags"])) for read in plc["reads"]]
