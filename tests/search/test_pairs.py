@@ -45,6 +45,14 @@ def test_a_request_that_arrives_during_a_pause_is_cleared_after_off():
     assert world.requests[start + 7] == ("request", 1)
 
 
+def test_after_off_the_watchdog_outlasts_a_killed_gateways_late_heartbeat():
+    beat = window("command").start + 8
+    triple = ((beat, Fault.OVERTAKEN), (beat, Fault.GATEWAY_RESTART), (beat, Fault.OFF))
+    world = World("auto", triple, SCENES["command"].aftermath)
+    assert (world.play(), world.promises.drops) == (set(), 1)
+    assert [tag for tag, _ in world.requests[beat:] if tag] == ["heartbeat"]
+
+
 def _deaf_to_the_operator(self, entry):
     return entry.outbox not in self._stopped
 

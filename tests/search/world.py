@@ -59,7 +59,8 @@ class Fault(StrEnum):
 FATES = (Fault.LOST, Fault.LATE, Fault.OVERTAKEN, Fault.BUSY, Fault.REFUSED)
 _MODES = {Fault.OFF: "off", Fault.MANUAL: "manual", Fault.AUTO: "auto"}
 _PAUSE, _BOOT_TIME = 1.1, 0.2
-#: A run ends once the PLC has been remote for so many seconds since the last fault.
+#: A run ends once the PLC has been remote for so many seconds since the last fault or late write.
+#: That is longer than its watchdog.
 _CALM = 1.8
 _WATCHED = ("remote", "Latch", "a_active", "b_active", "Order", "amount")
 
@@ -144,8 +145,8 @@ class World(Clock, base.Link):
         self._plc, self._next_cycle = _Plc(self.promises), CYCLE
         self._timers, self._order = [], itertools.count()
         self._connected = False
-        #: Writes that are still on their way.
-        self._overtaken = []
+        #: Writes that are still on their way, and when the last such write arrived.
+        self._overtaken, self._arrived_at = [], 0.0
 
     def play(self):
         """Returns the promises that were broken."""
@@ -174,7 +175,9 @@ class World(Clock, base.Link):
         idle = len(self.requests) > 1 and not (self.requests[-1][0] or self.requests[-2][0])
         dozes = idle and (self._plc.is_untouched or self._now > self._last_fault_at + STALE)
         self._advance(moment - self._now + 2 * SCAN * dozes)
-        calm = self._now - max(self._last_fault_at, self.promises.local_at) > _CALM
+        calm = (
+            self._now - max(self._last_fault_at, self._arrived_at, self.promises.local_at) > _CALM
+        )
         if calm or self._now >= min(self._last_fault_at + self._aftermath, self._end):
             await _stop("the end")
 
@@ -261,6 +264,7 @@ class World(Clock, base.Link):
     def _deliver(self, late):
         if late in self._overtaken:
             self._overtaken.remove(late)
+            self._arrived_at = self._now
             late[1]()
 
     def _at(self, moment, action):

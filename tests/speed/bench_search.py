@@ -36,7 +36,7 @@ def report(faults):
         ]
         for done, part in enumerate(parts, 1):
             findings.add(part.result())
-            broken = list(findings.examples.values()) or "nothing"
+            broken = findings.examples or "nothing"
             print(f"{done} of {len(parts)} parts are done, and found {broken}", file=sys.stderr)
     took = f"{time.monotonic() - began:.0f} s on {os.cpu_count()} cores"
     print(f"{findings.schedules} schedules of {faults} faults in {took}")
