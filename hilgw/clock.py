@@ -10,6 +10,8 @@ from contextlib import AbstractAsyncContextManager
 from functools import partial
 from typing import Any, TypeVar
 
+from hilgw.timeouts import Timeouts
+
 T = TypeVar("T")
 
 if sys.platform == "linux":  # Its monotonic clock stands still while a laptop sleeps.
@@ -33,6 +35,10 @@ class Clock:
 
     def timeout(self, seconds: float) -> AbstractAsyncContextManager[object]:
         return asyncio.timeout(seconds)
+
+    def timeouts(self, seconds: float) -> Callable[[], AbstractAsyncContextManager[object]]:
+        """A source of such timeouts, which is cheaper when there are many."""
+        return Timeouts(seconds)
 
     def call_at(self, moment: float, action: Callable[[], None]) -> None:
         asyncio.get_running_loop().call_later(moment - self.now(), action)

@@ -67,6 +67,7 @@ class Connection:
     ) -> None:
         self.plc = plc
         self._wanted: Callable[[], bool] | None = None
+        self._timeout = clock.timeouts(plc.timeout)
         self.link = link_factory(plc, self._open_exchange)
         if isinstance(self.link, ServedLink):
             self.link.agree(terms_for(site, plc, clock))
@@ -124,4 +125,4 @@ class Connection:
     def _open_exchange(self) -> AbstractAsyncContextManager[object]:
         if self._wanted and not self._wanted():
             raise WithdrawnError
-        return self._clock.timeout(self.plc.timeout)
+        return self._timeout()

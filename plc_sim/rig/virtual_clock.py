@@ -11,6 +11,7 @@ import heapq
 import itertools
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from concurrent.futures import Future
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
@@ -102,6 +103,9 @@ class VirtualClock(Clock):
 
         self.call_at(self._now + self.work_time, finish)
         return future
+
+    def timeouts(self, seconds: float) -> Callable[[], AbstractAsyncContextManager[object]]:
+        return lambda: self.timeout(seconds)
 
     @contextlib.asynccontextmanager
     async def timeout(self, seconds: float) -> AsyncIterator[None]:

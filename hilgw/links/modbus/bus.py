@@ -110,13 +110,15 @@ class Bus:
     def begin_scan(self, seat: Seat) -> None:
         seat.scanned_at = self._clock.now()
 
-    async def exchange(self, seat: Seat, pdu: bytes) -> bytes:
-        """Return the reply's PDU. Raises LinkError or ExceptionReplyError. A write is sent once."""
-        caller, unit = seat.caller, seat.device.unit_id
-        if caller is None:
+    def exchange(self, seat: Seat, pdu: bytes) -> Awaitable[bytes]:
+        """Gives the reply's PDU. Raises LinkError or ExceptionReplyError. A write is sent once."""
+        if seat.caller is None:
             raise LinkDownError("not connected")
-        if len(self._seats) == 1:
-            return await self._carry(seat, caller, pdu)
+        carry = self._carry if len(self._seats) == 1 else self._carry_in_turn
+        return carry(seat, seat.caller, pdu)
+
+    async def _carry_in_turn(self, seat: Seat, caller: Caller[Channel], pdu: bytes) -> bytes:
+        unit = seat.device.unit_id
         rested = seat.misses == 1 and await self._await_second_chance(seat)
         seat.waits_since = self._clock.now()
         try:
