@@ -10,6 +10,7 @@ import base64
 import contextlib
 import json
 import logging
+import threading
 from collections.abc import AsyncGenerator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 ANNOUNCEMENT = "emulator.json"
 LOOPBACK = "127.0.0.1"
 _PATIENCE, _ACTION_PATIENCE = 2.0, 10.0
+_LOOK_EVERY = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -171,4 +173,18 @@ async def follow(gateway: Gateway, state: Path, known: Announcement | None = Non
                         log.warning("an emulator came up after this run began as a live one")
                     adopt(gateway, report)
         adopt(gateway, {})
-        await asyncio.sleep(0.5)
+        await (asyncio.sleep(_LOOK_EVERY) if announcement else _until_announced(state))
+
+
+async def _until_announced(state: Path) -> None:
+    """It waits in a thread, so that a gateway with no emulator is not woken for each look."""
+    ended = threading.Event()
+
+    def wait() -> None:
+        while not (ended.wait(_LOOK_EVERY) or Announcement.find(state)):
+            pass
+
+    try:
+        await asyncio.to_thread(wait)
+    finally:
+        ended.set()

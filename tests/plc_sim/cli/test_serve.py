@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from tests.processes import Process, free_port, is_listening, run
+from tests.processes import Process, free_port, is_listening, run, wait_for
 from tests.sites import write_site
 
 
@@ -25,3 +25,12 @@ def test_a_busy_port_is_a_failure_and_a_bad_site_is_bad_input(tmp_path):
     assert (done.code, "--free-ports" in done.err) == (1, True)
     done = run("plc_sim", "serve", write_site(tmp_path, ("gain =", "gian =")), "--json")
     assert (done.code, done.json()["errors"][0]["line"]) == (2, 34)
+
+
+def test_a_running_gateway_follows_an_emulator_that_comes_up_later(tmp_path):
+    site = write_site(tmp_path, ("5020", str(free_port())))
+    with Process("hilgw", "run", site, "--listen", "127.0.0.1:0") as gateway:
+        wait_for(lambda: "the gateway started" in gateway.err)
+        with Process("plc_sim", "serve", site):
+            wait_for(lambda: "an emulator came up after this run began" in gateway.err)
+        assert gateway.stop(signal.SIGTERM) == 0
