@@ -33,11 +33,8 @@ class Clock:
     async def sleep_until(self, moment: float) -> None:
         await asyncio.sleep(max(0.0, moment - self.now()))
 
-    def timeout(self, seconds: float) -> AbstractAsyncContextManager[object]:
-        return asyncio.timeout(seconds)
-
     def timeouts(self, seconds: float) -> Callable[[], AbstractAsyncContextManager[object]]:
-        """A source of such timeouts, which is cheaper when there are many."""
+        """Each call of the result gives a timeout of that length, for one request."""
         return Timeouts(seconds)
 
     def call_at(self, moment: float, action: Callable[[], None]) -> None:

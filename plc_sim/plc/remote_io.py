@@ -85,7 +85,7 @@ class PolledIo:
         self.connected = False
         self._tags = io_tags(field, endpoint.protocol)
         self._index = {point: index for index, point in enumerate(field.points())}
-        self._link = open_link(Device(endpoint), self._tags, lambda: clock.timeout(_TIMEOUT))
+        self._link = open_link(Device(endpoint), self._tags, clock.timeouts(_TIMEOUT))
         self._readings = Readings(len(self._tags))
         self._absent = [0.0 if tag.type is DataType.BOOL else math.nan for tag in self._tags]
         self._inputs = list(self._absent)

@@ -105,10 +105,10 @@ class VirtualClock(Clock):
         return future
 
     def timeouts(self, seconds: float) -> Callable[[], AbstractAsyncContextManager[object]]:
-        return lambda: self.timeout(seconds)
+        return lambda: self._timeout(seconds)
 
     @contextlib.asynccontextmanager
-    async def timeout(self, seconds: float) -> AsyncIterator[None]:
+    async def _timeout(self, seconds: float) -> AsyncIterator[None]:
         exchange = _Exchange(_current_task(), asyncio.timeout(_PATIENCE), self._now + seconds)
         self._exchange = exchange
         try:

@@ -5,7 +5,6 @@ import os
 import socket
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -67,7 +66,7 @@ class Poller:
             self._plc.device, endpoint=gateway, unit_id=self._unit, listens=False, peers=()
         )
         tags = seen_from_the_plc(self._plc.tags)
-        deadline = partial(self._clock.timeout, self._plc.timeout)
+        deadline = self._clock.timeouts(self._plc.timeout)
         odd = self._quirks.poll_pads_coils or self._quirks.poll_empty_masks
         if odd and endpoint.protocol is Protocol.MODBUS:
             from plc_sim.wire.odd_client import OddClient
@@ -155,7 +154,7 @@ class _Connection:
     """The PLC's connection, as far as the cable is concerned."""
 
     def __init__(self, cable: Cable, clock: Clock, timeout: float) -> None:
-        self._clock, self._timeout = clock, timeout
+        self._timeout = clock.timeouts(timeout)
         self._ended = False
         self._reply = asyncio.Event()
         self.line = Line(cable, self, numbered=False)
@@ -166,7 +165,7 @@ class _Connection:
         if not (self._ended or self.line.is_clear):
             self._reply.clear()
             try:
-                async with self._clock.timeout(self._timeout):
+                async with self._timeout():
                     if self.line.request():
                         self.line.reply(self._receive)
                     await self._reply.wait()

@@ -46,7 +46,7 @@ def table(protocol, rows=ROWS, first_writable=OUT):
 
 
 def deadline():
-    return Clock().timeout(30)
+    return Clock().timeouts(30)()
 
 
 @contextlib.asynccontextmanager

@@ -24,7 +24,7 @@ async def test_time_stands_still_while_a_task_waits_for_something_else():
 
 async def wait_for_reply(clock):
     try:
-        async with clock.timeout(500):
+        async with clock.timeouts(500)():
             await asyncio.Event().wait()
     except TimeoutError:
         return clock.now()

@@ -51,7 +51,7 @@ class Plc:
         def deadline():
             if not self.wanted():
                 raise WithdrawnError
-            return self.clock.timeout(timeout)
+            return self.clock.timeouts(timeout)()
 
         def trace(outward, frame):
             if outward:
