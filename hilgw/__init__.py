@@ -1,3 +1,3 @@
 """A gateway that runs advanced controllers against water-plant PLCs."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

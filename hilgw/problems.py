@@ -38,6 +38,10 @@ class Problem:
 _MORE = Problem(f"there may be more faults; the limit is {MOST_FAULTS:,} at a time")
 
 
+class RunError(Exception):
+    """The input was sound, and the work ran and failed."""
+
+
 class InputError(Exception):
     """Bad input, with every fault that was found in it, up to `MOST_FAULTS`."""
 

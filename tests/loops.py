@@ -1,7 +1,7 @@
 """Ways to watch and to disturb the loop `level` of a rig."""
 
 from hilgw.links.base import BusyError, Link, LinkDownError, NoReplyError, RefusedError
-from hilgw.runtime.loop_view import view_loop
+from hilgw.runtime.loop.view import view_loop
 from hilgw.store.events import list_events
 
 LINKS = ["memory", "modbus", "opcua"]

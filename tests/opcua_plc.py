@@ -7,10 +7,10 @@ from asyncua import Server, ua
 from asyncua.crypto.permission_rules import User, UserRole
 from cryptography import x509
 
-from hilgw.links import certificates
 from hilgw.links.endpoint import Protocol
-from hilgw.links.opcua.standard_space import QuickServer
-from hilgw.links.security import Security
+from hilgw.links.opcua.server.standard_space import QuickServer
+from hilgw.links.pki import certificates
+from hilgw.links.pki.security import Security
 from tests.hilgw.links.wire import HOST, device_at, until
 
 Offer = ua.SecurityPolicyType

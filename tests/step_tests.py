@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hilgw.commissioning.step_fit import Series
+from hilgw.commissioning.tuning.step_fit import Series
 from plc_sim.plants.first_order import FirstOrder
 
 

@@ -128,11 +128,11 @@ def test_a_wrong_command_would_be_found(text, found):
 
 
 def test_every_command_is_listed():
-    table = read(ROOT / "docs/commands.md").partition("\n## ")[0]
+    table = read(ROOT / "docs/reference/commands.md").partition("\n## ")[0]
     listed = {words[:length] for words in calls(table) for length in (2, 3)}
     assert set(COMMANDS) - listed == set()
 
 
 def test_the_manuals_site_file_loads(tmp_path):
-    site = re.search(r"```toml\n(.*?)```", read(ROOT / "docs/site-file.md"), re.S)[1]
+    site = re.search(r"```toml\n(.*?)```", read(ROOT / "docs/reference/site-file.md"), re.S)[1]
     assert pid_site(tmp_path, site=site).loops["level"].supervised

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hilgw import problems
-from hilgw.cli.check import check
+from hilgw.cli.commands.check import check
 from hilgw.controllers.waste.plant_file import read_plant
 from hilgw.files import limits, worksheet, xml_items
 from hilgw.files.json_file import JsonFile

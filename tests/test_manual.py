@@ -106,7 +106,7 @@ def test_the_readme(follow):
 
 
 def test_the_commissioning_guide(follow, monkeypatch):
-    guide = follow("docs/commissioning.md")
+    guide = follow("docs/start/commissioning.md")
 
     def until(condition):
         gateway.until(lambda: (loop := guide.loop("pressure")) and condition(loop))

@@ -19,7 +19,7 @@ from typer.main import get_command
 
 import plc_sim
 from hilgw.api.app import create_app
-from hilgw.runtime.recorder import recording
+from hilgw.runtime.recording.recorder import recording
 from plc_sim import pytest_plugin
 from plc_sim.plc.control import control_channel
 from plc_sim.rig.rig import Rig
@@ -28,7 +28,7 @@ from tests.sites import pid_site, write_site
 
 RELEASED = ROOT / "tests" / "data" / "released" / "surface.txt"
 
-#: The names that docs/python.md lists.
+#: The names that docs/reference/python.md lists.
 PUBLIC = {
     "plc_sim": "ClosedLoop Plant Score Scorer Signal Violation build_plant",
     "plc_sim.benchmarks.respirometry": "Prices Result RunError Study run_protocol",

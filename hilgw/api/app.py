@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from fastapi import FastAPI, Request
 
 from hilgw import __version__
-from hilgw.api import (
+from hilgw.api.http.access import Access, UnknownTokenError
+from hilgw.api.http.replies import Json, Refusal
+from hilgw.api.http.request_limits import RequestLimits
+from hilgw.api.routes import (
     faults,
     health,
     identity,
@@ -13,16 +16,13 @@ from hilgw.api import (
     journal,
     loops,
     metrics,
-    outline,
     page,
     plcs,
     search,
+    site,
     stream,
 )
-from hilgw.api import history as history_routes
-from hilgw.api.access import Access, UnknownTokenError
-from hilgw.api.gate import Gate
-from hilgw.api.replies import Json, Refusal
+from hilgw.api.routes import history as history_routes
 from hilgw.problems import InputError
 from hilgw.runtime.emulation import Announcement
 from hilgw.runtime.gateway import Gateway
@@ -52,14 +52,14 @@ def create_app(
     for module in (plcs, loops, journal, metrics, stream, search):
         app.include_router(module.routes(gateway, access))
     app.include_router(page.routes())
-    app.include_router(outline.routes(gateway, access, faults=emulator is not None))
+    app.include_router(site.routes(gateway, access, faults=emulator is not None))
     if history:
         app.include_router(history_routes.routes(gateway, access, history))
     if emulator:
         app.include_router(faults.routes(gateway, access, emulator))
     app.include_router(index.routes(gateway, access, app.openapi()))
     _answer_errors(app, access)
-    app.add_middleware(Gate, hosts=gateway.site.api.hosts)
+    app.add_middleware(RequestLimits, hosts=gateway.site.api.hosts)
     return app
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hilgw import __version__
-from hilgw.cli import (
+from hilgw.cli.commands import (
     backup,
     browse,
     calibrate,

@@ -10,10 +10,9 @@ from urllib.error import URLError
 from urllib.parse import quote, urlsplit
 
 from hilgw.cli.arguments import site_file
-from hilgw.cli.listener import local_url
-from hilgw.cli.output import CommandError
 from hilgw.files.toml import TomlFile
-from hilgw.problems import InputError
+from hilgw.problems import InputError, RunError
+from hilgw.service.listener import local_url
 from hilgw.site.api import ApiTable, parse_listen, read_api
 
 #: In seconds. A change is answered only once it is on disk.
@@ -37,7 +36,7 @@ class Client:
     def loops(self) -> dict[str, Any]:
         loops = self._ask("GET", "/api/v1/loops")
         if not all(isinstance(loop, dict) and "mode" in loop for loop in loops.values()):
-            raise CommandError(f"what answers at {self._url} is not a gateway")
+            raise RunError(f"what answers at {self._url} is not a gateway")
         return loops
 
     def set_mode(self, loop: str, mode: str) -> dict[str, Any]:
@@ -45,25 +44,25 @@ class Client:
         return self._ask("PATCH", f"/api/v1/loops/{name}", {"mode": mode})
 
     def _ask(self, method: str, path: str, body: object = None) -> dict[str, Any]:
-        """Raises InputError if the request was at fault, and otherwise CommandError."""
+        """Raises InputError if the request was at fault, and otherwise RunError."""
         data = None if body is None else json.dumps(body).encode()
         request = urllib.request.Request(self._url + path, data, self._headers, method=method)
         try:
             with self._opener.open(request, timeout=_PATIENCE) as response:
                 status, answer = response.status, json.load(response)
         except OSError as error:
-            raise CommandError(self._unreachable(error)) from None
+            raise RunError(self._unreachable(error)) from None
         except (ValueError, http.client.HTTPException):
             status, answer = 0, None
         if not isinstance(answer, dict) or (status != 200 and "detail" not in answer):
-            raise CommandError(f"what answers at {self._url} is not a gateway")
+            raise RunError(f"what answers at {self._url} is not a gateway")
         if status == 200:
             return answer
         if status == 401 and "Authorization" not in self._headers:
-            raise CommandError(
+            raise RunError(
                 "this needs a token: give --token or set HILGW_TOKEN; `hilgw token add` makes one"
             )
-        raise (InputError if status in (404, 422) else CommandError)(str(answer["detail"]))
+        raise (InputError if status in (404, 422) else RunError)(str(answer["detail"]))
 
     def _unreachable(self, error: OSError) -> str:
         cause = error.reason if isinstance(error, URLError) else error
@@ -106,8 +105,8 @@ def _read(site: Path) -> tuple[ApiTable, Path | None]:
 
 
 def _trusting(certificate: Path | None, *, pinned: bool) -> ssl.SSLContext:
-    from hilgw.links.certificates import CertificateError
-    from hilgw.links.tls import client_context
+    from hilgw.links.pki.certificates import CertificateError
+    from hilgw.links.pki.tls import client_context
 
     try:
         return client_context(certificate, pinned=pinned)

@@ -9,13 +9,9 @@ from typing import Annotated
 
 import typer
 
-from hilgw.problems import InputError, Problem
+from hilgw.problems import InputError, Problem, RunError
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
-
-
-class CommandError(Exception):
-    """The work ran and failed."""
 
 
 def print_json(value: object) -> None:
@@ -51,7 +47,7 @@ def exiting_on_failure() -> Iterator[None]:
         yield
     except InputError as error:
         _fail(error.problems, 2)
-    except CommandError as error:
+    except RunError as error:
         _fail([Problem(str(error))], 1)
 
 

@@ -12,6 +12,8 @@ from asyncua.ua.object_ids import ObjectIds
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline
 from hilgw.links.endpoint import Device
+from hilgw.links.opcua.client.session import Acquaintance, Session
+from hilgw.links.opcua.client.walk import Found, walk
 from hilgw.links.opcua.nodes import (
     VARIANT_TYPES,
     built_in,
@@ -20,10 +22,8 @@ from hilgw.links.opcua.nodes import (
     standard_node,
     type_name,
 )
-from hilgw.links.opcua.session import Acquaintance, Session
 from hilgw.links.opcua.statuses import name_of
 from hilgw.links.opcua.values import ARRAY, Value, encode_item
-from hilgw.links.opcua.walk import Found, walk
 from hilgw.problems import InputError
 from hilgw.tags.address import NodeAddress, parse_address
 from hilgw.tags.tag import DataType, Tag

@@ -8,7 +8,7 @@ from enum import StrEnum
 
 from hilgw.files.numbers import parse_number
 from hilgw.links.base import Readings
-from hilgw.runtime.image import present
+from hilgw.runtime.plc.image import present
 from hilgw.tags.address import LAST_OFFSET, ModbusAddress
 from hilgw.tags.codec import decode, encode
 from hilgw.tags.tag import DataType, Order, Tag, TagTable

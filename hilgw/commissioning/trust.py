@@ -11,9 +11,9 @@ from pathlib import Path
 
 from hilgw.commissioning.bare_site import BareSite
 from hilgw.files.ownership import replace_file
-from hilgw.links import certificates, pins
-from hilgw.links.certificates import Certificate, CertificateError, Identity
 from hilgw.links.endpoint import Protocol
+from hilgw.links.pki import certificates, pins
+from hilgw.links.pki.certificates import Certificate, CertificateError, Identity
 from hilgw.problems import InputError, suggest
 
 _HOST = re.compile(r"[A-Za-z0-9_.:-]{1,253}")
@@ -52,8 +52,8 @@ def fetch(site: BareSite, peer: str) -> Certificate | None:
     plc = site.plcs.get(peer.removeprefix("plc.")) if peer != "scada" else None
     if plc is None or plc.device.listens or plc.device.security is None:
         return None
-    from hilgw.links.opcua.protection import choose_endpoint
-    from hilgw.links.opcua.session import discover
+    from hilgw.links.opcua.client.protection import choose_endpoint
+    from hilgw.links.opcua.client.session import discover
 
     offered = asyncio.run(discover(plc.device, lambda: asyncio.timeout(plc.timeout)))
     try:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from urllib.parse import urlsplit
 
-from hilgw.links.security import Security
-from hilgw.links.serial_line import SerialLine
+from hilgw.links.modbus.serial_line import SerialLine
+from hilgw.links.pki.security import Security
 from hilgw.problems import suggest
 
 

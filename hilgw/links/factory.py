@@ -42,7 +42,7 @@ def open_link(
 
             return ModbusLink(device, tags, deadline, trace, bus, clock)
         case Protocol.OPCUA:
-            from hilgw.links.opcua.client import OpcUaLink
+            from hilgw.links.opcua.client.link import OpcUaLink
 
             return OpcUaLink(device, tags, deadline, trace, clock=clock)
 
@@ -55,7 +55,7 @@ def open_server(device: Device, memory: TagMemory) -> Server:
 
             return ModbusServer(device, memory)
         case Protocol.OPCUA:
-            from hilgw.links.opcua.server import OpcUaServer
+            from hilgw.links.opcua.server.server import OpcUaServer
 
             return OpcUaServer(device, memory)
 

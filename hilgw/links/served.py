@@ -154,10 +154,10 @@ def _build_server(device: Device, memory: ServedMemory) -> Server:
     """A protocol stack is imported only when it is used."""
     match device.endpoint.protocol:
         case Protocol.MODBUS:
-            from hilgw.links.served_modbus import ServedModbus
+            from hilgw.links.modbus.served import ServedModbus
 
             return ServedModbus(device, memory)
         case Protocol.OPCUA:
-            from hilgw.links.served_opcua import ServedOpcUa
+            from hilgw.links.opcua.server.served import ServedOpcUa
 
             return ServedOpcUa(device, memory)

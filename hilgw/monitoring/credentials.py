@@ -4,7 +4,7 @@ import importlib.util
 import ssl
 from pathlib import Path
 
-from hilgw.links.security import read_password_file
+from hilgw.links.pki.security import read_password_file
 from hilgw.problems import InputError, Problem
 from hilgw.site.model import Site
 from hilgw.site.mqtt import MqttTable

@@ -11,8 +11,8 @@ from hilgw.clock import cancel
 from hilgw.links.endpoint import is_loopback
 from hilgw.monitoring import topics
 from hilgw.monitoring.mirror import Mirror
+from hilgw.runtime.alarms.journal import Priority
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.journal import Priority
 from hilgw.site.mqtt import MqttTable
 
 log = logging.getLogger(__name__)

@@ -10,11 +10,11 @@ from prometheus_client.registry import Collector
 
 from hilgw import __version__
 from hilgw.monitoring.values import loop_values
+from hilgw.runtime.alarms.journal import Priority
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.journal import Priority
-from hilgw.runtime.loop_view import view_loop
-from hilgw.runtime.states import State
-from hilgw.runtime.timings import BOUNDS, Timings
+from hilgw.runtime.handover.states import State
+from hilgw.runtime.loop.view import view_loop
+from hilgw.runtime.plc.timings import BOUNDS, Timings
 from hilgw.site.schema import Mode
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

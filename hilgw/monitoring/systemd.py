@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Callable
 
 from hilgw.clock import cancel
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.states import State
+from hilgw.runtime.handover.states import State
 
 #: The most seconds between messages.
 _EVERY = 2.0

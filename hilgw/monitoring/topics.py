@@ -7,9 +7,9 @@ from urllib.parse import quote
 
 from hilgw import __version__
 from hilgw.monitoring.values import loop_values
-from hilgw.runtime.alarm import iso, view_alarm
+from hilgw.runtime.alarms.alarm import iso, view_alarm
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.loop_view import view_loop
+from hilgw.runtime.loop.view import view_loop
 from hilgw.site.mqtt import EMULATED
 from hilgw.tags.quality import Quality
 

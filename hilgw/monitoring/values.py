@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from hilgw.runtime.loop_view import LoopView
+from hilgw.runtime.loop.view import LoopView
 
 
 class Value(NamedTuple):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from hilgw.clock import Clock
 from hilgw.links.base import BusyError, LinkDownError, NoReplyError, RefusedError, WithdrawnError
-from hilgw.runtime.connection import Connection
-from hilgw.runtime.grouping import Grouping
-from hilgw.runtime.guard import Write
-from hilgw.runtime.outbox import Outbox
+from hilgw.runtime.loop.outbox import Outbox
+from hilgw.runtime.plc.connection import Connection
+from hilgw.runtime.plc.guard import Write
+from hilgw.runtime.plc.write_groups import WriteGroups
 
 _TOO_LATE = "the scan takes so long that its writes come too late to be sent"
 
@@ -49,7 +49,7 @@ class Dispatcher:
         self._faults: dict[Outbox, str] = {}
         #: The loops that write no more in this scan.
         self._stopped: set[Outbox] = set()
-        self._grouping = Grouping(connection)
+        self._write_groups = WriteGroups(connection)
 
     async def send(self, outboxes: Sequence[Outbox], expiry: float) -> dict[Outbox, str]:
         """Nothing leaves after `expiry`. Returns the failures that may pass. Raises LinkError."""
@@ -87,7 +87,7 @@ class Dispatcher:
 
     def _groups(self, entries: list[Entry]) -> list[list[Entry]]:
         by_index = {entry.write.index: entry for entry in entries}
-        return [[by_index[i] for i in group] for group in self._grouping.groups(list(by_index))]
+        return [[by_index[i] for i in group] for group in self._write_groups.groups(list(by_index))]
 
     async def _send_wanted(self, group: list[Entry]) -> None:
         wanted = [entry for entry in group if self._wanted(entry)]
@@ -128,23 +128,23 @@ class Dispatcher:
                 self._stopped.add(group[0].outbox)
                 group[0].outbox.refused(f"the PLC refused {self._name(group[0])}: {error}")
             if len(group) == 1 or all(map(self._wanted, group)):
-                self._grouping.refused(indices)
+                self._write_groups.refused(indices)
         except NoReplyError as error:
             self.timeouts += 1
-            on_trial = self._grouping.unanswered(indices, hung_up=False)
+            on_trial = self._write_groups.unanswered(indices, hung_up=False)
             for entry in group:
                 entry.outbox.unanswered(entry.role, entry.write, sent_at)
                 self._stopped.add(entry.outbox)
                 if not on_trial:
                     self._stop(entry, f"{self._name(entry)} is not confirmed: {error}")
         except LinkDownError:
-            self._grouping.unanswered(indices, hung_up=True)
+            self._write_groups.unanswered(indices, hung_up=True)
             raise
         else:
             now = self._clock.now()
             for entry in group:
                 entry.outbox.sent(entry.role, entry.write, now, confirmed=True)
-            self._grouping.taken(indices)
+            self._write_groups.taken(indices)
 
     def _stop(self, entry: Entry, fault: str) -> None:
         self._stopped.add(entry.outbox)

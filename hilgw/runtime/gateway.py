@@ -11,15 +11,15 @@ from typing import Any
 from hilgw.clock import Clock, cancel
 from hilgw.controllers.invoke import StartError
 from hilgw.problems import InputError, Problem
-from hilgw.runtime.carried import end_departed
-from hilgw.runtime.conditions import Conditions
-from hilgw.runtime.connection import Connection, LinkFactory, WriteFailedError, network_links
-from hilgw.runtime.journal import Journal
-from hilgw.runtime.keeper import Keeper
-from hilgw.runtime.loop import RunningLoop
-from hilgw.runtime.overrides import Configuration
+from hilgw.runtime.alarms.carried import end_departed
+from hilgw.runtime.alarms.conditions import Conditions
+from hilgw.runtime.alarms.journal import Journal
+from hilgw.runtime.handover.states import State
+from hilgw.runtime.loop.configuration import Configuration
+from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop_store import LoopStore
+from hilgw.runtime.plc.connection import Connection, LinkFactory, WriteFailedError, network_links
 from hilgw.runtime.scanner import Scanner
-from hilgw.runtime.states import State
 from hilgw.site.model import Loop, Site
 from hilgw.site.schema import Mode
 from hilgw.site.signals import COUNTER_MAX
@@ -57,7 +57,7 @@ class Gateway:
         self.observers: list[Callable[[str], None]] = []
         self._random = random.Random(seed)
         self._tasks: list[asyncio.Task[None]] = []
-        self._keeper = Keeper(site, database)
+        self._loop_store = LoopStore(site, database)
         self._conditions = {
             name: Conditions(scanner, site.alarms, self.journal.board)
             for name, scanner in self.scanners.items()
@@ -89,7 +89,7 @@ class Gateway:
         finally:
             await self.clock.together(*(scanner.finish() for scanner in self.scanners.values()))
             self.close_controllers()
-            self._keeper.save_changed(self.loops.values())
+            self._loop_store.save_changed(self.loops.values())
             self.journal.record("gateway", self.site.name, "the gateway stopped")
 
     def close_controllers(self) -> None:
@@ -130,7 +130,7 @@ class Gateway:
             for key in keys
         ]
         # Queued first, so that the events of what the change sets off come after it.
-        stored = self.journal.commit(trail, self._keeper.saving(loop, configuration))
+        stored = self.journal.commit(trail, self._loop_store.saving(loop, configuration))
         loop.configure(configuration, mode_given=mode is not None)
         if outputs:
             loop.manual.set(outputs, self.clock.now())
@@ -163,13 +163,13 @@ class Gateway:
         return written
 
     def _set_up(self, spec: Loop) -> RunningLoop:
-        scanner, stored = self.scanners[spec.plc], self._keeper.load(spec)
+        scanner, stored = self.scanners[spec.plc], self._loop_store.load(spec)
 
         def record(kind: str, message: str) -> None:
             self.journal.record(kind, f"loop.{spec.name}", message)
 
         configuration, snapshot = Configuration.from_file(spec), ""
-        if former := self._keeper.under_former_name(spec, stored):
+        if former := self._loop_store.under_former_name(spec, stored):
             name, stored = former
             record("change", f"the operator's mode was taken over from loop {name!r}")
         if stored:
@@ -186,9 +186,9 @@ class Gateway:
             raise InputError(Problem(message, self.site.source.path)) from error
         if stored and stored.engaged:
             loop.cut_off("the gateway restarted")
-        self._keeper.save(loop)
+        self._loop_store.save(loop)
         if former:
-            self._keeper.end_mode_of(former[0], spec)
+            self._loop_store.end_mode_of(former[0], spec)
         return loop
 
     def _scan_ended(self, plc: str, task: asyncio.Task[None]) -> None:
@@ -211,5 +211,5 @@ class Gateway:
     async def _keep_saving(self) -> None:
         while True:
             await self.clock.sleep_until(self.clock.now() + _SAVE_EVERY)
-            self._keeper.save_changed(self.loops.values())
+            self._loop_store.save_changed(self.loops.values())
             self.journal.review(self.clock.now())  # a refused login may stop scans for longer

@@ -9,15 +9,15 @@ from typing import TypedDict
 
 from hilgw.clock import Clock, is_ending
 from hilgw.links.base import LinkDownError, LinkError, LoginRefusedError, NoReplyError
-from hilgw.runtime.connection import Connection, WriteFailedError
 from hilgw.runtime.dispatch import Dispatcher
-from hilgw.runtime.guard import Write
-from hilgw.runtime.loop import RunningLoop
-from hilgw.runtime.overrides import Configuration
-from hilgw.runtime.plant_time import PlantTime
-from hilgw.runtime.stepper import Stepper
-from hilgw.runtime.timings import Timings
-from hilgw.runtime.wiring import Wiring
+from hilgw.runtime.loop.configuration import Configuration
+from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop.signals import LoopSignals
+from hilgw.runtime.loop.stepper import Stepper
+from hilgw.runtime.plc.connection import Connection, WriteFailedError
+from hilgw.runtime.plc.guard import Write
+from hilgw.runtime.plc.plant_time import PlantTime
+from hilgw.runtime.plc.timings import Timings
 from hilgw.settings import format_duration
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
@@ -92,7 +92,7 @@ class Scanner:
     ) -> RunningLoop:
         """`record` is given the kind and the message of each event. Raises StartError."""
         plc, connection = self.plc, self.connection
-        wiring = Wiring(configuration.loop, connection.image, connection.guard, plc.stale)
+        wiring = LoopSignals(configuration.loop, connection.image, connection.guard, plc.stale)
         stepper = Stepper(configuration, snapshot, plc, self._clock, partial(record, "change"))
         loop = RunningLoop(configuration, plc, wiring, stepper, first_beat, record)
         loop.handover.set_mode(configuration.mode)

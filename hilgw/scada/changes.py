@@ -8,7 +8,7 @@ from asyncua.ua.status_codes import StatusCodes
 
 from hilgw.problems import InputError
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.states import State
+from hilgw.runtime.handover.states import State
 from hilgw.scada.points import MODES, Point
 from hilgw.site.schema import Mode
 from hilgw.store.database import StoreError

@@ -9,8 +9,8 @@ from asyncua.common.utils import ServiceError
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.ua.status_codes import StatusCodes
 
-from hilgw.links.opcua.admission import Admission
-from hilgw.links.security import Security
+from hilgw.links.opcua.server.admission import Admission
+from hilgw.links.pki.security import Security
 from hilgw.store.database import Database, StoreError
 from hilgw.store.tokens import TokenRole, find_user
 

@@ -8,8 +8,8 @@ from asyncua import ua
 from asyncua.ua.status_codes import StatusCodes
 
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.loop_view import view_loop
-from hilgw.runtime.states import State
+from hilgw.runtime.handover.states import State
+from hilgw.runtime.loop.view import view_loop
 from hilgw.site.model import Loop
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status

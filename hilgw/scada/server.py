@@ -10,11 +10,11 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from asyncua.common.utils import ServiceError
 
 from hilgw.clock import cancel
-from hilgw.links.certificates import CertificateError
 from hilgw.links.endpoint import Endpoint
-from hilgw.links.opcua.server_limits import Limits
-from hilgw.links.opcua.server_stack import Stack
-from hilgw.links.security import Security
+from hilgw.links.opcua.server.limits import Limits
+from hilgw.links.opcua.server.stack import Stack
+from hilgw.links.pki.certificates import CertificateError
+from hilgw.links.pki.security import Security
 from hilgw.links.sockets import Listener
 from hilgw.problems import InputError
 from hilgw.runtime.gateway import Gateway

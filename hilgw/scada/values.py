@@ -16,9 +16,9 @@ from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 
-from hilgw.links.opcua.index_ranges import RangedService
-from hilgw.links.opcua.server_facts import state_limit
-from hilgw.links.opcua.variables import objection_to_form
+from hilgw.links.opcua.server.facts import state_limit
+from hilgw.links.opcua.server.index_ranges import RangedService
+from hilgw.links.opcua.server.variables import objection_to_form
 from hilgw.runtime.gateway import Gateway
 from hilgw.scada.changes import change, settle
 from hilgw.scada.logins import Holder, TokenAdmission

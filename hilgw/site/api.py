@@ -13,7 +13,7 @@ from hilgw.problems import InputError, Problem
 from hilgw.settings import Settings
 
 if TYPE_CHECKING:
-    from hilgw.links.tls import Tls
+    from hilgw.links.pki.tls import Tls
 
 
 def parse_listen(text: str) -> tuple[str, int]:
@@ -82,8 +82,8 @@ def open_tls(api: ApiTable, file: TomlFile) -> "Tls | None":
     """The certificate and key that the table names, if it does. Raises InputError."""
     if not api.certificate:
         return None
-    from hilgw.links.certificates import CertificateError
-    from hilgw.links.tls import PrivateKeyError, load_tls
+    from hilgw.links.pki.certificates import CertificateError
+    from hilgw.links.pki.tls import PrivateKeyError, load_tls
 
     try:
         return load_tls(file.path.parent / api.certificate, file.path.parent / api.key)

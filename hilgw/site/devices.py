@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from hilgw.links.endpoint import Device, Endpoint, Protocol, is_loopback
-from hilgw.links.security import Security
+from hilgw.links.pki.security import Security
 from hilgw.site.model import Plc
 from hilgw.site.schema import PlcTable
 from hilgw.tags.address import Area, ModbusAddress, parse_address

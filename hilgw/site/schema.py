@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt
 
 from hilgw.links.endpoint import Endpoint, Protocol
-from hilgw.links.security import Policy
+from hilgw.links.pki.security import Policy
 from hilgw.settings import Duration, NonNegative, Number, Positive, PositiveDuration, Settings
 from hilgw.site.alarms import AlarmsTable
 from hilgw.site.api import ApiTable as ApiTable

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from hilgw.runtime.loop import RunningLoop
-from hilgw.runtime.wiring import role_resolution
+from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop.signals import role_resolution
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.results import Check, Mark, Verdict
 from plc_sim.acceptance.timing import span

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
-from hilgw.runtime.liveness import next_count
+from hilgw.runtime.handover.liveness import next_count
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.loop_trial import Case, LoopTrial, listed
 from plc_sim.acceptance.timing import Watch, span

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hilgw.problems import InputError, suggest
-from hilgw.runtime.image import present
-from hilgw.runtime.states import State
+from hilgw.runtime.handover.states import State
+from hilgw.runtime.plc.image import present
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.scenario import Expect
 from plc_sim.rig.rig import Rig

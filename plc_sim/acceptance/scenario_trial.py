@@ -3,7 +3,7 @@
 import itertools
 
 from hilgw.problems import InputError, Problem
-from hilgw.runtime.overrides import Configuration
+from hilgw.runtime.loop.configuration import Configuration
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.loop_trial import USER
 from plc_sim.acceptance.quantities import check_comparison, find_quantity, meets, show, wording

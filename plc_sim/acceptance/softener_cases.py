@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hilgw.runtime.liveness import next_count
+from hilgw.runtime.handover.liveness import next_count
 from plc_sim.acceptance.loop_trial import Case, LoopTrial
 from plc_sim.acceptance.program_cases import impersonate
 from plc_sim.plants.softener import LIMIT, SEQUENCE, Port, SoftenerPlant

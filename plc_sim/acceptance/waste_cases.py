@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hilgw.controllers.waste.roles import BATCH, IDLE, TITRATE
-from hilgw.runtime.liveness import next_count
+from hilgw.runtime.handover.liveness import next_count
 from plc_sim.acceptance.loop_trial import Case, LoopTrial
 from plc_sim.acceptance.waste_trial import WasteTrial, own_batch
 from plc_sim.plants.galvanising.plant import HOUR, GalvanisingPlant

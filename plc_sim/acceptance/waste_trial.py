@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from hilgw.controllers.waste.manual import Manual
 from hilgw.controllers.waste.roles import COMMANDS
 from hilgw.controllers.waste.strategy import Turn
-from hilgw.runtime.liveness import next_count
+from hilgw.runtime.handover.liveness import next_count
 from plc_sim.acceptance.loop_trial import LoopTrial
 from plc_sim.acceptance.program_cases import impersonate
 from plc_sim.acceptance.results import Mark

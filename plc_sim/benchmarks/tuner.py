@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from scipy.optimize import NonlinearConstraint, minimize
 
-from hilgw.commissioning.margins import Margins, margins
-from hilgw.commissioning.tuning_rules import PidSettings, lambda_pi
-from hilgw.commissioning.tuning_text import as_written
+from hilgw.commissioning.tuning.margins import Margins, margins
+from hilgw.commissioning.tuning.rules import PidSettings, lambda_pi
+from hilgw.commissioning.tuning.text import as_written
 from plc_sim.benchmarks.tuning_trial import NotTunableError, Score, TuningTrial
 
 MOST_TRIALS = 40

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from hilgw.commissioning.tuning_rules import Fopdt, PidSettings, two_point_fit
+from hilgw.commissioning.tuning.rules import Fopdt, PidSettings, two_point_fit
 from hilgw.controllers.base import Step
 from hilgw.controllers.pid_law import Tuning
 from hilgw.problems import InputError, Problem

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hilgw.cli.arguments import SiteArgument, open_site, site_file
-from hilgw.cli.output import CommandError, JsonFlag, print_json
+from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.report import make_folder
 from hilgw.cli.text import printable
+from hilgw.problems import RunError
 
 if TYPE_CHECKING:
     from plc_sim.acceptance.order import Order
@@ -57,7 +58,7 @@ def run_acceptance(
     try:
         results = _run(suite, order, jobs, lambda result: None if as_json else _show(result))
     except (RigError, OSError) as error:
-        raise CommandError(f"the test rig failed, so nothing is proven: {error}") from error
+        raise RunError(f"the test rig failed, so nothing is proven: {error}") from error
     page = _write(results, report) if report else None
     if as_json:
         print_json(_summary(results, page))
@@ -86,7 +87,7 @@ def _run(
             try:
                 cases.append(future.result())
             except WorkerDiedError as error:
-                raise CommandError(
+                raise RunError(
                     f"{error} during '{planned.group}: {planned.name}', so nothing is proven; "
                     "--jobs 1 runs every case in one process, which takes less memory"
                 ) from error
@@ -109,7 +110,7 @@ def _write(results: "Results", folder: Path) -> Path:
     try:
         return write_report(results, folder)
     except OSError as error:
-        raise CommandError(f"the report cannot be written: {error}") from error
+        raise RunError(f"the report cannot be written: {error}") from error
 
 
 def _summary(results: "Results", page: Path | None) -> dict[str, Any]:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hilgw.cli.arguments import SiteArgument, StateOption, state_folder
-from hilgw.cli.output import CommandError, JsonFlag, print_json
+from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.text import printable, table
-from hilgw.problems import InputError
+from hilgw.problems import InputError, RunError
 
 if TYPE_CHECKING:
     from plc_sim.plc.actions import Action
@@ -61,5 +61,5 @@ async def _send(action: "Action", state: Path) -> None:
             try:
                 return await request(announcement, action)
             except OSError as error:
-                raise CommandError(f"the emulator did not answer: {error}") from error
-    raise CommandError(f"no emulator is running with the state folder {state}")
+                raise RunError(f"the emulator did not answer: {error}") from error
+    raise RunError(f"no emulator is running with the state folder {state}")

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hilgw.cli.output import CommandError, JsonFlag, print_json, warn
+from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.spool import spooled_output
 from hilgw.collector import collections_paused
 from hilgw.links.endpoint import Endpoint
-from hilgw.problems import InputError
+from hilgw.problems import InputError, RunError
 
 if TYPE_CHECKING:
     from plc_sim.plc.emulator import Emulator
@@ -117,7 +117,7 @@ async def _serve(
         try:
             await emulator.listen(free_ports=free_ports, host=host, warn=lambda text: warn([text]))
         except OSError as error:
-            raise CommandError(f"{error}; --free-ports takes others") from error
+            raise RunError(f"{error}; --free-ports takes others") from error
         gc.freeze()  # a full collection over an OPC UA address space would stall the cycle
         on_started()
         emulator.start()

@@ -7,8 +7,8 @@ from typing import Annotated, get_args
 
 import typer
 
-from hilgw.cli.output import CommandError, JsonFlag, new_app, print_json, warn
-from hilgw.problems import InputError, suggest
+from hilgw.cli.output import JsonFlag, new_app, print_json, warn
+from hilgw.problems import InputError, RunError, suggest
 from plc_sim.cli.benchmark.common import print_table
 from plc_sim.plants.activated_sludge import SludgeSettings, load_influent
 from plc_sim.plants.activated_sludge.evaluation import SCORED_DAYS, Score, record
@@ -66,7 +66,7 @@ def activated_sludge(
     means = score.means
     cpu_seconds = time.process_time() - started
     if not all(map(math.isfinite, means.values())):
-        raise CommandError("the model diverged; check the influent's units")
+        raise RunError("the model diverged; check the influent's units")
 
     names = (*STATES, "TSS")
     tanks = [dict(zip(names, row, strict=True)) for row in plant.concentrations().tolist()]

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hilgw.cli.arguments import SiteArgument, open_site
-from hilgw.cli.output import CommandError, JsonFlag, print_json, warn
+from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.text import printable
-from hilgw.problems import InputError
+from hilgw.problems import InputError, RunError
 from plc_sim.cli.benchmark.common import print_table, progress
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def tune(
             _print(trial, tuned)
     causes = [f"loop {name!r} cannot be tuned: {why}" for name, why in skipped.items()]
     if not records:
-        raise CommandError("; ".join(causes) or "the site has no loops")
+        raise RunError("; ".join(causes) or "the site has no loops")
     warn(causes)
     if as_json:
         print_json({"loops": records, "skipped": skipped})
@@ -72,7 +72,7 @@ def _record(each: "Candidate") -> dict[str, object]:
 
 
 def _print(trial: "TuningTrial", tuned: "Tuned") -> None:
-    from hilgw.commissioning.tuning_text import duration, site_lines, time_unit
+    from hilgw.commissioning.tuning.text import duration, site_lines, time_unit
     from plc_sim.benchmarks.tuner import MOST_SENSITIVITY
 
     loop, both = trial.loop, (tuned.before, tuned.after)

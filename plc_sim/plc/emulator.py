@@ -13,7 +13,7 @@ from hilgw.clock import Clock, cancel
 from hilgw.links.endpoint import Device, Endpoint, Protocol, is_loopback
 from hilgw.problems import InputError
 from hilgw.runtime.emulation import Report, rehearsing
-from hilgw.runtime.serving import terms_for
+from hilgw.runtime.plc.serving import terms_for
 from hilgw.site.model import Site
 from plc_sim.plc.field import PlantClock
 from plc_sim.plc.remote_io import IoRack, PolledIo
@@ -183,6 +183,6 @@ class Emulator:
 
 
 def _throwaway_certificate() -> str:
-    from hilgw.links.certificates import own_identity
+    from hilgw.links.pki.certificates import own_identity
 
     return base64.b64encode(own_identity(None).certificate).decode()

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from hilgw.problems import InputError, suggest
-from hilgw.runtime.wiring import role_resolution
+from hilgw.runtime.loop.signals import role_resolution
 from hilgw.site.model import Loop, Plc
 from plc_sim.plants.base import Signal
 from plc_sim.plc.instruments import Noise, SensorFault

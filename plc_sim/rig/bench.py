@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
-from hilgw.runtime.image import present
-from hilgw.runtime.loop_view import LoopView
+from hilgw.runtime.loop.view import LoopView
+from hilgw.runtime.plc.image import present
 from hilgw.site.schema import Mode
 from plc_sim.plc.actions import Action
 from plc_sim.rig.rig import Rig

@@ -8,10 +8,10 @@ from typing import Any, Self, TypeVar
 
 from hilgw.links.base import Deadline, Link
 from hilgw.problems import InputError
-from hilgw.runtime.connection import network_link
 from hilgw.runtime.emulation import redirected
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.loop_view import LoopView, view_loop
+from hilgw.runtime.loop.view import LoopView, view_loop
+from hilgw.runtime.plc.connection import network_link
 from hilgw.site.model import Plc, Site
 from hilgw.store.database import Database
 from plc_sim.plc.actions import Action

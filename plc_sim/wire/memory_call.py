@@ -7,8 +7,8 @@ from functools import partial
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, NoReplyError
 from hilgw.links.endpoint import Device
-from hilgw.links.modbus.caller import Call, Ending
 from hilgw.links.modbus.frames import ExceptionReplyError, check_unit
+from hilgw.links.modbus.redial import Call, Ending
 from hilgw.links.pacing import Pacer
 from plc_sim.wire.cable import Cable, Line
 

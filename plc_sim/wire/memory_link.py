@@ -24,7 +24,6 @@ from hilgw.links.base import (
 )
 from hilgw.links.endpoint import Device, Protocol
 from hilgw.links.memory import TagMemory
-from hilgw.links.modbus.caller import Caller, Habits
 from hilgw.links.modbus.frames import BUSY, ExceptionReplyError, write_failure
 from hilgw.links.modbus.plan import (
     GROUP_FUNCTIONS,
@@ -36,6 +35,7 @@ from hilgw.links.modbus.plan import (
     rewrites_word,
     write_function,
 )
+from hilgw.links.modbus.redial import Caller, Habits
 from hilgw.links.pacing import Pacer
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable

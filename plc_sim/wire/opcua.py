@@ -18,14 +18,14 @@ from asyncua.ua.status_codes import StatusCodes
 from hilgw.clock import Clock
 from hilgw.links.endpoint import Device
 from hilgw.links.memory import TagMemory
-from hilgw.links.opcua.admission import Admission
 from hilgw.links.opcua.nodes import VARIANT_TYPES, to_variant
-from hilgw.links.opcua.server import OpcUaServer
-from hilgw.links.opcua.server_facts import state_limit
-from hilgw.links.opcua.server_stack import Stack
+from hilgw.links.opcua.server.admission import Admission
+from hilgw.links.opcua.server.facts import state_limit
+from hilgw.links.opcua.server.server import OpcUaServer
+from hilgw.links.opcua.server.stack import Stack
+from hilgw.links.opcua.server.variables import Array, Variables, namespace_array, nodes_of
 from hilgw.links.opcua.statuses import status_code
-from hilgw.links.opcua.variables import Array, Variables, namespace_array, nodes_of
-from hilgw.links.security import Security
+from hilgw.links.pki.security import Security
 from hilgw.links.sockets import Listener
 from plc_sim.wire.opcua_framing import QuirkyStack
 from plc_sim.wire.quirks import Quirks

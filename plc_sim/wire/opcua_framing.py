@@ -8,10 +8,10 @@ from asyncua.common.connection import MessageChunk
 from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.uaerrors._base import UaStatusCodeError
 
-from hilgw.links.opcua.admission import Admission
-from hilgw.links.opcua.server_framing import Framing, Sizes
-from hilgw.links.opcua.server_limits import Limits
-from hilgw.links.opcua.server_stack import Stack
+from hilgw.links.opcua.server.admission import Admission
+from hilgw.links.opcua.server.framing import Framing, Sizes
+from hilgw.links.opcua.server.limits import Limits
+from hilgw.links.opcua.server.stack import Stack
 from plc_sim.wire.opcua_quirks import OpcUaQuirks
 
 _USUAL = Limits()

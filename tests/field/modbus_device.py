@@ -9,8 +9,8 @@ from pymodbus.framer import FramerRTU
 
 from hilgw.links.base import LinkError
 from hilgw.links.endpoint import Endpoint, Protocol
-from hilgw.runtime.connection import Connection, WriteFailedError, network_links
 from hilgw.runtime.gateway import Gateway
+from hilgw.runtime.plc.connection import Connection, WriteFailedError, network_links
 from hilgw.site.loader import load_site
 from hilgw.store.database import Database
 from plc_sim.rig.virtual_clock import VirtualClock

@@ -8,13 +8,13 @@ import sys
 import psutil
 import pytest
 
-from hilgw.api.replies import encode
+from hilgw.api.http.replies import encode
 from hilgw.controllers.pid_law import PidLaw, Tuning
 from hilgw.links.base import Readings
 from hilgw.links.endpoint import Protocol
 from hilgw.links.factory import open_link, open_server
 from hilgw.links.memory import TagMemory
-from hilgw.runtime.image import ProcessImage
+from hilgw.runtime.plc.image import ProcessImage
 from hilgw.store.events import list_events
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable

@@ -6,12 +6,12 @@ import struct
 
 import pytest
 
-from hilgw.cli.check import check
-from hilgw.cli.reader import SiteReader
+from hilgw.cli.commands.check import check
 from hilgw.clock import Clock
+from hilgw.commissioning.site_reader import SiteReader
 from hilgw.links.base import NoReplyError
 from hilgw.problems import InputError
-from hilgw.runtime.connection import WriteFailedError
+from hilgw.runtime.plc.connection import WriteFailedError
 from tests.field.modbus_device import Field
 from tests.sites import AUTO, SITE, edited
 

@@ -7,10 +7,10 @@ import pytest
 from asyncua import ua
 
 from hilgw.clock import Clock, cancel
-from hilgw.links import pins
 from hilgw.links.base import LinkDownError, RefusedError
 from hilgw.links.endpoint import Protocol
-from hilgw.runtime.connection import Connection
+from hilgw.links.pki import pins
+from hilgw.runtime.plc.connection import Connection
 from hilgw.runtime.scanner import Scanner
 from hilgw.site.loader import load_site
 from hilgw.tags.quality import Status

@@ -13,7 +13,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from hilgw.links.certificates import save_identity
+from hilgw.links.pki.certificates import save_identity
 from hilgw.tags.address import Area
 from hilgw.tags.tag import DataType
 from tests.needs import missing, program

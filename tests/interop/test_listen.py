@@ -7,8 +7,8 @@ import pytest
 
 from hilgw.clock import Clock
 from hilgw.links.base import LinkDownError
-from hilgw.links.certificates import new_identity
-from hilgw.runtime.connection import Connection
+from hilgw.links.pki.certificates import new_identity
+from hilgw.runtime.plc.connection import Connection
 from hilgw.tags.quality import Status
 from tests.interop.peers import (
     PeerError,

@@ -10,10 +10,10 @@ import pytest
 
 from hilgw.cli import main
 from hilgw.commissioning.browse import browse
-from hilgw.links import certificates
 from hilgw.links.base import LinkDownError
 from hilgw.links.endpoint import Protocol
-from hilgw.links.opcua import walk
+from hilgw.links.opcua.client import walk
+from hilgw.links.pki import certificates
 from hilgw.tags.address import NodeAddress
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import DataType, Tag

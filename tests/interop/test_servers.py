@@ -6,8 +6,8 @@ import pytest
 
 from hilgw.links.endpoint import Device, Endpoint, Protocol
 from hilgw.links.memory import TagMemory
-from hilgw.links.opcua.server import OpcUaServer
-from hilgw.links.security import Security
+from hilgw.links.opcua.server.server import OpcUaServer
+from hilgw.links.pki.security import Security
 from hilgw.tags.tag import Order
 from tests.hilgw.links.opcua.clients import identity
 from tests.hilgw.links.wire import SAMPLES, Bench, every_kind, hr

@@ -1,4 +1,4 @@
-"""Runs docs/python.md and docs/tutorial.md as they are written."""
+"""Runs docs/reference/python.md and docs/start/own-controller.md as they are written."""
 
 import gc
 import importlib
@@ -91,11 +91,11 @@ def follow(tmp_path, monkeypatch, capsys):
 
 
 def test_the_python_page_prints_what_it_says(follow):
-    follow("python.md")
+    follow("reference/python.md")
 
 
 def test_the_tutorial_works(follow, tmp_path):
-    _, _, acceptance, benchmark = follow("tutorial.md")
+    _, _, acceptance, benchmark = follow("start/own-controller.md")
     assert re.search(r"passed +respiration: set-point step", acceptance)
     assert 'controller = "smooth-rate"' in (tmp_path / "works/site.toml").read_text("utf-8")
     assert re.search(r"Control mode +smooth-rate", benchmark)
@@ -105,7 +105,7 @@ def test_the_tutorial_works(follow, tmp_path):
 
 
 def test_the_python_page_lists_every_public_name():
-    text = (ROOT / "docs/python.md").read_text("utf-8")
+    text = (ROOT / "docs/reference/python.md").read_text("utf-8")
     for module in (plc_sim, hilgw.controllers, respirometry):
         for name in module.__all__:
             assert getattr(module, name).__name__ == name

@@ -1,12 +1,12 @@
-"""Every fault, and every pair of faults, at each request of two scans. See docs/handover.md."""
+"""Every fault, and every pair of faults, at each request of two scans."""
 
 import pytest
 
-from hilgw.runtime import output_set
-from hilgw.runtime.commands import CommandChannel
 from hilgw.runtime.dispatch import Dispatcher
-from hilgw.runtime.loop import RunningLoop
-from hilgw.runtime.outbox import Outbox
+from hilgw.runtime.loop import output_set
+from hilgw.runtime.loop.commands import CommandChannel
+from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop.outbox import Outbox
 from tests.search import promises
 from tests.search.schedules import SCENES, search, window
 from tests.search.world import Fault, World

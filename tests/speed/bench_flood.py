@@ -18,8 +18,8 @@ import httpx
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
-from hilgw.links.certificates import new_identity
-from hilgw.links.tls import client_context, save_tls
+from hilgw.links.pki.certificates import new_identity
+from hilgw.links.pki.tls import client_context, save_tls
 from hilgw.store.database import Database
 from hilgw.store.tokens import TokenRole, User, add_token
 from tests.sites import AUTO, TAGS, write_site
@@ -29,8 +29,8 @@ from tests.speed.bench_polling import started
 RAMP, SECONDS, CLIENTS = 6, 4, 200
 API = '[api]\nlisten = "127.0.0.1:0"\ncertificate = "api.pem"\nkey = "api.pem"\n[plc.basin]'
 UNPACED = """
-import asyncio, hilgw.api.pacing, hilgw.cli
-hilgw.api.pacing.Turnstile.enter = lambda self: asyncio.sleep(0)
+import asyncio, hilgw.api.http.pacing, hilgw.cli
+hilgw.api.http.pacing.Turnstile.enter = lambda self: asyncio.sleep(0)
 hilgw.cli.main()
 """
 FLOODS = {

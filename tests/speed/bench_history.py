@@ -18,7 +18,7 @@ import httpx
 import numpy as np
 
 from hilgw.api.app import create_app
-from hilgw.runtime.recorder import recording
+from hilgw.runtime.recording.recorder import recording
 from hilgw.store.history.archive import Archive
 from hilgw.store.history.trace import HOUR, Source, Stretch, Trace
 from plc_sim.rig.rig import Rig

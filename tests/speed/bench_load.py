@@ -21,7 +21,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
-from hilgw.runtime.recorder import recording
+from hilgw.runtime.recording.recorder import recording
 from hilgw.store.history import history_path
 from plc_sim.plc.actions import Action
 from plc_sim.rig.rig import Rig

@@ -25,7 +25,7 @@ sys.path.insert(0, str(Path(__file__).parents[2]))
 
 from hilgw.links.base import Link
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.recorder import recording
+from hilgw.runtime.recording.recorder import recording
 from hilgw.site.loader import load_site
 from hilgw.store.database import Database
 from hilgw.store.history.live import FLUSH_EVERY

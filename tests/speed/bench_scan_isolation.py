@@ -15,12 +15,12 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
-from hilgw.cli.emulator import emulating
 from hilgw.clock import Clock
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from hilgw.runtime import emulation
 from hilgw.runtime.gateway import Gateway
+from hilgw.service.emulator_process import emulating
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from hilgw.store.database import Database

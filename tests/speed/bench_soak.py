@@ -21,8 +21,8 @@ import psutil
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
 from hilgw.api.app import create_app
-from hilgw.api.server import serving
-from hilgw.runtime.recorder import recording
+from hilgw.api.http.server import serving
+from hilgw.runtime.recording.recorder import recording
 from hilgw.site.loader import load_site
 from hilgw.store.database import Database, database_path
 from hilgw.store.history import history_path

@@ -11,15 +11,15 @@ from functools import partial
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, NoReplyError, Tracer
 from hilgw.links.endpoint import Device, Endpoint
-from hilgw.links.modbus.arrears import Arrears
-from hilgw.links.modbus.caller import Caller, Habits
 from hilgw.links.modbus.channel import Channel, TcpChannel
 from hilgw.links.modbus.echo import Echo
 from hilgw.links.modbus.frames import Code, ExceptionReplyError
+from hilgw.links.modbus.late_replies import Arrears
 from hilgw.links.modbus.plan import is_read
+from hilgw.links.modbus.redial import Caller, Habits
 from hilgw.links.modbus.rtu_channel import RtuChannel
+from hilgw.links.modbus.serial_port import SerialPort
 from hilgw.links.pacing import Pacer
-from hilgw.links.serial_port import SerialPort
 from hilgw.links.sockets import dial
 
 #: On Modbus TCP, the part of its timeout for which a request keeps the others waiting.

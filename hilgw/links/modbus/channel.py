@@ -11,7 +11,6 @@ from typing import cast
 
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, NoReplyError, Tracer
-from hilgw.links.modbus.caller import Call, Ending
 from hilgw.links.modbus.echo import Echo, short_read
 from hilgw.links.modbus.frames import (
     EXCEPTION_FLAG,
@@ -23,6 +22,7 @@ from hilgw.links.modbus.frames import (
     reply_head,
 )
 from hilgw.links.modbus.plan import is_read
+from hilgw.links.modbus.redial import Call, Ending
 from hilgw.links.sockets import peer_has_left, reset
 
 _BUFFER_SIZE = 4096

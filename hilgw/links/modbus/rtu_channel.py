@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, NoReplyError, Tracer
 from hilgw.links.modbus import rtu
-from hilgw.links.modbus.arrears import Arrears
 from hilgw.links.modbus.channel import Channel, checked
 from hilgw.links.modbus.echo import Echo
 from hilgw.links.modbus.frames import EXCEPTION_FLAG, reply_head
-from hilgw.links.serial_port import SerialPort
+from hilgw.links.modbus.late_replies import Arrears
+from hilgw.links.modbus.serial_port import SerialPort
 
 _BYTES_SHOWN = 12
 #: So many stray bytes before a reply are too few to have been its echo.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilgw.commissioning.tuning_rules import two_point_fit
+from hilgw.commissioning.tuning.rules import two_point_fit
 from plc_sim.benchmarks.respirometry.simulation import SAMPLES_PER_DAY, Trace
 from plc_sim.benchmarks.respirometry.study import Prices
 from plc_sim.benchmarks.respirometry.weather import SWING

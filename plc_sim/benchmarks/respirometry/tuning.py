@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hilgw.commissioning.tuning_rules import Fopdt, NotApplicableError, cohen_coon_pi, lambda_pi
-from hilgw.commissioning.tuning_text import duration
+from hilgw.commissioning.tuning.rules import Fopdt, NotApplicableError, cohen_coon_pi, lambda_pi
+from hilgw.commissioning.tuning.text import duration
 from hilgw.problems import InputError, suggest
 from plc_sim.benchmarks.respirometry.figures import OpenLoop, at_limit, ise, travel_per_day
 from plc_sim.benchmarks.respirometry.simulation import Run, Trace

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hilgw.cli.output import CommandError, JsonFlag, print_json, warn
+from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportWithCsvOption, make_folder, write_report
 from hilgw.cli.text import printable
 from hilgw.problems import InputError
@@ -198,9 +198,9 @@ def _run(study: "Study", jobs: int | None) -> "Result":
                     pool.submit(warm_up)
             return run_protocol(study, pool, show)
         except RunError as error:
-            raise CommandError(str(error)) from error
+            raise RunError(str(error)) from error
         except BrokenExecutor as error:
-            raise CommandError("a worker process died; try again with --jobs 1") from error
+            raise RunError("a worker process died; try again with --jobs 1") from error
 
 
 def _print(result: "Result") -> None:

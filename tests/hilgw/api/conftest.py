@@ -5,7 +5,7 @@ import httpx
 import pytest
 
 from hilgw.api.app import create_app
-from hilgw.runtime.recorder import recording
+from hilgw.runtime.recording.recorder import recording
 from hilgw.store.database import Database
 from hilgw.store.tokens import TokenRole, User, add_token
 from plc_sim.plc.control import control_channel

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from hilgw.runtime.journal import Priority
+from hilgw.runtime.alarms.journal import Priority
 
 ALARMS, EVENTS = "/api/v1/alarms", "/api/v1/events"
 BROKER = {"source": "mqtt", "condition": "broker"}

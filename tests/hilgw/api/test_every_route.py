@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from schemathesis import GenerationMode, checks
 from schemathesis.specs.openapi import checks as openapi_checks
 
-from hilgw.api.server import serving
+from hilgw.api.http.server import serving
 from hilgw.clock import cancel
-from hilgw.runtime.journal import Priority
+from hilgw.runtime.alarms.journal import Priority
 from hilgw.store.tokens import TokenRole, revoke_token
 
 NAMES = {"plc": "basin", "tag": "LIMIT", "loop": "level", "name": "index.html"}
@@ -87,7 +87,7 @@ async def test_no_repeated_key_is_dropped_in_silence(start):
 
 
 async def test_the_manual_lists_every_route(start):
-    page = (Path(__file__).parents[3] / "docs/rest.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/rest.md").read_text("utf-8")
     listed = [route for route in routes((await start(whole=True)).app) if "plotly" not in route[1]]
     assert [route for route in listed if "`{} {}`".format(*route) not in page] == []
 

@@ -12,8 +12,8 @@ import pytest
 
 from hilgw.api.app import create_app
 from hilgw.problems import InputError
-from hilgw.runtime.recorder import recording
-from hilgw.runtime.states import State
+from hilgw.runtime.handover.states import State
+from hilgw.runtime.recording.recorder import recording
 from hilgw.site.schema import Mode
 from hilgw.store.events import list_events
 from hilgw.store.history.reader import Reader

@@ -4,7 +4,7 @@ import tracemalloc
 
 import pytest
 
-from hilgw.api.rates import MOST_CLIENTS, Allowance
+from hilgw.api.http.rates import MOST_CLIENTS, Allowance
 from hilgw.problems import InputError
 from hilgw.site.api import ApiTable
 from tests.sites import pid_site

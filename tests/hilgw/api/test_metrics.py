@@ -89,4 +89,4 @@ async def test_promtool_accepts_it_and_the_rules_and_the_manual_name_what_exists
 
     served = set(re.findall(r"(?m)^# TYPE (\w+)", text))
     assert set() < named_in("deploy/prometheus/alerts.yml") <= served
-    assert named_in("docs/monitoring.md") == served
+    assert named_in("docs/how-to/monitoring.md") == served

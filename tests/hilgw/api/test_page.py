@@ -2,10 +2,11 @@
 
 import pytest
 
-from hilgw.api import outline, search
+from hilgw.api.routes import search
+from hilgw.api.routes import site as site_route
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
-from hilgw.runtime.loop_view import view_live
+from hilgw.runtime.loop.view import view_live
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim.rig.rig import Rig
@@ -49,7 +50,7 @@ async def test_the_outline_follows_from_the_controllers_declarations(api):
     ("hours", "times"), [(0.1, "6min"), (0.5, "15min 30min"), (72, "15min 1h 2h 4h 8h 1d 3d")]
 )
 def test_the_shelving_times_end_at_the_sites_longest(hours, times):
-    assert outline._shelf_times(3600 * hours) == times.split()
+    assert site_route._shelf_times(3600 * hours) == times.split()
 
 
 async def test_tags_are_found_by_every_word_a_page_at_a_time(start, monkeypatch):

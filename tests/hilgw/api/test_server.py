@@ -9,10 +9,10 @@ from types import SimpleNamespace
 import pytest
 from fastapi import FastAPI, Request, Response
 
-from hilgw.api import connection, pacing, requests
-from hilgw.api.server import serving
-from hilgw.links.certificates import own_identity
-from hilgw.links.tls import client_context, load_tls, save_tls
+from hilgw.api.http import connection, pacing, requests
+from hilgw.api.http.server import serving
+from hilgw.links.pki.certificates import own_identity
+from hilgw.links.pki.tls import client_context, load_tls, save_tls
 from hilgw.settings import Settings
 from plc_sim.plc.actions import Action
 

@@ -8,8 +8,9 @@ import socket
 import httpx
 import pytest
 
-from hilgw.api import connection, stream
-from hilgw.api.server import serving
+from hilgw.api.http import connection
+from hilgw.api.http.server import serving
+from hilgw.api.routes import stream
 from hilgw.store.tokens import revoke_token
 
 PATH = "/api/v1/stream"

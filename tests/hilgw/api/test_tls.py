@@ -8,9 +8,9 @@ import pytest
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from hilgw.api.renewal import ServedCertificate
-from hilgw.links.certificates import new_identity, own_identity
-from hilgw.links.tls import load_tls, save_tls
+from hilgw.api.http.renewal import ServedCertificate
+from hilgw.links.pki.certificates import new_identity, own_identity
+from hilgw.links.pki.tls import load_tls, save_tls
 from hilgw.problems import InputError
 from tests.sites import pid_site
 

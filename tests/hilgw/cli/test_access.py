@@ -5,9 +5,10 @@ import socket
 
 import pytest
 
-from hilgw.cli.front import serving_clients
-from hilgw.links.certificates import new_identity
-from hilgw.links.tls import save_tls
+from hilgw.cli.output import warn
+from hilgw.links.pki.certificates import new_identity
+from hilgw.links.pki.tls import save_tls
+from hilgw.service.servers import serving_clients
 from hilgw.store.database import Database
 from hilgw.store.events import list_events
 from tests.processes import Process, free_port
@@ -91,5 +92,5 @@ async def test_plain_http_off_loopback_draws_a_warning(pid_rig, capsys, host, wa
     gateway = (await pid_rig()).gateway
     with contextlib.closing(Listener()) as listener:
         listener.bind(("127.0.0.1", 0))
-        async with serving_clients(gateway, listener, [], None, None):
+        async with serving_clients(gateway, listener, [], None, None, warn):
             assert ("without TLS" in capsys.readouterr().err) is warns

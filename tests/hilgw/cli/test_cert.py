@@ -5,8 +5,8 @@ import time
 import pytest
 from cryptography import x509
 
-from hilgw.links import certificates, pins
-from hilgw.links.security import Security
+from hilgw.links.pki import certificates, pins
+from hilgw.links.pki.security import Security
 from tests.opcua_plc import identity, security_in
 
 

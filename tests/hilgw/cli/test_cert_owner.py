@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from hilgw.links import certificates, pins
-from hilgw.links.security import Security
-from hilgw.links.tls import PrivateKeyError, load_tls
+from hilgw.links.pki import certificates, pins
+from hilgw.links.pki.security import Security
+from hilgw.links.pki.tls import PrivateKeyError, load_tls
 from hilgw.store.lock import owning
 from tests.needs import missing
 from tests.opcua_plc import identity

@@ -6,7 +6,7 @@ import pytest
 
 from hilgw.cli.logs import logging_to_stderr
 from hilgw.clock import Clock
-from hilgw.runtime.journal import Journal
+from hilgw.runtime.alarms.journal import Journal
 from hilgw.store.database import Database
 from tests.processes import run_here
 

@@ -7,7 +7,7 @@ import pytest
 
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
-from hilgw.runtime.recorder import recording
+from hilgw.runtime.recording.recorder import recording
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim.plc.actions import Action

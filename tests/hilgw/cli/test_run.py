@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from hilgw.links.certificates import new_identity, save_identity
+from hilgw.links.pki.certificates import new_identity, save_identity
 from tests.processes import Process, free_port, is_running, rest, run, wait_for
 from tests.sites import AUTO, write_site
 

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
+from hilgw.cli.commands.tags import tags
 from hilgw.cli.output import new_app, run_app
-from hilgw.cli.tags import tags
 from tests.hilgw.tags import samples
 
 

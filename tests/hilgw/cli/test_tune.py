@@ -3,8 +3,8 @@ from datetime import datetime, timedelta
 import openpyxl
 import pytest
 
-from hilgw.commissioning.step_file import read_step_file
-from hilgw.commissioning.tuning_rules import Fopdt
+from hilgw.commissioning.tuning.rules import Fopdt
+from hilgw.commissioning.tuning.step_file import read_step_file
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from hilgw.commissioning.prover import Prover
+from hilgw.commissioning.watchdog.prover import Prover
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
 from tests.loops import LINKS, Tap, peek, permit, poke, reach, remote, view

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.signal import lsim
 
-from hilgw.commissioning import tuning_rules as rules
-from hilgw.commissioning.margins import margins
-from hilgw.commissioning.step_fit import PoorDataError, Series, fit_step
-from hilgw.commissioning.tuning_advice import advise
-from hilgw.commissioning.tuning_rules import Fopdt, PidSettings
+from hilgw.commissioning.tuning import rules
+from hilgw.commissioning.tuning.advice import advise
+from hilgw.commissioning.tuning.margins import margins
+from hilgw.commissioning.tuning.rules import Fopdt, PidSettings
+from hilgw.commissioning.tuning.step_fit import PoorDataError, Series, fit_step
 from hilgw.controllers.base import Step
 from hilgw.controllers.pid import Pid
 from hilgw.controllers.pid_law import Tuning

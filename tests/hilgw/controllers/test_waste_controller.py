@@ -9,7 +9,7 @@ from hilgw.controllers.waste.controller import Waste
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
-from hilgw.runtime.overrides import Configuration
+from hilgw.runtime.loop.configuration import Configuration
 from hilgw.site.loader import load_site
 from tests.needs import ROOT
 from tests.sites import edited

@@ -4,10 +4,10 @@ import time
 import pytest
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
-from hilgw.links import certificates, pins
-from hilgw.links.certificates import CertificateError
-from hilgw.links.pins import UntrustedError
-from hilgw.links.security import Security
+from hilgw.links.pki import certificates, pins
+from hilgw.links.pki.certificates import CertificateError
+from hilgw.links.pki.pins import UntrustedError
+from hilgw.links.pki.security import Security
 from tests.opcua_plc import identity, security_in
 
 DAY = 86_400

@@ -1,7 +1,7 @@
 import pytest
 
 from hilgw.links.endpoint import Endpoint, Protocol
-from hilgw.links.serial_line import SerialLine
+from hilgw.links.modbus.serial_line import SerialLine
 
 
 def on_line(*settings):

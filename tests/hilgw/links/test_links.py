@@ -11,7 +11,7 @@ from hilgw.links.base import LinkDownError, NoReplyError, RefusedError
 from hilgw.links.endpoint import Protocol
 from hilgw.links.factory import open_server
 from hilgw.links.memory import TagMemory
-from hilgw.links.security import Security
+from hilgw.links.pki.security import Security
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
 from plc_sim.wire.port import Port

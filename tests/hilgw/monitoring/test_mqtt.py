@@ -11,7 +11,7 @@ import pytest
 
 from hilgw.monitoring import mirror, mqtt, reporting, topics
 from hilgw.problems import InputError
-from hilgw.runtime.journal import Priority
+from hilgw.runtime.alarms.journal import Priority
 from hilgw.store.events import list_events
 from tests.hilgw.monitoring.broker import make_certificate, until
 from tests.needs import program

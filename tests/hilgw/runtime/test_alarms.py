@@ -1,7 +1,7 @@
 import pytest
 
 from hilgw.problems import InputError
-from hilgw.runtime.journal import Priority
+from hilgw.runtime.alarms.journal import Priority
 from hilgw.site.schema import Mode
 from hilgw.store.events import list_events
 from hilgw.tags.quality import Status

@@ -4,8 +4,8 @@ import pytest
 
 from hilgw.controllers import Role, Roles
 from hilgw.controllers.pid import Pid
+from hilgw.runtime.alarms.journal import Priority
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.journal import Priority
 from hilgw.site.schema import Mode
 from hilgw.store.database import Database
 from hilgw.store.events import list_events

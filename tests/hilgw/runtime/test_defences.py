@@ -6,7 +6,7 @@ import math
 import pytest
 
 from hilgw.links.base import LoginRefusedError
-from hilgw.runtime.journal import Priority
+from hilgw.runtime.alarms.journal import Priority
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
 from tests.loops import Tap, alarms, events, peek, reach, remote, view

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hilgw.problems import InputError
-from hilgw.runtime.connection import WriteFailedError
-from hilgw.runtime.guard import ForbiddenWriteError, WriteGuard
+from hilgw.runtime.plc.connection import WriteFailedError
+from hilgw.runtime.plc.guard import ForbiddenWriteError, WriteGuard
 from hilgw.tags.address import Area, ModbusAddress
 from hilgw.tags.tag import DataType, Tag, TagTable
 from tests.loops import LINKS, Tap, peek

@@ -2,7 +2,7 @@ import json
 import math
 
 from hilgw.links.base import Readings
-from hilgw.runtime.image import ProcessImage
+from hilgw.runtime.plc.image import ProcessImage
 from hilgw.tags.address import Area, ModbusAddress
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import DataType, Tag, TagTable

@@ -7,13 +7,13 @@ import signal
 
 import pytest
 
-from hilgw.api.replies import encode
+from hilgw.api.http.replies import encode
 from hilgw.controllers.invoke import LONGEST_TEXT
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
-from hilgw.runtime.hosting import child, isolated
-from hilgw.runtime.hosting.host import ControllerError
+from hilgw.runtime.loop.hosting import child, isolated
+from hilgw.runtime.loop.hosting.host import ControllerError
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim.rig.rig import Rig

@@ -9,7 +9,7 @@ from hilgw.cli.app import app
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
-from hilgw.runtime.liveness import Lead
+from hilgw.runtime.handover.liveness import Lead
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim.plc.actions import Action

@@ -7,8 +7,8 @@ import pytest
 
 from hilgw.problems import InputError
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.loop_view import view_loop
-from hilgw.runtime.overrides import Configuration
+from hilgw.runtime.loop.configuration import Configuration
+from hilgw.runtime.loop.view import view_loop
 from hilgw.site.schema import Mode
 from hilgw.store.database import Database
 from tests import wayward

@@ -1,7 +1,7 @@
 import datetime
 
 from hilgw.clock import Clock
-from hilgw.runtime.plant_time import PlantTime
+from hilgw.runtime.plc.plant_time import PlantTime
 from tests.loops import peek, reach, view
 from tests.sites import AUTO
 

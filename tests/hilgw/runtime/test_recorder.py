@@ -1,5 +1,5 @@
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.recorder import recording
+from hilgw.runtime.recording.recorder import recording
 from hilgw.store.database import Database
 from hilgw.store.history.trace import Source
 from tests.sites import AUTO, SITE, pid_site

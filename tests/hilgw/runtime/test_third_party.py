@@ -10,8 +10,8 @@ import pytest
 from hilgw.clock import Clock
 from hilgw.controllers import Command, Decision, Role, Roles, Step
 from hilgw.controllers.pid import Pid
-from hilgw.runtime.overrides import Configuration
-from hilgw.runtime.stepper import Stepper
+from hilgw.runtime.loop.configuration import Configuration
+from hilgw.runtime.loop.stepper import Stepper
 from hilgw.site import loader
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status

@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import replace
 from types import SimpleNamespace
 
-from hilgw.links.certificates import own_identity, save_identity
+from hilgw.links.pki.certificates import own_identity, save_identity
 from hilgw.scada.server import serving
 from hilgw.store.database import Database
 from hilgw.store.tokens import TokenRole, User, add_token

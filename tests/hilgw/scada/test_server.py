@@ -9,7 +9,7 @@ import pytest
 from asyncua import Client, ua
 
 from hilgw.problems import InputError
-from hilgw.runtime.states import State
+from hilgw.runtime.handover.states import State
 from hilgw.scada import server
 from hilgw.scada.engineering_units import engineering_unit
 from hilgw.scada.points import MODES, STATES

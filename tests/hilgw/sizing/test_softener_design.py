@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import differential_evolution
 
-from hilgw.cli.design import app
+from hilgw.cli.commands.design import app
 from hilgw.cli.output import run_app
 from hilgw.sizing.softener import BOUNDS, CostModel, Duty, InfeasibleError, Prices, design
 

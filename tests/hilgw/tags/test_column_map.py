@@ -76,7 +76,7 @@ def test_a_scaling_column_is_passed_over_only_on_request(load):
 
 
 def test_the_manuals_example(load):
-    manual = (ROOT / "docs/tag-imports.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/how-to/tag-imports.md").read_text(encoding="utf-8")
     sheet = re.search(r"```csv\n(.*?)```", manual, re.DOTALL)[1]
     layout = re.search(r'```toml\nfile = "dosing.csv"\n(.*?)```', manual, re.DOTALL)[1]
     found = load(sheet, layout)

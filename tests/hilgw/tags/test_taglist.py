@@ -74,7 +74,7 @@ def test_a_list_reads_the_same_however_it_was_saved(write, lines, encoding):
 
 
 def test_the_manuals_example_is_valid(write):
-    manual = (Path(__file__).parents[3] / "docs/tag-list.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/reference/tag-list.md").read_text(encoding="utf-8")
     tags = read_tag_list(write(re.search(r"```csv\n(.*?)```", manual, re.DOTALL)[1]))
     assert [tag.name for tag in tags if tag.writable] == ["P101_SP", "GW_REQ"]
 

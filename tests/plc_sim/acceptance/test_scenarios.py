@@ -25,7 +25,9 @@ async def outcome(folder, text, site=None):
 
 
 async def test_the_manuals_scenario_passes(tmp_path):
-    text = re.search(r"```toml\n(.*?)```", (ROOT / "docs/scenarios.md").read_text("utf-8"), re.S)[1]
+    text = re.search(
+        r"```toml\n(.*?)```", (ROOT / "docs/reference/scenarios.md").read_text("utf-8"), re.S
+    )[1]
     site = load_site(write_example(tmp_path, protocol=Protocol.MODBUS, only=["respiration"]))
     result = await outcome(tmp_path, text, site)
     assert [check for check in result.checks if check.verdict is not Verdict.PASSED] == []

@@ -3,7 +3,7 @@ from dataclasses import astuple
 
 import pytest
 
-from hilgw.commissioning.tuning_rules import PidSettings
+from hilgw.commissioning.tuning.rules import PidSettings
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hilgw.links.certificates import new_identity, save_identity
+from hilgw.links.pki.certificates import new_identity, save_identity
 from hilgw.runtime.emulation import played, redirected
 from hilgw.store.loop_state import load_loop_state
 from tests.loops import reach

@@ -6,7 +6,7 @@ import pytest
 
 from hilgw.commissioning.browse import browse
 from hilgw.links.base import BusyError, LinkDownError, NoReplyError, RefusedError, WithdrawnError
-from hilgw.links.security import Security
+from hilgw.links.pki.security import Security
 from hilgw.tags.quality import Status
 from tests.hilgw.links.wire import node, until
 from tests.loops import memory, reach

@@ -1,6 +1,6 @@
 """A unit that answers in order, but late: no reply may be given to a later read."""
 
-from hilgw.links.modbus.arrears import Arrears
+from hilgw.links.modbus.late_replies import Arrears
 
 
 def read(count):

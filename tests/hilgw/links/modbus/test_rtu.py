@@ -10,7 +10,7 @@ import pytest
 from hilgw.links.base import LinkDownError, NoReplyError
 from hilgw.links.endpoint import Device, Endpoint, Protocol
 from hilgw.links.modbus import rtu
-from hilgw.links.serial_line import SerialLine
+from hilgw.links.modbus.serial_line import SerialLine
 from hilgw.tags.address import Area
 from hilgw.tags.quality import Status
 from tests.hilgw.links.serial_bridge import pty
@@ -143,7 +143,7 @@ async def test_a_request_keeps_its_distance_from_the_last_reply(bench):
 
 
 async def test_a_line_that_is_never_silent_is_named_and_is_sent_nothing(bench, monkeypatch):
-    monkeypatch.setattr("hilgw.links.serial_port._CHATTER_TIME", -1.0)
+    monkeypatch.setattr("hilgw.links.modbus.serial_port._CHATTER_TIME", -1.0)
     monkeypatch.setattr(SerialLine, "frame_gap", 3600.0)
     with pty() as (_, url):
         link = bench.link(Device(Endpoint.parse(url)), TAGS)

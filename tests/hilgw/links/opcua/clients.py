@@ -6,7 +6,7 @@ from asyncua import Client, ua
 from asyncua.crypto import security_policies
 from cryptography import x509
 
-from hilgw.links.certificates import new_identity
+from hilgw.links.pki.certificates import new_identity
 
 
 @functools.cache

@@ -8,8 +8,8 @@ from asyncua import ua
 from hilgw.clock import Clock
 from hilgw.links.base import RefusedError
 from hilgw.links.endpoint import Protocol
+from hilgw.links.opcua.server.served import ServedOpcUa
 from hilgw.links.served_memory import ServedMemory
-from hilgw.links.served_opcua import ServedOpcUa
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
 from tests.hilgw.links.opcua.clients import stock_client

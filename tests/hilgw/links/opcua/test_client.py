@@ -10,7 +10,7 @@ from asyncua import ua
 
 from hilgw.links.base import LinkDownError, NoReplyError, RefusedError
 from hilgw.links.endpoint import Protocol
-from hilgw.links.opcua import conversation
+from hilgw.links.opcua.client import conversation
 from hilgw.tags.cells import parse_no_value
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import DataType

@@ -8,11 +8,11 @@ import pytest
 from asyncua import ua
 from asyncua.crypto.security_policies import SecurityPolicyNone
 
-from hilgw.links import certificates
 from hilgw.links.base import LinkDownError, LoginRefusedError
 from hilgw.links.endpoint import Protocol
-from hilgw.links.opcua import session
-from hilgw.links.security import Security
+from hilgw.links.opcua.client import session
+from hilgw.links.pki import certificates
+from hilgw.links.pki.security import Security
 from hilgw.tags.quality import Status
 from tests.hilgw.links.wire import Cable, device_at, node, scan, until
 from tests.opcua_plc import PASSWORD, Offer, StockPlc, age_token, identity, security_in

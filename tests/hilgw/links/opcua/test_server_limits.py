@@ -11,9 +11,9 @@ from asyncua.common.utils import Buffer
 from asyncua.ua.ua_binary import struct_from_binary, uatcp_to_binary
 
 from hilgw.links.endpoint import Protocol
-from hilgw.links.opcua import server
-from hilgw.links.opcua.server_limits import Limits
-from hilgw.links.security import Security
+from hilgw.links.opcua.server import server
+from hilgw.links.opcua.server.limits import Limits
+from hilgw.links.pki.security import Security
 from tests.hilgw.links.opcua.clients import identity, secure_client, stock_client
 from tests.hilgw.links.wire import HOST, Cable, node, until
 

@@ -7,11 +7,11 @@ import pytest
 from asyncua import Client, ua
 from cryptography import x509
 
-from hilgw.links.certificates import own_identity, save_identity
 from hilgw.links.endpoint import Device, Endpoint, Protocol
 from hilgw.links.memory import TagMemory
-from hilgw.links.opcua.server import OpcUaServer
-from hilgw.links.security import Security
+from hilgw.links.opcua.server.server import OpcUaServer
+from hilgw.links.pki.certificates import own_identity, save_identity
+from hilgw.links.pki.security import Security
 from hilgw.problems import InputError
 from hilgw.tags.address import parse_address
 from hilgw.tags.tag import DataType, Tag, TagTable

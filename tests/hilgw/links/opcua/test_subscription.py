@@ -5,7 +5,7 @@ import pytest
 from asyncua import ua
 
 from hilgw.links.base import LinkDownError
-from hilgw.links.opcua import subscription
+from hilgw.links.opcua.client import subscription
 from hilgw.tags.quality import Status
 from tests.hilgw.links.wire import node, scan, until
 from tests.opcua_plc import StockPlc

@@ -1,0 +1,90 @@
+"""Who may read, who may change, and how often."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from hilgw.api.http.rates import Allowance, too_many
+from hilgw.api.http.request_limits import named_host
+from hilgw.links.endpoint import is_loopback
+from hilgw.site.api import ApiTable
+from hilgw.store.database import Database
+from hilgw.store.tokens import TokenRole, User, find_user
+
+_SCHEME = HTTPBearer(scheme_name="bearer", description="From `hilgw token add`.", auto_error=False)
+Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(_SCHEME)]
+_CHALLENGE = {"WWW-Authenticate": "Bearer"}
+#: In the scope of a request that has been counted, so that a stream may ask again for nothing.
+_COUNTED = "hilgw.counted"
+
+
+class UnknownTokenError(HTTPException):
+    def __init__(self) -> None:
+        super().__init__(401, "this gateway does not know the token", _CHALLENGE)
+
+
+class Access:
+    """A request is counted only once it is known whose it is, so none uses up another's rate."""
+
+    def __init__(
+        self, tokens: Sequence[Database], *, on_loopback: bool, limits: ApiTable | None = None
+    ) -> None:
+        limits = limits or ApiTable()
+        self._tokens = tokens
+        self._on_loopback = on_loopback
+        self._reads = Allowance(limits.rate, 2 * limits.rate)
+        self._changes = Allowance(limits.rate, 2 * limits.rate)
+        self._failures = Allowance(limits.failed_tokens / 60, limits.failed_tokens)
+
+    async def reader(self, request: Request, bearer: Bearer) -> None:
+        # Any web page can point its own name at 127.0.0.1, but it cannot choose the Host header.
+        if self._on_loopback and is_loopback(named_host(request.scope)):
+            wait = self._count_read(request, None)
+            if not wait:
+                return
+            if bearer is None:
+                raise too_many("reads without a token", wait)
+        await self.user(request, bearer)
+
+    async def user(self, request: Request, bearer: Bearer) -> User:
+        """For a read that needs a token even on loopback."""
+        user = await self._identify(bearer)
+        if wait := self._count_read(request, user):
+            raise too_many("reads", wait)
+        return user
+
+    async def operator(self, bearer: Bearer) -> User:
+        user = await self._identify(bearer)
+        if wait := self._changes.spend(user):
+            raise too_many("changes", wait)
+        if user.role is not TokenRole.OPERATOR:
+            raise HTTPException(403, f"a change needs an operator's token, not a {user.role}'s")
+        return user
+
+    def count_failure(self, request: Request, error: UnknownTokenError) -> HTTPException:
+        """What to answer. A valid token from that address, perhaps a proxy's, still passes."""
+        wait = self._failures.spend(_address(request))
+        return too_many("unknown tokens", wait) if wait else error
+
+    def _count_read(self, request: Request, user: User | None) -> float:
+        if request.scope.get(_COUNTED):
+            return 0.0
+        wait = self._reads.spend((_address(request), user))
+        request.scope[_COUNTED] = not wait
+        return wait
+
+    async def _identify(self, bearer: Bearer) -> User:
+        if bearer is None:
+            cause = "this needs a token, as Authorization: Bearer; `hilgw token add` makes one"
+            raise HTTPException(401, cause, _CHALLENGE)
+        for database in self._tokens:
+            if user := await asyncio.wrap_future(find_user(database, bearer.credentials)):
+                return user
+        raise UnknownTokenError
+
+
+def _address(request: Request) -> str:
+    return request.client.host if request.client else ""

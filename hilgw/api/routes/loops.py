@@ -1,0 +1,112 @@
+"""The loops: what they are doing, and what operators ask of them."""
+
+import asyncio
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, HTTPException, Request
+from pydantic import Field
+
+from hilgw.api.http.access import Access
+from hilgw.api.http.replies import Json, mapping_of, model_of, not_found, refusals
+from hilgw.api.http.requests import absent, describe_body, read_body
+from hilgw.api.routes.storing import until_stored
+from hilgw.controllers.base import Forecast
+from hilgw.runtime.gateway import Gateway
+from hilgw.runtime.loop.hosting.host import ControllerError
+from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop.view import LoopView, view_loop
+from hilgw.settings import Number, Settings
+from hilgw.site.schema import Mode
+from hilgw.store.tokens import User
+
+#: Its keys are the controller's own.
+_QUESTION = {
+    "requestBody": {
+        "required": True,
+        "content": {"application/json": {"schema": {"type": "object"}}},
+    }
+}
+
+
+class Change(Settings):
+    mode: Mode = Field(default_factory=absent)
+    """Setting it, even to the present one, lets a released loop ask for control again."""
+    setpoint: Number = Field(default_factory=absent)
+    """In the unit of the controller's measurement."""
+    parameters: dict[str, Any] = Field(default_factory=absent)
+    """As the site file spells them. Null puts one back to the file's value."""
+    outputs: dict[str, Number] = Field(default_factory=absent)
+    """By role, in manual only."""
+
+
+def routes(gateway: Gateway, access: Access) -> APIRouter:
+    router = APIRouter(prefix="/api/v1/loops")
+    reading = [Depends(access.reader)]
+    forecasting = asyncio.Lock()  # one at a time, so that readers can take one core at most
+
+    def find(loop: str) -> RunningLoop:
+        if loop not in gateway.loops:
+            raise not_found("loop", loop, gateway.loops)
+        return gateway.loops[loop]
+
+    @router.get("", dependencies=reading, response_model=mapping_of(LoopView), responses=refusals())
+    async def list_loops() -> Json:
+        """Every loop, by name."""
+        now = gateway.clock.now()
+        return Json({name: view_loop(loop, now) for name, loop in gateway.loops.items()})
+
+    @router.get(
+        "/{loop}", dependencies=reading, response_model=model_of(LoopView), responses=refusals(404)
+    )
+    async def get_loop(loop: str) -> Json:
+        """One loop."""
+        return Json(view_loop(find(loop), gateway.clock.now()))
+
+    @router.patch(
+        "/{loop}",
+        response_model=model_of(LoopView),
+        responses=refusals(403, 404, 413, 422, 507),
+        openapi_extra=describe_body(Change),
+    )
+    async def change_loop(
+        loop: str, request: Request, user: Annotated[User, Depends(access.operator)]
+    ) -> Json:
+        """Change a loop, wholly or not at all. The answer comes once the change is on disk."""
+        running = find(loop)
+        change = await read_body(request, Change)
+        await until_stored(gateway.change(loop, user.name, **dict(change)))
+        return Json(view_loop(running, gateway.clock.now()))
+
+    @router.post(
+        "/{loop}/forecast",
+        dependencies=reading,
+        response_model=model_of(Forecast),
+        responses=refusals(404, 409, 413, 422),
+        openapi_extra=_QUESTION,
+    )
+    async def forecast(loop: str, request: Request) -> Json:
+        """Ask the controller's model what would happen. This changes nothing."""
+        running = find(loop)
+        controller = running.spec.controller
+        if controller.WhatIf is None:
+            name = running.spec.controller_name
+            raise HTTPException(404, f"loop {loop!r} has no forecast: {name!r} makes none")
+        question = await read_body(request, controller.WhatIf)
+        async with forecasting:
+            if cause := _why_no_state(running):
+                raise HTTPException(409, f"loop {loop!r} has no state to forecast from: {cause}")
+            host, state = running.stepper.host, running.stepper.snapshot
+            try:
+                return Json(await host.forecast(running.configuration, state, question))
+            except ControllerError as error:
+                raise HTTPException(409, f"loop {loop!r} made no forecast: {error}") from None
+
+    return router
+
+
+def _why_no_state(loop: RunningLoop) -> str:
+    """A controller that is not being called has fallen behind the plant."""
+    if loop.configuration.mode is Mode.OFF:
+        return "it is off"
+    not_yet = "" if loop.stepper.snapshot else "its controller has not run yet"
+    return loop.judge.impediment or loop.stepper.fault or not_yet

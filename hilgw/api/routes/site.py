@@ -1,0 +1,123 @@
+"""What does not change while the gateway runs: the page is laid out from it."""
+
+import math
+import secrets
+from typing import Any
+
+from fastapi import APIRouter, Depends
+from pydantic import BaseModel, PydanticUserError
+
+from hilgw import __version__
+from hilgw.api.http.access import Access
+from hilgw.api.http.replies import Json, encode, refusals
+from hilgw.controllers.base import Role
+from hilgw.runtime.gateway import Gateway
+from hilgw.settings import format_duration
+from hilgw.site.model import Loop
+from hilgw.site.schema import Mode
+
+#: In hours. Those that are shorter than the site's `longest_shelf` are offered, and that itself.
+_SHELF_TIMES = (0.25, 1, 2, 4, 8, 24, 168)
+
+
+class Signal(BaseModel):
+    description: str
+    unit: str
+    kind: str
+    #: For a flag: the priority of the alarm that it raises.
+    alarm: str | None
+    tag: str | None
+    #: The values that are plausible for an input, or allowed for an output.
+    range: tuple[float | None, float | None]
+
+
+class LoopOutline(BaseModel):
+    controller: str
+    plc: str
+    #: Those that it may be put in.
+    modes: list[Mode]
+    #: The input or derived value that the set point is for.
+    controlled: str | None
+    inputs: dict[str, Signal]
+    outputs: dict[str, Signal]
+    derived: dict[str, Signal]
+    #: The JSON schema of the controller's parameters.
+    parameters: dict[str, Any]
+    layout: dict[str, Any]
+
+
+class Outline(BaseModel):
+    name: str
+    version: str
+    #: New at each start, which may have changed the site, or turned a rehearsal into a live run.
+    run: str
+    loops: dict[str, LoopOutline]
+    #: Whether `/api/v1/faults` exists.
+    faults: bool
+    #: The durations to choose from when shelving an alarm.
+    shelf_times: list[str]
+
+
+def routes(gateway: Gateway, access: Access, *, faults: bool) -> APIRouter:
+    router = APIRouter(prefix="/api/v1", dependencies=[Depends(access.reader)])
+    site = gateway.site
+    outline = Outline(
+        name=site.name,
+        version=__version__,
+        run=secrets.token_hex(8),
+        loops={name: _outline(loop) for name, loop in site.loops.items()},
+        faults=faults,
+        shelf_times=_shelf_times(site.alarms.longest_shelf),
+    )
+    body = encode(outline)
+
+    @router.get("/site", response_model=Outline, responses=refusals())
+    async def get_site() -> Json:
+        """Each loop's signals, modes and parameters, as they are declared."""
+        return Json(body)
+
+    return router
+
+
+def _shelf_times(longest: float) -> list[str]:
+    shorter = [3600 * hours for hours in _SHELF_TIMES if 3600 * hours < longest]
+    return [format_duration(seconds) for seconds in (*shorter, longest)]
+
+
+def _outline(loop: Loop) -> LoopOutline:
+    roles, limits = loop.roles, loop.limits
+    modes = [Mode.OFF, Mode.SHADOW]
+    if loop.may_write:
+        modes += [Mode.MANUAL, Mode.AUTO] if roles.outputs else [Mode.AUTO]
+    try:
+        schema = loop.controller.Parameters.model_json_schema()
+    except PydanticUserError:  # a third party's own type; the page then goes by the values
+        schema = {}
+    return LoopOutline(
+        controller=loop.controller_name,
+        plc=loop.plc,
+        modes=modes,
+        controlled=roles.setpoint.name if roles.setpoint else None,
+        inputs={
+            role.name: _signal(role, loop, (checks.low, checks.high))
+            for role in roles.inputs
+            if (checks := loop.checks.get(role.name))
+        },
+        outputs={role.name: _signal(role, loop, limits[role.name]) for role in roles.outputs},
+        derived={role.name: _signal(role, None, (-math.inf, math.inf)) for role in roles.derived},
+        parameters=schema,
+        layout=loop.controller.layout(loop.parameters),
+    )
+
+
+def _signal(role: Role, loop: Loop | None, span: tuple[float, float]) -> Signal:
+    binding = loop.signals[role.name] if loop else None
+    low, high = (limit if math.isfinite(limit) else None for limit in span)
+    return Signal(
+        description=role.description,
+        unit=binding.unit if binding else role.unit,
+        kind=role.kind,
+        alarm=role.alarm,
+        tag=binding.tag.name if binding else None,
+        range=(low, high),
+    )

@@ -1,0 +1,1 @@
+"""The subcommands of `hilgw`, with one module for each."""

@@ -1,0 +1,1 @@
+"""From a recorded step test to the settings of a PID controller."""

@@ -1,0 +1,1 @@
+"""Proves, at the real PLC, that it takes control back when the gateway goes silent."""

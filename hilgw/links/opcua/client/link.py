@@ -1,0 +1,208 @@
+"""The OPC UA link. It polls, or takes what a subscription has reported."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from asyncua.ua.attribute_ids import AttributeIds
+
+from hilgw.clock import Clock
+from hilgw.links.base import Deadline, Link, LinkDownError, NoReplyError, Readings, Tracer
+from hilgw.links.endpoint import Device
+from hilgw.links.opcua.client.conversation import ServiceFaultError
+from hilgw.links.opcua.client.known_nodes import KnownNodes
+from hilgw.links.opcua.client.session import Acquaintance, Session
+from hilgw.links.opcua.client.subscription import Subscription
+from hilgw.links.opcua.client.writes import Writer
+from hilgw.links.opcua.nodes import address_of, built_in
+from hilgw.links.opcua.statuses import is_busy
+from hilgw.links.opcua.values import Value, encode_item
+from hilgw.links.pki.security import Security
+from hilgw.tags.quality import Status
+from hilgw.tags.tag import TagTable
+
+_log = logging.getLogger(__name__)
+
+
+class OpcUaLink(Link):
+    def __init__(
+        self,
+        device: Device,
+        tags: TagTable,
+        deadline: Deadline,
+        trace: Tracer | None = None,
+        *,
+        security: Security | None = None,
+        subscribe: bool | None = None,
+        scan: float | None = None,
+        clock: Clock | None = None,
+    ) -> None:
+        """`security`, `subscribe` and `scan` are the device's unless they are given."""
+        self._device = replace(
+            device,
+            security=security or device.security,
+            subscribe=device.subscribe if subscribe is None else subscribe,
+            scan=scan or device.scan,
+        )
+        if self._device.subscribe and device.pause:
+            cause = "a server sends its reports when it likes, so pause could not be kept"
+            _log.warning("%s: all tags are polled: %s", device.endpoint, cause)
+            self._device = replace(self._device, subscribe=False)
+        self._known = Acquaintance.of(device, clock or Clock())
+        self._tags = tags
+        self._deadline = deadline
+        self._trace = trace
+        self._first_seen: dict[int, str] = {}
+        self._nodes = KnownNodes(tags, self._first_seen)
+        self._session: Session | None = None
+        self._writer: Writer | None = None
+        self._subscription: Subscription | None = None
+
+    async def connect(self) -> None:
+        await self._known.batches.learning(self._connect)
+
+    async def close(self) -> None:
+        session, self._session, self._writer = self._session, None, None
+        subscription, self._subscription = self._subscription, None
+        if subscription is not None:
+            subscription.stop()
+        if session is not None:
+            await session.close()
+
+    async def read(self, into: Readings) -> None:
+        async def afresh() -> None:
+            await self.connect()
+            await self._read(into)
+
+        await self._known.batches.learning(lambda: self._read(into), afresh)
+
+    async def read_one(self, index: int) -> tuple[float, Status]:
+        values = await self._poll([index] if index in self._nodes.items else [])
+        raw, status, _ = self._nodes.judge(index, values.get(index))
+        return raw, status
+
+    async def write(self, index: int, raw: float) -> None:
+        await self.write_group({index: raw})
+
+    def group_writes(self, indices: Sequence[int]) -> list[list[int]]:
+        if self._writer is None:
+            return [list(indices)] if indices else []
+        groups, taken = [], 0
+        while group := self._writer.take(indices, taken):
+            groups.append(group)
+            taken += len(group)
+        return groups
+
+    async def write_group(self, values: Mapping[int, float]) -> None:
+        if self._writer is None:
+            raise LinkDownError("not connected")
+        await self._writer.write(values)
+
+    async def _connect(self) -> None:
+        await self.close()
+        try:
+            await self._open()
+        except BaseException as error:
+            await self.close()
+            if isinstance(error, NoReplyError):
+                place = self._device.endpoint
+                raise LinkDownError(f"cannot open a session at {place}: {error}") from None
+            raise
+
+    async def _open(self) -> None:
+        device, tags = self._device, self._tags
+        session = self._session = Session(device, self._deadline, self._trace, self._known)
+        await session.open()
+        nodes = self._nodes = KnownNodes(tags, self._first_seen)
+        nodes.resolve(await session.read_namespaces())
+        await self._learn_types()
+        self._writer = Writer(tags, nodes, session, self._known, self._poll, device.timeout)
+        # A tag that we write is always polled, so that the scan after a write shows it.
+        watched = {
+            index: (node, address_of(tags[index]).element)
+            for index, node in nodes.nodes.items()
+            if device.subscribe and not tags[index].writable
+        }
+        if watched:
+            self._subscription = Subscription(session, device.scan)
+            await self._subscription.start(watched)
+
+    def _connected(self) -> Session:
+        if self._session is None:
+            raise LinkDownError("not connected")
+        return self._session
+
+    async def _read(self, into: Readings) -> None:
+        nodes = self._nodes
+        if len(nodes.items) < len(self._tags):
+            await self._look_for_namespaces()
+        values, types = await self._latest(), nodes.types
+        raw = [math.nan] * len(self._tags)
+        into.detail.clear()
+        into.status.fill(int(Status.GOOD))
+        for index in range(len(raw)):
+            value = values.get(index)
+            if value is not None and not value[0] and value[1] == types.get(index):
+                raw[index] = value[2]
+            else:
+                raw[index], into.status[index], detail = nodes.judge(index, value)
+                if detail:
+                    into.detail[index] = detail
+        into.raw[:] = raw
+
+    async def _poll(self, indexes: list[int]) -> dict[int, Value]:
+        read, nodes = self._connected().read, self._nodes
+        if nodes.elements:
+            return await nodes.elements.poll({index: nodes.items[index] for index in indexes}, read)
+        return dict(zip(indexes, await read([nodes.items[i] for i in indexes]), strict=True))
+
+    async def _latest(self) -> dict[int, Value]:
+        subscription, session, nodes = self._subscription, self._connected(), self._nodes
+        values = await self._poll(self._unreported())
+        if not values:  # The scan must still show whether the server is there.
+            await session.show_life()
+        if subscription is None:
+            return values
+        subscription.check()  # Only now, when whatever was on its way has arrived.
+        reported = {i: value for i, value in subscription.current().items() if i not in values}
+        if nodes.elements:
+            reported = await nodes.elements.unwrap(reported, session.read)
+        values |= reported
+        if len(values) < len(nodes.items):  # Reports have come into doubt meanwhile.
+            values |= await self._poll([index for index in nodes.items if index not in values])
+        return values
+
+    def _unreported(self) -> list[int]:
+        if self._subscription is None:
+            return list(self._nodes.items)
+        # A node that has gone bad may come back unannounced, so it is polled too.
+        known = self._subscription.current()
+        return [index for index in self._nodes.items if index not in known or known[index][0] >> 31]
+
+    async def _look_for_namespaces(self) -> None:
+        """A server may take sessions before its PLC program has loaded and added its namespace."""
+        try:
+            array = await self._connected().read_namespaces()
+        except ServiceFaultError as fault:
+            if is_busy(fault.code):
+                return
+            raise
+        if array and array != self._nodes.namespaces:
+            if not self._nodes.namespaces.items() <= array.items():
+                raise LinkDownError("the server has renumbered its namespaces")
+            self._nodes.resolve(array)
+
+    async def _learn_types(self) -> None:
+        nodes = self._nodes
+        asked = [encode_item(node, AttributeIds.DataType) for node in nodes.nodes.values()]
+        unsure = []
+        for index, answer in zip(nodes.nodes, await self._connected().read(asked), strict=True):
+            # An element is written only once a read has shown how the server treats its range.
+            if (declared := built_in(answer[2])) and index not in nodes.elements:
+                nodes.adopt(index, declared)
+            if index not in nodes.types or self._tags[index].writable:
+                unsure.append(index)
+        # A vendor's WORD, an enumeration or an abstract Number shows its encoding in its value.
+        # So does an array, which must be known as one before any write.
+        nodes.learn_from((await self._poll(unsure)).items())

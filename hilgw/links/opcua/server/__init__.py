@@ -1,0 +1,1 @@
+"""The OPC UA server, which SCADA, a polling PLC and the emulator all use."""

@@ -1,0 +1,96 @@
+"""The OPC UA server."""
+
+import asyncio
+from collections.abc import Collection, Mapping
+
+from asyncua.server.internal_server import InternalServer
+
+from hilgw.links.base import Server
+from hilgw.links.endpoint import Device
+from hilgw.links.memory import TagMemory
+from hilgw.links.opcua.nodes import address_of
+from hilgw.links.opcua.server.admission import Admission
+from hilgw.links.opcua.server.limits import Limits
+from hilgw.links.opcua.server.stack import Stack
+from hilgw.links.opcua.server.variables import APPLICATION_URI, Variables, namespace_array, nodes_of
+from hilgw.links.pki.certificates import own_identity
+from hilgw.links.pki.security import Security
+from hilgw.links.sockets import Listener
+
+
+class OpcUaServer(Server):
+    """Each start is a new server, with no sessions or subscriptions, as after a power cut."""
+
+    def __init__(
+        self,
+        device: Device,
+        memory: TagMemory,
+        listener: Listener | None = None,
+        *,
+        security: Security | None = None,
+        logins: Mapping[str, str] | None = None,
+        user_certificates: Collection[bytes] = (),
+    ) -> None:
+        """`security` stands in place of the device's.
+
+        `logins` (passwords by user name) and `user_certificates` (DER) stand in place of the user
+        that the security names. Where there is any user, nobody is let in without a login.
+        """
+        self._security = security or device.security
+        if self._security is None and (logins or user_certificates):
+            raise ValueError("a login needs a signed or encrypted link")
+        self._users = logins, user_certificates
+        self._endpoint = device.endpoint
+        self._memory = memory
+        self._listener = listener or Listener(device.endpoint)
+        self._stack: Stack | None = None
+        self._variables: Variables | None = None
+
+    @property
+    def certificate(self) -> bytes:
+        """As DER, for a client to pin, even before the start. Empty with no security."""
+        if self._stack and (identity := self._stack.admission.identity):
+            return identity.certificate
+        return own_identity(self._security.folder).certificate if self._security else b""
+
+    @property
+    def refusal(self) -> str:
+        """Why the latest client was turned away. Empty once one has come in."""
+        return self._stack.admission.refusal if self._stack else ""
+
+    async def start(self) -> int:
+        """Raises CertificateError too, for its identity, and InputError for its password file."""
+        if self._stack is None:
+            admission = (
+                await asyncio.to_thread(Admission, self._security, *self._users)
+                if self._security
+                else Admission(None)
+            )
+            stack = self.new_stack(admission)
+            await stack.prepare()
+            namespaces, variables = self.populate(stack.iserver)
+            if all(address_of(tag).namespace != APPLICATION_URI for tag in self._memory.tags):
+                namespaces[1] = stack.get_application_uri()
+            await stack.serve(namespaces, variables, self._endpoint, self._listener)
+            self._stack, self._variables = stack, variables
+            await self.publish()
+        return self._listener.port
+
+    async def publish(self) -> None:
+        if self._variables is not None:
+            await self._variables.publish()
+
+    async def stop(self) -> None:
+        stack, self._stack, self._variables = self._stack, None, None
+        if stack is not None:
+            await self._listener.close()
+            await stack.end_sessions()
+
+    def new_stack(self, admission: Admission) -> Stack:
+        return Stack(admission, Limits())
+
+    def populate(self, server: InternalServer) -> tuple[list[str], Variables]:
+        """Put the tags into a new server. Returns its namespace array too."""
+        tags = self._memory.tags
+        namespaces = namespace_array(tags)
+        return namespaces, Variables(server, self._memory, nodes_of(tags, namespaces))

@@ -1,0 +1,1 @@
+"""Certificates and keys, for OPC UA and for the API's TLS."""

@@ -1,0 +1,1 @@
+"""The alarms and events of a running gateway."""

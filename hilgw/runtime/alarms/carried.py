@@ -1,0 +1,79 @@
+"""Alarms that were active when the gateway last ran: which cannot be judged yet, and which end."""
+
+from hilgw.runtime.alarms.board import AlarmBoard
+from hilgw.runtime.handover.heartbeat_owner import Phase
+from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.site.alarms import tag_source
+from hilgw.site.model import Site
+from hilgw.site.schema import Mode
+
+
+class Doubts:
+    """A loop starts out knowing of no fault. That is no sign that its faults have gone."""
+
+    def __init__(self, board: AlarmBoard) -> None:
+        self._board = board
+        #: By loop and role, the lowest and the highest value of an input that may still be frozen.
+        self._ranges: dict[tuple[str, str], tuple[float, float]] = {}
+
+    def review(self, source: str, loop: RunningLoop, *, linked: bool) -> None:
+        """Call it before the loop's conditions are stated."""
+        for condition in self._board.carried(source):
+            on = loop.handover.mode is not Mode.OFF
+            self._board.doubt(source, condition, on and not self._known(loop, condition, linked))
+
+    def _known(self, loop: RunningLoop, condition: str, linked: bool) -> bool:
+        match condition.partition("."):
+            case "check", _, role if role in loop.spec.checks:
+                return linked and self._passes(loop, role)
+            case "controller", _, _:
+                return loop.caller.latest is not None and not loop.stepper.busy
+            case "rival", _, _:
+                watching = loop.claim is not None and loop.claim.phase is Phase.WATCHING
+                return not (watching and loop.handover.mode.engaged)
+            case "flicker", _, _:
+                return linked and not loop.judge.impediment
+        return True
+
+    def _passes(self, loop: RunningLoop, role: str) -> bool:
+        value, checks = loop.inputs.values.get(role), loop.spec.checks[role]
+        if value is None or loop.inputs.maintained_for is not None:
+            return False
+        if checks.frozen is None:
+            return True
+        low, high = self._ranges.get((loop.spec.name, role), (value, value))
+        low, high = self._ranges[loop.spec.name, role] = min(low, value), max(high, value)
+        return high - low > checks.frozen_band
+
+
+def end_departed(board: AlarmBoard, site: Site) -> None:
+    """End the active alarms of what the site file no longer has."""
+    limits = {
+        tag_source(plc, tag): {"high": table.high, "low": table.low}
+        for plc, tags in site.alarms.tag.items()
+        for tag, table in tags.items()
+    }
+
+    def watched(source: str, condition: str) -> bool:
+        match source.partition("."), condition.partition("."):
+            case ("plc", _, name), _:
+                return name in site.plcs
+            case ("loop", _, name), _ if name not in site.loops:
+                return False
+            case ("loop", _, name), ("check" | "plc", _, role):
+                return role in site.loops[name].checks
+            case ("tag", _, _), _:
+                return source in limits and limits[source].get(condition, 0) is not None
+            case ("store", _, _), ("history", _, _):
+                return site.history.enabled
+            case ("mqtt", _, _), _:
+                return site.mqtt is not None
+            case ("api", _, _), _:
+                return bool(site.api.certificate)
+            case ("certificates", _, _), _:
+                return site.certificates.is_dir()
+        return True
+
+    for alarm in board.summary():
+        if alarm.active and not watched(*alarm.key):
+            board.end(*alarm.key, "no longer in the site file")

@@ -1,0 +1,128 @@
+"""What is abnormal about a PLC, its loops and its tags, as stated to the alarms after each scan."""
+
+import math
+
+from hilgw.runtime.alarms.board import AlarmBoard
+from hilgw.runtime.alarms.carried import Doubts
+from hilgw.runtime.handover.states import State
+from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.scanner import Scanner
+from hilgw.site.alarms import AlarmsTable, Priority, TagLimits, tag_source
+from hilgw.site.schema import Mode
+from hilgw.tags.quality import Status
+
+#: Looking up a member of an enumeration is much of the cost of a review.
+_HIGH, _MEDIUM, _RELEASED, _OFF = Priority.HIGH, Priority.MEDIUM, State.RELEASED, Mode.OFF
+#: What the link's alarm speaks for.
+_UNLINKED = (Status.NOT_READ, Status.NO_LINK)
+#: A float32 or a scaled count that stands for the limit itself may be this fraction beyond it.
+_ROUNDING = 1e-7
+
+
+class Conditions:
+    def __init__(self, scanner: Scanner, table: AlarmsTable, board: AlarmBoard) -> None:
+        plc = scanner.plc.name
+        self._scanner = scanner
+        self._source = f"plc.{plc}"
+        self._board, self._doubts = board, Doubts(board)
+        self._watches = [
+            _Watch(tag_source(plc, tag), scanner, tag, limits, board)
+            for tag, limits in table.tag.get(plc, {}).items()
+        ]
+
+    def review(self, now: float) -> None:
+        scanner, error = self._scanner, self._scanner.error
+        if scanner.connected or error:  # else it has not been tried yet
+            self._board.state(self._source, "link", _HIGH, error and f"no link: {error}")
+        for loop in scanner.loops:
+            self._review_loop(loop)
+        for watch in self._watches:
+            watch.review(now)
+
+    def _review_loop(self, loop: RunningLoop) -> None:
+        linked = self._scanner.connected
+        alarm = self._board.state if linked else self._state_without_link
+        source, handover = f"loop.{loop.spec.name}", loop.handover
+        self._doubts.review(source, loop, linked=linked)
+        released = f"released: {handover.reason}" if handover.state is _RELEASED else ""
+        rival = "another gateway has been writing to this loop" if handover.rival else ""
+        alarm(source, "released", _HIGH, released)
+        alarm(source, "rival", _HIGH, rival)
+        waiting = f"not in control: {handover.reason}" if handover.overdue and linked else ""
+        alarm(source, "waiting", _MEDIUM, waiting)
+        on = handover.mode is not _OFF
+        alarm(source, "controller", _MEDIUM, loop.stepper.fault if on else "")
+        flickers = loop.flicker.cause if on and not loop.flicker.has_own_alarm else ""
+        alarm(source, "flicker", _MEDIUM, flickers and f"a signal keeps going bad: {flickers}")
+        for role, failure in loop.inputs.alarms.items():
+            alarm(source, f"check.{role}", _MEDIUM, failure if on else "")
+        for flag in loop.spec.roles.inputs:
+            if not flag.alarm:
+                continue
+            if linked and flag.name in loop.inputs.values:
+                message = flag.description if loop.inputs.values[flag.name] else ""
+                alarm(source, f"plc.{flag.name}", Priority(flag.alarm), message)
+            else:
+                self._board.suppress(source, f"plc.{flag.name}")
+
+    def _state_without_link(
+        self, source: str, condition: str, priority: Priority, message: str
+    ) -> None:
+        """The link's alarm speaks for all behind it. Theirs may clear, but no new one is raised."""
+        if message:
+            self._board.suppress(source, condition)
+        else:
+            self._board.state(source, condition, priority, "")
+
+
+class _Watch:
+    """The limits of one tag."""
+
+    def __init__(
+        self, source: str, scanner: Scanner, tag: str, limits: TagLimits, board: AlarmBoard
+    ) -> None:
+        plc, image = scanner.plc, scanner.connection.image
+        self._source, self._image, self._board = source, image, board
+        #: A value may go stale just ahead of its link. By this time the link's loss has shown.
+        self._grace = plc.stale + plc.scan + plc.timeout
+        self._stale_since = math.inf
+        self._index = image.tags.index[tag]
+        self._deadband = limits.deadband
+        unit = image.tags[self._index].unit
+        #: Each with its sign, so that beyond is above.
+        self._sides = [
+            (side, sign, sign * limit, f"{tag} is {word} {limit:.9g} {unit}".rstrip())
+            for side, sign, limit, word in (
+                ("high", 1, limits.high, "above"),
+                ("low", -1, limits.low, "below"),
+            )
+            if limit is not None
+        ]
+        self._beyond = {side: board.stands(source, side) for side, *_ in self._sides}
+
+    def review(self, now: float) -> None:
+        board, source = self._board, self._source
+        value = self._image.good(self._index, now)
+        if value is None:
+            self._review_blind(now)
+            return
+        self._stale_since = math.inf
+        board.state(source, "bad", Priority.LOW, "")
+        for side, sign, limit, message in self._sides:
+            edge = limit - self._deadband if self._beyond[side] else limit
+            beyond = sign * value > edge and not math.isclose(sign * value, edge, rel_tol=_ROUNDING)
+            self._beyond[side] = beyond
+            board.state(source, side, _MEDIUM, message if beyond else "")
+
+    def _review_blind(self, now: float) -> None:
+        for side in self._beyond:
+            self._board.suppress(self._source, side)
+        status = self._image.status(self._index, now)
+        stale = status is Status.STALE
+        self._stale_since = min(self._stale_since, now) if stale else math.inf
+        if status in _UNLINKED or (stale and now - self._stale_since < self._grace):
+            self._board.suppress(self._source, "bad")
+        else:
+            name, reason = self._image.tags[self._index].name, self._image.reason(self._index, now)
+            message = f"{name} cannot be held against its limits: {reason}"
+            self._board.state(self._source, "bad", Priority.LOW, message)

@@ -1,0 +1,128 @@
+"""A PLC's link with its process image: what the scan and the one-off commands have in common."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager
+from functools import partial
+
+from hilgw.clock import Clock
+from hilgw.links.base import (
+    Deadline,
+    Link,
+    LinkError,
+    NoReplyError,
+    Readings,
+    RefusedError,
+    WithdrawnError,
+)
+from hilgw.links.endpoint import Endpoint, Protocol
+from hilgw.links.factory import open_link
+from hilgw.links.served import ServedLink
+from hilgw.runtime.plc.guard import Write, WriteGuard
+from hilgw.runtime.plc.image import ProcessImage, present
+from hilgw.runtime.plc.serving import terms_for
+from hilgw.site.model import Plc, Site
+from hilgw.tags.quality import Quality
+
+LinkFactory = Callable[[Plc, Deadline], Link]
+
+
+class WriteFailedError(Exception):
+    """A write passed the guard and was not confirmed. The message says what is known of it."""
+
+
+def network_link(plc: Plc, deadline: Deadline, clock: Clock | None = None) -> Link:
+    return open_link(plc.device, plc.tags, deadline, clock=clock)
+
+
+def sharers(site: Site) -> dict[Endpoint, list[Plc]]:
+    """The Modbus endpoints that have several PLCs behind them."""
+    behind: dict[Endpoint, list[Plc]] = {}
+    for plc in site.plcs.values():
+        if plc.device.endpoint.protocol is Protocol.MODBUS and not plc.device.listens:
+            behind.setdefault(plc.device.endpoint, []).append(plc)
+    return {endpoint: plcs for endpoint, plcs in behind.items() if len(plcs) > 1}
+
+
+def network_links(
+    site: Site, clock: Clock, trace: Callable[[str, bool, bytes], None] | None = None
+) -> LinkFactory:
+    """Its links to one Modbus endpoint share a connection. `trace` is also told the PLC."""
+    buses = {}
+    for endpoint, plcs in sharers(site).items():
+        from hilgw.links.modbus.bus import Bus
+
+        buses[endpoint] = Bus(endpoint, clock, min(plc.timeout for plc in plcs))
+
+    def link(plc: Plc, deadline: Deadline) -> Link:
+        tracer = partial(trace, plc.name) if trace else None
+        bus = buses.get(plc.device.endpoint)
+        return open_link(plc.device, plc.tags, deadline, tracer, bus, clock)
+
+    return link
+
+
+class Connection:
+    def __init__(
+        self, site: Site, plc: Plc, clock: Clock, link_factory: LinkFactory = network_link
+    ) -> None:
+        self.plc = plc
+        self._wanted: Callable[[], bool] | None = None
+        self._timeout = clock.timeouts(plc.timeout)
+        self.link = link_factory(plc, self._open_exchange)
+        if isinstance(self.link, ServedLink):
+            self.link.agree(terms_for(site, plc, clock))
+        self.image = ProcessImage(plc.tags, plc.stale)
+        self.guard = WriteGuard(plc.tags, site.owners(plc.name))
+        self._readings = Readings(len(plc.tags))
+        self._clock = clock
+
+    async def read(self) -> float:
+        """Refresh the image, and return the time that its values carry."""
+        began = self._clock.now()
+        await self.link.read(self._readings)
+        self.image.update(self._readings, began)
+        return began
+
+    async def send(self, writes: Sequence[Write], wanted: Callable[[], bool]) -> None:
+        """One request. Raises LinkError, or WithdrawnError if at its turn it is not `wanted`."""
+        self._wanted = wanted
+        try:
+            if len(writes) == 1:
+                await self.link.write(writes[0].index, writes[0].raw)
+            else:
+                await self.link.write_group({write.index: write.raw for write in writes})
+        finally:
+            self._wanted = None
+
+    async def write_and_verify(self, write: Write) -> bool | int | float:
+        """Send once, read back, and return the value. Raises WriteFailedError."""
+        tag = self.plc.tags[write.index]
+        try:
+            await self.link.write(write.index, write.raw)
+        except RefusedError as error:
+            raise WriteFailedError(f"the PLC refused the write to {tag.name!r}: {error}") from error
+        except LinkError as error:
+            unconfirmed = isinstance(error, NoReplyError)
+            cause = "no reply confirmed the write" if unconfirmed else "the link failed"
+            raise WriteFailedError(
+                f"{cause} ({error}), so {tag.name!r} may or may not have changed; read it to see"
+            ) from error
+        try:
+            raw, status = await self.link.read_one(write.index)
+        except LinkError as error:
+            raise WriteFailedError(
+                f"{tag.name!r} was written but not read back: {error}"
+            ) from error
+        if status.quality is Quality.BAD:
+            raise WriteFailedError(f"{tag.name!r} was written but not read back: {status.reason}")
+        if raw != write.raw:
+            raise WriteFailedError(
+                f"{tag.name!r} was written as {present(tag, write.raw)} but reads back as "
+                f"{present(tag, raw)}; the PLC's program may have changed it"
+            )
+        return present(tag, raw)
+
+    def _open_exchange(self) -> AbstractAsyncContextManager[object]:
+        if self._wanted and not self._wanted():
+            raise WithdrawnError
+        return self._timeout()

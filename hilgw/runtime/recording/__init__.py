@@ -1,0 +1,1 @@
+"""Feeds the history from the scans."""

@@ -1,0 +1,119 @@
+"""Feeds the history from the scans, and raises its alarms."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator
+from functools import partial
+from pathlib import Path
+
+from hilgw.clock import cancel
+from hilgw.runtime.alarms.journal import Priority
+from hilgw.runtime.gateway import Gateway
+from hilgw.runtime.handover.states import State
+from hilgw.runtime.recording.samplers import LoopSampler, TagSampler
+from hilgw.store.history import History
+from hilgw.store.history.archive import Archive
+from hilgw.store.history.live import FLUSH_EVERY
+
+log = logging.getLogger(__name__)
+
+#: Seconds by which the history's time may lead the clock without an alarm.
+_LEAD = 600.0
+
+
+@contextlib.asynccontextmanager
+async def recording(gateway: Gateway, path: Path | None) -> AsyncIterator[History]:
+    """With no path, the latest is kept in memory. No state of the file makes this fail."""
+    table, lock = gateway.site.history, gateway.database.lock
+    history = History(Archive(path, table.keep, table.max_bytes, lock) if path else None)
+    if not table.enabled:
+        yield history
+        return
+    await asyncio.to_thread(history.open)
+    recorder = _Recorder(gateway, history)
+    task = gateway.clock.spawn(recorder.keep_flushing(), "history")
+    try:
+        yield history
+    finally:
+        recorder.detach()
+        try:
+            await cancel(task)
+        finally:
+            await asyncio.to_thread(history.close)
+        if history.fault:
+            log.warning("the latest history was not stored: %s", history.fault)
+
+
+class _Recorder:
+    def __init__(self, gateway: Gateway, history: History) -> None:
+        self._gateway, self._history, self._clock = gateway, history, gateway.clock
+        self._failure = ""
+        #: The PLCs that have not used the history's latest stamp.
+        self._may_share: set[str] = set()
+        self._loops: dict[str, list[LoopSampler]] = {}
+        self._tags: dict[str, list[TagSampler]] = {}
+        for plc, scanner in gateway.scanners.items():
+            image, names = scanner.connection.image, gateway.site.history.tags.get(plc, ())
+            self._tags[plc] = [TagSampler(history, plc, image, name) for name in names]
+            self._loops[plc] = [LoopSampler(history, loop) for loop in scanner.loops]
+            for loop, sampler in zip(scanner.loops, self._loops[plc], strict=True):
+                loop.on_move = partial(self._moved, plc, sampler)
+        for plc in gateway.scanners:
+            self._look(plc)
+        gateway.observers.append(self._look)
+        self._report()
+
+    def detach(self) -> None:
+        self._gateway.observers.remove(self._look)
+        for loop in self._gateway.loops.values():
+            loop.on_move = None
+
+    async def keep_flushing(self) -> None:
+        while True:
+            await self._clock.sleep_until(self._clock.now() + FLUSH_EVERY)
+            self._history.stamp(self._clock.utc(), self._clock.now())
+            self._history.flush()
+            self._may_share.clear()
+            self._report()
+
+    def _stamp(self, plc: str) -> int:
+        """PLCs share a millisecond, or many of them would drive the history ahead of the clock."""
+        history, utc = self._history, self._clock.utc()
+        if plc not in self._may_share or round(utc * 1000) > history.now:
+            history.stamp(utc, self._clock.now())
+            self._may_share = set(self._gateway.scanners)
+        self._may_share.remove(plc)
+        return history.now
+
+    def _moved(self, plc: str, sampler: LoopSampler, state: State) -> None:
+        """A loop may pass through a state within one scan."""
+        sampler.note_state(self._stamp(plc), state)
+
+    def _look(self, plc: str) -> None:
+        speed = self._gateway.scanners[plc].plant_time.speed or 1.0
+        interval = 1000 * self._gateway.site.history.interval / speed
+        loops, now = self._loops[plc], self._clock.now()
+        try:
+            if called := [sampler for sampler in loops if sampler.was_called]:
+                time = self._stamp(plc)
+                for sampler in called:
+                    sampler.note_call(time, interval)
+            time = self._stamp(plc)
+            for sampler in loops:
+                sampler.look(time, now, interval)
+            for tag in self._tags[plc]:
+                tag.look(time, now, interval)
+        except Exception as error:  # whatever a controller has handed over, the scan goes on
+            self._failure = f"internal error: {error!r}"
+
+    def _report(self) -> None:
+        journal, history = self._gateway.journal, self._history
+        fault, self._failure = history.fault or self._failure, ""
+        message = fault and f"history is not being stored: {fault}"
+        journal.alarm("store", "history", Priority.MEDIUM, message)
+        ahead = history.now / 1000 - self._clock.utc() > _LEAD
+        message = "the clock is behind the history, whose times now run ahead" if ahead else ""
+        journal.alarm("store", "history.clock", Priority.LOW, message)
+        for note in history.notes():
+            journal.record("history", "store", note)

@@ -1,0 +1,187 @@
+"""What is recorded of a loop and of a tag.
+
+This runs inside the scan, for every loop. So what seldom changes is compared before it is put.
+"""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import asdict
+
+from hilgw.controllers.base import Decision, Outcome
+from hilgw.runtime.handover.states import State
+from hilgw.runtime.loop.configuration import Configuration
+from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop.runner import Call
+from hilgw.runtime.plc.image import ProcessImage
+from hilgw.site.schema import Mode
+from hilgw.store.history import History
+from hilgw.store.history.channel import Channel
+from hilgw.store.history.trace import Series, Source
+
+_GOOD = "good"
+#: Not the digits of a name, such as LT101.
+_FIGURE = re.compile(r"(?<!\w)-?\d[\d.]*(?:e[+-]\d+)?")
+#: Calls are counted round to this, which the file holds exactly.
+_NUMBERS = 2**16
+
+
+def _say(channel: Channel, time: int, text: str) -> None:
+    """A cause that quotes a moving value stays as it was first given."""
+    old = channel.value
+    if text != old and (old is None or _FIGURE.sub("", text) != _FIGURE.sub("", old)):
+        channel.put(time, text)
+
+
+class TagSampler:
+    def __init__(self, history: History, plc: str, image: ProcessImage, name: str) -> None:
+        self._image, self._index = image, image.tags.index[name]
+        source = Source(plc=plc, tag=name)
+        self._value = history.channel(Series(source, name, image.tags[self._index].unit))
+        self._quality = history.channel(Series(source, f"quality.{name}", words=True))
+
+    def look(self, time: int, now: float, interval: float) -> None:
+        value = self._image.good(self._index, now)
+        self._value.sample(time, value, interval)
+        if value is None:
+            _say(self._quality, time, self._image.reason(self._index, now))
+        else:
+            self._quality.put(time, _GOOD)
+
+
+class LoopSampler:
+    def __init__(self, history: History, loop: RunningLoop) -> None:
+        spec, source = loop.spec, Source(loop.spec.name)
+        self._loop, self._history, self._source = loop, history, source
+
+        def numbers(name: str, role: str = "") -> Channel:
+            return history.channel(Series(source, name, spec.signals[role].unit if role else ""))
+
+        def words(name: str) -> Channel:
+            return history.channel(Series(source, name, words=True))
+
+        active_roles = loop.wiring.active_roles
+        setpoint = Series(source, "setpoint", spec.setpoint_unit)
+        self._setpoint = history.channel(setpoint) if spec.roles.setpoint else None
+        self._mode, self._state, self._reason = words("mode"), words("state"), words("reason")
+        self._inputs = [(role, numbers(f"inputs.{role}", role)) for role in spec.checks]
+        self._outputs = [(role, numbers(f"outputs.{role}", role)) for role in active_roles]
+        active = [(role, numbers(f"active.{name}", name)) for name, role in active_roles.items()]
+        #: What is read: its role, value and quality, and whether it has checks to pass.
+        self._readings = [
+            (role, channel, words(f"quality.{role}"), channels is self._inputs)
+            for channels in (self._inputs, active)
+            for role, channel in channels
+        ]
+        self._derived: dict[str, Channel] = {}
+        self._command = words("command") if spec.roles.commands else None
+        self._parameters = words("parameters")
+        tags = {r: spec.signals[r].tag.name for r, _ in (*self._inputs, *active, *self._outputs)}
+        self._fixed: list[tuple[Channel, object]] = [
+            (words("controller"), spec.controller_name),
+            (words("signals"), json.dumps(tags, ensure_ascii=False)),
+        ]
+        for role, limits in spec.limits.items():
+            for side, limit in zip(("low", "high"), limits, strict=True):
+                if math.isfinite(limit):
+                    self._fixed.append((numbers(f"limits.{role}.{side}", role), limit))
+
+        self._number, self._decided = numbers("step.number"), numbers("step.decided")
+        self._kind, self._outcome = words("step.kind"), words("step.outcome")
+        self._time = history.channel(Series(source, "step.time", "s"))
+        self._elapsed = history.channel(Series(source, "step.elapsed", "s"))
+        self._told = [(role, numbers(f"step.active.{role}", role)) for role in active_roles]
+        self._configuration: Configuration | None = None
+        self._call: Call | None = loop.caller.latest
+        self._decision: Decision | None = None
+        self._last_outcome: Outcome | None = None
+        self._last_mode: Mode | None = None
+        self._last_state: State | None = None
+
+    @property
+    def was_called(self) -> bool:
+        return self._loop.caller.latest is not self._call
+
+    def note_call(self, time: int, interval: float) -> None:
+        """Keep just what the controller was told, so that it can be told again."""
+        self._call = call = self._loop.caller.latest
+        assert call is not None
+        step = call.step
+        for role, channel in self._inputs:
+            channel.sample(time, step.inputs.get(role), interval)
+            channel.pin()
+        for role, channel in self._told:
+            channel.put(time, step.active.get(role))
+        self._number.put(time, ((self._number.value or 0) + 1) % _NUMBERS)
+        kind = ("start" if call.tracks else "step") if call.acts else "track"
+        if kind != self._kind.value:
+            self._kind.put(time, kind)
+        self._time.put(time, round(step.time * 1024) / 1024)  # a binary fraction packs better
+        self._elapsed.put(time, step.elapsed)
+        if step.outcome is not self._last_outcome:
+            self._last_outcome = outcome = step.outcome
+            self._outcome.put(time, outcome and json.dumps(asdict(outcome), default=float))
+
+    def note_state(self, time: int, state: State) -> None:
+        self._last_state = state
+        self._state.put(time, state.value)
+
+    def look(self, time: int, now: float, interval: float) -> None:
+        loop = self._loop
+        handover, decision = loop.handover, loop.decision
+        if loop.configuration is not self._configuration:
+            self._note_configuration(time, loop.configuration)
+        if handover.mode is not self._last_mode:
+            self._last_mode = handover.mode
+            self._mode.put(time, handover.mode.value)
+        if handover.state is not self._last_state:
+            self.note_state(time, handover.state)
+        for role, channel, quality, checked in self._readings:
+            value = loop.wiring.read(role, now)
+            if value is None:
+                _say(quality, time, loop.wiring.first_bad([role], now))
+            elif checked and role not in loop.inputs.values:
+                value = None
+                _say(quality, time, loop.inputs.alarms[role] or "not checked yet")
+            elif quality.value is not _GOOD:
+                quality.put(time, _GOOD)
+            channel.sample(time, value, interval)
+        for role, channel in self._outputs:
+            channel.sample(time, loop.outputs.get(role), interval)
+            if decision or handover.state.asks:  # else it only follows the PLC's value
+                channel.pin()
+        if decision is not self._decision:
+            self._note_decision(time, decision)
+        if cause := loop.judge.impediment or loop.stepper.fault:
+            _say(self._reason, time, cause)
+        elif decision:
+            self._reason.put(time, decision.reason)
+        else:
+            _say(self._reason, time, handover.reason)
+
+    def _note_configuration(self, time: int, configuration: Configuration) -> None:
+        self._configuration = configuration
+        if self._setpoint:
+            self._setpoint.put(time, configuration.setpoint)
+        self._parameters.put(time, configuration.parameters.model_dump_json())
+        for channel, value in self._fixed:
+            channel.put(time, value)
+
+    def _note_decision(self, time: int, decision: Decision | None) -> None:
+        self._decision = decision
+        if self._derived or (decision and decision.derived):
+            self._note_derived(time, decision.derived if decision else {})
+        if decision and self._number.value is not None:
+            # A slow controller may be at work on the next call already.
+            self._decided.put(time, (self._number.value - self._loop.stepper.busy) % _NUMBERS)
+        if self._command:
+            command = decision and decision.command
+            self._command.put(time, command and json.dumps(asdict(command), default=float))
+
+    def _note_derived(self, time: int, derived: Mapping[str, float]) -> None:
+        for name in derived:
+            if name not in self._derived:
+                self._derived[name] = self._history.channel(Series(self._source, f"derived.{name}"))
+        for name, channel in self._derived.items():
+            channel.put(time, float(derived[name]) if name in derived else None)

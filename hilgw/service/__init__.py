@@ -1,0 +1,1 @@
+"""The gateway as a service: started and stopped in order, with its servers and its emulator."""
