@@ -7,10 +7,13 @@ import runpy
 import pytest
 from typer.main import get_command
 
+import hilgw
 from hilgw.cli.app import app as hilgw_app
+from hilgw.store.history.layout import SCHEMA as HISTORY
+from hilgw.store.schema import STATE
 from plc_sim.cli import app as plc_sim_app
 from tests.needs import ROOT
-from tests.pages import PAGES, lines_of
+from tests.pages import INDEX, PAGES, README, lines_of
 from tests.sites import pid_site
 
 PROGRAMS = {"hilgw": get_command(hilgw_app), "plc-sim": get_command(plc_sim_app)}
@@ -20,7 +23,7 @@ CALL = re.compile(r"(?:^|[(=]|bin/|[;&|] | {4})(hilgw|plc-sim) ((?:\S\||[^|;&)])
 #: Options that a page names without their program, which is not ours.
 DOCKER = {"--device", "--group-add", "--stop-timeout"}
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def read(page):
@@ -79,6 +82,15 @@ def anchors(text):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+def section(page, heading):
+    return read(page).partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+
+
+def figures(text):
+    """Each number that is no part of a name, with its per cent sign if it has one."""
+    return set(re.findall(r"(?<![\w.,-])\d+(?:[.,]\d+)*(?:e-?\d+)?(?: %)?", " ".join(text.split())))
+
+
 def links(page):
     prose = re.sub(r"`[^`]+`", "code", FENCED.sub("", read(page)))
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
@@ -101,8 +113,29 @@ def test_links_lead_somewhere(page):
     assert not broken
 
 
-def test_the_readme_leads_to_every_page():
-    assert set(PAGES[1:]) - {file for file, _ in links(PAGES[0])} == set()
+def test_the_readme_leads_to_the_index_and_the_index_to_every_page():
+    assert (INDEX, "") in links(README)
+    assert set(PAGES) - {file for file, _ in links(INDEX)} == {README, INDEX}
+
+
+def test_each_figure_of_the_readme_stands_in_the_benchmarks():
+    quoted = figures(section(README, "Figures"))
+    assert quoted
+    assert quoted - figures(read(ROOT / "docs/explanation/benchmarks.md")) == set()
+
+
+def test_the_glossary_is_in_alphabetical_order():
+    words = re.findall(r"(?m)^\| \[(.*?)\]", read(ROOT / "docs/glossary.md"))
+    assert words
+    assert words == sorted(set(words), key=str.lower)
+
+
+def test_the_table_of_releases_begins_with_this_one_and_repeats_no_version():
+    table = section(ROOT / "docs/how-to/upgrade.md", "Releases")
+    rows = re.findall(r"(?m)^\| (\d\S*) \| (\d+) \| (\d+) \|$", table)
+    assert rows[0] == (hilgw.__version__, str(len(STATE.steps)), str(len(HISTORY.steps)))
+    versions = [tuple(map(int, version.split("."))) for version, _, _ in rows]
+    assert versions == sorted(set(versions), reverse=True)
 
 
 @each_page
