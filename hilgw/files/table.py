@@ -36,18 +36,18 @@ class Row:
     """One record, and the line of the file on which it begins."""
 
     line: int
-    _cells: Sequence[str]
-    _positions: Mapping[str, int] = field(repr=False)
+    cells: Sequence[str]
+    positions: Mapping[str, int] = field(repr=False)
 
     def __getitem__(self, column: str) -> str:
         """The cell without surrounding space. Empty where the file has no such column."""
-        position = self._positions.get(column)
-        return "" if position is None or position >= len(self._cells) else self._cells[position]
+        position = self.positions.get(column)
+        return "" if position is None or position >= len(self.cells) else self.cells[position]
 
     def pick(self, columns: Iterable[str]) -> list[str]:
         """Several cells, at less cost than one by one."""
-        cells, width = self._cells, len(self._cells)
-        positions = map(self._positions.get, columns)
+        cells, width = self.cells, len(self.cells)
+        positions = map(self.positions.get, columns)
         return ["" if at is None or at >= width else cells[at] for at in positions]
 
 
@@ -79,10 +79,10 @@ class Table:
 
     def renamed(self, names: Mapping[str, str]) -> "Table":
         """With the columns that `names` lists, each under the key that it has there."""
-        known = next((row._positions for row in (*self.rows[:1], *self.refused[:1])), {})
+        known = next((row.positions for row in (*self.rows[:1], *self.refused[:1])), {})
         positions = {new: known[old] for new, old in names.items() if old in known}
         rows, refused = (
-            [Row(row.line, row._cells, positions) for row in part]
+            [Row(row.line, row.cells, positions) for row in part]
             for part in (self.rows, self.refused)
         )
         return replace(self, columns=tuple(names), rows=rows, refused=refused)

@@ -68,7 +68,7 @@ class VirtualClock(Clock):
 
     async def sleep_until(self, moment: float) -> None:
         task = _current_task()
-        await self._wait(task, self._alarm(task, moment))
+        await self.wait_on(task, self._alarm(task, moment))
 
     def lock(self) -> asyncio.Lock:
         return _Lock(self)
@@ -129,7 +129,7 @@ class VirtualClock(Clock):
                 exchange.withheld = False
                 self._running.add(exchange.task)
             elif exchange.turn is not None and not exchange.turn.done():
-                await self._wait(exchange.task, exchange.turn)
+                await self.wait_on(exchange.task, exchange.turn)
             elif exchange.turn is not None:
                 self._running.add(exchange.task)
 
@@ -191,7 +191,7 @@ class VirtualClock(Clock):
         self.call_at(moment, ring)
         return alarm
 
-    async def _wait(self, task: asyncio.Task[Any], event: Awaitable[object]) -> None:
+    async def wait_on(self, task: asyncio.Task[Any], event: Awaitable[object]) -> None:
         """Let time pass until the event."""
         self._park(task)
         try:
@@ -218,7 +218,7 @@ class _Lock(asyncio.Lock):
             return await super().acquire()
         self._waiting += 1
         try:
-            await self._clock._wait(_current_task(), super().acquire())
+            await self._clock.wait_on(_current_task(), super().acquire())
         finally:
             self._waiting -= 1
         try:

@@ -77,8 +77,8 @@ class Compiled:
     def instantiate(self, retained_from: "Instance | None" = None) -> "Instance":
         """A cold start, or a warm one that keeps the RETAIN variables of an earlier instance."""
         memory = self._layout.allocate(self._program)
-        if old := retained_from:
-            carry_over(old._program, old._memory, self._program, memory, retain_all=False)
+        if retained_from:
+            carry_over(*retained_from.opened(), self._program, memory, retain_all=False)
         return Instance(self._program, memory, self._link(memory, array("f", [0]), self._fault))
 
     def _fault(self, number: int, *values: int) -> NoReturn:

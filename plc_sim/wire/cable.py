@@ -64,14 +64,14 @@ class Cable:
     def __init__(self, quirks: Quirks, clock: Clock, *, modbus: bool = True) -> None:
         """`modbus` if it leads to a Modbus server, since no other PLC has those quirks."""
         self.modbus = modbus
-        self._quirks = quirks
+        self.quirks = quirks
         self.habits = habits = quirks if modbus else ModbusQuirks()
-        self._loss = _Mishap(clock, habits.lose_every)
-        self._busy = _Mishap(clock, habits.busy_every)
-        self._clock = clock
-        self._replied_at = -math.inf
+        self.loss = _Mishap(clock, habits.lose_every)
+        self.busy = _Mishap(clock, habits.busy_every)
+        self.clock = clock
+        self.replied_at = -math.inf
         #: Whether it matters to the PLC when a request comes.
-        self._timed = any(
+        self.timed = any(
             (
                 quirks.latency,
                 habits.needs_pause,
@@ -80,15 +80,15 @@ class Cable:
                 habits.close_when_idle,
             )
         )
-        self._pulled = self._next_is_dead = False
-        self._delay = 0.0
-        self._to_delay = self._to_garble = 0
+        self.pulled = self.next_is_dead = False
+        self.delay = 0.0
+        self.to_delay = self.to_garble = 0
         #: The oldest first.
-        self._lines: list[Line] = []
+        self.lines: list[Line] = []
 
     def pull(self) -> None:
         """Silence on every connection, old and new. Nothing is closed."""
-        self._pulled = True
+        self.pulled = True
 
     def half_open(self) -> None:
         """The connections that exist go silent for good, without closing. New ones work.
@@ -96,38 +96,38 @@ class Cable:
         A device that closes by itself may have none. So unless a request meets a dead connection
         first, its next one is dead too.
         """
-        self._next_is_dead = bool(self.habits.close_after_reply or self.habits.close_when_idle)
-        for line in self._lines:
-            line._dead = True
+        self.next_is_dead = bool(self.habits.close_after_reply or self.habits.close_when_idle)
+        for line in self.lines:
+            line.dead = True
 
     def delay_replies(self, seconds: float, count: int = 1) -> None:
         """The next requests are carried out, but their replies come late. No reply overtakes."""
         if not 0 <= seconds < math.inf:
             raise ValueError(f"a reply cannot be {seconds} s late")
-        self._delay, self._to_delay = seconds, _checked(count)
+        self.delay, self.to_delay = seconds, _checked(count)
 
     def garble_replies(self, count: int = 1) -> None:
         """The next requests are carried out, but their replies arrive as nonsense."""
-        self._to_garble = _checked(count)
+        self.to_garble = _checked(count)
 
     def lose_requests(self, count: int = 1) -> None:
         """The next requests never reach the PLC."""
-        self._loss.count = _checked(count)
+        self.loss.count = _checked(count)
 
     def answer_busy(self, count: int = 1) -> None:
         """A Modbus server answers the next requests with an exception, and carries none out."""
-        self._busy.count = _checked(count)
+        self.busy.count = _checked(count)
 
     def busy_exception(self) -> int | None:
         """For the server, once for each request: the exception to answer with, if it is busy."""
-        return self.habits.busy_exception if self._busy.strikes() else None
+        return self.habits.busy_exception if self.busy.strikes() else None
 
     def mend(self) -> None:
         """End every fault. Late replies come now; what the silence swallowed stays lost."""
-        self._pulled = self._next_is_dead = False
-        self._to_delay = self._to_garble = self._loss.count = self._busy.count = 0
-        for line in list(self._lines):
-            line._hurry()
+        self.pulled = self.next_is_dead = False
+        self.to_delay = self.to_garble = self.loss.count = self.busy.count = 0
+        for line in list(self.lines):
+            line.hurry()
 
 
 def _checked(count: int) -> int:
@@ -138,9 +138,9 @@ def _checked(count: int) -> int:
 
 def drop_all(cable: Cable) -> None:
     """The PLC loses every connection, as when its power fails."""
-    for line in list(cable._lines):
-        if cable.modbus and not line._asked:
-            line._doom()  # A close between two requests would pass for a habit of the device.
+    for line in list(cable.lines):
+        if cable.modbus and not line.asked:
+            line.doom()  # A close between two requests would pass for a habit of the device.
         else:
             line.drop()
 
@@ -168,24 +168,24 @@ class Line:
         self._held: deque[_Held] = deque()
         #: Of the latest exchange that was withheld.
         self._release: Callable[[], bool] = lambda: False
-        self._admitted = self._dead = self._closed = False
+        self.admitted = self.dead = self._closed = False
         #: It ends as soon as the PLC can tell the client so.
         self._doomed = False
         #: Whether a request is unanswered, and whether the PLC is about to close.
-        self._asked = self._spent = False
+        self.asked = self._spent = False
         self._admitted_at = self._used_at = -math.inf
 
     @property
     def is_clear(self) -> bool:
         """Whether a request would now be answered soundly and at once."""
         cable = self._cable
-        hindered = self.is_silent or self._doomed or self._held or cable._timed
-        faulty = cable._to_delay or cable._to_garble or cable._loss.is_due or cable._busy.is_due
-        return self._admitted and not (hindered or faulty)
+        hindered = self.is_silent or self._doomed or self._held or cable.timed
+        faulty = cable.to_delay or cable.to_garble or cable.loss.is_due or cable.busy.is_due
+        return self.admitted and not (hindered or faulty)
 
     def open(self) -> None:
-        self._cable._lines.append(self)
-        self._dead, self._cable._next_is_dead = self._cable._next_is_dead, False
+        self._cable.lines.append(self)
+        self.dead, self._cable.next_is_dead = self._cable.next_is_dead, False
         if not self.is_silent:
             self._admit()
 
@@ -193,36 +193,36 @@ class Line:
         """Whether a message reaches the PLC. `awaited` if the client now waits for a reply."""
         if self._closed:
             return False
-        self._asked = True
-        if self._dead:
-            self._cable._next_is_dead = False
-        if self.is_silent or (awaited and self._cable._loss.strikes()):
+        self.asked = True
+        if self.dead:
+            self._cable.next_is_dead = False
+        if self.is_silent or (awaited and self._cable.loss.strikes()):
             self._doomed |= self._numbered
             if awaited:
-                self._release = self._cable._clock.withhold()
+                self._release = self._cable.clock.withhold()
             return False
         if self._doomed:
             self.drop()
-        elif not self._admitted:  # It was opened while the cable was out.
+        elif not self.admitted:  # It was opened while the cable was out.
             self._admit()
-        if self._admitted and self._is_deaf():
+        if self.admitted and self._is_deaf():
             self.ignore()
             return False
-        self._used_at = self._cable._clock.now()
-        return self._admitted
+        self._used_at = self._cable.clock.now()
+        return self.admitted
 
     def ignore(self) -> None:
         """The request that has just reached the PLC gets no reply."""
-        self._release = self._cable._clock.withhold()
+        self._release = self._cable.clock.withhold()
 
     def reply(self, deliver: Delivery) -> None:
-        if not self._admitted:
+        if not self.admitted:
             return
         cable = self._cable
-        wait = cable._quirks.latency
-        if cable._to_delay and not self.is_silent:
-            cable._to_delay -= 1
-            wait += cable._delay
+        wait = cable.quirks.latency
+        if cable.to_delay and not self.is_silent:
+            cable.to_delay -= 1
+            wait += cable.delay
         if not (wait or self._held or self.is_silent):
             if self._garbles_unnoticed:
                 self.ignore()
@@ -234,69 +234,69 @@ class Line:
 
     def drop(self) -> None:
         """The PLC ends the connection. Through a silence the client cannot learn of that."""
-        self._doom()
+        self.doom()
         if not (self.is_silent or self._closed):
             self._release()
             self.close()
-            self._ends.hang_up(self._asked)
+            self._ends.hang_up(self.asked)
 
     def close(self) -> None:
         """The client's end has gone."""
         if not self._closed:
             self._closed = True
-            self._cable._lines.remove(self)
+            self._cable.lines.remove(self)
             self._forget()
 
     @property
     def is_silent(self) -> bool:
-        return self._dead or self._cable._pulled
+        return self.dead or self._cable.pulled
 
     @property
     def _garbles_unnoticed(self) -> bool:
-        return self._rtu and self._cable._to_garble > 0
+        return self._rtu and self._cable.to_garble > 0
 
     def _is_deaf(self) -> bool:
-        habits, now = self._cable.habits, self._cable._clock.now() + _INSTANT
+        habits, now = self._cable.habits, self._cable.clock.now() + _INSTANT
         return (
             self._spent
             or now < self._admitted_at + habits.needs_connect_wait
-            or now < self._cable._replied_at + habits.needs_pause
+            or now < self._cable.replied_at + habits.needs_pause
         )
 
-    def _doom(self) -> None:
+    def doom(self) -> None:
         self._doomed = True
         self._forget()
 
     def _admit(self) -> None:
-        quirks = self._cable._quirks
-        others = [line for line in self._cable._lines if line._admitted]
+        quirks = self._cable.quirks
+        others = [line for line in self._cable.lines if line.admitted]
         if quirks.max_connections is not None and len(others) >= quirks.max_connections:
             (self if quirks.when_full == "refuse" else others[0]).drop()
         if not self._closed:
-            self._admitted = True
-            self._admitted_at = self._used_at = self._cable._clock.now()
+            self.admitted = True
+            self._admitted_at = self._used_at = self._cable.clock.now()
             self._ends.let_in()
             self._close_if_idle()
 
     def _close_if_idle(self) -> None:
-        clock, limit = self._cable._clock, self._cable.habits.close_when_idle
-        if limit is None or not self._admitted:
+        clock, limit = self._cable.clock, self._cable.habits.close_when_idle
+        if limit is None or not self.admitted:
             return
         due = (clock.now() if self._held else self._used_at) + limit
         if clock.now() + _INSTANT < due:
             clock.call_at(due, self._close_if_idle)
         else:
-            self._asked = False  # It knows of no request, so it closes in order.
+            self.asked = False  # It knows of no request, so it closes in order.
             self.drop()
 
     def _forget(self) -> None:
         self._held.clear()
-        if self._admitted:
-            self._admitted = False
+        if self.admitted:
+            self.admitted = False
             self._ends.forget()
 
     def _hold(self, deliver: Delivery, wait: float) -> None:
-        clock = self._cable._clock
+        clock = self._cable.clock
         self._release = clock.withhold()
         self._held.append(held := _Held(deliver, self._release))
 
@@ -306,7 +306,7 @@ class Line:
 
         clock.call_at(clock.now() + wait, fall_due)
 
-    def _hurry(self) -> None:
+    def hurry(self) -> None:
         for held in self._held:
             held.due = True
         self._flush()
@@ -323,11 +323,11 @@ class Line:
 
     def _deliver(self, deliver: Delivery, *, awaited: bool) -> None:
         # Nonsense that nobody waits for would be noticed at a moment of the machine's choosing.
-        garbled = awaited and self._cable._to_garble > 0
-        self._cable._to_garble -= garbled
-        self._asked = bool(self._held)
-        clock, habits = self._cable._clock, self._cable.habits
-        self._used_at = self._cable._replied_at = clock.now()
+        garbled = awaited and self._cable.to_garble > 0
+        self._cable.to_garble -= garbled
+        self.asked = bool(self._held)
+        clock, habits = self._cable.clock, self._cable.habits
+        self._used_at = self._cable.replied_at = clock.now()
         deliver(garbled)
         if habits.close_after_reply and not self._spent:
             self._spent = True
