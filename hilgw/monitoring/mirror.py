@@ -17,9 +17,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import aiomqtt
+from typing_extensions import override
 
 from hilgw.clock import fulfil
 from hilgw.monitoring import credentials
+from hilgw.monitoring.aiomqtt_private import hang_up
 from hilgw.monitoring.topics import STATUS, Picture, offline
 from hilgw.site.mqtt import MqttTable
 
@@ -40,6 +42,7 @@ _QUIET = logging.Logger("mqtt", logging.CRITICAL)
 class _Inline(ThreadPoolExecutor):
     """Connects in the mirror's own thread. A pool's thread would hold up the process's exit."""
 
+    @override
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         return fulfil(Future(), partial(fn, *args, **kwargs))
 
@@ -102,9 +105,8 @@ class Mirror:
                 watch.cancel()
             await client.__aexit__(None, None, None)
         finally:
-            # aiomqtt has no way to hang up, and leaves the socket open if no answer comes.
             await asyncio.sleep(0)
-            client._client._sock_close()
+            hang_up(client)
 
     def _client(self) -> aiomqtt.Client:
         """The files are read anew each time, so that a renewed one needs no restart."""

@@ -15,6 +15,7 @@ from asyncua.server.internal_server import InternalServer
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
+from typing_extensions import override
 
 from hilgw.links.opcua.server.facts import state_limit
 from hilgw.links.opcua.server.index_ranges import RangedService
@@ -52,7 +53,7 @@ class LoopValues(RangedService):
         #: What every subscriber of a point was last told, by path.
         self._told: dict[str, Sample] = {}
         for node, point in points.items():
-            held = self._aspace[node].attributes[AttributeIds.Value]
+            held = self.space[node].attributes[AttributeIds.Value]
             held.value_callback = functools.partial(self._first_value, point)
             self._loops.setdefault(point.loop, []).append((point, held))
         server.callback_service.addListener(CallbackType.PostRead, _show_own_access)  # type: ignore[arg-type]
@@ -62,6 +63,7 @@ class LoopValues(RangedService):
         ):
             state_limit(server, limit, most)
 
+    @override
     def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
         if len(params.NodesToRead) > MOST_READS:
             raise ServiceError(StatusCodes.BadTooManyOperations)
@@ -70,12 +72,13 @@ class LoopValues(RangedService):
         for item in params.NodesToRead:
             point = self._points.get(item.NodeId)
             if point is None or item.AttributeId != AttributeIds.Value:
-                whole = self._aspace.read_attribute_value(item.NodeId, item.AttributeId)
+                whole = self.space.read_attribute_value(item.NodeId, item.AttributeId)
             else:
                 whole = _data_value(point, samples(point.loop)[point.group, point.name])
             results.append(self.part(item, whole))
         return results
 
+    @override
     async def write(
         self, params: ua.WriteParameters, user: User | None = None
     ) -> list[ua.StatusCode]:
@@ -109,7 +112,7 @@ class LoopValues(RangedService):
 
     def _write(self, item: ua.WriteValue, holder: Holder | None) -> Future[None] | int:
         point = self._points.get(item.NodeId)
-        if item.NodeId not in self._aspace:
+        if item.NodeId not in self.space:
             return StatusCodes.BadNodeIdUnknown
         if point is None or item.AttributeId != AttributeIds.Value or not point.writable:
             return StatusCodes.BadNotWritable

@@ -14,6 +14,7 @@ from asyncua.server.internal_server import InternalServer
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
+from typing_extensions import override
 
 from hilgw.clock import Clock
 from hilgw.links.endpoint import Device
@@ -143,12 +144,14 @@ class _QuirkyVariables(Variables):
         #: They take writes as the real nodes do, into a memory that no program looks at.
         self._decoys = Variables(server, TagMemory(memory.tags), decoys, quirks.array_length)
 
+    @override
     def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
         _enforce(self._quirks.max_nodes_per_read, len(params.NodesToRead))
         if status := self._bad_status("read", params.NodesToRead):
             return [ua.DataValue(StatusCode=status)] * len(params.NodesToRead)
         return super().read(params)
 
+    @override
     async def write(
         self, params: ua.WriteParameters, user: User | None = None
     ) -> list[ua.StatusCode]:

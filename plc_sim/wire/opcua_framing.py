@@ -6,7 +6,8 @@ from typing import Any
 from asyncua import ua
 from asyncua.common.connection import MessageChunk
 from asyncua.ua.status_codes import StatusCodes
-from asyncua.ua.uaerrors._base import UaStatusCodeError
+from asyncua.ua.uaerrors import UaStatusCodeError
+from typing_extensions import override
 
 from hilgw.links.opcua.server.admission import Admission
 from hilgw.links.opcua.server.framing import Framing, Sizes
@@ -41,18 +42,21 @@ class _QuirkyFraming(Framing):
         if quirks.token_lifetime:
             self.grace = 1.0
 
+    @override
     def open(self, params: Any, server: Any) -> ua.OpenSecureChannelResult:
         if life := self._quirks.token_lifetime:
             most = max(1, round(1000 * life))
             params.RequestedLifetime = min(params.RequestedLifetime or most, most)
         return super().open(params, server)
 
-    def _receive(self, msg: MessageChunk) -> ua.Message | None:
+    @override
+    def receive_chunk(self, msg: MessageChunk) -> ua.Message | None:
         most = self._quirks.max_request
-        if most and self._incoming_size + len(msg.Body) > most:
+        if most and self.incoming_size + len(msg.Body) > most:
             raise UaStatusCodeError(StatusCodes.BadRequestTooLarge)  # type: ignore[no-untyped-call]
-        return super()._receive(msg)
+        return super().receive_chunk(msg)
 
+    @override
     def message_to_binary(
         self, message: bytes, message_type: Any = ua.MessageType.SecureMessage, request_id: int = 0
     ) -> bytes:
@@ -67,8 +71,8 @@ class _QuirkyFraming(Framing):
         chunk = MessageChunk(self.security_policy.symmetric_cryptography, cause, message_type, kind)
         chunk.MessageHeader.ChannelId = self.security_token.ChannelId
         chunk.SecurityHeader = ua.SymmetricAlgorithmHeader(self.security_token.TokenId)
-        self._sequence_number += 1
+        self.sequence_number += 1
         chunk.SequenceHeader = ua.SequenceHeader(
-            *map(ua.UInt32, (self._sequence_number, request_id))
+            *map(ua.UInt32, (self.sequence_number, request_id))
         )
         return chunk.to_binary()

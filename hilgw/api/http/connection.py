@@ -5,11 +5,12 @@ import time
 
 import uvicorn
 from starlette.types import Message, Send
-from uvicorn.protocols.http.h11_impl import H11Protocol
+from typing_extensions import override
 
 from hilgw.api.http.pacing import Turnstile
 from hilgw.api.http.request_limits import MAX_HEADERS, MAX_URL
 from hilgw.api.http.requests import MAX_BODY
+from hilgw.api.http.uvicorn_private import HttpProtocol
 
 #: Where a request's scope has its connection, under "state".
 CONNECTION = "hilgw.connection"
@@ -24,11 +25,11 @@ _MOST_LINES = 1000
 _PIECE = 65_536
 
 
-class Connection(H11Protocol):
+class Connection(HttpProtocol):
     """Sets `ended` when the connection is lost, or should be dropped."""
 
     def __init__(self, server: uvicorn.Server, address: str) -> None:
-        super().__init__(server.config, server.server_state, {CONNECTION: self})
+        super().__init__(server, {CONNECTION: self})
         self.address = address
         self.ended = asyncio.Event()
         self.lost = False
@@ -44,12 +45,13 @@ class Connection(H11Protocol):
         self._stop_waiting()
         self.ended.set()
 
+    @override
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
         self.lost = True
-        self.app_state = {}  # or only a collection, which pauses the scans, would free this
         self.end()
 
+    @override
     def data_received(self, data: bytes) -> None:
         if self._cut_off:
             return
@@ -61,12 +63,13 @@ class Connection(H11Protocol):
         self._cut_off = len(taken) < len(data)
         if taken:  # to the parser, nothing means that the client has hung up
             super().data_received(taken)
-        if self._cut_off and (self.cycle is None or self.cycle.response_complete):
+        if self._cut_off and not self.is_answering:
             self.end()
 
+    @override
     def shutdown(self) -> None:
         """TLS would wait for an idle client to say goodbye, and hold up the gateway's stop."""
-        if self._requests and not self.flow.write_paused:  # nor is a stalled client waited for
+        if self._requests and not self.is_stalled:  # nor is a stalled client waited for
             super().shutdown()
         else:
             self.end()
@@ -94,16 +97,16 @@ class Connection(H11Protocol):
             message = {**message, "body": b""}
         elif len(body) == _PIECE:
             await bulk.enter()
-        if self.flow.write_paused:
+        if self.is_stalled:
             self._expect_client()
-            await self.flow.drain()
+            await self.drain()
             self._stop_waiting()
         await send(message)
 
     def _expect_client(self) -> None:
         self._stop_waiting()
         if not self.ended.is_set():
-            self._patience = self.loop.call_later(PATIENCE, self.end)
+            self._patience = asyncio.get_running_loop().call_later(PATIENCE, self.end)
 
     def _stop_waiting(self) -> None:
         if self._patience:

@@ -7,10 +7,9 @@ from datetime import UTC
 from typing import Any, cast
 
 from asyncua import ua
-from asyncua.client.ua_client import UASocketProtocol
-from asyncua.common.connection import MessageChunk, SecureConnection
+from asyncua.common.connection import MessageChunk, TransportLimits
 from asyncua.common.utils import Buffer, create_nonce
-from asyncua.crypto.security_policies import SecurityPolicy
+from asyncua.crypto.security_policies import SecurityPolicy, SecurityPolicyNone
 from asyncua.crypto.uacrypto import InvalidSignature  # type: ignore[attr-defined]
 from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.ua_binary import (
@@ -19,9 +18,11 @@ from asyncua.ua.ua_binary import (
     nodeid_to_binary,
     struct_from_binary,
 )
-from asyncua.ua.uaerrors._base import UaStatusCodeError
+from asyncua.ua.uaerrors import UaStatusCodeError
+from typing_extensions import override
 
 from hilgw.links.base import Tracer
+from hilgw.links.opcua.asyncua_private import SecureConnectionBase, SocketProtocolBase
 from hilgw.links.opcua.headers import encode_request, good_reply_size
 from hilgw.links.opcua.statuses import name_of
 
@@ -32,6 +33,8 @@ _CHUNK_TYPES = {b"ACK", b"ERR", b"OPN", b"MSG"}
 _LARGEST_CHUNK = 1 << 24
 _LARGEST_MESSAGE = 1 << 27
 _SMALLEST_BUFFER = 8192
+#: Until the server has stated its own.
+_FIRST_BUFFER = 65535
 #: The most bytes in a chunk besides its part of the message, and in a request besides its items
 #: and the session's token.
 _CHUNK_OVERHEAD, _REQUEST_OVERHEAD = 80, 64
@@ -49,12 +52,30 @@ class AbortedError(Exception):
 STATUS_ERRORS = (UaStatusCodeError, AbortedError)
 
 
-class Channel(UASocketProtocol):
+class _Framing(SecureConnectionBase):
+    """asyncua drops an aborted reply, and leaves its request to time out."""
+
+    def __init__(self, on_abort: Callable[[int, Exception], None]) -> None:
+        self.sizes = TransportLimits(_FIRST_BUFFER, _FIRST_BUFFER, 0, 0)
+        super().__init__(SecurityPolicyNone(), self.sizes)  # type: ignore[no-untyped-call]
+        self._on_abort = on_abort
+
+    @override
+    def receive_chunk(self, msg: MessageChunk) -> ua.Message | None:
+        message = super().receive_chunk(msg)
+        if cast(bytes, msg.MessageHeader.ChunkType) == ua.ChunkType.Abort:
+            code = int.from_bytes(msg.Body[:4], "little")
+            error = AbortedError(code if code >> 31 else StatusCodes.BadCommunicationError)
+            self._on_abort(msg.SequenceHeader.RequestId, error)
+        return message
+
+
+class Channel(SocketProtocolBase):
     def __init__(
         self, trace: Tracer | None, on_chunk: Callable[[], None], on_token: Callable[[], None]
     ) -> None:
         super().__init__(timeout=cast(float, None))
-        self._connection._receive = self._assemble  # type: ignore[method-assign, assignment]
+        self.secure_connection = self._framing = _Framing(self._fail)
         self._trace = trace
         self._on_chunk, self._on_token = on_chunk, on_token
         self._rest = b""
@@ -72,16 +93,16 @@ class Channel(UASocketProtocol):
 
     @property
     def unanswered(self) -> int:
-        return len(self._callbackmap)
+        return len(self.pending)
 
     @property
     def token_is_unused(self) -> bool:
-        return bool(self._connection.next_security_token.TokenId)
+        return bool(self._framing.next_security_token.TokenId)
 
     @property
     def room(self) -> int:
         """The most bytes of items in a request. Some servers count the chunks' headers too."""
-        chunks = -(-self._largest_request // self._connection._limits.max_send_buffer)
+        chunks = -(-self._largest_request // self._framing.sizes.max_send_buffer)
         token = len(nodeid_to_binary(self.authentication_token))
         return self._largest_request - chunks * _CHUNK_OVERHEAD - _REQUEST_OVERHEAD - token
 
@@ -95,14 +116,15 @@ class Channel(UASocketProtocol):
 
     def secure(self, policy: SecurityPolicy) -> None:
         """Before the channel is opened."""
-        self._connection.security_policy = policy
+        self._framing.security_policy = policy
 
+    @override
     async def send_hello(
         self, url: str, max_messagesize: int = 0, max_chunkcount: int = 0
     ) -> ua.Acknowledge:
         """asyncua takes the server's limits on requests for its own limits on replies."""
         granted = await super().send_hello(url, max_messagesize, max_chunkcount)
-        limits = self._connection._limits
+        limits = self._framing.sizes
         limits.max_send_buffer = max(granted.ReceiveBufferSize, _SMALLEST_BUFFER)
         limits.max_recv_buffer, limits.max_message_size = _LARGEST_CHUNK, _LARGEST_MESSAGE
         limits.max_chunk_count = _LARGEST_MESSAGE // _SMALLEST_BUFFER
@@ -112,7 +134,7 @@ class Channel(UASocketProtocol):
 
     def ask_for_token(self, now: float) -> asyncio.Future[Buffer]:
         """Open the channel, or renew it. The token is taken whenever its reply comes."""
-        connection, kinds = self._connection, ua.SecurityTokenRequestType
+        connection, kinds = self._framing, ua.SecurityTokenRequestType
         wanted = ua.OpenSecureChannelParameters(
             RequestType=kinds.Renew if connection.is_open() else kinds.Issue,
             SecurityMode=connection.security_policy.Mode,
@@ -121,10 +143,11 @@ class Channel(UASocketProtocol):
         )
         self._wrap_ids()
         request = ua.OpenSecureChannelRequest(Parameters=wanted)
-        reply = self._send_request(request, 0, cast(Any, ua.MessageType.SecureOpen))
-        self._opening = self._request_id, wanted, now
+        reply = self.send_now(request, 0, cast(Any, ua.MessageType.SecureOpen))
+        self._opening = self.request_id, wanted, now
         return reply
 
+    @override
     async def send_request(
         self,
         request: Any,
@@ -137,33 +160,35 @@ class Channel(UASocketProtocol):
 
     def post(self, request: Any) -> asyncio.Future[Buffer]:
         self._wrap_ids()
-        return self._send_request(request, 0)
+        return self.send_now(request, 0)
 
     def post_encoded(self, kind: int, parameters: bytes) -> asyncio.Future[Buffer]:
         """`kind` is the number of the request's binary encoding."""
         if self.transport is None:
             raise ConnectionError("the connection is not open")
         self._wrap_ids()
-        self._request_handle += 1
+        self.request_handle += 1
         token = nodeid_to_binary(self.authentication_token)
-        head = encode_request(kind, token, self._request_handle)
+        head = encode_request(kind, token, self.request_handle)
         self.revolve_security_token()
-        self._request_id += 1
-        chunks = self._connection.message_to_binary(head + parameters, request_id=self._request_id)
-        reply = self._callbackmap[self._request_id] = asyncio.get_running_loop().create_future()
+        self.request_id += 1
+        chunks = self._framing.message_to_binary(head + parameters, request_id=self.request_id)
+        reply = self.pending[self.request_id] = asyncio.get_running_loop().create_future()
         self.transport.write(chunks)
         return reply
 
     def _wrap_ids(self) -> None:
         """asyncua never does, and a fast scan overflows their 32 bits within a year."""
-        if max(self._request_id, self._request_handle) >= _LAST_REQUEST_ID - 1:
-            self._request_id = self._request_handle = 0
+        if max(self.request_id, self.request_handle) >= _LAST_REQUEST_ID - 1:
+            self.request_id = self.request_handle = 0
 
+    @override
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         if self._trace:
             transport = cast(asyncio.Transport, _Tapped(transport, self._trace))
         super().connection_made(transport)
 
+    @override
     def data_received(self, data: bytes) -> None:
         """Pass on whole chunks. Given garbage, asyncua would wait for ever for the rest of it."""
         data = self._rest + data
@@ -190,14 +215,14 @@ class Channel(UASocketProtocol):
         body = Buffer(chunk)
         try:
             header = header_from_binary(body)
-            message = self._connection.receive_from_header_and_body(header, body)
+            message = self._framing.receive_from_header_and_body(header, body)
             if chunk.startswith(b"OPN") and message is not None:
                 self._take_token(message)
             else:
-                self._process_received_message(message)
+                self.deliver(message)
         except UaStatusCodeError as error:
             self.why_closed = f"the server ended the session with {name_of(error.code)}"
-            self._fail_all_pending(error)
+            self.fail_pending(error)
             self.disconnect_socket()
         except InvalidSignature:
             self.why_closed = "a reply's signature is wrong: it was changed on the way"
@@ -206,19 +231,10 @@ class Channel(UASocketProtocol):
             self.why_closed = "a reply is out of order, or cannot be read"
             self.disconnect_socket()
 
-    def _assemble(self, chunk: MessageChunk) -> ua.Message | None:
-        """asyncua drops an aborted reply, and leaves its request to time out."""
-        message = SecureConnection._receive(self._connection, chunk)
-        if cast(bytes, chunk.MessageHeader.ChunkType) == ua.ChunkType.Abort:
-            code = int.from_bytes(chunk.Body[:4], "little")
-            error = AbortedError(code if code >> 31 else StatusCodes.BadCommunicationError)
-            self._fail(chunk.SequenceHeader.RequestId, error)
-        return message
-
     def _take_token(self, message: Any) -> None:
         """The server knows only the latest token that it gave, so an earlier one is passed over."""
         assert self._opening is not None
-        (latest, wanted, asked_at), connection = self._opening, self._connection
+        (latest, wanted, asked_at), connection = self._opening, self._framing
         try:
             open_reply(message.body())
         except UaStatusCodeError as error:
@@ -232,13 +248,14 @@ class Channel(UASocketProtocol):
             self.token_born = asked_at
             self.token_life = (granted.SecurityToken.RevisedLifetime or _TOKEN_LIFE_MS) / 1000
             self._on_token()
-        self._process_received_message(message)
+        self.deliver(message)
 
     def _fail(self, request_id: int, error: Exception) -> None:
-        reply = self._callbackmap.pop(request_id, None)
+        reply = self.pending.pop(request_id, None)
         if reply is not None and not reply.done():
             reply.set_exception(error)
 
+    @override
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
         self._lost.set()

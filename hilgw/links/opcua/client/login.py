@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from asyncua import ua
-from asyncua.client.client import Client
 from asyncua.ua.status_codes import StatusCodes
 from cryptography import x509
 
 from hilgw.links.base import LinkDownError, LinkError, LoginRefusedError
 from hilgw.links.endpoint import Endpoint
+from hilgw.links.opcua.asyncua_private import ClientBase
 from hilgw.links.opcua.client.channel import open_reply
 from hilgw.links.opcua.client.conversation import (
     SESSION_ENDED,
@@ -120,13 +120,13 @@ class Login:
     async def _activate(self, fatal: frozenset[int]) -> None:
         client, protection, ticket = self._client, self._protection, self._ticket
         name = password = certificate = None
-        client._server_nonce = ticket.nonce  # type: ignore[assignment]
+        client.server_nonce = ticket.nonce
         if protection is None:
             policy = client.security_policy
-            endpoint = Client.find_endpoint(ticket.endpoints, policy.Mode, policy.URI)
-            client._policy_ids = endpoint.UserIdentityTokens
+            endpoint = client.find_endpoint(ticket.endpoints, policy.Mode, policy.URI)
+            client.login_policies = endpoint.UserIdentityTokens
         else:
-            client._policy_ids = [choose_login(protection, ticket.endpoints)]
+            client.login_policies = [choose_login(protection, ticket.endpoints)]
             if len(ticket.nonce or b"") < _SHORTEST_NONCE:
                 raise LinkDownError("the server's nonce is too short to protect a login")
             name, password = protection.security.user, protection.password
@@ -164,8 +164,8 @@ async def get_endpoints(
         await conversation.close()
 
 
-def _client(conversation: Conversation, endpoint: Endpoint) -> Client:
-    client = Client(str(endpoint))
+def _client(conversation: Conversation, endpoint: Endpoint) -> ClientBase:
+    client = ClientBase(str(endpoint))
     client.name = client.description = "hilgw"
     client.application_uri = client.product_uri = "urn:hilgw:gateway"
     client.session_timeout = _SESSION_TIMEOUT_MS

@@ -14,14 +14,16 @@ from typing import Any
 from asyncua import ua
 from asyncua.common.utils import Buffer, ServiceError
 from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.crypto.security_policies import SecurityPolicyFactory
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import SessionState
-from asyncua.server.uaprocessor import UaProcessor
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.ua_binary import nodeid_to_binary, struct_from_binary
-from asyncua.ua.uaerrors._base import UaStatusCodeError
+from asyncua.ua.uaerrors import UaStatusCodeError
+from typing_extensions import override
 
+from hilgw.links.opcua.asyncua_private import ProcessorBase, external_sessions
 from hilgw.links.opcua.headers import decode_request, encode_reply
 from hilgw.links.opcua.nodes import standard_node
 from hilgw.links.opcua.server.admission import Admission
@@ -55,7 +57,7 @@ _WRITE = ObjectIds.WriteRequest_Encoding_DefaultBinary
 _LARGEST_KEPT = 2**16
 
 
-class Processor(UaProcessor):
+class Processor(ProcessorBase):
     session: Session | None
 
     def __init__(
@@ -65,10 +67,14 @@ class Processor(UaProcessor):
         framing: Framing,
         admission: Admission,
         allowed: Limits,
+        policies: list[SecurityPolicyFactory],
     ) -> None:
-        super().__init__(server, transport, framing._limits)
-        self._connection = self.framing = framing
-        self._limits = framing._limits
+        super().__init__(server, transport, framing.sizes)
+        self.secure_connection = self.framing = framing
+        self.sizes = framing.sizes
+        self.set_policies(policies)  # type: ignore[no-untyped-call]
+        self._offered = policies
+        self.transport = transport
         self._admission = admission
         self._allowed = allowed
         self.host = str(self.name[0]) if self.name else "an unknown address"
@@ -83,9 +89,10 @@ class Processor(UaProcessor):
 
     @property
     def _certificate(self) -> bytes | None:
-        policy = self._connection.security_policy
+        policy = self.framing.security_policy
         return None if policy.Mode == ua.MessageSecurityMode.None_ else policy.peer_certificate
 
+    @override
     def open_secure_channel(self, algohdr: Any, seqhdr: Any, body: Buffer) -> None:
         """By now the client has signed with its certificate. A renewal is checked again."""
         if self._certificate:
@@ -95,13 +102,14 @@ class Processor(UaProcessor):
             self._admission.check_certificate(self._certificate, self.host)
         request = struct_from_binary(ua.OpenSecureChannelRequest, body.copy())
         wanted = algohdr.SecurityPolicyURI, request.Parameters.SecurityMode
-        offered = any(policy.matches(*wanted) for policy in self._connection._policies)
+        offered = any(policy.matches(*wanted) for policy in self._offered)  # type: ignore[no-untyped-call]
         if self._certificate and not offered:
             cause = "it asks for less security than is offered"
             raise self._admission.refuse(self.host, cause, StatusCodes.BadSecurityModeRejected)
         super().open_secure_channel(algohdr, seqhdr, body)  # type: ignore[no-untyped-call]
         self._admitted = offered and bool(self._certificate) == bool(self._admission.security)
 
+    @override
     async def process_message(self, seqhdr: Any, body: Buffer) -> Any:
         """A session's plain reads and writes go round asyncua's slow encoding and dispatch."""
         if self._admitted and (session := self.live_session):
@@ -123,14 +131,14 @@ class Processor(UaProcessor):
                 kind = ObjectIds.WriteResponse_Encoding_DefaultBinary
                 results = encode_written(await session.write(decode_write(parameters)))
             reply = encode_reply(kind, handle) + results
-            chunks = self._connection.message_to_binary(reply, request_id=seqhdr.RequestId)
+            chunks = self.framing.message_to_binary(reply, request_id=seqhdr.RequestId)
         except (ServiceError, UaStatusCodeError) as error:
             self._send_fault(seqhdr, handle, error.code)
         except Exception:
             log.debug("a request from %s cannot be served", self.host, exc_info=True)
             self._send_fault(seqhdr, handle, StatusCodes.BadInternalError)
         else:
-            self._transport.write(chunks)
+            self.transport.write(chunks)
 
     def _decode_read(self, data: bytes) -> ua.ReadParameters:
         if self._last_read and self._last_read[0] == data:
@@ -145,9 +153,10 @@ class Processor(UaProcessor):
         fault.ResponseHeader.ServiceResult = ua.StatusCode(ua.UInt32(code))
         self.send_response(handle, seqhdr, fault)  # type: ignore[no-untyped-call]
 
-    async def _process_message(self, typeid: Any, requesthdr: Any, seqhdr: Any, body: Any) -> Any:
+    @override
+    async def dispatch(self, typeid: Any, requesthdr: Any, seqhdr: Any, body: Any) -> Any:
         async def serve() -> Any:
-            return await UaProcessor._process_message(self, typeid, requesthdr, seqhdr, body)  # type: ignore[no-untyped-call]
+            return await ProcessorBase.dispatch(self, typeid, requesthdr, seqhdr, body)
 
         if typeid in _DISCOVERY:
             return await serve()
@@ -175,22 +184,23 @@ class Processor(UaProcessor):
             raise ServiceError(StatusCodes.BadServiceUnsupported)
         return await serve()
 
+    @override
     async def close(self) -> None:
         """The connection has ended. A session that was activated waits for its client."""
-        if (session := self._let_go()) and not session.is_activated():
+        if (session := self.let_go()) and not session.is_activated():
             await session.close_session()
 
-    def _let_go(self) -> Session | None:
+    def let_go(self) -> Session | None:
         session, self.session = self.session, None
         self.framing.session_limit = UNLIMITED
-        self._publish_requests.clear()
+        self.publish_requests.clear()
         if session is not None:
             session.owner = None
         return session
 
     def _take(self, session: Session) -> None:
         if isinstance(session.owner, Processor) and session.owner is not self:
-            session.owner._let_go()
+            session.owner.let_go()
         self.session, self.framing.session_limit = session, session.largest_reply
         session.move_to(self, self.framing.room)
 
@@ -216,7 +226,7 @@ class Processor(UaProcessor):
 
     async def _make_room(self) -> None:
         """At the limit, the session that is longest idle goes, of those that nobody is in."""
-        every = self.iserver._external_sessions.values()
+        every = external_sessions(self.iserver).values()
         while len(every) >= self._allowed.sessions:
             unused = [
                 each

@@ -7,10 +7,11 @@ from typing import Any, cast
 
 from asyncua import ua
 from asyncua.common.utils import Buffer, ServiceError
-from asyncua.server.binary_server_asyncio import OPCUAProtocol
 from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.ua_binary import uatcp_to_binary
+from typing_extensions import override
 
+from hilgw.links.opcua.asyncua_private import ProtocolBase
 from hilgw.links.opcua.server.admission import Admission
 from hilgw.links.opcua.server.channel import Processor
 from hilgw.links.opcua.server.framing import Framing
@@ -23,7 +24,7 @@ _LOOK = 0.25
 _EXPIRED = "its security token has expired"
 
 
-class Connection(OPCUAProtocol):
+class Connection(ProtocolBase):
     """A client may vanish without a word, so a connection is closed once it is of no use."""
 
     admission: Admission
@@ -31,6 +32,7 @@ class Connection(OPCUAProtocol):
     new_framing: Callable[[], Framing]
     processor: Processor
 
+    @override
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         if len(self.clients) >= self.iserver.max_connections:
             clients = cast(list[Connection], self.clients)
@@ -38,10 +40,10 @@ class Connection(OPCUAProtocol):
                 oldest.end("it has no session, and the server has no room for another connection")
         super().connection_made(transport)
         if self.transport is not None:
+            framing = self.new_framing()
             self.processor = Processor(
-                self.iserver, self.transport, self.new_framing(), self.admission, self.allowed
+                self.iserver, self.transport, framing, self.admission, self.allowed, self.policies
             )
-            self.processor.set_policies(self.policies)  # type: ignore[no-untyped-call]
 
     def end(self, cause: str) -> None:
         """At once: an ordinary close would wait for a vanished client to take what is unsent."""
@@ -51,13 +53,14 @@ class Connection(OPCUAProtocol):
             self.admission.warn(f"closed the connection of the OPC UA client at {host}: {cause}")
             self.transport.abort()
 
+    @override
     def data_received(self, data: bytes) -> None:
         super().data_received(data)
-        if self.transport is not None and len(self._buffer) > _MOST_UNPARSED:
+        if self.transport is not None and len(self.unparsed) > _MOST_UNPARSED:
             self.transport.abort()
 
-    async def _activation_watchdog(self) -> None:
-        """asyncua runs this for as long as the connection lasts."""
+    @override
+    async def watch(self) -> None:
         used_at = time.monotonic()
         while not self.processor.framing.has_expired:
             if session := self.processor.live_session:
@@ -68,13 +71,14 @@ class Connection(OPCUAProtocol):
             await asyncio.sleep(_LOOK)
         self.end(_EXPIRED)
 
-    async def _process_one_msg(self, header: Any, buf: Buffer) -> bool:
+    @override
+    async def process_chunk(self, header: Any, buf: Buffer) -> bool:
         await asyncio.sleep(0)  # Or a burst of requests would hold the event loop to its end.
         if self.processor.framing.has_expired:
             self.end(_EXPIRED)
             return False
         try:
-            return await super()._process_one_msg(header, buf)
+            return await super().process_chunk(header, buf)
         except Exception as error:  # A fault below the services: nothing after it can be trusted.
             refused = isinstance(error, ServiceError)
             code = getattr(error, "code", 0) if refused else StatusCodes.BadSecurityChecksFailed

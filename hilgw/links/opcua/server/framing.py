@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from asyncua import ua
-from asyncua.common.connection import MessageChunk, SecureConnection, TransportLimits
+from asyncua.common.connection import MessageChunk, TransportLimits
 from asyncua.common.utils import Buffer, ServiceError
 from asyncua.crypto.security_policies import SecurityPolicyNone
 from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.ua_binary import nodeid_from_binary, struct_from_binary, struct_to_binary
+from typing_extensions import override
 
+from hilgw.links.opcua.asyncua_private import SecureConnectionBase
 from hilgw.links.opcua.statuses import status_code
 
 UNLIMITED = sys.maxsize
@@ -34,6 +36,7 @@ class Sizes(TransportLimits):
     def for_requests_of(cls, size: int) -> "Sizes":
         return cls(max_message_size=size, max_chunk_count=1 + 2 * size // _SMALLEST_BUFFER)
 
+    @override
     def create_acknowledge_and_set_limits(self, msg: ua.Hello) -> ua.Acknowledge:
         if min(msg.ReceiveBufferSize, msg.SendBufferSize) < _SMALLEST_BUFFER:
             raise ServiceError(StatusCodes.BadTcpNotEnoughResources)
@@ -49,13 +52,13 @@ class Sizes(TransportLimits):
         return ack
 
 
-class Framing(SecureConnection):
+class Framing(SecureConnectionBase):
     #: The part of its life for which a token is honoured (OPC 10000-4, 5.6.2.1).
     grace = 1.25
 
     def __init__(self, sizes: Sizes) -> None:
         super().__init__(SecurityPolicyNone(), sizes)  # type: ignore[no-untyped-call]
-        self._sizes = sizes
+        self.sizes = sizes
         #: The most bytes in a reply that the channel's session allows.
         self.session_limit = UNLIMITED
         #: When the newest token is no longer honoured, and when the one in use and the next end.
@@ -64,7 +67,7 @@ class Framing(SecureConnection):
     @property
     def room(self) -> int:
         """The most bytes in a reply."""
-        sizes = self._sizes
+        sizes = self.sizes
         most = min(sizes.reply_bytes, self.session_limit)
         if sizes.reply_chunks == UNLIMITED:
             return most
@@ -76,6 +79,7 @@ class Framing(SecureConnection):
     def has_expired(self) -> bool:
         return time.monotonic() > self._expiry
 
+    @override
     def open(self, params: Any, server: Any) -> ua.OpenSecureChannelResult:
         self._move_on_if_due()
         params.RequestedLifetime = params.RequestedLifetime or _USUAL_LIFE_MS
@@ -86,10 +90,12 @@ class Framing(SecureConnection):
             self._in_use_until = self._next_until
         return result
 
+    @override
     def revolve_tokens(self) -> None:
         super().revolve_tokens()
         self._in_use_until = self._next_until
 
+    @override
     def message_to_binary(
         self, message: bytes, message_type: Any = ua.MessageType.SecureMessage, request_id: int = 0
     ) -> bytes:
@@ -107,4 +113,4 @@ class Framing(SecureConnection):
         """asyncua keeps the old token until the client uses the new, even after it has expired."""
         if self.next_security_token.TokenId and time.monotonic() >= self._in_use_until:
             self.revolve_tokens()
-            self._allow_prev_token = True
+            self.allows_previous_token = True

@@ -5,7 +5,7 @@ import re
 
 from asyncua import ua
 from asyncua.common.utils import ServiceError
-from asyncua.server.address_space import AttributeService
+from asyncua.server.address_space import AddressSpace, AttributeService
 from asyncua.ua.status_codes import StatusCodes
 
 from hilgw.links.opcua.statuses import status_code
@@ -28,6 +28,10 @@ def parse_range(text: str, length: int) -> range:
 
 class RangedService(AttributeService):
     """asyncua ignores a range, and sends the whole value."""
+
+    def __init__(self, space: AddressSpace) -> None:
+        super().__init__(space)
+        self.space = space
 
     def part(self, item: ua.ReadValueId, whole: ua.DataValue) -> ua.DataValue:
         """What the item asks for of an attribute's value."""

@@ -9,6 +9,7 @@ from asyncua.common.utils import ServiceError
 from asyncua.crypto.permission_rules import User
 from asyncua.server.internal_server import InternalServer
 from asyncua.ua.status_codes import StatusCodes
+from typing_extensions import override
 
 from hilgw.links.endpoint import Device
 from hilgw.links.opcua.server.server import OpcUaServer
@@ -44,6 +45,7 @@ class _Variables(Variables):
         self._withheld = memory.withheld
         super().__init__(server, memory, nodes)
 
+    @override
     async def write(
         self, params: ua.WriteParameters, user: User | None = None
     ) -> list[ua.StatusCode]:

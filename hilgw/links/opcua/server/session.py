@@ -8,11 +8,12 @@ from asyncua import ua
 from asyncua.common.utils import ServiceError
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.internal_server import InternalServer
-from asyncua.server.internal_session import InternalSession
 from asyncua.server.uaprocessor import UaProcessor
 from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.ua_binary import struct_to_binary
+from typing_extensions import override
 
+from hilgw.links.opcua.asyncua_private import SessionBase
 from hilgw.links.opcua.server.framing import UNLIMITED
 from hilgw.links.opcua.server.limits import Limits
 from hilgw.links.opcua.server.pages import Pages
@@ -24,7 +25,7 @@ _HEADER_SIZE, _WRITTEN_SIZE, _MONITORED_SIZE = 40, 4, 23
 _PROOF_SIZE = 3072
 
 
-class Session(InternalSession):
+class Session(SessionBase):
     """Once it has been activated it outlives its connection, until it is idle for too long."""
 
     def __init__(self, server: InternalServer, name: str, limits: Limits) -> None:
@@ -43,15 +44,12 @@ class Session(InternalSession):
         self.external = True
         server.register_external_session(self)
 
-    @property
-    def used_at(self) -> float:
-        return self._last_activity
-
     def move_to(self, owner: UaProcessor, room: int) -> None:
         self.owner, self.room = owner, room
         for subscription in self._own().values():
             subscription.report_to(owner.forward_publish_response, owner.get_publish_request, room)
 
+    @override
     async def create_session(
         self, params: ua.CreateSessionParameters, sockname: tuple[str, int] | None = None
     ) -> ua.CreateSessionResult:
@@ -62,17 +60,20 @@ class Session(InternalSession):
         if room != UNLIMITED and len(struct_to_binary(result)) + _PROOF_SIZE > room:
             for endpoint in result.ServerEndpoints:  # The standard lets it be left out here.
                 endpoint.ServerCertificate = None
-        self._start_timeout_watchdog()
+        self.start_timeout()
         return result
 
+    @override
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
         self._require_room(_WRITTEN_SIZE * len(params.NodesToWrite))
         return await super().write(params)
 
+    @override
     async def browse(self, params: ua.BrowseParameters) -> list[ua.BrowseResult]:
         whole = await super().browse(params)
         return self.pages.first(whole, params.RequestedMaxReferencesPerNode, self.room)
 
+    @override
     async def create_subscription(
         self,
         params: ua.CreateSubscriptionParameters,
@@ -91,18 +92,20 @@ class Session(InternalSession):
         await subscription.start()
         return subscription.data
 
+    @override
     async def create_monitored_items(
         self, params: ua.CreateMonitoredItemsParameters
     ) -> list[ua.MonitoredItemCreateResult]:
         self._claim(params.SubscriptionId)
         self._require_room(_MONITORED_SIZE * len(params.ItemsToCreate))
-        held = sum(len(s.monitored_item_srv._monitored_items) for s in self._own().values())
+        held = sum(len(s.items.by_id) for s in self._own().values())
         if held + len(params.ItemsToCreate) > self._limits.monitored_items:
             raise ServiceError(StatusCodes.BadTooManyMonitoredItems)
         for item in params.ItemsToCreate:
             self._revise(item.RequestedParameters)
         return await super().create_monitored_items(params)
 
+    @override
     async def modify_monitored_items(
         self, params: ua.ModifyMonitoredItemsParameters
     ) -> list[ua.MonitoredItemModifyResult]:
@@ -111,28 +114,33 @@ class Session(InternalSession):
             self._revise(item.RequestedParameters)
         return await super().modify_monitored_items(params)
 
+    @override
     async def delete_monitored_items(
         self, params: ua.DeleteMonitoredItemsParameters
     ) -> list[ua.StatusCode]:
         self._claim(params.SubscriptionId)
         return await super().delete_monitored_items(params)
 
+    @override
     async def set_monitoring_mode(
         self, params: ua.SetMonitoringModeParameters
     ) -> list[ua.StatusCode]:
         self._claim(params.SubscriptionId)
         return await super().set_monitoring_mode(params)
 
+    @override
     async def set_publishing_mode(
         self, params: ua.SetPublishingModeParameters
     ) -> list[ua.StatusCode]:
         params.SubscriptionIds = self._masked(params.SubscriptionIds)
         return await super().set_publishing_mode(params)
 
+    @override
     def republish(self, params: ua.RepublishParameters) -> ua.NotificationMessage:
         self._claim(params.SubscriptionId)
         return super().republish(params)
 
+    @override
     async def delete_subscriptions(self, ids: list[int]) -> list[ua.StatusCode]:
         return await super().delete_subscriptions(self._masked(ids))
 

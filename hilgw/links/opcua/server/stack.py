@@ -7,12 +7,11 @@ from typing import Any
 
 from asyncua import ua
 from asyncua.server.address_space import AttributeService
-from asyncua.server.internal_server import ServerDesc
-from asyncua.server.server import Server as AsyncuaServer
 from cryptography import x509
 
 from hilgw import __version__
 from hilgw.links.endpoint import Endpoint
+from hilgw.links.opcua.asyncua_private import ServerBase, announce, external_sessions
 from hilgw.links.opcua.server.admission import Admission
 from hilgw.links.opcua.server.connection import Connection
 from hilgw.links.opcua.server.facts import state_facts
@@ -27,7 +26,7 @@ from hilgw.links.sockets import Listener
 _POLICIES = ("Aes256_Sha256_RsaPss", "Aes128_Sha256_RsaOaep", "Basic256Sha256")
 
 
-class Stack(AsyncuaServer):
+class Stack(ServerBase):
     """It lacks asyncua's listener and clock, which are slow and untidy to stop."""
 
     def __init__(self, admission: Admission, limits: Limits) -> None:
@@ -43,12 +42,10 @@ class Stack(AsyncuaServer):
         self._allowed = limits
         self.set_security_policy(_policies(admission.security))
         self.set_identity_tokens(admission.token_types)
-        self._application_uri = APPLICATION_URI
         if identity := admission.identity:
-            self._application_uri = identity.application_uri
             self.iserver.certificate = x509.load_der_x509_certificate(identity.certificate)
             self.iserver.private_key = identity.private_key
-        self._permission_ruleset = None  # type: ignore[assignment]  # The channel has its own.
+        self.permission_rules = None  # The channel has its own.
         self.disable_clock()
         self.admission = admission
         self._clients: list[Any] = []
@@ -56,6 +53,8 @@ class Stack(AsyncuaServer):
 
     async def prepare(self) -> None:
         await self.init()
+        identity = self.admission.identity
+        await self.set_application_uri(identity.application_uri if identity else APPLICATION_URI)
         await self.set_build_info(
             self.product_uri, self.name, self.name, __version__, "0", datetime.now(UTC)
         )
@@ -70,23 +69,23 @@ class Stack(AsyncuaServer):
         self.iserver.attribute_service = values
         await listener.open(self._accept)
         self.set_endpoint(str(dataclasses.replace(at, port=listener.port)))
-        await self._setup_server_nodes()
+        await self.set_up_endpoints()
         for description in self.iserver.endpoints:
-            self.iserver._known_servers[self._application_uri] = ServerDesc(description.Server)
+            announce(self.iserver, description.Server)
 
     def new_framing(self) -> Framing:
         return Framing(Sizes.for_requests_of(self._allowed.request))
 
     def _accept(self) -> Connection:
         self._closing[:] = [task for task in self._closing if not task.done()]
-        made = Connection(self.iserver, self._policies, self._clients, self._closing, self.limits)
+        made = Connection(self.iserver, self.policies, self._clients, self._closing, self.limits)
         made.admission, made.allowed = self.admission, self._allowed
         made.new_framing = self.new_framing
         return made
 
     @property
     def sessions(self) -> list[Session]:
-        return [s for s in self.iserver._external_sessions.values() if isinstance(s, Session)]
+        return [s for s in external_sessions(self.iserver).values() if isinstance(s, Session)]
 
     async def expel(self, session: Session) -> None:
         """End a session, and its connection with it, so that the client notices at once."""

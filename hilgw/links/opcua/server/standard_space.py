@@ -13,15 +13,18 @@ from asyncua.server.address_space import (
 )
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.standard_address_space.standard_address_space import fill_address_space
+from typing_extensions import override
 
 from hilgw.collector import collections_paused
+from hilgw.links.opcua.asyncua_private import replace_nodes
 
 
 class QuickServer(InternalServer):
     """Starts from the shared nodes, where asyncua would build its own."""
 
+    @override
     async def load_standard_address_space(self, shelf_file: Path | None = None) -> None:
-        self.aspace._nodes = _Nodes(_shared())
+        replace_nodes(self, _Nodes(_shared()))
 
 
 @functools.cache

@@ -6,12 +6,16 @@ from typing import Any
 
 from asyncua import ua
 from asyncua.server.internal_server import InternalServer
-from asyncua.server.internal_subscription import InternalSubscription
-from asyncua.server.monitored_item_service import MonitoredItemService
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.ua_binary import struct_to_binary
+from typing_extensions import override
 
+from hilgw.links.opcua.asyncua_private import (
+    MonitoredItemsBase,
+    SubscriptionBase,
+    next_subscription_id,
+)
 from hilgw.links.opcua.server.facts import CLOCKS
 from hilgw.links.opcua.server.framing import UNLIMITED
 from hilgw.links.opcua.server.index_ranges import RangedService
@@ -23,19 +27,18 @@ _TICK = 0.45
 _REPORT_SIZE, _NUMBER_SIZE = 128, 38
 
 
-class Subscription(InternalSubscription):
+class Subscription(SubscriptionBase):
     def __init__(
         self, server: InternalServer, wanted: ua.CreateSubscriptionParameters, session: ua.NodeId
     ) -> None:
         """It must be given a channel's callbacks before it is started."""
         service = server.subscription_service
-        service._sub_id_counter += 1
-        number = service._sub_id_counter
+        number = next_subscription_id(service)
         granted = ua.CreateSubscriptionResult(
             ua.UInt32(number),
             wanted.RequestedPublishingInterval,
-            ua.UInt32(service._clamp_lifetime_count(wanted.RequestedLifetimeCount)),
-            ua.UInt32(service._clamp_keep_alive_count(wanted.RequestedMaxKeepAliveCount)),
+            _at_most(server.max_lifetime_count, wanted.RequestedLifetimeCount),
+            _at_most(server.max_keep_alive_count, wanted.RequestedMaxKeepAliveCount),
         )
         super().__init__(
             granted,
@@ -47,7 +50,7 @@ class Subscription(InternalSubscription):
             max_queue_size=server.max_monitored_item_queue_size,
             publishing_enabled=wanted.PublishingEnabled,
         )
-        self.monitored_item_srv = self._items = _Items(self, server)
+        self.monitored_item_srv = self.items = _Items(self, server)
         self._most_values = wanted.MaxNotificationsPerPublish or UNLIMITED
         self._room = UNLIMITED
         self._ticked = -math.inf
@@ -55,13 +58,14 @@ class Subscription(InternalSubscription):
     def report_to(self, answer: Any, take_request: Any, room: int) -> None:
         """`room` is the most bytes in a reply. A quarter is kept for lists of sequence numbers."""
         self.pub_result_callback, self.pub_request_callback = answer, take_request
-        self._no_acks_limit = min(self._no_acks_limit, room // 16)
+        self.most_unacknowledged = min(self.most_unacknowledged, room // 16)
         self._room = room * 3 // 4 - _REPORT_SIZE
 
+    @override
     async def publish_results(self, requestdata: Any = None) -> bool:
         if time.monotonic() >= self._ticked + _TICK:
             self._ticked = time.monotonic()
-            await self._items.sample_clocks()
+            await self.items.sample_clocks()
         sent = await super().publish_results(requestdata)
         while sent and self._has_more and await super().publish_results():
             pass
@@ -69,17 +73,19 @@ class Subscription(InternalSubscription):
 
     @property
     def _has_more(self) -> bool:
-        return self._publishing_enabled and bool(self._triggered_datachanges)
+        return self.is_publishing and bool(self.changes)
 
-    def _pop_publish_result(self) -> ua.PublishResult:
-        result = super()._pop_publish_result()
+    @override
+    def next_report(self) -> ua.PublishResult:
+        result = super().next_report()
         result.MoreNotifications = self._has_more
         return result
 
-    def _pop_triggered_datachanges(self, result: ua.PublishResult) -> None:
+    @override
+    def take_changes(self, result: ua.PublishResult) -> None:
         """What does not fit stays first in the queue."""
         taken: list[ua.MonitoredItemNotification] = []
-        room, queues = self._room, self._triggered_datachanges
+        room, queues = self._room, self.changes
         for number, queue in list(queues.items()):
             while queue and len(taken) < self._most_values:
                 if (size := _size(queue[0])) > self._room:
@@ -97,6 +103,11 @@ class Subscription(InternalSubscription):
             result.NotificationMessage.NotificationData.append(changes)
 
 
+def _at_most(most: int, wanted: int) -> ua.UInt32:
+    """A client that asks for 0 leaves the count to the server."""
+    return ua.UInt32(min(wanted or most, most))
+
+
 def _size(change: ua.MonitoredItemNotification) -> int:
     held = change.Value.Value
     if held is None or isinstance(held.Value, int | float | None):
@@ -104,7 +115,7 @@ def _size(change: ua.MonitoredItemNotification) -> int:
     return len(struct_to_binary(change))
 
 
-class _Items(MonitoredItemService):
+class _Items(MonitoredItemsBase):
     def __init__(self, subscription: Subscription, server: InternalServer) -> None:
         super().__init__(subscription, server.aspace)
         self._server = server
@@ -113,13 +124,14 @@ class _Items(MonitoredItemService):
         """They are worked out when they are read, so nothing else tells of their changes."""
         for node in CLOCKS:
             watchers = self.aspace[node].attributes[AttributeIds.Value].datachange_callbacks
-            for handle in watchers.keys() & self._monitored_datachange.keys():
+            for handle in watchers.keys() & self.ids_by_handle.keys():
                 await self.trigger_datachange(handle, node, AttributeIds.Value)
 
+    @override
     async def datachange_callback(
         self, handle: int, value: ua.DataValue, error: ua.StatusCode | None = None
     ) -> None:
-        item = self._monitored_items[self._monitored_datachange[handle]].read_value_id
+        item = self.by_id[self.ids_by_handle[handle]].read_value_id
         service = self._server.attribute_service
         if not error and item and item.IndexRange and isinstance(service, RangedService):
             value = service.part(item, value)

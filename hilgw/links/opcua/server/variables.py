@@ -15,6 +15,7 @@ from asyncua.server.address_space import AttributeValue
 from asyncua.server.internal_server import InternalServer
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
+from typing_extensions import override
 
 from hilgw.links.memory import TagMemory
 from hilgw.links.opcua.nodes import VARIANT_TYPES, address_of, identifier_of, node_id, to_variant
@@ -122,7 +123,7 @@ class Variables(RangedService):
             if (element := address_of(memory.tags[index]).element) is not None:
                 elements.setdefault(nodes[index], {}).setdefault(element, index)
         for index in order:
-            if (node := nodes[index]) in self._aspace:
+            if (node := nodes[index]) in self.space:
                 continue
             if tags := elements.get(node):
                 self._add_array(node, tags, array_length or max(tags) + 1)
@@ -140,6 +141,7 @@ class Variables(RangedService):
                     self._note_change(self._values.get(index))
         await self._tell_subscribers()
 
+    @override
     def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
         stamped = params.TimestampsToReturn != ua.TimestampsToReturn.Neither
         results = []
@@ -150,7 +152,7 @@ class Variables(RangedService):
             elif array := self._array_of(item):
                 results.append(self._elements(array, item.IndexRange, stamped=stamped))
             else:
-                whole = self._aspace.read_attribute_value(item.NodeId, item.AttributeId)
+                whole = self.space.read_attribute_value(item.NodeId, item.AttributeId)
                 results.append(self.part(item, whole))
         return results
 
@@ -160,6 +162,7 @@ class Variables(RangedService):
             return self._elements(array, item.IndexRange)
         return super().part(item, whole)
 
+    @override
     async def write(
         self, params: ua.WriteParameters, user: User | None = None
     ) -> list[ua.StatusCode]:
@@ -175,7 +178,7 @@ class Variables(RangedService):
         if array := self._array_of(item):
             return self._objection_to_elements(item, array)
         index = self._indexes.get(item.NodeId)
-        if index is None and item.NodeId not in self._aspace:
+        if index is None and item.NodeId not in self.space:
             return StatusCodes.BadNodeIdUnknown
         if (
             index is None
@@ -214,7 +217,7 @@ class Variables(RangedService):
         else:
             self._store(self._indexes[item.NodeId], held)
         if self._subscriptions:
-            self._note_change(self._aspace[item.NodeId].attributes[AttributeIds.Value])
+            self._note_change(self.space[item.NodeId].attributes[AttributeIds.Value])
         return StatusCodes.Good
 
     def _store(self, index: int, value: float) -> None:
@@ -265,7 +268,7 @@ class Variables(RangedService):
     def _add(self, node: ua.NodeId, index: int) -> None:
         tag = self._memory.tags[index]
         held = self._values[index] = add_variable(
-            self._aspace,
+            self.space,
             node,
             self._types[index],
             name=tag.name,
@@ -279,7 +282,7 @@ class Variables(RangedService):
         first = next(iter(tags.values()))
         array = Array(self._types[first], length, tags, writable=self._memory.tags[first].writable)
         held = add_variable(
-            self._aspace,
+            self.space,
             node,
             array.kind,
             name=identifier_of(node).removeprefix("s="),
