@@ -7,6 +7,7 @@ from typing import Any
 
 from prometheus_client import Metric, ProcessCollector, generate_latest
 from prometheus_client.registry import Collector
+from typing_extensions import override
 
 from hilgw import __version__
 from hilgw.monitoring.values import loop_values
@@ -41,6 +42,7 @@ class Metrics(Collector):
     def text(self) -> bytes:
         return generate_latest(self)
 
+    @override
     def collect(self) -> Iterator[Metric]:
         gateway = self._gateway
         info = _gauge("info", "Always 1; the version is a label.", [({"version": __version__}, 1)])

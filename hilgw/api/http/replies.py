@@ -8,6 +8,7 @@ from typing import Any, get_type_hints
 from fastapi import HTTPException, Response
 from pydantic import BaseModel, create_model
 from pydantic_core import to_json
+from typing_extensions import override
 
 from hilgw.problems import suggest
 
@@ -25,6 +26,7 @@ def encode(content: object) -> bytes:
 class Json(Response):
     media_type = "application/json"
 
+    @override
     def render(self, content: object) -> bytes:
         return content if isinstance(content, bytes) else encode(content)
 

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import socket
 import ssl
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable
 from functools import partial
 
 import uvicorn
@@ -12,26 +12,12 @@ from fastapi import FastAPI
 
 from hilgw.api.http.acceptor import Acceptor, in_turn
 from hilgw.api.http.connection import MAX_HEAD, Connection
+from hilgw.api.http.uvicorn_private import Server
 from hilgw.clock import cancel
 from hilgw.site.api import ApiTable
 
 #: Seconds that requests in progress are given to finish.
 _GRACE = 2
-
-
-class _Server(uvicorn.Server):
-    #: It serves for as long as this task runs.
-    accepting: asyncio.Task[None]
-
-    async def main_loop(self) -> None:
-        """uvicorn's own wakes ten times a second, which is much of what an idle gateway costs."""
-        while not (self.accepting.done() or await self.on_tick(0)):
-            await asyncio.wait([self.accepting], timeout=1)
-
-    @contextlib.contextmanager
-    def capture_signals(self) -> Iterator[None]:
-        """Leave signals to the owner, who must hand control back before anything else stops."""
-        yield
 
 
 @contextlib.asynccontextmanager
@@ -61,7 +47,7 @@ async def serving(
         timeout_graceful_shutdown=_GRACE,
     )
     config.load()
-    server = _Server(config)
+    server = Server(config)
     acceptor = Acceptor(partial(Connection, server), tls, connections, pressed)
     accepting = asyncio.create_task(acceptor.accept(listener), name="the API's listener")
     server.accepting = accepting

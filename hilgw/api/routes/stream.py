@@ -11,6 +11,7 @@ from collections.abc import Awaitable, Callable
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from starlette.types import Receive, Scope, Send
+from typing_extensions import override
 
 from hilgw.api.http.access import Access, Bearer
 from hilgw.api.http.replies import encode, refusals
@@ -80,6 +81,7 @@ class _Stream(Response):
         self._streams = streams
         self._allowed = allowed
 
+    @override
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if len(self._streams) >= _MOST_STREAMS:
             cause = f"the gateway serves {_MOST_STREAMS} live pages already; close one"
