@@ -13,6 +13,7 @@ from hilgw.links.opcua import headers
 from hilgw.links.opcua.nodes import identifier_of, node_id
 from hilgw.links.opcua.values import (
     ARRAY,
+    decode_publish,
     decode_read,
     decode_write,
     decode_written,
@@ -166,3 +167,26 @@ def test_only_a_plain_request_with_the_sessions_token_is_decoded():
     ):
         request.RequestHeader = ua.RequestHeader(**{"AuthenticationToken": TOKEN, **fields})
         assert headers.decode_request(struct_to_binary(request), token) is None
+
+
+def test_a_read_is_encoded_as_asyncua_would():
+    items = [ua.ReadValueId(NODE, ua.AttributeIds.Value, part) for part in (None, "3")]
+    assert encode_read([encode_item(NODE), encode_item(NODE, part=3)]) == struct_to_binary(
+        ua.ReadParameters(0, ua.TimestampsToReturn.Neither, items)
+    )
+
+
+def test_a_report_decodes_as_asyncua_encoded_it():
+    def decoded(*data):
+        message = ua.NotificationMessage(9, NOW, list(data))
+        return decode_publish(Buffer(struct_to_binary(ua.PublishResult(5, [7, 8], True, message))))
+
+    changes = [
+        ua.MonitoredItemNotification(kind.value, ua.DataValue(ua.Variant(value, kind)))
+        for kind, value in SAMPLES.items()
+    ]
+    values = {kind.value: (0, kind.value, value) for kind, value in SAMPLES.items()}
+    late = ua.StatusCodes.BadTimeout
+    assert decoded(ua.DataChangeNotification(changes)) == (9, 0, values)
+    assert decoded(ua.StatusChangeNotification(ua.StatusCode(late))) == (9, late, {})
+    assert decoded() == (9, 0, None)
