@@ -2,9 +2,10 @@
 
 import { send } from "./api.js";
 import { change } from "./session.js";
-import { state } from "./state.js";
+import { known, state } from "./state.js";
 import { PRIORITIES } from "./widgets.js";
 
+/** @param {Api.Alarm} alarm */
 const rank = (alarm) =>
   (alarm.acknowledged ? 20 : alarm.active ? 0 : 10) + PRIORITIES.indexOf(alarm.priority);
 
@@ -15,14 +16,17 @@ export function annunciated() {
 }
 
 /** The priority of the worst that stands on any of these sources. */
+/** @param {...string} sources */
 export function worst(...sources) {
   const standing = annunciated().filter((alarm) => alarm.active && sources.includes(alarm.source));
   return state.stale ? null : PRIORITIES.find((p) => standing.some((a) => a.priority === p));
 }
 
+/** @param {string} action @param {Api.Alarm} alarm @param {object} [more] */
 const post = (action, { source, condition }, more) =>
   send("POST", `alarms/${action}`, { source, condition, ...more });
 
+/** @param {...Api.Alarm} alarms */
 export function acknowledge(...alarms) {
   const title = alarms.length > 1 ? `${alarms.length} alarms` : "the alarm";
   change({
@@ -39,7 +43,9 @@ export function acknowledge(...alarms) {
   });
 }
 
+/** @param {Api.Alarm} alarm */
 export function shelve(alarm) {
+  /** @param {string} text */
   const read = (text) => {
     if (!text) throw new Error("Give a reason, for whoever comes after you.");
     return text;
@@ -48,7 +54,7 @@ export function shelve(alarm) {
     title: `Shelve the alarm of ${alarm.source}`,
     fields: [
       { name: "reason", label: "Reason", hint: alarm.message, read },
-      { name: "duration", label: "For", value: "1h", choices: state.site.shelf_times },
+      { name: "duration", label: "For", value: "1h", choices: known().site.shelf_times },
     ],
     review: ({ duration, reason }) => ({
       from: "in the banner",
@@ -59,6 +65,7 @@ export function shelve(alarm) {
   });
 }
 
+/** @param {Api.Alarm} alarm */
 export function unshelve(alarm) {
   change({
     title: `Unshelve the alarm of ${alarm.source}`,

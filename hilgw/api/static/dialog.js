@@ -1,51 +1,52 @@
 // The one dialog: enter values, see old against new, confirm, and read any refusal.
 
-import { h } from "./dom.js";
+import { find, h, refocus } from "./dom.js";
+import { messageOf } from "./format.js";
 import { notify, update } from "./state.js";
 
+/** @type {Talk | null} */
 let talk = null;
 
-/**
- * Resolves when the dialog closes.
- * - `fields`: `{name, label, value, hint, unit, type, choices, read}`; `read` throws at bad text.
- * - `review(values)`: `{from, to, note}`, to be confirmed. It is asked again at each update.
- * - `act(values)`: does it, and returns the words that say so.
- * - `obstacle()`: why it cannot be done now, if so. Meanwhile `review` is not asked.
- */
-export function converse({ fields = [], ...rest }) {
+/** Resolves when the dialog closes. */
+/** @template {Field[]} const F @param {Conversation<F>} conversation @returns {Promise<void>} */
+export function converse(conversation) {
+  const { fields = [], ...rest } = /** @type {Conversation<Field[], object>} */ (conversation);
   return new Promise((resolve) => {
     const values = fields.length ? null : {};
     const opener = document.activeElement;
     talk = { ...rest, fields, values, opener, resolve, error: "", busy: false, key: Math.random() };
     update();
-    document.querySelector("dialog").showModal();
+    find("dialog", HTMLDialogElement).showModal();
     focusFirst();
   });
 }
 
 function focusFirst() {
-  const first = document.querySelector(talk.values ? "dialog .primary" : "dialog [name]");
+  const first = find(talk?.values ? "dialog .primary" : "dialog [name]", HTMLElement);
   first.focus();
-  first.select?.();
+  if (first instanceof HTMLInputElement) first.select();
 }
 
 function close() {
   if (!talk) return;
   const { opener, resolve } = talk;
-  document.querySelector("dialog").close();
+  find("dialog", HTMLDialogElement).close();
   talk = null;
   update();
-  opener?.focus({ preventScroll: true });
+  refocus(opener);
   resolve();
 }
 
+/** @param {EventOn<HTMLFormElement>} event */
 async function submit(event) {
   event.preventDefault();
   const mine = talk;
-  if (mine.busy || mine.obstacle?.()) return;
+  if (!mine || mine.busy || mine.obstacle?.()) return;
   const reviewed = mine.values !== null || !mine.review;
   try {
-    const text = (field) => event.target.elements[field.name].value.trim();
+    /** @param {Field} field */
+    const text = (field) => String(new FormData(event.target).get(field.name) ?? "").trim();
+    /** @param {Field} field */
     const read = (field) => [field.name, (field.read ?? String)(text(field))];
     const values = mine.values ?? Object.fromEntries(mine.fields.map(read));
     Object.assign(mine, { error: "", busy: reviewed, values: mine.review ? values : mine.values });
@@ -55,16 +56,18 @@ async function submit(event) {
     if (talk === mine) close();
     if (done) notify(done);
   } catch (error) {
-    if (talk !== mine) return notify(error.message);
-    Object.assign(mine, { error: error.message, busy: false });
+    if (talk !== mine) return notify(messageOf(error));
+    Object.assign(mine, { error: messageOf(error), busy: false });
     if (mine.fields.length) mine.values = null;
     update();
     focusFirst();
   }
 }
 
+/** @param {Field} field */
 function field({ name, label, value, hint, unit, type, choices }) {
   const common = { name, id: `field-${name}`, "aria-describedby": `hint-${name}` };
+  /** @param {string} choice */
   const option = (choice) => h("option", { value: choice, selected: choice === value }, choice);
   return h(
     "div.field",
@@ -80,6 +83,7 @@ function field({ name, label, value, hint, unit, type, choices }) {
   );
 }
 
+/** @param {Comparison} comparison */
 function comparison({ from, to, note }) {
   return [
     h(
@@ -98,9 +102,15 @@ export function dialog() {
   const obstacle = talk.obstacle?.();
   const problem = obstacle || error;
   // Neither a key that is held down nor a double click may carry a change through its review.
+  /** @param {MouseEvent} event */
   const onclick = (event) => event.detail > 1 && event.preventDefault();
+  /** @param {KeyboardEvent} event */
   const onkeydown = (event) => event.repeat && event.key === "Enter" && event.preventDefault();
-  const oncancel = (event) => (event.preventDefault(), close());
+  /** @param {Event} event */
+  const oncancel = (event) => {
+    event.preventDefault();
+    close();
+  };
   return h(
     "dialog",
     { key, "aria-labelledby": "dialog-title", oncancel, onkeydown },

@@ -1,6 +1,7 @@
 // Numbers and times as text, and back.
 
 /** A reading, to about four digits, and never with a separator that could pass for a point. */
+/** @param {number} value */
 export function figure(value) {
   const size = Math.abs(value);
   if (size >= 1e9 || (size && size < 1e-3)) return value.toExponential(2);
@@ -8,21 +9,32 @@ export function figure(value) {
 }
 
 /** A setting, with all the digits that someone may have typed. */
+/** @param {number} value */
 export const exact = (value) => String(Number(value.toPrecision(12)));
 
+/** @param {Reading} value @param {string} unit */
 export const withUnit = (value, unit) =>
   value == null ? "none" : `${exact(value)} ${unit}`.trim();
 
+/** @param {Api.Limits} limits */
 export function range([low, high], unit = "") {
+  /** @param {number} value */
   const short = (value) => Number(value.toPrecision(7));
-  if (low == null && high == null) return "";
-  if (low == null) return `at most ${short(high)} ${unit}`.trim();
+  if (low == null) return high == null ? "" : `at most ${short(high)} ${unit}`.trim();
   return `${high == null ? `at least ${short(low)}` : `${short(low)} to ${short(high)}`} ${unit}`.trim();
 }
 
+/** @param {Reading<number | boolean>} value */
+export const numeric = (value) => (typeof value === "boolean" ? Number(value) : value);
+
+/** @param {unknown} error */
+export const messageOf = (error) => (error instanceof Error ? error.message : String(error));
+
+/** @param {string} name */
 export const words = (name) => name.replaceAll("_", " ");
 
 /** Takes a decimal point or comma, and refuses to guess whether "1,500" is 1.5 or 1500. */
+/** @param {string} text */
 export function readNumber(text) {
   let plain = text.replace("−", "-").replace(/(?<=\d)[\s'’](?=\d{3}(\D|$))/g, "");
   if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(plain)) {
@@ -38,18 +50,22 @@ export function readNumber(text) {
   return Number(plain);
 }
 
+/** @param {number} number */
 const two = (number) => String(number).padStart(2, "0");
 
 /** In the browser's time zone. `time` is ISO text, or seconds since 1970. */
+/** @param {string | number} time */
 export function dateTime(time) {
   const at = new Date(typeof time === "number" ? time * 1000 : time);
   const day = [at.getFullYear(), at.getMonth() + 1, at.getDate()].map(two).join("-");
   return `${day} ${[at.getHours(), at.getMinutes(), at.getSeconds()].map(two).join(":")}`;
 }
 
+/** @param {string | number} time */
 export const clockTime = (time) => dateTime(time).slice(11);
 
 /** The inverse of `dateTime`, in seconds. Null for an empty field. */
+/** @param {string} text */
 export function readTime(text) {
   const [day, time = "00:00"] = text.split(/[ T]/);
   const seconds = new Date(`${day}T${time.length === 2 ? `${time}:00` : time}`).getTime() / 1000;
@@ -57,6 +73,7 @@ export function readTime(text) {
 }
 
 /** From seconds since a Monday's midnight. */
+/** @param {number} seconds */
 export function weekTime(seconds) {
   const minutes = Math.floor(seconds / 60);
   const day = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"][Math.floor(minutes / 1440) % 7];

@@ -4,19 +4,22 @@ import { acknowledge, annunciated } from "./alarms.js";
 import { h } from "./dom.js";
 import { clockTime, dateTime } from "./format.js";
 import { signIn, signOut } from "./session.js";
-import { state } from "./state.js";
+import { known, state } from "./state.js";
 import { button, control, link, PRIORITIES, priorityMark, sourceLink } from "./widgets.js";
 
 const SCREENS = { "": "Overview", alarms: "Alarms", events: "Events", tags: "Tags" };
 
+/** @param {Plc[]} plcs */
 export function plantMark(plcs) {
   const emulated = plcs.filter((plc) => plc.emulated).length;
   if (!emulated) return h("span.mark.real", "Live plant");
   return h("span.mark.emulated", emulated < plcs.length ? "Partly emulated" : "Emulated");
 }
 
+/** @param {string} screen */
 export function top(screen) {
   const { site, picture, stale, user } = state;
+  /** @param {[string, string]} entry */
   const tab = ([name, label]) =>
     h("a", { href: link(name), "aria-current": name === screen ? "page" : null }, label);
   return h(
@@ -26,7 +29,7 @@ export function top(screen) {
       h("span.site", site?.name ?? "hilgw"),
       picture && plantMark(Object.values(picture.plcs)),
       h("nav", { "aria-label": "Screens" }, Object.entries(SCREENS).map(tab)),
-      h("span.clock", stale ? "Not live" : clockTime(picture.time)),
+      h("span.clock", stale || !picture ? "Not live" : clockTime(picture.time)),
       user && h("span.user", user.name, h("span.role", ` ${user.role}`)),
       button(user ? "Sign out" : "Sign in", () => (user ? signOut() : signIn())),
     ),
@@ -51,7 +54,8 @@ function alarmBanner() {
   const alarms = annunciated();
   const [first] = alarms;
   const fresh = alarms.filter((alarm) => !alarm.acknowledged).length;
-  const shelved = state.picture.alarms.length - alarms.length;
+  const shelved = known().picture.alarms.length - alarms.length;
+  /** @param {Api.Priority} priority */
   const count = (priority) => {
     const number = alarms.filter((alarm) => alarm.active && alarm.priority === priority).length;
     return number > 0 && h("span.count", priorityMark(priority), `×${number}`);

@@ -2,7 +2,8 @@
 
 import { annunciated } from "./alarms.js";
 import { dialog } from "./dialog.js";
-import { h, render } from "./dom.js";
+import { find, h, refocus, render } from "./dom.js";
+import { messageOf } from "./format.js";
 import { top } from "./frame.js";
 import { alarmsScreen } from "./screens/alarms.js";
 import { eventsScreen } from "./screens/events.js";
@@ -15,8 +16,8 @@ import { follow } from "./stream.js";
 import { button, refusal } from "./widgets.js";
 
 /** Each takes the rest of the address, and gives a function that describes the screen as it is. */
+/** @type {Map<string, (...rest: string[]) => () => Child>} */
 const SCREENS = new Map([
-  ["", overviewScreen],
   ["loop", loopScreen],
   ["alarms", alarmsScreen],
   ["events", eventsScreen],
@@ -24,9 +25,11 @@ const SCREENS = new Map([
   ["tag", tagScreen],
 ]);
 
+/** @type {{name: string, key: string, view: () => Child}} */
 let shown;
 
 function route() {
+  /** @type {string[]} */
   let parts = [];
   try {
     parts = location.hash.split("/").slice(1).map(decodeURIComponent);
@@ -34,7 +37,7 @@ function route() {
     // A mangled address leads to the overview.
   }
   const [name, ...rest] = SCREENS.has(parts[0]) ? parts : [""];
-  shown = { name, key: location.hash, view: SCREENS.get(name)(...rest) };
+  shown = { name, key: location.hash, view: (SCREENS.get(name) ?? overviewScreen)(...rest) };
 }
 
 /** A screen that fails must not leave its last numbers standing, nor take the banner with it. */
@@ -43,7 +46,7 @@ function screen() {
     return shown.view();
   } catch (error) {
     console.error(error);
-    return refusal(`This screen cannot be drawn: ${error.message}`);
+    return refusal(`This screen cannot be drawn: ${messageOf(error)}`);
   }
 }
 
@@ -61,7 +64,7 @@ drawWith(() => {
   const fresh = annunciated().filter((alarm) => !alarm.acknowledged).length;
   const flag = state.stale ? "Not live · " : fresh ? `(${fresh}) ` : "";
   document.title = flag + (state.site?.name ?? "hilgw");
-  render(document.getElementById("page"), [
+  render(find("#page", Element), [
     top(shown.name),
     h("main", { key: shown.key, tabindex: -1, class: state.stale && "stale" }, content()),
     h("p.notice", { role: "status" }, state.notice),
@@ -74,7 +77,7 @@ addEventListener("hashchange", () => {
   route();
   update();
   scrollTo(0, 0);
-  document.querySelector("main").focus({ preventScroll: true });
+  refocus(document.querySelector("main"));
 });
 addEventListener("signed", follow);
 document.addEventListener("visibilitychange", follow);

@@ -1,35 +1,41 @@
 // Draws recorded series with plotly, which is fetched when the first is wanted.
 
 import { visible } from "./dom.js";
-import { dateTime, readTime } from "./format.js";
+import { dateTime, messageOf, readTime } from "./format.js";
 
 const INKS = ["#1c2126", "#46688c", "#7d858c", "#1c2126", "#46688c", "#7d858c"];
 const STYLES = {
   target: { color: "#46688c", width: 1.5, dash: "5px,3px" },
   limit: { color: "#8b9298", width: 1, dash: "dot" },
 };
-/** How a band shows its word. The last is for any other. */
+/** @type {{words: unknown[], paper: string, ink?: string, hatch?: string}} */
+const OTHER = { words: [], paper: "#d5d8db" };
+/** How a band shows its word. @type {(typeof OTHER)[]} */
 const LOOKS = [
   { words: ["auto", "controlling"], paper: "#b4bac0" },
   { words: ["manual"], paper: "#4a5158", ink: "#fff" },
   { words: ["holding"], paper: "#f2c14e", hatch: "/" },
   { words: ["released"], paper: "#f09a4a", hatch: "x" },
-  { words: [], paper: "#d5d8db" },
 ];
 
+/** @type {Map<Element, object>} */
 const drawn = new Map();
-let loading;
+/** @type {Promise<typeof Plotly> | null} */
+let loading = null;
 
 /** Plotly reads tags and entities, `%{...}` as a template and `$...$` as TeX. */
+/** @param {unknown} text */
 const plotText = (text) => visible(text).replace(/[&<>%$]/g, (c) => `&#${c.charCodeAt(0)};`);
 
+/** @param {unknown} text */
 const wrapped = (text) =>
   (String(text).match(/.{1,70}(\s|$)|.{70}/g) ?? []).map(plotText).join("<br>");
 
+/** @param {number} seconds */
 const stamp = (seconds) => `${dateTime(seconds)}${(seconds % 1).toFixed(3).slice(1)}`;
 
 function plotly() {
-  return (loading ??= new Promise((resolve, reject) => {
+  loading ??= new Promise((resolve, reject) => {
     const script = Object.assign(document.createElement("script"), { src: "page/plotly.js" });
     script.onload = () => resolve(window.Plotly);
     script.onerror = () => {
@@ -37,10 +43,12 @@ function plotly() {
       reject(new Error("The plotting library could not be loaded."));
     };
     document.head.append(script);
-  }));
+  });
+  return loading;
 }
 
 /** A value holds until the next, and null breaks the line. */
+/** @param {RecordedLine} line @param {number} index */
 function trace({ label, style, series }, index) {
   const plain = {
     color: INKS[index % INKS.length],
@@ -51,7 +59,7 @@ function trace({ label, style, series }, index) {
     x: series.time.map(stamp),
     y: series.value,
     ...{ type: "scatter", mode: "lines", name: plotText(label), connectgaps: false },
-    line: { ...(STYLES[style] ?? plain), shape: "hv" },
+    line: { ...(style ? STYLES[style] : plain), shape: "hv" },
     // Limits are drawn when asked for in the legend, since they would flatten the rest.
     visible: style === "limit" ? "legendonly" : true,
     hovertemplate: `%{y:.6~g} ${plotText(series.unit ?? "")}`,
@@ -59,12 +67,15 @@ function trace({ label, style, series }, index) {
 }
 
 /** A strip of words, each as long as it lasted. */
+/** @param {RecordedLine} line */
 function band({ label, series: { time, value } }) {
   const starts = value.map((_, i) => i).filter((i) => !i || value[i] !== value[i - 1]);
   const spans = starts
     .map((i, n) => ({ word: value[i], from: time[i], to: time[starts[n + 1]] ?? time.at(-1) }))
     .filter(({ word }) => word !== null);
-  const lookOf = ({ word }) => LOOKS.find(({ words }) => words.includes(word)) ?? LOOKS.at(-1);
+  /** @param {typeof spans[number]} span */
+  const lookOf = ({ word }) => LOOKS.find(({ words }) => words.includes(word)) ?? OTHER;
+  /** @param {typeof OTHER} look @param {typeof spans} some */
   const bars = ({ paper, ink = INKS[0], hatch = "" }, some) => ({
     ...{
       type: "bar",
@@ -95,6 +106,7 @@ function band({ label, series: { time, value } }) {
   );
 }
 
+/** @param {{bands: boolean}} description @param {[number, number]} span */
 function layout({ bands }, [start, end]) {
   const axis = { gridcolor: "#d9dcdf", linecolor: "#9aa1a7", zeroline: false };
   return {
@@ -124,25 +136,31 @@ function layout({ bands }, [start, end]) {
   };
 }
 
-/** Draws once for each `version`. `onZoom` gets the seconds that were dragged over. */
+/**
+ * Draws once for each `version`. `onZoom` gets the seconds that were dragged over.
+ * @param {Element} element @param {{lines: RecordedLine[], bands: boolean}} description
+ * @param {[number, number]} span @param {object} version
+ * @param {(from: number, to: number) => void} onZoom
+ */
 export async function plot(element, description, span, version, onZoom) {
   if (drawn.get(element) === version) return;
   const fresh = !drawn.has(element);
   drawn.set(element, version);
   const Plotly = await plotly().catch((error) => {
     drawn.delete(element);
-    element.textContent = error.message;
+    element.textContent = messageOf(error);
   });
   if (!Plotly) return;
-  for (const old of drawn.keys()) if (!old.isConnected) (drawn.delete(old), Plotly.purge(old));
+  for (const old of drawn.keys()) if (!old.isConnected && drawn.delete(old)) Plotly.purge(old);
   if (!element.isConnected) return;
   if (fresh) element.replaceChildren();
-  const traces = description.lines.flatMap(description.bands ? band : trace);
+  const traces = description.bands ? description.lines.flatMap(band) : description.lines.map(trace);
   const options = { displayModeBar: false, showTips: false, doubleClick: false, responsive: true };
-  await Plotly.react(element, traces, layout(description, span), options);
+  const plotted = await Plotly.react(element, traces, layout(description, span), options);
   if (!fresh) return;
-  element.on("plotly_relayout", (changed) => {
+  plotted.on("plotly_relayout", (changed) => {
     const ends = [changed["xaxis.range[0]"], changed["xaxis.range[1]"]];
-    if (ends.every(Boolean)) onZoom(...ends.map(readTime));
+    const [from, to] = ends.map((end) => (end ? readTime(end) : null));
+    if (from !== null && to !== null) onZoom(from, to);
   });
 }

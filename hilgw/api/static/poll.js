@@ -2,19 +2,25 @@
 // or not live asks for nothing.
 
 import { get } from "./api.js";
+import { messageOf } from "./format.js";
 import { state, update } from "./state.js";
 
 /** `poll(query, seconds)` gives `{data, error, time, loading}`, fetched anew when that old. */
+/** @template {keyof Api.Answers} P @param {P} path */
 export function poller(path) {
-  let latest = { asked: null };
+  /** @type {Omit<Polled<Api.Answers[P]>, "loading"> & {asked?: string}} */
+  let latest = { time: -Infinity, query: {} };
+  /** @type {{asked: string} | null} */
   let running = null;
 
+  /** @param {string} asked @param {Query} query */
   async function fetchFor(asked, query) {
-    const mine = (running = { asked });
+    const mine = { asked };
+    running = mine;
     const time = performance.now();
     const result = await get(path, query).then(
       (data) => ({ data }),
-      (error) => ({ error: error.message }),
+      (error) => ({ error: messageOf(error) }),
     );
     if (running !== mine) return;
     [running, latest] = [null, { ...result, asked, time, query }];
@@ -22,6 +28,7 @@ export function poller(path) {
   }
 
   /** `subject` says what makes two queries the same, if not all of their keys. */
+  /** @param {Query} query @param {number} seconds @param {unknown} subject */
   function poll(query, seconds, subject = query) {
     if (state.stale) poll.expire(); // the browser's clock stands still while a tablet sleeps
     const asked = JSON.stringify(subject);
@@ -32,6 +39,8 @@ export function poller(path) {
     return { ...latest, loading: latest.asked !== asked };
   }
 
-  poll.expire = () => (latest.time = -Infinity);
+  poll.expire = () => {
+    latest.time = -Infinity;
+  };
   return poll;
 }

@@ -1,9 +1,11 @@
 // Signing in and out.
 
-import { get, hasToken, open, Refusal, setToken } from "./api.js";
+import { get, hasToken, open, Refusal, setToken, statusOf } from "./api.js";
 import { converse } from "./dialog.js";
-import { notify, state, update } from "./state.js";
+import { messageOf } from "./format.js";
+import { known, notify, state, update } from "./state.js";
 
+/** @param {Api.Me | null} user */
 function changed(user) {
   update({ user });
   dispatchEvent(new Event("signed"));
@@ -21,7 +23,7 @@ export async function resumeSession() {
   try {
     changed(hasToken() ? await get("me") : null);
   } catch (error) {
-    if (error.status === 401) return signOut(`Not signed in: ${error.message}`);
+    if (statusOf(error) === 401) return signOut(`Not signed in: ${messageOf(error)}`);
     changed(null);
     setTimeout(resumeSession, 5000);
   }
@@ -44,6 +46,7 @@ export function signIn() {
     ],
     action: "Sign in",
     async act({ token }) {
+      /** @type {Api.Me} */
       const user = await (await open("me", { token })).json();
       setToken(token);
       changed(user);
@@ -58,9 +61,10 @@ export function signOut(why = "Signed out.") {
 }
 
 /** A conversation that changes something. It needs a live picture, and an operator. */
+/** @template {Field[]} const F @param {Conversation<F>} describe */
 export async function change(describe) {
   if (state.stale) return notify("Nothing can be changed while the page is not live.");
-  const { run } = state.site;
+  const { run } = known().site;
   if (!state.user) await signIn();
   if (!state.user) return;
   if (state.user.role !== "operator") {
@@ -69,7 +73,7 @@ export async function change(describe) {
   function obstacle() {
     if (state.stale) return "The page is not live, so nothing can be changed.";
     // Its units or limits may be other ones now, and a rehearsal may have become the live plant.
-    if (state.site.run !== run) return "The gateway has restarted. Cancel, and start again.";
+    if (known().site.run !== run) return "The gateway has restarted. Cancel, and start again.";
   }
   await converse({ ...describe, obstacle });
 }

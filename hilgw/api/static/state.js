@@ -2,30 +2,41 @@
 
 export const state = {
   /** From /api/v1/site. */
-  site: null,
+  site: /** @type {Api.Outline | null} */ (null),
   /** The stream's latest. While `stale` is set, it holds no value. */
-  picture: null,
+  picture: /** @type {Picture | null} */ (null),
   /** Why the picture is not live, or nothing. */
   stale: "Connecting to the gateway.",
   /** From /api/v1/me, once signed in. */
-  user: null,
+  user: /** @type {Api.Me | null} */ (null),
   /** The gateway wants a token even for reading. */
   locked: false,
   notice: "",
 };
 
+/** For what is drawn only after the first picture has come. */
+export function known() {
+  const { site, picture } = state;
+  if (!site || !picture) throw new Error("Nothing has come from the gateway yet.");
+  return { site, picture };
+}
+
 let draw = () => {};
+/** @type {number | undefined} */
 let noticeTimer;
 
+/** @param {() => void} drawer */
 export function drawWith(drawer) {
   draw = drawer;
 }
 
+/** @param {Partial<typeof state>} [changes] */
 export function update(changes) {
   Object.assign(state, changes);
   draw();
 }
 
+/** @param {string} notice */
 export function notify(notice) {
   clearTimeout(noticeTimer);
   noticeTimer = setTimeout(() => update({ notice: "" }), 6000);

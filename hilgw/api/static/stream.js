@@ -1,6 +1,7 @@
 // Follows the gateway's stream, and says at once when it has stopped.
 
-import { hasToken, open } from "./api.js";
+import { hasToken, open, statusOf } from "./api.js";
+import { messageOf } from "./format.js";
 import { signOut } from "./session.js";
 import { state, update } from "./state.js";
 
@@ -12,13 +13,16 @@ const RETRY = 1000;
 
 const NO_ANSWER = "The gateway does not answer.";
 
+/** @type {AbortController | undefined} */
 let connection;
+/** @type {number | undefined} */
 let silence;
 
 /** Start again, as with a new token. A hidden tab gives up its connection: a browser has six. */
 export function follow() {
   connection?.abort();
-  const mine = (connection = new AbortController());
+  const mine = new AbortController();
+  connection = mine;
   if (hasToken()) state.locked = false;
   if (document.hidden) return lose("Connecting to the gateway.");
   listen(mine).then((cause) => {
@@ -29,11 +33,13 @@ export function follow() {
 }
 
 /** Returns why it ended. */
+/** @param {AbortController} mine */
 async function listen(mine) {
   const opening = setTimeout(() => mine.abort(), FIRST_ANSWER);
   let leastDelay = Infinity;
   try {
     const { signal } = mine;
+    /** @type {Api.Outline} */
     const site = await (await open("site", { signal })).json(); // a restart may have changed it
     for await (const picture of pictures(await open("stream", { signal }))) {
       // The two clocks need not agree: only a growing difference counts.
@@ -43,18 +49,23 @@ async function listen(mine) {
       clearTimeout(opening);
       clearTimeout(silence);
       // In two steps: a browser that was only busy has pictures waiting, and reads them between.
-      const giveUp = () => (lose(NO_ANSWER), mine.abort());
-      silence = setTimeout(() => (silence = setTimeout(giveUp, GRACE)), SILENCE - GRACE);
+      const giveUp = () => {
+        lose(NO_ANSWER);
+        mine.abort();
+      };
+      silence = setTimeout(() => {
+        silence = setTimeout(giveUp, GRACE);
+      }, SILENCE - GRACE);
       update({ site, picture, stale: "", locked: false });
     }
     return "The gateway has ended the stream.";
   } catch (error) {
-    if (error.status === 401 && mine === connection) {
-      if (hasToken()) signOut(`Signed out: ${error.message}`);
+    if (statusOf(error) === 401 && mine === connection) {
+      if (hasToken()) signOut(`Signed out: ${messageOf(error)}`);
       else update({ locked: true });
       return "Sign in to see them.";
     }
-    return error.status ? `The gateway says: ${error.message}` : NO_ANSWER;
+    return statusOf(error) ? `The gateway says: ${messageOf(error)}` : NO_ANSWER;
   } finally {
     clearTimeout(opening);
     mine.abort();
@@ -62,23 +73,29 @@ async function listen(mine) {
 }
 
 /** The newest of each lot that arrives. */
+/** @param {Response} response @returns {AsyncGenerator<Api.Picture>} */
 async function* pictures(response) {
+  if (!response.body) return;
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   let pending = "";
-  for (let part; !(part = await reader.read()).done;) {
+  for (let part = await reader.read(); !part.done; part = await reader.read()) {
     const events = (pending + part.value).split("\n\n");
-    pending = events.pop();
-    if (events.length) yield JSON.parse(events.at(-1).slice("data: ".length));
+    pending = events.pop() ?? "";
+    const newest = events.at(-1);
+    if (newest) yield JSON.parse(newest.slice("data: ".length));
   }
 }
 
+/** @type {<A, B>(table: Record<string, A>, change: (value: A) => B) => Record<string, B>} */
 const each = (table, change) =>
   Object.fromEntries(Object.entries(table).map(([name, value]) => [name, change(value)]));
 
 /** The old values are thrown away, so that no screen can show one as live. */
+/** @param {string} stale */
 function lose(stale) {
   clearTimeout(silence);
   const old = state.picture;
+  /** @type {Picture | null} */
   const picture = old && {
     ...old,
     plcs: each(old.plcs, ({ url, emulated }) => ({ url, emulated })),

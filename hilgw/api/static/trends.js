@@ -2,10 +2,10 @@
 
 import { open } from "./api.js";
 import { h } from "./dom.js";
-import { dateTime, readTime } from "./format.js";
+import { dateTime, messageOf, readTime } from "./format.js";
 import { plot } from "./plot.js";
 import { poller } from "./poll.js";
-import { notify, state, update } from "./state.js";
+import { known, notify, update } from "./state.js";
 import { button, panel, refusal } from "./widgets.js";
 
 const [HOUR, DAY] = [3600, 86400];
@@ -20,6 +20,7 @@ const RANGES = {
 };
 const POINTS = 600;
 
+/** @param {Query} subject @param {[number, number]} span */
 async function download(subject, [start, end]) {
   try {
     const signal = AbortSignal.timeout(600_000);
@@ -32,35 +33,42 @@ async function download(subject, [start, end]) {
     Object.assign(document.createElement("a"), { href, download: `${name}.csv` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   } catch (error) {
-    notify(`No download: ${error.message}`);
+    notify(`No download: ${messageOf(error)}`);
   }
 }
 
-/**
- * `subject` is the history's query. `plotsOf()` gives those that are shown at first, as
- * `{title, lines: [{name, label, style}], tall}`.
- */
+/** `subject` is the history's query. `plotsOf()` gives those that are shown at first. */
+/** @param {Query} subject @param {() => Plot[]} plotsOf */
 export function trendsPanel(subject, plotsOf) {
   const poll = poller("history");
   /** With no `end`, the trend follows the present. */
+  /** @type {{length: number | null, end: number | null, added: string[]}} */
   const view = { length: null, end: null, added: [] };
-  const set = (changes) => update(void Object.assign(view, changes));
+  /** @param {Partial<typeof view>} changes */
+  const set = (changes) => {
+    Object.assign(view, changes);
+    update();
+  };
+  /** @param {number} from @param {number} to */
   const zoom = (from, to) => set({ length: Math.max(Math.ceil(to - from), 2), end: Math.ceil(to) });
 
-  function figure(description, { data, query }) {
-    const lines = description.lines
-      .map((line) => ({ ...line, series: data.find(({ name }) => name === line.name) }))
-      .filter(({ series }) => series);
-    const { key, title, tall, added } = description;
+  /** @param {Plot} description @param {Api.Trend[]} data @param {[number, number]} span */
+  function figure(description, data, span) {
+    const lines = description.lines.flatMap((line) => {
+      const series = data.find(({ name }) => name === line.name);
+      return series ? [{ ...line, series }] : [];
+    });
+    const { title, tall, added } = description;
     const bands = lines.some(({ series }) =>
       series.value.some((value) => typeof value === "string"),
     );
     const unit = lines[0]?.series.unit;
-    const own = (element) => plot(element, { lines, bands }, [query.start, query.end], data, zoom);
+    /** @param {Element} element */
+    const own = (element) => plot(element, { lines, bands }, span, data, zoom);
     const remove = () => set({ added: view.added.filter((name) => name !== title) });
     return h(
       "figure",
-      { key, class: bands ? "worded" : tall && "tall" },
+      { key: description.lines[0]?.name, class: bands ? "worded" : tall && "tall" },
       h(
         "figcaption",
         title,
@@ -72,38 +80,42 @@ export function trendsPanel(subject, plotsOf) {
   }
 
   return () => {
-    const now = Math.ceil(state.picture.time);
-    const hurried = Object.values(state.picture.plcs).some((plc) => plc.speed > 1);
-    const length = (view.length ??= hurried ? RANGES["5 min"] : HOUR);
+    const now = Math.ceil(known().picture.time);
+    const hurried = Object.values(known().picture.plcs).some((plc) => (plc.speed ?? 1) > 1);
+    view.length ??= hurried ? RANGES["5 min"] : HOUR;
+    const { length } = view;
     const end = view.end ?? now;
+    /** @type {[number, number]} */
     const span = [Math.max(end - length, 0), end];
     const query = { ...subject, start: span[0], end, points: POINTS };
     const refresh = view.end ? Infinity : Math.min(Math.max(length / POINTS, 3), 300);
     const found = poll(query, refresh, [length, view.end]);
     const series = found.data ?? [];
+    const [from, to] = [Number(found.query.start), Number(found.query.end)];
 
     const added = view.added.map((name) => ({
       title: name,
       lines: [{ name, label: name }],
       added: true,
     }));
-    const plots = [...plotsOf(), ...added].map((one) => ({
-      ...one,
-      key: one.lines[0]?.name,
-    }));
+    const plots = [...plotsOf(), ...added];
     const others = series.filter(
       ({ name }) => !plots.some(({ lines }) => lines.some((l) => l.name === name)),
     );
+    /** @param {number | null} to */
     const move = (to) =>
       set({ end: to === null || to >= now ? null : Math.max(Math.round(to), 1) });
+    /** @param {EventOn<HTMLButtonElement>} event */
     const add = ({ target }) => {
-      const name = target.form.elements.series.value;
+      const name = target.form?.querySelector("select")?.value;
       if (name) set({ added: [...view.added, name] });
     };
+    /** @param {HTMLInputElement} input */
     const ending = (input) => {
       const text = view.end ? dateTime(view.end).slice(0, 16).replace(" ", "T") : "";
       if (document.activeElement !== input && input.value !== text) input.value = text;
     };
+    /** @param {[string, number]} entry */
     const choose = ([label, seconds]) =>
       button(label, () => set({ length: seconds }), { "aria-pressed": seconds === length });
 
@@ -129,7 +141,8 @@ export function trendsPanel(subject, plotsOf) {
           h("input", {
             type: "datetime-local",
             own: ending,
-            onchange: ({ target }) => move(readTime(target.value)),
+            onchange: (/** @type {EventOn<HTMLInputElement>} */ { target }) =>
+              move(readTime(target.value)),
           }),
         ),
       ),
@@ -138,9 +151,9 @@ export function trendsPanel(subject, plotsOf) {
           ? [
               h(
                 "p.quiet",
-                `${dateTime(found.query.start)} to ${dateTime(found.query.end)}. A gap is a bad value, or a time with no record.`,
+                `${dateTime(from)} to ${dateTime(to)}. A gap is a bad value, or a time with no record.`,
               ),
-              plots.map((one) => figure(one, found)),
+              plots.map((one) => figure(one, series, [from, to])),
             ]
           : h("p.empty", "Loading…")),
       others.length > 0 &&

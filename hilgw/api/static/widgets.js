@@ -2,14 +2,16 @@
 
 import { h } from "./dom.js";
 import { figure } from "./format.js";
-import { state } from "./state.js";
+import { known, state } from "./state.js";
 
 const SHAPES = { high: "M1 1h20v20H1z", medium: "M11 0l11 21H0z", low: "M11 0l11 11-11 11L0 11z" };
-export const PRIORITIES = Object.keys(SHAPES);
+export const PRIORITIES = /** @type {Api.Priority[]} */ (Object.keys(SHAPES));
 
+/** @param {...string} parts */
 export const link = (...parts) => `#/${parts.map(encodeURIComponent).join("/")}`;
 
 /** For use inside an SVG: 22 wide and high. */
+/** @param {Api.Priority} priority */
 export const priorityShape = (priority) => [
   h("path", { class: `shape ${priority}`, d: SHAPES[priority] }),
   h(
@@ -19,50 +21,65 @@ export const priorityShape = (priority) => [
   ),
 ];
 
+/** @param {Api.Priority} priority */
 export function priorityMark(priority, { quiet = false } = {}) {
   const props = { viewBox: "-1 -1 24 24", role: "img", "aria-label": `${priority} priority` };
   return h("svg.priority", { ...props, class: quiet && "muted" }, priorityShape(priority));
 }
 
+/** @param {string} [why] */
 export const bad = (why) => h("span.bad", { title: why }, "✕ Bad");
 
 /** Null is a bad value; undefined is one that there is none of, as while the page is stale. */
-export function reading(value, unit, { why, show = figure } = {}) {
+/** @template T @param {Reading<T>} [value] @param {string} [unit] @param {{why?: string, show?(value: T): string}} [options] */
+export function reading(value, unit, { why, show = (value) => figure(Number(value)) } = {}) {
   if (value === null) return bad(why);
   if (value === undefined) return h("span.absent", "—");
   return h("span.reading", h("span.digits", show(value)), unit && h("span.unit", ` ${unit}`));
 }
 
+/**
+ * @param {string} label @param {(event: EventOn<HTMLButtonElement>) => unknown} onclick
+ * @param {Props} props
+ */
 export function button(label, onclick, props = {}) {
   return h("button", { type: "button", onclick, ...props }, label);
 }
 
 /** One that changes something. It keeps the focus while it is unavailable. */
+/** @param {string} label @param {() => unknown} onclick @param {Props} props */
 export function control(label, onclick, props = {}) {
   const dead = Boolean(state.stale) || state.user?.role === "viewer";
   return button(label, onclick, { "aria-disabled": dead, ...props });
 }
 
+/** @param {string} title @param {Props & {aside?: Child}} props @param {...Child} children */
 export function panel(title, props, ...children) {
   const { aside, ...rest } = props;
-  const heading = h("header", h("h2", title), aside);
-  return h("section.panel", { "aria-label": title, ...rest }, heading, children);
+  const header = h("header", h("h2", title), aside);
+  return h("section.panel", { "aria-label": title, ...rest }, header, children);
 }
 
 /** A heading that ends in "#" stands over numbers. */
+/** @param {string[]} headings @param {Child[]} rows @param {string} [empty] */
 export function table(headings, rows, empty) {
   if (!rows.length) return h("p.empty", empty);
+  /** @param {string} text */
   const heading = (text) =>
     h("th", { scope: "col", class: text.endsWith("#") && "number" }, text.replace(/#$/, ""));
   return h("div.scroll", h("table", h("thead", h("tr", headings.map(heading))), h("tbody", rows)));
 }
 
+/** @param {string} [text] */
 export const refusal = (text) => text && h("p.refusal", { role: "alert" }, text);
 
 /** A scale with a pointer for the value, and a mark for where it should be. */
+/** @param {Api.Limits} limits @param {Reading} value @param {Reading} [target] */
 export function gauge([low, high], value, target) {
   if (low == null || high == null || !(high > low)) return null;
+  /** @param {number} x */
   const at = (x) => `${(100 * Math.min(Math.max((x - low) / (high - low), 0), 1)).toFixed(2)}%`;
+  /** @param {Reading} x @param {Child} shape */
   const mark = (x, shape) => x != null && h("svg", { x: at(x), overflow: "visible" }, shape);
   return h(
     "svg.gauge",
@@ -74,8 +91,9 @@ export function gauge([low, high], value, target) {
 }
 
 /** An alarm's or event's source, as a link where it is a loop. */
+/** @param {string} source */
 export function sourceLink(source) {
   const name = source.replace(/^loop\./, "");
-  const known = name !== source && Object.hasOwn(state.site.loops, name);
-  return known ? h("a", { href: link("loop", name) }, source) : source;
+  const isLoop = name !== source && Object.hasOwn(known().site.loops, name);
+  return isLoop ? h("a", { href: link("loop", name) }, source) : source;
 }

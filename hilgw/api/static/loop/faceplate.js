@@ -16,10 +16,13 @@ const MODES = {
   auto: "The gateway asks the PLC for control, and the controller moves the plant.",
 };
 
+/** @param {string} name @param {Partial<Api.Loop>} body @returns {Promise<Api.Loop>} */
 export const patchLoop = (name, body) => send("PATCH", `loops/${encodeURIComponent(name)}`, body);
 
+/** @param {string} name */
 const now = (name) => loopNamed(name)[0];
 
+/** @param {string} name @param {Api.Mode} mode */
 function setMode(name, mode) {
   const resuming = now(name).mode === mode && now(name).state === "released";
   if (now(name).mode === mode && !resuming) return;
@@ -35,12 +38,17 @@ function setMode(name, mode) {
 }
 
 /** Why a new number would not move the plant now, if so. */
+/** @param {string} key @param {Loop} loop */
 function idleNote(key, { mode, state }) {
   if (state !== "controlling") return `The loop is ${state}, so this does not move the plant now.`;
   if (key === "setpoint" && mode === "manual") return "In manual, the set point moves nothing.";
 }
 
-/** `key` is "setpoint" or an output's role. */
+/**
+ * `key` is "setpoint" or an output's role.
+ * @param {string} name @param {string} key @param {string} what
+ * @param {(loop: Loop) => Reading} current @param {(value: number) => Partial<Api.Loop>} body
+ */
 function setNumber(name, key, what, current, body) {
   const { units, limits } = now(name);
   const [unit, allowed, value] = [units[key], range(limits[key], units[key]), current(now(name))];
@@ -48,7 +56,10 @@ function setNumber(name, key, what, current, body) {
     title: `${what} of ${name}`,
     fields: [
       {
-        ...{ name: "value", label: what, unit, read: readNumber },
+        name: "value",
+        label: what,
+        unit,
+        read: readNumber,
         value: value == null ? "" : exact(value),
         hint: allowed && `Limits: ${allowed}`,
       },
@@ -65,10 +76,15 @@ function setNumber(name, key, what, current, body) {
   });
 }
 
+/** @param {string} name */
 export function faceplate(name) {
   const [loop, outline] = loopNamed(name);
+  /** @param {Api.Mode} mode */
   const mode = (mode) =>
     control(mode, () => setMode(name, mode), { "aria-pressed": mode === loop.mode });
+  /** @param {Api.Mode} mode */
+  const resume = (mode) =>
+    control(`Resume in ${mode}`, () => setMode(name, mode), { class: "primary resume" });
   const setpoint = () =>
     setNumber(
       name,
@@ -77,13 +93,17 @@ export function faceplate(name) {
       (l) => l.setpoint,
       (setpoint) => ({ setpoint }),
     );
+  /** @param {string} role */
   const manual = (role) => {
+    /** @param {Loop} l */
     const current = (l) =>
       l.outputs[role] == null ? null : Number(l.outputs[role].toPrecision(6));
+    /** @param {number} value */
     const body = (value) => ({ outputs: { [role]: value } });
     const set = () => setNumber(name, role, `Output ${words(role)}`, current, body);
     return loop.mode === "manual" && control("Set", set, { "aria-label": `Set ${role}` });
   };
+  /** @param {string} key */
   const scale = (key) => {
     const limits = range(loop.limits[key], loop.units[key]);
     return h("p.limits", limits ? `Limits ${limits}` : "No limits");
@@ -96,10 +116,7 @@ export function faceplate(name) {
       status(loop),
       h("div.segments", { role: "group", "aria-label": "Mode" }, outline.modes.map(mode)),
       // Below the modes, or it would appear under a finger that is on its way to Off.
-      loop.state === "released" &&
-        control(`Resume in ${loop.mode}`, () => setMode(name, loop.mode), {
-          class: "primary resume",
-        }),
+      loop.state === "released" && loop.mode && resume(loop.mode),
       dropped(loop),
     ),
     h(

@@ -7,9 +7,14 @@ import { change } from "../session.js";
 import { control, panel } from "../widgets.js";
 import { loopNamed } from "./values.js";
 
+/** @param {string} name */
 export function faultsPanel(name) {
   const poll = poller("faults");
 
+  /**
+   * @param {string} title @param {string} from @param {string} to
+   * @param {{do: string, signal?: string}} fault
+   */
   const set = (title, from, to, fault) =>
     change({
       title,
@@ -29,6 +34,7 @@ export function faultsPanel(name) {
       pulled
         ? set(`Restore the cable of ${loop.plc}`, "pulled", "plugged in", { do: "cable-mend" })
         : set(`Pull the cable of ${loop.plc}`, "plugged in", "pulled", { do: "cable-pull" });
+    /** @param {string} signal */
     const sensor = (signal) => {
       const { tag, description } = outline.inputs[signal];
       const frozen = Object.hasOwn(sensors, name) && sensors[name].includes(signal);

@@ -14,6 +14,7 @@ const BOUNDS = {
   exclusiveMaximum: "below",
 };
 
+/** @param {unknown} value */
 function spelt(value) {
   if (value === null) return "not set";
   if (typeof value === "number") return exact(value);
@@ -21,13 +22,15 @@ function spelt(value) {
 }
 
 /** One parameter's schema, without its references and its option of being null. */
+/** @param {JsonSchema} schema @param {string} key */
 function declared(schema, key) {
   const outer = schema.properties?.[key] ?? {};
   const inner = outer.anyOf?.find((option) => option.type !== "null") ?? outer;
-  const { description, ...named } = schema.$defs?.[inner.$ref?.split("/").at(-1)] ?? {};
+  const { description, ...named } = schema.$defs?.[inner.$ref?.split("/").at(-1) ?? ""] ?? {};
   return { ...named, ...inner, description: (outer.description ?? "").replaceAll("`", "") };
 }
 
+/** @param {string} text */
 function readJson(text) {
   // The gateway takes null to mean the site file's value, which the review would not show.
   if (text === "null") throw new Error("Enter a value, or use Revert.");
@@ -38,12 +41,19 @@ function readJson(text) {
   }
 }
 
+/**
+ * @param {string} key @param {JsonSchema} schema @param {unknown} value
+ * @returns {Field & {name: "value", read(text: string): unknown}}
+ */
 function field(key, schema, value) {
   const type = schema.type ?? (value === null ? "object" : typeof value);
   const choices = schema.enum ?? (type === "boolean" ? [true, false] : null);
-  const bounds = Object.keys(BOUNDS).filter((bound) => bound in schema);
-  const allowed = bounds.map((bound) => `${BOUNDS[bound]} ${schema[bound]}`).join(", ");
+  const bounds = Object.entries(BOUNDS).filter(([bound]) => bound in schema);
+  const allowed = bounds
+    .map(([bound, words]) => `${words} ${Reflect.get(schema, bound)}`)
+    .join(", ");
   const examples = schema.examples && `Such as ${schema.examples.join(" or ")}.`;
+  /** @type {Record<string, (text: string) => unknown>} */
   const readers = { number: readNumber, integer: readNumber, string: String };
   return {
     name: "value",
@@ -57,7 +67,11 @@ function field(key, schema, value) {
   };
 }
 
-/** With no field, the parameter goes back to the site file's value. */
+/**
+ * With no field, the parameter goes back to the site file's value.
+ * @param {string} name @param {string} key @param {ReturnType<typeof field>[]} fields
+ * @param {unknown} [file]
+ */
 function set(name, key, fields, file) {
   change({
     title: `Parameter ${key} of ${name}`,
@@ -76,8 +90,10 @@ function set(name, key, fields, file) {
   });
 }
 
+/** @param {string} name */
 export function parameters(name) {
   const [loop, outline] = loopNamed(name);
+  /** @param {[string, unknown]} entry */
   const row = ([key, value]) => {
     const schema = declared(outline.parameters, key);
     const override = loop.overrides[`parameters.${key}`];

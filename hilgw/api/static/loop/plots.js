@@ -4,9 +4,11 @@ import { words } from "../format.js";
 import { label, loopNamed } from "./values.js";
 
 /** Gives the function that `trendsPanel` wants. */
+/** @param {string} name */
 export const loopPlots = (name) => () => {
   const [, outline] = loopNamed(name);
   const { controlled, inputs, outputs, derived } = outline;
+  /** @type {Plot[]} */
   const plots = [];
   if (controlled) {
     const measured = Object.hasOwn(inputs, controlled);
@@ -27,11 +29,8 @@ export const loopPlots = (name) => () => {
       lines: [
         { name: `active.${role}`, label: "actual" },
         { name: `outputs.${role}`, label: "proposed", style: "target" },
-        ...["low", "high"].map((end) => ({
-          name: `limits.${role}.${end}`,
-          label: `${end} limit`,
-          style: "limit",
-        })),
+        { name: `limits.${role}.low`, label: "low limit", style: "limit" },
+        { name: `limits.${role}.high`, label: "high limit", style: "limit" },
       ],
     });
   }

@@ -4,8 +4,10 @@ import { h } from "../dom.js";
 import { panel, priorityMark, reading, table } from "../widgets.js";
 import { input, label, loopNamed, shower } from "./values.js";
 
+/** @param {string} name */
 export function signals(name) {
   const [loop, outline] = loopNamed(name);
+  /** @param {[string, Api.Signal]} entry */
   const measured = ([role, signal]) =>
     h(
       "tr",
@@ -22,6 +24,7 @@ export function signals(name) {
         input(loop, outline, role),
       ),
     );
+  /** @param {string} role */
   const derived = (role) => {
     const signal = outline.derived[role];
     return h(

@@ -1,7 +1,7 @@
 // Who is in control of a loop, and why.
 
 import { h } from "../dom.js";
-import { state } from "../state.js";
+import { known, state } from "../state.js";
 
 const HOLDERS = {
   controller: ["GW", "Gateway in control"],
@@ -12,17 +12,21 @@ const HOLDERS = {
 };
 
 /** Control is asked for, and the gateway does not have it, or only holds its last outputs. */
+/** @param {Loop} loop */
 export const astray = (loop) =>
-  ["auto", "manual"].includes(loop.mode) && loop.state !== "controlling";
+  (loop.mode === "auto" || loop.mode === "manual") && loop.state !== "controlling";
 
 /** Manual outputs that the gateway accepted, and then could not send. */
+/** @param {Loop} loop */
 export const dropped = (loop) =>
   loop.notice && h("p.dropped", { role: "status" }, h("strong", "Not sent: "), loop.notice);
 
+/** @param {Loop} loop */
 export function status(loop) {
   const [badge, words] = HOLDERS[loop.holder];
-  const unlinked = !state.stale && !state.picture.plcs[loop.plc].connected;
+  const unlinked = !state.stale && !known().picture.plcs[loop.plc].connected;
   const reason = state.stale ? "This page is not live." : loop.reason;
+  /** @param {string} name @param {string} [value] @param {boolean} [odd] */
   const fact = (name, value, odd) =>
     h("span", h("span.quiet", `${name} `), h("strong", { class: odd && "odd" }, value ?? "—"));
   return h(

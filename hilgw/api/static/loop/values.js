@@ -1,31 +1,37 @@
 // A loop's figures, as the overview and the faceplate both show them.
 
 import { h } from "../dom.js";
-import { exact, figure, words } from "../format.js";
-import { state } from "../state.js";
+import { exact, figure, numeric, words } from "../format.js";
+import { known } from "../state.js";
 import { gauge, reading } from "../widgets.js";
 
+/** @param {string} role @param {Api.Signal} [signal] */
 export const label = (role, signal) => signal?.description || words(role);
 
+/** @param {Partial<Api.Signal>} signal @returns {(value: number | boolean) => string} */
 export function shower({ kind } = {}) {
   if (kind === "flag") return (value) => (value ? "yes" : "no");
-  return (value) => (kind === "count" ? exact(value) : figure(Number(value)));
+  return (value) => (kind === "count" ? exact : figure)(Number(value));
 }
 
+/** @param {Loop} loop @param {Api.LoopOutline} outline @param {string} role */
 export function input(loop, outline, role) {
   const signal = outline.inputs[role];
   return reading(loop.inputs[role], signal.unit, { why: loop.faults[role], show: shower(signal) });
 }
 
+/** @param {string} text */
 const heading = (text) => h("h3", { title: text }, text);
-const cell = (name, value, more) => h("div.cell", h("span.quiet", name), value, more);
+/** @param {string} name @param {Child} value */
+const cell = (name, value) => h("div.cell", h("span.quiet", name), value);
 
 /** The controlled value beside its set point. */
+/** @param {Loop} loop @param {Api.LoopOutline} outline @param {Child} [action] */
 export function controlled(loop, outline, action) {
   const role = outline.controlled;
   if (!role) return null;
   const measured = Object.hasOwn(outline.inputs, role);
-  const value = (measured ? loop.inputs : loop.derived)[role];
+  const value = numeric((measured ? loop.inputs : loop.derived)[role]);
   const unit = loop.units.setpoint;
   return h(
     "div.pair.large",
@@ -37,10 +43,14 @@ export function controlled(loop, outline, action) {
   );
 }
 
-/** What the PLC is using, beside what the gateway writes or would write. */
+/**
+ * What the PLC is using, beside what the gateway writes or would write.
+ * @param {Loop} loop @param {Api.LoopOutline} outline @param {string} role
+ * @param {Child} [action]
+ */
 export function output(loop, outline, role, action) {
   const unit = loop.units[role];
-  const sent = ["requesting", "controlling", "holding"].includes(loop.state);
+  const sent = ["requesting", "controlling", "holding"].includes(loop.state ?? "");
   const proposed = sent || loop.mode === "shadow" ? (loop.outputs[role] ?? undefined) : undefined;
   return h(
     "div.pair",
@@ -54,16 +64,20 @@ export function output(loop, outline, role, action) {
 }
 
 /** For a controller with no set point and no output: its first inputs that have a range. */
+/** @param {Loop} loop @param {Api.LoopOutline} outline */
 export function levels(loop, outline) {
+  /** @param {[string, Api.Signal]} entry */
   const ranged = ([, signal]) => signal.kind === "number" && !signal.range.includes(null);
+  /** @param {[string, Api.Signal]} entry */
   const row = ([role, signal]) =>
     h(
       "div.level",
       h("span", words(role).replace(/^level /, "")),
-      gauge(signal.range, loop.inputs[role]),
+      gauge(signal.range, numeric(loop.inputs[role])),
       input(loop, outline, role),
     );
   return h("div.levels", Object.entries(outline.inputs).filter(ranged).slice(0, 6).map(row));
 }
 
-export const loopNamed = (name) => [state.picture.loops[name], state.site.loops[name]];
+/** @param {string} name @returns {[Loop, Api.LoopOutline]} */
+export const loopNamed = (name) => [known().picture.loops[name], known().site.loops[name]];

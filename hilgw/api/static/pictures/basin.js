@@ -3,6 +3,7 @@
 import { h } from "../dom.js";
 import { caption, instruments, lead, pipe, pump } from "./parts.js";
 
+/** @type {Drawing} */
 export function basin(loop, outline) {
   const { has, input, output, derived, target } = instruments(loop, outline);
   const diffusers = [150, 195, 240, 285, 330, 375].map((x) =>

@@ -7,6 +7,7 @@ import { caption, clipped, instruments, meter, pipe } from "./parts.js";
 
 const [ROW, MOST] = [70, 6];
 
+/** @type {Drawing} */
 export function generic(loop, outline) {
   const { input, output } = instruments(loop, outline);
   const [inputs, outputs] = [outline.inputs, outline.outputs].map((all) =>
@@ -14,7 +15,9 @@ export function generic(loop, outline) {
   );
   const rows = Math.max(inputs.length, outputs.length, 2);
   const [middle, bottom] = [90 + (rows * ROW) / 2, 130 + rows * ROW];
+  /** @param {number} i @param {string[]} roles */
   const y = (i, { length }) => middle + (i - (length - 1) / 2) * ROW;
+  /** @param {string} role */
   const name = (role) => clipped(words(role), 18);
   const closed = ["controller", "operator"].includes(loop.holder);
   const sent = { kind: closed ? "" : "idle" };

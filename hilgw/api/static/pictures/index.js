@@ -9,11 +9,11 @@ import { softener } from "./softener.js";
 import { tower } from "./tower.js";
 import { waste } from "./waste.js";
 
-/** Each takes a loop and its outline, and gives `{width, height, parts}`. */
 const PICTURES = new Map(
   Object.entries({ respiration: basin, injector: tower, settler, softener, waste }),
 );
 
+/** @param {string} name */
 export function picture(name) {
   const [loop, outline] = loopNamed(name);
   const {

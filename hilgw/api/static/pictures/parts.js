@@ -4,16 +4,21 @@ import { h } from "../dom.js";
 import { figure } from "../format.js";
 import { priorityShape } from "../widgets.js";
 
+/** @param {number} x @param {number} y @param {...Child} children */
 export const at = (x, y, ...children) => h("g", { transform: `translate(${x} ${y})` }, children);
 
+/** @param {number} value @param {number} full */
 export const share = (value, full) => Math.min(Math.max(value / full, 0), 1);
 
+/** @param {number} x @param {number} y @param {Child} text */
 export const caption = (x, y, text, anchor = "middle") =>
   h("text.caption", { x, y, "text-anchor": anchor }, text);
 
+/** @param {string} text @param {number} most */
 export const clipped = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 /** Through the points `[x, y]`, with an arrow at the last. */
+/** @param {[number, number][]} points */
 export function pipe(points, { kind = "", arrow = true } = {}) {
   const [[x0, y0], [x, y]] = points.slice(-2);
   const turn = (Math.atan2(y - y0, x - x0) * 180) / Math.PI;
@@ -24,10 +29,15 @@ export function pipe(points, { kind = "", arrow = true } = {}) {
   ];
 }
 
+/** @param {number} x @param {number} y */
 export const pump = (x, y) =>
   at(x, y, h("circle.gear", { r: 14 }), h("path.gear", { d: "M-6-12L14 0-6 12" }));
 
-/** Filled while it is open, and dotted while that is not known. */
+/**
+ * Filled while it is open, and dotted while that is not known.
+ * @param {number} x @param {number} y
+ * @param {{open?: Reading<number | boolean>, upright?: boolean}} options
+ */
 export const valve = (x, y, { open, upright } = {}) =>
   h("path.gear", {
     class: open == null ? "unsure" : open && "open",
@@ -35,12 +45,17 @@ export const valve = (x, y, { open, upright } = {}) =>
     transform: `translate(${x} ${y}) rotate(${upright ? 90 : 0})`,
   });
 
+/** @type {(x1: number, y1: number, x2: number, y2: number) => Child} */
 export const lead = (x1, y1, x2, y2) => [
   h("line.lead", { x1, y1, x2, y2 }),
   h("circle.probe", { cx: x2, cy: y2, r: 3.5 }),
 ];
 
-/** A value under its name, centred on x. Null is bad, and undefined is unknown. */
+/**
+ * A value under its name, centred on x. Null is bad, and undefined is unknown.
+ * @param {number} x @param {number} y @param {string} name
+ * @param {Reading<number | boolean>} value @param {string} unit @param {MeterOptions} options
+ */
 export function meter(x, y, name, value, unit = "", { width = 116, note, show = figure } = {}) {
   const text =
     value === null
@@ -59,6 +74,7 @@ export function meter(x, y, name, value, unit = "", { width = 116, note, show = 
 }
 
 /** A tank that is filled to `level`, from 0 to 1. With no level it is drawn as unknown. */
+/** @type {(x: number, y: number, width: number, height: number, level: Reading) => Child} */
 export function tank(x, y, width, height, level) {
   const depth = height * (level ?? 0);
   return at(
@@ -71,29 +87,33 @@ export function tank(x, y, width, height, level) {
   );
 }
 
+/** @typedef {(x: number, y: number, name: string, role: string, more?: MeterOptions) => Child} Instrument */
+
 /** The symbols that are bound to one loop's values. An input that has no tag is not drawn. */
+/** @param {Loop} loop @param {Api.LoopOutline} outline */
 export function instruments(loop, outline) {
+  /** @param {string} role */
   const has = (role) => Object.hasOwn(outline.inputs, role);
   return {
     has,
+    /** @type {Instrument} */
     input: (x, y, name, role, more) =>
       has(role) && meter(x, y, name, loop.inputs[role], outline.inputs[role].unit, more),
+    /** @type {Instrument} */
     output: (x, y, name, role, more) =>
       meter(x, y, name, loop.active[role], loop.units[role], more),
+    /** @type {Instrument} */
     derived: (x, y, name, role, more) =>
       meter(x, y, name, loop.derived[role], outline.derived[role]?.unit, more),
     target: { note: `set point ${loop.setpoint ?? "—"}` },
     /** One of the PLC's alarm flags: shown while it is high, or cannot be read. */
+    /** @param {number} x @param {number} y @param {string} role @param {string} text */
     flag(x, y, role, text) {
       const unread = loop.inputs[role] === null && loop.holder !== "unknown";
       if (unread) return h("text.figure.faulty.flag", { x, y: y + 16 }, `✕ ${text}?`);
       if (!loop.inputs[role]) return null;
-      return at(
-        x,
-        y,
-        priorityShape(outline.inputs[role].alarm),
-        h("text.flag", { x: 27, y: 16 }, text),
-      );
+      const { alarm } = outline.inputs[role];
+      return at(x, y, alarm && priorityShape(alarm), h("text.flag", { x: 27, y: 16 }, text));
     },
   };
 }

@@ -5,12 +5,16 @@ import { at, caption, instruments, pipe, pump, share } from "./parts.js";
 
 const [LEFT, TOP, WIDTH, LAYER, LAYERS] = [215, 48, 290, 23, 10];
 
+/** @type {Drawing} */
 export function settler(loop, outline) {
   const { input, output, derived, flag, target } = instruments(loop, outline);
-  const { threshold, feed_layer: feed = 5 } = loop.parameters;
+  const threshold = Number(loop.parameters.threshold);
+  const feed = Number(loop.parameters.feed_layer ?? 5);
   const layers = loop.profiles.layers ?? [];
   const full = Math.max(1.25 * (loop.setpoint ?? 0), threshold, ...layers);
+  /** @param {number} solids */
   const length = (solids) => (WIDTH - 70) * share(solids, full);
+  /** @param {number} solids @param {number} i */
   const layer = (solids, i) =>
     at(
       LEFT,

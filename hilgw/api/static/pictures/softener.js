@@ -6,16 +6,18 @@ import { at, caption, instruments, pipe, share, valve } from "./parts.js";
 const STAGES = ["Standby", "Backwash", "Brine", "Slow rinse", "Fast rinse"];
 const [WIDTH, BED] = [110, 96];
 
+/** @type {Drawing} */
 export function softener(loop, outline) {
   const { has, input, output, flag, target } = instruments(loop, outline);
-  const { capacity, resin_volume: volume } = loop.parameters;
+  const capacity = Number(loop.parameters.capacity) * Number(loop.parameters.resin_volume);
 
+  /** @param {number} x @param {number} number */
   function column(x, number) {
     const [serving, stage] = [loop.inputs[`serving_${number}`], loop.inputs[`stage_${number}`]];
     const faulty = serving === null || stage === null;
-    const resting = stage === 0 && !has(`serving_${number}`) ? "At rest" : STAGES[stage];
+    const resting = stage === 0 && !has(`serving_${number}`) ? "At rest" : STAGES[Number(stage)];
     const words = faulty ? "✕ Bad" : serving ? "In service" : (resting ?? "—");
-    const used = serving && "load" in loop.derived ? loop.derived.load / (capacity * volume) : null;
+    const used = serving && "load" in loop.derived ? loop.derived.load / capacity : null;
     return at(
       x,
       0,
@@ -57,7 +59,8 @@ export function softener(loop, outline) {
       h("text.figure", { class: faulty ? "faulty" : serving && "serving", y: 221.5 }, words),
       used !== null &&
         h("text.small", { y: 290, "text-anchor": "middle" }, `${(100 * used).toFixed(0)} % used`),
-      stage > 0 && h("text.small", { y: 290, "text-anchor": "middle" }, `step ${stage} of 4`),
+      Number(stage) > 0 &&
+        h("text.small", { y: 290, "text-anchor": "middle" }, `step ${stage} of 4`),
       valve(0, 320, { open: serving, upright: true }),
     );
   }

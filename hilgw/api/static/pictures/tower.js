@@ -3,6 +3,7 @@
 import { h } from "../dom.js";
 import { caption, instruments, lead, pipe, pump } from "./parts.js";
 
+/** @type {Drawing} */
 export function tower(loop, outline) {
   const { input, output, derived, flag, target } = instruments(loop, outline);
   const parts = [

@@ -1,21 +1,30 @@
 // The waste containers with their levels, and the batch last chosen for each reactor.
 
 import { h } from "../dom.js";
-import { words } from "../format.js";
+import { numeric, words } from "../format.js";
 import { at, caption, clipped, instruments, meter, pipe, share, tank } from "./parts.js";
 
 const [TANK, MANIFOLD, REACTOR] = [112, 232, 262];
+/** @type {MeterOptions} */
 const litres = { show: (value) => value.toFixed(0) };
 
+/** @type {Drawing} */
 export function waste(loop, outline) {
   const { flag } = instruments(loop, outline);
-  const { containers, additives, reactors, high_level: high } = outline.layout;
+  const {
+    containers,
+    additives,
+    reactors,
+    high_level: high,
+  } = /** @type {WasteLayout} */ (outline.layout);
   const substances = [...containers.map(({ id }) => id), ...additives];
   const width = Math.max(720, 110 * containers.length, 300 * reactors.length);
+  /** @param {number} i @param {number} count */
   const centre = (i, count) => (width * (i + 0.5)) / count;
 
+  /** @param {WasteLayout["containers"][number]} container @param {number} i */
   function container({ id, capacity }, i) {
-    const level = loop.inputs[`level_${id}`];
+    const level = numeric(loop.inputs[`level_${id}`]);
     return at(
       centre(i, containers.length),
       0,
@@ -38,14 +47,16 @@ export function waste(loop, outline) {
     );
   }
 
+  /** @param {WasteLayout["reactors"][number]} reactor @param {number} i */
   function reactor({ id, capacity, turn }, i) {
     const recipe = loop.profiles[id];
     const volume = recipe?.reduce((sum, part) => sum + part, 0);
     const used = (recipe ?? [])
-      .map((amount, n) => [substances[n], amount])
-      .filter(([, amount]) => amount > 0);
-    used.sort(([, a], [, b]) => b - a);
-    const line = ([name, amount], n) => [
+      .map((amount, n) => ({ name: substances[n], amount }))
+      .filter(({ amount }) => amount > 0);
+    used.sort((a, b) => b.amount - a.amount);
+    /** @param {{name: string, amount: number}} part @param {number} n */
+    const line = ({ name, amount }, n) => [
       h(
         "text.small",
         { x: 52, y: 56 + 17 * n, "text-anchor": "end" },
@@ -58,7 +69,7 @@ export function waste(loop, outline) {
         "start",
       ),
     ];
-    const next = loop.inputs.hour != null && loop.inputs.hour % reactors.length === turn;
+    const next = loop.inputs.hour != null && Number(loop.inputs.hour) % reactors.length === turn;
     const batch = loop.mode === "shadow" ? "Proposed batch" : "Latest batch chosen";
     return at(
       centre(i, reactors.length) - 45,

@@ -3,11 +3,13 @@
 import { acknowledge, annunciated, shelve, unshelve } from "../alarms.js";
 import { h } from "../dom.js";
 import { dateTime } from "../format.js";
-import { state } from "../state.js";
+import { known, state } from "../state.js";
 import { control, panel, priorityMark, sourceLink, table } from "../widgets.js";
 
+/** @param {Api.Alarm} alarm */
 function row(alarm) {
   const { source, condition, priority, message, active, acknowledged, shelved_until } = alarm;
+  /** @param {string} label @param {(alarm: Api.Alarm) => void} action */
   const act = (label, action) =>
     control(label, () => action(alarm), { "aria-label": `${label}: ${source}, ${condition}` });
   const standing = shelved_until
@@ -39,8 +41,8 @@ export function alarmsScreen() {
   return () => {
     const alarms = annunciated();
     const fresh = alarms.filter((alarm) => !alarm.acknowledged);
-    const shelved = state.picture.alarms.filter((alarm) => alarm.shelved_until);
-    const asOf = state.stale ? `, as last seen at ${dateTime(state.picture.time)}` : "";
+    const shelved = known().picture.alarms.filter((alarm) => alarm.shelved_until);
+    const asOf = state.stale ? `, as last seen at ${dateTime(known().picture.time)}` : "";
     const all =
       fresh.length > 1 && control(`Acknowledge all ${fresh.length}`, () => acknowledge(...fresh));
     return [

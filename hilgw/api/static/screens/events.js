@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { dateTime, readTime } from "../format.js";
 import { poller } from "../poll.js";
-import { state, update } from "../state.js";
+import { known, update } from "../state.js";
 import { button, panel, refusal, sourceLink, table } from "../widgets.js";
 
 const PAGE = 50;
@@ -20,7 +20,9 @@ const KINDS = [
   "gateway",
 ];
 
+/** @param {Polled<Api.Event[]>} found */
 export function eventTable({ data, error, loading }, limit = Infinity) {
+  /** @param {Api.Event} event */
   const row = ({ id, time, kind, source, message, user }) =>
     h(
       "tr",
@@ -38,26 +40,46 @@ export function eventTable({ data, error, loading }, limit = Infinity) {
 
 export function eventsScreen(source = "") {
   const poll = poller("events");
+  /** @type {Record<string, string>} */
   const filters = { source };
   /** The `before` of each page that leads to this one. */
+  /** @type {number[]} */
   let trail = [];
 
+  /** @param {number[]} pages */
+  function follow(pages) {
+    trail = pages;
+    update();
+  }
+
+  /**
+   * @param {string} label @param {string} name @param {string} tag @param {Props} props
+   * @param {Child} [children] @param {(text: string) => string} read
+   */
   function filter(label, name, tag, props, children, read = (text) => text.trim()) {
+    /** @param {EventOn<HTMLInputElement | HTMLSelectElement>} event */
     const onchange = (event) => {
-      [filters[name], trail] = [read(event.target.value), []];
-      update();
+      filters[name] = read(event.target.value);
+      follow([]);
     };
     return h("label", label, h(tag, { name, onchange, ...props }, children));
   }
 
+  /** @param {string} label @param {string} name @param {string[]} values */
   function choice(label, name, values) {
+    /** @param {string} value */
     const option = (value) =>
       h("option", { key: value, value, selected: value === filters[name] }, value || "All");
     return filter(label, name, "select", {}, [...new Set(["", ...values])].map(option));
   }
 
+  /** @param {string} label @param {string} name */
   function moment(label, name) {
-    const read = (text) => readTime(text) && new Date(readTime(text) * 1000).toISOString();
+    /** @param {string} text */
+    const read = (text) => {
+      const seconds = readTime(text);
+      return seconds ? new Date(seconds * 1000).toISOString() : "";
+    };
     return filter(label, name, "input", { type: "datetime-local" }, null, read);
   }
 
@@ -68,13 +90,14 @@ export function eventsScreen(source = "") {
     );
     const events = found.data ?? [];
     const sources = [
-      ...Object.keys(state.site.loops).map((name) => `loop.${name}`),
-      ...Object.keys(state.picture.plcs).map((name) => `plc.${name}`),
+      ...Object.keys(known().site.loops).map((name) => `loop.${name}`),
+      ...Object.keys(known().picture.plcs).map((name) => `plc.${name}`),
       ...events.map((event) => event.source),
       filters.source,
     ];
+    /** @param {string} label @param {boolean} possible @param {() => number[]} next */
     const turn = (label, possible, next) =>
-      button(label, () => possible && ((trail = next()), update()), { "aria-disabled": !possible });
+      button(label, () => possible && follow(next()), { "aria-disabled": !possible });
     const pager = h(
       "div.row",
       h("span.quiet", `Page ${trail.length + 1}`),

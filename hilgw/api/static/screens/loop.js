@@ -10,17 +10,18 @@ import { loopPlots } from "../loop/plots.js";
 import { signals } from "../loop/signals.js";
 import { picture } from "../pictures/index.js";
 import { poller } from "../poll.js";
-import { state } from "../state.js";
+import { known } from "../state.js";
 import { trendsPanel } from "../trends.js";
 import { link, panel, priorityMark } from "../widgets.js";
 import { eventTable } from "./events.js";
 
-export function loopScreen(name) {
+export function loopScreen(name = "") {
   const trends = trendsPanel({ loop: name }, loopPlots(name));
   const faults = faultsPanel(name);
   const events = poller("events");
   const source = `loop.${name}`;
 
+  /** @param {[string, Api.LoopOutline]} entry */
   const tab = ([other, { plc }]) => {
     const alarm = worst(`loop.${other}`, `plc.${plc}`);
     const props = {
@@ -32,7 +33,7 @@ export function loopScreen(name) {
   };
 
   return () => {
-    const { loops } = state.site;
+    const { loops } = known().site;
     if (!Object.hasOwn(loops, name)) return h("p.empty", `There is no loop “${name}”.`);
     const { controller, plc } = loops[name];
     return [
@@ -40,11 +41,11 @@ export function loopScreen(name) {
         "div.heading",
         h("h1", name),
         h("span.quiet", `${controller} controller on ${plc}`),
-        plantMark([state.picture.plcs[plc]]),
+        plantMark([known().picture.plcs[plc]]),
         h("nav.tabs", { "aria-label": "Loops" }, Object.entries(loops).map(tab)),
       ),
       h("div.loop", faceplate(name), panel("Process", { class: "process" }, picture(name))),
-      state.site.faults && faults(),
+      known().site.faults && faults(),
       trends(),
       panel(
         "Latest events",

@@ -5,9 +5,10 @@ import { h } from "../dom.js";
 import { exact, weekTime } from "../format.js";
 import { dropped, status } from "../loop/status.js";
 import { controlled, levels, loopNamed, output } from "../loop/values.js";
-import { state } from "../state.js";
+import { known, state } from "../state.js";
 import { link, panel, priorityMark, reading, table } from "../widgets.js";
 
+/** @param {string} name */
 function card(name) {
   const [loop, outline] = loopNamed(name);
   const alarm = worst(`loop.${name}`, `plc.${loop.plc}`);
@@ -29,12 +30,15 @@ function card(name) {
   );
 }
 
+/** @param {[string, Plc]} entry */
 function linkRow([name, plc]) {
+  /** @param {number} [value] */
   const count = (value) => h("td.number", reading(value, "", { show: exact }));
   const down = [priorityMark("high"), h("strong", "No link"), h("span.aside", plc.error)];
-  const emulated = state.stale
-    ? "Emulated"
-    : ["Emulated", h("span.aside.tight", `${weekTime(plc.plant_time)} at ${plc.speed}×`)];
+  const emulated =
+    plc.plant_time === undefined
+      ? "Emulated"
+      : ["Emulated", h("span.aside.tight", `${weekTime(plc.plant_time)} at ${plc.speed}×`)];
   return h(
     "tr",
     { key: name },
@@ -43,8 +47,8 @@ function linkRow([name, plc]) {
     h("td", plc.emulated ? emulated : "Live"),
     h(
       "td.number",
-      reading(plc.connected ? 1000 * plc.scan_time : undefined, "ms", {
-        show: (ms) => ms.toFixed(1),
+      reading(plc.connected ? plc.scan_time : undefined, "ms", {
+        show: (seconds) => (1000 * seconds).toFixed(1),
       }),
     ),
     [plc.overruns, plc.timeouts, plc.reconnects].map(count),
@@ -55,7 +59,7 @@ export function overviewScreen() {
   const headings = ["PLC", "Link", "Plant", "Scan#", "Overruns#", "Timeouts#", "Reconnects#"];
   return () => [
     h("h1.unseen", "Overview"),
-    h("div.cards", Object.keys(state.site.loops).map(card)),
-    panel("Links", {}, table(headings, Object.entries(state.picture.plcs).map(linkRow))),
+    h("div.cards", Object.keys(known().site.loops).map(card)),
+    panel("Links", {}, table(headings, Object.entries(known().picture.plcs).map(linkRow))),
   ];
 }

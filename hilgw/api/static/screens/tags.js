@@ -13,20 +13,23 @@ const PAGE = 50;
 /** In seconds: values that were fetched longer ago than this are not shown. */
 const OLDEST = 4;
 
+/** @param {number | boolean} value */
 const plain = (value) => (typeof value === "boolean" ? String(value) : exact(value));
 
+/** @param {Reading<number | boolean>} value @param {string} unit */
 function spelt(value, unit) {
   if (value == null) return value === null ? "bad" : "unknown";
   return typeof value === "boolean" ? String(value) : withUnit(value, unit);
 }
 
 /** `current` gives the tag's value, unless that is too old. */
+/** @param {Api.FoundTag} tag @param {() => Reading<number | boolean>} current */
 function write({ plc, name, type, unit, min, max, description }, current) {
   const value = current();
   const limits = range([min, max], unit);
   const entry =
     type === "bool"
-      ? { choices: ["false", "true"], read: (text) => text === "true" }
+      ? { choices: ["false", "true"], read: (/** @type {string} */ text) => text === "true" }
       : { read: readNumber, unit, hint: limits && `Limits: ${limits}` };
   change({
     title: `Write ${name} on ${plc}`,
@@ -45,7 +48,9 @@ function write({ plc, name, type, unit, min, max, description }, current) {
     }),
     async act(body) {
       const path = `plcs/${encodeURIComponent(plc)}/tags/${encodeURIComponent(name)}`;
-      return `${name} reads back as ${spelt((await send("PUT", path, body)).value, unit)}.`;
+      /** @type {Api.Value} */
+      const readBack = await send("PUT", path, body);
+      return `${name} reads back as ${spelt(readBack.value, unit)}.`;
     },
   });
 }
@@ -54,25 +59,34 @@ export function tagsScreen() {
   const poll = poller("tags");
   const recorded = poller("history");
   const query = { q: "", offset: 0, limit: PAGE };
+  /** @type {number | undefined} */
   let typing;
   /** The tags as they were last fetched, and when by the browser's clock. */
-  let fetched = { tags: [] };
+  /** @type {{tags: Api.FoundTag[], time: number}} */
+  let fetched = { tags: [], time: -Infinity };
 
-  const ask = (changes) => update(void Object.assign(query, changes));
+  /** @param {Partial<typeof query>} changes */
+  const ask = (changes) => {
+    Object.assign(query, changes);
+    update();
+  };
+  /** @param {EventOn<HTMLInputElement>} event */
   const oninput = ({ target }) => {
     clearTimeout(typing);
     typing = setTimeout(() => ask({ q: target.value, offset: 0 }), 200);
   };
 
   /** A dialog may outlast the screen, which then fetches no more. */
-  function valueOf({ plc, name }) {
+  /** @param {Api.FoundTag} tag */
+  function latest({ plc, name }) {
     if (!(performance.now() - fetched.time < 1000 * OLDEST)) return undefined;
     return fetched.tags.find((other) => other.plc === plc && other.name === name)?.value;
   }
 
+  /** @param {Api.FoundTag} tag @param {Api.Trend[]} series */
   function row(tag, series) {
     const { plc, name, owner, quality } = tag;
-    const current = () => valueOf(tag);
+    const current = () => latest(tag);
     const value = current();
     const trended = series.some((one) => one.plc === plc && one.tag === name);
     return h(
@@ -111,6 +125,7 @@ export function tagsScreen() {
     const total = data?.total ?? 0;
     fetched = { tags: data?.tags ?? [], time };
     const rows = fetched.tags.map((tag) => row(tag, series));
+    /** @param {string} label @param {boolean} possible @param {number} offset */
     const turn = (label, possible, offset) =>
       button(label, () => possible && ask({ offset }), { "aria-disabled": !possible });
     const { offset } = query;

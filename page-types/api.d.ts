@@ -1,0 +1,174 @@
+// What the gateway sends to the page. tests/hilgw/api/test_page_types.py holds the fields and the
+// words below to the gateway's own models.
+
+declare namespace Api {
+  type Mode = "off" | "shadow" | "manual" | "auto";
+  type State = "idle" | "tracking" | "requesting" | "controlling" | "holding" | "released";
+  type Holder = "controller" | "operator" | "plc" | "other" | "unknown";
+  type Priority = "high" | "medium" | "low";
+  type Quality = "good" | "uncertain" | "bad";
+  type TokenRole = "viewer" | "operator";
+  /** Low and high. Null is no limit. */
+  type Limits = [number | null, number | null];
+
+  /** The answer to a GET, by its path under /api/v1. */
+  interface Answers {
+    events: Event[];
+    faults: Faults;
+    history: Trend[];
+    me: Me;
+    site: Outline;
+    tags: Found;
+  }
+
+  /** One event of the stream. */
+  interface Picture {
+    time: number;
+    loops: Record<string, LiveLoop>;
+    plcs: Record<string, Plc>;
+    alarms: Alarm[];
+  }
+
+  interface Loop {
+    controller: string;
+    plc: string;
+    mode: Mode;
+    state: State;
+    reason: string;
+    setpoint: number | null;
+    inputs: Record<string, boolean | number | null>;
+    outputs: Record<string, number | null>;
+    active: Record<string, number | null>;
+    derived: Record<string, number>;
+    units: Record<string, string>;
+    limits: Record<string, Limits>;
+    parameters: Record<string, unknown>;
+    overrides: Record<string, { value: unknown; file: unknown }>;
+    notice: string;
+  }
+
+  interface LiveLoop extends Loop {
+    holder: Holder;
+    faults: Record<string, string>;
+    profiles: Record<string, number[]>;
+    command: { name: string; status: string } | null;
+  }
+
+  interface Plc {
+    url: string;
+    connected: boolean;
+    error: string;
+    scans: number;
+    overruns: number;
+    timeouts: number;
+    reconnects: number;
+    writes: number;
+    scan_time: number;
+    emulated: boolean;
+    speed: number;
+    plant_time: number;
+  }
+
+  interface Alarm {
+    source: string;
+    condition: string;
+    priority: Priority;
+    message: string;
+    since: string;
+    active: boolean;
+    acknowledged: boolean;
+    shelved_until: string | null;
+  }
+
+  interface Outline {
+    name: string;
+    version: string;
+    run: string;
+    loops: Record<string, LoopOutline>;
+    faults: boolean;
+    shelf_times: string[];
+  }
+
+  interface LoopOutline {
+    controller: string;
+    plc: string;
+    modes: Mode[];
+    controlled: string | null;
+    inputs: Record<string, Signal>;
+    outputs: Record<string, Signal>;
+    derived: Record<string, Signal>;
+    parameters: JsonSchema;
+    layout: unknown;
+  }
+
+  interface Signal {
+    description: string;
+    unit: string;
+    kind: "number" | "count" | "flag";
+    alarm: Priority | null;
+    tag: string | null;
+    range: Limits;
+  }
+
+  interface Event {
+    id: number;
+    time: string;
+    kind: string;
+    source: string;
+    message: string;
+    user: string | null;
+    key: string | null;
+    old: unknown;
+    new: unknown;
+  }
+
+  interface Faults {
+    cables: string[];
+    sensors: Record<string, string[]>;
+  }
+
+  interface Trend {
+    name: string;
+    unit: string;
+    loop: string | null;
+    plc: string | null;
+    tag: string | null;
+    time: number[];
+    value: (number | string | null)[];
+  }
+
+  interface Me {
+    name: string;
+    role: TokenRole;
+  }
+
+  interface Found {
+    total: number;
+    tags: FoundTag[];
+  }
+
+  interface FoundTag {
+    plc: string;
+    name: string;
+    description: string;
+    address: string;
+    type: string;
+    writable: boolean;
+    owner: string | null;
+    min: number | null;
+    max: number | null;
+    value: boolean | number | null;
+    quality: Quality;
+    reason: string;
+    unit: string;
+    age: number | null;
+  }
+
+  interface Value {
+    value: boolean | number;
+  }
+
+  interface Refusal {
+    detail: string;
+  }
+}

@@ -1,0 +1,140 @@
+// The types that the page's files share. They serve `make lint` and editors, and are not shipped.
+
+/** While the page is not live, a loop or a PLC keeps only what cannot pass for a live value. */
+type Lasting<T, Lost extends keyof T> = Omit<T, Lost> & Partial<Pick<T, Lost>>;
+type Loop = Lasting<Api.LiveLoop, "mode" | "state" | "setpoint" | "notice" | "command">;
+type Plc = Lasting<Api.Plc, Exclude<keyof Api.Plc, "url" | "emulated">>;
+type Picture = Omit<Api.Picture, "loops" | "plcs"> & {
+  loops: Record<string, Loop>;
+  plcs: Record<string, Plc>;
+};
+
+/** Null is a bad value, and undefined is one that is not known. */
+type Reading<T = number> = T | null | undefined;
+type Query = Record<string, Reading<string | number>>;
+
+interface Polled<T> {
+  data?: T;
+  error?: string;
+  /** When it was asked for, by the browser's clock. */
+  time: number;
+  query: Query;
+  loading: boolean;
+}
+
+/** What can be drawn. Null, undefined, false and empty text draw nothing. */
+type Child =
+  import("../hilgw/api/static/dom.js").Description | Reading<string | number | false> | Child[];
+
+interface Props {
+  key?: string | number;
+  class?: Reading<string | number | boolean>;
+  [attribute: string]: unknown;
+}
+
+type EventOn<Target> = Event & { target: Target };
+
+interface Field {
+  name: string;
+  label: string;
+  value?: string;
+  hint?: string;
+  unit?: string;
+  type?: string;
+  choices?: string[];
+  /** It throws at bad text. Without it, the value is the text. */
+  read?(text: string): unknown;
+}
+
+type Values<Fields extends Field[]> = {
+  [F in Fields[number] as F["name"]]: F extends { read(text: string): infer T } ? T : string;
+};
+
+interface Comparison {
+  from?: string;
+  to: string;
+  note?: string;
+}
+
+interface Conversation<Fields extends Field[], V = Values<Fields>> {
+  title: string;
+  fields?: Fields;
+  /** The label of the button that confirms. */
+  action?: string;
+  /** What is to be confirmed. It is asked again at each update. */
+  review?(values: V): Comparison;
+  /** Does it, and returns the words that say so. */
+  act(values: V): Promise<string | undefined>;
+  /** Why it cannot be done now, if so. Meanwhile `review` is not asked. */
+  obstacle?(): string | undefined;
+}
+
+/** The conversation that is open. It has `values` once they have been entered. */
+interface Talk extends Conversation<Field[], Record<string, unknown>> {
+  fields: Field[];
+  values: Record<string, unknown> | null;
+  opener: Element | null;
+  resolve(): void;
+  error: string;
+  busy: boolean;
+  key: number;
+}
+
+interface Line {
+  name: string;
+  label: string;
+  style?: "target" | "limit";
+}
+
+type RecordedLine = Line & { series: Api.Trend };
+
+interface Plot {
+  title: string;
+  lines: Line[];
+  tall?: boolean;
+  /** Whether the user chose it. */
+  added?: boolean;
+}
+
+interface MeterOptions {
+  width?: number;
+  note?: string;
+  show?(value: number): string;
+}
+
+type Drawing = (
+  loop: Loop,
+  outline: Api.LoopOutline,
+) => { parts: Child; width?: number; height?: number };
+
+interface WasteLayout {
+  containers: { id: string; capacity: number }[];
+  additives: string[];
+  reactors: { id: string; capacity: number; turn: number }[];
+  high_level: number;
+}
+
+interface JsonSchema {
+  type?: string;
+  description?: string;
+  enum?: unknown[];
+  examples?: unknown[];
+  minimum?: number;
+  exclusiveMinimum?: number;
+  maximum?: number;
+  exclusiveMaximum?: number;
+  anyOf?: JsonSchema[];
+  properties?: Record<string, JsonSchema>;
+  $defs?: Record<string, JsonSchema>;
+  $ref?: string;
+}
+
+interface PlotElement extends Element {
+  on(event: "plotly_relayout", listener: (changed: Record<string, string>) => void): void;
+}
+
+/** The part of plotly.js that is used. */
+declare var Plotly: Record<
+  "newPlot" | "react",
+  (element: Element, traces: object[], layout: object, options: object) => Promise<PlotElement>
+> & { purge(element: Element): void };
