@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(PIP_ARGS)
 
-.PHONY: demo test lint tools bench docs constraints wheelhouse
+.PHONY: demo test lint lint-python lint-javascript tools bench docs constraints wheelhouse
 
 demo: $(VENV)/.installed  ## Run the example site against the emulator. ARGS="--protocol opcua"
 	@$(BIN)/hilgw demo $(ARGS)
@@ -11,13 +11,19 @@ demo: $(VENV)/.installed  ## Run the example site against the emulator. ARGS="--
 test: $(VENV)/.installed-test  ## Run the tests. ARGS="-k handover"
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-lint: $(VENV)/.installed-lint  ## Check style, types and layers
+lint: lint-python lint-javascript  ## Check style, types and layers
+
+lint-python: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-tools: $(VENV)/.installed-tools  ## Install what `test` and `lint` need, in one go
+lint-javascript: node_modules/.installed
+	node_modules/.bin/biome check --error-on-warnings
+	node_modules/.bin/tsc
+
+tools: $(VENV)/.installed-tools  ## Install the Python packages of `test` and `lint`, in one go
 
 bench: $(VENV)/.installed-bench .venv-thingsboard/.installed  ## Run every benchmark, each beside its peer
 	@status=0; for script in tests/speed/bench_*.py; do echo "== $$script"; \
@@ -39,6 +45,12 @@ wheelhouse:  ## Gather every wheel in dist/wheelhouse, to install with no intern
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hilgw needs Python 3.11 or later; try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
+
+node_modules/.installed: package.json
+	@command -v npm >/dev/null || { echo "error: checking the JavaScript needs npm. Install" \
+		"Node.js and npm, or check only the Python with: make lint-python" >&2; exit 1; }
+	npm install --include=dev --no-audit --no-fund --loglevel error
+	@touch $@
 
 # A peer for the benchmarks. It needs an older pymodbus, and so a venv of its own.
 .venv-thingsboard/.installed:
