@@ -18,6 +18,11 @@ flow,pump,solids,effluent
 """
 
 
+def stored(model):
+    """The grams of solids in a `Thickener`."""
+    return float(model.layers.mean()) * model.tank.area * model.tank.depth
+
+
 def settler_site(folder, *edits):
     path = write_example(folder, protocol=Protocol.MODBUS, only=["settler"])
     path.write_text(edited(path.read_text(), *edits))

@@ -9,6 +9,7 @@ from hilgw.files.profile import Profile
 from plc_sim.benchmarks.settler import run
 from plc_sim.cli import app
 from plc_sim.plants.settler import PUMP, REFERENCE_TANK, SettlerPlant, reference_load
+from tests.settler import stored
 
 
 @pytest.fixture
@@ -64,7 +65,7 @@ def test_a_profile_with_a_shutdown_and_a_report(benchmark, tmp_path):
 
 def test_the_plant_balances_and_does_not_depend_on_how_time_is_cut_up():
     whole, cut = (SettlerPlant(REFERENCE_TANK, reference_load(), PUMP, slew=3.0) for _ in range(2))
-    stored = whole.model.stored
+    before = stored(whole.model)
     for plant, spans in ((whole, [72 * 3600]), (cut, [0.001] * 1000 + [599, 72 * 3600 - 600])):
         plant.write("pump", 2000)
         for span in spans:
@@ -72,7 +73,7 @@ def test_the_plant_balances_and_does_not_depend_on_how_time_is_cut_up():
     assert [cut.read(n) for n in cut.signals] == pytest.approx([whole.read(n) for n in cut.signals])
     assert whole.fed == pytest.approx(34412, rel=1e-3)
     assert whole.fed - whole.lost - whole.recovered == pytest.approx(
-        (whole.model.stored - stored) / 1000
+        (stored(whole.model) - before) / 1000
     )
 
 
