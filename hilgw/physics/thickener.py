@@ -102,11 +102,6 @@ class Thickener:
         """In layers."""
         return int(np.count_nonzero(self.layers > self.tank.threshold))
 
-    @property
-    def stored(self) -> float:
-        """In grams."""
-        return float(self.layers.mean()) * self.tank.area * self.tank.depth
-
     def velocity(self, solids: float, feed_solids: float) -> float:
         """In m/d."""
         return float(self._velocity(self._settler, solids, feed_solids, self._law))

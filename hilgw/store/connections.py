@@ -15,7 +15,7 @@ from hilgw.store.backlog import may_pass
 from hilgw.store.copying import copy_database, sync_folder
 from hilgw.store.lock import FolderLock
 from hilgw.store.memory import SMALL_CACHE
-from hilgw.store.schema import Schema, migrate
+from hilgw.store.schema import STATE, migrate
 
 T = TypeVar("T")
 
@@ -26,11 +26,11 @@ _REWRITING = 60.0
 class Connections:
     """One thread writes, and another may look. Methods raise OSError or sqlite3.Error."""
 
-    def __init__(self, path: Path | None, schema: Schema, lock: FolderLock | None) -> None:
+    def __init__(self, path: Path | None, lock: FolderLock | None) -> None:
         """Only the holder of the folder's lock writes a file afresh. Nothing is opened yet."""
         #: What was done about the file, until somebody takes it.
         self.notes: deque[str] = deque(maxlen=100)
-        self._path, self._schema, self._lock = path, schema, lock
+        self._path, self._lock = path, lock
         self._writer: sqlite3.Connection | None = None
         self._reader: sqlite3.Connection | None = None
         self._anchor: Anchor | None = None
@@ -53,7 +53,7 @@ class Connections:
     def writer(self) -> sqlite3.Connection:
         if self._writer is None:
             with contextlib.ExitStack() as stack:
-                db = stack.enter_context(contextlib.closing(_open(self._path, self._schema)))
+                db = stack.enter_context(contextlib.closing(_open(self._path)))
                 if self._path is not None:
                     self._anchor = Anchor(self._path, db)
                     self._reader = _open_reader(self._path)
@@ -63,7 +63,7 @@ class Connections:
 
     def alone(self) -> contextlib.closing[sqlite3.Connection]:
         """For a moment, and with no index of the log, which would take room on the disk."""
-        return contextlib.closing(_open(self._path, self._schema, alone=True))
+        return contextlib.closing(_open(self._path, alone=True))
 
     @contextlib.contextmanager
     def reader(self) -> Iterator[sqlite3.Connection]:
@@ -168,14 +168,14 @@ def _replaced(path: Path) -> AstrayError:
     return AstrayError(f"{path.name} was replaced; a restart would take the new file's state")
 
 
-def _open(path: Path | None, schema: Schema, *, alone: bool = False) -> sqlite3.Connection:
+def _open(path: Path | None, *, alone: bool = False) -> sqlite3.Connection:
     if path is not None:
         make_file(path)
     db = sqlite3.connect(path or ":memory:", check_same_thread=False)
     try:
         if alone:
             db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        migrate(db, schema)
+        migrate(db, STATE)
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
         db.execute(f"PRAGMA {SMALL_CACHE}")

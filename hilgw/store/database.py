@@ -13,7 +13,6 @@ from hilgw.problems import InputError, Problem
 from hilgw.store.backlog import Backlog, may_pass
 from hilgw.store.connections import Connections
 from hilgw.store.lock import FolderLock
-from hilgw.store.schema import STATE, Schema
 
 T = TypeVar("T")
 
@@ -36,9 +35,7 @@ def database_path(state: Path, *, emulated: bool) -> Path:
 
 
 class Database:
-    def __init__(
-        self, path: Path | None, schema: Schema = STATE, *, lock: FolderLock | None = None
-    ) -> None:
+    def __init__(self, path: Path | None, *, lock: FolderLock | None = None) -> None:
         """Open or create the file; with no path, work in memory. Raises InputError.
 
         A file that is there opens even on a full disk. It can then be read, and has a `fault`.
@@ -53,7 +50,7 @@ class Database:
         self._backlog = Backlog()
         self._turned_away = 0
         self._failing = False
-        self._connections = Connections(path, schema, lock)
+        self._connections = Connections(path, lock)
         with contextlib.ExitStack() as stack:
             stack.callback(self._connections.close)
             try:

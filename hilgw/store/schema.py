@@ -3,9 +3,6 @@
 import sqlite3
 from typing import NamedTuple
 
-#: "hlgw", in the file's header.
-APPLICATION_ID = 0x686C6777
-
 #: Step N leads from version N to N + 1.
 STEPS = (
     """
@@ -61,10 +58,11 @@ class Schema(NamedTuple):
     steps: tuple[str, ...]
 
 
-STATE = Schema(APPLICATION_ID, STEPS)
+#: The id is "hlgw", and stands in the file's header.
+STATE = Schema(0x686C6777, STEPS)
 
 
-def migrate(db: sqlite3.Connection, schema: Schema = STATE) -> None:
+def migrate(db: sqlite3.Connection, schema: Schema) -> None:
     """Bring a database up to date, all or nothing. Raises DatabaseError if it is not ours."""
     if _version(db, schema) == len(schema.steps):
         return

@@ -46,7 +46,6 @@ class Variable:
     type: str
     section: str
     constant: bool
-    retain: bool
     assigned: bool
     path: Path
     line: int
@@ -128,7 +127,6 @@ def _describe(symbol: Symbol, path: Path) -> Variable:
         type=str(symbol.type),
         section=symbol.section,
         constant=symbol.constant,
-        retain=symbol.qualifier == "RETAIN",
         assigned=symbol.assigned,
         path=path,
         line=symbol.at.line,

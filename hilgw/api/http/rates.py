@@ -1,9 +1,9 @@
 """How often each client may ask."""
 
 import math
-import time
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
+from time import monotonic
 
 from fastapi import HTTPException
 
@@ -14,17 +14,14 @@ MOST_CLIENTS = 4096
 class Allowance:
     """A token bucket for each client, kept as the time at which it will be full again."""
 
-    def __init__(
-        self, per_second: float, burst: int, now: Callable[[], float] = time.monotonic
-    ) -> None:
+    def __init__(self, per_second: float, burst: int) -> None:
         self._cost = 1 / per_second
         self._credit = (burst - 1) / per_second + 1e-6
-        self._now = now
         self._full_at: OrderedDict[Hashable, float] = OrderedDict()
 
     def spend(self, client: Hashable) -> float:
         """Zero if it may go ahead, and otherwise the seconds until it may. A refusal is free."""
-        now = self._now()
+        now = monotonic()
         full_at = max(now, self._full_at.pop(client, now))
         wait = max(0.0, full_at - now - self._credit)
         self._full_at[client] = full_at if wait else full_at + self._cost

@@ -17,7 +17,7 @@ WRONG = {"Authorization": "Bearer hilgw_wrong"}
 def clock(monkeypatch):
     """The time that allowances go by. It stands still."""
     now = [1000.0]
-    monkeypatch.setattr(Allowance.__init__, "__defaults__", (lambda: now[0],))
+    monkeypatch.setattr("hilgw.api.http.rates.monotonic", lambda: now[0])
     return now
 
 

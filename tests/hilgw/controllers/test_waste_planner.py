@@ -59,6 +59,16 @@ def turn_of(process):
     return Turn(process.hour, process.levels.copy(), process.last_inflow if process.hour else None)
 
 
+class Counted(Planner):
+    """Counts the turns that the heuristic had to decide."""
+
+    fallbacks = 0
+
+    def _fall_back(self, turn, titrations):
+        self.fallbacks += 1
+        return super()._fall_back(turn, titrations)
+
+
 def play(process, strategy):
     batch = converse(strategy, turn_of(process), process.titrate)
     process.run_batch(batch.volumes)
@@ -71,7 +81,7 @@ def assert_clean(run):
 
 
 def test_six_months_stay_within_two_percent_of_the_bound():
-    planner = Planner(PLANT)
+    planner = Counted(PLANT)
     run = score(PLANT, TRACE, planner)
     assert_clean(run)
     assert planner.fallbacks == 0
@@ -185,7 +195,7 @@ def test_the_reason_names_the_urgent_container_the_reactions_and_the_additive():
 
 
 def test_a_late_solve_hands_the_turn_to_the_heuristic():
-    process, planner = Galvanising(PLANT, TRACE), Planner(PLANT, time_limit=0)
+    process, planner = Galvanising(PLANT, TRACE), Counted(PLANT, time_limit=0)
     for _ in range(40):
         assert "(time limit reached), so the heuristic decides" in play(process, planner).reason
     assert planner.fallbacks == 40
@@ -204,7 +214,7 @@ def test_a_solve_may_fail_at_any_point_of_a_turn(monkeypatch, max_rounds):
     monkeypatch.setattr(Solver, "solve", unreliable)
     plant = replace(PLANT, analyser=replace(PLANT.analyser, max_rounds=max_rounds))
     process = Galvanising(plant, generate_inflow(plant, 360, 1.0, 0), drift=True)
-    planner = Planner(plant)
+    planner = Counted(plant)
     reasons = [play(process, planner).reason for _ in range(140)]
     assert_clean(process)
     assert sum("the heuristic decides" in reason for reason in reasons) == planner.fallbacks > 20
@@ -295,7 +305,7 @@ def test_it_solves_in_a_thread_whose_pool_another_solver_has_sized():
         runs.append(score(PLANT, TRACE[:4], planner))
         highspy.Highs.resetGlobalScheduler(True)
 
-    planner, runs = Planner(PLANT), []
+    planner, runs = Counted(PLANT), []
     worker = threading.Thread(target=work)
     worker.start()
     worker.join()

@@ -9,7 +9,7 @@ import pytest
 
 from hilgw.physics import settling_kernel
 from hilgw.physics.thickener import Tank, Thickener
-from tests.settler import PILOT_RUNS
+from tests.settler import PILOT_RUNS, stored
 
 PILOT = {"area": 1.42, "depth": 1.268}
 LAWS = [{}, {"velocity_law": "vesilind"}, {"velocity_law": "yoshioka", "v0": 200, "n": 2}]
@@ -42,12 +42,12 @@ def test_the_three_velocity_laws():
 @pytest.mark.parametrize("law", [*LAWS, {"f_ns": 0.4, "r_p": 0.02}])
 def test_solids_balance_and_stay_positive(law):
     model = at_rest(13000.0, 854.0, 1420.5, area=347, depth=3.12, **law)
-    store = model.stored
+    store = stored(model)
     loads = np.random.default_rng(0).uniform(0, (40000, 3000, 6000), (50, 3))
     for flow, solids, pump in loads.tolist():
         store += flow * solids / 24 - sum(model.advance(flow, solids, pump, 3600.0))
         assert model.layers.min() >= 0
-    assert model.stored == pytest.approx(store, rel=1e-10)
+    assert stored(model) == pytest.approx(store, rel=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,14 @@ import os
 import sqlite3
 import stat
 import threading
+from contextlib import closing
 
 import pytest
 
-from hilgw.store.database import Database, Schema
+from hilgw.store.database import Database
 from hilgw.store.events import Event, add_events, list_events
+from hilgw.store.history import History
+from hilgw.store.history.archive import Archive
 from tests.processes import run_here
 from tests.sites import write_site
 
@@ -25,10 +28,9 @@ def test_a_backup_taken_amid_writes_is_one_moment_and_restores(site, tmp_path):
         while not done.is_set():
             add_events(database, pair).result()
 
-    with (
-        Database(state / "gateway.db") as database,
-        Database(state / "emulated-history.db", Schema(7, ("CREATE TABLE t (x)",))),
-    ):
+    history = History(Archive(state / "emulated-history.db", 3600, 10**8))
+    with Database(state / "gateway.db") as database, closing(history):
+        history.open()
         add_events(database, pair * 100).result()  # which is in the log, and not yet in the file
         writer = threading.Thread(target=keep_writing)
         writer.start()

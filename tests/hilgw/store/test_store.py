@@ -40,16 +40,19 @@ def test_events_are_paged_in_their_order_whatever_the_clock_did_and_bounded(monk
     assert [event.message for event in page + rest] == [f"'; {n}" for n in (4, 3, 2, 1)]
 
 
-def test_a_later_step_migrates_a_database_whole_or_not_at_all(tmp_path):
+def test_a_later_step_migrates_a_database_whole_or_not_at_all(tmp_path, monkeypatch):
     def later(step):
-        return schema.STATE._replace(steps=(*schema.STEPS, step))
+        longer = schema.STATE._replace(steps=(*schema.STEPS, step))
+        with monkeypatch.context() as patch:
+            patch.setattr("hilgw.store.connections.STATE", longer)
+            return Database(path)
 
     path = tmp_path / "a.db"
     with Database(path) as database:
         token = add_token(database, ANN)
     with pytest.raises(InputError):
-        Database(path, later("CREATE TABLE more (x); NOT SQL"))
-    with Database(path, later("CREATE TABLE more (x)")) as database:
+        later("CREATE TABLE more (x); NOT SQL")
+    with later("CREATE TABLE more (x)") as database:
         assert find_user(database, token).result() == ANN
     with pytest.raises(InputError, match="a newer hilgw wrote it"):
         Database(path)

@@ -11,12 +11,11 @@ from tests.plc_sim.st.programs import PATH, SAMPLE, Running, compiled, program, 
 
 
 def test_variables_describe_the_programs_own_elementary_ones():
-    variables = compile_program([Source.read(SAMPLE)]).variables
-    assert variables["FLOW"] == Variable(
-        "flow", "REAL", "VAR_INPUT", False, False, False, SAMPLE, 27
-    )
+    sample = compile_program([Source.read(SAMPLE)])
+    variables, (unit, _) = sample.variables, sample.instantiate().opened()
+    assert variables["FLOW"] == Variable("flow", "REAL", "VAR_INPUT", False, False, SAMPLE, 27)
     assert [key for key, v in variables.items() if v.constant] == ["PUMPS", "WINDOW"]
-    assert [key for key, v in variables.items() if v.retain] == ["TOTAL"]
+    assert [key for key in variables if unit.symbols[key].qualifier == "RETAIN"] == ["TOTAL"]
     assigned = [key for key, v in variables.items() if v.assigned]
     assert assigned == ["DOSE", "PEAK", "STATUS", "TOTAL", "NEXT", "PHASE", "N"]
 

@@ -45,8 +45,6 @@ class Planner(Strategy):
             raise ValueError(f"the horizon must exceed one cycle of the reactors, not {horizon} h")
         if not time_limit >= 0:
             raise ValueError(f"the time limit must be 0 s or more, not {time_limit:g}")
-        #: The turns that the heuristic had to decide.
-        self.fallbacks = 0
         self._time_limit = time_limit
         self._forecast = Forecast(plant)
         self._formulation = Formulation(plant, horizon)
@@ -68,7 +66,6 @@ class Planner(Strategy):
             volumes, cause = yield from self._plan(turn.hour, need, titrations)
             note = ""
         except SolveError as error:
-            self.fallbacks += 1
             volumes, cause = yield from self._fall_back(turn, titrations)
             note = f"the planner failed ({error}), so the heuristic decides; "
         safe = yield from self._safety.secure(need, titrations, volumes, self._prices)
