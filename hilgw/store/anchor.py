@@ -10,6 +10,8 @@ import os
 import sqlite3
 from pathlib import Path
 
+from hilgw.store.sqlite import DamagedError, read_number, verify
+
 #: The endings of the write-ahead log and its index.
 _BESIDE = ("-wal", "-shm")
 
@@ -18,10 +20,6 @@ class AstrayError(sqlite3.OperationalError):
     """What is written now would not be found after a restart. That may pass."""
 
     sqlite_errorcode = sqlite3.SQLITE_CANTOPEN
-
-
-class DamagedError(sqlite3.DatabaseError):
-    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
 
 
 class Anchor:
@@ -80,7 +78,7 @@ class Anchor:
     def empty_log(self, db: sqlite3.Connection) -> None:
         """Move the log into the file, wherever that is now. Raises sqlite3.Error."""
         try:
-            if db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
+            if read_number(db, "PRAGMA wal_checkpoint(TRUNCATE)"):
                 raise AstrayError(f"another program is holding {self._path.name} open for reading")
         except sqlite3.Error:
             if self.has_file:  # else a restart would not read it anyway
@@ -108,13 +106,6 @@ def identity(file: Path | str | int) -> tuple[int, int] | None:
     """Of a name or a descriptor. No other file has the same while this one is open."""
     found = _stat(file)
     return found and (found.st_dev, found.st_ino)
-
-
-def verify(db: sqlite3.Connection) -> None:
-    """Raises sqlite3.Error."""
-    [finding] = db.execute("PRAGMA integrity_check(1)").fetchone()
-    if finding != "ok":
-        raise DamagedError(f"it is damaged: {' '.join(finding.split())}")
 
 
 def _stat(file: Path | str | int) -> os.stat_result | None:

@@ -5,6 +5,8 @@ import sqlite3
 from collections import Counter, deque
 from collections.abc import Callable
 
+from hilgw.store.sqlite import error_code
+
 Job = Callable[[sqlite3.Connection], object]
 
 #: The most writes that are held: so many vital ones, and as many others.
@@ -23,7 +25,7 @@ _PASSING = (
 
 def may_pass(error: BaseException | None) -> bool:
     """Whether the file is at fault, and not the job."""
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in _PASSING
+    return error_code(error) in _PASSING
 
 
 class Backlog:

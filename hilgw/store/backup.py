@@ -5,12 +5,11 @@ import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterable
-from contextlib import closing
 from pathlib import Path
 
 from hilgw.problems import InputError, Problem
-from hilgw.store.copying import copy_database, sync_folder
 from hilgw.store.database import StoreError
+from hilgw.store.sqlite import copy_database, open_read_only, sync_folder
 
 
 def back_up(sources: Iterable[Path], destination: Path) -> None:
@@ -29,7 +28,8 @@ def back_up(sources: Iterable[Path], destination: Path) -> None:
     try:
         for source in sources:
             try:
-                _copy(source, draft / source.name)
+                with open_read_only(source) as original:
+                    copy_database(original, draft / source.name)
             except sqlite3.Error as error:
                 raise StoreError(f"copying {source}: {error}") from error
         sync_folder(draft)
@@ -39,8 +39,3 @@ def back_up(sources: Iterable[Path], destination: Path) -> None:
         raise StoreError(f"writing {destination}: {error.strerror}") from error
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-
-
-def _copy(source: Path, target: Path) -> None:
-    with closing(sqlite3.connect(f"{source.resolve().as_uri()}?mode=ro", uri=True)) as original:
-        copy_database(original, target)

@@ -12,10 +12,9 @@ from typing import TypeVar
 from hilgw.files.ownership import make_file
 from hilgw.store.anchor import Anchor, AstrayError
 from hilgw.store.backlog import may_pass
-from hilgw.store.copying import copy_database, sync_folder
 from hilgw.store.lock import FolderLock
-from hilgw.store.memory import SMALL_CACHE
 from hilgw.store.schema import STATE, migrate
+from hilgw.store.sqlite import SMALL_CACHE, copy_database, open_read_only, sync_folder
 
 T = TypeVar("T")
 
@@ -104,8 +103,7 @@ class Connections:
             return otherwise
         anchor.remove_log()
         try:
-            address = f"{path.absolute().as_uri()}?mode=ro"
-            with contextlib.closing(sqlite3.connect(address, uri=True)) as other:
+            with open_read_only(path) as other:
                 return job(other)
         except sqlite3.Error as error:
             if may_pass(error):

@@ -13,6 +13,7 @@ from hilgw.problems import InputError, Problem
 from hilgw.store.backlog import Backlog, may_pass
 from hilgw.store.connections import Connections
 from hilgw.store.lock import FolderLock
+from hilgw.store.sqlite import error_code
 
 T = TypeVar("T")
 
@@ -135,22 +136,22 @@ class Database:
         try:
             return contextlib.nullcontext(self._connections.writer())
         except sqlite3.Error as error:
-            if getattr(error, "sqlite_errorcode", 0) & 0xFF not in _NO_ROOM:
+            if error_code(error) not in _NO_ROOM:
                 raise
             self.fault = str(error)
             return self._connections.alone()
 
     def _look(self, job: Callable[[sqlite3.Connection], T]) -> T:
         try:
-            with self._connections.reader() as db:
-                return _transact(db, job)
+            with self._connections.reader() as db, db:
+                return job(db)
         except sqlite3.Error as error:
             raise StoreError(str(error)) from error
 
     def _read(self, job: Callable[[sqlite3.Connection], T]) -> T:
         try:
-            with self._for_reading() as db:
-                return _transact(db, job)
+            with self._for_reading() as db, db:
+                return job(db)
         except (OSError, sqlite3.Error) as error:
             raise StoreError(str(error)) from error
 
@@ -207,11 +208,3 @@ def _refused() -> Future[T]:
     refused: Future[T] = Future()
     refused.set_exception(StoreError(_OVERLOADED))
     return refused
-
-
-def _transact(db: sqlite3.Connection, job: Callable[[sqlite3.Connection], T]) -> T:
-    try:
-        with db:
-            return job(db)
-    except sqlite3.Error as error:
-        raise StoreError(str(error)) from error

@@ -1,7 +1,9 @@
 """Writes the history's file, and keeps it within its bounds. One thread at a time may use it."""
 
+import ctypes
 import itertools
 import sqlite3
+import sys
 from collections import deque
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -16,8 +18,8 @@ from hilgw.store.history.points import Draft
 from hilgw.store.history.recent import Logger, read_recent
 from hilgw.store.history.trace import HOUR, Stretch
 from hilgw.store.lock import FolderLock
-from hilgw.store.memory import SMALL_CACHE, release_freed
 from hilgw.store.schema import migrate
+from hilgw.store.sqlite import SMALL_CACHE, error_code, read_number
 
 _PAGE = 4096
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
@@ -59,11 +61,11 @@ class Archive:
             finally:
                 anchor.settle()
         except (sqlite3.Error, OSError) as error:
-            if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
+            if error_code(error) in _DAMAGE:
                 self._set_aside()
             return str(error)
         if stretches:
-            release_freed()
+            _release_freed_memory()
         return ""
 
     def close(self) -> None:
@@ -116,12 +118,12 @@ class Archive:
         make_file(self.path)
         db = sqlite3.connect(self.path, _PATIENCE, check_same_thread=False)
         try:
-            if not _number(db, "PRAGMA page_count"):
+            if not _pages(db):
                 db.execute(f"PRAGMA page_size = {_PAGE}")
                 db.execute("PRAGMA auto_vacuum = INCREMENTAL")
             migrate(db, SCHEMA)
             ends = "SELECT until FROM hours UNION ALL SELECT until FROM recent"
-            self.until = _number(db, f"SELECT max(until) FROM ({ends})")
+            self.until = read_number(db, f"SELECT max(until) FROM ({ends})")
             for setting in (
                 "journal_mode = WAL",
                 "synchronous = FULL",
@@ -155,7 +157,7 @@ class Archive:
 
         Hours are counted, not dated, so that a clock set far ahead cannot empty the file.
         """
-        hours, kept = _number(db, "SELECT count(*) FROM hours"), int(-(-self._keep // 3600)) + 1
+        hours, kept = read_number(db, "SELECT count(*) FROM hours"), int(-(-self._keep // 3600)) + 1
         if hours >= kept + min(24, kept // 10 + 1):
             until = [_drop_hour(db) for _ in range(hours - kept)][-1]
             self._dropped(until, f"history.keep is {format_duration(self._keep)}")
@@ -166,16 +168,15 @@ class Archive:
                 until = dropped
             self._dropped(until, f"history.max_size is {self._max_size / 1e6:g}MB")
         pages = (self._max_size - self._margin) // _PAGE
-        while _number(db, "PRAGMA page_count") > pages and _number(db, "PRAGMA freelist_count"):
-            before = _number(db, "PRAGMA page_count")
+        while (before := _pages(db)) > pages and _free_pages(db):
             db.executescript(f"PRAGMA incremental_vacuum({self._margin // 8 // _PAGE + 1})")
-            if _number(db, "PRAGMA page_count") == before:
+            if _pages(db) == before:
                 break
         db.execute(f"PRAGMA max_page_count = {pages}")
         # A reader that never ends its transaction would let the log grow without bound.
         log = Path(f"{self.path}-wal")
         crowded = log.exists() and log.stat().st_size > self._margin // 2
-        if crowded and _number(db, "PRAGMA wal_checkpoint(TRUNCATE)"):
+        if crowded and read_number(db, "PRAGMA wal_checkpoint(TRUNCATE)"):
             raise sqlite3.OperationalError("another program is holding the file open for reading")
 
     def _dropped(self, until: int, cause: str) -> None:
@@ -198,9 +199,19 @@ def _drop_hour(db: sqlite3.Connection) -> int:
     return int(oldest[0][0] + 1) * HOUR
 
 
+def _pages(db: sqlite3.Connection) -> int:
+    return read_number(db, "PRAGMA page_count")
+
+
+def _free_pages(db: sqlite3.Connection) -> int:
+    return read_number(db, "PRAGMA freelist_count")
+
+
 def _used(db: sqlite3.Connection) -> int:
-    return (_number(db, "PRAGMA page_count") - _number(db, "PRAGMA freelist_count")) * _PAGE
+    return (_pages(db) - _free_pages(db)) * _PAGE
 
 
-def _number(db: sqlite3.Connection, query: str) -> int:
-    return int(db.execute(query).fetchone()[0] or 0)
+def _release_freed_memory() -> None:
+    """Give it back to the system. glibc would keep each thread's peak for good."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

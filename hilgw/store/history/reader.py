@@ -14,6 +14,7 @@ from hilgw.store.history.layout import LEVELS, SCHEMA, series_ids
 from hilgw.store.history.parts import read_parts
 from hilgw.store.history.recent import read_recent
 from hilgw.store.history.trace import HOUR, Series, Source, Stretch, Trace, join
+from hilgw.store.sqlite import open_read_only, read_number
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +62,7 @@ class Reader:
         if self.recent or not self.path:
             return self.recent[-1].until if self.recent else 0
         with _opened(self.path, self.in_place) as db:
-            return int(db.execute("SELECT max(until) FROM hours").fetchone()[0] or 0)
+            return read_number(db, "SELECT max(until) FROM hours")
 
     def read(self, start: int, end: int, width: int | None = None) -> dict[Series, Trace]:
         """With `width`, for a trend: what is finer than that may be missing, but no extreme."""
@@ -84,7 +85,7 @@ class Reader:
                     for level, a, b in _plan(first, stored_until, width or 0):
                         for index, trace in _blocks(db, list(names), level, a, b):
                             pieces[names[index]].append(trace)
-                    if _version(db) > 1:  # only a gateway migrates the file
+                    if read_number(db, "PRAGMA user_version") > 1:  # only a gateway migrates it
                         add(read_parts(db, ids, start, stored_until), stored_until)
         add(self.recent, end)
         return {series: join(traces).changes() for series, traces in pieces.items()}
@@ -114,21 +115,16 @@ def _blocks(
             yield index, part
 
 
-def _version(db: sqlite3.Connection) -> int:
-    return int(db.execute("PRAGMA user_version").fetchone()[0])
-
-
 @contextlib.contextmanager
 def _opened(path: Path, in_place: Callable[[], bool] | None = None) -> Iterator[sqlite3.Connection]:
     if in_place and not in_place():
         raise StoreError("its file has just been removed or replaced")
     try:
-        address = f"{path.absolute().as_uri()}?mode=ro"
-        with contextlib.closing(sqlite3.connect(address, 1.0, uri=True)) as db:
+        with open_read_only(path, timeout=1.0) as db:
             db.execute("BEGIN")
-            if db.execute("PRAGMA application_id").fetchone()[0] != SCHEMA.application_id:
+            if read_number(db, "PRAGMA application_id") != SCHEMA.application_id:
                 raise StoreError("it holds no history")
-            if _version(db) > len(SCHEMA.steps):
+            if read_number(db, "PRAGMA user_version") > len(SCHEMA.steps):
                 raise StoreError("a newer hilgw wrote it")
             yield db
     except sqlite3.Error as error:
