@@ -4,16 +4,11 @@ import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self, TypeVar
-
-from pydantic import BaseModel, ValidationError
 
 from hilgw.files import limits
-from hilgw.files.text import read_text
-from hilgw.files.validation import Keys, dotted, explain
+from hilgw.files.document import Document
+from hilgw.files.validation import Keys, dotted
 from hilgw.problems import InputError, Problem, stop_if_too_many
-
-_Model = TypeVar("_Model", bound=BaseModel)
 
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[^\s"\[\]{}:,]++|[\[\]{}:,\n]')
 #: The slips that people make, by the text around the fault, which is at the "§".
@@ -28,15 +23,17 @@ _SLIPS = {
 }
 
 
-class JsonFile:
-    """The data of a file, and the means to report faults in it by line."""
+class JsonFile(Document):
+    """A syntax error is raised with advice on the slip that probably caused it."""
+
+    _TABLE = "an object"
 
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
         if not text.strip():
             raise InputError(Problem("the file is empty", path))
         try:
-            self.data: Any = json.loads(text)
+            self.data = json.loads(text)
         except json.JSONDecodeError as error:
             raise InputError(Problem(_syntax_fault(error), path, error.lineno)) from None
         except (RecursionError, ValueError):
@@ -45,40 +42,13 @@ class JsonFile:
             raise
         #: Keys that are there twice, of which a parser would silently keep the last.
         self.repeats: list[Problem] = []
-        self._lines: dict[Keys, int] = {}
+        self._lines = {}
         for keys, line in _key_lines(text, limits.Tally(path)):
             if keys in self._lines:
                 message = f"{dotted(keys)}: is already defined on line {self._lines[keys]}"
                 self.repeats.append(Problem(message, path, line))
                 stop_if_too_many(self.repeats)
             self._lines[keys] = line
-
-    @classmethod
-    def read(cls, path: Path) -> Self:
-        """Raises InputError if the file cannot be read or is not JSON."""
-        return cls(path, read_text(path, max_bytes=limits.BYTES))
-
-    def problem(self, keys: Keys, message: str) -> Problem:
-        """A fault at a key, on its line or, if the file lacks it, that of its nearest ancestor."""
-        known = (keys[:n] for n in range(len(keys), -1, -1) if keys[:n] in self._lines)
-        line = self._lines[next(known)]
-        return Problem(f"{dotted(keys)}: {message}" if keys else message, self.path, line)
-
-    def validate(self, model: type[_Model], keys: Keys, problems: list[Problem]) -> _Model | None:
-        """The value at `keys` as a `model`, or None once its faults are added to `problems`.
-
-        Raises InputError once there are too many faults to go on.
-        """
-        value = self.data
-        for key in keys:
-            value = value[key]
-        try:
-            return model.model_validate(value)
-        except ValidationError as error:
-            for inner, text in explain(error, model):
-                problems.append(self.problem(keys + inner, text.replace("a table", "an object")))
-            stop_if_too_many(problems)
-            return None
 
 
 def _syntax_fault(error: json.JSONDecodeError) -> str:

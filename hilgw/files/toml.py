@@ -3,18 +3,13 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, Self, TypeVar
-
-from pydantic import BaseModel, ValidationError
+from typing import Any
 
 from hilgw.collector import collections_paused
 from hilgw.files import limits
-from hilgw.files.text import read_text
+from hilgw.files.document import Document
 from hilgw.files.toml_lines import key_lines
-from hilgw.files.validation import Keys, dotted, explain
-from hilgw.problems import InputError, Problem, stop_if_too_many
-
-_Model = TypeVar("_Model", bound=BaseModel)
+from hilgw.problems import InputError, Problem
 
 _PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 #: The slips that people make, by how the line looks, each with what to do. The first match counts.
@@ -33,8 +28,8 @@ _SLIPS = {
 }
 
 
-class TomlFile:
-    """The data of a file, and the means to report faults in it by line."""
+class TomlFile(Document):
+    """A syntax error is raised with advice on the slip that probably caused it."""
 
     @collections_paused()
     def __init__(self, path: Path, text: str) -> None:
@@ -45,55 +40,6 @@ class TomlFile:
             self.data: dict[str, Any] = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(self._syntax_problem(str(error))) from None
-
-    @classmethod
-    def read(cls, path: Path) -> Self:
-        """Raises InputError if the file cannot be read or is not TOML."""
-        return cls(path, read_text(path, max_bytes=limits.BYTES))
-
-    def line(self, keys: Keys) -> int | None:
-        """The line of a key or, if the file lacks it, of its nearest ancestor."""
-        while keys and keys not in self._lines:
-            keys = keys[:-1]
-        return self._lines.get(keys)
-
-    def problem(self, keys: Keys, message: str) -> Problem:
-        """A fault at a key, which its message names first."""
-        return Problem(
-            f"{dotted(keys)}: {message}" if keys else message, self.path, self.line(keys)
-        )
-
-    def validate(
-        self,
-        model: type[_Model],
-        keys: Keys,
-        problems: list[Problem],
-        data: object = None,
-        context: object = None,
-    ) -> _Model | None:
-        """The table at `keys` as a `model`, or None once its faults are added to `problems`.
-
-        An absent table counts as empty. `data`, if given, is validated as if it stood at `keys`.
-        Raises InputError once there are too many faults to go on.
-        """
-        try:
-            return model.model_validate(self._at(keys) if data is None else data, context=context)
-        except InputError as error:  # in a file that the table names
-            problems += error.problems
-        except ValidationError as error:
-            found = [self.problem(keys + inner, text) for inner, text in explain(error, model)]
-            problems += sorted(found, key=lambda problem: problem.line or 0)
-        stop_if_too_many(problems)
-        return None
-
-    def _at(self, keys: Keys) -> object:
-        value: Any = self.data
-        for key in keys:
-            try:
-                value = value[key]
-            except (LookupError, TypeError):
-                return {}
-        return value
 
     def _syntax_problem(self, error: str) -> Problem:
         lines = self._text.rstrip("\n").split("\n")
