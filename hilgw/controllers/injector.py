@@ -15,6 +15,7 @@ from hilgw.controllers.pid_law import PidLaw, Tuning, explain
 from hilgw.controllers.sorption_probe import MARGIN, Reading, SorptionProbe
 from hilgw.physics.injector import (
     AIR_OXYGEN,
+    EXPONENT_RANGE,
     Sorption,
     Tower,
     absorbed,
@@ -28,7 +29,7 @@ _SMOOTHING, _REPLAN = 300.0, 60.0
 _STROKE = 300.0
 #: In mg/l of oxygen, with the air at a limit: when the liquid flow must help, and until when.
 _OFF_TARGET, _BACK_ON_TARGET = 0.3, 0.1
-_LEAST_EXPONENT, _MOST_EXPONENT = 0.05, 0.6
+_LEAST_EXPONENT, _MOST_EXPONENT = EXPONENT_RANGE
 
 _DO = Role("do", "mg/l", "Dissolved oxygen")
 _INPUTS = (

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hilgw.files.table import read_table
+from hilgw.files.table import Ranges, read_table
 from hilgw.problems import InputError, Problem
 
 #: A year; anything longer is more likely in minutes or seconds.
@@ -31,8 +31,8 @@ class Profile:
         return np.asarray(np.interp(wrapped, self.hours, self.columns[column]))
 
 
-def read_profile(path: Path, ranges: Mapping[str, tuple[float, float, str]]) -> Profile:
-    """`ranges` gives each column besides `hour` its least and greatest value and its unit.
+def read_profile(path: Path, ranges: Ranges) -> Profile:
+    """`ranges` lists the columns besides `hour`.
 
     Time counts from the first row. Raises InputError with every fault.
     """
@@ -40,17 +40,10 @@ def read_profile(path: Path, ranges: Mapping[str, tuple[float, float, str]]) -> 
     names = {"hour": ("hours", "h", "time", "t"), **dict.fromkeys(ranges, ())}
     table = read_table(path, names, list(names), ignore_unknown=True, problems=problems)
     values = np.full((len(table.rows), len(names)), np.nan)
+    limits = {"hour": (-np.inf, np.inf, "h"), **ranges}
     for i, row in enumerate(table.rows):
-        for j, name in enumerate(names):
-            try:
-                values[i, j] = value = table.number(row, name)
-            except ValueError as error:
-                problems.append(table.problem(row, str(error)))
-                continue
-            low, high, unit = ranges.get(name, (-np.inf, np.inf, "h"))
-            if not low <= value <= high:
-                cause = f"{name}: {value:g} is outside {low:g} to {high:g} {unit}".rstrip()
-                problems.append(table.problem(row, cause))
+        found = table.numbers(row, limits, problems)
+        values[i] = [found.get(name, np.nan) for name in names]
         if i and values[i, 0] < values[i - 1, 0]:
             problems.append(table.problem(row, "hour: is earlier than in the row above"))
     length = values[-1, 0] - values[0, 0] if len(values) else 0.0

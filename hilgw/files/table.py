@@ -28,6 +28,8 @@ _WHOLE = re.compile(r"[+-]?\d+")
 
 #: The names of columns, or each name with its aliases.
 Columns = Mapping[str, Iterable[str]] | Iterable[str]
+#: For each column, its least and its greatest value, and its unit.
+Ranges = Mapping[str, tuple[float, float, str]]
 _NO_SHEET = Sheet(Path(), ())
 
 
@@ -74,8 +76,27 @@ class Table:
         except ValueError as error:
             raise ValueError(f"{column}: {error}") from None
 
+    def numbers(self, row: Row, ranges: Ranges, problems: list[Problem]) -> dict[str, float]:
+        """The cells that are numbers within their ranges. Each other one adds to `problems`."""
+        values = {}
+        for column, (low, high, unit) in ranges.items():
+            try:
+                value = self.number(row, column)
+            except ValueError as error:
+                problems.append(self.problem(row, str(error)))
+                continue
+            if low <= value <= high:
+                values[column] = value
+            else:
+                cause = f"{column}: {value:g} is outside {low:g} to {high:g} {unit}".rstrip()
+                problems.append(self.problem(row, cause))
+        return values
+
     def problem(self, row: Row, message: str) -> Problem:
         return Problem(message, self.path, row.line)
+
+    def header_problem(self, message: str) -> Problem:
+        return Problem(message, self.path, self.header_line)
 
     def renamed(self, names: Mapping[str, str]) -> "Table":
         """With the columns that `names` lists, each under the key that it has there."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from hilgw.physics.injector import (
     AIR_RANGE,
+    EXPONENT_RANGE,
     LIQUID_RANGE,
     RATED_AIR,
     Flows,
@@ -17,7 +18,7 @@ from hilgw.physics.injector import (
 from hilgw.problems import InputError
 
 #: Of air through one injector, Nm3/h. The upper is the most that the paper reports for any.
-_AIR_LIMITS = (0.1, 320.0)
+AIR_LIMITS = (0.1, 320.0)
 LIMITS = {
     "oxygen": (0.1, 1e6, "kg/h"),
     "height": (2.0, 40.0, "m"),
@@ -25,7 +26,7 @@ LIMITS = {
     "do": (0.0, 8.0, "mg/l"),
     "alpha": (0.05, 3.0, ""),
     "coefficient": (1e-9, 1e-3, ""),
-    "exponent": (0.05, 0.6, ""),
+    "exponent": (*EXPONENT_RANGE, ""),
     "nozzle": (0.005, 0.1, "m"),
 }
 
@@ -82,19 +83,19 @@ def check_limits(**values: float | None) -> None:
 
 def cheapest(tower: Tower, oxygen: float, do: float, sorption: Sorption) -> Duty:
     """The flows of least power. Raises InputError if the injectors cannot do it."""
-    least, most = (limit * tower.injectors for limit in _AIR_LIMITS)
+    least, most = (limit * tower.injectors for limit in AIR_LIMITS)
     capacity = tower.transfer(most, tower.liquid_range[1], do, sorption)
     floor = tower.transfer(least, tower.liquid_range[0], do, sorption)
     if oxygen > capacity:
         raise InputError(
             f"--oxygen must be at most {capacity:.5g} kg/h, which takes the limits of "
-            f"{_AIR_LIMITS[1]:g} Nm3/h of air and {LIQUID_RANGE[1]:g} m3/h of liquid for each "
+            f"{AIR_LIMITS[1]:g} Nm3/h of air and {LIQUID_RANGE[1]:g} m3/h of liquid for each "
             "injector; use more injectors or more height"
         )
     if oxygen < floor:
         raise InputError(
             f"--oxygen must be at least {floor:.5g} kg/h, which takes the limit of "
-            f"{_AIR_LIMITS[0]:g} Nm3/h of air for each injector; use fewer injectors"
+            f"{AIR_LIMITS[0]:g} Nm3/h of air for each injector; use fewer injectors"
         )
     return Duty(
         tower, tower.least_power(oxygen, do, sorption, (least, most), tower.liquid_range), oxygen
@@ -129,7 +130,7 @@ def power_curve(duty: Duty, do: float, sorption: Sorption) -> list[tuple[float, 
     That is NaN where no air flow meets the duty.
     """
     tower, (low, high) = duty.tower, duty.tower.liquid_range
-    least, most = (limit * tower.injectors for limit in _AIR_LIMITS)
+    least, most = (limit * tower.injectors for limit in AIR_LIMITS)
     curve = []
     for liquid in (low + (high - low) * i / 56 for i in range(57)):
         air = tower.air_for(duty.oxygen, liquid, do, sorption, (least, most))

@@ -16,7 +16,7 @@ from hilgw.physics.injector import (
     off_gas_of,
 )
 from hilgw.problems import InputError, Problem
-from hilgw.sizing.tower import LIMITS
+from hilgw.sizing.tower import AIR_LIMITS, LIMITS
 
 #: The greatest dispersion number must be so many times the least: about 6 % in liquid flow.
 _LEAST_SPREAD = 1.2
@@ -47,7 +47,7 @@ def read_points(path: Path, tower: Tower) -> list[Point]:
     """Raises InputError with every fault."""
     count = tower.injectors
     ranges = {
-        "air": (0.1 * count, 320.0 * count, "Nm3/h"),
+        "air": (AIR_LIMITS[0] * count, AIR_LIMITS[1] * count, "Nm3/h"),
         "liquid": (LIQUID_RANGE[0] * count, LIQUID_RANGE[1] * count, "m3/h"),
         "off_gas": (0.5, 100 * AIR_OXYGEN - 0.1, "%"),
         "do": LIMITS["do"],
@@ -56,18 +56,7 @@ def read_points(path: Path, tower: Tower) -> list[Point]:
     table = read_table(path, list(ranges), list(ranges), ignore_unknown=True, problems=problems)
     points = []
     for row in table.rows:
-        values = {}
-        for name, (low, high, unit) in ranges.items():
-            try:
-                value = table.number(row, name)
-            except ValueError as error:
-                problems.append(table.problem(row, str(error)))
-                continue
-            if low <= value <= high:
-                values[name] = value
-            else:
-                cause = f"{name}: {value:g} is outside {low:g} to {high:g} {unit}"
-                problems.append(table.problem(row, cause))
+        values = table.numbers(row, ranges, problems)
         if len(values) == len(ranges):
             points.append(point := Point(**values))
             if point.off_gas <= (floor := 100 * equilibrium_off_gas(point.do)) + 1e-6:

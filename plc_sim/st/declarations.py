@@ -114,9 +114,7 @@ def _datatype(scope: Scope, node: syntax.Name | syntax.ArrayOf) -> DataType:
 
 
 def _bounds(scope: Scope, dimension: syntax.Range) -> tuple[int, int]:
-    low, high = (int(scope.constant(end, LINT)) for end in (dimension.low, dimension.high))
-    if low > high:
-        raise Refusal(dimension.at, f"the range {low}..{high} is empty")
+    low, high = scope.span(dimension, LINT)
     if low < DINT.low or high > DINT.high:
         raise Refusal(dimension.at, "the bounds of an array must fit DINT")
     return low, high

@@ -102,6 +102,13 @@ class Scope:
             raise Refusal(node.at, "this must be constant: use literals and VAR CONSTANT")
         return value
 
+    def span(self, node: syntax.Range, datatype: Elementary) -> tuple[int, int]:
+        """The constant ends of a range, such as an array's bounds or a label of a CASE."""
+        low, high = (int(self.constant(end, datatype)) for end in (node.low, node.high))
+        if low > high:
+            raise Refusal(node.at, f"the range {low}..{high} is empty")
+        return low, high
+
     def values(
         self,
         nodes: Sequence[syntax.Expression],

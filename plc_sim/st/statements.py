@@ -153,7 +153,7 @@ class _Body:
             matches = []
             for label in labels:
                 with self._scope.recovering():
-                    low, high = self._span(label, selector.type)
+                    low, high = self._scope.span(label, selector.type)
                     spans.append((low, high, label.at))
                     x = selector.code
                     matches.append(f"{x} == {low}" if low == high else f"{low} <= {x} <= {high}")
@@ -164,12 +164,6 @@ class _Body:
                     first, second = sorted((one, other))
                     raise Refusal(second, f"{low} already has a branch, on line {first.line}")
         self._choose(tests, [body for _, body in node.branches], node.otherwise)
-
-    def _span(self, label: syntax.Range, datatype: Elementary) -> tuple[int, int]:
-        low, high = (int(self._scope.constant(end, datatype)) for end in (label.low, label.high))
-        if low > high:
-            raise Refusal(label.at, f"the range {low}..{high} is empty")
-        return low, high
 
     @contextmanager
     def _loop(self, at: Position, header: str) -> Iterator[None]:

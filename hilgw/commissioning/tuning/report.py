@@ -22,11 +22,14 @@ def unit_of(signal: Signal) -> str:
 
 def model_rows(data: StepFile, fit: StepFit) -> list[list[str]]:
     plant, unit = fit.plant, f"{unit_of(data.measurement)} per {unit_of(data.actuator)}"
+    times = (
+        ("Time constant", plant.time_constant, fit.time_constant_error),
+        ("Dead time", plant.dead_time, fit.dead_time_error),
+    )
     return [
         ["Model", "Fitted", "95% interval"],
         [f"Gain, {unit}", f"{plant.gain:.4g}", f"± {fit.gain_error:.2g}"],
-        ["Time constant", duration(plant.time_constant), f"± {_error(fit.time_constant_error)}"],
-        ["Dead time", duration(plant.dead_time), f"± {_error(fit.dead_time_error)}"],
+        *([name, duration(time), f"± {duration(error, 2)}"] for name, time, error in times),
     ]
 
 
@@ -80,8 +83,3 @@ def tuning_page(
         header, *rows = margin_rows(advice)
         page.table(header, rows)
     return page
-
-
-def _error(seconds: float) -> str:
-    unit, size = time_unit(seconds)
-    return f"{float(f'{seconds / size:.2g}'):g}{unit}"

@@ -56,7 +56,7 @@ def find_column(table: Table, wanted: str, names: Iterable[str], option: str) ->
     same = same or [name for name in names if fold(name_and_unit(name)[0]) == fold(wanted)]
     if len(same) != 1:
         cause = f"{option}: there is no single column {wanted!r}{suggest(wanted, names)}"
-        raise InputError(Problem(cause, table.path, table.header_line))
+        raise InputError(table.header_problem(cause))
     return same[0]
 
 

@@ -193,5 +193,5 @@ def _choose(
         names = (
             name if len(each.times) else f"{name} (no numbers)" for name, each in found.items()
         )
-        raise InputError(Problem(cause + ", ".join(names), table.path, table.header_line))
+        raise InputError(table.header_problem(cause + ", ".join(names)))
     return actuator, measurement

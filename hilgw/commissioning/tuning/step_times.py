@@ -42,7 +42,7 @@ def time_columns(table: Table, rows: Sequence[Row], wanted: str | None) -> list[
         chosen = likely[0]
     else:
         cause = f"no column is clearly the time; give --time, one of: {', '.join(table.columns)}"
-        raise InputError(Problem(cause, table.path, table.header_line))
+        raise InputError(table.header_problem(cause))
     undated = all(is_stamp(f"2000-01-01 {row[chosen]}") for row in rows[:20])
     return [days[0], chosen] if days and chosen in stamps and undated else [chosen]
 
@@ -78,7 +78,7 @@ def row_times(
                 cause = (
                     f"{name!r} is taken as hours:minutes; for minutes:seconds, give --time-unit s"
                 )
-                warnings.append(Problem(cause, table.path, table.header_line))
+                warnings.append(table.header_problem(cause))
     else:
         numbers, suffix = [], unit_in_cells(timed, name)
         for row in timed:
@@ -91,10 +91,10 @@ def row_times(
             serial = all(_SERIAL_DAYS[0] < number < _SERIAL_DAYS[1] for number in numbers)
             unit = "days" if serial and not all(map(float.is_integer, numbers)) else "seconds"
             cause = f"{name!r} is taken to be in {unit}; if it is not, give --time-unit"
-            warnings.append(Problem(cause, table.path, table.header_line))
+            warnings.append(table.header_problem(cause))
         if (factor := _seconds_in(unit)) is None:
             cause = f"{unit!r} is not a unit of time; give --time-unit ms, s, min, h or d"
-            raise InputError(Problem(cause, table.path, table.header_line))
+            raise InputError(table.header_problem(cause))
         seconds = [number * factor for number in numbers]
     origin = min(seconds, default=0.0)
     return {row.line: second - origin for row, second in zip(timed, seconds, strict=True)}

@@ -13,10 +13,10 @@ def time_unit(seconds: float) -> tuple[str, float]:
     return unit, parse_duration(f"1{unit}")
 
 
-def duration(seconds: float) -> str:
-    """To three figures, as the site file takes it."""
+def duration(seconds: float, figures: int = 3) -> str:
+    """To so many significant figures, as the site file takes it."""
     unit, size = time_unit(seconds)
-    return f"{float(f'{seconds / size:.3g}'):.12g}{unit}"
+    return f"{float(f'{seconds / size:.{figures}g}'):.12g}{unit}"
 
 
 def as_written(settings: PidSettings) -> PidSettings:

@@ -16,7 +16,7 @@ def lower_bound(plant: WastePlant, arrived: Array, room: Array | None = None) ->
     """
     wastes = len(plant.containers)
     total = arrived + [container.initial for container in plant.containers]
-    costs = plant.shares[:, wastes:].sum(axis=1)
+    costs = plant.additive_shares
     least = total - (plant.capacities if room is None else room)
     volumes = minimise(costs, plant.shares[:, :wastes].T, least, total)
     return None if volumes is None else float(costs @ volumes)

@@ -169,7 +169,7 @@ class Waste(Controller[WasteParameters]):
 
     def _conclude(self, batch: Batch, arguments: dict[str, float]) -> Command:
         self._conversation, self._reason = None, batch.reason
-        bought = self._plant.shares[:, len(self._plant.containers) :].sum(axis=1)
+        bought = self._plant.additive_shares
         self._derived = {
             "batch": sum(batch.volumes.values()),
             "additive": sum(bought[i] * volume for i, volume in batch.volumes.items()),

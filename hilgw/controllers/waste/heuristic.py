@@ -131,8 +131,7 @@ class Heuristic(Strategy):
 
     def _rank(self, reactor: int, prices: Array) -> list[int]:
         values = (self.estimates @ prices).round(6)
-        own = (i for i, reaction in enumerate(self.plant.reactions) if reaction.reactor == reactor)
-        return sorted(own, key=lambda i: -values[i])
+        return sorted(self.plant.reactions_in(reactor), key=lambda i: -values[i])
 
     def _mix(
         self, reactor: int, outlook: _Outlook, target: _Target, titrations: Titrations

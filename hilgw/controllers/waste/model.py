@@ -95,6 +95,11 @@ class WastePlant:
         return _frozen([reaction.shares for reaction in self.reactions])
 
     @cached_property
+    def additive_shares(self) -> Array:
+        """For each reaction, the share of its volume that is bought additive."""
+        return _frozen(self.shares[:, len(self.containers) :].sum(axis=1))
+
+    @cached_property
     def least_volumes(self) -> Array:
         """For each reaction, the least volume that gives every substance its minimum amount."""
         return _frozen(
@@ -124,6 +129,9 @@ class WastePlant:
             if len(wastes) == 1:
                 homes[reaction.reactor].setdefault(int(wastes[0]), i)
         return tuple(dict(sorted(home.items())) for home in homes)
+
+    def reactions_in(self, reactor: int) -> list[int]:
+        return [i for i, reaction in enumerate(self.reactions) if reaction.reactor == reactor]
 
     def reactor_at(self, hour: int) -> int:
         turn = hour % len(self.reactors)

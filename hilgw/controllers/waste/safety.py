@@ -147,10 +147,8 @@ class Safety:
         plant, uses = self._plant, self._uses
         reactions = [
             i
-            for i, reaction in enumerate(plant.reactions)
-            if reaction.reactor == reactor
-            and uses[i, j]
-            and plant.least_volumes[i] <= plant.reactors[reactor].most
+            for i in plant.reactions_in(reactor)
+            if uses[i, j] and plant.least_volumes[i] <= plant.reactors[reactor].most
         ]
         return sorted(reactions, key=lambda i: (np.count_nonzero(uses[i]) > 1, -uses[i, j]))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hilgw.files.sheet import Sheet
 from hilgw.files.table import Row
-from hilgw.problems import InputError, Problem
+from hilgw.problems import InputError
 from hilgw.tags.address import Area, ModbusAddress
 from hilgw.tags.imports.common import (
     import_rows,
@@ -49,7 +49,7 @@ def read(sheet: Sheet, order: Order | None) -> TagList:
             "this CLICK export has no Modbus addresses; display them in the Address Picker, "
             "as 984 addressing, and export again"
         )
-        raise InputError(Problem(message, table.path, table.header_line))
+        raise InputError(table.header_problem(message))
     # Memory without a nickname goes by its own address, such as DS12.
     columns = {name: name for name in table.columns}
     named, bare = (table.renamed(columns | {"name": name}) for name in ("Nickname", "Address"))

@@ -109,7 +109,7 @@ def _unread_columns(file: TomlFile, layout: ColumnMap, table: Table) -> Iterator
         raise InputError(*(Problem(f"the column {h!r} {cause}", file.path) for h in scalings))
     if others:
         message = f"columns that are not read: {', '.join(map(repr, others))}"
-        yield Problem(message, table.path, table.header_line)
+        yield table.header_problem(message)
 
 
 class _Reader:

@@ -21,6 +21,7 @@ from hilgw.controllers.waste.model import Array, WastePlant
 from hilgw.controllers.waste.planner.buckets import Calendar
 from hilgw.controllers.waste.planner.forecast import Forecast
 from hilgw.controllers.waste.planner.solver import Programme
+from hilgw.controllers.waste.roles import slots
 from hilgw.controllers.waste.safety import Need
 
 #: The cost of a litre of additive now. It keeps the smallest costs above the solver's tolerance.
@@ -67,7 +68,7 @@ class Formulation:
         self._reactor = np.array([reaction.reactor for reaction in plant.reactions])
         self._most = np.array([reactor.most for reactor in plant.reactors])
         self._inflow = np.array([c.inflow for c in plant.containers], float)
-        wastes, bought = plant.shares[:, :n], plant.shares[:, n:].sum(axis=1)
+        wastes, bought = plant.shares[:, :n], plant.additive_shares
         self._largest_draw = np.minimum(
             plant.capacities, (wastes * self._most[self._reactor, None]).max(axis=0)
         )
@@ -185,11 +186,11 @@ def _skipped_inflow(plant: WastePlant) -> Array:
     A batch holds only titrated reactions. Where a reactor has more containers at home than that,
     they take turns, and cannot all be kept full.
     """
-    slots, cycle = plant.analyser.per_round * plant.analyser.max_rounds, len(plant.reactors)
+    cycle = len(plant.reactors)
     litres = np.zeros(len(plant.containers))
     for j, container in enumerate(plant.containers):
         crowd = min((len(homes) for homes in plant.homes if j in homes), default=1)
-        litres[j] = (crowd - 1) // slots * cycle / container.period * container.inflow
+        litres[j] = (crowd - 1) // slots(plant) * cycle / container.period * container.inflow
     return litres
 
 

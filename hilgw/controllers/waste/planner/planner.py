@@ -77,7 +77,7 @@ class Planner(Strategy):
 
     def _plan(self, hour: int, need: Need, titrations: Titrations) -> _Choice:
         plant, solver, measured = self.plant, self._solver, titrations.measured
-        offered = [i for i, r in enumerate(plant.reactions) if r.reactor == need.reactor]
+        offered = plant.reactions_in(need.reactor)
         # A measurement stands for the whole horizon. If it stood only for this hour, its noise
         # would pass for a bargain.
         shares = self._forecast.shares.copy()
