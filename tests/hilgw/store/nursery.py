@@ -13,7 +13,7 @@ from pathlib import Path
 from fastapi import FastAPI
 
 from hilgw.cli.app import app
-from hilgw.cli.output import run_app
+from hilgw.cli.output import run_app, warn
 from hilgw.service.listener import bind
 from hilgw.service.service import running
 
@@ -30,7 +30,7 @@ def once(method):
 
 async def rehearse(site, state):
     with bind("127.0.0.1", 0) as listener:
-        async with running(Path(site), Path(state), emulate=False, warn=print, listener=listener):
+        async with running(Path(site), Path(state), emulate=False, warn=warn, listener=listener):
             pass
 
 
