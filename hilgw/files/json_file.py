@@ -37,13 +37,13 @@ class JsonFile(Document):
         except json.JSONDecodeError as error:
             raise InputError(Problem(_syntax_fault(error), path, error.lineno)) from None
         except (RecursionError, ValueError):
-            for _ in _key_lines(text, limits.Tally(path)):  # It meets a limit, and names the line.
-                pass
+            for _ in _key_lines(text, limits.EntryCounter(path)):
+                pass  # The scan meets a limit, and names the line.
             raise
         #: Keys that are there twice, of which a parser would silently keep the last.
         self.repeats: list[Problem] = []
         self._lines = {}
-        for keys, line in _key_lines(text, limits.Tally(path)):
+        for keys, line in _key_lines(text, limits.EntryCounter(path)):
             if keys in self._lines:
                 message = f"{dotted(keys)}: is already defined on line {self._lines[keys]}"
                 self.repeats.append(Problem(message, path, line))
@@ -59,7 +59,7 @@ def _syntax_fault(error: json.JSONDecodeError) -> str:
     return f"not valid JSON: {next(advice, cause)}"
 
 
-def _key_lines(text: str, tally: limits.Tally) -> Iterator[tuple[Keys, int]]:
+def _key_lines(text: str, counter: limits.EntryCounter) -> Iterator[tuple[Keys, int]]:
     """Every key and list item of valid JSON, with its line. Raises InputError at a limit."""
     keys: list[str | int] = []
     line, begins = 1, True
@@ -74,14 +74,14 @@ def _key_lines(text: str, tally: limits.Tally) -> Iterator[tuple[Keys, int]]:
             begins = True
         else:
             if token[0] != '"':
-                tally.word(token, line)
+                counter.word(token, line)
             if begins and keys and isinstance(keys[-1], int):
                 keys[-1] += 1
             elif begins and keys:
                 keys[-1] = name = json.loads(token)
-                tally.word(name, line)
+                counter.word(name, line)
             if begins:
-                tally.entry(len(keys), line)
+                counter.entry(len(keys), line)
                 yield tuple(keys), line
             if begins := token in ("[", "{"):
                 keys.append(-1 if token == "[" else "")

@@ -13,7 +13,7 @@ ENTRIES = 500_000
 WORD_LENGTH = 1000
 
 
-class Tally:
+class EntryCounter:
     """Counts the keys and list items of one file. Each method raises InputError at a limit."""
 
     def __init__(self, path: Path) -> None:

@@ -35,7 +35,7 @@ class TomlFile(Document):
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
         self._text = text
-        self._lines = key_lines(text, limits.Tally(path))
+        self._lines = key_lines(text, limits.EntryCounter(path))
         try:
             self.data: dict[str, Any] = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:

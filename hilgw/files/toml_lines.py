@@ -7,7 +7,7 @@ import contextlib
 import re
 import tomllib
 
-from hilgw.files.limits import Tally
+from hilgw.files.limits import EntryCounter
 from hilgw.files.validation import Keys
 
 # No group is possessive: Debian 12's Python 3.11.2 matches those wrongly.
@@ -30,18 +30,18 @@ class _NotTomlError(Exception):
     """The scan ends here. tomllib reads no further either, and says what is wrong."""
 
 
-def key_lines(text: str, tally: Tally) -> dict[Keys, int]:
+def key_lines(text: str, counter: EntryCounter) -> dict[Keys, int]:
     """The line of every table, key and list item. Raises InputError at a limit."""
-    scanner = _Scanner(text, tally)
+    scanner = _Scanner(text, counter)
     with contextlib.suppress(_NotTomlError, tomllib.TOMLDecodeError):
         scanner.document()
     return scanner.lines
 
 
 class _Scanner:
-    def __init__(self, text: str, tally: Tally) -> None:
+    def __init__(self, text: str, counter: EntryCounter) -> None:
         self.lines: dict[Keys, int] = {}
-        self._tally = tally
+        self._counter = counter
         self._tokens = (m for m in _TOKEN.finditer(text) if m.lastgroup != "comment")
         #: The position of the latest table in each array of tables.
         self._latest: dict[Keys, int] = {}
@@ -74,7 +74,7 @@ class _Scanner:
             raise _NotTomlError
 
     def _note(self, keys: Keys, line: int) -> Keys:
-        self._tally.entry(len(keys), line)
+        self._counter.entry(len(keys), line)
         self.lines.setdefault(keys, line)
         return keys
 
@@ -86,7 +86,7 @@ class _Scanner:
                 token = tomllib.loads(f"key = {token}")["key"]
             elif token[0] in "\"'":
                 token = token[1:-1]
-            self._tally.word(token, line)
+            self._counter.word(token, line)
             keys = self._note((*keys, token), line)
             if not self._take("."):
                 return keys
@@ -123,7 +123,7 @@ class _Scanner:
             if self._kind != "word":
                 raise _NotTomlError
             while self._kind in ("word", "."):  # such as 1979-05-27 07:32:00.5
-                self._tally.word(self._token, self._line)
+                self._counter.word(self._token, self._line)
                 self._advance()
         if self._kind not in (",", "]", "}", "newline", "end"):
             raise _NotTomlError

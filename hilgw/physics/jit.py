@@ -52,7 +52,7 @@ def bind(compiled: Any, *fixed: object, floats: int) -> Callable[..., float]:
     return partial(compiled, *fixed)
 
 
-class Prepared(Generic[P, R]):
+class BackgroundKernel(Generic[P, R]):
     """A kernel that is always called with one set of types, and that need not be waited for."""
 
     def __init__(self, compiled: Callable[P, R], *example: object) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilgw.physics import settling
-from hilgw.physics.jit import Prepared, kernel
+from hilgw.physics.jit import BackgroundKernel, kernel
 
 
 @kernel(settling)
@@ -36,4 +36,4 @@ def _euler(
 
 
 _SETTLER = settling.Settler(1.0, 1.0, 1, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
-euler = Prepared(_euler, _SETTLER, settling.Law(0, 1.0), *[np.zeros(1)] * 3, *[0.0] * 4)
+euler = BackgroundKernel(_euler, _SETTLER, settling.Law(0, 1.0), *[np.zeros(1)] * 3, *[0.0] * 4)

@@ -44,7 +44,7 @@ class Fit:
     #: The effluent of each run, by the model before and after fitting and by that rival.
     predicted: dict[str, list[float]]
     #: What the user should know before trusting it.
-    doubts: list[str]
+    warnings: list[str]
 
 
 def read_runs(path: Path, area: float) -> list[Run]:
@@ -97,9 +97,9 @@ def fit(tank: Tank, runs: Sequence[Run], names: Sequence[str], used: Collection[
     fitted, passing = changed(result.x * start), float(fed @ seen / (fed @ fed))
     if fitted.velocity_law == "takacs" and fitted.r_p <= fitted.r_h:
         raise InputError("these runs fit only with r_p below r_h, where nothing settles")
-    doubts = [f"{names[i]} ended at its limit" for i in np.flatnonzero(result.active_mask)]
+    warnings = [f"{names[i]} ended at its limit" for i in np.flatnonzero(result.active_mask)]
     if not result.success:
-        doubts.append("the fit had not converged when it was stopped")
+        warnings.append("the fit had not converged when it was stopped")
     predicted = {
         "before": _effluents(tank, runs),
         "fitted": _effluents(fitted, runs),
@@ -108,8 +108,8 @@ def fit(tank: Tank, runs: Sequence[Run], names: Sequence[str], used: Collection[
     if errors(runs, predicted["fitted"]).mean() > 0.8 * (
         errors(runs, predicted["constant_removal"]).mean()
     ):
-        doubts.append("constant removal does about as well, so the runs do not confirm the law")
-    return Fit({name: getattr(fitted, name) for name in names}, 1 - passing, predicted, doubts)
+        warnings.append("constant removal does about as well, so the runs do not confirm the law")
+    return Fit({name: getattr(fitted, name) for name in names}, 1 - passing, predicted, warnings)
 
 
 def errors(runs: Sequence[Run], predicted: Sequence[float]) -> NDArray[np.float64]:

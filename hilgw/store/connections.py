@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from hilgw.files.ownership import make_file
-from hilgw.store.anchor import Anchor, AstrayError
 from hilgw.store.backlog import may_pass
+from hilgw.store.file_watch import FileWatch, MisplacedError
 from hilgw.store.lock import FolderLock
 from hilgw.store.schema import STATE, migrate
 from hilgw.store.sqlite import SMALL_CACHE, copy_database, open_read_only, sync_folder
@@ -23,7 +23,7 @@ _REWRITING = 60.0
 
 
 class Connections:
-    """One thread writes, and another may look. Methods raise OSError or sqlite3.Error."""
+    """One thread writes, and another may read. Methods raise OSError or sqlite3.Error."""
 
     def __init__(self, path: Path | None, lock: FolderLock | None) -> None:
         """Only the holder of the folder's lock writes a file afresh. Nothing is opened yet."""
@@ -32,9 +32,9 @@ class Connections:
         self._path, self._lock = path, lock
         self._writer: sqlite3.Connection | None = None
         self._reader: sqlite3.Connection | None = None
-        self._anchor: Anchor | None = None
+        self._watch: FileWatch | None = None
         #: Held while the reader is in use, or is being replaced.
-        self._looking = threading.RLock()
+        self._reader_lock = threading.RLock()
 
     @property
     def has_reader(self) -> bool:
@@ -42,19 +42,19 @@ class Connections:
         return self._reader is not None
 
     @property
-    def astray(self) -> bool:
-        """Whether `secured` has work to do. Any thread may ask."""
+    def needs_repair(self) -> bool:
+        """Whether `checked_writer` has work to do. Any thread may ask."""
         if self._lock and not self._lock.held:
             return True
-        anchor = self._anchor
-        return anchor is not None and (anchor.touched or not anchor.holds)
+        watch = self._watch
+        return watch is not None and (watch.changed_outside or not watch.in_place)
 
     def writer(self) -> sqlite3.Connection:
         if self._writer is None:
             with contextlib.ExitStack() as stack:
                 db = stack.enter_context(contextlib.closing(_open(self._path)))
                 if self._path is not None:
-                    self._anchor = Anchor(self._path, db)
+                    self._watch = FileWatch(self._path, db)
                     self._reader = _open_reader(self._path)
                 stack.pop_all()
             self._writer = db
@@ -66,42 +66,42 @@ class Connections:
 
     @contextlib.contextmanager
     def reader(self) -> Iterator[sqlite3.Connection]:
-        with self._looking:
+        with self._reader_lock:
             if self._reader is None:
-                raise AstrayError("it could not be opened again")
+                raise MisplacedError("it could not be opened again")
             yield self._reader
 
-    def secured(self) -> sqlite3.Connection:
+    def checked_writer(self) -> sqlite3.Connection:
         """The writer, once all that it has committed is where a restart would find it."""
         if self._lock:
             self._lock.renew()
-        db, anchor, path = self.writer(), self._anchor, self._path
-        if not (anchor and path):
+        db, watch, path = self.writer(), self._watch, self._path
+        if not (watch and path):
             return db
-        if anchor.forked:
+        if watch.has_foreign_log:
             raise _replaced(path)
-        if touched := anchor.touched:
+        if changed := watch.changed_outside:
             try:
-                anchor.examine(db)
+                watch.examine(db)
             except sqlite3.Error as error:
-                raise AstrayError(f"{path.name} was written over: {error}") from error
-        if touched or not anchor.holds:
-            self._mend(db, anchor, path)
+                raise MisplacedError(f"{path.name} was written over: {error}") from error
+        if changed or not watch.in_place:
+            self._repair(db, watch, path)
         return self.writer()
 
-    def settle(self) -> None:
+    def note_own_write(self) -> None:
         """Call it after each write."""
-        if self._anchor:
-            self._anchor.settle()
+        if self._watch:
+            self._watch.note_own_write()
 
-    def second_opinion(self, job: Callable[[sqlite3.Connection], T], otherwise: T) -> T:
+    def read_replacement(self, job: Callable[[sqlite3.Connection], T], otherwise: T) -> T:
         """What the job finds in a database that has taken this one's name, if one has."""
-        anchor, path = self._anchor, self._path
-        if anchor and path and anchor.forked:
+        watch, path = self._watch, self._path
+        if watch and path and watch.has_foreign_log:
             raise _replaced(path)
-        if not (anchor and path and anchor.replaced):
+        if not (watch and path and watch.replaced):
             return otherwise
-        anchor.remove_log()
+        watch.remove_log()
         try:
             with open_read_only(path) as other:
                 return job(other)
@@ -111,30 +111,30 @@ class Connections:
             return otherwise  # it is no such database, so no command can have changed it
 
     def close(self) -> None:
-        with self._looking:
+        with self._reader_lock:
             connections = self._reader, self._writer
-            self._reader = self._writer = self._anchor = None
+            self._reader = self._writer = self._watch = None
             for db in filter(None, connections):
                 db.close()
 
-    def _mend(self, db: sqlite3.Connection, anchor: Anchor, path: Path) -> None:
-        anchor.empty_log(db)
-        if anchor.has_file:
-            with self._looking:
+    def _repair(self, db: sqlite3.Connection, watch: FileWatch, path: Path) -> None:
+        watch.empty_log(db)
+        if watch.has_file:
+            with self._reader_lock:
                 self.close()
                 self.writer()
             return
-        anchor.remove_log()
-        if anchor.replaced:
+        watch.remove_log()
+        if watch.replaced:
             raise _replaced(path)
         if not self._lock:
-            raise AstrayError(f"{path.name} was removed")
+            raise MisplacedError(f"{path.name} was removed")
         draft = _draft(path)
         try:
             draft.unlink(missing_ok=True)
             copy_database(db, draft)
-            with self._looking:
-                if anchor.replaced:
+            with self._reader_lock:
+                if watch.replaced:
                     raise _replaced(path)
                 for ending in ("-wal", "-shm"):
                     Path(f"{path}{ending}").unlink(missing_ok=True)
@@ -162,8 +162,8 @@ def _draft(path: Path) -> Path:
     return path.with_name(f".{path.name}.part")
 
 
-def _replaced(path: Path) -> AstrayError:
-    return AstrayError(f"{path.name} was replaced; a restart would take the new file's state")
+def _replaced(path: Path) -> MisplacedError:
+    return MisplacedError(f"{path.name} was replaced; a restart would take the new file's state")
 
 
 def _open(path: Path | None, *, alone: bool = False) -> sqlite3.Connection:

@@ -45,7 +45,7 @@ class Database:
         self.lock = lock
         #: Why the latest write failed, or nothing.
         self.fault = ""
-        self._room, self._vital_room, self._look_room = (
+        self._room, self._vital_room, self._reading_room = (
             threading.Semaphore(_QUEUE) for _ in range(3)
         )
         self._backlog = Backlog()
@@ -62,7 +62,7 @@ class Database:
                 raise InputError(Problem(message, path)) from error
             stack.callback(self._last_flush)
             self._thread = stack.enter_context(ThreadPoolExecutor(1, thread_name_prefix="store"))
-            self._looker = stack.enter_context(ThreadPoolExecutor(1, thread_name_prefix="look"))
+            self._reader = stack.enter_context(ThreadPoolExecutor(1, thread_name_prefix="look"))
             if lock:
                 closing = threading.Event()
                 watcher = threading.Thread(None, self._watch, "watch", [closing], daemon=True)
@@ -85,15 +85,19 @@ class Database:
         """Queue a query. It sees every write that was queued before it."""
         return self._queue(self._room, partial(self._read, job))
 
-    def look(self, job: Callable[[sqlite3.Connection], T]) -> Future[T]:
+    def read_committed(self, job: Callable[[sqlite3.Connection], T]) -> Future[T]:
         """Query what is committed, without waiting for any write, however stalled."""
         if not self._connections.has_reader:
             return self.read(job)
-        return _submit(self._looker, self._look_room, partial(self._look, job)) or _refused()
+        work = partial(self._read_committed, job)
+        return _submit(self._reader, self._reading_room, work) or _refused()
 
-    def second_opinion(self, job: Callable[[sqlite3.Connection], T], otherwise: T) -> T:
-        """Within a `look`: what the job finds in a database that has replaced this, if one has."""
-        return self._connections.second_opinion(job, otherwise)
+    def read_replacement(self, job: Callable[[sqlite3.Connection], T], otherwise: T) -> T:
+        """What the job finds in a file that has replaced this one, or `otherwise` if none has.
+
+        Call it from within a job of `read_committed`.
+        """
+        return self._connections.read_replacement(job, otherwise)
 
     def write(self, job: Callable[[sqlite3.Connection], T]) -> Future[T]:
         """Queue one transaction. The future is done once it is on disk, or holds a StoreError."""
@@ -141,7 +145,7 @@ class Database:
             self.fault = str(error)
             return self._connections.alone()
 
-    def _look(self, job: Callable[[sqlite3.Connection], T]) -> T:
+    def _read_committed(self, job: Callable[[sqlite3.Connection], T]) -> T:
         try:
             with self._connections.reader() as db, db:
                 return job(db)
@@ -159,7 +163,7 @@ class Database:
         """With `vital` given, the job is kept."""
         committed = False
         try:
-            db = self._connections.secured()
+            db = self._connections.checked_writer()
             # Once a write has failed the next do not wait, or each would add its wait to the queue.
             db.execute(f"PRAGMA busy_timeout = {0 if self._failing else _PATIENCE}")
             try:
@@ -167,9 +171,9 @@ class Database:
                 with db:
                     result = job(db)
             finally:
-                self._connections.settle()
+                self._connections.note_own_write()
             committed = True
-            self._connections.secured()  # the file may have gone meanwhile
+            self._connections.checked_writer()  # the file may have gone meanwhile
         except (OSError, sqlite3.Error) as error:
             self.fault, self._failing = str(error), True
             if vital is not None and not committed:
@@ -183,15 +187,16 @@ class Database:
 
     def _watch(self, closing: threading.Event) -> None:
         """See to a file that has gone while nothing was written, or a kill would lose it all."""
+        files = self._connections
         while not closing.wait(_WATCH):
             # Asked twice, so as not to get in the way of a command that is removing the folder.
-            astray = self._connections.astray and not closing.wait(_WATCH / 10)
-            if astray and self._connections.astray and self.write(lambda db: None).exception():
+            confirmed = files.needs_repair and not closing.wait(_WATCH / 10) and files.needs_repair
+            if confirmed and self.write(lambda db: None).exception():
                 closing.wait(_RETRY)
 
     def _last_flush(self) -> None:
         with contextlib.suppress(OSError, sqlite3.Error):
-            self._backlog.flush(self._connections.secured())
+            self._backlog.flush(self._connections.checked_writer())
 
 
 def _submit(

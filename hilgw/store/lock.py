@@ -15,7 +15,7 @@ from pathlib import Path
 
 from hilgw.files.ownership import make_file
 from hilgw.problems import InputError, Problem
-from hilgw.store.anchor import AstrayError, identity
+from hilgw.store.file_watch import MisplacedError, identity
 
 #: The most that is read of the holder's name, in bytes.
 _NAME = 512
@@ -53,13 +53,13 @@ class FolderLock:
         return identity(self._path) == identity(self._descriptor)
 
     def renew(self) -> None:
-        """Take it again if it is not held, in a new folder if need be. Raises AstrayError."""
+        """Take it again if it is not held, in a new folder if need be. Raises MisplacedError."""
         with self._renewing:
             if not self.held:
                 try:
                     old, self._descriptor = self._descriptor, self._take()
                 except InputError as error:
-                    raise AstrayError(error.problems[0].message) from None
+                    raise MisplacedError(error.problems[0].message) from None
                 os.close(old)
 
     def release(self) -> None:

@@ -71,7 +71,7 @@ def revoke_token(database: Database, name: str, *, by: str | None = None) -> Use
 def list_tokens(database: Database) -> list[Grant]:
     """By name. Raises StoreError."""
     query = "SELECT name, role, created FROM tokens ORDER BY name"
-    rows = database.look(lambda db: db.execute(query).fetchall()).result()
+    rows = database.read_committed(lambda db: db.execute(query).fetchall()).result()
     return [Grant(User(name, TokenRole(role)), created) for name, role, created in rows]
 
 
@@ -85,10 +85,10 @@ def find_user(database: Database, token: str) -> Future[User | None]:
 
     def select(db: sqlite3.Connection) -> User | None:
         ours = grant(db)
-        found = database.second_opinion(grant, ours)
+        found = database.read_replacement(grant, ours)
         return found.user if found and (ours or not _was_revoked(db, found)) else None
 
-    return database.look(select)
+    return database.read_committed(select)
 
 
 def _was_revoked(db: sqlite3.Connection, grant: Grant) -> bool:

@@ -7,7 +7,7 @@ from plc_sim.st import syntax
 from plc_sim.st.datatypes import ANY_INT, DINT, LINT, Elementary, Kind
 from plc_sim.st.emitter import Value, constant
 from plc_sim.st.expressions import Place, Scope, parameter
-from plc_sim.st.functions import FUNCTIONS, Site
+from plc_sim.st.functions import FUNCTIONS, CallSite
 from plc_sim.st.names import is_free_name, unsupported
 from plc_sim.st.source import AlreadyRefused, Refusal
 from plc_sim.st.symbols import Array, Symbol, Unit, element_of, is_open
@@ -50,7 +50,7 @@ def _function(scope: Scope, call: syntax.Call, hint: Elementary | None) -> Value
         function = FUNCTIONS[name.key]
         nodes = _in_order(call, function.input_names(len(call.arguments)))
         inputs = scope.values(nodes, function.argument_hint or hint)
-        return function.expand(Site(scope.out, call.at, name.key, hint), *inputs)
+        return function.expand(CallSite(scope.out, call.at, name.key, hint), *inputs)
     if name.key in BOUND_FUNCTIONS:
         return _bound(scope, call, hint)
     unit = scope.units.get(name.key)

@@ -18,7 +18,7 @@ from plc_sim.st.functions import FUNCTIONS
 from plc_sim.st.lexer import lexemes
 from plc_sim.st.parser import parse
 from plc_sim.st.runtime import Compiled
-from plc_sim.st.source import Position, Refusal, Report, Source
+from plc_sim.st.source import FaultReport, Position, Refusal, Source
 from plc_sim.st.statements import compile_body
 from plc_sim.st.symbols import Array, Unit, element_of
 from plc_sim.st.syntax import Definition
@@ -40,7 +40,7 @@ def compile_program(sources: Sequence[Source], library: Sequence[Source] = ()) -
 @rationed_hints()
 def _compile(sources: tuple[Source, ...], library: tuple[Source, ...]) -> Compiled:
     _check_length(sources)
-    report = Report()
+    report = FaultReport()
     units = _units(sources, library, report)
     program = _program(units.values(), sources + library, report)
     # The library grows with the site, and is not for the user to shorten.
@@ -87,7 +87,7 @@ def _standard() -> _Definitions:
     return {block.name.key: (source.path, block) for block in parse(source.text)}
 
 
-def _definitions(sources: Sequence[Source], report: Report) -> _Definitions:
+def _definitions(sources: Sequence[Source], report: FaultReport) -> _Definitions:
     found: _Definitions = {}
     for source in sources:
         with report.recovering(source.path):
@@ -111,7 +111,9 @@ def _definitions(sources: Sequence[Source], report: Report) -> _Definitions:
     return found
 
 
-def _units(sources: Sequence[Source], library: Sequence[Source], report: Report) -> dict[str, Unit]:
+def _units(
+    sources: Sequence[Source], library: Sequence[Source], report: FaultReport
+) -> dict[str, Unit]:
     own, supplied = _definitions(sources, report), _definitions(library, report)
     report.raise_if_any()
     if any(definition.kind == "PROGRAM" for _, definition in own.values()):
@@ -122,7 +124,7 @@ def _units(sources: Sequence[Source], library: Sequence[Source], report: Report)
     }
 
 
-def _program(units: Iterable[Unit], sources: Sequence[Source], report: Report) -> Unit:
+def _program(units: Iterable[Unit], sources: Sequence[Source], report: FaultReport) -> Unit:
     programs = [unit for unit in units if unit.kind == "PROGRAM"]
     if not programs:
         cause = "there is no PROGRAM to run"
@@ -136,7 +138,7 @@ def _program(units: Iterable[Unit], sources: Sequence[Source], report: Report) -
     return first
 
 
-def _check_nesting(units: Iterable[Unit], report: Report) -> None:
+def _check_nesting(units: Iterable[Unit], report: FaultReport) -> None:
     """Refuses recursion, and nesting that would exhaust the stack or the memory."""
     try:
         order = list(TopologicalSorter({unit: unit.uses for unit in units}).static_order())

@@ -10,7 +10,7 @@ from plc_sim.st import limits, operators, syntax
 from plc_sim.st.datatypes import BOOL, LINT, UNTYPED, Elementary, Kind, Scalar
 from plc_sim.st.emitter import Emitter, Value, constant, wrapped
 from plc_sim.st.names import unsupported
-from plc_sim.st.source import AlreadyRefused, Position, Refusal, Report
+from plc_sim.st.source import AlreadyRefused, FaultReport, Position, Refusal
 from plc_sim.st.symbols import PARAMETER_SECTIONS, Array, DataType, Symbol, Unit, element_of
 
 CallCompiler: TypeAlias = Callable[["Scope", syntax.Call, Elementary | None], Value]
@@ -50,7 +50,7 @@ class Scope:
         unit: Unit,
         units: Mapping[str, Unit],
         out: Emitter,
-        report: Report,
+        report: FaultReport,
         compile_call: CallCompiler,
     ) -> None:
         self.unit = unit

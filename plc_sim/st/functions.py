@@ -13,7 +13,7 @@ from plc_sim.st.source import Position, Refusal
 
 
 @dataclass(frozen=True, slots=True)
-class Site:
+class CallSite:
     """One call. The hint is the type that its context wants, if any."""
 
     out: Emitter
@@ -38,7 +38,7 @@ class Function:
         return [*self.inputs, *(f"IN{last + 1 + n}" for n in range(given - len(self.inputs)))]
 
 
-def _convert(source: Elementary | None, target: Elementary, site: Site, x: Value) -> Value:
+def _convert(source: Elementary | None, target: Elementary, site: CallSite, x: Value) -> Value:
     x = coerce(site.at, x, source) if source else settle(site.at, [x], None)[0]
     if x.type.widens_to(target):
         return coerce(site.at, x, target)
@@ -55,7 +55,7 @@ def _convert(source: Elementary | None, target: Elementary, site: Site, x: Value
     return site.out.narrowed(x.code, target, x)
 
 
-def _truncate(target: Elementary | None, site: Site, x: Value) -> Value:
+def _truncate(target: Elementary | None, site: CallSite, x: Value) -> Value:
     require(site.at, site.name, x.type, Kind.FLOAT)
     hint = site.hint
     widest = hint if hint and hint.kind in Kind.INTEGER and hint.bits > DINT.bits else DINT
@@ -63,24 +63,24 @@ def _truncate(target: Elementary | None, site: Site, x: Value) -> Value:
     return replace(value, any_integer=target is None)
 
 
-def _absolute(site: Site, x: Value) -> Value:
+def _absolute(site: CallSite, x: Value) -> Value:
     require(site.at, site.name, x.type, Kind.NUMBER)
     if x.type.kind is Kind.FLOAT:
         return site.out.exact(f"abs({x.code})", x.type, x)
     return result(site.out, site.at, f"abs({x.code})", x)
 
 
-def _maths(helper: str, site: Site, *inputs: Value) -> Value:
+def _maths(helper: str, site: CallSite, *inputs: Value) -> Value:
     floats = unify(site.at, site.name, [as_float(site.at, site.name, x, site.hint) for x in inputs])
     return result(site.out, site.at, f"{helper}({', '.join(x.code for x in floats)})", *floats)
 
 
-def _is_valid(site: Site, x: Value) -> Value:
+def _is_valid(site: CallSite, x: Value) -> Value:
     require(site.at, site.name, x.type, Kind.FLOAT)
     return site.out.exact(f"isfinite({x.code})", BOOL, x)
 
 
-def _shift(template: str, site: Site, x: Value, count: Value) -> Value:
+def _shift(template: str, site: CallSite, x: Value, count: Value) -> Value:
     x = as_bits(site.at, site.name, x, site.hint)
     require(site.at, site.name, x.type, Kind.BITS)
     require(site.at, f"N of {site.name}", count.type, Kind.INTEGER)
@@ -89,7 +89,7 @@ def _shift(template: str, site: Site, x: Value, count: Value) -> Value:
     return site.out.exact(code, x.type, x, count)
 
 
-def _extreme(sign: str, site: Site, *inputs: Value) -> Value:
+def _extreme(sign: str, site: CallSite, *inputs: Value) -> Value:
     def pick(a: Value, b: Value) -> Value:
         a, b = site.out.held(a), site.out.held(b)
         return site.out.exact(f"{b.code} if {b.code} {sign} {a.code} else {a.code}", a.type, a, b)
@@ -97,22 +97,22 @@ def _extreme(sign: str, site: Site, *inputs: Value) -> Value:
     return reduce(pick, unify(site.at, site.name, inputs, site.hint))
 
 
-def _limit(site: Site, *inputs: Value) -> Value:
+def _limit(site: CallSite, *inputs: Value) -> Value:
     low, x, high = unify(site.at, site.name, inputs, site.hint)
     return _extreme("<", site, _extreme(">", site, x, low), high)
 
 
-def _choices(site: Site, inputs: tuple[Value, ...]) -> list[Value]:
+def _choices(site: CallSite, inputs: tuple[Value, ...]) -> list[Value]:
     return settle(site.at, unify(site.at, site.name, inputs, site.hint), site.hint)
 
 
-def _select(site: Site, gate: Value, *inputs: Value) -> Value:
+def _select(site: CallSite, gate: Value, *inputs: Value) -> Value:
     gate = coerce(site.at, gate, BOOL)
     off, on = _choices(site, inputs)
     return site.out.exact(f"{on.code} if {gate.code} else {off.code}", on.type, gate, off, on)
 
 
-def _multiplex(site: Site, k: Value, *inputs: Value) -> Value:
+def _multiplex(site: CallSite, k: Value, *inputs: Value) -> Value:
     require(site.at, "K of MUX", k.type, Kind.INTEGER)
     choices = _choices(site, inputs)
     cause = f"MUX has inputs 0 to {len(choices) - 1}, but K is {{}}"
@@ -125,11 +125,11 @@ def _multiplex(site: Site, k: Value, *inputs: Value) -> Value:
     return site.out.exact(code, choices[0].type, k, *choices)
 
 
-def _operate(operator: str, site: Site, *inputs: Value) -> Value:
+def _operate(operator: str, site: CallSite, *inputs: Value) -> Value:
     return reduce(lambda a, b: binary(site.out, site.at, operator, a, b, site.hint), inputs)
 
 
-def _compare(operator: str, site: Site, *inputs: Value) -> Value:
+def _compare(operator: str, site: CallSite, *inputs: Value) -> Value:
     return _operate("AND", site, *(_operate(operator, site, *pair) for pair in pairwise(inputs)))
 
 

@@ -47,7 +47,7 @@ class AlreadyRefused(Exception):
     """Abandons a construct because of a part whose fault has been reported."""
 
 
-class Report:
+class FaultReport:
     """Gathers the faults of all files, so that one run shows them all."""
 
     def __init__(self) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from hilgw.api.http.rates import Allowance, too_many
+from hilgw.api.http.rates import RateLimit, too_many
 from hilgw.api.http.request_limits import named_host
 from hilgw.links.endpoint import is_loopback
 from hilgw.site.api import ApiTable
@@ -35,9 +35,9 @@ class Access:
         limits = limits or ApiTable()
         self._tokens = tokens
         self._on_loopback = on_loopback
-        self._reads = Allowance(limits.rate, 2 * limits.rate)
-        self._changes = Allowance(limits.rate, 2 * limits.rate)
-        self._failures = Allowance(limits.failed_tokens / 60, limits.failed_tokens)
+        self._reads = RateLimit(limits.rate, 2 * limits.rate)
+        self._changes = RateLimit(limits.rate, 2 * limits.rate)
+        self._failures = RateLimit(limits.failed_tokens / 60, limits.failed_tokens)
 
     async def reader(self, request: Request, bearer: Bearer) -> None:
         # Any web page can point its own name at 127.0.0.1, but it cannot choose the Host header.

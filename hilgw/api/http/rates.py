@@ -11,7 +11,7 @@ from fastapi import HTTPException
 MOST_CLIENTS = 4096
 
 
-class Allowance:
+class RateLimit:
     """A token bucket for each client, kept as the time at which it will be full again."""
 
     def __init__(self, per_second: float, burst: int) -> None:

@@ -61,7 +61,7 @@ class _Source:
     rows: Sequence[Row]
     quality: str = ""
     #: Filled as it is read: the values that were left out, and those that may not be.
-    doubts: list[Problem] = field(default_factory=list)
+    left_out: list[Problem] = field(default_factory=list)
     faults: list[Problem] = field(default_factory=list)
 
 
@@ -99,8 +99,8 @@ def read_step_file(
             raise InputError(*first_of(sources[name].faults))
         if not len(found[name].times):
             empty = Problem(f"{name!r} holds no numbers", path)
-            raise InputError(*sources[name].doubts[:1], empty)
-        warnings += first_of(sources[name].doubts)
+            raise InputError(*sources[name].left_out[:1], empty)
+        warnings += first_of(sources[name].left_out)
         signals.append(Signal(name_and_unit(name)[0], units.get(name, ""), found[name]))
     return StepFile(signals[0], signals[1], tuple(warnings))
 
@@ -140,7 +140,7 @@ def _series(table: Table, source: _Source, seconds: Mapping[int, float], unit: s
         else:
             cause = cause or ("it is no reading" if abs(value) > _LARGEST else "")
         if cause:
-            source.doubts.append(
+            source.left_out.append(
                 table.problem(row, f"left out a value of {source.column}: {cause}")
             )
         else:

@@ -99,7 +99,7 @@ def fit_step(actuator: Series, measurement: Series) -> StepFit:
     tau, dead, gain = best.time_constant, best.dead_time, float(best.linear[1])
     noise = float(np.std(np.diff(best.residual)) / math.sqrt(2))
     errors = _errors(moves, data, best)
-    misfit = _judge(moves, data, best, noise, errors)
+    misfit = _check_fit(moves, data, best, noise, errors)
 
     warnings = []
     if spikes := count - len(t):
@@ -223,7 +223,7 @@ def _errors(moves: _Moves, data: Series, best: _Solution) -> list[float]:
     return [float(error) for error in shares * [abs(gain), tau, tau]]
 
 
-def _judge(
+def _check_fit(
     moves: _Moves, data: Series, best: _Solution, noise: float, errors: list[float]
 ) -> float:
     """Refuse what cannot be trusted, and return the misfit as a share of the response."""

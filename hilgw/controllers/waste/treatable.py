@@ -12,31 +12,31 @@ _NAMED = 20
 
 def untreatable(plant: WastePlant) -> Iterator[tuple[int, str]]:
     """Each container that waste arrives in and cannot leave, with the cause."""
-    obstacles = _obstacles(plant)
+    blockers = _blockers(plant)
     for j, container in enumerate(plant.containers):
         uses = np.flatnonzero(plant.shares[:, j]).tolist()
-        if container.inflow and all(obstacles[i] for i in uses):
-            named = [f"{plant.reactions[i].id} {obstacles[i]}" for i in uses[:_NAMED]]
+        if container.inflow and all(blockers[i] for i in uses):
+            named = [f"{plant.reactions[i].id} {blockers[i]}" for i in uses[:_NAMED]]
             named += [f"and {len(uses) - _NAMED:,} more"] * (len(uses) > _NAMED)
             causes = "; ".join(named)
             yield j, f"nothing can treat {container.id!r}: {causes or 'no reaction uses it'}"
 
 
-def _obstacles(plant: WastePlant) -> list[str | None]:
+def _blockers(plant: WastePlant) -> list[str | None]:
     """For each reaction, why it can be part of no batch in the long run, if it cannot."""
-    obstacles = [_own_obstacle(plant, i) for i in range(len(plant.reactions))]
+    blockers = [_own_blocker(plant, i) for i in range(len(plant.reactions))]
     usable: dict[int, list[int]] = {}
     for i, reaction in enumerate(plant.reactions):
-        if not obstacles[i]:
+        if not blockers[i]:
             usable.setdefault(reaction.reactor, []).append(i)
     for index, reactions in usable.items():
-        obstacle = _reactor_obstacle(plant, index, reactions)
+        blocker = _reactor_blocker(plant, index, reactions)
         for i in reactions:
-            obstacles[i] = obstacle
-    return obstacles
+            blockers[i] = blocker
+    return blockers
 
 
-def _reactor_obstacle(plant: WastePlant, index: int, usable: list[int]) -> str | None:
+def _reactor_blocker(plant: WastePlant, index: int, usable: list[int]) -> str | None:
     reactor = plant.reactors[index]
     # Two bounds on a batch: each reaction has the containers to itself, or each litre of waste
     # goes to the reaction that makes most of it.
@@ -51,7 +51,7 @@ def _reactor_obstacle(plant: WastePlant, index: int, usable: list[int]) -> str |
     return None
 
 
-def _own_obstacle(plant: WastePlant, i: int) -> str | None:
+def _own_blocker(plant: WastePlant, i: int) -> str | None:
     reaction, least = plant.reactions[i], plant.least_volumes[i]
     reactor = plant.reactors[reaction.reactor]
     for container, share in zip(plant.containers, reaction.shares, strict=False):

@@ -11,11 +11,11 @@ from pathlib import Path
 
 from hilgw.files.ownership import make_file
 from hilgw.settings import format_duration
-from hilgw.store.anchor import Anchor
+from hilgw.store.file_watch import FileWatch
 from hilgw.store.history.layout import LEVELS, SCHEMA, add_series, series_ids
 from hilgw.store.history.parts import add_parts, drop_parts, merge_due
 from hilgw.store.history.points import Draft
-from hilgw.store.history.recent import Logger, read_recent
+from hilgw.store.history.recent import RecentWriter, read_recent
 from hilgw.store.history.trace import HOUR, Stretch
 from hilgw.store.lock import FolderLock
 from hilgw.store.schema import migrate
@@ -47,19 +47,19 @@ class Archive:
         #: The size at which a stretch must end, to fit that.
         self.most_points = self._margin // _POINT
         self._db: sqlite3.Connection | None = None
-        self._anchor: Anchor | None = None
+        self._watch: FileWatch | None = None
         #: None after opening the file, and after a transaction that failed.
-        self._logger: Logger | None = None
+        self._recent: RecentWriter | None = None
 
     def write(self, stretches: Sequence[Stretch] = (), news: Draft | None = None) -> str:
         """Store finished stretches and news of the next, all or nothing. Returns why not."""
         try:
-            db, anchor = self._secured()
+            db, watch = self._checked_writer()
             try:
                 self._trim(db)
                 self._store(db, stretches, news)
             finally:
-                anchor.settle()
+                watch.note_own_write()
         except (sqlite3.Error, OSError) as error:
             if error_code(error) in _DAMAGE:
                 self._set_aside()
@@ -72,26 +72,26 @@ class Archive:
         db, self._db = self._db, None
         if db:
             db.close()
-        self._anchor = None
+        self._watch = None
 
     def in_place(self) -> bool:
         """If not, what is at the path must not be opened: it may be mixed with our log."""
-        anchor = self._anchor
-        return anchor is None or anchor.holds
+        watch = self._watch
+        return watch is None or watch.in_place
 
-    def _secured(self) -> tuple[sqlite3.Connection, Anchor]:
+    def _checked_writer(self) -> tuple[sqlite3.Connection, FileWatch]:
         """A connection to the file that a restart would open."""
         if self._lock:
             self._lock.renew()
-        if (db := self._db) and (anchor := self._anchor):
-            if anchor.touched:
-                anchor.examine(db)
-            elif anchor.holds:
-                return db, anchor
-            anchor.empty_log(db)
-            if not anchor.has_file:
-                anchor.remove_log()
-                what = "replaced" if anchor.replaced else "removed"
+        if (db := self._db) and (watch := self._watch):
+            if watch.changed_outside:
+                watch.examine(db)
+            elif watch.in_place:
+                return db, watch
+            watch.empty_log(db)
+            if not watch.has_file:
+                watch.remove_log()
+                what = "replaced" if watch.replaced else "removed"
                 self.notes.append(f"{self.path.name} was {what}, and with it the history so far")
             self.close()
         return self._open()
@@ -101,20 +101,20 @@ class Archive:
     ) -> None:
         with db:
             db.execute("BEGIN IMMEDIATE")
-            logger, self._logger, left = self._logger, None, []
-            if logger is None:  # so take up what a crash has left, and log the news afresh
-                logger, left = Logger(series_ids(db)), read_recent(db)
+            recent, self._recent, left = self._recent, None, []
+            if recent is None:  # so take up what a crash has left, and log the news afresh
+                recent, left = RecentWriter(series_ids(db)), read_recent(db)
                 db.execute("DELETE FROM recent")
             for stretch in (*left, *stretches):
-                add_series(db, stretch.traces, logger.ids)
-                add_parts(db, stretch, logger.ids)
+                add_series(db, stretch.traces, recent.ids)
+                add_parts(db, stretch, recent.ids)
             if news:
-                logger.add(db, news)
+                recent.add(db, news)
             if latest := news or (stretches and stretches[-1]):
                 merge_due(db, latest.until, _MERGES + len(stretches), self._margin // 8)
-        self._logger = logger
+        self._recent = recent
 
-    def _open(self) -> tuple[sqlite3.Connection, Anchor]:
+    def _open(self) -> tuple[sqlite3.Connection, FileWatch]:
         make_file(self.path)
         db = sqlite3.connect(self.path, _PATIENCE, check_same_thread=False)
         try:
@@ -133,12 +133,12 @@ class Archive:
                 f"journal_size_limit = {self._margin // 4}",
             ):
                 db.execute(f"PRAGMA {setting}")
-            anchor = Anchor(self.path, db)
+            watch = FileWatch(self.path, db)
         except sqlite3.Error:
             db.close()
             raise
-        self._db, self._anchor, self._logger = db, anchor, None
-        return db, anchor
+        self._db, self._watch, self._recent = db, watch, None
+        return db, watch
 
     def _set_aside(self) -> None:
         self.close()

@@ -15,7 +15,7 @@ from hilgw.store.history.points import Draft, Points
 from hilgw.store.history.trace import Series, Source, Stretch, Trace
 
 
-class Logger:
+class RecentWriter:
     """Adds the rows of one history. After a transaction that failed, make a new one."""
 
     def __init__(self, ids: dict[Series, int]) -> None:

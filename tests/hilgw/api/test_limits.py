@@ -4,7 +4,7 @@ import tracemalloc
 
 import pytest
 
-from hilgw.api.http.rates import MOST_CLIENTS, Allowance
+from hilgw.api.http.rates import MOST_CLIENTS, RateLimit
 from hilgw.problems import InputError
 from hilgw.site.api import ApiTable
 from tests.sites import pid_site
@@ -90,14 +90,14 @@ async def test_floods_from_the_operators_address_do_not_lock_the_operator_out(st
 
 
 def test_the_default_passes_20_browsers_and_200_reads_a_second_from_one_address(clock):
-    reads = Allowance(ApiTable().rate, 2 * ApiTable().rate)
+    reads = RateLimit(ApiTable().rate, 2 * ApiTable().rate)
     for _ in range(60):
         assert not any(reads.spend("proxy") for _ in range(20 * 10 + 200))
         clock[0] += 1
 
 
 def test_memory_does_not_grow_with_the_number_of_clients(clock):
-    allowance, used = Allowance(1, 1), []
+    allowance, used = RateLimit(1, 1), []
     tracemalloc.start()
     try:
         for client in range(8 * MOST_CLIENTS):

@@ -13,7 +13,7 @@ from hilgw.controllers.waste.heuristic import Heuristic
 from hilgw.controllers.waste.model import Container, Drift, Reaction, Reactor, WastePlant
 from hilgw.controllers.waste.planner import Planner
 from hilgw.controllers.waste.planner.buckets import Calendar
-from hilgw.controllers.waste.planner.forecast import Forecast
+from hilgw.controllers.waste.planner.estimates import Estimates
 from hilgw.controllers.waste.planner.solver import Programme, SolveError, Solver
 from hilgw.controllers.waste.plant_file import read_plant
 from hilgw.controllers.waste.precision import as_read
@@ -234,20 +234,20 @@ def test_senseless_options_are_refused(options):
 
 
 def test_the_forecast_counts_each_hour_once_and_only_arrivals_that_were_due():
-    forecast, turn = Forecast(PAIR), Turn(1, np.zeros(2), np.array([50.0, 0.0]))
-    forecast.observe(turn)
-    forecast.observe(turn)
-    assert forecast.arrival.tolist() == [75, 600]
+    estimates, turn = Estimates(PAIR), Turn(1, np.zeros(2), np.array([50.0, 0.0]))
+    estimates.observe(turn)
+    estimates.observe(turn)
+    assert estimates.arrival.tolist() == [75, 600]
 
 
 @pytest.mark.parametrize(("left", "grows"), [(1080.0, True), (1000.0, False), (2000.0, False)])
 def test_doubt_grows_when_a_draw_misses_but_not_when_a_batch_is_not_run(left, grows):
-    forecast = Forecast(PAIR)
-    before = forecast.doubt
-    forecast.observe(Turn(0, np.array([2000.0, 0]), None))
-    forecast.ordered(np.array([2000.0, 0]), np.array([1000.0, 0]))
-    forecast.observe(Turn(1, np.array([left, 0]), np.zeros(2)))
-    assert forecast.doubt > 0.08 if grows else forecast.doubt <= before
+    estimates = Estimates(PAIR)
+    before = estimates.doubt
+    estimates.observe(Turn(0, np.array([2000.0, 0]), None))
+    estimates.ordered(np.array([2000.0, 0]), np.array([1000.0, 0]))
+    estimates.observe(Turn(1, np.array([left, 0]), np.zeros(2)))
+    assert estimates.doubt > 0.08 if grows else estimates.doubt <= before
 
 
 @pytest.mark.parametrize("seed", range(4))

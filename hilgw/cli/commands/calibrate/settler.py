@@ -56,7 +56,7 @@ def settler(
     result = settler_fit.fit(
         tank, runs, [f.replace("-", "_") for f in fit or ()], [i - 1 for i in used]
     )
-    warn(result.doubts)
+    warn(result.warnings)
 
     measured = [each.effluent for each in runs]
     misses = {name: settler_fit.errors(runs, values) for name, values in result.predicted.items()}
@@ -76,7 +76,7 @@ def settler(
         from hilgw.reports.page import Line, Page
 
         page = Page("Settler calibration")
-        for text in (summary, *(f"Note: {doubt}." for doubt in result.doubts)):
+        for text in (summary, *(f"Note: {warning}." for warning in result.warnings)):
             page.paragraph(text)
         page.table(rows[0], rows[1:])
         lines = [

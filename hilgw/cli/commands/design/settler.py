@@ -95,7 +95,7 @@ def settler(
             if area:
                 raise
             warn([f"left out of the sweep: {error}"])
-    warn(_doubts(duty, least, has_flux=hand.thickening_area is not None))
+    warn(_warnings(duty, least, has_flux=hand.thickening_area is not None))
 
     steps = [["By hand", "", ""]]
     steps += [[text, rounded(getattr(hand, key)), unit] for key, (text, unit) in _HAND.items()]
@@ -112,10 +112,10 @@ def settler(
         print(table(steps), table(trials), verdict, sep="\n\n")
 
 
-def _doubts(duty: "Duty", least: "Trial", *, has_flux: bool) -> list[str]:
+def _warnings(duty: "Duty", least: "Trial", *, has_flux: bool) -> list[str]:
     from hilgw.physics.thickener import THICKEST
 
-    doubts = {
+    warnings = {
         "the velocity law gives no limiting flux for this underflow, so the hand design leaves "
         "thickening out; give --flux": not has_flux,
         f"the model has no compression, so an underflow above {THICKEST:g} g/m3 is an "
@@ -123,7 +123,7 @@ def _doubts(duty: "Duty", least: "Trial", *, has_flux: bool) -> list[str]:
         f"at the least area the blanket fills {least.blanket} layers of 10, which leaves nothing "
         "in reserve": least.blanket >= 5,
     }
-    return [doubt for doubt, holds in doubts.items() if holds]
+    return [warning for warning, holds in warnings.items() if holds]
 
 
 def _page(duty: "Duty", sweep: list["Trial"], verdict: str, steps: _Rows, trials: _Rows) -> "Page":

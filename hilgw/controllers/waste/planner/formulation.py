@@ -19,7 +19,7 @@ import numpy as np
 
 from hilgw.controllers.waste.model import Array, WastePlant
 from hilgw.controllers.waste.planner.buckets import Calendar
-from hilgw.controllers.waste.planner.forecast import Forecast
+from hilgw.controllers.waste.planner.estimates import Estimates
 from hilgw.controllers.waste.planner.solver import Programme
 from hilgw.controllers.waste.roles import slots
 from hilgw.controllers.waste.safety import Need
@@ -85,21 +85,21 @@ class Formulation:
         """The row that sums the present hour's volumes."""
         return len(self._plant.containers) + reactor
 
-    def programme(self, hour: int, need: Need, forecast: Forecast, shares: Array) -> Programme:
+    def programme(self, hour: int, need: Need, estimates: Estimates, shares: Array) -> Programme:
         levels = need.levels
         plant, worst, bucket = self._plant, self._worst, self._bucket
         n, buckets = len(levels), self._calendar.buckets(hour)
         first = bucket == 0
         starts, ends = buckets.starts[bucket, None], buckets.ends[bucket, None]
 
-        most = np.maximum(self._inflow, forecast.arrival)
-        arrival = np.where(worst, most, forecast.arrival)
+        most = np.maximum(self._inflow, estimates.arrival)
+        arrival = np.where(worst, most, estimates.arrival)
         arriving = buckets.arrivals[bucket] * arrival
         arriving[first] += levels
         # The last arrival comes too late for its bucket, and no draw may outrun the stock.
         floor = buckets.last[bucket] * arrival
-        floor[first] += np.minimum(levels, levels * forecast.doubt + _CLEARANCE)
-        room = forecast.doubt * self._largest_draw + self._skipped + _CLEARANCE
+        floor[first] += np.minimum(levels, levels * estimates.doubt + _CLEARANCE)
+        room = estimates.doubt * self._largest_draw + self._skipped + _CLEARANCE
         room = room + buckets.recent[bucket] * (most - arrival) + buckets.imminent[bucket] * most
         limit = plant.capacities - room
         due = np.where(need.draws > 0, arriving[first] - need.draws - _CLEARANCE, np.inf)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hilgw.controllers.waste.heuristic import Heuristic
 from hilgw.controllers.waste.model import Array, WastePlant
-from hilgw.controllers.waste.planner.forecast import Forecast
+from hilgw.controllers.waste.planner.estimates import Estimates
 from hilgw.controllers.waste.planner.formulation import Formulation
 from hilgw.controllers.waste.planner.search import Plan, Search
 from hilgw.controllers.waste.planner.solver import SolveError, Solver
@@ -46,7 +46,7 @@ class Planner(Strategy):
         if not time_limit >= 0:
             raise ValueError(f"the time limit must be 0 s or more, not {time_limit:g}")
         self._time_limit = time_limit
-        self._forecast = Forecast(plant)
+        self._estimates = Estimates(plant)
         self._formulation = Formulation(plant, horizon)
         self._solver = Solver()
         self._safety = Safety(plant)
@@ -58,9 +58,9 @@ class Planner(Strategy):
         plant = self.plant
         inflow = None if turn.inflow is None else as_read(turn.inflow)
         turn = Turn(turn.hour, np.maximum(as_read(turn.levels), 0), inflow)
-        self._forecast.observe(turn)
+        self._estimates.observe(turn)
         need = self._safety.need(turn.hour, turn.levels)
-        titrations = Titrations(plant, self._forecast.shares)
+        titrations = Titrations(plant, self._estimates.shares)
         titrations.reserved = self._safety.remedies(need)
         try:
             volumes, cause = yield from self._plan(turn.hour, need, titrations)
@@ -72,7 +72,7 @@ class Planner(Strategy):
         taken = draws(plant, titrations.measured, safe)
         if safe is not volumes or not need.is_met_by(taken):
             cause = danger(plant, need, taken)
-        self._forecast.ordered(turn.levels, taken[: len(turn.levels)])
+        self._estimates.ordered(turn.levels, taken[: len(turn.levels)])
         return Batch(need.reactor, safe, describe(plant, note + cause, titrations.measured, safe))
 
     def _plan(self, hour: int, need: Need, titrations: Titrations) -> _Choice:
@@ -80,14 +80,14 @@ class Planner(Strategy):
         offered = plant.reactions_in(need.reactor)
         # A measurement stands for the whole horizon. If it stood only for this hour, its noise
         # would pass for a bargain.
-        shares = self._forecast.shares.copy()
+        shares = self._estimates.shares.copy()
         search = Search(plant, solver, need.reactor, self._formulation.batch_row(need.reactor))
         solver.allow(self._time_limit)
 
         def replan() -> Plan:
-            programme = self._formulation.programme(hour, need, self._forecast, shares)
+            programme = self._formulation.programme(hour, need, self._estimates, shares)
             solver.load(programme, start=need.reactor)
-            plan = search.best(offered, shares, need.levels * (1 - self._forecast.doubt))
+            plan = search.best(offered, shares, need.levels * (1 - self._estimates.doubt))
             solver.keep_basis(need.reactor)
             return plan
 
@@ -106,7 +106,7 @@ class Planner(Strategy):
 
     def _fall_back(self, turn: Turn, titrations: Titrations) -> _Choice:
         """The heuristic is given this turn's measurements, and new ones while rounds are left."""
-        self._heuristic.estimates[:] = self._forecast.shares
+        self._heuristic.estimates[:] = self._estimates.shares
         unusable = np.zeros(len(self.plant.substances))
         conversation = self._heuristic.decide(turn)
         try:

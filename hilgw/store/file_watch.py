@@ -16,13 +16,13 @@ from hilgw.store.sqlite import DamagedError, read_number, verify
 _BESIDE = ("-wal", "-shm")
 
 
-class AstrayError(sqlite3.OperationalError):
+class MisplacedError(sqlite3.OperationalError):
     """What is written now would not be found after a restart. That may pass."""
 
     sqlite_errorcode = sqlite3.SQLITE_CANTOPEN
 
 
-class Anchor:
+class FileWatch:
     """Any thread may ask. The methods that take a connection are for that connection's thread."""
 
     def __init__(self, path: Path, db: sqlite3.Connection) -> None:
@@ -30,10 +30,10 @@ class Anchor:
         db.execute("SELECT count(*) FROM sqlite_master").fetchall()  # which makes the log
         self._path = path
         self._ours = {ending: identity(f"{path}{ending}") for ending in ("", *_BESIDE)}
-        self.settle()
+        self.note_own_write()
 
     @property
-    def holds(self) -> bool:
+    def in_place(self) -> bool:
         """Whether the file, its log and the log's index are all in their places."""
         return all(map(self._is_ours, self._ours))
 
@@ -47,23 +47,23 @@ class Anchor:
         return identity(self._path) not in (None, self._ours[""])
 
     @property
-    def forked(self) -> bool:
+    def has_foreign_log(self) -> bool:
         """Whether another program has written to the file through a log that is not ours."""
         return self._log_length() > 0 and not self._is_ours("-wal") and self.has_file
 
     @property
-    def touched(self) -> bool:
-        """Whether the file has been written to since `settle`, or its log cut short."""
-        stamp, length = self._settled
+    def changed_outside(self) -> bool:
+        """Whether the file has been written to since `note_own_write`, or its log cut short."""
+        stamp, length = self._as_written
         cut = self._is_ours("-wal") and self._log_length() < length
         return self.has_file and (cut or self._stamp() != stamp)
 
-    def settle(self) -> None:
+    def note_own_write(self) -> None:
         """Call it after each write, which may have moved the log into the file."""
-        self._settled = self._stamp(), self._log_length()
+        self._as_written = self._stamp(), self._log_length()
 
     def examine(self, db: sqlite3.Connection) -> None:
-        """Of a file that is `touched`: it may have been copied over. Raises sqlite3.Error.
+        """Of a file that is `changed_outside`: it may have been copied over. Raises sqlite3.Error.
 
         If it is sound, empty the log and open it again, since its settings may not be ours.
         """
@@ -79,7 +79,9 @@ class Anchor:
         """Move the log into the file, wherever that is now. Raises sqlite3.Error."""
         try:
             if read_number(db, "PRAGMA wal_checkpoint(TRUNCATE)"):
-                raise AstrayError(f"another program is holding {self._path.name} open for reading")
+                raise MisplacedError(
+                    f"another program is holding {self._path.name} open for reading"
+                )
         except sqlite3.Error:
             if self.has_file:  # else a restart would not read it anyway
                 raise

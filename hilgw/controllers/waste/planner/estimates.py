@@ -16,7 +16,7 @@ _DOUBT_PER_MISS, _DOUBT_KEPT = 1.5, 0.998
 _LEAST_TELLING_DRAW = 0.02
 
 
-class Forecast:
+class Estimates:
     def __init__(self, plant: WastePlant) -> None:
         self._plant = plant
         #: For each container, the litres expected of one arrival.
