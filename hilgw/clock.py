@@ -21,7 +21,12 @@ else:
 
 
 class Clock:
-    """The machine's monotonic clock, with everything that waits on it."""
+    """The machine's monotonic clock, with everything that waits on it.
+
+    The gateway, its links and the emulator are each given a clock. They use it to read the time,
+    sleep, time out a request and start tasks and workers. So the rig can give them a `VirtualClock`
+    instead, and run the same code through days of plant time in seconds.
+    """
 
     def now(self) -> float:
         return _uptime()
@@ -41,7 +46,7 @@ class Clock:
         asyncio.get_running_loop().call_later(moment - self.now(), action)
 
     def withhold(self) -> Callable[[], bool]:
-        """An emulated device says that it does not answer the exchange under way, or not yet.
+        """An emulated device calls this when it delays or drops its reply to the present request.
 
         It calls the result just before it does answer, or hangs up, and learns whether the client
         may still be waiting. Real time passes by itself, so here neither call does anything.

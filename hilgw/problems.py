@@ -39,11 +39,15 @@ _MORE = Problem(f"there may be more faults; the limit is {MOST_FAULTS:,} at a ti
 
 
 class RunError(Exception):
-    """The input was sound, and the work ran and failed."""
+    """The input was sound, and the work ran and failed. A command then exits with 1."""
 
 
 class InputError(Exception):
-    """Bad input, with every fault that was found in it, up to `MOST_FAULTS`."""
+    """Bad input, with every fault that was found in it, up to `MOST_FAULTS`.
+
+    Whatever reads a file, an option or a request raises it. A command then prints each problem on a
+    line of its own and exits with 2, and the API refuses the request.
+    """
 
     def __init__(self, *problems: Problem | str) -> None:
         given = [Problem(p) if isinstance(p, str) else p for p in problems if p is not _MORE]
@@ -68,7 +72,7 @@ _ration: ContextVar[_Ration | None] = ContextVar("ration", default=None)
 
 @contextlib.contextmanager
 def rationed_hints() -> Iterator[None]:
-    """For a reader of files, and as its decorator: within it, `suggest` has one ration of work.
+    """Limit the total work of `suggest` within this block, or in the function that it decorates.
 
     Each hint looks at every known name, so thousands of them would take hours. The first faults
     get theirs, and the rest go without.

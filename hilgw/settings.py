@@ -76,7 +76,11 @@ class Settings(BaseModel):
 
 
 class Files:
-    """The files that a loop's parameters name. It is the context in which they are validated."""
+    """The files that a loop's parameters name, each read once.
+
+    The site's loader passes it to pydantic as the context of validation, where `read_file` finds
+    it.
+    """
 
     def __init__(self, folder: Path, shared: dict[object, Any] | None = None) -> None:
         self.folder = folder

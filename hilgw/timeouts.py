@@ -7,6 +7,8 @@ from typing import Any
 class Timeouts:
     """Each call gives what `asyncio.timeout(seconds)` would, but all share one timer.
 
+    A link gets one from `Clock.timeouts`, and wraps each request in a call of it.
+
     To set and cancel a timer for each request costs a tenth of a Modbus scan. This one is left
     running, and when it rings it is set again for the oldest timeout that is still open.
     """

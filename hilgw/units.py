@@ -24,7 +24,10 @@ class UnitError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Conversion:
-    """Target = source × factor + offset."""
+    """Target = source × factor + offset.
+
+    `conversion` makes one from two units, as when a role is bound to a tag in another unit.
+    """
 
     factor: float
     offset: float = 0.0

@@ -20,6 +20,11 @@ _PATIENCE = 30.0
 
 
 class Client:
+    """Talks to a running gateway for the `hilgw loop` commands.
+
+    It finds the gateway's address and certificate in the site file, unless a URL is given.
+    """
+
     def __init__(self, site: Path, url: str | None, token: str | None) -> None:
         self._url, tls = _from_site(site) if url is None else _from_option(site, _checked(url))
         self._headers = {"Content-Type": "application/json"}

@@ -70,7 +70,7 @@ class Outcome:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Step:
-    """What a controller is told. Values are finite and in their roles' units."""
+    """What a controller is told at each call. Values are finite and in their roles' units."""
 
     #: An optional input is absent while it is bad.
     inputs: Mapping[str, float]
@@ -90,6 +90,8 @@ class Step:
 
 @dataclass(frozen=True, slots=True)
 class Decision:
+    """What a controller answers to one `Step`."""
+
     #: A value for each output role.
     outputs: Mapping[str, float]
     #: Why, in words for the operator.
@@ -120,9 +122,14 @@ P = TypeVar("P", bound=Settings)
 
 
 class Controller(ABC, Generic[P]):
-    """Register a subclass under the entry-point group `hilgw.controllers`.
+    """A control law, which turns a loop's inputs into outputs and commands.
 
-    The gateway never calls two instance methods at once.
+    The gateway makes one instance for each loop, from the loop's parameters. It calls `track`
+    before the controller takes over, so that there is no bump, and then `step` once in each period.
+    A replay and the benchmarks make the same calls. No two instance methods are ever called at
+    once.
+
+    Register a subclass under the entry-point group `hilgw.controllers`.
     """
 
     #: The model of `[loop.NAME.parameters]`.

@@ -35,8 +35,8 @@ _DO = Role("do", "mg/l", "Dissolved oxygen")
 _INPUTS = (
     _DO,
     Role("off_gas", "%", "Oxygen in the dry off-gas, by volume", optional=True),
-    Role("air_flow", "Nm3/h", "Measured air flow; without it, the setpoint", optional=True),
-    Role("liquid_flow", "m3/h", "Measured liquid flow; without it, the setpoint", optional=True),
+    Role("air_flow", "Nm3/h", "Measured air flow; else the active value", optional=True),
+    Role("liquid_flow", "m3/h", "Measured liquid flow; else the active value", optional=True),
     Role("pump_trip", "", "The injector pump has tripped", True, "flag", alarm="high"),
     Role("compressor_trip", "", "The compressor has tripped", True, "flag", alarm="high"),
     Role("low_do", "", "The PLC is overriding for low oxygen", True, "flag", alarm="high"),
@@ -96,6 +96,12 @@ class InjectorParameters(Tuning):
 
 
 class Injector(Controller[InjectorParameters]):
+    """Sets the air flow by PID, and moves the liquid flow towards the least total power.
+
+    It steps the liquid flow up and down a little, so that a `SorptionProbe` can measure the one
+    constant of the model on which that optimum depends.
+    """
+
     Parameters = InjectorParameters
     longest_period = 60.0
 

@@ -4,10 +4,12 @@ from hilgw.controllers.base import Controller, Decision, Role, Roles, Step
 from hilgw.controllers.pid_law import PidLaw, Tuning, explain
 
 _PV = Role("pv", description="The measurement")
-_OUT = Role("out", description="The setpoint of the actuator")
+_OUT = Role("out", description="The output to the actuator")
 
 
 class Pid(Controller[Tuning]):
+    """Holds one measurement at its set point with one output, by `PidLaw`."""
+
     Parameters = Tuning
     fast = True
 

@@ -34,7 +34,8 @@ class Tuning(Settings):
 class PidLaw:
     """Ideal form, with back-calculation against the output that the PLC really applied.
 
-    That one feedback covers the gateway's limits, the PLC's range and its slew alike.
+    That one feedback covers the gateway's limits, the PLC's range and its slew alike. Each built-in
+    feedback controller owns one, and passes its own `track`, `step` and `retune` on to it.
     """
 
     tuning: Tuning

@@ -76,6 +76,11 @@ class RespirationParameters(Tuning):
 
 
 class Respiration(Controller[RespirationParameters]):
+    """Sets the wastage flow from the respiration rate, by PID or by a daily on-off rule.
+
+    The rate is read from a respirometer, or worked out from the tank's oxygen balance.
+    """
+
     Parameters = RespirationParameters
     fast = True
 

@@ -118,6 +118,12 @@ class _Bed:
 
 
 class Softener(Controller[SoftenerParameters]):
+    """Sets the bypass that gives the wanted hardness, and asks the PLC for regenerations.
+
+    It adds up the hardness that the bed in service has taken up. With that it makes up for the lag
+    of the analysers, and sees a breakthrough coming.
+    """
+
     Parameters = SoftenerParameters
     fast = True
     # Once a bed breaks through, its outlet hardness doubles in a quarter of an hour.
@@ -268,7 +274,7 @@ class Softener(Controller[SoftenerParameters]):
         return min(max(trim, -self.parameters.trim_limit), self.parameters.trim_limit)
 
     def _regeneration(self, step: Step) -> tuple[Command | None, str]:
-        """A bed is asked for once, whatever comes of it. The PLC has its own rules behind that."""
+        """Ask at most once in each run. If that fails, the PLC's own rules regenerate the bed."""
         bed, inputs, outcome, settings = self._bed, step.inputs, step.outcome, self.parameters
         if inputs["due"]:
             return None, "the bed is spent, and the PLC will regenerate it as soon as it can"

@@ -39,6 +39,8 @@ class _Dwell(NamedTuple):
 
 
 class SorptionProbe:
+    """`Injector` gives it each reading, and sets the liquid flow high or low as `side` says."""
+
     def __init__(self, slopes: Iterable[float] = ()) -> None:
         self.slopes = deque(slopes, maxlen=_MEMORY)
         #: 1 while the liquid flow is to be above its optimum, and -1 while below.

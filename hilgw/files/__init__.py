@@ -1,1 +1,1 @@
-"""Readers of the files that users write: text, delimited tables and TOML."""
+"""Readers of the files that users write: text, tables, workbooks, TOML and JSON."""

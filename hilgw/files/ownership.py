@@ -18,12 +18,12 @@ def is_root() -> bool:
 
 
 def inherit_owner(path: Path) -> None:
-    """For what has just been made. Raises OSError."""
+    """As root, give a new file or folder to the owner of its parent. Raises OSError."""
     _give(path, path.parent.stat())
 
 
 def make_folder(path: Path, mode: int = 0o777) -> None:
-    """With its parents, unless it is there. Raises OSError."""
+    """Make a folder and its parents, unless it is there. Raises OSError."""
     if not path.parent.exists():
         make_folder(path.parent)
     try:
@@ -36,7 +36,7 @@ def make_folder(path: Path, mode: int = 0o777) -> None:
 
 
 def make_file(path: Path) -> None:
-    """An empty one in a private folder, unless it is there. Raises OSError."""
+    """Make an empty file in a private folder, unless it is there. Raises OSError."""
     make_folder(path.parent, 0o700)
     if not os.path.lexists(path):
         with contextlib.suppress(FileExistsError):
@@ -45,7 +45,7 @@ def make_file(path: Path) -> None:
 
 
 def replace_file(path: Path, data: bytes, mode: int) -> None:
-    """Whole or not at all. Raises OSError.
+    """Write a file whole or not at all. Raises OSError.
 
     A file that was given to a user or a group stays theirs, and a group that could read it can.
     """
@@ -84,7 +84,7 @@ def why_unreadable(path: Path, error: OSError) -> str:
 
 
 def shut_out(secret: Path, folders: Iterable[Path]) -> str:
-    """A whole message if a private file is closed to the service, or nothing.
+    """A warning if the service cannot read a private file, or nothing.
 
     The service is taken to be the owner of the first of `folders` that is not root's.
     """

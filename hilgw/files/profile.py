@@ -16,6 +16,11 @@ _MOST_HOURS = 8784
 
 @dataclass(frozen=True, slots=True)
 class Profile:
+    """A load that varies over time, such as the feed of a settler.
+
+    Plant models and design calculators ask `at` for its values at any hour.
+    """
+
     #: From 0, ascending. Two equal hours make a step.
     hours: NDArray[np.float64]
     columns: Mapping[str, NDArray[np.float64]]

@@ -12,6 +12,8 @@ _MAX_LINES = 2_500_000
 
 @dataclass(frozen=True, slots=True)
 class Sheet:
+    """The lines in which `read_table` looks for a table, whichever kind of file they came from."""
+
     path: Path
     #: Each with its line ending. In a workbook a line is a row, with its text cells in quotes.
     lines: Sequence[str] = field(repr=False)

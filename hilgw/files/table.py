@@ -55,6 +55,13 @@ class Row:
 
 @dataclass(frozen=True, slots=True)
 class Table:
+    """The rows of a CSV file or a worksheet, as `read_table` returns them.
+
+    The readers of tag lists, profiles and step tests ask for a row's cells by their own names for
+    the columns, however the file spells its headings. They read numbers through the table, which
+    knows the file's decimal mark, and make their faults with `problem`, which names the line.
+    """
+
     path: Path
     #: The columns that the file has, by the caller's names and in the file's order.
     columns: tuple[str, ...]
@@ -124,7 +131,7 @@ def has_columns(sheet: Sheet, columns: Columns, required: Collection[str]) -> bo
 
 
 def only_sheet(fitting: Sequence[Sheet]) -> Sheet:
-    """To take the first of several would lose the rows of the others."""
+    """The one sheet that fits. Several are refused, or the rows of the others would be lost."""
     if len(fitting) > 1:
         names = ", ".join(repr(sheet.name) for sheet in fitting)
         message = f"the sheets {names} each hold such a table; save the one you mean on its own"

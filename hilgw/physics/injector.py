@@ -69,7 +69,11 @@ def equilibrium_off_gas(do: float) -> float:
 
 @dataclass(frozen=True, slots=True)
 class Tower:
-    """Lengths are in m. The defaults are those of one tower at Leverkusen."""
+    """The build of a tower, and the oxygen transfer and power that follow from it.
+
+    The `injector` controller, the emulated tower and the design calculators all use it. Lengths are
+    in m. The defaults are those of one tower at Leverkusen.
+    """
 
     height: float = 26.5
     injectors: int = 72

@@ -1,4 +1,4 @@
-"""How the model is compiled and cached."""
+"""Compiles the inner loops of plant models with numba, and caches them on disk."""
 
 import hashlib
 import inspect
@@ -53,7 +53,11 @@ def bind(compiled: Any, *fixed: object, floats: int) -> Callable[..., float]:
 
 
 class BackgroundKernel(Generic[P, R]):
-    """A kernel that is always called with one set of types, and that need not be waited for."""
+    """A kernel that can be called while it is still being compiled.
+
+    `Thickener` uses one, so that a controller's first step need not wait for the compiler. It must
+    always be called with the types of the `example` arguments.
+    """
 
     def __init__(self, compiled: Callable[P, R], *example: object) -> None:
         self._kernel: Any = compiled

@@ -71,6 +71,12 @@ def read_load(path: Path) -> Profile:
 
 
 class Thickener:
+    """The solids in each layer of a settler, and how they move with time.
+
+    The emulated settler, the controller's observer and the design calculators all run this one
+    model, by calling `advance` or `come_to_rest`.
+    """
+
     def __init__(self, tank: Tank, layers: Iterable[float] = (), *, wait: bool = True) -> None:
         """Unless it may `wait` for the compiler, it runs as plain Python until that has done."""
         from hilgw.physics import settling

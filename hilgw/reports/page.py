@@ -30,7 +30,11 @@ class Line:
 
 
 class Page:
-    """All text is shown as it is given; none is taken for markup."""
+    """The report that a command writes when it is given `--report`.
+
+    The command adds blocks in the order in which they are to appear, and `write` makes one HTML
+    file of them. All text is shown as it is given; none is taken for markup.
+    """
 
     def __init__(self, title: str) -> None:
         self._title = title

@@ -133,7 +133,10 @@ class _Constraint:
 
 
 class CostModel:
-    """Its methods take the variables, in the order of BOUNDS, along the last axis."""
+    """Works out the sizes, costs and constraints of the designs that `design` tries.
+
+    Its methods take the variables, in the order of BOUNDS, along the last axis.
+    """
 
     def __init__(self, duty: Duty, prices: Prices) -> None:
         self._duty, self._prices = duty, prices

@@ -1,1 +1,1 @@
-"""What a gateway keeps in SQLite: loop state, events and tokens."""
+"""What a gateway keeps in SQLite: loop state, events, alarms, tokens and the history."""

@@ -24,12 +24,15 @@ _PASSING = (
 
 
 def may_pass(error: BaseException | None) -> bool:
-    """Whether the file is at fault, and not the job."""
+    """Whether the file is at fault and not the job, so that a later attempt may succeed."""
     return error_code(error) in _PASSING
 
 
 class Backlog:
-    """For the database's thread alone."""
+    """A `Database` keeps refused writes here, and flushes them before each later write.
+
+    Only the database's thread may use it.
+    """
 
     def __init__(self) -> None:
         #: How many writes have been given up.

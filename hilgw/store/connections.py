@@ -23,7 +23,12 @@ _REWRITING = 60.0
 
 
 class Connections:
-    """One thread writes, and another may read. Methods raise OSError or sqlite3.Error."""
+    """The open connections of a `Database`, which is their only user.
+
+    Before and after each write it checks that the file is still the one that a restart would open,
+    and writes a removed file afresh. One thread writes, and another may read. Methods raise OSError
+    or sqlite3.Error.
+    """
 
     def __init__(self, path: Path | None, lock: FolderLock | None) -> None:
         """Only the holder of the folder's lock writes a file afresh. Nothing is opened yet."""
@@ -38,7 +43,7 @@ class Connections:
 
     @property
     def has_reader(self) -> bool:
-        """Memory has one connection, and a full disk none."""
+        """False for a database in memory, which has only its writer, and on a full disk."""
         return self._reader is not None
 
     @property
@@ -61,7 +66,7 @@ class Connections:
         return self._writer
 
     def alone(self) -> contextlib.closing[sqlite3.Connection]:
-        """For a moment, and with no index of the log, which would take room on the disk."""
+        """A brief exclusive connection. It needs no index of the log, and so no disk space."""
         return contextlib.closing(_open(self._path, alone=True))
 
     @contextlib.contextmanager

@@ -36,6 +36,14 @@ def database_path(state: Path, *, emulated: bool) -> Path:
 
 
 class Database:
+    """The file that holds a gateway's state: its loops, events, alarms and tokens.
+
+    The running gateway opens it at start-up, and commands such as `hilgw token` open it beside the
+    gateway. Callers mostly use the functions of `events`, `loop_state`, `alarm_state` and `tokens`.
+    Those hand it a job, which is a function of a connection, and get a future back. The jobs run in
+    order on the database's own thread.
+    """
+
     def __init__(self, path: Path | None, *, lock: FolderLock | None = None) -> None:
         """Open or create the file; with no path, work in memory. Raises InputError.
 
@@ -136,7 +144,7 @@ class Database:
         return _refused()
 
     def _for_reading(self) -> contextlib.AbstractContextManager[sqlite3.Connection]:
-        """The log's index takes room on the disk. With none, the file is had alone for a moment."""
+        """The usual connection or, on a full disk, a brief exclusive one that needs no room."""
         try:
             return contextlib.nullcontext(self._connections.writer())
         except sqlite3.Error as error:
@@ -160,7 +168,7 @@ class Database:
             raise StoreError(str(error)) from error
 
     def _write(self, job: Callable[[sqlite3.Connection], T], vital: bool | None = None) -> T:
-        """With `vital` given, the job is kept."""
+        """A job of `keep` comes with `vital`, and is held for later if the file refuses it."""
         committed = False
         try:
             db = self._connections.checked_writer()
@@ -186,7 +194,7 @@ class Database:
         return result
 
     def _watch(self, closing: threading.Event) -> None:
-        """See to a file that has gone while nothing was written, or a kill would lose it all."""
+        """Restore a file that is removed between writes, before a crash can lose its contents."""
         files = self._connections
         while not closing.wait(_WATCH):
             # Asked twice, so as not to get in the way of a command that is removing the folder.

@@ -17,16 +17,21 @@ _BESIDE = ("-wal", "-shm")
 
 
 class MisplacedError(sqlite3.OperationalError):
-    """What is written now would not be found after a restart. That may pass."""
+    """What is written now would not be found after a restart. A retry may succeed."""
 
     sqlite_errorcode = sqlite3.SQLITE_CANTOPEN
 
 
 class FileWatch:
-    """Any thread may ask. The methods that take a connection are for that connection's thread."""
+    """Notices when an open SQLite file is removed, replaced or written over by someone else.
+
+    `Connections` and the history's `Archive` each make one when they open their file, and ask it
+    before every write. Any thread may read its properties. The methods that take a connection are
+    for that connection's thread.
+    """
 
     def __init__(self, path: Path, db: sqlite3.Connection) -> None:
-        """Of a connection that has just been opened, with a write-ahead log."""
+        """`db` must have just been opened, with a write-ahead log."""
         db.execute("SELECT count(*) FROM sqlite_master").fetchall()  # which makes the log
         self._path = path
         self._ours = {ending: identity(f"{path}{ending}") for ending in ("", *_BESIDE)}
@@ -63,9 +68,10 @@ class FileWatch:
         self._as_written = self._stamp(), self._log_length()
 
     def examine(self, db: sqlite3.Connection) -> None:
-        """Of a file that is `changed_outside`: it may have been copied over. Raises sqlite3.Error.
+        """Check a file that was `changed_outside`, as by a copy over it. Raises sqlite3.Error.
 
-        If it is sound, empty the log and open it again, since its settings may not be ours.
+        If it is sound, the caller must empty the log and open the file again, since its settings
+        may not be ours.
         """
         db.execute("PRAGMA shrink_memory")  # or pages that are gone would still be read
         try:
@@ -87,7 +93,7 @@ class FileWatch:
                 raise
 
     def remove_log(self) -> None:
-        """Of a file that has gone. Applied to another of its name, the log would corrupt that."""
+        """Call it once the file has gone. Our log would corrupt a new file of the same name."""
         for ending in filter(self._is_ours, _BESIDE):
             with contextlib.suppress(OSError):
                 Path(f"{self._path}{ending}").unlink()
@@ -105,7 +111,7 @@ class FileWatch:
 
 
 def identity(file: Path | str | int) -> tuple[int, int] | None:
-    """Of a name or a descriptor. No other file has the same while this one is open."""
+    """The device and inode of a path or a descriptor. They are unique while the file is open."""
     found = _stat(file)
     return found and (found.st_dev, found.st_ino)
 

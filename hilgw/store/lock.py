@@ -39,7 +39,11 @@ else:
 
 
 class FolderLock:
-    """Any thread may use it."""
+    """Keeps a second gateway out of a state folder.
+
+    The gateway takes it at start-up through `owning`. The state database and the history renew it
+    before they write, in case the folder has been removed. Any thread may use it.
+    """
 
     def __init__(self, state: Path) -> None:
         """Raises InputError if another gateway has the folder, or it cannot be used."""

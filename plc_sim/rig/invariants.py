@@ -11,7 +11,7 @@ _ROUNDING, _TICK = 4e-7, 0.001
 
 
 class Move(NamedTuple):
-    """What an actuator's setpoint did in one cycle. The time is plant time."""
+    """How the value sent to an actuator changed in one cycle. The time is plant time."""
 
     rate: float
     distance: float
@@ -19,6 +19,12 @@ class Move(NamedTuple):
 
 
 class Invariants:
+    """Records how one loop's actuators moved, and how long the PLC went without a heartbeat.
+
+    The soft PLC calls it after every cycle. An acceptance trial makes one for each loop, and reads
+    its attributes to check the limits, the slew and the watchdog.
+    """
+
     def __init__(self, plc: SoftPlc, loop: str) -> None:
         self._plc, self._station = plc, plc.field.stations[loop]
         self._outputs = self._station.outputs

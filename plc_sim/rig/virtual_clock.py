@@ -44,6 +44,12 @@ class _Exchange:
 
 
 class VirtualClock(Clock):
+    """The clock that a rig gives to both its gateway and its emulator.
+
+    Their tasks sleep and time out on it as they would on the real `Clock`. The rig calls `run`,
+    which waits until every task is asleep, and then jumps to the next timer.
+    """
+
     def __init__(self) -> None:
         #: The link time that a worker's result takes to arrive.
         self.work_time = 0.0

@@ -71,6 +71,12 @@ def wrapped(code: str, datatype: Elementary) -> str:
 
 
 class Emitter:
+    """Collects the lines of Python for one unit, as its statements are compiled.
+
+    It also names temporaries, adds the checks that fault at run time, and counts the code against
+    its limit.
+    """
+
     def __init__(self, path: Path, module: Module) -> None:
         self.lines: list[str] = []
         self.writes = 0  # Calls so far that may have changed a variable.

@@ -41,6 +41,9 @@ class Place:
 class Scope:
     """The names that one unit can see, and the code that uses them.
 
+    The compiler makes one for each unit. Declarations, statements and calls ask it for the `value`
+    of an expression, or the `place` of a variable.
+
     A hint is the type that the context wants. It only decides what the operands leave open, such
     as the type of `SEL(g, 1, 2)`, and never widens an operation.
     """

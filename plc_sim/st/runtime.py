@@ -52,9 +52,11 @@ class Variable:
 
 
 class Compiled:
-    """A checked program. It holds no state, so any number of instances may share it.
+    """A checked program, as `compile_program` returns it.
 
-    `variables` has the PROGRAM's own variables of elementary type, by upper-case name.
+    The soft PLC calls `instantiate` at each start. It holds no state, so any number of instances
+    may share it. `variables` has the PROGRAM's own variables of elementary type, by upper-case
+    name.
     """
 
     def __init__(self, program: Unit, lines: Sequence[str], sites: Sequence[FaultSite]) -> None:
@@ -86,7 +88,11 @@ class Compiled:
 
 
 class Instance:
-    """The state of one program. Names are those of `Compiled.variables`, in any case."""
+    """A running program, with the values of its variables.
+
+    In each cycle the soft PLC writes the inputs through their setters, calls `cycle`, and reads the
+    outputs through their getters. Names are those of `Compiled.variables`, in any case.
+    """
 
     def __init__(self, program: Unit, memory: object, cycle: Callable[[int], None]) -> None:
         self._program = program

@@ -24,7 +24,11 @@ _RETRY = 1.0
 
 
 def in_turn(app: ASGIApp, pressed: Callable[[], bool]) -> ASGIApp:
-    """A change does not queue behind reads, nor a read behind the pieces of large answers."""
+    """Wrap the app so that each request waits for its turn.
+
+    There are three queues, so that a change does not wait behind reads, nor a read behind the
+    pieces of large answers.
+    """
     reads, changes, bulk = Turnstile(pressed), Turnstile(pressed), Turnstile(pressed)
 
     async def serve(scope: Scope, receive: Receive, send: Send) -> None:
@@ -41,7 +45,11 @@ def in_turn(app: ASGIApp, pressed: Callable[[], bool]) -> ASGIApp:
 
 
 class Acceptor:
-    """asyncio's own server would shake hands with any number of clients in one turn of the loop."""
+    """Accepts the API's connections one at a time, and keeps their number within the limit.
+
+    `serving` runs it in place of asyncio's own server, which would shake hands with any number of
+    clients in one turn of the event loop and so hold up the scans.
+    """
 
     def __init__(
         self,
@@ -57,7 +65,7 @@ class Acceptor:
         self._open: dict[Connection, asyncio.Task[None]] = {}
 
     async def accept(self, listener: socket.socket) -> None:
-        """Until it is cancelled, which leaves the connections open."""
+        """Accept connections until it is cancelled, which leaves them open."""
         loop = asyncio.get_running_loop()
         listener.setblocking(False)
         listener.listen(_BACKLOG)
@@ -84,7 +92,11 @@ class Acceptor:
         await asyncio.gather(*self._open.values())
 
     def _make_room(self) -> None:
-        """To refuse the newcomer would let whoever holds every connection keep an operator out."""
+        """End the longest idle connection of the address that has the most.
+
+        To refuse the newcomer instead would let whoever holds every connection keep an operator
+        out.
+        """
         live = [connection for connection in self._open if not connection.ended.is_set()]
         if len(live) >= self._most:
             held = Counter(connection.address for connection in live)

@@ -27,7 +27,11 @@ class UnknownTokenError(HTTPException):
 
 
 class Access:
-    """A request is counted only once it is known whose it is, so none uses up another's rate."""
+    """Checks the token of each request, and limits how often each client may ask.
+
+    Routes name `reader`, `user` or `operator` as a dependency. A request is counted only once it is
+    known whose it is, so that no client uses up another's rate.
+    """
 
     def __init__(
         self, tokens: Sequence[Database], *, on_loopback: bool, limits: ApiTable | None = None

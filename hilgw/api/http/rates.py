@@ -12,7 +12,10 @@ MOST_CLIENTS = 4096
 
 
 class RateLimit:
-    """A token bucket for each client, kept as the time at which it will be full again."""
+    """A token bucket for each client, kept as the time at which it will be full again.
+
+    `Access` has one each for reads, for changes and for unknown tokens.
+    """
 
     def __init__(self, per_second: float, burst: int) -> None:
         self._cost = 1 / per_second

@@ -13,6 +13,12 @@ _EVERY = 60.0
 
 
 class ServedCertificate:
+    """The TLS certificate that the API is serving.
+
+    The server asks it for the `context` of each new connection. The service runs `watch`, which
+    takes up renewed files and raises an alarm before the certificate expires.
+    """
+
     def __init__(self, tls: Tls) -> None:
         self._tls = tls
 

@@ -31,6 +31,8 @@ def named_host(scope: Scope) -> str:
 
 
 class RequestLimits:
+    """Middleware that refuses oversized requests and foreign hosts, and adds security headers."""
+
     def __init__(self, app: ASGIApp, hosts: Collection[str] | None) -> None:
         """With `hosts`, only those names are served, besides localhost and IP addresses."""
         self._app = app

@@ -25,7 +25,7 @@ _INPUTS = (
     Role("flow", "m3/d", "Feed flow"),
     Role("solids", "mg/l", "Solids in the feed"),
     _UNDERFLOW,
-    Role("pump_flow", "m3/d", "Measured flow of the pump; else its setpoint is used", True),
+    Role("pump_flow", "m3/d", "Measured flow of the pump; else the active value", True),
     Role("stopped", "", "The underflow pump has tripped", True, "flag", alarm="high"),
     Role("purging", "", "The blanket is high or the stock too thick", True, "flag", alarm="high"),
     Role("blocked", "", "The underflow line seems blocked", True, "flag", alarm="medium"),
@@ -58,6 +58,12 @@ class SettlerParameters(Tank):
 
 
 class Settler(Controller[SettlerParameters]):
+    """Sets the underflow pump so that the underflow's solids stay at the set point.
+
+    An `Observer` keeps a model of the tank in step with the readings. By default the controller
+    tries a few pump rates on that model, and takes the best.
+    """
+
     Parameters = SettlerParameters
     WhatIf = what_if.WhatIf
     longest_period = 1800.0

@@ -25,6 +25,12 @@ def blend(old: float, new: float, weight: float, elapsed: float) -> float:
 
 
 class Observer:
+    """Estimates the solids in each layer of the tank, which no instrument measures.
+
+    The `settler` controller calls `update` with each set of readings, and `look_ahead` for each
+    pump rate that it considers. A forecast runs on a copy.
+    """
+
     def __init__(self, tank: Tank, layers: list[float], readings: Readings, bias: float) -> None:
         self.model = Thickener(tank, layers, wait=False)
         self.readings = readings

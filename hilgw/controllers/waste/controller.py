@@ -41,6 +41,12 @@ class WasteParameters(Settings):
 
 
 class Waste(Controller[WasteParameters]):
+    """Decides each hour which wastes the free reactor mixes. It has commands and no outputs.
+
+    A `Strategy` makes the decision. This class sends the titrations that the strategy asks for to
+    the PLC, gives it the results, and then sends its batch.
+    """
+
     Parameters = WasteParameters
     # A turn takes up to nine scans, and an emulator may run as fast as one scan to a period.
     longest_period = 360.0

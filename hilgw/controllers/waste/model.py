@@ -72,7 +72,11 @@ class Weights:
 
 @dataclass(frozen=True)
 class WastePlant:
-    """The substances are the containers followed by the additives. Every order matters."""
+    """The containers, reactors and reactions of a plant, as `read_plant` returns them.
+
+    Strategies and the emulated plant all work from it, and refer to its parts by position, so the
+    order of each tuple matters. The substances are the containers followed by the additives.
+    """
 
     name: str
     containers: tuple[Container, ...]

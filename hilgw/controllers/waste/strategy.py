@@ -33,7 +33,11 @@ Conversation = Generator[tuple[int, ...], Array, Batch]
 
 
 class Strategy(ABC):
-    """A reset is a new instance."""
+    """A way to choose the batch of each hour.
+
+    The `waste` controller and its benchmark call `decide` once in each turn, and answer the
+    titrations that it asks for. When the plant is reset, they make a new instance.
+    """
 
     def __init__(self, plant: WastePlant) -> None:
         self.plant = plant

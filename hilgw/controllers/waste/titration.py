@@ -7,7 +7,10 @@ from hilgw.controllers.waste.precision import as_read
 
 
 class Titrations:
-    """`estimates`, as reactions by substances, outlive the turn and are updated in place."""
+    """Orders the titrations of one turn for a strategy, within the rounds that are allowed.
+
+    The `estimates`, as reactions by substances, outlive the turn and are updated in place.
+    """
 
     def __init__(self, plant: WastePlant, estimates: Array) -> None:
         self.estimates = estimates

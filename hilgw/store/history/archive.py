@@ -1,4 +1,4 @@
-"""Writes the history's file, and keeps it within its bounds. One thread at a time may use it."""
+"""Writes the history's file, and keeps it within its bounds."""
 
 import ctypes
 import itertools
@@ -32,6 +32,12 @@ _POINT = 16
 
 
 class Archive:
+    """The writing side of the history's file.
+
+    `History` calls `write` at each flush. That drops the hours which are too old or do not fit,
+    stores what is new, and sets a damaged file aside. One thread at a time may use it.
+    """
+
     def __init__(
         self, path: Path, keep: float, max_size: int, lock: FolderLock | None = None
     ) -> None:

@@ -6,7 +6,12 @@ _Point = tuple[int, int, Any]
 
 
 class Channel:
-    """None is a bad value, or no value. Times never go back."""
+    """Takes the values of one series from the scans, and keeps those that are worth storing.
+
+    The recorder's samplers call `put` for a value of which every change counts, and `sample` for a
+    noisy measurement. `History` calls the methods that end a stretch and begin the next. A value of
+    None is bad or absent. Times never go back.
+    """
 
     __slots__ = ("_due", "_high", "_kept", "_low", "_number", "_pinned", "_since", "value")
 

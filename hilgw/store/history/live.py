@@ -15,8 +15,8 @@ from hilgw.store.history.trace import HOUR, Series, Source
 FLUSH_EVERY = 5.0
 #: With no stamp for this many milliseconds, the gateway was suspended or its clock set forward.
 _SILENCE = 3000 * FLUSH_EVERY
-#: The points at which a stretch is finished before its hour is: so many, or so many for each
-#: series if that is more. Finishing visits every series, so more of them must not make it sooner.
+#: A stretch is finished early once it has `_STRETCH` points, or `_EACH` for each series if that is
+#: more. Finishing visits every series, so a site with many of them must not do it more often.
 _STRETCH, _EACH = 50_000, 40
 #: The points that may wait for the file.
 _BACKLOG = 1_000_000
@@ -33,7 +33,14 @@ class _Job(NamedTuple):
 
 
 class History:
-    """Use it from one thread. Only `open` and `close` wait for the disk."""
+    """Collects the values of loops and tags, and has them written without holding up a scan.
+
+    The recorder gets a `Channel` for each series, takes a `stamp` for each scan, and calls `flush`
+    every few seconds. That hands what is new to the `Archive`, on a thread of its own. The API gets
+    a `reader` for trends and exports.
+
+    Use it from one thread. Only `open` and `close` wait for the disk.
+    """
 
     def __init__(self, archive: Archive | None = None) -> None:
         """With no archive, it holds only what fits in memory."""

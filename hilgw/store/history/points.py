@@ -59,7 +59,7 @@ class Draft(NamedTuple):
     series: Mapping[int, Series]
     #: A later draft of the same stretch begins with these same batches.
     batches: Sequence[Points]
-    #: The points of the intervals under way, which may yet be outdone.
+    #: The extremes so far of the intervals under way. A later value may replace them.
     tail: Sequence[Points] = ()
 
     @property

@@ -19,7 +19,11 @@ from hilgw.store.sqlite import open_read_only, read_number
 
 @dataclass(frozen=True, slots=True)
 class Reader:
-    """Spans include their start and not their end. Every method may raise StoreError."""
+    """Reads the history from its file and from what is still in memory.
+
+    The API gets one from `History.reader`, and `hilgw replay` from `of_file`. Spans include their
+    start and not their end. Every method may raise StoreError.
+    """
 
     path: Path | None
     #: With none, the series of every source are listed, and none can be read.

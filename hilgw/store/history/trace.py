@@ -23,7 +23,10 @@ class Source(NamedTuple):
 
 
 class Series(NamedTuple):
-    """Under another unit it is another series, so that old values keep their label."""
+    """One recorded quantity of a loop or a tag. With `words`, its values are text.
+
+    Under another unit it is another series, so that old values keep their label.
+    """
 
     source: Source
     name: str
@@ -32,13 +35,16 @@ class Series(NamedTuple):
 
     @property
     def trended(self) -> bool:
-        """The others say how a controller was called, which only a replay or an export needs."""
+        """Whether trends show it. A loop's `step.` series are only for replays and exports."""
         return not (self.source.loop and self.name.startswith("step."))
 
 
 @dataclass(frozen=True, slots=True)
 class Trace:
-    """It has at least one point, and says nothing of `until` or later."""
+    """The points of one series, in order of time, as a `Reader` returns them.
+
+    It has at least one point, and says nothing of the time from `until` on.
+    """
 
     times: NDArray[np.int64]
     values: NDArray[Any]

@@ -17,6 +17,8 @@ _LEAST_TELLING_DRAW = 0.02
 
 
 class Estimates:
+    """`Planner` shows it each turn's levels and inflow, and plans with what it has learnt."""
+
     def __init__(self, plant: WastePlant) -> None:
         self._plant = plant
         #: For each container, the litres expected of one arrival.

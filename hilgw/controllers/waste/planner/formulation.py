@@ -54,7 +54,10 @@ _LAYERS = 4
 
 
 class Formulation:
-    """The first columns are the present hour's volumes, by reaction."""
+    """Builds the `Programme` that `Planner` solves in each turn.
+
+    Its first columns are the present hour's volumes, by reaction.
+    """
 
     def __init__(self, plant: WastePlant, horizon: int) -> None:
         self._plant = plant

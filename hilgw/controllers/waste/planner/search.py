@@ -37,7 +37,7 @@ class _Node:
 
 
 class Search:
-    """Works on the programme that the solver holds."""
+    """Finds the best batch for `Planner`, in the programme that the solver holds."""
 
     def __init__(self, plant: WastePlant, solver: Solver, reactor: int, batch_row: int) -> None:
         self._solver, self._row = solver, batch_row

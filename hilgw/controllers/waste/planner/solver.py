@@ -46,6 +46,8 @@ class Programme:
 
 
 class Solver:
+    """`Planner` loads a programme into it, and `Search` changes bounds and solves again."""
+
     def __init__(self) -> None:
         import highspy
 
