@@ -28,6 +28,8 @@ _WHOLE = re.compile(r"[+-]?\d+")
 
 #: The names of columns, or each name with its aliases.
 Columns = Mapping[str, Iterable[str]] | Iterable[str]
+#: For each column, its least and its greatest value, and its unit.
+Ranges = Mapping[str, tuple[float, float, str]]
 _NO_SHEET = Sheet(Path(), ())
 
 
@@ -53,6 +55,13 @@ class Row:
 
 @dataclass(frozen=True, slots=True)
 class Table:
+    """The rows of a CSV file or a worksheet, as `read_table` returns them.
+
+    The readers of tag lists, profiles and step tests ask for a row's cells by their own names for
+    the columns, however the file spells its headings. They read numbers through the table, which
+    knows the file's decimal mark, and make their faults with `problem`, which names the line.
+    """
+
     path: Path
     #: The columns that the file has, by the caller's names and in the file's order.
     columns: tuple[str, ...]
@@ -74,8 +83,27 @@ class Table:
         except ValueError as error:
             raise ValueError(f"{column}: {error}") from None
 
+    def numbers(self, row: Row, ranges: Ranges, problems: list[Problem]) -> dict[str, float]:
+        """The cells that are numbers within their ranges. Each other one adds to `problems`."""
+        values = {}
+        for column, (low, high, unit) in ranges.items():
+            try:
+                value = self.number(row, column)
+            except ValueError as error:
+                problems.append(self.problem(row, str(error)))
+                continue
+            if low <= value <= high:
+                values[column] = value
+            else:
+                cause = f"{column}: {value:g} is outside {low:g} to {high:g} {unit}".rstrip()
+                problems.append(self.problem(row, cause))
+        return values
+
     def problem(self, row: Row, message: str) -> Problem:
         return Problem(message, self.path, row.line)
+
+    def header_problem(self, message: str) -> Problem:
+        return Problem(message, self.path, self.header_line)
 
     def renamed(self, names: Mapping[str, str]) -> "Table":
         """With the columns that `names` lists, each under the key that it has there."""
@@ -103,7 +131,7 @@ def has_columns(sheet: Sheet, columns: Columns, required: Collection[str]) -> bo
 
 
 def only_sheet(fitting: Sequence[Sheet]) -> Sheet:
-    """To take the first of several would lose the rows of the others."""
+    """The one sheet that fits. Several are refused, or the rows of the others would be lost."""
     if len(fitting) > 1:
         names = ", ".join(repr(sheet.name) for sheet in fitting)
         message = f"the sheets {names} each hold such a table; save the one you mean on its own"

@@ -16,6 +16,8 @@ SATURATION = 9.09
 RATED_AIR = 76.4
 AIR_RANGE = (1500 / 72, 9000 / 72)
 LIQUID_RANGE = (8.0, 22.0)
+#: The sorption exponents that the model is used for.
+EXPONENT_RANGE = (0.05, 0.6)
 
 _PURE_SATURATION = SATURATION / AIR_OXYGEN
 _OXYGEN_DENSITY, _DENSITY, _VISCOSITY = 1.429, 1000.0, 1e-6
@@ -67,7 +69,11 @@ def equilibrium_off_gas(do: float) -> float:
 
 @dataclass(frozen=True, slots=True)
 class Tower:
-    """Lengths are in m. The defaults are those of one tower at Leverkusen."""
+    """The build of a tower, and the oxygen transfer and power that follow from it.
+
+    The `injector` controller, the emulated tower and the design calculators all use it. Lengths are
+    in m. The defaults are those of one tower at Leverkusen.
+    """
 
     height: float = 26.5
     injectors: int = 72

@@ -10,12 +10,11 @@ from pathlib import Path
 from typing import TypeVar
 
 from hilgw.files.ownership import make_file
-from hilgw.store.anchor import Anchor, AstrayError
 from hilgw.store.backlog import may_pass
-from hilgw.store.copying import copy_database, sync_folder
+from hilgw.store.file_watch import FileWatch, MisplacedError
 from hilgw.store.lock import FolderLock
-from hilgw.store.memory import SMALL_CACHE
-from hilgw.store.schema import Schema, migrate
+from hilgw.store.schema import STATE, migrate
+from hilgw.store.sqlite import SMALL_CACHE, copy_database, open_read_only, sync_folder
 
 T = TypeVar("T")
 
@@ -24,88 +23,92 @@ _REWRITING = 60.0
 
 
 class Connections:
-    """One thread writes, and another may look. Methods raise OSError or sqlite3.Error."""
+    """The open connections of a `Database`, which is their only user.
 
-    def __init__(self, path: Path | None, schema: Schema, lock: FolderLock | None) -> None:
+    Before and after each write it checks that the file is still the one that a restart would open,
+    and writes a removed file afresh. One thread writes, and another may read. Methods raise OSError
+    or sqlite3.Error.
+    """
+
+    def __init__(self, path: Path | None, lock: FolderLock | None) -> None:
         """Only the holder of the folder's lock writes a file afresh. Nothing is opened yet."""
         #: What was done about the file, until somebody takes it.
         self.notes: deque[str] = deque(maxlen=100)
-        self._path, self._schema, self._lock = path, schema, lock
+        self._path, self._lock = path, lock
         self._writer: sqlite3.Connection | None = None
         self._reader: sqlite3.Connection | None = None
-        self._anchor: Anchor | None = None
+        self._watch: FileWatch | None = None
         #: Held while the reader is in use, or is being replaced.
-        self._looking = threading.RLock()
+        self._reader_lock = threading.RLock()
 
     @property
     def has_reader(self) -> bool:
-        """Memory has one connection, and a full disk none."""
+        """False for a database in memory, which has only its writer, and on a full disk."""
         return self._reader is not None
 
     @property
-    def astray(self) -> bool:
-        """Whether `secured` has work to do. Any thread may ask."""
+    def needs_repair(self) -> bool:
+        """Whether `checked_writer` has work to do. Any thread may ask."""
         if self._lock and not self._lock.held:
             return True
-        anchor = self._anchor
-        return anchor is not None and (anchor.touched or not anchor.holds)
+        watch = self._watch
+        return watch is not None and (watch.changed_outside or not watch.in_place)
 
     def writer(self) -> sqlite3.Connection:
         if self._writer is None:
             with contextlib.ExitStack() as stack:
-                db = stack.enter_context(contextlib.closing(_open(self._path, self._schema)))
+                db = stack.enter_context(contextlib.closing(_open(self._path)))
                 if self._path is not None:
-                    self._anchor = Anchor(self._path, db)
+                    self._watch = FileWatch(self._path, db)
                     self._reader = _open_reader(self._path)
                 stack.pop_all()
             self._writer = db
         return self._writer
 
     def alone(self) -> contextlib.closing[sqlite3.Connection]:
-        """For a moment, and with no index of the log, which would take room on the disk."""
-        return contextlib.closing(_open(self._path, self._schema, alone=True))
+        """A brief exclusive connection. It needs no index of the log, and so no disk space."""
+        return contextlib.closing(_open(self._path, alone=True))
 
     @contextlib.contextmanager
     def reader(self) -> Iterator[sqlite3.Connection]:
-        with self._looking:
+        with self._reader_lock:
             if self._reader is None:
-                raise AstrayError("it could not be opened again")
+                raise MisplacedError("it could not be opened again")
             yield self._reader
 
-    def secured(self) -> sqlite3.Connection:
+    def checked_writer(self) -> sqlite3.Connection:
         """The writer, once all that it has committed is where a restart would find it."""
         if self._lock:
             self._lock.renew()
-        db, anchor, path = self.writer(), self._anchor, self._path
-        if not (anchor and path):
+        db, watch, path = self.writer(), self._watch, self._path
+        if not (watch and path):
             return db
-        if anchor.forked:
+        if watch.has_foreign_log:
             raise _replaced(path)
-        if touched := anchor.touched:
+        if changed := watch.changed_outside:
             try:
-                anchor.examine(db)
+                watch.examine(db)
             except sqlite3.Error as error:
-                raise AstrayError(f"{path.name} was written over: {error}") from error
-        if touched or not anchor.holds:
-            self._mend(db, anchor, path)
+                raise MisplacedError(f"{path.name} was written over: {error}") from error
+        if changed or not watch.in_place:
+            self._repair(db, watch, path)
         return self.writer()
 
-    def settle(self) -> None:
+    def note_own_write(self) -> None:
         """Call it after each write."""
-        if self._anchor:
-            self._anchor.settle()
+        if self._watch:
+            self._watch.note_own_write()
 
-    def second_opinion(self, job: Callable[[sqlite3.Connection], T], otherwise: T) -> T:
+    def read_replacement(self, job: Callable[[sqlite3.Connection], T], otherwise: T) -> T:
         """What the job finds in a database that has taken this one's name, if one has."""
-        anchor, path = self._anchor, self._path
-        if anchor and path and anchor.forked:
+        watch, path = self._watch, self._path
+        if watch and path and watch.has_foreign_log:
             raise _replaced(path)
-        if not (anchor and path and anchor.replaced):
+        if not (watch and path and watch.replaced):
             return otherwise
-        anchor.remove_log()
+        watch.remove_log()
         try:
-            address = f"{path.absolute().as_uri()}?mode=ro"
-            with contextlib.closing(sqlite3.connect(address, uri=True)) as other:
+            with open_read_only(path) as other:
                 return job(other)
         except sqlite3.Error as error:
             if may_pass(error):
@@ -113,30 +116,30 @@ class Connections:
             return otherwise  # it is no such database, so no command can have changed it
 
     def close(self) -> None:
-        with self._looking:
+        with self._reader_lock:
             connections = self._reader, self._writer
-            self._reader = self._writer = self._anchor = None
+            self._reader = self._writer = self._watch = None
             for db in filter(None, connections):
                 db.close()
 
-    def _mend(self, db: sqlite3.Connection, anchor: Anchor, path: Path) -> None:
-        anchor.empty_log(db)
-        if anchor.has_file:
-            with self._looking:
+    def _repair(self, db: sqlite3.Connection, watch: FileWatch, path: Path) -> None:
+        watch.empty_log(db)
+        if watch.has_file:
+            with self._reader_lock:
                 self.close()
                 self.writer()
             return
-        anchor.remove_log()
-        if anchor.replaced:
+        watch.remove_log()
+        if watch.replaced:
             raise _replaced(path)
         if not self._lock:
-            raise AstrayError(f"{path.name} was removed")
+            raise MisplacedError(f"{path.name} was removed")
         draft = _draft(path)
         try:
             draft.unlink(missing_ok=True)
             copy_database(db, draft)
-            with self._looking:
-                if anchor.replaced:
+            with self._reader_lock:
+                if watch.replaced:
                     raise _replaced(path)
                 for ending in ("-wal", "-shm"):
                     Path(f"{path}{ending}").unlink(missing_ok=True)
@@ -164,18 +167,18 @@ def _draft(path: Path) -> Path:
     return path.with_name(f".{path.name}.part")
 
 
-def _replaced(path: Path) -> AstrayError:
-    return AstrayError(f"{path.name} was replaced; a restart would take the new file's state")
+def _replaced(path: Path) -> MisplacedError:
+    return MisplacedError(f"{path.name} was replaced; a restart would take the new file's state")
 
 
-def _open(path: Path | None, schema: Schema, *, alone: bool = False) -> sqlite3.Connection:
+def _open(path: Path | None, *, alone: bool = False) -> sqlite3.Connection:
     if path is not None:
         make_file(path)
     db = sqlite3.connect(path or ":memory:", check_same_thread=False)
     try:
         if alone:
             db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        migrate(db, schema)
+        migrate(db, STATE)
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
         db.execute(f"PRAGMA {SMALL_CACHE}")

@@ -13,7 +13,7 @@ from hilgw.problems import InputError, Problem
 from hilgw.store.backlog import Backlog, may_pass
 from hilgw.store.connections import Connections
 from hilgw.store.lock import FolderLock
-from hilgw.store.schema import STATE, Schema
+from hilgw.store.sqlite import error_code
 
 T = TypeVar("T")
 
@@ -36,9 +36,15 @@ def database_path(state: Path, *, emulated: bool) -> Path:
 
 
 class Database:
-    def __init__(
-        self, path: Path | None, schema: Schema = STATE, *, lock: FolderLock | None = None
-    ) -> None:
+    """The file that holds a gateway's state: its loops, events, alarms and tokens.
+
+    The running gateway opens it at start-up, and commands such as `hilgw token` open it beside the
+    gateway. Callers mostly use the functions of `events`, `loop_state`, `alarm_state` and `tokens`.
+    Those hand it a job, which is a function of a connection, and get a future back. The jobs run in
+    order on the database's own thread.
+    """
+
+    def __init__(self, path: Path | None, *, lock: FolderLock | None = None) -> None:
         """Open or create the file; with no path, work in memory. Raises InputError.
 
         A file that is there opens even on a full disk. It can then be read, and has a `fault`.
@@ -47,13 +53,13 @@ class Database:
         self.lock = lock
         #: Why the latest write failed, or nothing.
         self.fault = ""
-        self._room, self._vital_room, self._look_room = (
+        self._room, self._vital_room, self._reading_room = (
             threading.Semaphore(_QUEUE) for _ in range(3)
         )
         self._backlog = Backlog()
         self._turned_away = 0
         self._failing = False
-        self._connections = Connections(path, schema, lock)
+        self._connections = Connections(path, lock)
         with contextlib.ExitStack() as stack:
             stack.callback(self._connections.close)
             try:
@@ -64,7 +70,7 @@ class Database:
                 raise InputError(Problem(message, path)) from error
             stack.callback(self._last_flush)
             self._thread = stack.enter_context(ThreadPoolExecutor(1, thread_name_prefix="store"))
-            self._looker = stack.enter_context(ThreadPoolExecutor(1, thread_name_prefix="look"))
+            self._reader = stack.enter_context(ThreadPoolExecutor(1, thread_name_prefix="look"))
             if lock:
                 closing = threading.Event()
                 watcher = threading.Thread(None, self._watch, "watch", [closing], daemon=True)
@@ -87,15 +93,19 @@ class Database:
         """Queue a query. It sees every write that was queued before it."""
         return self._queue(self._room, partial(self._read, job))
 
-    def look(self, job: Callable[[sqlite3.Connection], T]) -> Future[T]:
+    def read_committed(self, job: Callable[[sqlite3.Connection], T]) -> Future[T]:
         """Query what is committed, without waiting for any write, however stalled."""
         if not self._connections.has_reader:
             return self.read(job)
-        return _submit(self._looker, self._look_room, partial(self._look, job)) or _refused()
+        work = partial(self._read_committed, job)
+        return _submit(self._reader, self._reading_room, work) or _refused()
 
-    def second_opinion(self, job: Callable[[sqlite3.Connection], T], otherwise: T) -> T:
-        """Within a `look`: what the job finds in a database that has replaced this, if one has."""
-        return self._connections.second_opinion(job, otherwise)
+    def read_replacement(self, job: Callable[[sqlite3.Connection], T], otherwise: T) -> T:
+        """What the job finds in a file that has replaced this one, or `otherwise` if none has.
+
+        Call it from within a job of `read_committed`.
+        """
+        return self._connections.read_replacement(job, otherwise)
 
     def write(self, job: Callable[[sqlite3.Connection], T]) -> Future[T]:
         """Queue one transaction. The future is done once it is on disk, or holds a StoreError."""
@@ -134,34 +144,34 @@ class Database:
         return _refused()
 
     def _for_reading(self) -> contextlib.AbstractContextManager[sqlite3.Connection]:
-        """The log's index takes room on the disk. With none, the file is had alone for a moment."""
+        """The usual connection or, on a full disk, a brief exclusive one that needs no room."""
         try:
             return contextlib.nullcontext(self._connections.writer())
         except sqlite3.Error as error:
-            if getattr(error, "sqlite_errorcode", 0) & 0xFF not in _NO_ROOM:
+            if error_code(error) not in _NO_ROOM:
                 raise
             self.fault = str(error)
             return self._connections.alone()
 
-    def _look(self, job: Callable[[sqlite3.Connection], T]) -> T:
+    def _read_committed(self, job: Callable[[sqlite3.Connection], T]) -> T:
         try:
-            with self._connections.reader() as db:
-                return _transact(db, job)
+            with self._connections.reader() as db, db:
+                return job(db)
         except sqlite3.Error as error:
             raise StoreError(str(error)) from error
 
     def _read(self, job: Callable[[sqlite3.Connection], T]) -> T:
         try:
-            with self._for_reading() as db:
-                return _transact(db, job)
+            with self._for_reading() as db, db:
+                return job(db)
         except (OSError, sqlite3.Error) as error:
             raise StoreError(str(error)) from error
 
     def _write(self, job: Callable[[sqlite3.Connection], T], vital: bool | None = None) -> T:
-        """With `vital` given, the job is kept."""
+        """A job of `keep` comes with `vital`, and is held for later if the file refuses it."""
         committed = False
         try:
-            db = self._connections.secured()
+            db = self._connections.checked_writer()
             # Once a write has failed the next do not wait, or each would add its wait to the queue.
             db.execute(f"PRAGMA busy_timeout = {0 if self._failing else _PATIENCE}")
             try:
@@ -169,9 +179,9 @@ class Database:
                 with db:
                     result = job(db)
             finally:
-                self._connections.settle()
+                self._connections.note_own_write()
             committed = True
-            self._connections.secured()  # the file may have gone meanwhile
+            self._connections.checked_writer()  # the file may have gone meanwhile
         except (OSError, sqlite3.Error) as error:
             self.fault, self._failing = str(error), True
             if vital is not None and not committed:
@@ -184,16 +194,17 @@ class Database:
         return result
 
     def _watch(self, closing: threading.Event) -> None:
-        """See to a file that has gone while nothing was written, or a kill would lose it all."""
+        """Restore a file that is removed between writes, before a crash can lose its contents."""
+        files = self._connections
         while not closing.wait(_WATCH):
             # Asked twice, so as not to get in the way of a command that is removing the folder.
-            astray = self._connections.astray and not closing.wait(_WATCH / 10)
-            if astray and self._connections.astray and self.write(lambda db: None).exception():
+            confirmed = files.needs_repair and not closing.wait(_WATCH / 10) and files.needs_repair
+            if confirmed and self.write(lambda db: None).exception():
                 closing.wait(_RETRY)
 
     def _last_flush(self) -> None:
         with contextlib.suppress(OSError, sqlite3.Error):
-            self._backlog.flush(self._connections.secured())
+            self._backlog.flush(self._connections.checked_writer())
 
 
 def _submit(
@@ -210,11 +221,3 @@ def _refused() -> Future[T]:
     refused: Future[T] = Future()
     refused.set_exception(StoreError(_OVERLOADED))
     return refused
-
-
-def _transact(db: sqlite3.Connection, job: Callable[[sqlite3.Connection], T]) -> T:
-    try:
-        with db:
-            return job(db)
-    except sqlite3.Error as error:
-        raise StoreError(str(error)) from error

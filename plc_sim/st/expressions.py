@@ -10,7 +10,7 @@ from plc_sim.st import limits, operators, syntax
 from plc_sim.st.datatypes import BOOL, LINT, UNTYPED, Elementary, Kind, Scalar
 from plc_sim.st.emitter import Emitter, Value, constant, wrapped
 from plc_sim.st.names import unsupported
-from plc_sim.st.source import AlreadyRefused, Position, Refusal, Report
+from plc_sim.st.source import AlreadyRefused, FaultReport, Position, Refusal
 from plc_sim.st.symbols import PARAMETER_SECTIONS, Array, DataType, Symbol, Unit, element_of
 
 CallCompiler: TypeAlias = Callable[["Scope", syntax.Call, Elementary | None], Value]
@@ -41,6 +41,9 @@ class Place:
 class Scope:
     """The names that one unit can see, and the code that uses them.
 
+    The compiler makes one for each unit. Declarations, statements and calls ask it for the `value`
+    of an expression, or the `place` of a variable.
+
     A hint is the type that the context wants. It only decides what the operands leave open, such
     as the type of `SEL(g, 1, 2)`, and never widens an operation.
     """
@@ -50,7 +53,7 @@ class Scope:
         unit: Unit,
         units: Mapping[str, Unit],
         out: Emitter,
-        report: Report,
+        report: FaultReport,
         compile_call: CallCompiler,
     ) -> None:
         self.unit = unit
@@ -101,6 +104,13 @@ class Scope:
         if value is None:
             raise Refusal(node.at, "this must be constant: use literals and VAR CONSTANT")
         return value
+
+    def span(self, node: syntax.Range, datatype: Elementary) -> tuple[int, int]:
+        """The constant ends of a range, such as an array's bounds or a label of a CASE."""
+        low, high = (int(self.constant(end, datatype)) for end in (node.low, node.high))
+        if low > high:
+            raise Refusal(node.at, f"the range {low}..{high} is empty")
+        return low, high
 
     def values(
         self,

@@ -72,7 +72,11 @@ class Weights:
 
 @dataclass(frozen=True)
 class WastePlant:
-    """The substances are the containers followed by the additives. Every order matters."""
+    """The containers, reactors and reactions of a plant, as `read_plant` returns them.
+
+    Strategies and the emulated plant all work from it, and refer to its parts by position, so the
+    order of each tuple matters. The substances are the containers followed by the additives.
+    """
 
     name: str
     containers: tuple[Container, ...]
@@ -93,6 +97,11 @@ class WastePlant:
     def shares(self) -> Array:
         """The file's shares, as reactions by substances."""
         return _frozen([reaction.shares for reaction in self.reactions])
+
+    @cached_property
+    def additive_shares(self) -> Array:
+        """For each reaction, the share of its volume that is bought additive."""
+        return _frozen(self.shares[:, len(self.containers) :].sum(axis=1))
 
     @cached_property
     def least_volumes(self) -> Array:
@@ -124,6 +133,9 @@ class WastePlant:
             if len(wastes) == 1:
                 homes[reaction.reactor].setdefault(int(wastes[0]), i)
         return tuple(dict(sorted(home.items())) for home in homes)
+
+    def reactions_in(self, reactor: int) -> list[int]:
+        return [i for i, reaction in enumerate(self.reactions) if reaction.reactor == reactor]
 
     def reactor_at(self, hour: int) -> int:
         turn = hour % len(self.reactors)

@@ -19,8 +19,9 @@ import numpy as np
 
 from hilgw.controllers.waste.model import Array, WastePlant
 from hilgw.controllers.waste.planner.buckets import Calendar
-from hilgw.controllers.waste.planner.forecast import Forecast
+from hilgw.controllers.waste.planner.estimates import Estimates
 from hilgw.controllers.waste.planner.solver import Programme
+from hilgw.controllers.waste.roles import slots
 from hilgw.controllers.waste.safety import Need
 
 #: The cost of a litre of additive now. It keeps the smallest costs above the solver's tolerance.
@@ -53,7 +54,10 @@ _LAYERS = 4
 
 
 class Formulation:
-    """The first columns are the present hour's volumes, by reaction."""
+    """Builds the `Programme` that `Planner` solves in each turn.
+
+    Its first columns are the present hour's volumes, by reaction.
+    """
 
     def __init__(self, plant: WastePlant, horizon: int) -> None:
         self._plant = plant
@@ -67,7 +71,7 @@ class Formulation:
         self._reactor = np.array([reaction.reactor for reaction in plant.reactions])
         self._most = np.array([reactor.most for reactor in plant.reactors])
         self._inflow = np.array([c.inflow for c in plant.containers], float)
-        wastes, bought = plant.shares[:, :n], plant.shares[:, n:].sum(axis=1)
+        wastes, bought = plant.shares[:, :n], plant.additive_shares
         self._largest_draw = np.minimum(
             plant.capacities, (wastes * self._most[self._reactor, None]).max(axis=0)
         )
@@ -84,21 +88,21 @@ class Formulation:
         """The row that sums the present hour's volumes."""
         return len(self._plant.containers) + reactor
 
-    def programme(self, hour: int, need: Need, forecast: Forecast, shares: Array) -> Programme:
+    def programme(self, hour: int, need: Need, estimates: Estimates, shares: Array) -> Programme:
         levels = need.levels
         plant, worst, bucket = self._plant, self._worst, self._bucket
         n, buckets = len(levels), self._calendar.buckets(hour)
         first = bucket == 0
         starts, ends = buckets.starts[bucket, None], buckets.ends[bucket, None]
 
-        most = np.maximum(self._inflow, forecast.arrival)
-        arrival = np.where(worst, most, forecast.arrival)
+        most = np.maximum(self._inflow, estimates.arrival)
+        arrival = np.where(worst, most, estimates.arrival)
         arriving = buckets.arrivals[bucket] * arrival
         arriving[first] += levels
         # The last arrival comes too late for its bucket, and no draw may outrun the stock.
         floor = buckets.last[bucket] * arrival
-        floor[first] += np.minimum(levels, levels * forecast.doubt + _CLEARANCE)
-        room = forecast.doubt * self._largest_draw + self._skipped + _CLEARANCE
+        floor[first] += np.minimum(levels, levels * estimates.doubt + _CLEARANCE)
+        room = estimates.doubt * self._largest_draw + self._skipped + _CLEARANCE
         room = room + buckets.recent[bucket] * (most - arrival) + buckets.imminent[bucket] * most
         limit = plant.capacities - room
         due = np.where(need.draws > 0, arriving[first] - need.draws - _CLEARANCE, np.inf)
@@ -185,11 +189,11 @@ def _skipped_inflow(plant: WastePlant) -> Array:
     A batch holds only titrated reactions. Where a reactor has more containers at home than that,
     they take turns, and cannot all be kept full.
     """
-    slots, cycle = plant.analyser.per_round * plant.analyser.max_rounds, len(plant.reactors)
+    cycle = len(plant.reactors)
     litres = np.zeros(len(plant.containers))
     for j, container in enumerate(plant.containers):
         crowd = min((len(homes) for homes in plant.homes if j in homes), default=1)
-        litres[j] = (crowd - 1) // slots * cycle / container.period * container.inflow
+        litres[j] = (crowd - 1) // slots(plant) * cycle / container.period * container.inflow
     return litres
 
 

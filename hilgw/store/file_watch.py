@@ -10,32 +10,35 @@ import os
 import sqlite3
 from pathlib import Path
 
+from hilgw.store.sqlite import DamagedError, read_number, verify
+
 #: The endings of the write-ahead log and its index.
 _BESIDE = ("-wal", "-shm")
 
 
-class AstrayError(sqlite3.OperationalError):
-    """What is written now would not be found after a restart. That may pass."""
+class MisplacedError(sqlite3.OperationalError):
+    """What is written now would not be found after a restart. A retry may succeed."""
 
     sqlite_errorcode = sqlite3.SQLITE_CANTOPEN
 
 
-class DamagedError(sqlite3.DatabaseError):
-    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+class FileWatch:
+    """Notices when an open SQLite file is removed, replaced or written over by someone else.
 
-
-class Anchor:
-    """Any thread may ask. The methods that take a connection are for that connection's thread."""
+    `Connections` and the history's `Archive` each make one when they open their file, and ask it
+    before every write. Any thread may read its properties. The methods that take a connection are
+    for that connection's thread.
+    """
 
     def __init__(self, path: Path, db: sqlite3.Connection) -> None:
-        """Of a connection that has just been opened, with a write-ahead log."""
+        """`db` must have just been opened, with a write-ahead log."""
         db.execute("SELECT count(*) FROM sqlite_master").fetchall()  # which makes the log
         self._path = path
         self._ours = {ending: identity(f"{path}{ending}") for ending in ("", *_BESIDE)}
-        self.settle()
+        self.note_own_write()
 
     @property
-    def holds(self) -> bool:
+    def in_place(self) -> bool:
         """Whether the file, its log and the log's index are all in their places."""
         return all(map(self._is_ours, self._ours))
 
@@ -49,25 +52,26 @@ class Anchor:
         return identity(self._path) not in (None, self._ours[""])
 
     @property
-    def forked(self) -> bool:
+    def has_foreign_log(self) -> bool:
         """Whether another program has written to the file through a log that is not ours."""
         return self._log_length() > 0 and not self._is_ours("-wal") and self.has_file
 
     @property
-    def touched(self) -> bool:
-        """Whether the file has been written to since `settle`, or its log cut short."""
-        stamp, length = self._settled
+    def changed_outside(self) -> bool:
+        """Whether the file has been written to since `note_own_write`, or its log cut short."""
+        stamp, length = self._as_written
         cut = self._is_ours("-wal") and self._log_length() < length
         return self.has_file and (cut or self._stamp() != stamp)
 
-    def settle(self) -> None:
+    def note_own_write(self) -> None:
         """Call it after each write, which may have moved the log into the file."""
-        self._settled = self._stamp(), self._log_length()
+        self._as_written = self._stamp(), self._log_length()
 
     def examine(self, db: sqlite3.Connection) -> None:
-        """Of a file that is `touched`: it may have been copied over. Raises sqlite3.Error.
+        """Check a file that was `changed_outside`, as by a copy over it. Raises sqlite3.Error.
 
-        If it is sound, empty the log and open it again, since its settings may not be ours.
+        If it is sound, the caller must empty the log and open the file again, since its settings
+        may not be ours.
         """
         db.execute("PRAGMA shrink_memory")  # or pages that are gone would still be read
         try:
@@ -80,14 +84,16 @@ class Anchor:
     def empty_log(self, db: sqlite3.Connection) -> None:
         """Move the log into the file, wherever that is now. Raises sqlite3.Error."""
         try:
-            if db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
-                raise AstrayError(f"another program is holding {self._path.name} open for reading")
+            if read_number(db, "PRAGMA wal_checkpoint(TRUNCATE)"):
+                raise MisplacedError(
+                    f"another program is holding {self._path.name} open for reading"
+                )
         except sqlite3.Error:
             if self.has_file:  # else a restart would not read it anyway
                 raise
 
     def remove_log(self) -> None:
-        """Of a file that has gone. Applied to another of its name, the log would corrupt that."""
+        """Call it once the file has gone. Our log would corrupt a new file of the same name."""
         for ending in filter(self._is_ours, _BESIDE):
             with contextlib.suppress(OSError):
                 Path(f"{self._path}{ending}").unlink()
@@ -105,16 +111,9 @@ class Anchor:
 
 
 def identity(file: Path | str | int) -> tuple[int, int] | None:
-    """Of a name or a descriptor. No other file has the same while this one is open."""
+    """The device and inode of a path or a descriptor. They are unique while the file is open."""
     found = _stat(file)
     return found and (found.st_dev, found.st_ino)
-
-
-def verify(db: sqlite3.Connection) -> None:
-    """Raises sqlite3.Error."""
-    [finding] = db.execute("PRAGMA integrity_check(1)").fetchone()
-    if finding != "ok":
-        raise DamagedError(f"it is damaged: {' '.join(finding.split())}")
 
 
 def _stat(file: Path | str | int) -> os.stat_result | None:
