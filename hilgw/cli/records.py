@@ -1,10 +1,8 @@
-"""Records what a one-off command did to a PLC, under the name of the user's account."""
+"""Records what a one-off command did to a PLC."""
 
 import asyncio
-import time
 from pathlib import Path
 
-from hilgw.cli.account import command_line_user
 from hilgw.cli.output import warn
 from hilgw.runtime.emulation import Announcement, first_report, played
 from hilgw.site.model import Site
@@ -16,17 +14,8 @@ async def is_emulated(site: Site, plc: str, state: Path) -> bool:
     return plc in played(site, await first_report(Announcement.find(state)))
 
 
-async def record(
-    database: Database,
-    kind: str,
-    source: str,
-    message: str,
-    key: str | None = None,
-    old: float | None = None,
-    new: float | None = None,
-) -> None:
-    event = Event(time.time(), kind, source, message, command_line_user(), None, key, old, new)
+async def record(database: Database, event: Event) -> None:
     try:
         await asyncio.wrap_future(add_event(database, event))
     except StoreError as error:
-        warn([f"the {kind} was not recorded: {error}"])
+        warn([f"the {event.kind} was not recorded: {error}"])

@@ -89,15 +89,16 @@ def _plcs(gateway: Gateway) -> Iterator[Metric]:
 
 def _loops(gateway: Gateway) -> Iterator[Metric]:
     loops, now = gateway.loops.items(), gateway.clock.now()
+    statuses = {name: loop.status() for name, loop in loops}
     modes = [
-        ({"loop": name, "mode": mode.value}, loop.handover.mode is mode)
-        for name, loop in loops
+        ({"loop": name, "mode": mode.value}, status.mode is mode)
+        for name, status in statuses.items()
         for mode in Mode
     ]
     yield _gauge("loop_mode", "1 for the mode that was asked for, 0 for the others.", modes)
     states = [
-        ({"loop": name, "state": state.value}, loop.handover.state is state)
-        for name, loop in loops
+        ({"loop": name, "state": state.value}, status.state is state)
+        for name, status in statuses.items()
         for state in State
     ]
     yield _gauge("loop_state", "1 for the state that the loop is in, 0 for the others.", states)

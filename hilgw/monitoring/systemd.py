@@ -63,7 +63,7 @@ def _watchdog() -> float:
 
 def _status(gateway: Gateway) -> str:
     linked = sum(scanner.connected for scanner in gateway.scanners.values())
-    controlling = sum(loop.handover.state is State.CONTROLLING for loop in gateway.loops.values())
+    controlling = sum(loop.status().state is State.CONTROLLING for loop in gateway.loops.values())
     return (
         f"PLCs connected: {linked} of {len(gateway.scanners)}; "
         f"loops controlling: {controlling} of {len(gateway.loops)}; "

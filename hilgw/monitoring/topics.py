@@ -43,9 +43,10 @@ def offline(reason: str) -> str:
 
 def outline(gateway: Gateway) -> object:
     """Differs from the last whenever there is news that should not wait for the interval."""
+    statuses = (loop.status() for loop in gateway.loops.values())
     return (
         [scanner.connected for scanner in gateway.scanners.values()],
-        [(loop.handover.mode, loop.handover.state) for loop in gateway.loops.values()],
+        [(status.mode, status.state) for status in statuses],
         [{**view_alarm(alarm), "message": ""} for alarm in gateway.journal.summary()],
     )
 

@@ -35,9 +35,10 @@ def stages(roles: Iterable[str], *, request_stands: bool) -> Iterator[int]:
 
 
 class Dispatcher:
-    """The scanner hands it the loops' outboxes once they have decided.
+    """Sends what the loops of one PLC want written. The scanner calls it at the end of a scan.
 
-    A loop's writes stop at its first failure, so that no heartbeat vouches for half a set.
+    For each loop, the outputs are confirmed before the request and the heartbeat leave. A loop's
+    writes stop at its first failure, so that no heartbeat vouches for half a set.
     """
 
     def __init__(self, connection: Connection, clock: Clock) -> None:

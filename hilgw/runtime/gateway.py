@@ -18,13 +18,13 @@ from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.loop_store import LoopStore
+from hilgw.runtime.plc.audit import write_event
 from hilgw.runtime.plc.connection import Connection, LinkFactory, WriteFailedError, network_links
 from hilgw.runtime.scanner import Scanner
 from hilgw.site.model import Loop, Site
 from hilgw.site.schema import Mode
 from hilgw.site.signals import COUNTER_MAX
 from hilgw.store.database import Database
-from hilgw.store.events import Event
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +33,13 @@ _SAVE_EVERY = 60.0
 
 
 class Gateway:
+    """Everything that runs for one site: a scanner for each PLC, the loops, and the alarms.
+
+    The service builds and starts it, and so does the rig in tests. REST, SCADA and the commands
+    reach the plant only through `change` and `write`, which check what is asked and put it on
+    record. Whatever follows the scans, such as the history, adds itself to `observers`.
+    """
+
     def __init__(
         self,
         site: Site,
@@ -96,7 +103,7 @@ class Gateway:
         """End their child processes."""
         for scanner in self.scanners.values():
             for loop in scanner.loops:
-                loop.stepper.host.close()
+                loop.close()
 
     def change(
         self,
@@ -114,15 +121,16 @@ class Gateway:
         The future tells when it is stored, or holds a StoreError.
         """
         loop = self.loops[name]
+        status = loop.status()
         changes: dict[str, Any] = {f"parameters.{k}": v for k, v in (parameters or {}).items()}
         changes |= {k: v for k, v in (("mode", mode), ("setpoint", setpoint)) if v is not None}
         configuration = loop.configuration.changed(changes)
         if outputs:
-            loop.manual.check(outputs, configuration.mode)
-            if mode is None and loop.handover.state is State.RELEASED:
+            loop.check_outputs(outputs, configuration.mode)
+            if mode is None and status.state is State.RELEASED:
                 raise InputError("outputs: the loop is released; set its mode to manual again")
 
-        old = loop.configuration.values() | {f"outputs.{k}": v for k, v in loop.outputs.items()}
+        old = loop.configuration.values() | {f"outputs.{k}": v for k, v in status.outputs.items()}
         new = configuration.values() | {f"outputs.{k}": v for k, v in (outputs or {}).items()}
         keys = (*changes, *(f"outputs.{k}" for k in outputs or ()))
         trail = [
@@ -133,7 +141,7 @@ class Gateway:
         stored = self.journal.commit(trail, self._loop_store.saving(loop, configuration))
         loop.configure(configuration, mode_given=mode is not None)
         if outputs:
-            loop.manual.set(outputs, self.clock.now())
+            loop.set_outputs(outputs, self.clock.now())
         self._review(loop.spec.plc)
         return stored
 
@@ -147,19 +155,16 @@ class Gateway:
         write = guard.check(guard.find(tag), value)
         old = scanner.connection.image.view(write.index, self.clock.now())["value"]
 
-        def record(message: str, new: float | None) -> Future[None]:
-            event = Event(
-                self.clock.utc(), "write", f"plc.{plc}", message, user, key=tag, old=old, new=new
-            )
+        def record(outcome: float | WriteFailedError) -> Future[None]:
+            event = write_event(scanner.plc, tag, user, self.clock.utc(), old, value, outcome)
             return self.journal.commit([event])
 
         try:
             written = await scanner.write(write)
         except WriteFailedError as error:
-            record(f"writing {value:.9g}: {error}", None)
+            record(error)
             raise
-        how = "served, unconfirmed, as" if scanner.plc.device.listens else "set to"
-        await asyncio.shield(asyncio.wrap_future(record(f"{tag!r} {how} {written}", written)))
+        await asyncio.shield(asyncio.wrap_future(record(written)))
         return written
 
     def _set_up(self, spec: Loop) -> RunningLoop:
@@ -182,8 +187,7 @@ class Gateway:
             loop = scanner.add_loop(configuration, snapshot, first_beat, record)
         except StartError as error:
             self.close_controllers()
-            message = f"the controller of loop {spec.name!r} failed to start: {error}"
-            raise InputError(Problem(message, self.site.source.path)) from error
+            raise InputError(Problem(str(error), self.site.source.path)) from error
         if stored and stored.engaged:
             loop.cut_off("the gateway restarted")
         self._loop_store.save(loop)

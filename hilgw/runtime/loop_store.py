@@ -23,6 +23,11 @@ from hilgw.store.loop_state import (
 
 
 class LoopStore:
+    """Keeps what each loop needs after a restart: operators' changes and the controller's state.
+
+    The gateway loads from it at start. It saves after each change, once a minute, and on stopping.
+    """
+
     def __init__(self, site: Site, database: Database) -> None:
         self._site = site
         self._database = database
@@ -96,7 +101,7 @@ def _state(loop: RunningLoop, configuration: Configuration) -> LoopState:
     if "mode" in overrides:
         overrides["mode"]["writes"] = _written(loop.spec)
     engaged = configuration.mode.engaged
-    return LoopState(loop.spec.controller_name, engaged, overrides, loop.stepper.snapshot)
+    return LoopState(loop.spec.controller_name, engaged, overrides, loop.status().snapshot)
 
 
 def _written(spec: Loop) -> list[str]:

@@ -4,7 +4,6 @@ import contextlib
 import logging
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import TypedDict
 
 from hilgw.clock import Clock, is_ending
@@ -12,14 +11,11 @@ from hilgw.links.base import LinkDownError, LinkError, LoginRefusedError, NoRepl
 from hilgw.runtime.dispatch import Dispatcher
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.loop import RunningLoop
-from hilgw.runtime.loop.signals import LoopSignals
-from hilgw.runtime.loop.stepper import Stepper
 from hilgw.runtime.plc.connection import Connection, WriteFailedError
 from hilgw.runtime.plc.guard import Write
 from hilgw.runtime.plc.plant_time import PlantTime
 from hilgw.runtime.plc.timings import Timings
 from hilgw.settings import format_duration
-from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
 
 log = logging.getLogger(__name__)
@@ -59,6 +55,14 @@ class PlcView(TypedDict):
 
 
 class Scanner:
+    """The one task that talks to a PLC. The gateway runs a scanner for each.
+
+    A scan reads every tag into the process image, lets each loop of that PLC act on it, and has
+    the dispatcher send what the loops want written. The connection ends a single request after
+    `timeout`. The scanner decides what follows: it bears missed replies until `stale` has passed
+    since the last good one, and then drops the link, releases the loops and connects again.
+    """
+
     def __init__(
         self, connection: Connection, clock: Clock, after_scan: Callable[[], None]
     ) -> None:
@@ -91,11 +95,9 @@ class Scanner:
         record: Callable[[str, str], None],
     ) -> RunningLoop:
         """`record` is given the kind and the message of each event. Raises StartError."""
-        plc, connection = self.plc, self.connection
-        wiring = LoopSignals(configuration.loop, connection.image, connection.guard, plc.stale)
-        stepper = Stepper(configuration, snapshot, plc, self._clock, partial(record, "change"))
-        loop = RunningLoop(configuration, plc, wiring, stepper, first_beat, record)
-        loop.handover.set_mode(configuration.mode)
+        loop = RunningLoop(
+            configuration, snapshot, first_beat, self.connection, self._clock, record
+        )
         self.loops.append(loop)
         return loop
 
@@ -152,7 +154,7 @@ class Scanner:
         """After `run` has been cancelled: hand every loop back, and close the link."""
         async with self._link_in_use:
             for loop in self.loops:
-                loop.handover.set_mode(Mode.OFF, "the gateway is stopping")
+                loop.hand_back()
             connected, self.connected = self.connected, False
             with contextlib.suppress(LinkError):
                 for _ in range(_PARTING_TRIES if connected else 0):
@@ -180,12 +182,11 @@ class Scanner:
         if not self.connected:
             self.connected, self.error = True, ""
             self._connects += 1
-        self._check_pulses(now)
+        # A stopped PLC goes on serving its last values. Mark them before any loop looks.
+        if frozen := [index for loop in self.loops for index in loop.frozen_tags(now)]:
+            self.connection.image.spoil(frozen, Status.PLC_STOPPED)
         for loop in self.loops:
-            try:
-                loop.scan(now, elapsed, time, slack=self.plc.scan * speed / 2)
-            except Exception as error:
-                loop.break_down(error)
+            loop.scan(now, elapsed, time, slack=self.plc.scan * speed / 2)
         await self._await_fast_controllers()
         await self._dispatch(began)
 
@@ -218,25 +219,13 @@ class Scanner:
             count, self._due = due, origin + due * plc.scan
             await clock.sleep_until(self._due)
 
-    def _check_pulses(self, now: float) -> None:
-        """A stopped PLC goes on serving its last values. Mark them before any loop looks."""
-        for loop in self.loops:
-            loop.pulse.observe(loop.wiring.read("plc_heartbeat", now), now)
-        for loop in self.loops:
-            if loop.pulse.stopped:
-                signals = loop.spec.signals
-                frozen = [
-                    b.index for r, b in signals.items() if not b.written and r != "plc_heartbeat"
-                ]
-                self.connection.image.spoil(frozen, Status.PLC_STOPPED)
-
     async def _await_fast_controllers(self) -> None:
         """One in a child process gets a moment, so that its decision leaves in this scan."""
-        if awaited := {loop: job for loop in self.loops if (job := loop.stepper.awaited)}:
+        if awaited := {loop: job for loop in self.loops if (job := loop.awaited)}:
             await self._clock.wait_for_work(awaited.values(), min(self.plc.scan / 10, _MOMENT))
             for loop, job in awaited.items():
                 if job.done():
-                    loop.collect_late(self._clock.now())
+                    loop.collect_awaited(self._clock.now())
 
     async def _dispatch(self, began: float) -> None:
         """Failed writes are borne for as long as missed replies are, and one such scan always."""
@@ -247,7 +236,7 @@ class Scanner:
             if fault := faults.get(loop.outbox):
                 since = self._failing_since.setdefault(loop, began)
                 if since < began and self._clock.now() - since >= plc.patience - plc.scan:
-                    loop.handover.fail(fault)
+                    loop.fail(fault)
             elif not loop.outbox.blind:
                 self._failing_since.pop(loop, None)
 

@@ -29,7 +29,7 @@ def change(gateway: Gateway, point: Point, value: float, user: str) -> Future[No
     except InputError as error:
         _log.warning("refused %s's write to %s: %s", user, point.path, error)
     loop = gateway.loops[point.loop]
-    by_hand = loop.configuration.mode is Mode.MANUAL and loop.handover.state is not State.RELEASED
+    by_hand = loop.configuration.mode is Mode.MANUAL and loop.status().state is not State.RELEASED
     if point.choices or (point.group and not by_hand):
         return StatusCodes.BadInvalidState
     return StatusCodes.BadOutOfRange

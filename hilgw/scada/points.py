@@ -118,7 +118,7 @@ def sample_loop(gateway: Gateway, name: str) -> dict[tuple[str, str], Sample]:
         ("", "setpoint"): given(view["setpoint"]),
     }
     # The flag does not say which probe is out of the water, so each measurement is in doubt.
-    maintained = loop.inputs.maintained_for is not None
+    maintained = loop.status().maintenance
     doubted = {role.name for role in spec.roles.inputs if maintained and role.kind == "number"}
     for role, value in view["inputs"].items():
         code = StatusCodes.UncertainSensorCalibration if role in doubted else good

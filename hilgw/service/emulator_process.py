@@ -20,6 +20,8 @@ _LONGEST_LINE = 2**24
 
 
 class EmulatorProcess:
+    """The `plc-sim serve` that a service starts for `--emulate`, and ends with itself."""
+
     def __init__(self, process: asyncio.subprocess.Process) -> None:
         assert process.stdin
         assert process.stdout

@@ -24,6 +24,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class Service:
+    """A gateway that has been started with all that surrounds it.
+
+    `running` makes it for `hilgw run` and `hilgw demo`, which then `wait` on it until they are
+    stopped. Leaving `running` hands control back to the PLCs first, and then closes the servers,
+    the history, the emulator and the databases.
+    """
+
     gateway: "Gateway"
     url: str
     emulated: bool

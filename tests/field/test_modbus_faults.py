@@ -239,8 +239,8 @@ async def in_control(field, units=(1, 2, 3), settings=""):
     gateway = field.gateway(
         field.site(HANDOVER, f'watchdog = "1s"\n{settings}', units, header, loop)
     )
-    handover = gateway.loops["level"].handover
-    assert await field.clock.run(5, lambda: handover.state == "controlling")
+    loop = gateway.loops["level"]
+    assert await field.clock.run(5, lambda: loop.status().state == "controlling")
     return gateway
 
 
@@ -253,7 +253,7 @@ async def test_connection_limited_device_with_silent_units(unstarted, silent):
         return gateway.scanners[f"u{unit}"].connection.image.good(0, field.clock.now()) == 2
 
     def disturbed():
-        in_control = gateway.loops["level"].handover.state == "controlling"
+        in_control = gateway.loops["level"].status().state == "controlling"
         return not (in_control and all(map(good, {1, 2, 3} - silent)))
 
     field.log.clear()
@@ -288,7 +288,7 @@ async def test_one_missed_reply_at_a_time_spoils_nothing(unstarted, units, fault
 
     def disturbed():
         bad = any(image.good(0, field.clock.now()) is None for image in images)
-        return bad or gateway.loops["level"].handover.state != "controlling"
+        return bad or gateway.loops["level"].status().state != "controlling"
 
     for victim in range(len(units) + 3):  # Each request of a scan has its turn.
         field.log.clear()

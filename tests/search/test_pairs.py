@@ -4,7 +4,7 @@ import pytest
 
 from hilgw.runtime.dispatch import Dispatcher
 from hilgw.runtime.loop import output_set
-from hilgw.runtime.loop.commands import CommandChannel
+from hilgw.runtime.loop.commands import Commands
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.loop.outbox import Outbox
 from tests.search import promises
@@ -69,7 +69,7 @@ FLAWS = {
     promises.LATE_OFF: (Dispatcher, "_wanted", _deaf_to_the_operator),
     promises.OVERRULED: (Dispatcher, "_wanted", _deaf_to_the_operator),
     promises.RESUMED: (RunningLoop, "cut_off", lambda self, cause: None),
-    promises.REPEATED: (CommandChannel, "number_sent", _sent_anew),
+    promises.REPEATED: (Commands, "number_sent", _sent_anew),
     promises.LOST_CONTROL: (Outbox, "turned_away", lambda self, role: self.refused(role)),
 }
 

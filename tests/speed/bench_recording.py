@@ -154,7 +154,7 @@ async def start(stack, folder, loops, *, recorded):
 def check(run, path):
     """A cheap history is no use unless every step is in the file."""
     loops, end = run.gateway.loops, run.history.now
-    assert {loop.handover.state for loop in loops.values()} == {"controlling"}
+    assert {loop.status().state for loop in loops.values()} == {"controlling"}
     assert run.gateway.journal.alarms() == []
     for name in list(loops)[:: PER_PLC - 1]:
         traces = Reader.of_file(path, Source(name)).read(end - 3 * HOUR // 2, end - 10_000)

@@ -64,7 +64,7 @@ async def measure(folder):
                 await asyncio.sleep(4)  # time to take control
                 clock.lateness, overruns = [], scanner.view()["overruns"]
                 await asyncio.sleep(SECONDS)
-                assert (gateway.loops["waste"].decision is not None) == (mode is Mode.AUTO)
+                assert (gateway.loops["waste"].status().decision is not None) == (mode is Mode.AUTO)
                 results[mode][0].extend(clock.lateness)
                 results[mode][1][0] += scanner.view()["overruns"] - overruns
             await gateway.stop()

@@ -14,6 +14,7 @@ from hilgw.controllers.base import Forecast
 from hilgw.runtime.gateway import Gateway
 from hilgw.runtime.loop.hosting.host import ControllerError
 from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop.status import LoopStatus
 from hilgw.runtime.loop.view import LoopView, view_loop
 from hilgw.settings import Number, Settings
 from hilgw.site.schema import Mode
@@ -93,20 +94,18 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
             raise HTTPException(404, f"loop {loop!r} has no forecast: {name!r} makes none")
         question = await read_body(request, controller.WhatIf)
         async with forecasting:
-            if cause := _why_no_state(running):
+            if cause := _forecast_blocker(running.status()):
                 raise HTTPException(409, f"loop {loop!r} has no state to forecast from: {cause}")
-            host, state = running.stepper.host, running.stepper.snapshot
             try:
-                return Json(await host.forecast(running.configuration, state, question))
+                return Json(await running.forecast(question))
             except ControllerError as error:
                 raise HTTPException(409, f"loop {loop!r} made no forecast: {error}") from None
 
     return router
 
 
-def _why_no_state(loop: RunningLoop) -> str:
+def _forecast_blocker(status: LoopStatus) -> str:
     """A controller that is not being called has fallen behind the plant."""
-    if loop.configuration.mode is Mode.OFF:
+    if status.mode is Mode.OFF:
         return "it is off"
-    not_yet = "" if loop.stepper.snapshot else "its controller has not run yet"
-    return loop.judge.impediment or loop.stepper.fault or not_yet
+    return status.blocker or ("" if status.snapshot else "its controller has not run yet")

@@ -2,11 +2,13 @@
 
 import contextlib
 import sys
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
+from hilgw.cli.account import command_line_user
 from hilgw.cli.arguments import SiteArgument, StateOption, open_site, state_folder
 from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.text import printable, rounded
@@ -74,15 +76,15 @@ async def _in_use(site: "Site", loop: "Loop") -> dict[str, float | None]:
     from hilgw.links.base import LinkError
     from hilgw.runtime.plc.connection import network_link
 
-    solo = SingleLoop(site, loop, Clock(), network_link)
+    single = SingleLoop(site, loop, Clock(), network_link)
     try:
-        await solo.connect()
-        await solo.read()
+        await single.connect()
+        await single.read()
     except LinkError as error:
         raise RunError(f"nothing was written: {error}") from None
     finally:
-        await solo.close()
-    return solo.in_use()
+        await single.close()
+    return single.in_use()
 
 
 def _plan(plc: "Plc", loop: "Loop", in_use: dict[str, float | None]) -> str:
@@ -116,13 +118,15 @@ def _confirmed() -> bool:
 async def _run(prover: "Prover", site: "Site", loop: "Loop", state: Path) -> tuple["Proof", bool]:
     from hilgw.cli.records import is_emulated, record
     from hilgw.store.database import Database, database_path
+    from hilgw.store.events import Event
 
     emulated = await is_emulated(site, loop.plc, state)
     with Database(database_path(state, emulated=emulated)) as database:
         proof = await prover.run()
         where = site.plcs[loop.plc].device.endpoint
         message = f"the watchdog proof at {where} {'; '.join(proof.findings())}"
-        await record(database, "proof", f"loop.{loop.name}", message)
+        event = Event(time.time(), "proof", f"loop.{loop.name}", message, command_line_user())
+        await record(database, event)
     return proof, emulated
 
 

@@ -27,7 +27,7 @@ async def show_status(gateway: "Gateway") -> None:
     try:
         while True:
             now = gateway.clock.now()
-            states = [loop.handover.state for loop in gateway.loops.values()]
+            states = [loop.status().state for loop in gateway.loops.values()]
             widest = max(map(len, gateway.loops))
             lines = [f"{name:{widest}}  {_describe(gateway, name)}" for name in gateway.loops]
             if terminal:

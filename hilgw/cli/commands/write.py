@@ -1,11 +1,13 @@
 """`hilgw write`: one guarded write, read back and recorded."""
 
 import math
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hilgw.cli.account import command_line_user
 from hilgw.cli.arguments import SiteArgument, StateOption, open_site, state_folder
 from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.text import exact, printable
@@ -74,12 +76,13 @@ async def _write(
     from hilgw.clock import Clock
     from hilgw.links.base import LinkError
     from hilgw.runtime.emulation import trusting_emulator
+    from hilgw.runtime.plc.audit import write_event
     from hilgw.runtime.plc.connection import Connection, WriteFailedError
     from hilgw.store.database import Database, database_path
 
     site = await trusting_emulator(site, state)
     plc = site.plcs[plc.name]
-    emulated, source = await is_emulated(site, plc.name, state), f"plc.{plc.name}"
+    emulated, user = await is_emulated(site, plc.name, state), command_line_user()
     connection, tag = Connection(site, plc, Clock()), plc.tags[write.index].name
     with Database(database_path(state, emulated=emulated)) as database:
         try:
@@ -89,11 +92,11 @@ async def _write(
         except LinkError as error:
             raise RunError(f"nothing was sent: {error}") from None
         except WriteFailedError as error:
-            await record(database, "write", source, f"writing {asked:.9g}: {error}", tag, old)
+            await record(database, write_event(plc, tag, user, time.time(), old, asked, error))
             raise RunError(str(error)) from None
         finally:
             await connection.link.close()
-        await record(database, "write", source, f"{tag!r} set to {written}", tag, old, written)
+        await record(database, write_event(plc, tag, user, time.time(), old, asked, written))
         return written
 
 

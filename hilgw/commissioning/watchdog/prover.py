@@ -36,10 +36,10 @@ class Prover:
         link_factory: LinkFactory = network_link,
     ) -> None:
         """Good for one run. `tell` is given each stage as it begins. Raises InputError."""
-        self._solo = SingleLoop(site, loop, clock, link_factory)
+        self._loop = SingleLoop(site, loop, clock, link_factory)
         self._clock = clock
         self._tell = tell
-        self._scan, self._watchdog = self._solo.plc.scan, self._solo.plc.watchdog
+        self._scan, self._watchdog = self._loop.plc.scan, self._loop.plc.watchdog
         #: How long the PLC may take to become ready, as in the gateway.
         self._ready_within = loop.hold + self._watchdog
         self._interrupted = False
@@ -54,7 +54,7 @@ class Prover:
     async def run(self) -> Proof:
         failure, linked = "", True
         try:
-            await self._solo.connect()
+            await self._loop.connect()
             await self._take_control()
             await self._keep_control()
             self._judge(await self._time_fallback())
@@ -68,9 +68,9 @@ class Prover:
         finally:
             try:
                 patience = _PATIENCE * self._watchdog
-                left = await hand_back(self._solo, self._clock, patience, linked=linked)
+                left = await hand_back(self._loop, self._clock, patience, linked=linked)
             finally:
-                await self._solo.close()
+                await self._loop.close()
         if not failure and (left.control, left.request) != (Control.LOCAL, False):
             failure = "the PLC could not be handed back"
         return Proof(
@@ -84,34 +84,35 @@ class Prover:
 
     async def _take_control(self) -> None:
         self._tell("watching for another gateway, then asking for control")
-        handover = self._solo.handover
-        while handover.state is not State.CONTROLLING:
+        while self._loop.status().state is not State.CONTROLLING:
             await self._wait_until(self._clock.now() + self._scan)
-            await self._solo.scan()
-            if handover.state is State.RELEASED or handover.overdue:
-                raise _NotProvenError(f"control was not taken: {handover.reason}")
-            if handover.state is State.REQUESTING and not self._setpoints:
-                self._setpoints = {k: v for k, v in self._solo.in_use().items() if v is not None}
+            await self._loop.scan()
+            status = self._loop.status()
+            if status.state is State.RELEASED or status.overdue:
+                raise _NotProvenError(f"control was not taken: {status.reason}")
+            if status.state is State.REQUESTING and not self._setpoints:
+                self._setpoints = {k: v for k, v in self._loop.in_use().items() if v is not None}
 
     async def _keep_control(self) -> None:
         """Or a PLC that drops out whatever the heartbeat does would pass."""
         self._tell(f"in control; beating for {format_duration(self._watchdog)}")
-        handover, until = self._solo.handover, self._clock.now() + self._watchdog
+        until = self._clock.now() + self._watchdog
         while self._clock.now() < until:
             await self._wait_until(self._clock.now() + self._scan)
-            await self._solo.scan()
-            if handover.state is not State.CONTROLLING:
-                raise _NotProvenError(f"control was lost with the heartbeat on: {handover.reason}")
+            await self._loop.scan()
+            status = self._loop.status()
+            if status.state is not State.CONTROLLING:
+                raise _NotProvenError(f"control was lost with the heartbeat on: {status.reason}")
 
     async def _time_fallback(self) -> Fallback:
         """A write lands, and a reading is taken, at some moment between request and reply."""
         self._tell("stopping the heartbeat, with request left high")
         clock = self._clock
         seen_remote = await self._look(clock.now() + self._scan)
-        if not self._solo.flag("remote"):
+        if not self._loop.flag("remote"):
             raise _NotProvenError("the PLC took back control before the heartbeat stopped")
         sent = clock.now()
-        await self._solo.beat()
+        await self._loop.beat()
         confirmed = clock.now()
         # One reading begins just as the watchdog time ends.
         interval = self._watchdog / max(_READINGS, math.ceil(self._watchdog / self._scan))
@@ -120,7 +121,7 @@ class Prover:
             if (due := confirmed + count * interval) < clock.now():
                 continue
             began = await self._look(due)
-            if not self._solo.flag("remote"):
+            if not self._loop.flag("remote"):
                 break
             seen_remote = began
             if began - confirmed >= patience:
@@ -147,7 +148,7 @@ class Prover:
         if ready:
             return
         # A PLC may refuse an old request by not being ready. Then it is ready once that is gone.
-        await self._solo.clear_request()
+        await self._loop.clear_request()
         if not await self._beat_until_ready(0.0, requested=False):
             raise _NotProvenError(
                 "the PLC did not become ready again, so something other than its watchdog may "
@@ -156,18 +157,18 @@ class Prover:
 
     async def _beat_until_ready(self, stays: float, *, requested: bool) -> bool:
         """Whether the PLC became ready in time and stayed so, with `remote` low throughout."""
-        clock, solo = self._clock, self._solo
+        clock, loop = self._clock, self._loop
         not_ready_at = began = clock.now()
         while not_ready_at - began < self._ready_within:
-            await solo.track()
-            await solo.beat()
+            await loop.track()
+            await loop.beat()
             await self._look(clock.now() + self._scan, requested=requested)
-            if solo.flag("remote"):
+            if loop.flag("remote"):
                 self._granted_again = True
                 raise _NotProvenError(
                     "the PLC gave control again when the heartbeat came back, with no new request"
                 )
-            if not solo.flag("ready"):
+            if not loop.flag("ready"):
                 not_ready_at = clock.now()
             elif clock.now() - not_ready_at >= stays:
                 return True
@@ -176,10 +177,10 @@ class Prover:
     async def _look(self, moment: float, *, requested: bool = True) -> float:
         """Read at that moment, make sure that the trial is undisturbed, and return the time."""
         await self._wait_until(moment)
-        began = await self._solo.read()
-        if cause := self._solo.disturbance():
+        began = await self._loop.read()
+        if cause := self._loop.disturbance():
             raise _NotProvenError(f"the trial was disturbed: {cause}")
-        if requested and not self._solo.flag("request"):
+        if requested and not self._loop.flag("request"):
             raise _NotProvenError("the trial was disturbed: something else cleared request")
         return began
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 from hilgw.clock import Clock
 from hilgw.controllers.invoke import StartError
 from hilgw.problems import InputError
-from hilgw.runtime.handover.heartbeat_owner import HeartbeatOwner
 from hilgw.runtime.loop.configuration import Configuration
+from hilgw.runtime.loop.signals import LoopSignals
+from hilgw.runtime.loop.status import LoopStatus
 from hilgw.runtime.plc.connection import Connection, LinkFactory
 from hilgw.runtime.scanner import Scanner
 from hilgw.site.model import Loop, Site
@@ -40,27 +41,23 @@ class SingleLoop:
                 Configuration.from_file(spec), "", random.randint(1, COUNTER_MAX), lambda *_: None
             )
         except StartError as error:
-            cause = f"the controller of loop {spec.name!r} failed to start: {error}"
-            raise InputError(cause) from error
-        assert self._loop.claim
-        self._claim: HeartbeatOwner = self._loop.claim
-        self._wiring = self._loop.wiring
-        self.handover = self._loop.handover
+            raise InputError(str(error)) from error
+        connection = self._connection
+        self._signals = LoopSignals(spec, connection.image, connection.guard, self.plc.stale)
+
+    def status(self) -> LoopStatus:
+        return self._loop.status()
 
     @property
     def has_written(self) -> bool:
         """Whether any write has left. The first is always one of the runtime's."""
         return self._scanner.view()["writes"] > 0
 
-    @property
-    def plc_stopped(self) -> bool:
-        return self._loop.pulse.stopped
-
     async def connect(self) -> None:
         await self._connection.link.connect()
 
     async def close(self) -> None:
-        self._loop.stepper.host.close()
+        self._loop.close()
         await self._connection.link.close()
 
     async def scan(self) -> None:
@@ -70,45 +67,42 @@ class SingleLoop:
     async def read(self) -> float:
         """Only read. Returns when the reading began."""
         began = await self._connection.read()
-        now = self._clock.now()
-        self._loop.pulse.observe(self._wiring.read("plc_heartbeat", now), now)
+        self._loop.frozen_tags(self._clock.now())  # keeps `plc_stopped` up to date
         return began
 
     def flag(self, role: str) -> bool | None:
-        value = self._wiring.read(role, self._clock.now())
+        value = self._signals.read(role, self._clock.now())
         return None if value is None else bool(value)
 
     def in_use(self) -> dict[str, float | None]:
         """By output, the PLC's active values. None where one is bad."""
-        now, roles = self._clock.now(), self._wiring.active_roles
-        return {name: self._wiring.show(role, now) for name, role in roles.items()}
+        now, roles = self._clock.now(), self._signals.active_roles
+        return {name: self._signals.show(role, now) for name, role in roles.items()}
 
     def disturbance(self) -> str:
         """Why the latest reading does not show a running PLC with no other writer, or nothing."""
         now = self._clock.now()
-        if cause := self._wiring.first_bad([*HANDOVER, *self._wiring.active_roles.values()], now):
+        if cause := self._signals.first_bad([*HANDOVER, *self._signals.active_roles.values()], now):
             return cause
-        if self.plc_stopped:
+        if self.status().plc_stopped:
             return "the PLC's heartbeat stands still"
-        heartbeat = self._wiring.read("heartbeat", now)
-        sighting = None if heartbeat is None else self._claim.observe(heartbeat, now)
-        return sighting or ""
+        return self._loop.foreign_beat(now)
 
     async def track(self) -> None:
         """Write each output equal to its active value, so that a grant would be no bump."""
         for name, (low, high) in self._loop.spec.limits.items():
-            value = self._wiring.read(self._wiring.active_roles[name], self._clock.now())
+            value = self._signals.read(self._signals.active_roles[name], self._clock.now())
             if value is not None:
                 await self._write(name, min(max(value, low), high))
 
     async def beat(self) -> None:
-        await self._write("heartbeat", self._claim.next_beat())
+        await self._write("heartbeat", self._loop.next_beat())
 
     async def clear_request(self) -> None:
         await self._write("request", False)
 
     async def _write(self, role: str, value: float) -> None:
-        write = self._wiring.write(role, value)
+        write = self._signals.write(role, value)
         self._loop.outbox.sent(role, write, self._clock.now(), confirmed=False)
         await self._connection.link.write(write.index, write.raw)
         self._loop.outbox.sent(role, write, self._clock.now(), confirmed=True)

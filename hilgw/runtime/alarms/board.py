@@ -25,6 +25,12 @@ _CARRIED_FOR = 600.0
 
 
 class AlarmBoard:
+    """Every alarm that is active, unacknowledged or shelved. The journal owns it.
+
+    Callers only say, as often as they like, whether a condition holds. The board applies the
+    delays and priorities of the site file, and reports each real change to be stored.
+    """
+
     def __init__(
         self,
         table: AlarmsTable,

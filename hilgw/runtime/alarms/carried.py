@@ -1,14 +1,13 @@
 """Alarms that were active when the gateway last ran: which cannot be judged yet, and which end."""
 
 from hilgw.runtime.alarms.board import AlarmBoard
-from hilgw.runtime.handover.heartbeat_owner import Phase
-from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop.status import LoopStatus
 from hilgw.site.alarms import tag_source
-from hilgw.site.model import Site
+from hilgw.site.model import Loop, Site
 from hilgw.site.schema import Mode
 
 
-class Doubts:
+class CarriedAlarms:
     """A loop starts out knowing of no fault. That is no sign that its faults have gone."""
 
     def __init__(self, board: AlarmBoard) -> None:
@@ -16,33 +15,34 @@ class Doubts:
         #: By loop and role, the lowest and the highest value of an input that may still be frozen.
         self._ranges: dict[tuple[str, str], tuple[float, float]] = {}
 
-    def review(self, source: str, loop: RunningLoop, *, linked: bool) -> None:
+    def review(self, source: str, loop: Loop, status: LoopStatus, *, linked: bool) -> None:
         """Call it before the loop's conditions are stated."""
         for condition in self._board.carried(source):
-            on = loop.handover.mode is not Mode.OFF
-            self._board.doubt(source, condition, on and not self._known(loop, condition, linked))
+            on = status.mode is not Mode.OFF
+            self._board.doubt(
+                source, condition, on and not self._known(loop, status, condition, linked)
+            )
 
-    def _known(self, loop: RunningLoop, condition: str, linked: bool) -> bool:
+    def _known(self, loop: Loop, status: LoopStatus, condition: str, linked: bool) -> bool:
         match condition.partition("."):
-            case "check", _, role if role in loop.spec.checks:
-                return linked and self._passes(loop, role)
+            case "check", _, role if role in loop.checks:
+                return linked and self._passes(loop, status, role)
             case "controller", _, _:
-                return loop.caller.latest is not None and not loop.stepper.busy
+                return status.call is not None and not status.busy
             case "rival", _, _:
-                watching = loop.claim is not None and loop.claim.phase is Phase.WATCHING
-                return not (watching and loop.handover.mode.engaged)
+                return not (status.watching and status.mode.engaged)
             case "flicker", _, _:
-                return linked and not loop.judge.impediment
+                return linked and not status.signal_blocker
         return True
 
-    def _passes(self, loop: RunningLoop, role: str) -> bool:
-        value, checks = loop.inputs.values.get(role), loop.spec.checks[role]
-        if value is None or loop.inputs.maintained_for is not None:
+    def _passes(self, loop: Loop, status: LoopStatus, role: str) -> bool:
+        value, checks = status.inputs.get(role), loop.checks[role]
+        if value is None or status.maintenance:
             return False
         if checks.frozen is None:
             return True
-        low, high = self._ranges.get((loop.spec.name, role), (value, value))
-        low, high = self._ranges[loop.spec.name, role] = min(low, value), max(high, value)
+        low, high = self._ranges.get((loop.name, role), (value, value))
+        low, high = self._ranges[loop.name, role] = min(low, value), max(high, value)
         return high - low > checks.frozen_band
 
 

@@ -3,7 +3,7 @@
 import math
 
 from hilgw.runtime.alarms.board import AlarmBoard
-from hilgw.runtime.alarms.carried import Doubts
+from hilgw.runtime.alarms.carried import CarriedAlarms
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.scanner import Scanner
@@ -20,11 +20,13 @@ _ROUNDING = 1e-7
 
 
 class Conditions:
+    """Says which alarms of one PLC should stand. The gateway has it review after each scan."""
+
     def __init__(self, scanner: Scanner, table: AlarmsTable, board: AlarmBoard) -> None:
         plc = scanner.plc.name
         self._scanner = scanner
         self._source = f"plc.{plc}"
-        self._board, self._doubts = board, Doubts(board)
+        self._board, self._carried = board, CarriedAlarms(board)
         self._watches = [
             _Watch(tag_source(plc, tag), scanner, tag, limits, board)
             for tag, limits in table.tag.get(plc, {}).items()
@@ -42,25 +44,25 @@ class Conditions:
     def _review_loop(self, loop: RunningLoop) -> None:
         linked = self._scanner.connected
         alarm = self._board.state if linked else self._state_without_link
-        source, handover = f"loop.{loop.spec.name}", loop.handover
-        self._doubts.review(source, loop, linked=linked)
-        released = f"released: {handover.reason}" if handover.state is _RELEASED else ""
-        rival = "another gateway has been writing to this loop" if handover.rival else ""
+        source, status = f"loop.{loop.spec.name}", loop.status()
+        self._carried.review(source, loop.spec, status, linked=linked)
+        released = f"released: {status.reason}" if status.state is _RELEASED else ""
+        rival = "another gateway has been writing to this loop" if status.rival else ""
         alarm(source, "released", _HIGH, released)
         alarm(source, "rival", _HIGH, rival)
-        waiting = f"not in control: {handover.reason}" if handover.overdue and linked else ""
+        waiting = f"not in control: {status.reason}" if status.overdue and linked else ""
         alarm(source, "waiting", _MEDIUM, waiting)
-        on = handover.mode is not _OFF
-        alarm(source, "controller", _MEDIUM, loop.stepper.fault if on else "")
-        flickers = loop.flicker.cause if on and not loop.flicker.has_own_alarm else ""
+        on = status.mode is not _OFF
+        alarm(source, "controller", _MEDIUM, status.fault if on else "")
+        flickers = status.flicker if on else ""
         alarm(source, "flicker", _MEDIUM, flickers and f"a signal keeps going bad: {flickers}")
-        for role, failure in loop.inputs.alarms.items():
+        for role, failure in status.failed_checks.items():
             alarm(source, f"check.{role}", _MEDIUM, failure if on else "")
         for flag in loop.spec.roles.inputs:
             if not flag.alarm:
                 continue
-            if linked and flag.name in loop.inputs.values:
-                message = flag.description if loop.inputs.values[flag.name] else ""
+            if linked and flag.name in status.inputs:
+                message = flag.description if status.inputs[flag.name] else ""
                 alarm(source, f"plc.{flag.name}", Priority(flag.alarm), message)
             else:
                 self._board.suppress(source, f"plc.{flag.name}")

@@ -28,6 +28,12 @@ _RETRY = 1.0
 
 
 class Journal:
+    """The gateway's record of events, with the audit trail among them, and its alarm board.
+
+    Any part of the gateway may record an event or state an alarm here. Each goes to the log at
+    once, and to the database in the background, so that a slow disk never delays a scan.
+    """
+
     def __init__(self, database: Database, clock: Clock, table: AlarmsTable | None = None) -> None:
         """Raises InputError if the stored alarms cannot be read."""
         self._database = database

@@ -24,7 +24,7 @@ class Seen:
     #: A reason to let go: the maintenance has lasted too long.
     maintenance_overrun: str = ""
     #: A reason not to ask for control, though one may keep it.
-    obstacle: str = ""
+    request_blocker: str = ""
     #: A reason to let go at once, and to stop the heartbeat while it lasts.
     failure: str = ""
     #: A reason to let go at once: an output does not hold what was written.
@@ -41,14 +41,21 @@ class Orders:
 
 
 class Handover:
+    """The state machine by which one loop asks the PLC for control, keeps it, and lets it go.
+
+    At each scan the loop tells it what was `Seen`, and the outbox asks for its `orders`. It moves
+    only along the table in `states.py`. This is where `hold` runs out, for an input that stays
+    bad and for a request that the PLC does not answer.
+    """
+
     def __init__(
         self,
-        claim: HeartbeatOwner | None,
+        owner: HeartbeatOwner | None,
         hold: float,
         resume_automatically: bool,
         on_change: Callable[[State, str], None],
     ) -> None:
-        """An unsupervised loop has no claim. It grants its own requests."""
+        """A loop with no handover signals has no heartbeat `owner`, and grants its own requests."""
         self.mode = Mode.OFF
         self.state = State.IDLE
         self.reason = "the loop is off"
@@ -56,7 +63,7 @@ class Handover:
         self.rival = False
         #: Control was asked of the loop, and for too long it has not been able to seek it.
         self.overdue = False
-        self._claim = claim
+        self._owner = owner
         self._hold = hold
         self._resume_automatically = resume_automatically
         self._on_change = on_change
@@ -77,8 +84,8 @@ class Handover:
         if mode.engaged:
             self._fire(Trigger.ENGAGE, "waiting for the PLC")
             return
-        if self._claim:
-            self._claim.give_up()
+        if self._owner:
+            self._owner.give_up()
         if mode is Mode.OFF:
             self._fire(Trigger.OFF, why_off)
         else:
@@ -87,8 +94,8 @@ class Handover:
     def cut_off(self, cause: str) -> None:
         """The link is lost, or this gateway is new. Nothing is written until after a watch."""
         self._raised, self._since = False, None
-        if self._claim:
-            self._claim.forget()
+        if self._owner:
+            self._owner.forget()
         if self.mode.engaged:
             self._fire(Trigger.CUT_OFF, cause)
 
@@ -98,8 +105,8 @@ class Handover:
             self._since = None
 
     def update(self, seen: Seen, now: float) -> None:
-        if self._claim:
-            self._watch(self._claim, seen, now)
+        if self._owner:
+            self._watch(self._owner, seen, now)
         self._failing = bool(seen.failure)
         elapsed, self._updated = now - self._updated, now
         if not self.mode.engaged:
@@ -118,55 +125,55 @@ class Handover:
             self._keep(seen, elapsed)
 
     def orders(self) -> Orders:
-        claim = self._claim
-        if claim is None:
+        owner = self._owner
+        if owner is None:
             return Orders(outputs=self.state.asks)
-        if claim.phase is Phase.WATCHING:
+        if owner.phase is Phase.WATCHING:
             # A request left high would keep the PLC on our last setpoints for as long as anyone
             # beats. So it is cleared even when we are otherwise silent.
             return Orders(request=False if self._raised else None)
-        if claim.phase is Phase.CLEARING or self._failing:
+        if owner.phase is Phase.CLEARING or self._failing:
             return Orders(request=False)
         self._raised |= self.state.asks
-        return Orders(self.state.asks, self.state.asks, claim.next_beat())
+        return Orders(self.state.asks, self.state.asks, owner.next_beat())
 
     def request_cleared(self) -> None:
         self._raised = False
 
-    def _watch(self, claim: HeartbeatOwner, seen: Seen, now: float) -> None:
+    def _watch(self, owner: HeartbeatOwner, seen: Seen, now: float) -> None:
         if seen.heartbeat is None:
-            claim.forget()
+            owner.forget()
             if self.state.asks:
                 self.fail(seen.bad_input)
             return
-        sighting = claim.observe(seen.heartbeat, now)
+        sighting = owner.observe(seen.heartbeat, now)
         if not self.mode.engaged:
             return
         if sighting:
             self.rival |= sighting is Sighting.RIVAL
             # After so long a silence the PLC has dropped our request. What is there is theirs.
-            self._raised &= not (self.rival and claim.lapsed(now))
+            self._raised &= not (self.rival and owner.lapsed(now))
             self._fire(Trigger.CUT_OFF, sighting)
         if self._resume_automatically or not self.rival:
-            claim.pursue(now, cleared=seen.request == 0 and seen.remote == 0)
-            self.rival &= claim.phase is Phase.WATCHING
+            owner.pursue(now, cleared=seen.request == 0 and seen.remote == 0)
+            self.rival &= owner.phase is Phase.WATCHING
 
-    def _hindrance(self, seen: Seen) -> str:
+    def _blocker(self, seen: Seen) -> str:
         """Why control cannot be asked for now, or nothing."""
         if cause := seen.bad_input or seen.maintenance:
             return cause
-        if self._claim is None:
-            return seen.obstacle
-        if self._claim.phase is not Phase.HELD:
-            return self._claim.phase
+        if self._owner is None:
+            return seen.request_blocker
+        if self._owner.phase is not Phase.HELD:
+            return self._owner.phase
         if seen.request or seen.remote:
             return Phase.CLEARING
-        return seen.obstacle if seen.ready else "waiting for the PLC to be ready"
+        return seen.request_blocker if seen.ready else "waiting for the PLC to be ready"
 
     def _seek(self, seen: Seen, now: float) -> None:
-        if hindrance := self._hindrance(seen):
-            self.reason = hindrance
-            self.overdue = self._outlasted_hold(now, self._claim.watchdog if self._claim else 0)
+        if blocker := self._blocker(seen):
+            self.reason = blocker
+            self.overdue = self._outlasted_hold(now, self._owner.watchdog if self._owner else 0)
         else:
             self._fire(Trigger.READY, "asking the PLC for control")
             self._since = now
@@ -176,7 +183,7 @@ class Handover:
             self._fire(Trigger.INPUT_BAD, f"the request was withdrawn: {seen.bad_input}")
         elif seen.maintenance:
             self._fire(Trigger.MAINTENANCE, seen.maintenance)
-        elif seen.remote or self._claim is None:
+        elif seen.remote or self._owner is None:
             self._fire(Trigger.GRANTED, "the gateway is in control")
             self._bad_time, self._badness = 0.0, 0
         elif not seen.ready:
@@ -204,7 +211,7 @@ class Handover:
             self._fire(Trigger.INPUT_GOOD, "the gateway is in control")
 
     def _await_resume(self, seen: Seen, now: float) -> None:
-        if not self._resume_automatically or self._hindrance(seen):
+        if not self._resume_automatically or self._blocker(seen):
             self._since = None
         elif self._outlasted_hold(now):
             self._fire(Trigger.RESUME, "the signals are healthy again")

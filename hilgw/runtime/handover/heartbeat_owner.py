@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 
-from hilgw.runtime.handover.liveness import Echo, next_count
+from hilgw.runtime.handover.liveness import ReadBack, next_count
 
 
 class Phase(StrEnum):
@@ -23,11 +23,17 @@ class Sighting(StrEnum):
 
 
 class HeartbeatOwner:
+    """Makes sure that this gateway is the only one that writes a loop's heartbeat.
+
+    The handover asks for control only in the phase `HELD`. To get there, the heartbeat must have
+    stood still for one watchdog time, and must then read back as this gateway wrote it.
+    """
+
     def __init__(self, watchdog: float, lag: float, first_beat: int) -> None:
         """`first_beat` is to be random, or two gateways that start together would look like one."""
         self.phase = Phase.WATCHING
         self.watchdog = watchdog
-        self._echo = Echo(lag)
+        self._read_back = ReadBack(lag)
         self._beat = first_beat
         self._seen: float | None = None
         self._quiet_since = self._beaten_at = 0.0
@@ -38,12 +44,12 @@ class HeartbeatOwner:
 
     def observe(self, heartbeat: float, now: float) -> Sighting | None:
         previous, self._seen = self._seen, heartbeat
-        if previous is not None and self._echo.explains(heartbeat, now):
+        if previous is not None and self._read_back.explains(heartbeat, now):
             if self.phase is Phase.BEATING and heartbeat != previous:
                 self.phase = Phase.HELD
             return None
         self.phase, self._quiet_since = Phase.WATCHING, now
-        self._echo.reset(heartbeat)
+        self._read_back.reset(heartbeat)
         if previous is None:
             return None
         if heartbeat == previous:
@@ -69,7 +75,7 @@ class HeartbeatOwner:
 
     def beat_sent(self, now: float, *, confirmed: bool) -> None:
         self._beaten_at = now
-        self._echo.sent(self._beat, now, confirmed=confirmed)
+        self._read_back.sent(self._beat, now, confirmed=confirmed)
 
     def lapsed(self, now: float) -> bool:
         return now - self._beaten_at >= self.watchdog

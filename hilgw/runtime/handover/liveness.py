@@ -9,7 +9,7 @@ def next_count(count: float) -> int:
     return int(count) % COUNTER_MAX + 1
 
 
-class Echo:
+class ReadBack:
     """The values of a written tag that could be our own doing.
 
     A device may show an earlier write for a while, and a write that got no reply may or may not
@@ -44,7 +44,7 @@ class Echo:
             self._superseded.popleft()
 
 
-class Pulse:
+class PlcHeartbeat:
     """The PLC's heartbeat. It counts as alive only once it has been seen to move."""
 
     def __init__(self, stale: float) -> None:
@@ -64,7 +64,7 @@ class Pulse:
         self.alive = self._moved and not self.stopped
 
 
-class Lead:
+class PollRound:
     """Tells when a PLC that polls the gateway has had a whole round since values were served.
 
     It fetches them in several requests, in an order of its own. A signal that was served together

@@ -20,21 +20,21 @@ class State(StrEnum):
 
 
 class Trigger(StrEnum):
-    OFF = "mode off"
-    SHADOW = "mode shadow"
-    ENGAGE = "mode manual or auto"
-    READY = "PLC ready, all signals good"
-    GRANTED = "PLC raises remote"
-    NOT_GRANTED = "no answer within hold, or PLC no longer ready"
-    INPUT_BAD = "bad input"
-    INPUT_GOOD = "inputs good again, and no maintenance"
-    MAINTENANCE = "maintenance, in auto"
-    MAINTENANCE_OVERRUN = "maintenance for longer than maintenance_limit"
-    HOLD_OVER = "bad input for longer than hold"
-    DROPPED = "PLC drops remote"
-    FAILED = "controller or write fails"
-    CUT_OFF = "link lost, gateway restarted, or another gateway"
-    RESUME = "resume = auto, and healthy for hold"
+    OFF = "the mode is set to off"
+    SHADOW = "the mode is set to shadow"
+    ENGAGE = "the mode is set to manual or auto"
+    READY = "the PLC is ready, and all signals are good"
+    GRANTED = "the PLC raises `remote`"
+    NOT_GRANTED = "the PLC does not answer within `hold`, or stops being ready"
+    INPUT_BAD = "an input is bad"
+    INPUT_GOOD = "the inputs are good again, and there is no maintenance"
+    MAINTENANCE = "the PLC signals maintenance, in auto"
+    MAINTENANCE_OVERRUN = "maintenance outlasts `maintenance_limit`"
+    HOLD_OVER = "a bad input outlasts `hold`"
+    DROPPED = "the PLC drops `remote`"
+    FAILED = "the controller or a write fails"
+    CUT_OFF = "the link is lost, the gateway restarts, or another gateway writes"
+    RESUME = "`resume` is auto, and all has been well for `hold`"
 
 
 _ASKING = (State.REQUESTING, State.CONTROLLING, State.HOLDING)

@@ -1,10 +1,11 @@
-"""Turns a scan's signals into reasons: to hold, not to ask for control, or to let go."""
+"""Finds what keeps a loop from calling its controller, or from having control."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple
 
 from hilgw.runtime.handover.handover import Seen
-from hilgw.runtime.handover.liveness import Pulse
+from hilgw.runtime.handover.liveness import PlcHeartbeat
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.inputs import Inputs
 from hilgw.runtime.loop.signals import LoopSignals
@@ -14,29 +15,40 @@ from hilgw.site.schema import Mode
 from hilgw.site.signals import COMMANDS, HANDOVER, MAINTENANCE
 
 
+class Review(NamedTuple):
+    #: What the handover is to act on.
+    seen: Seen
+    #: What is wrong with a signal, or nothing.
+    bad_signal: str
+    #: The same, or else the maintenance that keeps the controller from being called.
+    signal_blocker: str
+
+
 class Blockers:
+    """Turns one scan's signals into blockers, for the loop that owns it.
+
+    A blocker is a sentence for the operator that says why something cannot be done now. It is
+    empty when nothing stands in the way. What then happens is for the handover to decide.
+    """
+
     def __init__(
         self,
         loop: Loop,
         stale: float,
-        wiring: LoopSignals,
+        signals: LoopSignals,
         inputs: Inputs,
-        pulse: Pulse,
+        plc_heartbeat: PlcHeartbeat,
         objection: Callable[[Configuration, Mapping[str, float]], str],
     ) -> None:
-        #: Why the controller cannot be called, or nothing.
-        self.impediment = ""
-        #: The same, apart from maintenance.
-        self.bad_signal = ""
         self._loop = loop
         self._stale = stale
         self._objection = objection
-        self._wiring = wiring
+        self._signals = signals
         self._inputs = inputs
-        self._pulse = pulse
+        self._plc_heartbeat = plc_heartbeat
         self._limits = loop.limits
         self._readbacks = [name for name in (*HANDOVER, *COMMANDS) if name in loop.signals]
-        self._readbacks += wiring.active_roles.values()
+        self._readbacks += signals.active_roles.values()
         self._flags = [name for name in MAINTENANCE if name in loop.signals]
         self._exchanged = frozenset(
             binding.index
@@ -53,18 +65,24 @@ class Blockers:
         handover, and while one is bad that would otherwise end control on the spot.
         """
         vital = self._readbacks if requesting else self._heartbeat
-        if self._wiring.missed(self._exchanged) or self._wiring.first_bad(vital, now):
+        if self._signals.missed(self._exchanged) or self._signals.first_bad(vital, now):
             return now - self._seen_at <= self._stale
         self._seen_at = now
         return False
 
-    def see(
-        self, configuration: Configuration, now: float, *, asks: bool, obstacle: str, failure: str
-    ) -> Seen:
-        """`asks`: the loop is writing its outputs. The last two are passed on as they are."""
-        wiring, maintained_for = self._wiring, self._inputs.maintained_for
+    def review(
+        self,
+        configuration: Configuration,
+        now: float,
+        *,
+        asks: bool,
+        request_blocker: str,
+        failure: str,
+    ) -> Review:
+        """`asks` says that the loop is writing its outputs. The last two go into `seen`."""
+        signals, maintained_for = self._signals, self._inputs.maintained_for
         bad_readback = self._bad_readback(now, asks)
-        bad_input = bad_readback or wiring.first_bad(self._flags, now)
+        bad_input = bad_readback or signals.first_bad(self._flags, now)
         maintenance = overrun = ""
         if maintained_for is None:
             bad_input = bad_input or self._inputs.first_bad(now)
@@ -75,26 +93,27 @@ class Blockers:
             if maintained_for >= self._loop.maintenance_limit - 1e-6:
                 limit = format_duration(self._loop.maintenance_limit)
                 overrun = f"for {limit}, which is the limit, {maintenance}"
-        self.bad_signal, self.impediment = bad_input, bad_input or maintenance
+        bad_signal, signal_blocker = bad_input, bad_input or maintenance
         if configuration.mode is Mode.MANUAL:  # a sensor that is out is what manual is for
             bad_input, maintenance, overrun = bad_readback, "", ""
-        return Seen(
-            heartbeat=wiring.read("heartbeat", now),
-            request=wiring.read("request", now),
-            ready=wiring.read("ready", now),
-            remote=wiring.read("remote", now),
+        seen = Seen(
+            heartbeat=signals.read("heartbeat", now),
+            request=signals.read("request", now),
+            ready=signals.read("ready", now),
+            remote=signals.read("remote", now),
             bad_input=bad_input,
             maintenance=maintenance,
             maintenance_overrun=overrun,
-            obstacle=obstacle,
+            request_blocker=request_blocker,
             failure=failure,
-            tampering=wiring.read_back_fault(now) if asks else "",
+            tampering=signals.read_back_fault(now) if asks else "",
         )
+        return Review(seen, bad_signal, signal_blocker)
 
-    def obstacle(self, active: Mapping[str, float], set_by_operator: Collection[str]) -> str:
-        """Why control cannot be taken from these values in use, or nothing."""
+    def bump(self, active: Mapping[str, float], set_by_operator: Collection[str]) -> str:
+        """Why taking control from these active values would be a bump, or nothing."""
         for name, value in active.items():
-            (low, high), slack = self._limits[name], self._wiring.tolerance(name, value)
+            (low, high), slack = self._limits[name], self._signals.tolerance(name, value)
             # With no handover the loop alone can write the tag, so an operator must be able to.
             overruled = name in set_by_operator and not self._loop.supervised
             if not (overruled or low - slack <= value <= high + slack):
@@ -105,11 +124,11 @@ class Blockers:
         return ""
 
     def _bad_readback(self, now: float, asks: bool) -> str:
-        if cause := self._wiring.first_bad(self._readbacks, now):
+        if cause := self._signals.first_bad(self._readbacks, now):
             return cause
-        if "plc_heartbeat" in self._loop.signals and not self._pulse.alive:
+        if "plc_heartbeat" in self._loop.signals and not self._plc_heartbeat.alive:
             return "waiting to see the PLC's heartbeat move"
-        return self._wiring.first_bad(self._limits, now) if asks else ""
+        return self._signals.first_bad(self._limits, now) if asks else ""
 
     def _tag(self, role: str) -> str:
         return self._loop.signals[role].tag.name

@@ -19,7 +19,12 @@ _PARAMETER = "parameters."
 
 @dataclass(frozen=True, slots=True)
 class Configuration:
-    """Keys are `mode`, `setpoint` and `parameters.NAME`; values are as JSON has them."""
+    """What a loop is set to now. It is frozen, so a change makes a new one or changes nothing.
+
+    The gateway calls `changed` for whatever an operator asks. That is where a set point outside
+    its limits is refused. Changes have the keys `mode`, `setpoint` and `parameters.NAME`, and
+    values as JSON has them.
+    """
 
     loop: Loop
     mode: Mode

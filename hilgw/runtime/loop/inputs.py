@@ -6,7 +6,7 @@ from hilgw.site.model import Loop
 
 
 class Inputs:
-    def __init__(self, loop: Loop, wiring: LoopSignals) -> None:
+    def __init__(self, loop: Loop, signals: LoopSignals) -> None:
         #: The latest scan's values that are good and pass their checks, by role.
         self.values: dict[str, float] = {}
         #: The plant time for which `maintenance` has been high. None while it is low.
@@ -14,7 +14,7 @@ class Inputs:
         #: For each role its latest failed check, until none has failed for `hold`; else nothing.
         self.alarms = dict.fromkeys(loop.checks, "")
         self._loop = loop
-        self._wiring = wiring
+        self._signals = signals
         self._required = [role.name for role in loop.roles.inputs if not role.optional]
         self._checks = {
             role: Plausibility(checks, loop.signals[role].unit)
@@ -28,9 +28,9 @@ class Inputs:
         self._follow_maintenance(now, elapsed)
         self.values, self._failures = {}, {}
         for role, check in self._checks.items():
-            value = self._wiring.read(role, now)
+            value = self._signals.read(role, now)
             if self.maintained_for is None and (cause := check.judge(value, elapsed)):
-                self._failures[role] = self.alarms[role] = self._wiring.unusable(role, cause)
+                self._failures[role] = self.alarms[role] = self._signals.unusable(role, cause)
             elif value is not None:
                 self.values[role] = value
             if role not in self.values:
@@ -46,18 +46,18 @@ class Inputs:
         """What is wrong with the first input that the controller cannot do without, or nothing."""
         for role in self._required:
             if role not in self.values:
-                return self._failures.get(role) or self._wiring.first_bad([role], now)
+                return self._failures.get(role) or self._signals.first_bad([role], now)
         return ""
 
     def show(self, now: float) -> dict[str, float | None]:
         return {
-            role: None if role in self._failures else self._wiring.show(role, now)
+            role: None if role in self._failures else self._signals.show(role, now)
             for role in self._checks
         }
 
     def _follow_maintenance(self, now: float, elapsed: float) -> None:
         """A flag that cannot be read is taken to be as it was."""
-        flag = self._wiring.read("maintenance", now)
+        flag = self._signals.read("maintenance", now)
         if flag == 0:
             self.maintained_for = None
         elif self.maintained_for is not None:

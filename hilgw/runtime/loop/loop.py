@@ -3,23 +3,29 @@
 import logging
 import math
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from functools import partial
 
-from hilgw.controllers.base import Decision
-from hilgw.controllers.invoke import describe
+from hilgw.clock import Clock
+from hilgw.controllers.base import Forecast
+from hilgw.controllers.invoke import Answer, StartError, describe
 from hilgw.runtime.handover.handover import Handover
-from hilgw.runtime.handover.heartbeat_owner import HeartbeatOwner
-from hilgw.runtime.handover.liveness import Pulse
+from hilgw.runtime.handover.heartbeat_owner import HeartbeatOwner, Phase
+from hilgw.runtime.handover.liveness import PlcHeartbeat
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.blockers import Blockers
+from hilgw.runtime.loop.commands import Commands
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.flicker import Flicker
+from hilgw.runtime.loop.hosting.host import ControllerError
 from hilgw.runtime.loop.inputs import Inputs
 from hilgw.runtime.loop.manual import ManualOutputs
 from hilgw.runtime.loop.outbox import Outbox
-from hilgw.runtime.loop.runner import Caller
-from hilgw.runtime.loop.signals import LoopSignals
-from hilgw.runtime.loop.stepper import Stepper
-from hilgw.site.model import Plc
+from hilgw.runtime.loop.runner import Runner
+from hilgw.runtime.loop.signals import LoopSignals, SignalReader
+from hilgw.runtime.loop.status import LoopStatus
+from hilgw.runtime.plc.connection import Connection
+from hilgw.settings import Settings, format_duration
 from hilgw.site.schema import Mode
 
 log = logging.getLogger(__name__)
@@ -28,204 +34,310 @@ _IN_CONTROL = (State.CONTROLLING, State.HOLDING)
 
 
 class RunningLoop:
+    """One loop of the site while the gateway runs, from its inputs to the outputs that it wants.
+
+    The scanner of its PLC calls `scan` after each reading. The loop checks its inputs, moves the
+    handover, runs the controller if that is due, and leaves the outputs in `outbox`, clamped to
+    their limits. It sends nothing itself: the scanner's dispatcher empties the outbox.
+
+    The gateway passes on what operators ask through `configure` and `set_outputs`. Everything
+    else only looks, through `status` and `signals`. The parts are built here and stay private.
+    """
+
     def __init__(
         self,
         configuration: Configuration,
-        plc: Plc,
-        wiring: LoopSignals,
-        stepper: Stepper,
+        snapshot: str,
         first_beat: int,
+        connection: Connection,
+        clock: Clock,
         record: Callable[[str, str], None],
     ) -> None:
-        """`record` is given the kind and the message of each event."""
-        self.spec = spec = configuration.loop
-        self.configuration = configuration
-        self.wiring = wiring
-        self.stepper = stepper
-        self.pulse = Pulse(plc.stale)
-        self.claim = (
-            HeartbeatOwner(plc.watchdog, plc.stale, first_beat) if spec.supervised else None
+        """`record` is given the kind and the message of each event. Raises StartError."""
+        spec, plc, report = configuration.loop, connection.plc, partial(record, "change")
+        signals = LoopSignals(spec, connection.image, connection.guard, plc.stale)
+        owner = HeartbeatOwner(plc.watchdog, plc.stale, first_beat) if spec.supervised else None
+        self._signals, self._owner = signals, owner
+        self._commands = Commands(spec, signals)
+        try:
+            self._runner = Runner(configuration, snapshot, plc, self._commands, clock, report)
+        except StartError as error:
+            cause = f"the controller of loop {spec.name!r} failed to start: {error}"
+            raise StartError(cause) from error
+        self._plc_heartbeat = PlcHeartbeat(plc.stale)
+        self._handover = Handover(owner, spec.hold, spec.resume_automatically, self._moved)
+        self._inputs = Inputs(spec, signals)
+        self._blockers = Blockers(
+            spec, plc.stale, signals, self._inputs, self._plc_heartbeat, self._runner.objection
         )
-        self.handover = Handover(self.claim, spec.hold, spec.resume_automatically, self._moved)
-        self.inputs = Inputs(spec, wiring)
-        self.judge = Blockers(spec, plc.stale, wiring, self.inputs, self.pulse, stepper.objection)
-        self.flicker = Flicker()
-        self.caller = Caller(spec, wiring, stepper, self.handover.fail)
-        self.manual = ManualOutputs(spec, wiring, lambda message: record("change", message))
-        self.outbox = Outbox(spec, plc, wiring, self.handover, self.claim, self.caller.commands)
-        #: Told of each new state, even one that does not outlast its scan.
-        self.on_move: Callable[[State], None] | None = None
+        self._flicker = Flicker()
+        self._manual = ManualOutputs(spec, signals, report)
         self._record = record
         self._limits = spec.limits
         self._patience = plc.patience
-        self._state = self._recorded = self.handover.state
+        self._state = self._recorded = self._handover.state
+        self._signal_blocker = ""
         self._mode_is_new = False
 
-    @property
-    def outputs(self) -> dict[str, float]:
-        """What is written, or in shadow proposed. Empty while there is nothing to go by."""
-        return self.outbox.outputs
+        self.spec = spec
+        self.configuration = configuration
+        self.signals: SignalReader = signals
+        self.outbox = Outbox(spec, plc, signals, self._handover, owner, self._commands)
+        #: Told of each new state, even one that does not outlast its scan.
+        self.on_move: Callable[[State], None] | None = None
+        self._handover.set_mode(configuration.mode)
 
-    @property
-    def decision(self) -> Decision | None:
-        """The controller's latest, since the last break."""
-        return self.caller.decision
+    def status(self) -> LoopStatus:
+        handover, inputs, runner = self._handover, self._inputs, self._runner
+        return LoopStatus(
+            mode=handover.mode,
+            state=handover.state,
+            reason=handover.reason,
+            rival=handover.rival,
+            watching=self._owner is not None and self._owner.phase is Phase.WATCHING,
+            overdue=handover.overdue,
+            plc_stopped=self._plc_heartbeat.stopped,
+            inputs=inputs.values,
+            failed_checks=inputs.alarms,
+            flicker="" if self._flicker.has_own_alarm else self._flicker.cause,
+            maintenance=inputs.maintained_for is not None,
+            signal_blocker=self._signal_blocker,
+            fault=runner.fault,
+            call=runner.latest,
+            busy=runner.busy,
+            decision=runner.decision,
+            outcome=self._commands.outcome,
+            snapshot=runner.snapshot,
+            outputs=self.outbox.outputs,
+            notice=self._manual.notice,
+        )
+
+    def shown_inputs(self, now: float) -> dict[str, float | None]:
+        """By role, for people to read. None where one is bad or fails a check."""
+        return self._inputs.show(now)
+
+    # What operators ask for.
 
     def configure(self, configuration: Configuration, *, mode_given: bool) -> None:
         """Setting a mode, even the present one, lets a released loop ask again.
 
         It also starts a controller again that has crashed or is overdue.
         """
-        if configuration.mode is not self.handover.mode:
+        if configuration.mode is not self._handover.mode:
             self._mode_is_new = True
             self.outbox.revision += 1
-            self.manual.forget()
-            self.caller.interrupt()
-            self.caller.commands.withdraw()
+            self._manual.forget()
+            self._runner.interrupt()
+            self._commands.withdraw()
             if self.outbox.expiry < math.inf:
                 self._drop_decision({})
         self.configuration = configuration
         if mode_given:
-            self.manual.notice = ""
-            self._revive_controller()
-            self.handover.set_mode(configuration.mode)
+            self._manual.notice = ""
+            self._runner.revive(configuration)
+            self._handover.set_mode(configuration.mode)
 
-    def cut_off(self, cause: str) -> None:
-        self.pulse.reset()
-        self.inputs.lose_link()
-        self.handover.cut_off(cause)
-        self.caller.interrupt()
-        self.outbox.cut_off()
-        self.judge.impediment = cause
+    def check_outputs(self, outputs: Mapping[str, float], mode: Mode) -> None:
+        """Raises InputError unless an operator may set these outputs in that mode."""
+        self._manual.check(outputs, mode)
 
-    def wait_for_link(self, cause: str, now: float) -> None:
-        self.judge.impediment = cause
-        self.manual.wait(now)
-        if self.handover.mode.engaged and self.handover.state is State.TRACKING:
-            self.handover.reason = cause
+    def set_outputs(self, outputs: Mapping[str, float], now: float) -> None:
+        self._manual.set(outputs, now)
+
+    async def forecast(self, question: Settings) -> Forecast:
+        """Raises InputError for a bad question, or ControllerError."""
+        runner = self._runner
+        return await runner.host.forecast(self.configuration, runner.snapshot, question)
+
+    # What the scanner does, in the order of a scan.
+
+    def frozen_tags(self, now: float) -> list[int]:
+        """Watch the PLC's heartbeat. While that stands still, these tags show old values."""
+        self._plc_heartbeat.observe(self._signals.read("plc_heartbeat", now), now)
+        if not self._plc_heartbeat.stopped:
+            return []
+        bindings = self.spec.signals.items()
+        return [b.index for role, b in bindings if not b.written and role != "plc_heartbeat"]
 
     def scan(self, now: float, elapsed: float, plant_time: float, slack: float) -> None:
         """Act on a fresh image. `elapsed` and `slack` are in plant time."""
-        outbox = self.outbox
-        self.inputs.scan(now, elapsed)
+        try:
+            self._scan(now, elapsed, plant_time, slack)
+        except Exception as error:
+            self._break_down(error)
+
+    @property
+    def awaited(self) -> Future[Answer] | None:
+        """The answer of a fast controller in a child process, which is worth a short wait."""
+        return self._runner.awaited
+
+    def collect_awaited(self, now: float) -> None:
+        try:
+            self._collect(now)
+        except Exception as error:
+            self._break_down(error)
+
+    def fail(self, cause: str) -> None:
+        """Let go of control."""
+        self._handover.fail(cause)
+
+    def cut_off(self, cause: str) -> None:
+        """The link has been lost, or the gateway has restarted."""
+        self._plc_heartbeat.reset()
+        self._inputs.lose_link()
+        self._handover.cut_off(cause)
+        self._runner.interrupt()
+        self.outbox.cut_off()
+        self._signal_blocker = cause
+
+    def wait_for_link(self, cause: str, now: float) -> None:
+        self._signal_blocker = cause
+        self._manual.wait(now)
+        if self._handover.mode.engaged and self._handover.state is State.TRACKING:
+            self._handover.reason = cause
+
+    def hand_back(self) -> None:
+        """The gateway is stopping. The mode that is stored for its next start stays as it is."""
+        self._handover.set_mode(Mode.OFF, "the gateway is stopping")
+
+    def close(self) -> None:
+        """End the controller's child process, if it has one."""
+        self._runner.host.close()
+
+    # The proof of the PLC's watchdog works the heartbeat by hand, in place of scans.
+
+    def next_beat(self) -> int:
+        assert self._owner
+        return self._owner.next_beat()
+
+    def foreign_beat(self, now: float) -> str:
+        """What shows that the heartbeat in the PLC is not ours, or nothing."""
+        assert self._owner
+        heartbeat = self._signals.read("heartbeat", now)
+        return "" if heartbeat is None else self._owner.observe(heartbeat, now) or ""
+
+    def _scan(self, now: float, elapsed: float, plant_time: float, slack: float) -> None:
+        outbox, cadence = self.outbox, self._runner.cadence
+        self._inputs.scan(now, elapsed)
         outbox.scan(now)
         # A step that fell due in maintenance would come the moment that the probe is back.
-        self.caller.cadence.advance(elapsed, postpone=self.inputs.maintained_for is not None)
+        cadence.advance(elapsed, postpone=self._inputs.maintained_for is not None)
         self._watch_controller(now)
-        outbox.blind = self.judge.is_blind(now, requesting=self._state is State.REQUESTING)
+        outbox.blind = self._blockers.is_blind(now, requesting=self._state is State.REQUESTING)
         if outbox.blind:
             return
         active = self._active(now)
         if now > outbox.expiry:
             self._drop_decision(active)
         self._move_handover(active, now)
-        self.caller.follow_commands(now, in_doubt=outbox.in_doubt(now))
+        if self.spec.roles.commands:
+            self._follow_commands(now)
 
-        if self.handover.mode is Mode.OFF or self.judge.impediment:
-            if self.caller.cadence.wait(elapsed):
-                self.caller.interrupt()
-            if not self.handover.state.asks:
+        if self._handover.mode is Mode.OFF or self._signal_blocker:
+            if cadence.wait(elapsed):
+                self._runner.interrupt()
+            if not self._handover.state.asks:
                 outbox.outputs = {}
         else:
-            self.caller.cadence.end_wait()
+            cadence.end_wait()
             self._follow_controller(active, now, plant_time, slack)
-        if self.handover.mode.engaged:
+        if self._handover.mode.engaged:
             self._follow_operator(active, now)
 
-    def collect_late(self, now: float) -> None:
-        """Take the answer of a fast controller in a child process, before this scan's writes."""
-        try:
-            self._collect(now)
-        except Exception as error:
-            self.break_down(error)
-
-    def break_down(self, error: Exception) -> None:
+    def _break_down(self, error: Exception) -> None:
         """The gateway's own code has failed on this loop. That must not cost any other."""
         cause = f"internal error: {describe(error)}"
-        if cause != self.stepper.fault:
+        if cause != self._runner.fault:
             log.error("loop.%s: the scan of this loop failed", self.spec.name, exc_info=error)
-        self.stepper.fault, self.outbox.blind = cause, True
-        self.handover.fail(cause)
-
-    def _collect(self, now: float) -> None:
-        if decision := self.caller.collect(self.handover.mode, now):
-            self.outbox.outputs = self._limited(decision.outputs)
-            if self.handover.state.asks:
-                self.outbox.expiry = max(self.stepper.expiry, now + self._patience)
-        elif self.stepper.fault and self.handover.mode is Mode.SHADOW:
-            self.outbox.outputs = {}  # or an old proposal would pass for a present one
+        self._runner.fault, self.outbox.blind = cause, True
+        self.fail(cause)
 
     def _watch_controller(self, now: float) -> None:
-        self.stepper.watch(now)
-        if not self.stepper.outage:
-            return
-        self.caller.interrupt()
-        resumes = self.spec.resume_automatically and self.handover.mode is Mode.AUTO
-        if resumes and self.stepper.gone_for(now) >= self.spec.hold:
-            self._revive_controller()
-
-    def _revive_controller(self) -> None:
-        if self.stepper.revive(self.configuration):
-            self.caller.interrupt()
+        runner = self._runner
+        runner.watch(now)
+        if runner.outage and self.spec.resume_automatically:
+            in_auto = self._handover.mode is Mode.AUTO
+            if in_auto and runner.gone_for(now) >= self.spec.hold:
+                runner.revive(self.configuration)
 
     def _drop_decision(self, active: Mapping[str, float]) -> None:
-        """The latest decision has not reached the PLC, and is no longer to."""
+        """The latest decision has not reached the PLC, and is now too old to be sent."""
         outbox = self.outbox
         outbox.outputs = self._limited({**outbox.outputs, **outbox.delivered, **active})
         outbox.expiry = math.inf
-        self.caller.commands.withdraw()
-        self.caller.interrupt()
+        self._commands.withdraw()
+        self._runner.interrupt()
 
     def _move_handover(self, active: Mapping[str, float], now: float) -> None:
-        asks, obstacle = self.handover.state.asks, ""
+        asks, blocker = self._handover.state.asks, ""
         if not asks:
-            obstacle = self.judge.obstacle(active, self.manual.values) or self.outbox.obstacle(now)
-        failure = self.stepper.outage if self.handover.mode is Mode.AUTO else ""
-        seen = self.judge.see(
-            self.configuration, now, asks=asks, obstacle=obstacle, failure=failure
+            blocker = self._blockers.bump(active, self._manual.values)
+            blocker = blocker or self.outbox.request_blocker(now)
+        failure = self._runner.outage if self._handover.mode is Mode.AUTO else ""
+        seen, bad_signal, self._signal_blocker = self._blockers.review(
+            self.configuration, now, asks=asks, request_blocker=blocker, failure=failure
         )
-        self.flicker.observe(self.judge.bad_signal, now, self.inputs.alarms.values())
-        self.handover.update(seen, now)
+        self._flicker.observe(bad_signal, now, self._inputs.alarms.values())
+        self._handover.update(seen, now)
         self._record_state()
+
+    def _follow_commands(self, now: float) -> None:
+        if self._commands.follow(now, in_doubt=self.outbox.in_doubt(now)):
+            self._runner.interrupt()
+        elif self._commands.overdue:
+            self.fail(f"the PLC did not answer a command within {format_duration(self.spec.hold)}")
 
     def _follow_controller(
         self, active: Mapping[str, float], now: float, plant_time: float, slack: float
     ) -> None:
         self._collect(now)
-        mode, state = self.handover.mode, self.handover.state
+        mode, state, inputs = self._handover.mode, self._handover.state, self._inputs.values
         acts = mode is Mode.SHADOW or (mode is Mode.AUTO and state is State.CONTROLLING)
-        if self.caller.due(self.inputs.values, slack, acts=acts):
-            inputs = self.inputs.values
-            self.caller.call(self.configuration, inputs, active, now, plant_time, acts=acts)
+        if self._runner.due(inputs, slack, acts=acts):
+            self._runner.call(self.configuration, inputs, active, now, plant_time, acts=acts)
             if self.spec.controller.fast:
                 self._collect(now)
 
+    def _collect(self, now: float) -> None:
+        mode, decision = self._handover.mode, None
+        try:
+            decision = self._runner.collect(mode, now)
+        except ControllerError as error:
+            if mode is Mode.AUTO:
+                self.fail(str(error))
+        if decision:
+            self.outbox.outputs = self._limited(decision.outputs)
+            if self._handover.state.asks:
+                self.outbox.expiry = max(self._runner.expiry, now + self._patience)
+        elif self._runner.fault and mode is Mode.SHADOW:
+            self.outbox.outputs = {}  # or an old proposal would pass for a present one
+
     def _follow_operator(self, active: Mapping[str, float], now: float) -> None:
         """Set the outputs, where the controller does not."""
-        state, known, outbox = self.handover.state, len(active) == len(self._limits), self.outbox
+        state, known, outbox = self._handover.state, len(active) == len(self._limits), self.outbox
         if state not in _IN_CONTROL:
-            self.manual.wait(now)
+            self._manual.wait(now)
             outbox.outputs = self._limited(active) if known else {}
             if known and not self.spec.supervised:
-                outbox.outputs |= self.manual.values
-        elif self.handover.mode is Mode.MANUAL and state is State.CONTROLLING:
+                outbox.outputs |= self._manual.values
+        elif self._handover.mode is Mode.MANUAL and state is State.CONTROLLING:
             if self._mode_is_new:  # a controller's last proposal may be far beyond the PLC's limit
                 outbox.outputs, self._mode_is_new = self._limited(active), False
-            outbox.outputs |= self.manual.take()
+            outbox.outputs |= self._manual.take()
 
     def _moved(self, state: State, reason: str) -> None:
         before, self._state = self._state, state
         if not (state in _IN_CONTROL and before in _IN_CONTROL):
-            self.caller.interrupt()
+            self._runner.interrupt()
             self.outbox.expiry = math.inf
         if state is State.REQUESTING:
-            self.wiring.accept_outputs()
+            self._signals.accept_outputs()
             self.outbox.delivered = {}
         elif not state.asks:
-            self.caller.commands.abandon()
+            self._commands.abandon()
         self._record_state()
         if state is State.RELEASED:
-            self.manual.give_up("the loop was released first")
+            self._manual.give_up("the loop was released first")
         if self.on_move:
             self.on_move(state)
 
@@ -234,22 +346,23 @@ class RunningLoop:
         state = self._state
         if state is self._recorded:
             return
-        flickers = self.flicker.cause and self.inputs.maintained_for is None
+        flickers = self._flicker.cause and self._inputs.maintained_for is None
         if not (flickers and state is State.HOLDING):
             self._recorded = state
-            self._record("state", f"{state}: {self.handover.reason}")
+            self._record("state", f"{state}: {self._handover.reason}")
 
     def _active(self, now: float) -> dict[str, float]:
         """The values in use. Rounding on the wire is undone, or it would act as a limit."""
-        active = {}
-        for name, role in self.wiring.active_roles.items():
-            if (value := self.wiring.read(role, now)) is not None:
-                ours = self.outputs.get(name, value) if self.caller.cadence.unbroken else value
-                same = abs(value - ours) <= self.wiring.tolerance(name, ours)
+        active, unbroken = {}, self._runner.cadence.unbroken
+        for name, role in self._signals.active_roles.items():
+            if (value := self._signals.read(role, now)) is not None:
+                ours = self.outbox.outputs.get(name, value) if unbroken else value
+                same = abs(value - ours) <= self._signals.tolerance(name, ours)
                 active[name] = ours if same else value
         return active
 
     def _limited(self, outputs: Mapping[str, float]) -> dict[str, float]:
+        """Clamp each output to the loop's limits. The write guard then checks those of its tag."""
         return {
             name: min(max(float(outputs[name]), low), high)
             for name, (low, high) in self._limits.items()

@@ -10,7 +10,7 @@ from hilgw.site.schema import Mode
 
 
 class ManualOutputs:
-    def __init__(self, loop: Loop, wiring: LoopSignals, report: Callable[[str], None]) -> None:
+    def __init__(self, loop: Loop, signals: LoopSignals, report: Callable[[str], None]) -> None:
         """`report` is told of outputs that were accepted, and then could not be sent."""
         self.values: dict[str, float] = {}
         #: The latest such report, until the operator next acts.
@@ -19,7 +19,7 @@ class ManualOutputs:
         self._report = report
         self._limits = loop.limits
         self._patience = loop.hold
-        self._wiring = wiring
+        self._signals = signals
         self._set_at = 0.0
 
     def check(self, outputs: Mapping[str, float], mode: Mode) -> None:
@@ -38,7 +38,7 @@ class ManualOutputs:
         if faults:
             raise InputError(*faults)
         for name, value in outputs.items():
-            self._wiring.write(name, value)
+            self._signals.write(name, value)
 
     def set(self, outputs: Mapping[str, float], now: float) -> None:
         self.values |= outputs

@@ -7,8 +7,8 @@ from hilgw.controllers.base import Command
 from hilgw.problems import InputError
 from hilgw.runtime.handover.handover import Handover
 from hilgw.runtime.handover.heartbeat_owner import HeartbeatOwner
-from hilgw.runtime.handover.liveness import Lead
-from hilgw.runtime.loop.commands import CommandChannel
+from hilgw.runtime.handover.liveness import PollRound
+from hilgw.runtime.loop.commands import Commands
 from hilgw.runtime.loop.output_set import OutputSet
 from hilgw.runtime.loop.signals import LoopSignals
 from hilgw.runtime.plc.guard import Write
@@ -17,16 +17,21 @@ from hilgw.site.schema import Mode
 
 
 class Outbox:
-    """The loop puts its outputs here. The dispatcher takes the writes, and reports on each."""
+    """What one loop has to write in this scan.
+
+    The loop puts its outputs here. The dispatcher takes them as `writes`, which have passed the
+    write guard and are joined by the command, the request and the heartbeat. It then reports
+    what became of each, so that no heartbeat vouches for outputs that the PLC may not have.
+    """
 
     def __init__(
         self,
         loop: Loop,
         plc: Plc,
-        wiring: LoopSignals,
+        signals: LoopSignals,
         handover: Handover,
-        claim: HeartbeatOwner | None,
-        commands: CommandChannel,
+        owner: HeartbeatOwner | None,
+        commands: Commands,
     ) -> None:
         #: What is written, or in shadow proposed. Empty while there is nothing to go by.
         self.outputs: dict[str, float] = {}
@@ -39,9 +44,9 @@ class Outbox:
         #: Rises when an operator's change voids the writes that have not left yet.
         self.revision = 0
         self._loop = loop
-        self._wiring = wiring
+        self._signals = signals
         self._handover = handover
-        self._claim = claim
+        self._owner = owner
         self._commands = commands
         self._set = OutputSet(loop, plc)
         self._unconfirmed: set[str] = set()
@@ -52,7 +57,7 @@ class Outbox:
         self._scanned_at = 0.0
         #: Where the PLC is the client: for the outputs, and for a command's arguments.
         self._served = plc.device.listens
-        self._output_lead, self._command_lead = Lead(), Lead()
+        self._output_round, self._command_round = PollRound(), PollRound()
 
     @property
     def engaged(self) -> bool:
@@ -61,31 +66,31 @@ class Outbox:
     @property
     def request_stands(self) -> bool:
         """Whether the PLC held a request in this scan, so that another changes nothing."""
-        return self._handover.state.asks and bool(self._wiring.read("request", self._scanned_at))
+        return self._handover.state.asks and bool(self._signals.read("request", self._scanned_at))
 
     def scan(self, now: float) -> None:
         self._scanned_at = now
         if self._unanswered:
             role, write = self._unanswered
             self._unanswered = None
-            if self._wiring.holds(write, now):
+            if self._signals.holds(write, now):
                 self._set.arrived()
                 self.sent(role, write, now, confirmed=True)
-        for lead in (self._output_lead, self._command_lead) if self._served else ():
-            lead.observe(self._wiring.read("plc_heartbeat", now))
+        for poll_round in (self._output_round, self._command_round) if self._served else ():
+            poll_round.observe(self._signals.read("plc_heartbeat", now))
 
     def cut_off(self) -> None:
-        self._output_lead.serving(False)
+        self._output_round.serving(False)
         self.outputs, self.blind, self._unanswered = {}, False, None
 
     def in_doubt(self, now: float) -> bool:
         return self._set.in_doubt(now)
 
-    def obstacle(self, now: float) -> str:
+    def request_blocker(self, now: float) -> str:
         """Why the loop cannot ask for control yet, or nothing."""
         if self._set.in_doubt(now):
             return "waiting until a write that got no reply can no longer arrive"
-        if self._served and not self._output_lead.passed:
+        if self._served and not self._output_round.passed:
             return "waiting for the PLC to fetch the outputs"
         return ""
 
@@ -118,9 +123,9 @@ class Outbox:
 
     def sent(self, role: str, write: Write, now: float, *, confirmed: bool) -> None:
         """Told of each write before it leaves, and again if the PLC confirms it."""
-        self._wiring.sent(role, write, now, confirmed=confirmed)
-        if role == "heartbeat" and self._claim:
-            self._claim.beat_sent(now, confirmed=confirmed)
+        self._signals.sent(role, write, now, confirmed=confirmed)
+        if role == "heartbeat" and self._owner:
+            self._owner.beat_sent(now, confirmed=confirmed)
             if confirmed:
                 self._set.beat_confirmed(now)
         elif role == "request" and confirmed and not write.raw:
@@ -128,7 +133,7 @@ class Outbox:
                 self._handover.request_cleared()
         elif role == "command_number":
             self._commands.number_sent(confirmed=confirmed)
-            self._command_lead.serving(False)
+            self._command_round.serving(False)
         if confirmed and role in self._unconfirmed:
             self._unconfirmed.remove(role)
             if not self._unconfirmed:
@@ -141,7 +146,7 @@ class Outbox:
             self._commands.number_turned_away()
 
     def unanswered(self, role: str, write: Write, sent_at: float) -> None:
-        is_new = self._wiring.holds(write, self._scanned_at) is False
+        is_new = self._signals.holds(write, self._scanned_at) is False
         self._unanswered = (role, write) if is_new and not self.in_doubt(sent_at) else None
         self._set.unanswered(role, sent_at)
         self._stray_request |= role == "request" and bool(write.raw)
@@ -174,7 +179,7 @@ class Outbox:
         arguments = {role.name: command.arguments.get(role.name, 0.0) for role in roles.arguments}
         return {
             # This scan has read them all, and the last command's were answered before it.
-            **{r: value for r, value in arguments.items() if self._wiring.read(r, now) != value},
+            **{r: value for r, value in arguments.items() if self._signals.read(r, now) != value},
             "command": roles.commands.index(command.name) + 1,
             "command_boot": self._commands.boot,
             "command_number": self._commands.number,
@@ -182,15 +187,15 @@ class Outbox:
 
     def _led(self, values: dict[str, float], *, beating: bool) -> dict[str, float]:
         """Serve values a round ahead of the signal that makes the PLC use them."""
-        self._output_lead.serving(beating and len(self.outputs) == len(self._loop.roles.outputs))
-        self._command_lead.serving("command_number" in values)
-        if not self._command_lead.passed:
+        self._output_round.serving(beating and len(self.outputs) == len(self._loop.roles.outputs))
+        self._command_round.serving("command_number" in values)
+        if not self._command_round.passed:
             values.pop("command_number", None)
         return self.outputs | values if beating else values
 
     def _guarded(self, values: Mapping[str, float]) -> dict[str, Write]:
         try:
-            return {role: self._wiring.write(role, value) for role, value in values.items()}
+            return {role: self._signals.write(role, value) for role, value in values.items()}
         except InputError as error:
             self._handover.fail(str(error))
             return {}

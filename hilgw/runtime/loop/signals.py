@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from hilgw.runtime.handover.liveness import Echo
+from hilgw.runtime.handover.liveness import ReadBack
 from hilgw.runtime.plc.guard import Write, WriteGuard, resolution
 from hilgw.runtime.plc.image import ProcessImage, present
 from hilgw.site.model import Binding, Loop
@@ -10,8 +10,10 @@ from hilgw.tags.tag import DataType
 from hilgw.units import IDENTITY
 
 
-class LoopSignals:
-    def __init__(self, loop: Loop, image: ProcessImage, guard: WriteGuard, lag: float) -> None:
+class SignalReader:
+    """Reads the process image by the roles of one loop, and in the units of those roles."""
+
+    def __init__(self, loop: Loop, image: ProcessImage) -> None:
         #: For each output, the role in which its value in use is read.
         self.active_roles = {
             name: f"{name}_active" if f"{name}_active" in loop.signals else name
@@ -19,8 +21,6 @@ class LoopSignals:
         }
         self._loop = loop
         self._image = image
-        self._guard = guard
-        self._echoes = {role.name: Echo(lag) for role in loop.roles.outputs}
 
     def read(self, role: str, now: float) -> float | None:
         """A good value in the role's unit. None if it is not good, or the role is unbound."""
@@ -53,6 +53,15 @@ class LoopSignals:
     def unusable(self, role: str, cause: str) -> str:
         return f"{role} ({self._loop.signals[role].tag.name}) is not usable: {cause}"
 
+
+class LoopSignals(SignalReader):
+    """Also turns a value into a guarded write, and notices when someone else writes an output."""
+
+    def __init__(self, loop: Loop, image: ProcessImage, guard: WriteGuard, lag: float) -> None:
+        super().__init__(loop, image)
+        self._guard = guard
+        self._read_backs = {role.name: ReadBack(lag) for role in loop.roles.outputs}
+
     def tolerance(self, output: str, value: float) -> float:
         """How far the wire alone can move an output on its way to the PLC and back."""
         there_and_back = (self._loop.signals[output], self._loop.active(output))
@@ -71,8 +80,8 @@ class LoopSignals:
         return self._guard.check(binding.index, converted, self._loop.name)
 
     def sent(self, role: str, write: Write, now: float, *, confirmed: bool) -> None:
-        if role in self._echoes:
-            self._echoes[role].sent(write.raw, now, confirmed=confirmed)
+        if role in self._read_backs:
+            self._read_backs[role].sent(write.raw, now, confirmed=confirmed)
 
     def holds(self, write: Write, now: float) -> bool | None:
         """Whether the latest scan found this value in its tag. None if it could not tell."""
@@ -82,16 +91,16 @@ class LoopSignals:
 
     def accept_outputs(self) -> None:
         """Take what the output tags hold now as the starting point of the read-back."""
-        for role, echo in self._echoes.items():
-            echo.reset(float(self._image.raw[self._loop.signals[role].index]))
+        for role, read_back in self._read_backs.items():
+            read_back.reset(float(self._image.raw[self._loop.signals[role].index]))
 
     def read_back_fault(self, now: float) -> str:
-        for role, echo in self._echoes.items():
+        for role, read_back in self._read_backs.items():
             binding = self._loop.signals[role]
             if self._image.good(binding.index, now) is None:
                 continue
             raw = float(self._image.raw[binding.index])
-            if not echo.explains(raw, now):
+            if not read_back.explains(raw, now):
                 return (
                     f"{role} ({binding.tag.name}) reads back as {present(binding.tag, raw)}, which "
                     "the gateway did not write; something else writes this tag"

@@ -5,6 +5,7 @@ from typing import Any, Literal, TypedDict
 
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop.status import LoopStatus
 from hilgw.site.schema import Mode
 
 
@@ -47,12 +48,8 @@ class LiveView(LoopView):
 
 
 def view_loop(loop: RunningLoop, now: float) -> LoopView:
-    spec, configuration = loop.spec, loop.configuration
-    inputs, outputs, decision = (
-        loop.inputs.show(now),
-        loop.wiring.active_roles,
-        loop.decision,
-    )
+    spec, configuration, status = loop.spec, loop.configuration, loop.status()
+    inputs, outputs, decision = loop.shown_inputs(now), loop.signals.active_roles, status.decision
     units = {name: spec.signals[name].unit for name in (*inputs, *outputs)}
     limits = {name: spec.signals[name].limits for name in outputs}
     if spec.roles.setpoint:
@@ -60,33 +57,34 @@ def view_loop(loop: RunningLoop, now: float) -> LoopView:
     return {
         "controller": spec.controller_name,
         "plc": spec.plc,
-        "mode": loop.handover.mode,
-        "state": loop.handover.state,
-        "reason": _reason(loop),
+        "mode": status.mode,
+        "state": status.state,
+        "reason": _reason(status, spec.resume_automatically),
         "setpoint": configuration.setpoint,
         "inputs": inputs,
-        "outputs": {name: loop.outputs.get(name) for name in outputs},
-        "active": {name: loop.wiring.show(role, now) for name, role in outputs.items()},
+        "outputs": {name: status.outputs.get(name) for name in outputs},
+        "active": {name: loop.signals.show(role, now) for name, role in outputs.items()},
         "derived": {k: float(v) for k, v in decision.derived.items()} if decision else {},
         "units": units,
         "limits": {name: (_finite(low), _finite(high)) for name, (low, high) in limits.items()},
         "parameters": configuration.parameters.model_dump(mode="json"),
         "overrides": configuration.overrides(),
-        "notice": loop.manual.notice,
+        "notice": status.notice,
     }
 
 
 def view_live(loop: RunningLoop, now: float, *, connected: bool) -> LiveView:
-    view, outcome = view_loop(loop, now), loop.caller.commands.outcome
+    view, status = view_loop(loop, now), loop.status()
+    outcome = status.outcome
     # A controller that is not being called has fallen behind the plant.
-    decision = None if loop.judge.impediment or loop.stepper.fault else loop.decision
+    decision = None if status.blocker else status.decision
     profiles = decision.profiles if decision else {}
     return {
         **view,
         "derived": view["derived"] if decision else {},
-        "holder": _holder(loop, now) if connected else "unknown",
+        "holder": _holder(loop, status, now) if connected else "unknown",
         "faults": {
-            role: loop.wiring.first_bad([role], now) or loop.inputs.alarms[role]
+            role: loop.signals.first_bad([role], now) or status.failed_checks[role]
             for role, value in view["inputs"].items()
             if value is None
         },
@@ -95,32 +93,30 @@ def view_live(loop: RunningLoop, now: float, *, connected: bool) -> LiveView:
     }
 
 
-def _holder(loop: RunningLoop, now: float) -> Holder:
-    if loop.handover.state in (State.CONTROLLING, State.HOLDING):
-        return "operator" if loop.handover.mode is Mode.MANUAL else "controller"
+def _holder(loop: RunningLoop, status: LoopStatus, now: float) -> Holder:
+    if status.state in (State.CONTROLLING, State.HOLDING):
+        return "operator" if status.mode is Mode.MANUAL else "controller"
     if not loop.spec.supervised:
         return "plc"
-    remote = loop.wiring.read("remote", now)
+    remote = loop.signals.read("remote", now)
     return "unknown" if remote is None else "other" if remote else "plc"
 
 
-def _reason(loop: RunningLoop) -> str:
-    handover, decision = loop.handover, loop.decision
+def _reason(status: LoopStatus, resumes: bool) -> str:
+    decision = status.decision
     said = decision.reason if decision else ""
-    if handover.mode is Mode.SHADOW:
-        detail = loop.judge.impediment or loop.stepper.fault or said
-        return f"{handover.reason}; {detail}" if detail else handover.reason
-    if handover.state is State.CONTROLLING:
+    if status.mode is Mode.SHADOW:
+        detail = status.blocker or said
+        return f"{status.reason}; {detail}" if detail else status.reason
+    if status.state is State.CONTROLLING:
         return (
-            "the operator sets the outputs"
-            if handover.mode is Mode.MANUAL
-            else said or handover.reason
+            "the operator sets the outputs" if status.mode is Mode.MANUAL else said or status.reason
         )
-    if handover.state is State.RELEASED:
-        if loop.spec.resume_automatically:
-            return f"{handover.reason}; it will ask again when all is well"
-        return f"{handover.reason}; set the mode again to resume"
-    return handover.reason
+    if status.state is State.RELEASED:
+        if resumes:
+            return f"{status.reason}; it will ask again when all is well"
+        return f"{status.reason}; set the mode again to resume"
+    return status.reason
 
 
 def _finite(limit: float) -> float | None:

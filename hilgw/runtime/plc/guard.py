@@ -23,6 +23,13 @@ class Write:
 
 
 class WriteGuard:
+    """The last check before a value leaves for a PLC. Nothing else makes a `Write`.
+
+    Loops, REST and `hilgw write` all call `check`. It refuses a tag that is read-only or belongs
+    to another writer, and a value outside the tag's `min` and `max` or its type. It never clamps:
+    a loop has already clamped its outputs to its own limits, which lie within those of the tag.
+    """
+
     def __init__(self, tags: TagTable, owners: Mapping[int, str]) -> None:
         self._tags = tags
         self._owners = owners

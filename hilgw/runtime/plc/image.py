@@ -24,6 +24,12 @@ class TagView(TypedDict):
 
 
 class ProcessImage:
+    """The gateway's copy of every tag of one PLC. The connection refreshes it at each scan.
+
+    Loops, alarms, the history and REST read from here, and never from the PLC. A value that is
+    older than `stale` counts as bad from that moment, whether or not a scan has run since.
+    """
+
     def __init__(self, tags: TagTable, stale: float) -> None:
         self.tags = tags
         self._stale = stale

@@ -91,17 +91,21 @@ class _Recorder:
         sampler.note_state(self._stamp(plc), state)
 
     def _look(self, plc: str) -> None:
-        speed = self._gateway.scanners[plc].plant_time.speed or 1.0
+        scanner = self._gateway.scanners[plc]
+        speed = scanner.plant_time.speed or 1.0
         interval = 1000 * self._gateway.site.history.interval / speed
-        loops, now = self._loops[plc], self._clock.now()
+        statuses = (loop.status() for loop in scanner.loops)
+        loops, now = list(zip(self._loops[plc], statuses, strict=True)), self._clock.now()
         try:
-            if called := [sampler for sampler in loops if sampler.was_called]:
+            if called := [
+                (sampler, status) for sampler, status in loops if sampler.was_called(status)
+            ]:
                 time = self._stamp(plc)
-                for sampler in called:
-                    sampler.note_call(time, interval)
+                for sampler, status in called:
+                    sampler.note_call(status, time, interval)
             time = self._stamp(plc)
-            for sampler in loops:
-                sampler.look(time, now, interval)
+            for sampler, status in loops:
+                sampler.look(status, time, now, interval)
             for tag in self._tags[plc]:
                 tag.look(time, now, interval)
         except Exception as error:  # whatever a controller has handed over, the scan goes on

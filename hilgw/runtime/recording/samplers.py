@@ -13,7 +13,7 @@ from hilgw.controllers.base import Decision, Outcome
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.loop import RunningLoop
-from hilgw.runtime.loop.runner import Call
+from hilgw.runtime.loop.status import Call, LoopStatus
 from hilgw.runtime.plc.image import ProcessImage
 from hilgw.site.schema import Mode
 from hilgw.store.history import History
@@ -61,7 +61,7 @@ class LoopSampler:
         def words(name: str) -> Channel:
             return history.channel(Series(source, name, words=True))
 
-        active_roles = loop.wiring.active_roles
+        active_roles = loop.signals.active_roles
         setpoint = Series(source, "setpoint", spec.setpoint_unit)
         self._setpoint = history.channel(setpoint) if spec.roles.setpoint else None
         self._mode, self._state, self._reason = words("mode"), words("state"), words("reason")
@@ -93,19 +93,18 @@ class LoopSampler:
         self._elapsed = history.channel(Series(source, "step.elapsed", "s"))
         self._told = [(role, numbers(f"step.active.{role}", role)) for role in active_roles]
         self._configuration: Configuration | None = None
-        self._call: Call | None = loop.caller.latest
+        self._call: Call | None = loop.status().call
         self._decision: Decision | None = None
         self._last_outcome: Outcome | None = None
         self._last_mode: Mode | None = None
         self._last_state: State | None = None
 
-    @property
-    def was_called(self) -> bool:
-        return self._loop.caller.latest is not self._call
+    def was_called(self, status: LoopStatus) -> bool:
+        return status.call is not self._call
 
-    def note_call(self, time: int, interval: float) -> None:
+    def note_call(self, status: LoopStatus, time: int, interval: float) -> None:
         """Keep just what the controller was told, so that it can be told again."""
-        self._call = call = self._loop.caller.latest
+        self._call = call = status.call
         assert call is not None
         step = call.step
         for role, channel in self._inputs:
@@ -127,38 +126,37 @@ class LoopSampler:
         self._last_state = state
         self._state.put(time, state.value)
 
-    def look(self, time: int, now: float, interval: float) -> None:
-        loop = self._loop
-        handover, decision = loop.handover, loop.decision
+    def look(self, status: LoopStatus, time: int, now: float, interval: float) -> None:
+        loop, decision = self._loop, status.decision
         if loop.configuration is not self._configuration:
             self._note_configuration(time, loop.configuration)
-        if handover.mode is not self._last_mode:
-            self._last_mode = handover.mode
-            self._mode.put(time, handover.mode.value)
-        if handover.state is not self._last_state:
-            self.note_state(time, handover.state)
+        if status.mode is not self._last_mode:
+            self._last_mode = status.mode
+            self._mode.put(time, status.mode.value)
+        if status.state is not self._last_state:
+            self.note_state(time, status.state)
         for role, channel, quality, checked in self._readings:
-            value = loop.wiring.read(role, now)
+            value = loop.signals.read(role, now)
             if value is None:
-                _say(quality, time, loop.wiring.first_bad([role], now))
-            elif checked and role not in loop.inputs.values:
+                _say(quality, time, loop.signals.first_bad([role], now))
+            elif checked and role not in status.inputs:
                 value = None
-                _say(quality, time, loop.inputs.alarms[role] or "not checked yet")
+                _say(quality, time, status.failed_checks[role] or "not checked yet")
             elif quality.value is not _GOOD:
                 quality.put(time, _GOOD)
             channel.sample(time, value, interval)
         for role, channel in self._outputs:
-            channel.sample(time, loop.outputs.get(role), interval)
-            if decision or handover.state.asks:  # else it only follows the PLC's value
+            channel.sample(time, status.outputs.get(role), interval)
+            if decision or status.state.asks:  # else it only follows the PLC's value
                 channel.pin()
         if decision is not self._decision:
-            self._note_decision(time, decision)
-        if cause := loop.judge.impediment or loop.stepper.fault:
+            self._note_decision(time, decision, busy=status.busy)
+        if cause := status.blocker:
             _say(self._reason, time, cause)
         elif decision:
             self._reason.put(time, decision.reason)
         else:
-            _say(self._reason, time, handover.reason)
+            _say(self._reason, time, status.reason)
 
     def _note_configuration(self, time: int, configuration: Configuration) -> None:
         self._configuration = configuration
@@ -168,13 +166,13 @@ class LoopSampler:
         for channel, value in self._fixed:
             channel.put(time, value)
 
-    def _note_decision(self, time: int, decision: Decision | None) -> None:
+    def _note_decision(self, time: int, decision: Decision | None, *, busy: bool) -> None:
         self._decision = decision
         if self._derived or (decision and decision.derived):
             self._note_derived(time, decision.derived if decision else {})
         if decision and self._number.value is not None:
             # A slow controller may be at work on the next call already.
-            self._decided.put(time, (self._number.value - self._loop.stepper.busy) % _NUMBERS)
+            self._decided.put(time, (self._number.value - busy) % _NUMBERS)
         if self._command:
             command = decision and decision.command
             self._command.put(time, command and json.dumps(asdict(command), default=float))

@@ -37,14 +37,14 @@ async def settler(tmp_path):
 
 async def test_a_viewer_gets_what_the_plant_would_do_and_changes_nothing(settler, monkeypatch):
     await settler.rig.run(12)
-    stepper, threads, forecast = settler.rig.gateway.loops["settler"].stepper, [], Settler.forecast
+    runner, threads, forecast = settler.rig.gateway.loops["settler"]._runner, [], Settler.forecast
     monkeypatch.setattr(
         Settler, "forecast", lambda *a: threads.append(threading.current_thread()) or forecast(*a)
     )
-    before = stepper.host.invoker.controller.snapshot()
+    before = runner.host.invoker.controller.snapshot()
     question = {"flow": 22000, "solids": 1200, "pump": 2000, "hours": 8}
     answer = (await settler.post(URL, json=question)).json()
-    assert stepper.host.invoker.controller.snapshot() == json.loads(stepper.snapshot) == before
+    assert runner.host.invoker.controller.snapshot() == json.loads(runner.snapshot) == before
     assert threads != [threading.current_thread()]
 
     plant = settler.rig.station("settler").plant.model

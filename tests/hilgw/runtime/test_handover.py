@@ -395,7 +395,7 @@ async def test_a_one_bit_plc_heartbeat_serves(pid_rig):
 
 
 async def test_the_heartbeat_wraps_from_32767_to_1(rig):
-    rig.gateway.loops["level"].claim._beat = 32765
+    rig.gateway.loops["level"]._owner._beat = 32765
     tap = Tap(rig)
     await rig.run(0.45)
     assert tap.written("GW_BEAT") == [32766, 32767, 1, 2]

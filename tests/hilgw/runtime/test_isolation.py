@@ -198,7 +198,7 @@ async def test_a_package_whose_roles_have_changed_is_not_started_again(start, mo
 
 async def test_a_fault_of_the_gateways_own_in_one_loop_costs_no_other(start, monkeypatch):
     rig = await start("pid", "auto")
-    monkeypatch.setattr(rig.gateway.loops["level"].inputs, "scan", None)
+    monkeypatch.setattr(rig.gateway.loops["level"]._inputs, "scan", None)
     await rig.run(3)
     assert "internal error: TypeError" in standing(rig)["loop.level", "controller"]
     assert [rig.remote(name) for name in ("level", "second")] == [False, True]
@@ -227,9 +227,9 @@ async def test_a_child_ends_in_order_when_the_gateway_stops(start, monkeypatch, 
 @pytest.mark.parametrize("keys", ["", "isolate = false"])
 async def test_in_shadow_a_step_that_hangs_alarms_after_its_deadline(start, keys):
     rig = await start("wayward", "shadow", keys=f'deadline = "2s"\n{keys}')
-    await rig.run_until(lambda: not rig.gateway.loops["level"].stepper.busy)
+    await rig.run_until(lambda: not rig.gateway.loops["level"].status().busy)
     rig.clock.work_time = 1000
-    await rig.run_until(lambda: rig.gateway.loops["level"].stepper.busy)
+    await rig.run_until(lambda: rig.gateway.loops["level"].status().busy)
     assert await rig.run_until(lambda: standing(rig)) == pytest.approx(2.05, abs=0.06)
     assert "missed its deadline of 2s" in view(rig)["reason"]
     rig.clock.work_time = 0
@@ -282,7 +282,7 @@ async def test_a_controller_with_files_and_commands_is_the_same_in_a_child(tmp_p
     async def outcome():
         async with Rig(load_site(path), sockets=False) as rig:
             rig.gateway.change(name, "ann", mode=Mode.AUTO)
-            commands = rig.gateway.loops[name].caller.commands
+            commands = rig.gateway.loops[name]._commands
             took = await rig.run_until(lambda: commands.outcome and not commands.waiting, 600)
             await rig.run(2)
             return took, commands.outcome, rig.loop(name)
@@ -299,7 +299,7 @@ async def test_a_forecast_has_a_process_of_its_own(start):
 
     def forecast(hours):
         question = wayward.Wayward.WhatIf(hours=hours)
-        return loop.stepper.host.forecast(loop.configuration, loop.stepper.snapshot, question)
+        return loop.forecast(question)
 
     answer = await forecast(3)
     assert answer.hours == [3]

@@ -9,7 +9,7 @@ from hilgw.cli.app import app
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
-from hilgw.runtime.handover.liveness import Lead
+from hilgw.runtime.handover.liveness import PollRound
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim.plc.actions import Action
@@ -87,14 +87,14 @@ async def test_the_plc_has_a_command_a_round_before_its_number(tmp_path):
 
 
 def test_a_lead_takes_two_beats_of_the_plc():
-    lead, passed = Lead(), []
+    poll_round, passed = PollRound(), []
     for beat in (1, 1, 2, None, 2, 3):
-        lead.observe(beat)
-        lead.serving(True)
-        passed.append(lead.passed)
+        poll_round.observe(beat)
+        poll_round.serving(True)
+        passed.append(poll_round.passed)
     assert passed == [False] * 5 + [True]
-    lead.serving(False)
-    assert not lead.passed
+    poll_round.serving(False)
+    assert not poll_round.passed
 
 
 async def test_an_operators_value_reaches_the_plc(pid_rig):

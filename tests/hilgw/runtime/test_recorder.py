@@ -24,7 +24,7 @@ async def test_a_cause_is_recorded_anew_for_another_tag_and_not_for_another_figu
     loop = rig.gateway.loops["level"]
     async with recording(rig.gateway, None) as history:
         for cause in ("LT101 reads 11.5", "LT101 reads -2e+09", "LT102 reads 11.5"):
-            loop.judge.impediment = cause
+            loop.wait_for_link(cause, rig.clock.now())
             rig.gateway.observers[0]("basin")
         found = history.reader(Source("level")).read(0, 2**50)
     [reasons] = (trace.values.tolist() for s, trace in found.items() if s.name == "reason")

@@ -8,10 +8,12 @@ from typing import ClassVar
 import pytest
 
 from hilgw.clock import Clock
-from hilgw.controllers import Command, Decision, Role, Roles, Step
+from hilgw.controllers import Command, Decision, Role, Roles
 from hilgw.controllers.pid import Pid
+from hilgw.runtime.loop.commands import Commands
 from hilgw.runtime.loop.configuration import Configuration
-from hilgw.runtime.loop.stepper import Stepper
+from hilgw.runtime.loop.runner import Runner
+from hilgw.runtime.loop.signals import SignalReader
 from hilgw.site import loader
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
@@ -89,9 +91,9 @@ async def test_on_a_link_slower_than_the_deadline_only_a_hang_is_one(
 async def test_a_decision_that_waits_out_a_glitch_is_not_held_against_it(pid_rig, controller):
     rig = await pid_rig(AUTO, ("hold =", 'deadline = "400ms"\nhold ='))
     await reach(rig, "controlling")
-    tap, stepper, rig.clock.work_time = Tap(rig), rig.gateway.loops["level"].stepper, 0.2
+    tap, loop, rig.clock.work_time = Tap(rig), rig.gateway.loops["level"], 0.2
     for _ in range(3):
-        await rig.run_until(lambda: stepper.busy)
+        await rig.run_until(lambda: loop.status().busy)
         tap.reads["LT101"] = (math.nan, Status.GOOD)
         await rig.run(0.8)
         tap.reads.clear()
@@ -175,18 +177,17 @@ def test_on_the_real_clock_a_slow_controller_runs_in_another_thread(tmp_path):
     site = pid_site(tmp_path)
     loop = replace(site.loops["level"], controller=Blocking, deadline=5)
     configuration = Configuration.from_file(loop)
-    stepper = Stepper(configuration, "", site.plcs["basin"], Clock(), print)
-    stepper.watch(0)
-    stepper.start(
-        Step(inputs={}, active={}, limits={}, elapsed=0), configuration, 0, track=True, act=False
-    )
-    assert stepper.collect(0) is None
-    stepper.watch(5)
-    assert (stepper.busy, stepper.outage) == (True, "")
-    stepper.watch(5.1)
-    assert "missed its deadline" in stepper.outage
+    commands = Commands(configuration.loop, SignalReader(configuration.loop, image=None))
+    runner = Runner(configuration, "", site.plcs["basin"], commands, Clock(), print)
+    runner.watch(0)
+    runner.call(configuration, {}, {}, 0, 0, acts=False)
+    assert runner.collect(Mode.AUTO, 0) is None
+    runner.watch(5)
+    assert (runner.busy, runner.outage) == (True, "")
+    runner.watch(5.1)
+    assert "missed its deadline" in runner.outage
     release.set()
-    stepper._call.answer.result()
+    runner._pending.answer.result()
     assert threads != [threading.current_thread()]
 
 

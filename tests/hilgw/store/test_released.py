@@ -40,7 +40,7 @@ async def test_everything_is_still_there(tmp_path, version):
         gateway = Gateway(load_site(folder), database, VirtualClock())
         level = gateway.loops["level"].configuration
         assert (level.mode, level.setpoint, level.parameters.kp) == ("auto", 2.5, 25)
-        assert json.loads(gateway.loops["softener"].stepper.snapshot)["peak_demand"] > 0
+        assert json.loads(gateway.loops["softener"].status().snapshot)["peak_demand"] > 0
         gateway.change("level", "ann", setpoint=3).result()
         [new] = events.list_events(database, 1, kind="change").result()
         assert (new.key, new.old, new.new) == ("setpoint", 2.5, 3)

@@ -60,7 +60,7 @@ async def test_after_a_restart_the_load_comes_from_the_totaliser(tmp_path):
         rig.restart_gateway()
         await take_control(rig)
         await rig.run(HOUR / 10)
-        load = rig.gateway.loops["softener"].decision.derived["load"]
+        load = rig.gateway.loops["softener"].status().decision.derived["load"]
         assert load == pytest.approx(plant.columns[0].used * plant.capacity, rel=0.05)
         await rig.run_until(lambda: plant.spent)
         assert plant.spent[0] > 0.8

@@ -63,7 +63,7 @@ async def test_a_fault_at_each_point_of_a_turn(tmp_path, fault, points):
             last, first_number = passed() + point, tag("ack_number")
 
             def settled():
-                outcome = rig.gateway.loops["waste"].caller.commands.outcome
+                outcome = rig.gateway.loops["waste"].status().outcome
                 done = outcome and (outcome.command.name, outcome.status) == ("batch", "done")
                 return done and tag("ack_number") != first_number
 

@@ -204,7 +204,7 @@ async def test_a_loop_keeps_control_through_them(pid_rig, quirks):
     rig = await pid_rig(AUTO, table, link="opcua")
     await reach(rig, "controlling")
     loop = rig.gateway.loops["level"]
-    assert not await rig.clock.run(20, lambda: not loop.handover.state.asks)
+    assert not await rig.clock.run(20, lambda: not loop.status().state.asks)
     await reach(rig, "controlling")
     assert rig.gateway.scanners["basin"].view()["reconnects"] == 0
 
@@ -299,7 +299,7 @@ async def test_a_loop_whose_signals_are_all_elements_controls(pid_rig, key):
     held = dict(zip(memory(rig).tags.index, memory(rig).raw, strict=True))
     assert held["P101_SP"] == pytest.approx(held["P101_SP_ACT"], abs=5)
     assert (held["P101_SP"] > 0, held["LIMIT"]) == (True, 0)
-    assert rig.gateway.loops["level"].handover.state.value == "controlling"
+    assert rig.gateway.loops["level"].status().state.value == "controlling"
 
 
 async def test_a_hole_takes_a_whole_array(start):
