@@ -35,12 +35,12 @@ from hilgw.links.modbus.plan import (
     rewrites_word,
     write_function,
 )
-from hilgw.links.modbus.redial import Caller, Habits
 from hilgw.links.pacing import Pacer
+from hilgw.links.redial import Habits, Reconnector
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
 from plc_sim.wire.cable import Cable
-from plc_sim.wire.memory_call import MemoryCall
+from plc_sim.wire.memory_connection import MemoryConnection
 from plc_sim.wire.quirks import Quirks
 
 _Indexes = NDArray[np.intp] | slice
@@ -110,45 +110,47 @@ class CabledLink(Link):
         self._is_powered = is_powered
         self._deadline = deadline
         self._clock = clock
-        self._new_call = partial(MemoryCall, device, cable, deadline, self._pacer, clock)
+        self._new_connection = partial(
+            MemoryConnection, device, cable, deadline, self._pacer, clock
+        )
         self._habits = Habits()
-        self._caller: Caller[MemoryCall] | None = None
+        self._reconnector: Reconnector[MemoryConnection] | None = None
         #: Whether it has a read to send as a scout. Only Modbus needs one.
         self._can_scout = False
         self._tries = 0
 
     async def connect(self) -> None:
         await self.close()
-        caller = Caller(await self._dial(), self._habits, self._clock)
+        reconnector = Reconnector(await self._dial(), self._habits, self._clock)
         try:
             await self._pacer.wait()
             for step in range(self._plan.greetings):
                 if step == _CREATE_SESSION and self._tries:  # The lost session is closed first.
                     self._tries -= 1
-                    await self._exchange(caller, _nothing, repeatable=True)
-                    await self._exchange(caller, _nothing, repeatable=True)
+                    await self._exchange(reconnector, _nothing, repeatable=True)
+                    await self._exchange(reconnector, _nothing, repeatable=True)
                     self._tries = 0
-                await self._exchange(caller, _nothing, repeatable=True)
+                await self._exchange(reconnector, _nothing, repeatable=True)
                 if step == _CREATE_SESSION:
                     self._tries = _TRIES
         except BaseException as error:
-            await caller.close()
+            await reconnector.close()
             if isinstance(error, NoReplyError):
                 raise LinkDownError(f"cannot open a session: {error}") from None
             raise
-        self._caller = caller
+        self._reconnector = reconnector
 
     async def read(self, into: Readings) -> None:
-        call = self._connected().call
+        connection = self._connected().connection
 
         def copy(tags: _Indexes) -> None:
             into.raw[tags] = self._memory.raw[tags]
 
         into.status[:] = Status.GOOD
         into.detail.clear()
-        if call.is_clear:
+        if connection.is_clear:
             copy(slice(None))
-            call.count_exchanges(len(self._plan.reads))
+            connection.count_exchanges(len(self._plan.reads))
             self._can_scout = self._modbus
         else:
             for tags in self._plan.reads:
@@ -198,36 +200,40 @@ class CabledLink(Link):
             await self._send({i: raw for i, raw in values.items() if i not in missing}, refusal)
 
     async def close(self) -> None:
-        caller, self._caller = self._caller, None
-        if caller is None:
+        reconnector, self._reconnector = self._reconnector, None
+        if reconnector is None:
             return
         try:
-            if self._plan.greetings and not caller.call.unanswered:
+            if self._plan.greetings and not reconnector.connection.unanswered:
                 with contextlib.suppress(LinkDownError, NoReplyError):
-                    await self._exchange(caller, _nothing, repeatable=True)
+                    await self._exchange(reconnector, _nothing, repeatable=True)
                     self._tries = 0
         finally:
-            await caller.close()
+            await reconnector.close()
 
-    async def _dial(self) -> MemoryCall:
+    async def _dial(self) -> MemoryConnection:
         if not self._is_powered():
             raise LinkDownError("cannot connect: connection refused")
-        return self._new_call()
+        return self._new_connection()
 
     async def _exchange(
-        self, caller: Caller[MemoryCall], carry_out: Callable[[], None], *, repeatable: bool
+        self,
+        reconnector: Reconnector[MemoryConnection],
+        carry_out: Callable[[], None],
+        *,
+        repeatable: bool,
     ) -> None:
         """Raises LinkError or ExceptionReplyError."""
-        call = caller.call
-        if call.is_clear and not self._habits.may_be_ending(call, self._clock.now()):
+        connection = reconnector.connection
+        if connection.is_clear and not self._habits.may_be_ending(connection, self._clock.now()):
             self._deadline()  # It cannot expire, but the caller may withdraw the request.
             carry_out()
-            call.count_exchanges(1)
+            connection.count_exchanges(1)
             if not repeatable:
-                call.write_number = call.requests
+                connection.write_number = connection.requests
             return
-        await caller.exchange(
-            lambda call: call.exchange(carry_out),
+        await reconnector.exchange(
+            lambda connection: connection.exchange(carry_out),
             repeatable=repeatable,
             scout=_scout if self._can_scout else None,
             wait=self._pacer.wait,
@@ -266,12 +272,12 @@ class CabledLink(Link):
             if not self._memory.tags[index].writable:
                 raise RefusedError("the tag is read-only")
 
-    def _connected(self) -> Caller[MemoryCall]:
-        if self._caller is None:
+    def _connected(self) -> Reconnector[MemoryConnection]:
+        if self._reconnector is None:
             raise LinkDownError("not connected")
-        return self._caller
+        return self._reconnector
 
 
-async def _scout(call: MemoryCall) -> None:
+async def _scout(connection: MemoryConnection) -> None:
     with contextlib.suppress(ExceptionReplyError):
-        await call.exchange(_nothing)
+        await connection.exchange(_nothing)

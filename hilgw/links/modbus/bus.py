@@ -11,15 +11,15 @@ from functools import partial
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, NoReplyError, Tracer
 from hilgw.links.endpoint import Device, Endpoint
-from hilgw.links.modbus.channel import Channel, TcpChannel
+from hilgw.links.modbus.connection import ModbusConnection, TcpConnection
 from hilgw.links.modbus.echo import Echo
 from hilgw.links.modbus.frames import Code, ExceptionReplyError
-from hilgw.links.modbus.late_replies import Arrears
+from hilgw.links.modbus.late_replies import LateReplies
 from hilgw.links.modbus.plan import is_read
-from hilgw.links.modbus.redial import Caller, Habits
-from hilgw.links.modbus.rtu_channel import RtuChannel
+from hilgw.links.modbus.rtu_connection import RtuConnection
 from hilgw.links.modbus.serial_port import SerialPort
 from hilgw.links.pacing import Pacer
+from hilgw.links.redial import Habits, Reconnector
 from hilgw.links.sockets import dial
 
 #: On Modbus TCP, the part of its timeout for which a request keeps the others waiting.
@@ -41,7 +41,7 @@ class Seat:
     trace: Tracer | None
     pacer: Pacer
     #: The link that it joined. A later one is not its own until it connects again.
-    caller: Caller[Channel] | None = None
+    reconnector: Reconnector[ModbusConnection] | None = None
     #: The latest read that was answered, which does no harm if it is sent again.
     scout: bytes | None = None
     #: When its latest scan began, and when its latest request left.
@@ -67,10 +67,10 @@ class Bus:
         self._patience = math.inf if endpoint.rtu else _PATIENCE * timeout
         self._pauses = False
         self._seats: list[Seat] = []
-        self._caller: Caller[Channel] | None = None
+        self._reconnector: Reconnector[ModbusConnection] | None = None
         self._habits = Habits()
         self._echo = Echo()
-        self._arrears: defaultdict[int, Arrears] = defaultdict(Arrears)
+        self._late_replies: defaultdict[int, LateReplies] = defaultdict(LateReplies)
         self._dialling = clock.lock()
         self._line = clock.lock()
         #: The seat that has the line, and the one that sent the latest request.
@@ -90,44 +90,49 @@ class Bus:
     async def join(self, seat: Seat) -> None:
         """Open the connection, unless it is open. Raises LinkDownError."""
         async with self._dialling:
-            if self._caller is None or not self._caller.is_up:
-                if self._caller is not None:
-                    await self._caller.close()
+            if self._reconnector is None or not self._reconnector.is_up:
+                if self._reconnector is not None:
+                    await self._reconnector.close()
                 self._echo = Echo()  # It may be another adapter now.
-                self._caller = Caller(await self._open(seat), self._habits, self._clock)
-            seat.caller = self._caller
+                self._reconnector = Reconnector(await self._open(seat), self._habits, self._clock)
+            seat.reconnector = self._reconnector
         await self._keep_connect_wait()  # Here, so that it does not age the first scan's values.
 
     async def leave(self, seat: Seat) -> None:
         """The connection stays for as long as another unit answers on it."""
-        caller, seat.caller = seat.caller, None
-        if caller is None:
+        reconnector, seat.reconnector = seat.reconnector, None
+        if reconnector is None:
             return
         # One miss may be a lost frame, and is no reason to cut that unit off.
-        if not (caller.is_up and any(s.caller is caller and s.misses < 2 for s in self._seats)):
-            await caller.close("no unit replies on this connection")
+        if not (
+            reconnector.is_up
+            and any(s.reconnector is reconnector and s.misses < 2 for s in self._seats)
+        ):
+            await reconnector.close("no unit replies on this connection")
 
     def begin_scan(self, seat: Seat) -> None:
         seat.scanned_at = self._clock.now()
 
     def exchange(self, seat: Seat, pdu: bytes) -> Awaitable[bytes]:
         """Gives the reply's PDU. Raises LinkError or ExceptionReplyError. A write is sent once."""
-        if seat.caller is None:
+        if seat.reconnector is None:
             raise LinkDownError("not connected")
         carry = self._carry if len(self._seats) == 1 else self._carry_in_turn
-        return carry(seat, seat.caller, pdu)
+        return carry(seat, seat.reconnector, pdu)
 
-    async def _carry_in_turn(self, seat: Seat, caller: Caller[Channel], pdu: bytes) -> bytes:
+    async def _carry_in_turn(
+        self, seat: Seat, reconnector: Reconnector[ModbusConnection], pdu: bytes
+    ) -> bytes:
         unit = seat.device.unit_id
         rested = seat.misses == 1 and await self._await_second_chance(seat)
         seat.waits_since = self._clock.now()
         try:
             await self._take_line(seat)
             seat.asked_at = now = self._clock.now()
-            if seat.misses and caller.is_up and not rested and now < self._rests_until(seat):
+            if seat.misses and reconnector.is_up and not rested and now < self._rests_until(seat):
                 raise NoReplyError(f"unit {unit} has not been replying, and awaits its next turn")
             try:
-                reply = await self._carry(seat, caller, pdu)
+                reply = await self._carry(seat, reconnector, pdu)
             except NoReplyError:
                 self._miss(seat)
                 raise
@@ -143,22 +148,24 @@ class Bus:
             seat.waits_since = math.inf
             self._release(seat)
 
-    def _carry(self, seat: Seat, caller: Caller[Channel], pdu: bytes) -> Awaitable[bytes]:
-        return caller.exchange(
+    def _carry(
+        self, seat: Seat, reconnector: Reconnector[ModbusConnection], pdu: bytes
+    ) -> Awaitable[bytes]:
+        return reconnector.exchange(
             partial(self._ask, seat, pdu),
             repeatable=is_read(pdu),
             scout=partial(self._scout, seat, seat.scout) if seat.scout else None,
-            wait=partial(self._await_turn, seat, caller),
+            wait=partial(self._await_turn, seat, reconnector),
             dial=partial(self._open, seat),
         )
 
-    async def _await_turn(self, seat: Seat, caller: Caller[Channel]) -> None:
+    async def _await_turn(self, seat: Seat, reconnector: Reconnector[ModbusConnection]) -> None:
         await self._take_line(seat)
-        if not caller.call.requests:
+        if not reconnector.connection.requests:
             await self._keep_connect_wait()
         if self._endpoint.serial:
             await self._keep_pause(seat)
-            await caller.call.await_silence()
+            await reconnector.connection.await_silence()
         if self._pauses:
             await self._keep_pause(seat)
 
@@ -172,51 +179,51 @@ class Bus:
             if seat.device.connect_wait:
                 await seat.pacer.wait()
 
-    async def _ask(self, seat: Seat, pdu: bytes, channel: Channel) -> bytes | None:
+    async def _ask(self, seat: Seat, pdu: bytes, connection: ModbusConnection) -> bytes | None:
         self._asker, seat.asked_at = seat, self._clock.now()
         request = self._request = object()
         # A device that closes after this reply would cut off a second request.
-        last = self._habits.closes and self._habits.may_end_after(channel, 1)
+        last = self._habits.closes and self._habits.may_end_after(connection, 1)
         if self._patience < math.inf and len(self._seats) > 1 and not last:
             lose_patience = partial(self._lose_patience, seat, request)
             self._clock.call_at(seat.asked_at + self._patience, lose_patience)
-        replies = channel.replies
+        replies = connection.replies
         try:
-            return await channel.exchange(seat.device.unit_id, pdu, seat.deadline, seat.trace)
+            return await connection.exchange(seat.device.unit_id, pdu, seat.deadline, seat.trace)
         finally:
-            if is_read(pdu) and channel.replies > replies:
+            if is_read(pdu) and connection.replies > replies:
                 seat.scout = pdu
             if self._request is request:
                 self._request = None
 
-    async def _scout(self, seat: Seat, pdu: bytes, channel: Channel) -> None:
+    async def _scout(self, seat: Seat, pdu: bytes, connection: ModbusConnection) -> None:
         with contextlib.suppress(ExceptionReplyError):
-            await self._ask(seat, pdu, channel)
+            await self._ask(seat, pdu, connection)
 
-    async def _open(self, seat: Seat) -> Channel:
-        channel = (
-            RtuChannel(self._clock, self._replied, self._echo, self._arrears)
+    async def _open(self, seat: Seat) -> ModbusConnection:
+        connection = (
+            RtuConnection(self._clock, self._replied, self._echo, self._late_replies)
             if self._endpoint.rtu
-            else TcpChannel(self._clock, self._replied, self._echo)
+            else TcpConnection(self._clock, self._replied, self._echo)
         )
         try:
             if self._endpoint.serial:
-                await SerialPort.open(self._endpoint.serial, channel, seat.deadline)
+                await SerialPort.open(self._endpoint.serial, connection, seat.deadline)
             else:
-                await dial(channel, self._endpoint, seat.deadline)
+                await dial(connection, self._endpoint, seat.deadline)
         except BaseException:
-            await channel.close()
+            await connection.close()
             raise
         for each in self._seats:
             each.pacer.connected()
-        return channel
+        return connection
 
     def _replied(self) -> None:
         for seat in self._seats:
             seat.pacer.replied()
 
     def _answering(self) -> list[Seat]:
-        return [s for s in self._seats if s.caller and s.caller.is_up and not s.misses]
+        return [s for s in self._seats if s.reconnector and s.reconnector.is_up and not s.misses]
 
     def _miss(self, seat: Seat) -> None:
         seat.misses += 1

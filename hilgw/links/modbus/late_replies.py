@@ -18,8 +18,8 @@ _MOST_OWED = 64
 _BIT_READS = (1, 2)
 
 
-class Arrears:
-    """Requests and replies are PDUs."""
+class LateReplies:
+    """The replies that one unit may still send. Requests and replies are PDUs."""
 
     def __init__(self) -> None:
         #: How each reply would begin, the oldest first.

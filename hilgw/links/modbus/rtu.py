@@ -6,6 +6,8 @@ of a frame is told from its function, and proved by its CRC.
 
 from collections.abc import Iterator
 
+from pymodbus.framer import FramerRTU
+
 from hilgw.links.modbus.frames import EXCEPTION_FLAG, Frame
 
 LONGEST = 256
@@ -15,29 +17,13 @@ _SHORTEST = OVERHEAD + 1
 _FIXED_SIZES = {5: 8, 6: 8, 22: 10}
 
 
-def _remainder(byte: int) -> int:
-    for _ in range(8):
-        byte = byte >> 1 ^ (0xA001 if byte & 1 else 0)
-    return byte
-
-
-_REMAINDERS = [_remainder(byte) for byte in range(256)]
-
-
-def _crc(data: bytes) -> int:
-    crc = 0xFFFF
-    for byte in data:
-        crc = crc >> 8 ^ _REMAINDERS[(crc ^ byte) & 0xFF]
-    return crc
-
-
 def pack(unit: int, pdu: bytes) -> bytes:
     body = bytes([unit]) + pdu
-    return body + _crc(body).to_bytes(2, "little")
+    return body + FramerRTU.compute_CRC(body).to_bytes(2)
 
 
 def is_sound(frame: bytes) -> bool:
-    return _SHORTEST <= len(frame) <= LONGEST and _crc(frame) == 0
+    return _SHORTEST <= len(frame) <= LONGEST and FramerRTU.compute_CRC(frame) == 0
 
 
 def reply_size(data: bytes) -> int | None:

@@ -130,6 +130,6 @@ async def test_a_restart_does_not_pass_for_a_habit_of_closing_and_so_hide_the_ne
     await link.connect()
     for _ in range(3):
         await link.read_one(0)
-    monkeypatch.setattr("hilgw.links.modbus.redial._IDLE", 0.0)
+    monkeypatch.setattr("hilgw.links.redial._IDLE", 0.0)
     with pytest.raises(LinkDownError):
         await link.read_one(0)

@@ -22,14 +22,14 @@ from hilgw.links.modbus.frames import (
     reply_head,
 )
 from hilgw.links.modbus.plan import is_read
-from hilgw.links.modbus.redial import Call, Ending
+from hilgw.links.redial import CountedConnection, Ending
 from hilgw.links.sockets import peer_has_left, reset
 
 _BUFFER_SIZE = 4096
 _ECHO = "only the echo of the request came back; a serial server may need modbus+rtu://"
 
 
-class Channel(Call, asyncio.BufferedProtocol):
+class ModbusConnection(CountedConnection, asyncio.BufferedProtocol):
     """What both kinds of frame have in common. It serves one connection."""
 
     def __init__(self, clock: Clock, on_reply: Callable[[], None], echo: Echo) -> None:
@@ -112,7 +112,7 @@ class Channel(Call, asyncio.BufferedProtocol):
             self._transport.abort()
 
 
-class TcpChannel(Channel):
+class TcpConnection(ModbusConnection):
     """Replies find their requests by transaction id, so several may be awaited at once."""
 
     def __init__(self, clock: Clock, on_reply: Callable[[], None], echo: Echo) -> None:

@@ -28,7 +28,7 @@ class Ending(Enum):
     BROKEN = auto()
 
 
-class Call(ABC):
+class CountedConnection(ABC):
     """One connection, and the use that it has had."""
 
     def __init__(self, clock: Clock) -> None:
@@ -81,33 +81,37 @@ class Habits:
         #: The replies after which it may close. Until it has given two, that may be one.
         self._lasts: int | None = 1
 
-    def may_end_after(self, call: Call, replies: int) -> bool:
+    def may_end_after(self, connection: CountedConnection, replies: int) -> bool:
         """Whether the device may close once it has given up to so many replies more."""
-        return self._lasts is not None and 0 <= self._lasts - call.replies <= replies
+        return self._lasts is not None and 0 <= self._lasts - connection.replies <= replies
 
-    def may_be_ending(self, call: Call, now: float) -> bool:
+    def may_be_ending(self, connection: CountedConnection, now: float) -> bool:
         if self.closes:
-            after_write = self.cuts_writes and call.write_number == call.requests
-            if after_write or now - call.quiet_since > _IDLE:
+            after_write = self.cuts_writes and connection.write_number == connection.requests
+            if after_write or now - connection.quiet_since > _IDLE:
                 return True
-        return self.may_end_after(call, call.unanswered)
+        return self.may_end_after(connection, connection.unanswered)
 
-    def note_end(self, call: Call, *, by_device: bool) -> None:
-        if by_device and call.replies:
-            self._lasts = call.replies
-        elif self._lasts is not None and call.replies > self._lasts:
+    def note_end(self, connection: CountedConnection, *, by_device: bool) -> None:
+        if by_device and connection.replies:
+            self._lasts = connection.replies
+        elif self._lasts is not None and connection.replies > self._lasts:
             self._lasts = None
 
 
-C = TypeVar("C", bound=Call)
+C = TypeVar("C", bound=CountedConnection)
 T = TypeVar("T")
 
 
-class Caller(Generic[C]):
-    """A link from `connect` until it is closed or lost, over as many connections as that takes."""
+class Reconnector(Generic[C]):
+    """Carries a link's requests over as many connections as the device makes it open.
 
-    def __init__(self, call: C, habits: Habits, clock: Clock) -> None:
-        self.call = call
+    It lasts from the link's `connect` until the link is closed or lost. The Modbus bus and the
+    emulator's memory link send each request through `exchange`.
+    """
+
+    def __init__(self, connection: C, habits: Habits, clock: Clock) -> None:
+        self.connection = connection
         self._habits = habits
         self._clock = clock
         self._why_lost = ""
@@ -136,62 +140,71 @@ class Caller(Generic[C]):
                 await wait()
             if not self.is_up:
                 raise LinkDownError(self._why_lost)
-            call = self.call
-            doubt = habits.may_be_ending(call, began)
+            connection = self.connection
+            doubt = habits.may_be_ending(connection, began)
             # A look at the socket costs a tenth of a request. A read that follows straight on a
             # reply does without, since it is sent again if it meets a close.
-            hurried = repeatable and not habits.closes and began - call.quiet_since < _STRAIGHT_ON
-            if call.ending(look=doubt or not hurried):
-                self._bear_end(call, bearable=call is not dialled or call.replies > 0)
+            hurried = (
+                repeatable and not habits.closes and began - connection.quiet_since < _STRAIGHT_ON
+            )
+            if connection.ending(look=doubt or not hurried):
+                self._bear_end(
+                    connection, bearable=connection is not dialled or connection.replies > 0
+                )
                 dialled = await self._redial(dial)
                 continue
-            call.spent = habits.closes and habits.may_end_after(call, 0)
+            connection.spent = habits.closes and habits.may_end_after(connection, 0)
             scouting = doubt and not repeatable and scout is not None
             if not (repeatable or scouting):
-                call.write_number = call.requests + 1
-            first_use = call is dialled and not call.requests
+                connection.write_number = connection.requests + 1
+            first_use = connection is dialled and not connection.requests
             asked_at = self._clock.now()
             try:
                 if scouting and scout:
-                    await scout(call)
-                elif (answer := await ask(call)) is not None:
+                    await scout(connection)
+                elif (answer := await ask(connection)) is not None:
                     return answer
             except LinkDownError:
-                ending = call.ending()
+                ending = connection.ending()
                 orderly = doubt or habits.closes or ending is Ending.CLOSED
                 bearable = orderly and (repeatable or scouting) and not first_use
                 waited = self._clock.now() - asked_at > _IDLE
                 if not bearable and waited and ending is Ending.CLOSED:
                     # The request was lost, and the device has closed what it took to be idle.
-                    raise NoReplyError(f"no reply came, and {call.why_down}") from None
-                if not bearable and habits.closes and call.replies and ending is not Ending.BROKEN:
+                    raise NoReplyError(f"no reply came, and {connection.why_down}") from None
+                if (
+                    not bearable
+                    and habits.closes
+                    and connection.replies
+                    and ending is not Ending.BROKEN
+                ):
                     # A close that was not foreseen has crossed the write, and costs only that.
                     habits.cuts_writes = True
-                    raise NoReplyError(f"no reply came, and {call.why_down}") from None
-                self._bear_end(call, bearable=bearable)
+                    raise NoReplyError(f"no reply came, and {connection.why_down}") from None
+                self._bear_end(connection, bearable=bearable)
 
     async def close(self, reason: str = "not connected") -> None:
         self._why_lost = self._why_lost or reason
-        self._habits.note_end(self.call, by_device=False)
-        await self.call.close(reason)
+        self._habits.note_end(self.connection, by_device=False)
+        await self.connection.close(reason)
 
-    def _bear_end(self, call: C, *, bearable: bool) -> None:
+    def _bear_end(self, connection: C, *, bearable: bool) -> None:
         """Learn from the end of a connection. Raises LinkDownError if the link is lost with it."""
-        by_device = call.ending() is not Ending.BROKEN
-        self._habits.note_end(call, by_device=by_device)
-        has_served = call.replies or self._habits.closes
+        by_device = connection.ending() is not Ending.BROKEN
+        self._habits.note_end(connection, by_device=by_device)
+        has_served = connection.replies or self._habits.closes
         if not (by_device and bearable and has_served):
-            self._why_lost = self._why_lost or call.why_down
+            self._why_lost = self._why_lost or connection.why_down
             raise LinkDownError(self._why_lost)
 
     async def _redial(self, dial: Callable[[], Awaitable[C]]) -> C:
-        await self.call.close()
+        await self.connection.close()
         try:
-            call = await dial()
+            connection = await dial()
         except LinkDownError as error:
-            self._why_lost = f"{self.call.why_down}; {error}"
+            self._why_lost = f"{self.connection.why_down}; {error}"
             raise LinkDownError(self._why_lost) from None
-        self.call, self._habits.closes = call, True
+        self.connection, self._habits.closes = connection, True
         if not self.is_up:  # It was closed meanwhile.
-            await call.close()
-        return call
+            await connection.close()
+        return connection

@@ -8,12 +8,12 @@ from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, NoReplyError
 from hilgw.links.endpoint import Device
 from hilgw.links.modbus.frames import ExceptionReplyError, check_unit
-from hilgw.links.modbus.redial import Call, Ending
 from hilgw.links.pacing import Pacer
+from hilgw.links.redial import CountedConnection, Ending
 from plc_sim.wire.cable import Cable, Line
 
 
-class MemoryCall(Call):
+class MemoryConnection(CountedConnection):
     def __init__(
         self, device: Device, cable: Cable, deadline: Deadline, pacer: Pacer, clock: Clock
     ) -> None:

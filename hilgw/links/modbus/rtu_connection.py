@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, NoReplyError, Tracer
 from hilgw.links.modbus import rtu
-from hilgw.links.modbus.channel import Channel, checked
+from hilgw.links.modbus.connection import ModbusConnection, checked
 from hilgw.links.modbus.echo import Echo
 from hilgw.links.modbus.frames import EXCEPTION_FLAG, reply_head
-from hilgw.links.modbus.late_replies import Arrears
+from hilgw.links.modbus.late_replies import LateReplies
 from hilgw.links.modbus.serial_port import SerialPort
 
 _BYTES_SHOWN = 12
@@ -31,7 +31,7 @@ class _Request:
     noise: bytes = b""
 
 
-class RtuChannel(Channel):
+class RtuConnection(ModbusConnection):
     """One exchange at a time."""
 
     def __init__(
@@ -39,11 +39,11 @@ class RtuChannel(Channel):
         clock: Clock,
         on_reply: Callable[[], None],
         echo: Echo,
-        arrears: defaultdict[int, Arrears],
+        late_replies: defaultdict[int, LateReplies],
     ) -> None:
-        """The arrears, by unit, outlive it: a serial server sends a late reply to whoever calls."""
+        """`late_replies`, by unit, outlives it: a serial server sends them to its next client."""
         super().__init__(clock, on_reply, echo)
-        self._arrears = arrears
+        self._late_replies = late_replies
         self._request: _Request | None = None
         #: That of the latest request.
         self._unit = 0
@@ -59,7 +59,7 @@ class RtuChannel(Channel):
         try:
             async with deadline():
                 probe = self._echo.probe_for(rtu.pack(unit, pdu))
-                marker = self._arrears[unit].marker_for(probe or pdu)
+                marker = self._late_replies[unit].marker_for(probe or pdu)
                 request = self._post(unit, marker or probe or pdu, trace)
                 reply = await self._await_reply(request, marker=marker is not None)
         except TimeoutError:
@@ -77,22 +77,22 @@ class RtuChannel(Channel):
         return self._request
 
     async def _await_reply(self, request: _Request, *, marker: bool) -> bytes:
-        arrears, owed = self._arrears[request.unit], True
+        late_replies, owed = self._late_replies[request.unit], True
         try:
             reply = await request.outcome
             if isinstance(reply, LinkDownError) and self.spent:
                 owed = False
-                arrears.not_taken(marker=marker)
+                late_replies.not_taken(marker=marker)
             if not isinstance(reply, bytes):
                 raise reply
-            if not arrears.settle(request.pdu, reply, marker=marker):
+            if not late_replies.settle(request.pdu, reply, marker=marker):
                 raise NoReplyError(_misfit(request.pdu, reply))
             self.unanswered = owed = False
             return reply
         finally:
             self._request = None
             if owed:
-                arrears.miss(request.pdu)
+                late_replies.miss(request.pdu)
 
     def _hint(self, request: _Request) -> str:
         """What came in place of a reply."""
@@ -144,7 +144,7 @@ class RtuChannel(Channel):
         # As the specification says, a reply from another unit leaves the timeout running.
         if request is None or request.unit != frame[0] or request.outcome.done():
             return
-        if not self._arrears[request.unit].is_late(request.pdu, reply):
+        if not self._late_replies[request.unit].is_late(request.pdu, reply):
             self._echo.answered(request.frame, after_noise=len(request.noise) > _GLITCH)
             self._settle(reply)
 
