@@ -7,7 +7,6 @@ from asyncua import Server, ua
 from asyncua.crypto.permission_rules import User, UserRole
 from cryptography import x509
 
-from hilgw.links.endpoint import Protocol
 from hilgw.links.opcua.server.standard_space import QuickServer
 from hilgw.links.pki import certificates
 from hilgw.links.pki.security import Security
@@ -87,7 +86,7 @@ class StockPlc:
         await self.server.get_node(number).write_value(limit, ua.VariantType.UInt32)
 
     def device(self, **settings):
-        return device_at(Protocol.OPCUA, self.port, **settings)
+        return device_at("opc.tcp", self.port, **settings)
 
     async def connect(self, *tags, **settings):
         link = self.bench.link(self.device(**settings), tags)

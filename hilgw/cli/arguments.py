@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hilgw.cli.output import warn
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError, Problem
 
 if TYPE_CHECKING:
@@ -15,12 +14,10 @@ if TYPE_CHECKING:
 
 
 class ProtocolName(StrEnum):
+    """The protocols in which the example site can be written."""
+
     MODBUS = "modbus"
     OPCUA = "opcua"
-
-    @property
-    def protocol(self) -> Protocol:
-        return Protocol[self.name]
 
 
 SiteArgument = Annotated[

@@ -4,18 +4,21 @@ import asyncio
 import base64
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from hilgw.files.toml import TomlFile
+from hilgw.files.validation import Keys
 from hilgw.links.endpoint import Device, Endpoint
+from hilgw.links.factory import parse_url
 from hilgw.problems import InputError, Problem
 from hilgw.runtime.emulation import Announcement, first_report, leads_to, rehearsing
-from hilgw.site.devices import build_device
+from hilgw.site.devices import build_device, common_keys
 from hilgw.site.schema import PlcTable, SiteTable
 
 
 @dataclass(frozen=True, slots=True)
 class BarePlc:
-    device: Device
+    device: Device[Any]
     timeout: float
     #: It need not exist.
     tags: Path
@@ -28,7 +31,7 @@ class BareSite:
     scada: Endpoint | None
 
 
-def emulated_device(site: BareSite, name: str, state: Path) -> Device | None:
+def emulated_device(site: BareSite, name: str, state: Path) -> Device[Any] | None:
     """The PLC's device with the emulator's certificate pinned, if its link leads to that."""
     plc = site.plcs.get(name)
     report = asyncio.run(first_report(Announcement.find(state))).get(name)
@@ -48,14 +51,16 @@ def load_bare_site(path: Path) -> BareSite:
     plcs = {}
     for name, data in top.plc.items():
 
-        def fault(keys: tuple[str, ...], message: str, name: str = name) -> None:
+        def fault(keys: Keys, message: str, name: str = name) -> None:
             problems.append(file.problem(("plc", name, *keys), message))
 
         if "/" in name or "\\" in name:  # It names a folder of certificates.
             fault((), "a name may hold letters, digits, spaces and _ . -")
-        table = file.validate(PlcTable, ("plc", name), problems, {"tags": f"{name}.csv", **data})
-        if table and (device := build_device(name, table, path.parent, certificates, fault)):
+        common = {"tags": f"{name}.csv", **common_keys(data)}
+        table = file.validate(PlcTable, ("plc", name), problems, common)
+        device = build_device(name, table, data, path.parent, certificates, fault)
+        if table and device:
             plcs[name] = BarePlc(device, table.timeout, path.parent / table.tags)
     if problems:
         raise InputError(*problems)
-    return BareSite(certificates, plcs, Endpoint.parse(top.scada.listen) if top.scada else None)
+    return BareSite(certificates, plcs, parse_url(top.scada.listen) if top.scada else None)

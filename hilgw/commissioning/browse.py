@@ -11,7 +11,6 @@ from asyncua.ua.object_ids import ObjectIds
 
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline
-from hilgw.links.endpoint import Device
 from hilgw.links.opcua.client.session import Acquaintance, Session
 from hilgw.links.opcua.client.walk import Found, walk
 from hilgw.links.opcua.nodes import (
@@ -22,6 +21,7 @@ from hilgw.links.opcua.nodes import (
     standard_node,
     type_name,
 )
+from hilgw.links.opcua.settings import OpcUaDevice
 from hilgw.links.opcua.statuses import name_of
 from hilgw.links.opcua.values import ARRAY, Value, encode_item
 from hilgw.problems import InputError
@@ -62,7 +62,9 @@ class Browsed:
     refused: list[Refusal] = field(default_factory=list)
 
 
-async def browse(device: Device, deadline: Deadline, root: NodeAddress | None = None) -> Browsed:
+async def browse(
+    device: OpcUaDevice, deadline: Deadline, root: NodeAddress | None = None
+) -> Browsed:
     """All below the root, which is Objects by default. Raises LinkError and InputError."""
     known = Acquaintance.of(device, Clock())
     return await known.batches.learning(

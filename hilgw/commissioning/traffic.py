@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hilgw.links.factory import count_write_requests, describe_reads
+from hilgw.links.factory import driver_of
 from hilgw.runtime.dispatch import stages
 from hilgw.settings import format_duration
 from hilgw.site.model import Plc, Site
@@ -33,8 +33,9 @@ class Traffic:
             roles = [role for role in roles if role in loop.signals]
             for role, stage in zip(roles, stages(roles, request_stands=True), strict=True):
                 staged.setdefault(stage, []).append(loop.signals[role].index)
-        writes = sum(count_write_requests(plc.device, plc.tags, tags) for tags in staged.values())
-        reads = len(describe_reads(plc.device, plc.tags))
+        driver = driver_of(plc.device)
+        writes = sum(driver.count_writes(plc.device, plc.tags, tags) for tags in staged.values())
+        reads = len(driver.plan_reads(plc.device, plc.tags))
         return cls(plc, reads, sum(map(len, staged.values())), writes)
 
     @property

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from hilgw.commissioning.bare_site import BareSite
 from hilgw.files.ownership import replace_file
-from hilgw.links.endpoint import Protocol
+from hilgw.links.factory import driver_of
 from hilgw.links.pki import certificates, pins
 from hilgw.links.pki.certificates import Certificate, CertificateError, Identity
 from hilgw.problems import InputError, suggest
@@ -29,8 +29,9 @@ def find_peer(site: BareSite, name: str, *, former: bool = False) -> str:
     if name in known or name in peers:
         return known.get(name, name)
     if name in site.plcs:
-        is_opcua = site.plcs[name].device.endpoint.protocol is Protocol.OPCUA
-        why = 'has security = "none"' if is_opcua else "speaks Modbus"
+        device = site.plcs[name].device
+        is_opcua = device.endpoint.protocol == "opc.tcp"
+        why = 'has security = "none"' if is_opcua else f"speaks {driver_of(device).title}"
         raise InputError(f"PLC {name!r} {why}, so it shows no certificate")
     raise InputError(f"{name!r} is no OPC UA peer of this site{suggest(name, known)}")
 
@@ -52,6 +53,8 @@ def fetch(site: BareSite, peer: str) -> Certificate | None:
     plc = site.plcs.get(peer.removeprefix("plc.")) if peer != "scada" else None
     if plc is None or plc.device.listens or plc.device.security is None:
         return None
+    if plc.device.endpoint.protocol != "opc.tcp":
+        raise InputError("only an OPC UA server can be asked for its certificate; give --file")
     from hilgw.links.opcua.client.protection import choose_endpoint
     from hilgw.links.opcua.client.session import discover
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from string import Template
 
 from hilgw.examples.wiring import generate_wiring, quoted
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError, Problem, suggest
 
 #: Each loop's PLC. Its tables are in PLC.toml, and its tags in PLC.csv unless they are generated.
@@ -21,14 +20,15 @@ EXAMPLES = {
 
 _HERE = Path(__file__).parent
 _WASTE_PLANT = "galvanising.json"
-_FIRST_PORT = {Protocol.MODBUS: 5020, Protocol.OPCUA: 4840}
+#: By the protocols in which the example can be written.
+_FIRST_PORT = {"modbus": 5020, "opcua": 4840}
 _LINKS = {
-    Protocol.MODBUS: (
+    "modbus": (
         'url = "modbus://127.0.0.1:{}"\n'
         "unit_id = 1\n"
         'order = "ABCD"          # byte order of 32-bit values; also CDAB, BADC, DCBA'
     ),
-    Protocol.OPCUA: (
+    "opcua": (
         'url = "opc.tcp://127.0.0.1:{}"\n'
         'security = "none"       # the link is neither signed nor encrypted'
     ),
@@ -38,7 +38,7 @@ _LINKS = {
 def write_example(
     folder: Path,
     *,
-    protocol: Protocol,
+    protocol: str = "modbus",
     only: Collection[str] = (),
     listen: str = "127.0.0.1:8080",
     influent: Path | None = None,
@@ -64,7 +64,7 @@ def write_example(
                 contents[folder / source.name] = source.read_bytes()
         else:
             tags = (_HERE / f"{plc}.csv").read_text("utf-8")
-        tags = _with_node_ids(tags, plc) if protocol is Protocol.OPCUA else tags
+        tags = _with_node_ids(tags, plc) if protocol == "opcua" else tags
         contents[folder / f"{plc}.csv"] = tags.encode()
         parts.append(Template((_HERE / f"{plc}.toml").read_text("utf-8")).substitute(values))
     contents[folder / "site.toml"] = "\n".join(parts).encode()

@@ -1,1 +1,1 @@
-"""Modbus and OPC UA, as client and as server, behind one small interface."""
+"""The protocols, as client and as server. Each has a folder, which is reached by its `Driver`."""

@@ -1,9 +1,4 @@
-"""The one interface between the core and a protocol.
-
-Links carry raw values, by tag index, and know nothing of scaling, limits or loops. They time
-no exchange: each runs inside the `Deadline` that they are given, so that the rig can put it on
-a virtual clock. They never send a write twice, and leave the mending of a lost link to the caller.
-"""
+"""The two ends of a protocol: the link that asks, and the server that answers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -62,7 +57,16 @@ class Readings:
 
 
 class Link(ABC):
-    """The client's end of the connection to one PLC. One task at a time may use it."""
+    """The gateway's connection to one PLC. One task at a time may use it.
+
+    A protocol's `Driver` opens it, and the runtime's `Connection` calls it in each scan. It carries
+    raw values by tag index, and knows nothing of scaling, limits or loops. It never sends a write
+    twice, and leaves it to its caller to connect again once it is lost.
+
+    A link decides no timeout. It makes each request inside the `Deadline` that it was given, so
+    that the rig can put it on a virtual clock. `Connection`, in hilgw/runtime/plc/connection.py,
+    makes that deadline from the `timeout` key of `[plc.NAME]`.
+    """
 
     @abstractmethod
     async def connect(self) -> None:
@@ -106,6 +110,11 @@ class Link(ABC):
 
 class Server(ABC):
     """The other end: serves the tags of a `TagMemory` at their addresses."""
+
+    @property
+    def refusal(self) -> str:
+        """Whom it last turned away, as words to follow "the gateway"; or nothing."""
+        return ""
 
     @abstractmethod
     async def start(self) -> int:

@@ -1,6 +1,7 @@
 """The quiet that a slow device needs after it has been connected to, and after each reply."""
 
 import math
+from typing import Any
 
 from hilgw.clock import Clock
 from hilgw.links.endpoint import Device
@@ -9,7 +10,7 @@ from hilgw.links.endpoint import Device
 class Pacer:
     """Keeps a device's `connect_wait` and `pause`. The waits are no part of any timeout."""
 
-    def __init__(self, device: Device, clock: Clock) -> None:
+    def __init__(self, device: Device[Any], clock: Clock) -> None:
         self._device = device
         self._clock = clock
         self._quiet_until = -math.inf

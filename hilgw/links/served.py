@@ -4,13 +4,15 @@ import errno
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hilgw.clock import Clock
-from hilgw.links.base import Deadline, Link, LinkDownError, Readings, RefusedError, Server, Tracer
-from hilgw.links.endpoint import Device, Protocol
+from hilgw.links.base import Link, LinkDownError, Readings, RefusedError
+from hilgw.links.driver import Driver
+from hilgw.links.endpoint import Device
 from hilgw.links.served_memory import ServedMemory
 from hilgw.settings import format_duration
 from hilgw.tags.quality import Status
@@ -39,9 +41,8 @@ class Terms:
 class ServedLink(Link):
     """A write only puts a value where the PLC can fetch it. Reading it back proves nothing."""
 
-    def __init__(
-        self, device: Device, tags: TagTable, deadline: Deadline, trace: Tracer | None = None
-    ) -> None:
+    def __init__(self, device: Device[Any], tags: TagTable, driver: Driver[Any]) -> None:
+        self._driver = driver
         self._device = device
         self._tags = tags
         self._listening = False
@@ -53,7 +54,7 @@ class ServedLink(Link):
         """Before `connect`."""
         self._terms = terms
         self._memory = ServedMemory(self._tags, terms.clock.now, terms.signals, terms.guarded)
-        self._server = _build_server(self._device, self._memory)
+        self._server = self._driver.open_served(self._device, self._memory)
 
     async def connect(self) -> None:
         if not self._listening:
@@ -140,7 +141,7 @@ class ServedLink(Link):
             cause = f"the PLC has written nothing to the gateway at {self._device.endpoint}"
         else:
             cause = f"the PLC has written nothing for over {format_duration(self._terms.stale)}"
-        refusal = getattr(self._server, "refusal", "")
+        refusal = self._server.refusal
         raise LinkDownError(f"{cause}; the gateway {refusal}" if refusal else cause)
 
     async def _clear(self) -> None:
@@ -148,16 +149,3 @@ class ServedLink(Link):
         for index in self._terms.cleared:
             self._memory.offer(index, 0)
         await self._server.publish()
-
-
-def _build_server(device: Device, memory: ServedMemory) -> Server:
-    """A protocol stack is imported only when it is used."""
-    match device.endpoint.protocol:
-        case Protocol.MODBUS:
-            from hilgw.links.modbus.served import ServedModbus
-
-            return ServedModbus(device, memory)
-        case Protocol.OPCUA:
-            from hilgw.links.opcua.server.served import ServedOpcUa
-
-            return ServedOpcUa(device, memory)

@@ -24,6 +24,8 @@ def blank(tag: Tag) -> float | None:
 
 
 class ServedMemory(TagMemory):
+    """The tags as a PLC that is the client sees them: it may write those that we only read."""
+
     def __init__(
         self,
         tags: TagTable,

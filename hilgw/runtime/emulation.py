@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from hilgw.links.endpoint import Device, Endpoint, is_loopback
+from hilgw.links.factory import driver_of, parse_url
 from hilgw.problems import InputError
 from hilgw.runtime.gateway import Gateway
 from hilgw.site.model import Site
@@ -105,9 +106,10 @@ def redirected(site: Site, report: Mapping[str, Report]) -> Site:
     """The site with every link sent to the emulator, and every server of its own on loopback."""
     plcs = {}
     for name, plc in site.plcs.items():
-        endpoint = Endpoint.parse(report[name].url)
+        endpoint = parse_url(report[name].url)
         assert is_loopback(endpoint.host)
-        plcs[name] = replace(plc, device=replace(plc.device, endpoint=endpoint, peers=()))
+        device = driver_of(plc.device).emulated(plc.device)
+        plcs[name] = replace(plc, device=replace(device, endpoint=endpoint))
     scada = site.scada
     if scada and not is_loopback(scada.endpoint.host):
         scada = replace(scada, endpoint=replace(scada.endpoint, host=LOOPBACK))
@@ -128,7 +130,7 @@ async def trusting_emulator(site: Site, state: Path) -> Site:
     return pinned(site, await first_report(Announcement.find(state)))
 
 
-def rehearsing(device: Device, certificate: bytes = b"") -> Device:
+def rehearsing(device: Device[Any], certificate: bytes = b"") -> Device[Any]:
     """With a throwaway identity, so that the folder of certificates is neither read nor written."""
     if device.security is None:
         return device
@@ -137,7 +139,7 @@ def rehearsing(device: Device, certificate: bytes = b"") -> Device:
 
 def leads_to(endpoint: Endpoint, report: Report) -> bool:
     """Whether a link leads to that emulated PLC. One that is not on loopback never does."""
-    return is_loopback(endpoint.host) and endpoint.port == Endpoint.parse(report.url).port
+    return is_loopback(endpoint.host) and endpoint.port == parse_url(report.url).port
 
 
 def played(site: Site, report: Mapping[str, Report]) -> list[str]:

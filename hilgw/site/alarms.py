@@ -1,26 +1,11 @@
 """The `[alarms]` table."""
 
-from collections.abc import Iterator
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from hilgw.problems import suggest
 from hilgw.settings import Duration, NonNegative, Number, PositiveDuration, Settings
-
-if TYPE_CHECKING:
-    from hilgw.site.model import Site
-
-_Faults = Iterator[tuple[tuple[str, ...], str]]
-
-#: The conditions of the sources that every site has.
-_SERVICES = {
-    "store": ["database", "history", "history.clock"],
-    "certificates": ["expiry"],
-    "api": ["certificate"],
-    "mqtt": ["broker"],
-}
 
 
 class Priority(StrEnum):
@@ -99,46 +84,3 @@ class AlarmsTable(Settings):
                 given = {key: getattr(rule, key) for key in rule.model_fields_set}
                 found[source, condition] = base.model_copy(update=given)
         return found
-
-    def faults(self, site: "Site") -> _Faults:
-        """The keys within this table that do not fit the site, and why."""
-        yield from self._tag_faults(site)
-        known = self._conditions(site)
-        for source, rules in self.rule.items():
-            if source not in known:
-                yield ("rule", source), f"is no source of alarms{suggest(source, known)}"
-                continue
-            for condition in rules:
-                if condition not in known[source]:
-                    hint = suggest(condition, known[source])
-                    yield ("rule", source, condition), f"is no condition of {source!r}{hint}"
-
-    def _tag_faults(self, site: "Site") -> _Faults:
-        for plc, tags in self.tag.items():
-            if plc not in site.plcs:
-                yield ("tag", plc), f"is no PLC of this site{suggest(plc, site.plcs)}"
-                continue
-            names = site.plcs[plc].tags.index
-            for tag, limits in tags.items():
-                keys, low, high = ("tag", plc, tag), limits.low, limits.high
-                if tag not in names:
-                    yield keys, f"the tag list has no tag {tag!r}{suggest(tag, names)}"
-                if low is None and high is None:
-                    yield keys, "needs a high or a low limit"
-                elif low is not None and high is not None:
-                    if low >= high:
-                        yield (*keys, "low"), "must be below the high limit"
-                    elif limits.deadband >= high - low:
-                        yield (*keys, "deadband"), "must be less than the span between the limits"
-
-    def _conditions(self, site: "Site") -> dict[str, list[str]]:
-        known = _SERVICES | {f"plc.{name}": ["link"] for name in site.plcs}
-        for name, loop in site.loops.items():
-            known[f"loop.{name}"] = [
-                *("released", "rival", "waiting", "controller", "flicker"),
-                *(f"check.{role}" for role in loop.checks),
-                *(f"plc.{role.name}" for role in loop.roles.inputs if role.alarm),
-            ]
-        for plc, tags in self.tag.items():
-            known |= {tag_source(plc, tag): ["high", "low", "bad"] for tag in tags}
-        return known

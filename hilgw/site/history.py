@@ -1,19 +1,13 @@
 """The `[history]` table."""
 
 import re
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import AfterValidator, Field, StrictBool
 
-from hilgw.problems import suggest
 from hilgw.settings import PositiveDuration, Settings
 
-if TYPE_CHECKING:
-    from hilgw.site.model import Site
-
 _SIZE = re.compile(r"(\d{1,7}(?:\.\d+|,\d\d?)?)\s*([mg])(i?)b")
-_MOST_TAGS = 1000
 
 
 def _bytes(text: str) -> int:
@@ -44,21 +38,3 @@ class HistoryTable(Settings):
     @property
     def max_bytes(self) -> int:
         return _bytes(self.max_size)
-
-    def faults(self, site: "Site") -> Iterator[tuple[tuple[str, ...], str]]:
-        """The keys within this table that do not fit the site, and why."""
-        if self.interval > 600:
-            yield ("interval",), "must be at most 10min"
-        if self.keep < 3600:
-            yield ("keep",), "must be at least 1h"
-        if (count := sum(map(len, self.tags.values()))) > _MOST_TAGS:
-            yield ("tags",), f"names {count} tags; the most is {_MOST_TAGS}"
-            return
-        for plc, names in self.tags.items():
-            if plc not in site.plcs:
-                yield ("tags", plc), f"there is no PLC {plc!r}{suggest(plc, site.plcs)}"
-                continue
-            known = site.plcs[plc].tags.index
-            for name in names:
-                if name not in known:
-                    yield ("tags", plc), f"there is no tag {name!r}{suggest(name, known)}"

@@ -6,7 +6,6 @@ from hilgw.files.toml import TomlFile
 from hilgw.links.served_memory import blank
 from hilgw.problems import Problem
 from hilgw.site.model import Loop, Plc
-from hilgw.tags.address import ModbusAddress
 
 
 def check_served(
@@ -31,13 +30,7 @@ def check_served(
                 cause = f"{binding.tag.name!r} is rw, so with listen the PLC cannot write it"
                 problems.append(file.problem(("loop", loop.name, "signals", role), cause))
     for index, tag in enumerate(plc.tags):
-        if isinstance(tag.address, ModbusAddress) and not tag.address.area.writable:
-            cause = (
-                f"tag {tag.name!r} is at {tag.address}, which a PLC that is the client cannot "
-                "write; use a holding register or a coil"
-            )
-            problems.append(Problem(cause, plc.tags.file, tag.line))
-        elif tag.writable and index not in owned and blank(tag) is None:
+        if tag.writable and index not in owned and blank(tag) is None:
             cause = (
                 f"tag {tag.name!r} has no no_value to serve in place of a 0 that the PLC would "
                 "believe; until it is set, a read that includes it is refused"

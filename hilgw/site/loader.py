@@ -13,20 +13,23 @@ from pydantic import ValidationError
 from hilgw.collector import collections_paused
 from hilgw.controllers.registry import find_controller, is_foreign
 from hilgw.files.toml import TomlFile
-from hilgw.links.endpoint import Device, Endpoint, Protocol
+from hilgw.files.validation import Keys
+from hilgw.links.endpoint import Device, Endpoint
+from hilgw.links.factory import driver_of, parse_any_address, parse_url
 from hilgw.problems import InputError, Problem, rationed_hints, stop_if_too_many, suggest
 from hilgw.settings import Files, Settings, format_duration
 from hilgw.site.api import check_api, parse_listen
 from hilgw.site.binding import Binder
 from hilgw.site.checks import bind_checks
-from hilgw.site.devices import build_device, clashes
+from hilgw.site.cross_checks import cross_check
+from hilgw.site.devices import build_device, clashes, common_keys
 from hilgw.site.listening import check_served
 from hilgw.site.model import Loop, Plc, Scada, Site
 from hilgw.site.schema import NO_MANUAL, LoopTable, Mode, PlcTable, SiteTable
-from hilgw.tags.address import ModbusAddress
 from hilgw.tags.loading import load_tags
 from hilgw.tags.rows import TagList
-from hilgw.tags.tag import Order, Tag, TagTable
+from hilgw.tags.tag import Order, TagTable
+from hilgw.tags.taglist import AddressParser
 
 S = TypeVar("S", bound=Settings)
 
@@ -60,7 +63,7 @@ class _Loader:
     faulty: set[tuple[str, ...]] = field(default_factory=set)
     refused_tags: dict[str, dict[str, list[Problem]]] = field(default_factory=dict)
     #: A file is read once, however many tables name it.
-    tag_lists: dict[tuple[str, Order | None], TagList] = field(default_factory=dict)
+    tag_lists: dict[tuple[str, Order | None, AddressParser], TagList] = field(default_factory=dict)
     named_files: dict[object, Any] = field(default_factory=dict)
     totals: Counter[str] = field(default_factory=Counter)
 
@@ -102,7 +105,7 @@ class _Loader:
             warnings=tuple(self.warnings),
             source=self.file,
             certificates=certificates,
-            scada=Scada(Endpoint.parse(top.scada.listen), top.scada.anonymous_read)
+            scada=Scada(parse_url(top.scada.listen), top.scada.anonymous_read)
             if top.scada
             else None,
             api=top.api,
@@ -111,12 +114,11 @@ class _Loader:
             mqtt=top.mqtt,
         )
         if not self.problems:  # or a refused loop or tag would be reported as missing too
-            for name in ("history", "alarms", "mqtt"):
-                for keys, message in table.faults(site) if (table := getattr(top, name)) else ():
-                    self._fault((name, *keys), message)
+            for keys, message in cross_check(site):
+                self._fault(keys, message)
         return site
 
-    def _fault(self, keys: tuple[str, ...], message: str) -> None:
+    def _fault(self, keys: Keys, message: str) -> None:
         self.problems.append(self.file.problem(keys, message))
         stop_if_too_many(self.problems)
 
@@ -154,18 +156,17 @@ class _Loader:
 
     def _plc(self, name: str, data: dict[str, Any], certificates: Path) -> Plc | None:
         keys = ("plc", name)
-        table = self._table(PlcTable, keys, data, {})
+        table = self._table(PlcTable, keys, common_keys(data), {})
+        folder = self.file.path.parent
+        device = build_device(
+            name, table, data, folder, certificates, lambda at, why: self._fault((*keys, *at), why)
+        )
         if table is None:
             return None
-        folder = self.file.path.parent
-        device = None
-        if self._sound(keys, "url", "listen"):
-            device = build_device(
-                name, table, folder, certificates, lambda at, text: self._fault((*keys, *at), text)
-            )
-        if device is None:
+        parse = driver_of(device).parse_address if device else parse_any_address
+        if device is None:  # A stand-in, so that the PLC's tags and loops are still checked.
             self.faulty.add((*keys, "url"))
-            device = Device(Endpoint(Protocol.MODBUS, "localhost", 502))
+            device = Device(Endpoint("", "", 0), Settings())
         if table.scan > _LONGEST_SCAN:
             self._fault((*keys, "scan"), "must be at most 2min, or the PLC may drop the idle link")
         least = 3 * table.scan + table.timeout
@@ -182,42 +183,40 @@ class _Loader:
         if not os.path.isfile(path):  # noqa: PTH113 (Path raises on a name that is too long)
             self._fault((*keys, "tags"), f"there is no file {str(path)!r}")
             return None
-        found = self._tag_list(path, table.order if "order" in table.model_fields_set else None)
+        order = table.order if "order" in table.model_fields_set else None
+        found = self._tag_list(path, order, parse)
         tags, self.refused_tags[name] = found.tags, found.refused
         self._count((*keys, "tags"), "tags", len(tags) + len(found.refused), _MOST_TAGS)
         if not tags:
             return None
         if self._sound(keys, "url"):
-            self._check_addresses(name, device, tags)
+            self._check_tags(name, device, tags)
         stale = table.stale or max(least, 2 * table.timeout)
         return Plc(name, device, tags, table.scan, table.timeout, stale, table.watchdog)
 
-    def _tag_list(self, path: Path, order: Order | None) -> TagList:
-        key = os.path.realpath(path), order
+    def _tag_list(self, path: Path, order: Order | None, parse: AddressParser) -> TagList:
+        key = os.path.realpath(path), order, parse
         if key not in self.tag_lists:
-            self.tag_lists[key] = found = load_tags(path, order)
+            self.tag_lists[key] = found = load_tags(path, order, parse=parse)
             self.problems += found.errors
             self.warnings += found.warnings
             stop_if_too_many(self.problems)
         return self.tag_lists[key]
 
-    def _check_addresses(self, name: str, device: Device, tags: TagTable) -> None:
-        modbus = device.endpoint.protocol is Protocol.MODBUS
-        foreign = [tag for tag in tags if isinstance(tag.address, ModbusAddress) != modbus]
-        kind = "an OPC UA node id" if modbus else "a Modbus address"
-        if foreign and len(foreign) == len(tags):
-            self._fault(("plc", name, "tags"), f"every tag has {kind}, which does not fit the url")
+    def _check_tags(self, name: str, device: Device[Any], tags: TagTable) -> None:
+        driver = driver_of(device)
+        if not any(isinstance(tag.address, driver.address_type) for tag in tags):
+            cause = f"every tag has {tags[0].address.noun}, which does not fit the url"
+            self._fault(("plc", name, "tags"), cause)
             return
-
-        def refuse(tag: Tag, cause: str) -> None:
-            self.problems.append(Problem(f"tag {tag.name!r} {cause}", tags.file, tag.line))
-            stop_if_too_many(self.problems)
-
-        for tag in foreign:
-            refuse(tag, f"has {kind}, and PLC {name!r} is at {device.endpoint}")
-        for tag in tags if modbus else ():
-            if tag.type.words > device.max_block:
-                refuse(tag, f"takes {tag.type.words} registers, more than max_block")
+        for tag in tags:
+            if isinstance(tag.address, driver.address_type):
+                causes = driver.check_tag(device, tag)
+            else:
+                causes = [f"has {tag.address.noun}, and PLC {name!r} is at {device.endpoint}"]
+            for cause in causes:
+                self.problems.append(Problem(f"tag {tag.name!r} {cause}", tags.file, tag.line))
+                stop_if_too_many(self.problems)
 
     def _loop(
         self, name: str, data: dict[str, Any], plcs: Mapping[str, Plc], declared: Mapping[str, Any]
@@ -326,8 +325,8 @@ class _Loader:
 
     def _check_neighbours(self, plcs: Mapping[str, Plc]) -> None:
         sound = [plc for plc in plcs.values() if self._sound(("plc", plc.name), "url")]
-        for plc, key, message in clashes(sound):
-            self._fault(("plc", plc.name, key), message)
+        for name, key, message in clashes(sound):
+            self._fault(("plc", name, key), message)
 
     def _check_listeners(self, plcs: Mapping[str, Plc], loops: Mapping[str, Loop]) -> None:
         served: dict[str, list[Loop]] = {n: [] for n, plc in plcs.items() if plc.device.listens}

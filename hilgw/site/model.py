@@ -23,7 +23,7 @@ from hilgw.units import IDENTITY, Conversion
 @dataclass(frozen=True, slots=True)
 class Plc:
     name: str
-    device: Device
+    device: Device[Any]
     tags: TagTable
     scan: float
     timeout: float

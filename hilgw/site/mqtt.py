@@ -1,16 +1,13 @@
 """The `[mqtt]` table."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import Annotated, NamedTuple
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator
 
 from hilgw.links.endpoint import is_loopback
 from hilgw.settings import PositiveDuration, Settings
-
-if TYPE_CHECKING:
-    from hilgw.site.model import Site
 
 #: The first level of every topic of a run against the emulator.
 EMULATED = "emulated"
@@ -79,8 +76,8 @@ class MqttTable(Settings):
     def broker(self) -> Broker:
         return _broker(self.url)
 
-    def faults(self, site: "Site") -> Iterator[tuple[tuple[str, ...], str]]:
-        """The keys within this table that do not fit the site, and why."""
+    def faults(self) -> Iterator[tuple[tuple[str, ...], str]]:
+        """The keys within this table that do not fit each other, and why."""
         pairs = (("password_file", "user"), ("certificate", "key"), ("key", "certificate"))
         for key, partner in pairs:
             if getattr(self, key) and not getattr(self, partner):

@@ -1,14 +1,11 @@
 """The tables of a site file, as they are written."""
 
-import ipaddress
-import re
 from enum import StrEnum
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt
 
-from hilgw.links.endpoint import Endpoint, Protocol
-from hilgw.links.pki.security import Policy
+from hilgw.links.factory import parse_url
 from hilgw.settings import Duration, NonNegative, Number, Positive, PositiveDuration, Settings
 from hilgw.site.alarms import AlarmsTable
 from hilgw.site.api import ApiTable as ApiTable
@@ -36,30 +33,14 @@ NO_MANUAL = "this controller has no outputs to set by hand; use the PLC's local 
 
 
 def _url(text: str) -> str:
-    Endpoint.parse(text)
+    parse_url(text)
     return text
 
 
 def _opcua_url(text: str) -> str:
-    if Endpoint.parse(text).protocol is not Protocol.OPCUA:
+    if parse_url(text).protocol != "opc.tcp":
         raise ValueError(f"{text!r} is not opc.tcp://HOST:PORT")
     return text
-
-
-def _network(text: str) -> str:
-    try:
-        ipaddress.ip_network(text)
-    except ValueError:
-        raise ValueError(
-            f'{text!r} is not an IP address or network, such as "192.0.2.10" or "192.0.2.0/24"'
-        ) from None
-    return text
-
-
-def _policy(value: object) -> object:
-    spellings = {name.replace("_", "").lower(): name for name in get_args(Policy)}
-    key = re.sub("[_ -]", "", value).lower() if isinstance(value, str) else ""
-    return spellings.get(key, value)
 
 
 def _range(value: object) -> object:
@@ -98,17 +79,15 @@ class SiteTable(Settings):
 
 
 class PlcTable(Settings):
+    """The keys that every protocol has. A driver's `settings_type` has the others."""
+
     url: Url | None = None
-    """`modbus://HOST:PORT`, `modbus+rtu://HOST:PORT`, `modbus+rtu:///PORT?baud=N` or
-    `opc.tcp://HOST:PORT`."""
+    """`modbus://HOST:PORT`, `modbus+rtu://HOST:PORT`, `modbus+rtu:///PORT?baud=N`,
+    `opc.tcp://HOST:PORT`, or a URL of a protocol from another package."""
     listen: Url | None = None
     """In place of `url`: the gateway serves the tags here, and the PLC is the client."""
-    peers: tuple[Annotated[str, AfterValidator(_network)], ...] = ()
-    """The addresses or networks that may connect to a Modbus `listen`. Required off loopback."""
     tags: str
     """The tag list, relative to the site file."""
-    unit_id: Annotated[StrictInt, Field(ge=0, le=255)] = 1
-    """Modbus unit identifier."""
     scan: PositiveDuration = 1.0
     """How often every tag is read."""
     timeout: PositiveDuration = 1.0
@@ -119,34 +98,12 @@ class PlcTable(Settings):
     """The least time between connecting and the first request."""
     order: Annotated[Order, _UPPER] = Order.ABCD
     """Byte order of the tags that give none."""
-    max_block: Annotated[StrictInt, Field(ge=1, le=125)] = 125
-    """The most registers in one Modbus read."""
-    max_gap: Annotated[StrictInt, Field(ge=0, le=123)] = 0
-    """The most unlisted addresses that a Modbus read may span to join two tags."""
     stale: PositiveDuration | None = None
     """The age at which a value is bad. Default: three scans and a timeout, or two timeouts."""
     watchdog: PositiveDuration = 5.0
     """The PLC's own watchdog time. It must exceed three scans plus the timeout."""
-    write_function: Literal[6, 16] = 6
-    """The Modbus function for one register. With 16, a coil is written by function 15, not 5."""
     group_writes: StrictBool = True
     """Lets loops write neighbouring tags in one request. On Modbus that is function 15 or 16."""
-    own_words: tuple[str, ...] = ()
-    """Holding registers that nothing but the gateway writes. Their bits need no function 22."""
-    security: Annotated[Literal["encrypt", "sign", "none"], _LOWER] = "encrypt"
-    """OPC UA: sign and encrypt, only sign, or neither."""
-    policy: Annotated[Policy, BeforeValidator(_policy)] | None = None
-    """The OPC UA security policy. Default: the strongest that both ends have."""
-    user: str = ""
-    """The OPC UA login. Default: anonymous."""
-    password_file: str = ""
-    """The file that holds the user's password, relative to the site file."""
-    user_certificate: str = ""
-    """A certificate file to log in with, in place of `user`."""
-    user_key: str = ""
-    """The private key of `user_certificate`."""
-    subscribe: StrictBool = False
-    """Have the OPC UA server report changes, in place of polling it."""
 
 
 class ChecksTable(Settings):

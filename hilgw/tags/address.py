@@ -1,10 +1,17 @@
-"""Where a tag lives: a Modbus table and offset, or an OPC UA node."""
+"""Modbus addresses and OPC UA node ids.
+
+They stand here, and not with their drivers, because the readers of vendors' exports make them and
+the writer of tag lists spells them. Any other protocol keeps its address in its own folder.
+"""
 
 import base64
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from uuid import UUID
+
+from hilgw.tags.tag import Address, DataType
 
 
 class Area(StrEnum):
@@ -25,20 +32,51 @@ class Area(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class ModbusAddress:
+class ModbusAddress(Address):
     """An offset counted from 0, as on the wire. Bit 0 is the least significant of its word."""
+
+    noun = "a Modbus address"
 
     area: Area
     offset: int
     bit: int | None = None
+
+    @property
+    def part(self) -> int | None:
+        return self.bit
+
+    def cells(self, kind: DataType) -> list[tuple[Area, int]]:
+        is_bit = self.area.holds_bits or self.bit is not None
+        return [(self.area, self.offset + i) for i in range(1 if is_bit else kind.words)]
+
+    def contradictions(self, kind: DataType, writable: bool) -> Iterator[str]:
+        is_bit = self.area.holds_bits or self.bit is not None
+        if is_bit and kind is not DataType.BOOL:
+            yield f"{self} is a single bit, so its type must be bool, not {kind}"
+        elif kind is DataType.BOOL and not is_bit:
+            yield f"{self} is a whole register; name one bit, as in {self}.0, or use uint16"
+        elif self.offset + kind.words - 1 > LAST_OFFSET:
+            yield (
+                f"{kind} takes {kind.words} registers, so at {self} it runs past "
+                f"the last offset, {LAST_OFFSET}"
+            )
+        if writable and not self.area.writable:
+            yield f"{self} cannot be rw: Modbus writes only holding registers and coils"
+
+    def with_element(self, element: int) -> Address:
+        raise ValueError(
+            "element is for an OPC UA array; in Modbus, give the element's own address"
+        )
 
     def __str__(self) -> str:
         return f"{self.area}:{self.offset}" + ("" if self.bit is None else f".{self.bit}")
 
 
 @dataclass(frozen=True, slots=True)
-class NodeAddress:
+class NodeAddress(Address):
     """A node id. The namespace is a URI or an index; the identifier is as in "s=NAME" or "i=7"."""
+
+    noun = "an OPC UA node id"
 
     namespace: str | int
     identifier: str
@@ -50,13 +88,25 @@ class NodeAddress:
         """The whole node."""
         return self if self.element is None else NodeAddress(self.namespace, self.identifier)
 
+    @property
+    def part(self) -> int | None:
+        return self.element
+
+    @property
+    def is_element(self) -> bool:
+        return self.element is not None
+
+    def cells(self, kind: DataType) -> tuple["NodeAddress"]:
+        return (self.node,)
+
+    def with_element(self, element: int) -> Address:
+        return NodeAddress(self.namespace, self.identifier, element)
+
     def __str__(self) -> str:
         key = "nsu" if isinstance(self.namespace, str) else "ns"
         part = "" if self.element is None else f" (element {self.element})"
         return f"{key}={self.namespace};{self.identifier}{part}"
 
-
-Address = ModbusAddress | NodeAddress
 
 LAST_OFFSET = 0xFFFF
 LAST_ELEMENT = 999_999

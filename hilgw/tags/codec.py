@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hilgw.tags.address import ModbusAddress
 from hilgw.tags.tag import DataType, Order, TagTable
 
 Words = NDArray[np.uint16]
@@ -81,8 +80,7 @@ class Layout:
         alike: dict[tuple[DataType, Order, int | None], list[tuple[int, int]]] = defaultdict(list)
         for place in places:
             tag = tags[place[0]]
-            assert isinstance(tag.address, ModbusAddress)
-            alike[tag.type, tag.order, tag.address.bit].append(place)
+            alike[tag.type, tag.order, tag.address.part].append(place)
         self._groups = []
         for (kind, order, bit), members in alike.items():
             indices, starts = np.array(members, np.intp).T

@@ -1,14 +1,13 @@
 """A tag, and the table of all tags of one PLC."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-
-from hilgw.tags.address import Address
 
 
 class DataType(StrEnum):
@@ -55,6 +54,41 @@ class Order(StrEnum):
     CDAB = "CDAB"
     BADC = "BADC"
     DCBA = "DCBA"
+
+
+class Address:
+    """Where a tag lives in its PLC. Each protocol has a frozen dataclass of its own for it.
+
+    Its `__str__` gives the text of the address column. The checks of a tag list ask it what the
+    tag may be there, and which memory the tag takes. By default it takes one place of its own.
+    """
+
+    __slots__ = ()
+
+    #: What it is called in a message, such as "a Modbus address".
+    noun: ClassVar[str] = "an address of another protocol"
+
+    @property
+    def part(self) -> int | None:
+        """The bit or element that it names within its cells. None is all of them."""
+        return None
+
+    @property
+    def is_element(self) -> bool:
+        """Whether its part is an element of an array, all of whose elements have one type."""
+        return False
+
+    def cells(self, kind: DataType) -> Sequence[Hashable]:
+        """The places in memory that a value takes here. A writable tag may share them with none."""
+        return (self,)
+
+    def contradictions(self, kind: DataType, writable: bool) -> Iterable[str]:
+        """Why no such tag can be here."""
+        return ()
+
+    def with_element(self, element: int) -> "Address":
+        """One element of the array that is here. Raises ValueError with the cause."""
+        raise ValueError(f"{self} is no array that has an element; give the element's own address")
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,14 +2,12 @@
 
 import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import TypeVar, TypeVarTuple
 
 from hilgw.files.sheet import Sheet
 from hilgw.files.spreadsheet import unescape
 from hilgw.files.table import Row, Table, read_table
-from hilgw.problems import InputError, Problem, suggest
-from hilgw.tags.address import Address, NodeAddress, parse_address
+from hilgw.problems import Problem, suggest
 from hilgw.tags.cells import (
     parse_access,
     parse_element,
@@ -19,7 +17,7 @@ from hilgw.tags.cells import (
     parse_type,
 )
 from hilgw.tags.rows import TagList, collect, stripped_coils
-from hilgw.tags.tag import Order, Tag, TagTable
+from hilgw.tags.tag import Address, Order, Tag
 
 MAX_TAGS = 200_000
 NEEDS_MAP = (
@@ -48,33 +46,14 @@ _NUMBERS = ("scale", "offset", "min", "max")
 _TEXTS = tuple(column for column in COLUMNS if column not in _NUMBERS)
 _SPLIT_NODE_ID = re.compile(r"nsu?=[^;]+; ?[isgb]=.*", re.IGNORECASE)
 
+#: Reads a cell of the address column. Raises ValueError with the cause.
+AddressParser = Callable[[str], Address]
+
 _Ts = TypeVarTuple("_Ts")
 _T = TypeVar("_T")
 
 
-def read_tag_list(path: Path, order: Order = Order.ABCD) -> TagTable:
-    """The tags of a list, or InputError with all its faults. `order` is for rows that give none."""
-    tags, problems, _ = check_tag_list(path, order)
-    if problems:
-        raise InputError(*problems)
-    return tags
-
-
-def check_tag_list(
-    path: Path, order: Order = Order.ABCD
-) -> tuple[TagTable, list[Problem], set[str]]:
-    """The sound tags of a list, its faults in order of line, and the names of its refused rows.
-
-    A file that cannot be read at all gives its faults with no tags and no names.
-    """
-    try:
-        found = read_own(path, order)
-    except InputError as error:
-        return TagTable((), path), list(error.problems), set()
-    return found.tags, found.problems, set(found.refused)
-
-
-def read_own(source: Path | Sheet, order: Order) -> TagList:
+def read_own(source: Sheet, order: Order, parse_address: AddressParser) -> TagList:
     """Raises InputError if no row can be read."""
     problems: list[Problem] = []
     table = read_table(
@@ -87,7 +66,10 @@ def read_own(source: Path | Sheet, order: Order) -> TagList:
         problems=problems,
     )
     found = collect(
-        table, problems, lambda row: _read_row(table, row, order), stripped_coils(table.rows)
+        table,
+        problems,
+        lambda row: _read_row(table, row, order, parse_address),
+        stripped_coils(table.rows),
     )
     found.unordered = {_name(row) for row in table.rows if not row["order"]}
     if any(not suggest(heading, COLUMNS).endswith("?") for heading in table.others):
@@ -99,7 +81,9 @@ def _name(row: Row) -> str:
     return unescape(row["name"]) if row["escaped"] else row["name"]
 
 
-def _read_row(table: Table, row: Row, order: Order) -> tuple[Tag | None, list[str]]:
+def _read_row(
+    table: Table, row: Row, order: Order, parse_address: AddressParser
+) -> tuple[Tag | None, list[str]]:
     """A row's faults, and its tag as far as it can be read, so that it meets the later checks."""
     name, place, part, type_name, own_order, unit, access, code, description, escaped = row.pick(
         _TEXTS
@@ -143,12 +127,8 @@ def _read_row(table: Table, row: Row, order: Order) -> tuple[Tag | None, list[st
     return tag, faults
 
 
-def _with_element(address: Address, text: str, decimal_mark: str | None) -> NodeAddress:
-    if not isinstance(address, NodeAddress):
-        raise ValueError(
-            "element is for an OPC UA array; in Modbus, give the element's own address"
-        )
-    return NodeAddress(address.namespace, address.identifier, parse_element(text, decimal_mark))
+def _with_element(address: Address, text: str, decimal_mark: str | None) -> Address:
+    return address.with_element(parse_element(text, decimal_mark))
 
 
 def _attempt(faults: list[str], parse: Callable[[*_Ts], _T], *args: *_Ts) -> _T | None:

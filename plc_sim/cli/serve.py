@@ -18,7 +18,6 @@ import typer
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.spool import spooled_output
 from hilgw.collector import collections_paused
-from hilgw.links.endpoint import Endpoint
 from hilgw.problems import InputError, RunError
 
 if TYPE_CHECKING:
@@ -72,7 +71,7 @@ def serve(
         loaded = load_site(site)
         if not attached:
             warn(loaded.warnings)
-        emulator = Emulator(loaded, Clock(), part, _endpoint(io, len(loaded.plcs)))
+        emulator = Emulator(loaded, Clock(), part, _checked_url(io, len(loaded.plcs)))
         for plc in emulator.plcs.values():
             for note in plc.notes():
                 print(f"note: {note}", file=sys.stderr)
@@ -92,11 +91,13 @@ def _interruptible() -> Iterator[None]:
         signal.signal(signal.SIGTERM, terminate)
 
 
-def _endpoint(url: str | None, plcs: int) -> Endpoint | None:
+def _checked_url(url: str | None, plcs: int) -> str | None:
+    from hilgw.links.factory import parse_url
+
     if url and plcs > 1:
         raise InputError("--io suits one PLC; give each its own `io` in [emulate.PLC]")
     try:
-        return Endpoint.parse(url) if url else None
+        return str(parse_url(url)) if url else None
     except ValueError as error:
         raise InputError(f"--io: {error}") from None
 

@@ -8,15 +8,16 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from enum import Enum, auto
+from typing import Any
 
 from hilgw.clock import Clock, cancel
-from hilgw.links.endpoint import Device, Endpoint, Protocol, is_loopback
-from hilgw.problems import InputError
+from hilgw.links.endpoint import Device, Endpoint, is_loopback
+from hilgw.links.factory import driver_of
 from hilgw.runtime.emulation import Report, rehearsing
 from hilgw.runtime.plc.serving import terms_for
 from hilgw.site.model import Site
 from plc_sim.plc.field import PlantClock
-from plc_sim.plc.remote_io import IoRack, PolledIo
+from plc_sim.plc.remote_io import IoRack, PolledIo, rack_of
 from plc_sim.plc.soft_plc import SoftPlc, build_plcs
 from plc_sim.wire.poller import Poller
 from plc_sim.wire.port import Port
@@ -25,7 +26,6 @@ from plc_sim.wire.quirks import Quirks
 log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
-_FIRST_IO_PORT = {Protocol.MODBUS: 5021, Protocol.OPCUA: 4841}
 _ONE_PORT_EACH = "each unit is played at a port of its own; use hilgw run --emulate"
 
 
@@ -39,9 +39,12 @@ class Part(Enum):
 
 class Emulator:
     def __init__(
-        self, site: Site, clock: Clock, part: Part = Part.BOTH, io: Endpoint | None = None
+        self, site: Site, clock: Clock, part: Part = Part.BOTH, io: str | None = None
     ) -> None:
-        """Builds the plants, which takes a while. `io` replaces the site's. Raises InputError."""
+        """Builds the plants, which takes a while. Raises InputError.
+
+        `io` is the URL of the remote I/O, in place of the site's.
+        """
         self.site = site
         self.plcs: dict[str, SoftPlc] = {}
         self.units: dict[str, SoftPlc | IoRack] = {}
@@ -58,16 +61,13 @@ class Emulator:
         self._cycled_at: dict[str, float] = {}
         self._off_until: dict[str, float] = {}
         for number, (name, plc) in enumerate(build_plcs(site).items()):
-            protocol = plc.spec.device.endpoint.protocol
-            rack = io or Endpoint(protocol, LOOPBACK, _FIRST_IO_PORT[protocol] + 100 * number)
-            rack = Endpoint.parse(plc.settings.io) if plc.settings.io and not io else rack
-            if rack.serial and part is not Part.BOTH:
-                raise InputError(f"the remote I/O of PLC {name!r} cannot be on a serial port")
             if part is Part.PLANT:
-                self._add(name, IoRack(plc.field, rack.protocol), Device(rack), Quirks())
+                rack = rack_of(plc.spec, number, io or plc.settings.io)
+                self._add(name, IoRack(plc.field, rack.endpoint.protocol), rack, Quirks())
                 continue
             self.plcs[name] = plc
             if part is Part.PLC:
+                rack = rack_of(plc.spec, number, io or plc.settings.io)
                 plc.field.clock.speed = 1.0
                 plc.terminals = self.polled[name] = PolledIo(plc.field, rack, clock)
             else:
@@ -144,10 +144,8 @@ class Emulator:
         self._off_until[name] = self._clock.now() + seconds
         await self.ports[name].power_off()
 
-    def _add(self, name: str, unit: SoftPlc | IoRack, device: Device, quirks: Quirks) -> None:
-        device = rehearsing(device)
-        if device.endpoint.serial:  # the same frames, over TCP
-            device = replace(device, endpoint=Endpoint(Protocol.MODBUS, "", 0, rtu=True))
+    def _add(self, name: str, unit: SoftPlc | IoRack, device: Device[Any], quirks: Quirks) -> None:
+        device = rehearsing(driver_of(device).emulated(device))
         self.units[name], self._wanted[name] = unit, device.endpoint
         self._certificates[name] = _throwaway_certificate() if device.security else ""
         if device.listens:

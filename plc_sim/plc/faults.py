@@ -36,7 +36,7 @@ def prepare(emulator: Emulator, action: Action) -> Effect:
     plc = choose("plc", plc, site.plcs)
     if target == "wire":
         cable, count = emulator.ports[plc].cable, action.count or 1
-        if action.do == "busy-reply" and not cable.modbus:
+        if action.do == "busy-reply" and not cable.conduct.can_be_busy:
             raise InputError(f"only a Modbus server answers busy, and PLC {plc!r} is none")
         return {
             "cable-pull": cable.pull,

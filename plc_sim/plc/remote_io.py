@@ -4,25 +4,49 @@ import logging
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from hilgw.clock import Clock
 from hilgw.links.base import LinkError, Readings, RefusedError
-from hilgw.links.endpoint import Device, Endpoint, Protocol
-from hilgw.links.factory import open_link
+from hilgw.links.endpoint import Device, Endpoint
+from hilgw.links.factory import find_driver, open_link, parse_url
 from hilgw.links.memory import TagMemory
-from hilgw.tags.address import Address, Area, ModbusAddress, NodeAddress
+from hilgw.problems import InputError
+from hilgw.runtime.emulation import LOOPBACK
+from hilgw.site.model import Plc
+from hilgw.tags.address import Area, ModbusAddress, NodeAddress
 from hilgw.tags.quality import Status
-from hilgw.tags.tag import DataType, Tag, TagTable
+from hilgw.tags.tag import Address, DataType, Tag, TagTable
 from plc_sim.plc.field import Field, Point
 
 log = logging.getLogger(__name__)
 
 NAMESPACE = "urn:hilgw:plant"
 _TIMEOUT = _RETRY = 0.5
+#: By the protocols that remote I/O can speak: the port of the first PLC's rack.
+_FIRST_PORTS = {"modbus": 5021, "opc.tcp": 4841}
 
 
-def io_tags(field: Field, protocol: Protocol) -> TagTable:
-    """A tag for each point, in the order of `field.points()`."""
+def rack_of(plc: Plc, number: int, url: str | None) -> Device[Any]:
+    """The remote I/O of the site's PLC with that number, counted from 0. Raises InputError."""
+    protocol = (parse_url(url) if url else plc.device.endpoint).protocol
+    if protocol not in _FIRST_PORTS:
+        raise InputError(
+            f"the remote I/O of PLC {plc.name!r} can speak only Modbus or OPC UA; "
+            f"give it a URL such as modbus://{LOOPBACK}:5021, with --io or `io` in [emulate.PLC]"
+        )
+    endpoint = (
+        parse_url(url)
+        if url
+        else Endpoint(protocol, LOOPBACK, _FIRST_PORTS[protocol] + 100 * number)
+    )
+    if not endpoint.host:
+        raise InputError(f"the remote I/O of PLC {plc.name!r} cannot be on a serial port")
+    return Device(endpoint, find_driver(protocol).settings_type())
+
+
+def io_tags(field: Field, protocol: str) -> TagTable:
+    """A tag for each point, in the order of `field.points()`. It speaks Modbus or OPC UA."""
     tags, offsets = [], dict.fromkeys(Area, 0)
     for point in field.points():
         signal, name = field.signal(point), f"{point.loop}.{point.signal}"
@@ -33,7 +57,7 @@ def io_tags(field: Field, protocol: Protocol) -> TagTable:
         area = outputs if signal.actuator else inputs
         address: Address = ModbusAddress(area, offsets[area])
         offsets[area] += kind.words
-        if protocol is Protocol.OPCUA:
+        if protocol == "opc.tcp":
             address = NodeAddress(NAMESPACE, f"s={name}")
         tags.append(
             Tag(
@@ -53,7 +77,7 @@ class IoRack:
 
     cycle_time = 0.02
 
-    def __init__(self, field: Field, protocol: Protocol) -> None:
+    def __init__(self, field: Field, protocol: str) -> None:
         self.field = field
         field.clock.speed = 1.0
         self.memory = TagMemory(io_tags(field, protocol))
@@ -80,12 +104,12 @@ class IoRack:
 class PolledIo:
     """While the rack is out of reach, sensors read NaN and switches, the permit too, read off."""
 
-    def __init__(self, field: Field, endpoint: Endpoint, clock: Clock) -> None:
-        self.endpoint = endpoint
+    def __init__(self, field: Field, rack: Device[Any], clock: Clock) -> None:
+        self.endpoint = rack.endpoint
         self.connected = False
-        self._tags = io_tags(field, endpoint.protocol)
+        self._tags = io_tags(field, rack.endpoint.protocol)
         self._index = {point: index for index, point in enumerate(field.points())}
-        self._link = open_link(Device(endpoint), self._tags, clock.timeouts(_TIMEOUT))
+        self._link = open_link(rack, self._tags, clock.timeouts(_TIMEOUT))
         self._readings = Readings(len(self._tags))
         self._absent = [0.0 if tag.type is DataType.BOOL else math.nan for tag in self._tags]
         self._inputs = list(self._absent)

@@ -21,6 +21,7 @@ from plc_sim.plc.soft_plc import SoftPlc
 from plc_sim.plc.station import Station
 from plc_sim.rig.virtual_clock import RigError, VirtualClock
 from plc_sim.wire.port import Port
+from plc_sim.wire.quirks import Quirks
 
 T = TypeVar("T")
 
@@ -161,6 +162,5 @@ class Rig:
         port = self.emulator.ports[plc.name]
         if isinstance(port, Port) and not self._sockets:
             return port.memory_link(deadline)
-        # A subscription's notifications come in real time, which lock-step cannot wait for.
-        polled = replace(plc, device=replace(plc.device, subscribe=False))
-        return network_link(polled, deadline, self.clock)
+        device = Quirks().emulation(plc.device).in_lock_step()
+        return network_link(replace(plc, device=device), deadline, self.clock)

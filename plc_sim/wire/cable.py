@@ -7,11 +7,12 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Annotated, Literal, Protocol
+
+from pydantic import Field, StrictInt
 
 from hilgw.clock import Clock
-from plc_sim.wire.modbus_quirks import ModbusQuirks
-from plc_sim.wire.quirks import Quirks
+from hilgw.settings import Duration, Settings
 
 #: A client that asks for more, without waiting for its replies, is dropped.
 _MOST_HELD = 1000
@@ -20,6 +21,36 @@ _INSTANT = 1e-6
 
 #: Hands a reply to the client, garbled if told so.
 Delivery = Callable[[bool], None]
+
+Count = Annotated[StrictInt, Field(ge=1, le=1_000_000)]
+
+
+class CableQuirks(Settings):
+    latency: Duration = 0.0
+    """Link time from each request to its reply."""
+    max_connections: Count | None = None
+    """The most clients at one time."""
+    when_full: Literal["refuse", "drop_oldest"] = "refuse"
+    """What one client too many meets: `refuse` hangs up on it, `drop_oldest` on the oldest."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Conduct:
+    """How a server treats its connections, by its protocol and its quirks. Times are seconds."""
+
+    #: Whether a connection holds a session, which ends with it and cannot outlive a lost message.
+    has_session: bool = True
+    #: Whether its protocol has a reply that says "busy", and how often it gives one.
+    can_be_busy: bool = False
+    busy_every: float | None = None
+    lose_every: float | None = None
+    #: It ignores a request that comes sooner than this after a reply, or after connecting.
+    needs_pause: float = 0.0
+    needs_connect_wait: float = 0.0
+    #: It closes each connection after one reply and this delay, or after so long with no request.
+    close_after_reply: bool = False
+    close_delay: float = 0.0
+    close_when_idle: float | None = None
 
 
 class Ends(Protocol):
@@ -61,23 +92,21 @@ class _Mishap:
 class Cable:
     """Faults can be laid one over another, and last through a power cut."""
 
-    def __init__(self, quirks: Quirks, clock: Clock, *, modbus: bool = True) -> None:
-        """`modbus` if it leads to a Modbus server, since no other PLC has those quirks."""
-        self.modbus = modbus
+    def __init__(self, quirks: CableQuirks, conduct: Conduct, clock: Clock) -> None:
         self.quirks = quirks
-        self.habits = habits = quirks if modbus else ModbusQuirks()
-        self.loss = _Mishap(clock, habits.lose_every)
-        self.busy = _Mishap(clock, habits.busy_every)
+        self.conduct = conduct
+        self.loss = _Mishap(clock, conduct.lose_every)
+        self.busy = _Mishap(clock, conduct.busy_every)
         self.clock = clock
         self.replied_at = -math.inf
         #: Whether it matters to the PLC when a request comes.
         self.timed = any(
             (
                 quirks.latency,
-                habits.needs_pause,
-                habits.needs_connect_wait,
-                habits.close_after_reply,
-                habits.close_when_idle,
+                conduct.needs_pause,
+                conduct.needs_connect_wait,
+                conduct.close_after_reply,
+                conduct.close_when_idle,
             )
         )
         self.pulled = self.next_is_dead = False
@@ -96,7 +125,7 @@ class Cable:
         A device that closes by itself may have none. So unless a request meets a dead connection
         first, its next one is dead too.
         """
-        self.next_is_dead = bool(self.habits.close_after_reply or self.habits.close_when_idle)
+        self.next_is_dead = bool(self.conduct.close_after_reply or self.conduct.close_when_idle)
         for line in self.lines:
             line.dead = True
 
@@ -115,12 +144,12 @@ class Cable:
         self.loss.count = _checked(count)
 
     def answer_busy(self, count: int = 1) -> None:
-        """A Modbus server answers the next requests with an exception, and carries none out."""
+        """A server that can be busy says so to the next requests, and carries none out."""
         self.busy.count = _checked(count)
 
-    def busy_exception(self) -> int | None:
-        """For the server, once for each request: the exception to answer with, if it is busy."""
-        return self.habits.busy_exception if self.busy.strikes() else None
+    def is_busy(self) -> bool:
+        """For the server, once for each request."""
+        return self.busy.strikes()
 
     def mend(self) -> None:
         """End every fault. Late replies come now; what the silence swallowed stays lost."""
@@ -139,7 +168,7 @@ def _checked(count: int) -> int:
 def drop_all(cable: Cable) -> None:
     """The PLC loses every connection, as when its power fails."""
     for line in list(cable.lines):
-        if cable.modbus and not line.asked:
+        if not (cable.conduct.has_session or line.asked):
             line.doom()  # A close between two requests would pass for a habit of the device.
         else:
             line.drop()
@@ -156,12 +185,12 @@ class _Held:
 class Line:
     """One connection through a cable."""
 
-    def __init__(self, cable: Cable, ends: Ends, *, numbered: bool, rtu: bool = False) -> None:
+    def __init__(self, cable: Cable, ends: Ends, *, numbered: bool, patient: bool = False) -> None:
         """`numbered` is for a protocol that counts its messages, and so cannot outlive a loss.
 
-        With `rtu`, the client passes over nonsense and waits on.
+        A `patient` client passes over nonsense and waits on.
         """
-        self._rtu = rtu
+        self._patient = patient
         self._cable = cable
         self._ends = ends
         self._numbered = numbered
@@ -253,14 +282,14 @@ class Line:
 
     @property
     def _garbles_unnoticed(self) -> bool:
-        return self._rtu and self._cable.to_garble > 0
+        return self._patient and self._cable.to_garble > 0
 
     def _is_deaf(self) -> bool:
-        habits, now = self._cable.habits, self._cable.clock.now() + _INSTANT
+        conduct, now = self._cable.conduct, self._cable.clock.now() + _INSTANT
         return (
             self._spent
-            or now < self._admitted_at + habits.needs_connect_wait
-            or now < self._cable.replied_at + habits.needs_pause
+            or now < self._admitted_at + conduct.needs_connect_wait
+            or now < self._cable.replied_at + conduct.needs_pause
         )
 
     def doom(self) -> None:
@@ -279,7 +308,7 @@ class Line:
             self._close_if_idle()
 
     def _close_if_idle(self) -> None:
-        clock, limit = self._cable.clock, self._cable.habits.close_when_idle
+        clock, limit = self._cable.clock, self._cable.conduct.close_when_idle
         if limit is None or not self.admitted:
             return
         due = (clock.now() if self._held else self._used_at) + limit
@@ -326,12 +355,12 @@ class Line:
         garbled = awaited and self._cable.to_garble > 0
         self._cable.to_garble -= garbled
         self.asked = bool(self._held)
-        clock, habits = self._cable.clock, self._cable.habits
+        clock, conduct = self._cable.clock, self._cable.conduct
         self._used_at = self._cable.replied_at = clock.now()
         deliver(garbled)
-        if habits.close_after_reply and not self._spent:
+        if conduct.close_after_reply and not self._spent:
             self._spent = True
-            if habits.close_delay:
-                clock.call_at(clock.now() + habits.close_delay, self.drop)
+            if conduct.close_delay:
+                clock.call_at(clock.now() + conduct.close_delay, self.drop)
             else:
                 self.drop()

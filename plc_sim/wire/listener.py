@@ -5,29 +5,71 @@ import contextlib
 import functools
 import os
 import socket
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
-from hilgw.links.endpoint import Endpoint, Protocol
-from hilgw.links.modbus import rtu
+from hilgw.links.endpoint import Endpoint
 from hilgw.links.sockets import Listener, reset
 from plc_sim.wire.cable import Cable, Line, drop_all
 
-#: Enough to tell a message's size, and no more than the shortest that either protocol has.
-_HEADER_SIZE = 8
-_LARGEST = {Protocol.MODBUS: 260, Protocol.OPCUA: 1 << 24}
+
+class Framing:
+    """Cuts what a client sends on one connection into messages. Here each arrival is a request."""
+
+    #: Whether several units share the line. A unit is silent to another's requests, and the client
+    #: passes over nonsense.
+    multidrop = False
+    #: Whether it is known what the client does with a garbled reply. If not, the connection closes
+    #: after one, since the rig would wait in real time for a client that waits for the rest of it.
+    knows_client = False
+    #: What the line sends first on each connection, and whether it hands back what it is sent.
+    banner = b""
+    echo = False
+
+    def split(self, data: bytes) -> Iterator[tuple[bytes, bool] | None]:
+        """Each whole message, and whether its sender then waits for a reply. None is nonsense."""
+        yield data, True
+
+
+class SizedFraming(Framing, ABC):
+    """For a protocol whose messages begin with their size."""
+
+    knows_client = True
+    #: The bytes that tell a message's size, which every message has; and the most that one has.
+    header: int
+    largest: int
+    _rest = b""
+
+    @abstractmethod
+    def measure(self, data: bytes) -> tuple[int, bool]:
+        """The size of the first message, and whether its sender then waits for a reply."""
+
+    def split(self, data: bytes) -> Iterator[tuple[bytes, bool] | None]:
+        data = self._rest + data
+        while len(data) >= self.header:
+            size, awaited = self.measure(data)
+            if not self.header <= size <= self.largest:
+                yield None
+                data = b""
+            elif size > len(data):
+                break
+            else:
+                yield data[:size], awaited
+                data = data[size:]
+        self._rest = data
 
 
 class CabledListener(Listener):
-    def __init__(self, endpoint: Endpoint, cable: Cable) -> None:
+    def __init__(self, endpoint: Endpoint, cable: Cable, framing: Callable[[], Framing]) -> None:
         super().__init__(endpoint)
-        self._endpoint = endpoint
         self._cable = cable
+        self._framing = framing
         self._placeholder: socket.socket | None = None
 
     async def open(self, serve: Callable[[], asyncio.Protocol]) -> None:
         self._free_port()
-        await super().open(lambda: _Connection(self._cable, self._endpoint, serve))
+        await super().open(lambda: _Connection(self._cable, self._framing(), serve))
 
     async def close(self) -> None:
         """The server stops. Connections that are silent stay open, since no word gets through."""
@@ -63,82 +105,61 @@ class _Connection(asyncio.Protocol):
     _server_end: "_ServerEnd"
 
     def __init__(
-        self, cable: Cable, endpoint: Endpoint, serve: Callable[[], asyncio.Protocol]
+        self, cable: Cable, framing: Framing, serve: Callable[[], asyncio.Protocol]
     ) -> None:
-        self._protocol = protocol = endpoint.protocol
-        self._rtu = rtu.RequestSplitter() if endpoint.rtu else None
+        self._framing = framing
         self._serve = serve
-        self._line = Line(cable, self, numbered=protocol is Protocol.OPCUA, rtu=endpoint.rtu)
-        self._habits = cable.habits
-        self._rest = b""
+        self._has_session = cable.conduct.has_session
+        self._line = Line(cable, self, numbered=self._has_session, patient=framing.multidrop)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._socket = cast(asyncio.Transport, transport)
         self._line.open()
 
     def data_received(self, data: bytes) -> None:
-        if self._rtu:
-            if self._habits.echo and not self._line.is_silent:
-                self._socket.write(data)
-            for frame in self._rtu.feed(data):
-                self._pass_rtu(rtu.pack(frame.unit, frame.pdu))
-            return
-        data = self._rest + data
-        while len(data) >= _HEADER_SIZE:
-            size, awaited = _measure(self._protocol, data)
-            if not _HEADER_SIZE <= size <= _LARGEST[self._protocol]:
+        if self._framing.echo and not self._line.is_silent:
+            self._socket.write(data)
+        for message in self._framing.split(data):
+            if message is None:
                 self._line.drop()
-                data = b""
-            elif size > len(data):
-                break
             else:
-                message, data = data[:size], data[size:]
-                if self._line.request(awaited=awaited):
-                    self._server.data_received(message)
-        self._rest = data
+                self._pass_on(*message)
 
-    def _pass_rtu(self, request: bytes) -> None:
-        if self._line.request():
+    def _pass_on(self, request: bytes, awaited: bool) -> None:
+        if self._line.request(awaited=awaited):
             replies = self._server_end.replies
             self._server.data_received(request)
-            if self._server_end.replies == replies:  # It was for another unit.
-                self._line.ignore()
+            if self._framing.multidrop and self._server_end.replies == replies:
+                self._line.ignore()  # It was for another unit.
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._line.close()
 
     def let_in(self) -> None:
-        if self._rtu and self._habits.banner:
-            self._socket.write(f"{self._habits.banner}\r\n".encode())
+        if self._framing.banner:
+            self._socket.write(self._framing.banner)
         self._server = self._serve()
-        self._server_end = _ServerEnd(self._line, self._socket)
+        self._server_end = _ServerEnd(self._line, self._socket, self._framing)
         self._server.connection_made(self._server_end)
 
     def forget(self) -> None:
         self._server.connection_lost(None)
 
     def hang_up(self, abruptly: bool) -> None:
-        if abruptly and self._protocol is Protocol.MODBUS:
+        if abruptly and not self._has_session:
             reset(self._socket)
         else:
             self._socket.abort()
 
 
-def _measure(protocol: Protocol, data: bytes) -> tuple[int, bool]:
-    """The size of the first message, and whether its sender then waits for a reply."""
-    if protocol is Protocol.MODBUS:
-        return 6 + int.from_bytes(data[4:6], "big"), True
-    # Only the final chunk of a request is answered, and the closing of a channel never is.
-    return int.from_bytes(data[4:8], "little"), data[:4] in (b"HELF", b"OPNF", b"MSGF")
-
-
 class _ServerEnd(asyncio.Transport):
-    """What the server takes for its socket. Both servers write each reply in one piece."""
+    """What the server takes for its socket. A server writes each reply in one piece."""
 
-    def __init__(self, line: Line, transport: asyncio.Transport) -> None:
+    def __init__(self, line: Line, transport: asyncio.Transport, framing: Framing) -> None:
         super().__init__()
         self._line = line
         self._socket = transport
+        self._framing = framing
         self.replies = 0
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
@@ -160,3 +181,5 @@ class _ServerEnd(asyncio.Transport):
     def _send(self, data: bytes, garbled: bool) -> None:
         if not self._socket.is_closing():
             self._socket.write(bytes(byte ^ 0xFF for byte in data) if garbled else data)
+            if garbled and not self._framing.knows_client:
+                self._socket.close()

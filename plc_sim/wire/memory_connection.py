@@ -3,11 +3,11 @@
 import asyncio
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, NoReplyError
 from hilgw.links.endpoint import Device
-from hilgw.links.modbus.frames import ExceptionReplyError, check_unit
 from hilgw.links.pacing import Pacer
 from hilgw.links.redial import CountedConnection, Ending
 from plc_sim.wire.cable import Cable, Line
@@ -15,19 +15,17 @@ from plc_sim.wire.cable import Cable, Line
 
 class MemoryConnection(CountedConnection):
     def __init__(
-        self, device: Device, cable: Cable, deadline: Deadline, pacer: Pacer, clock: Clock
+        self, device: Device[Any], cable: Cable, deadline: Deadline, pacer: Pacer, clock: Clock
     ) -> None:
         super().__init__(clock)
         self._cable = cable
         self._deadline = deadline
         self._pacer = pacer
-        self._unit = device.unit_id
-        self._replier = None if device.endpoint.rtu else cable.habits.reply_unit_id
-        self._plain = not (device.pause or device.connect_wait) and self._replier is None
+        self._plain = not (device.pause or device.connect_wait)
         self._ending: Ending | None = None
         #: Gets whether the reply to the latest request has come.
         self._outcome: asyncio.Future[bool] | None = None
-        self._line = Line(cable, self, numbered=not cable.modbus)
+        self._line = Line(cable, self, numbered=cable.conduct.has_session)
         self._line.open()
         pacer.connected()
 
@@ -43,16 +41,15 @@ class MemoryConnection(CountedConnection):
         self.quiet_since = self._clock.now()
 
     async def exchange(self, carry_out: Callable[[], None]) -> bool:
-        """Returns True. Raises ExceptionReplyError; or LinkError, though it may be carried out."""
-        busy, answered = None, False
+        """Returns True. Raises LinkError, though the request may be carried out."""
+        answered = False
         if not self._ending:
             outcome = self._outcome = asyncio.get_running_loop().create_future()
             try:
                 async with self._deadline():
                     self.note_request()
                     if self._line.request():
-                        if not (busy := self._cable.busy_exception()):
-                            carry_out()
+                        carry_out()
                         self._line.reply(partial(self._receive, outcome))
                     answered = await outcome
             except TimeoutError:
@@ -60,10 +57,6 @@ class MemoryConnection(CountedConnection):
         if not answered:
             raise LinkDownError(self.why_down)
         self.unanswered = False
-        if self._replier is not None:
-            check_unit(self._unit, self._replier)
-        if busy:
-            raise ExceptionReplyError(busy)
         return True
 
     def ending(self, *, look: bool = True) -> Ending | None:
@@ -80,10 +73,9 @@ class MemoryConnection(CountedConnection):
 
     def hang_up(self, abruptly: bool) -> None:
         ending = Ending.RESET if abruptly else Ending.CLOSED
-        # An OPC UA session ends with its connection.
-        self._end(
-            ending if self._cable.modbus else Ending.BROKEN, "the device closed the connection"
-        )
+        if self._cable.conduct.has_session:
+            ending = Ending.BROKEN
+        self._end(ending, "the device closed the connection")
 
     def _receive(self, outcome: asyncio.Future[bool], garbled: bool) -> None:
         if garbled:

@@ -1,138 +1,74 @@
-"""A link that reaches an emulated PLC through its cable, but without a socket.
+"""A link that reaches an emulated PLC through its cable, but without a socket."""
 
-It makes as many exchanges as the PLC's own protocol would, so that latency and faults strike at
-the same moments.
-"""
-
-import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Generic
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hilgw.clock import Clock
-from hilgw.links.base import (
-    BusyError,
-    Deadline,
-    Link,
-    LinkDownError,
-    NoReplyError,
-    Readings,
-    RefusedError,
-)
-from hilgw.links.endpoint import Device, Protocol
+from hilgw.links.base import Deadline, Link, LinkDownError, NoReplyError, Readings, RefusedError
+from hilgw.links.endpoint import Device, S
+from hilgw.links.factory import driver_of
 from hilgw.links.memory import TagMemory
-from hilgw.links.modbus.frames import BUSY, ExceptionReplyError, write_failure
-from hilgw.links.modbus.plan import (
-    GROUP_FUNCTIONS,
-    READ_FUNCTIONS,
-    address_of,
-    one_group,
-    plan_reads,
-    plan_writes,
-    rewrites_word,
-    write_function,
-)
 from hilgw.links.pacing import Pacer
 from hilgw.links.redial import Habits, Reconnector
 from hilgw.tags.quality import Status
-from hilgw.tags.tag import TagTable
 from plc_sim.wire.cable import Cable
 from plc_sim.wire.memory_connection import MemoryConnection
-from plc_sim.wire.quirks import Quirks
 
-_Indexes = NDArray[np.intp] | slice
-_NO_SUCH_ADDRESS = "the device has no such address"
-#: OPC UA: which greeting makes a session, and on how many connections a lost one is sought.
-_CREATE_SESSION, _TRIES = 2, 3
+Indexes = NDArray[np.intp] | slice
+NO_SUCH_ADDRESS = "the device has no such address"
 
 
-def _nothing() -> None:
+def nothing() -> None:
     """Carries out a request that has no effect."""
 
 
 @dataclass(frozen=True, slots=True)
-class _Plan:
-    """What a protocol and the quirks make of a tag list."""
+class Socketless:
+    """An emulated PLC, as a memory link reaches it."""
 
-    #: The exchanges that open a connection. If there are any, it takes one to close it.
-    greetings: int
-    #: The tags in each request of a scan.
-    reads: list[_Indexes]
-    #: By tag index.
-    status: NDArray[np.uint8]
-    refusals: dict[int, str]
-    missing: set[int]
-
-    @classmethod
-    def of(cls, device: Device, tags: TagTable, quirks: Quirks) -> "_Plan":
-        status = np.full(len(tags), Status.GOOD, np.uint8)
-        missing = quirks.missing_tags(tags)
-        status[list(missing)] = Status.NO_SUCH_ADDRESS
-        refusals = dict.fromkeys(missing, _NO_SUCH_ADDRESS)
-        if device.endpoint.protocol is Protocol.OPCUA:
-            batch = quirks.max_nodes_per_read or len(tags) or 1
-            reads: list[_Indexes] = [slice(i, i + batch) for i in range(0, len(tags), batch)]
-            # Four for the session, two for limits and namespaces, and the rest for the types.
-            writable = sum(tag.writable for tag in tags)
-            greetings = 6 + (quirks.max_nodes_per_read == 1) + len(reads) + -(-writable // batch)
-            return cls(greetings, reads, status, refusals, missing)
-        for index, tag in enumerate(tags):
-            if READ_FUNCTIONS[address_of(tag).area] in quirks.missing_functions:
-                status[index] = Status.DEVICE_FAULT
-            if (function := write_function(tag, device)) in quirks.missing_functions:
-                refusals[index] = f"the device has no function {function}"
-        blocks = plan_reads(tags, device.max_block, device.max_gap)
-        reads = [np.array([span.tag for span in block.spans]) for block in blocks]
-        return cls(0, reads, status, refusals, missing)
+    memory: TagMemory
+    cable: Cable
+    is_powered: Callable[[], bool]
+    clock: Clock
 
 
-class CabledLink(Link):
-    def __init__(
-        self,
-        device: Device,
-        memory: TagMemory,
-        quirks: Quirks,
-        cable: Cable,
-        is_powered: Callable[[], bool],
-        deadline: Deadline,
-        clock: Clock,
-    ) -> None:
+class CabledLink(Link, Generic[S]):
+    """It makes as many exchanges as the real link would, so that faults strike at the same moments.
+
+    This class makes one for each read that the driver plans, and one for each write. The subclass
+    for a protocol adds that protocol's greetings, grouped writes and refusals.
+    """
+
+    def __init__(self, device: Device[S], plc: Socketless, deadline: Deadline) -> None:
         self._device = device
-        self._modbus = device.endpoint.protocol is Protocol.MODBUS
-        self._quirks = quirks
-        self._pacer = Pacer(device, clock)
-        self._memory = memory
-        self._plan = _Plan.of(device, memory.tags, quirks)
-        self._bad = np.flatnonzero(self._plan.status != Status.GOOD)
-        self._is_powered = is_powered
+        self._plc = plc
+        self._memory = plc.memory
         self._deadline = deadline
-        self._clock = clock
-        self._new_connection = partial(
-            MemoryConnection, device, cable, deadline, self._pacer, clock
-        )
+        self._pacer = Pacer(device, plc.clock)
         self._habits = Habits()
         self._reconnector: Reconnector[MemoryConnection] | None = None
-        #: Whether it has a read to send as a scout. Only Modbus needs one.
-        self._can_scout = False
-        self._tries = 0
+        #: The tags in each request of a scan.
+        self._reads: list[Indexes] = [
+            np.array(read.tags, np.intp)
+            for read in driver_of(device).plan_reads(device, plc.memory.tags)
+        ]
+        #: By tag index: the status of those that cannot be read, and why a write is refused.
+        self._bad: dict[int, Status] = {}
+        self._refusals: dict[int, str] = {}
+        #: The read that goes before a write which might meet a close, if the real link has one.
+        self._scout: Callable[[MemoryConnection], Awaitable[None]] | None = None
 
     async def connect(self) -> None:
         await self.close()
-        reconnector = Reconnector(await self._dial(), self._habits, self._clock)
+        reconnector = Reconnector(await self._dial(), self._habits, self._plc.clock)
         try:
             await self._pacer.wait()
-            for step in range(self._plan.greetings):
-                if step == _CREATE_SESSION and self._tries:  # The lost session is closed first.
-                    self._tries -= 1
-                    await self._exchange(reconnector, _nothing, repeatable=True)
-                    await self._exchange(reconnector, _nothing, repeatable=True)
-                    self._tries = 0
-                await self._exchange(reconnector, _nothing, repeatable=True)
-                if step == _CREATE_SESSION:
-                    self._tries = _TRIES
+            await self._greet(reconnector)
         except BaseException as error:
             await reconnector.close()
             if isinstance(error, NoReplyError):
@@ -143,78 +79,63 @@ class CabledLink(Link):
     async def read(self, into: Readings) -> None:
         connection = self._connected().connection
 
-        def copy(tags: _Indexes) -> None:
+        def copy(tags: Indexes) -> None:
             into.raw[tags] = self._memory.raw[tags]
 
         into.status[:] = Status.GOOD
         into.detail.clear()
-        if connection.is_clear:
+        if self._is_prompt(connection):
             copy(slice(None))
-            connection.count_exchanges(len(self._plan.reads))
-            self._can_scout = self._modbus
+            connection.count_exchanges(len(self._reads))
         else:
-            for tags in self._plan.reads:
+            for tags in self._reads:
                 if not await self._fetch(partial(copy, tags)):
                     into.raw[tags], into.status[tags] = np.nan, Status.BUSY
-        if self._bad.size:
-            into.raw[self._bad], into.status[self._bad] = np.nan, self._plan.status[self._bad]
+        for index, status in self._bad.items():
+            into.raw[index], into.status[index] = np.nan, status
 
     async def read_one(self, index: int) -> tuple[float, Status]:
         seen: list[float] = []
         answered = await self._fetch(lambda: seen.append(self._memory.raw.item(index)))
-        status = Status(self._plan.status[index]) if answered else Status.BUSY
+        status = self._bad.get(index, Status.GOOD) if answered else Status.BUSY
         return seen[0] if status is Status.GOOD else np.nan, status
 
     async def write(self, index: int, raw: float) -> None:
         self._check_writable(index)
-        if self._modbus and rewrites_word(self._memory.tags[index], self._device):
-            if not await self._fetch(_nothing):
-                raise BusyError("the bit's word cannot be read: the device is busy")
-            if self._plan.status[index] != Status.GOOD:
-                raise RefusedError("the bit's word cannot be read")
-        refusal = self._plan.refusals.get(index)
+        refusal = self._refusals.get(index)
         await self._send({} if refusal else {index: raw}, refusal)
-
-    def group_writes(self, indices: Sequence[int]) -> list[list[int]]:
-        if self._modbus:
-            return plan_writes(self._memory.tags, self._device, indices)
-        stated = self._quirks.max_nodes_per_write if self._quirks.advertise_limits else None
-        size = stated or len(indices) or 1
-        return [list(indices[start : start + size]) for start in range(0, len(indices), size)]
-
-    async def write_group(self, values: Mapping[int, float]) -> None:
-        if len(values) < 2:
-            await super().write_group(values)
-            return
-        self._check_writable(*values)
-        tags, missing = self._memory.tags, self._plan.missing
-        refusal = None if missing.isdisjoint(values) else _NO_SUCH_ADDRESS
-        if self._modbus:  # It takes all of a request, or none.
-            area = address_of(tags[one_group(tags, self._device, list(values))[0]]).area
-            if GROUP_FUNCTIONS[area] in self._quirks.missing_functions:
-                refusal = f"the device has no function {GROUP_FUNCTIONS[area]}"
-            await self._send({} if refusal else values, refusal)
-        elif len(values) > (self._quirks.max_nodes_per_write or len(values)):
-            await self._send({}, "BadTooManyOperations")
-        else:
-            await self._send({i: raw for i, raw in values.items() if i not in missing}, refusal)
 
     async def close(self) -> None:
         reconnector, self._reconnector = self._reconnector, None
-        if reconnector is None:
-            return
-        try:
-            if self._plan.greetings and not reconnector.connection.unanswered:
-                with contextlib.suppress(LinkDownError, NoReplyError):
-                    await self._exchange(reconnector, _nothing, repeatable=True)
-                    self._tries = 0
-        finally:
-            await reconnector.close()
+        if reconnector is not None:
+            try:
+                await self._take_leave(reconnector)
+            finally:
+                await reconnector.close()
+
+    async def _greet(self, reconnector: Reconnector[MemoryConnection]) -> None:
+        """Make the exchanges that open a connection."""
+
+    async def _take_leave(self, reconnector: Reconnector[MemoryConnection]) -> None:
+        """Make the exchanges that close one."""
+
+    def _lack(self, missing: set[int]) -> None:
+        """The device does not have these tags."""
+        self._bad |= dict.fromkeys(missing, Status.NO_SUCH_ADDRESS)
+        self._refusals |= dict.fromkeys(missing, NO_SUCH_ADDRESS)
 
     async def _dial(self) -> MemoryConnection:
-        if not self._is_powered():
+        if not self._plc.is_powered():
             raise LinkDownError("cannot connect: connection refused")
-        return self._new_connection()
+        plc = self._plc
+        return MemoryConnection(self._device, plc.cable, self._deadline, self._pacer, plc.clock)
+
+    def _is_prompt(self, connection: MemoryConnection) -> bool:
+        """Whether an exchange would now succeed at once, so that it need only be counted."""
+        return connection.is_clear
+
+    async def _ask(self, connection: MemoryConnection, carry_out: Callable[[], None]) -> bool:
+        return await connection.exchange(carry_out)
 
     async def _exchange(
         self,
@@ -223,9 +144,8 @@ class CabledLink(Link):
         *,
         repeatable: bool,
     ) -> None:
-        """Raises LinkError or ExceptionReplyError."""
-        connection = reconnector.connection
-        if connection.is_clear and not self._habits.may_be_ending(connection, self._clock.now()):
+        connection, now = reconnector.connection, self._plc.clock.now()
+        if self._is_prompt(connection) and not self._habits.may_be_ending(connection, now):
             self._deadline()  # It cannot expire, but the caller may withdraw the request.
             carry_out()
             connection.count_exchanges(1)
@@ -233,23 +153,16 @@ class CabledLink(Link):
                 connection.write_number = connection.requests
             return
         await reconnector.exchange(
-            lambda connection: connection.exchange(carry_out),
+            lambda connection: self._ask(connection, carry_out),
             repeatable=repeatable,
-            scout=_scout if self._can_scout else None,
+            scout=self._scout,
             wait=self._pacer.wait,
             dial=self._dial,
         )
 
     async def _fetch(self, carry_out: Callable[[], None]) -> bool:
         """Whether the read was carried out. If not, the device is busy."""
-        try:
-            await self._exchange(self._connected(), carry_out, repeatable=True)
-        except ExceptionReplyError as reply:
-            self._can_scout = True
-            if reply.code not in BUSY:
-                raise NoReplyError(f"the unit cannot be reached: {reply}") from None
-            return False
-        self._can_scout = self._modbus
+        await self._exchange(self._connected(), carry_out, repeatable=True)
         return True
 
     async def _send(self, taken: Mapping[int, float], refusal: str | None) -> None:
@@ -259,10 +172,7 @@ class CabledLink(Link):
             for index, raw in taken.items():
                 self._memory.write(index, raw)
 
-        try:
-            await self._exchange(self._connected(), store, repeatable=False)
-        except ExceptionReplyError as reply:
-            raise write_failure(reply.code)(f"the device answered with {reply}") from None
+        await self._exchange(self._connected(), store, repeatable=False)
         if refusal:
             raise RefusedError(refusal)
 
@@ -276,8 +186,3 @@ class CabledLink(Link):
         if self._reconnector is None:
             raise LinkDownError("not connected")
         return self._reconnector
-
-
-async def _scout(connection: MemoryConnection) -> None:
-    with contextlib.suppress(ExceptionReplyError):
-        await connection.exchange(_nothing)

@@ -10,13 +10,12 @@ import numpy as np
 
 from hilgw.clock import Clock
 from hilgw.links.base import Link, LinkDownError, LinkError, NoReplyError, Readings
-from hilgw.links.endpoint import Endpoint, Protocol, is_loopback
-from hilgw.links.factory import open_link
+from hilgw.links.endpoint import Endpoint, is_loopback
 from hilgw.links.memory import TagMemory
 from hilgw.links.served_memory import blank, seen_from_the_plc
 from hilgw.site.model import Plc
 from hilgw.tags.quality import Status
-from plc_sim.wire.cable import Cable, Line, drop_all
+from plc_sim.wire.cable import Cable, Conduct, Line, drop_all
 from plc_sim.wire.quirks import Quirks
 
 #: Seconds between attempts to connect.
@@ -33,12 +32,11 @@ class Poller:
         self, plc: Plc, memory: TagMemory, quirks: Quirks, clock: Clock, signals: Collection[int]
     ) -> None:
         """`signals` are the tags that a gateway serves as 0 until it sets them."""
-        self.cable = Cable(quirks, clock, modbus=False)
+        self.cable = Cable(quirks, Conduct(), clock)
         #: Why the latest round failed, or nothing.
         self.error = ""
         self._plc = plc
         self._quirks = quirks
-        self._unit = plc.device.unit_id if quirks.poll_unit_id is None else quirks.poll_unit_id
         self._memory = memory
         self._clock = clock
         self._powered = True
@@ -61,19 +59,10 @@ class Poller:
         if not is_loopback(endpoint.host):
             raise OSError("an emulated PLC polls only a gateway on loopback")
         port = endpoint.port or self._reserve_port(endpoint.host)
-        gateway = replace(endpoint, port=port)
-        device = replace(
-            self._plc.device, endpoint=gateway, unit_id=self._unit, listens=False, peers=()
+        device = replace(self._plc.device, endpoint=replace(endpoint, port=port), listens=False)
+        self._link = self._quirks.emulation(device).open_polling_link(
+            seen_from_the_plc(self._plc.tags), self._clock.timeouts(self._plc.timeout), self._clock
         )
-        tags = seen_from_the_plc(self._plc.tags)
-        deadline = self._clock.timeouts(self._plc.timeout)
-        odd = self._quirks.poll_pads_coils or self._quirks.poll_empty_masks
-        if odd and endpoint.protocol is Protocol.MODBUS:
-            from plc_sim.wire.odd_client import OddClient
-
-            self._link = OddClient(device, tags, deadline, self._clock, self._quirks)
-        else:
-            self._link = open_link(device, tags, deadline, clock=self._clock)
         return port
 
     async def run(self, period: float) -> None:

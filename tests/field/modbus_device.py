@@ -8,7 +8,6 @@ from collections import defaultdict
 from pymodbus.framer import FramerRTU
 
 from hilgw.links.base import LinkError
-from hilgw.links.endpoint import Endpoint, Protocol
 from hilgw.runtime.gateway import Gateway
 from hilgw.runtime.plc.connection import Connection, WriteFailedError, network_links
 from hilgw.site.loader import load_site
@@ -17,6 +16,7 @@ from plc_sim.rig.virtual_clock import VirtualClock
 from plc_sim.wire.cable import Cable
 from plc_sim.wire.listener import CabledListener
 from plc_sim.wire.quirks import Quirks
+from tests.hilgw.links.wire import device_at
 
 HEADER = "name,address,type,order,scale,access,no_value\n"
 
@@ -41,10 +41,10 @@ class Field(contextlib.AsyncExitStack):
         self.after_request = lambda unit, pdu: None
 
     async def start(self, **quirks):
-        self.cable = Cable(Quirks(**quirks), self.clock)
-        listener = CabledListener(
-            Endpoint(Protocol.MODBUS, "127.0.0.1", 0, rtu=self.rtu), self.cable
-        )
+        device, table = device_at("modbus", 0, rtu=self.rtu), Quirks(**quirks)
+        emulation = table.emulation(device)
+        self.cable = Cable(table, emulation.conduct, self.clock)
+        listener = CabledListener(device.endpoint, self.cable, emulation.framing)
         await listener.open(lambda: _Session(self))
         self.push_async_callback(listener.dismantle)
         self.url = f"{'modbus+rtu' if self.rtu else 'modbus'}://127.0.0.1:{listener.port}"

@@ -11,14 +11,13 @@ import pytest
 from hilgw.api.http.replies import encode
 from hilgw.controllers.pid_law import PidLaw, Tuning
 from hilgw.links.base import Readings
-from hilgw.links.endpoint import Protocol
-from hilgw.links.factory import open_link, open_server
+from hilgw.links.factory import open_link
 from hilgw.links.memory import TagMemory
 from hilgw.runtime.plc.image import ProcessImage
 from hilgw.store.events import list_events
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
-from tests.hilgw.links.wire import device_at, hr, node, scan
+from tests.hilgw.links.wire import device_at, hr, node, open_server, scan
 from tests.loops import Tap, events, reach, view
 from tests.sites import AUTO
 
@@ -32,8 +31,8 @@ async def test_nan_or_a_sentinel_is_not_taken_as_a_value():
     words.raw[:] = 210, 0x8000, 195, 0x7FC0, 0x0000
     channels = [hr(offset, "int16", scale=0.01, no_value=-0x8000) for offset in range(3)]
     tags = TagTable([*channels, hr(3, "float32")])
-    server = open_server(device_at(Protocol.MODBUS, 0), words)
-    link = open_link(device_at(Protocol.MODBUS, await server.start()), tags, patient)
+    server = open_server(device_at("modbus", 0), words)
+    link = open_link(device_at("modbus", await server.start()), tags, patient)
     await link.connect()
     image = ProcessImage(tags, stale=1)
     image.update(await scan(link, 4), 0)
@@ -91,7 +90,7 @@ def test_no_windup_and_no_bump_on_return_to_auto():
     assert law.step(1.9, 2, applied=output, limits=(0, 41), elapsed=1) < 41
 
 
-@pytest.mark.parametrize(("protocol", "cycles"), [(Protocol.MODBUS, 5000), (Protocol.OPCUA, 150)])
+@pytest.mark.parametrize(("protocol", "cycles"), [("modbus", 5000), ("opc.tcp", 150)])
 async def test_connecting_again_and_again_leaks_nothing(protocol, cycles):
     """`tests/speed/bench_reconnects.py` gives OPC UA its 5000 cycles too."""
     before, after = await levels_around(protocol, cycles)
@@ -101,11 +100,12 @@ async def test_connecting_again_and_again_leaks_nothing(protocol, cycles):
 
 async def levels_around(protocol, cycles):
     """Connect, write and disconnect, while one subscriber stays."""
-    opcua = protocol is Protocol.OPCUA
+    opcua = protocol == "opc.tcp"
+    reported = {"subscribe": True} if opcua else {}
     tags = TagTable([node("SP", writable=True) if opcua else hr(0, "float32", writable=True)])
     server = open_server(device_at(protocol, 0), TagMemory(tags))
     port = await server.start()
-    subscriber = open_link(device_at(protocol, port, subscribe=opcua, scan=0.1), tags, patient)
+    subscriber = open_link(device_at(protocol, port, scan=0.1, **reported), tags, patient)
     link = open_link(device_at(protocol, port), tags, patient)
     await subscriber.connect()
 

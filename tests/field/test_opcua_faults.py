@@ -8,7 +8,6 @@ from asyncua import ua
 
 from hilgw.clock import Clock, cancel
 from hilgw.links.base import LinkDownError, RefusedError
-from hilgw.links.endpoint import Protocol
 from hilgw.links.pki import pins
 from hilgw.runtime.plc.connection import Connection
 from hilgw.runtime.scanner import Scanner
@@ -18,7 +17,7 @@ from tests.hilgw.links.wire import HOST, Bench, node, scan, until
 from tests.opcua_plc import Offer, StockPlc, identity, security_in
 
 Type = ua.VariantType
-OPCUA = Protocol.OPCUA
+OPCUA = "opc.tcp"
 
 
 @pytest.fixture

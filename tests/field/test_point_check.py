@@ -7,14 +7,13 @@ import pytest
 
 from hilgw.commissioning.point_check import Fit, Known, cells_to_read, judge, words_in
 from hilgw.links.base import Readings
-from hilgw.links.endpoint import Protocol
-from hilgw.links.factory import open_link, open_server
+from hilgw.links.factory import open_link
 from hilgw.links.memory import TagMemory
 from hilgw.tags.address import Area, ModbusAddress
 from hilgw.tags.tag import Order, TagTable
 from tests.field.modbus_device import Field
 from tests.hilgw.cli.conftest import dead_port, hilgw  # noqa: F401
-from tests.hilgw.links.wire import device_at, hr
+from tests.hilgw.links.wire import device_at, hr, open_server
 
 FLOATS = (1.8, 2.1, 850.0)
 
@@ -114,7 +113,7 @@ async def test_the_command_finds_the_offset_and_writes_nothing(hilgw, tmp_path):
     memory = TagMemory(TagTable(hr(2 * n, "float32", writable=True) for n in range(3)))
     for index, value in enumerate(FLOATS):
         memory.set(index, value)
-    server = open_server(device_at(Protocol.MODBUS, 0), memory)
+    server = open_server(device_at("modbus", 0), memory)
     command = ("probe", site(tmp_path, await server.start()), "basin", "DO1=1.80", "DO2=2.10")
     try:
         text = await asyncio.to_thread(hilgw, *command)

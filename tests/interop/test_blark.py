@@ -5,7 +5,6 @@ import pytest
 from lark import UnexpectedInput
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
 from plc_sim.plc.export.openplc import openplc_program
 from plc_sim.plc.programs import HANDOVER, shipped
@@ -30,7 +29,7 @@ UNSUPERVISED = ('hold = "3s"', 'hold = "3s"\nunsupervised = true')
 
 SITES = {
     "example": lambda folder: load_site(
-        write_example(folder, protocol=Protocol.MODBUS, only=["respiration"])
+        write_example(folder, protocol="modbus", only=["respiration"])
     ),
     "pid": pid_site,
     "scaled": lambda folder: pid_site(folder, tags=SCALED),

@@ -3,7 +3,7 @@
 import pytest
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Endpoint, Protocol
+from hilgw.links.factory import parse_url
 from hilgw.site.loader import load_site
 from tests.interop.peers import mbpoll, mbpoll_read, node_opcua_read
 from tests.processes import Process
@@ -32,16 +32,16 @@ def serve(folder, protocol, *edits):
 
 @pytest.mark.parametrize(("order", "flags"), [("ABCD", ["-B"]), ("CDAB", [])])
 def test_mbpoll_reads_the_plant(tmp_path, order, flags):
-    process, tags = serve(tmp_path, Protocol.MODBUS, ('"ABCD"', f'"{order}"'))
+    process, tags = serve(tmp_path, "modbus", ('"ABCD"', f'"{order}"'))
     with process:
-        port = Endpoint.parse(process.json()["plcs"]["basin"]["url"]).port
+        port = parse_url(process.json()["plcs"]["basin"]["url"]).port
         assert {tag.name: mbpoll_read(port, tag) for tag in tags} == pytest.approx(STEADY, rel=1e-4)
         (rate,) = mbpoll(port, "-t", "4:float", "-r", 2048, *flags)  # decoded by mbpoll itself
         assert float(rate) == pytest.approx(26.223, rel=1e-4)
 
 
 def test_node_opcua_reads_the_plant(tmp_path):
-    process, tags = serve(tmp_path, Protocol.OPCUA)
+    process, tags = serve(tmp_path, "opcua")
     with process:
         url = process.json()["plcs"]["basin"]["url"]
         assert node_opcua_read(url, tags) == pytest.approx(STEADY, rel=1e-4)

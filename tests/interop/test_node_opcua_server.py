@@ -11,7 +11,6 @@ import pytest
 from hilgw.cli import main
 from hilgw.commissioning.browse import browse
 from hilgw.links.base import LinkDownError
-from hilgw.links.endpoint import Protocol
 from hilgw.links.opcua.client import walk
 from hilgw.links.pki import certificates
 from hilgw.tags.address import NodeAddress
@@ -66,7 +65,7 @@ def secure(tmp_path):
 
 
 async def connect(bench, port, tags=TAGS, **settings):
-    link = bench.link(device_at(Protocol.OPCUA, port, **settings), tags)
+    link = bench.link(device_at("opc.tcp", port, **settings), tags)
     await link.connect()
     return link
 
@@ -163,7 +162,7 @@ async def test_lost_connections_leave_no_sessions_behind(bench, port, secure):
 
 async def test_browsing_follows_continuation_points(port, secure, monkeypatch):
     monkeypatch.setattr(walk, "PAGE", 4)
-    device = device_at(Protocol.OPCUA, port, security=secure("right"))
+    device = device_at("opc.tcp", port, security=secure("right"))
     tags = {tag.name: tag for tag in (await browse(device, lambda: asyncio.timeout(60))).tags}
     rows = {f"{row}.{row}{number}" for row in "AB" for number in range(25)}
     assert set(tags) == {

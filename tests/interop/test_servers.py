@@ -4,13 +4,12 @@ from asyncio import to_thread
 
 import pytest
 
-from hilgw.links.endpoint import Device, Endpoint, Protocol
 from hilgw.links.memory import TagMemory
 from hilgw.links.opcua.server.server import OpcUaServer
 from hilgw.links.pki.security import Security
 from hilgw.tags.tag import Order
 from tests.hilgw.links.opcua.clients import identity
-from tests.hilgw.links.wire import SAMPLES, Bench, every_kind, hr
+from tests.hilgw.links.wire import SAMPLES, Bench, device_at, every_kind, hr
 from tests.interop.peers import (
     UA_TYPES,
     PeerError,
@@ -38,7 +37,7 @@ async def serve_every_kind(bench, protocol, **settings):
 
 
 async def test_mbpoll_reads_and_writes_every_type_and_order(bench):
-    tags = await serve_every_kind(bench, Protocol.MODBUS, unit_id=9)
+    tags = await serve_every_kind(bench, "modbus", unit_id=9)
     for tag in tags:
         assert await to_thread(mbpoll_read, bench.port, tag, 9) == SAMPLES[tag.type][0], tag
     for tag in (tag for tag in tags if tag.writable):
@@ -51,7 +50,7 @@ async def test_mbpoll_reads_and_writes_every_type_and_order(bench):
     ("kind", "name", "value"), [("float32", "float", 12.3), ("int32", "int", -70000)]
 )
 async def test_mbpoll_means_the_same_by_a_word_order(bench, order, flags, kind, name, value):
-    await bench.serve(Protocol.MODBUS, [hr(10, kind, order=order, writable=True)])
+    await bench.serve("modbus", [hr(10, kind, order=order, writable=True)])
     options = ["-t", f"4:{name}", "-r", 10, *flags]
     await to_thread(mbpoll, bench.port, *options, write=[value])
     assert bench.memory.raw[0] == pytest.approx(value)
@@ -60,7 +59,7 @@ async def test_mbpoll_means_the_same_by_a_word_order(bench, order, flags, kind, 
 
 
 async def test_mbpoll_understands_refusals(bench):
-    await bench.serve(Protocol.MODBUS, [hr(0)])
+    await bench.serve("modbus", [hr(0)])
     with pytest.raises(PeerError, match="Illegal data address"):
         await to_thread(mbpoll_read, bench.port, hr(1))
     with pytest.raises(PeerError, match="Illegal data address"):
@@ -68,13 +67,13 @@ async def test_mbpoll_understands_refusals(bench):
 
 
 async def test_node_opcua_reads_and_writes_every_type_with_and_without_encryption(bench):
-    tags = await serve_every_kind(bench, Protocol.OPCUA, path="/plc")
+    tags = await serve_every_kind(bench, "opc.tcp", path="/plc")
     known, memory = identity("known"), TagMemory(bench.memory.tags)
     memory.raw[:] = bench.memory.raw
+    security = Security(folder=None, peer="plc.main", pinned=known.certificate)
     secure = OpcUaServer(
-        Device(Endpoint(Protocol.OPCUA, "127.0.0.1", 0)),
+        device_at("opc.tcp", 0, security=security),
         memory,
-        security=Security(folder=None, peer="plc.main", pinned=known.certificate),
         logins={"plc": "secret"},
     )
     url = f"opc.tcp://127.0.0.1:{await secure.start()}"

@@ -9,7 +9,6 @@ import typer
 from hilgw.cli.arguments import SiteArgument, StateOption, site_file, state_folder
 from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.text import count, table
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError, Problem, RunError, suggest
 
 if TYPE_CHECKING:
@@ -81,7 +80,7 @@ def _choose(site: "BareSite", name: str | None) -> str:
     servers = [
         key
         for key, plc in site.plcs.items()
-        if plc.device.endpoint.protocol is Protocol.OPCUA and not plc.device.listens
+        if plc.device.endpoint.protocol == "opc.tcp" and not plc.device.listens
     ]
     if not servers:
         raise InputError("no PLC of this site has an opc.tcp url; only OPC UA can be browsed")

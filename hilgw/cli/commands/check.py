@@ -9,7 +9,9 @@ from hilgw.cli.text import count, printable, table
 
 if TYPE_CHECKING:
     from hilgw.commissioning.traffic import Traffic
+    from hilgw.links.driver import Request
     from hilgw.site.model import Binding, Checks, Loop, Plc, Site
+    from hilgw.tags.tag import Tag
 
 _Record = dict[str, Any]
 _NAMES_SHOWN = 4
@@ -41,7 +43,7 @@ def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
         print_json(report | ({"mqtt": mqtt} if mqtt else {}))
         return
     for name, plc in plcs.items():
-        _print_plc(name, plc)
+        _print_plc(name, plc, _writes(loaded.plcs[name]))
     for name, loop in loops.items():
         _print_loop(name, loop)
     if mqtt:
@@ -62,12 +64,11 @@ def _mqtt(site: "Site") -> tuple[_Record | None, list[str]]:
 
 
 def _plc(plc: "Plc", sharing: list["Plc"], traffic: "Traffic") -> _Record:
-    from hilgw.links.endpoint import Protocol
-    from hilgw.links.factory import describe_reads, describe_writes
+    from hilgw.links.factory import driver_of
 
     return {
         "url": str(plc.device.endpoint),
-        "unit_id": plc.device.unit_id if plc.device.endpoint.protocol is Protocol.MODBUS else None,
+        "unit_id": driver_of(plc.device).unit(plc.device),
         "shares_with": [other.name for other in sharing if other is not plc],
         "tags": len(plc.tags),
         "scan": plc.scan,
@@ -82,9 +83,36 @@ def _plc(plc: "Plc", sharing: list["Plc"], traffic: "Traffic") -> _Record:
             "values_written": traffic.values,
             "pauses": traffic.pauses,
         },
-        "reads": describe_reads(plc.device, plc.tags),
-        "writes": describe_writes(plc.device, plc.tags),
+        "reads": _reads(plc),
+        "writes": [
+            {"tag": tag.name, "address": str(tag.address), **request.details}
+            for tag, request in _writes(plc)
+        ],
     }
+
+
+def _reads(plc: "Plc") -> list[_Record]:
+    from hilgw.links.factory import driver_of
+
+    if plc.device.listens:
+        request = "none: the PLC is the client, and the gateway serves these tags"
+        return [{"request": request, "count": 0, "tags": [tag.name for tag in plc.tags]}]
+    return [
+        {
+            "request": read.text,
+            **(read.details or {"count": len(read.tags)}),
+            "tags": [plc.tags[index].name for index in read.tags],
+        }
+        for read in driver_of(plc.device).plan_reads(plc.device, plc.tags)
+    ]
+
+
+def _writes(plc: "Plc") -> list[tuple["Tag", "Request"]]:
+    from hilgw.links.factory import driver_of
+
+    describe = driver_of(plc.device).describe_write
+    written = (tag for tag in plc.tags if tag.writable and not plc.device.listens)
+    return [(tag, request) for tag in written if (request := describe(plc.device, tag))]
 
 
 def _loop(loop: "Loop") -> _Record:
@@ -133,7 +161,7 @@ def _finite(limits: tuple[float, float]) -> list[float | None]:
     return [limit if math.isfinite(limit) else None for limit in limits]
 
 
-def _print_plc(name: str, plc: _Record) -> None:
+def _print_plc(name: str, plc: _Record, written: list[tuple["Tag", "Request"]]) -> None:
     from hilgw.settings import format_duration
 
     keys = ("scan", "timeout", "stale", "watchdog", "pause", "connect_wait")
@@ -141,14 +169,14 @@ def _print_plc(name: str, plc: _Record) -> None:
     print(f"PLC {name} at {plc['url']}: {', '.join(times)}")
     if plc["shares_with"]:
         others = _some(plc["shares_with"])
-        print(printable(f"  unit {plc['unit_id']}, on one connection with {others}"))
+        unit = "" if plc["unit_id"] is None else f"unit {plc['unit_id']}, "
+        print(printable(f"  {unit}on one connection with {others}"))
     print(f"  {count(plc['tags'], 'tag')} in {count(len(plc['reads']), 'request')}")
     rows = [(read["request"], _some(read["tags"])) for read in plc["reads"]]
     print(table(rows, "  "))
     ways: dict[str, list[str]] = {}
-    for write in plc["writes"]:
-        way = f"function {write['function']}" + " after reading the word" * write["rewrites_word"]
-        ways.setdefault(way, []).append(f"{write['tag']} at {write['address']}")
+    for tag, request in written:
+        ways.setdefault(request.text, []).append(f"{tag.name} at {tag.address}")
     if ways:
         print(f"  {count(len(plc['writes']), 'tag')} can be written")
         print(table([(way, _some(names)) for way, names in ways.items()], "  "))

@@ -11,7 +11,7 @@ import typer
 
 from hilgw.cli.arguments import OnlyOption, ProtocolName, ProtocolOption, state_folder
 from hilgw.cli.output import JsonFlag, print_json, warn
-from hilgw.links.endpoint import Protocol, join_host
+from hilgw.links.endpoint import join_host
 from hilgw.problems import RunError
 from hilgw.service.listener import bind, listen_option
 
@@ -41,12 +41,12 @@ def demo(
     from hilgw.cli.stopping import run_until_stopped
 
     with logging_to_stderr(events=as_json):
-        run_until_stopped(_demo(listen, protocol.protocol, influent, state, only or [], as_json))
+        run_until_stopped(_demo(listen, protocol, influent, state, only or [], as_json))
 
 
 async def _demo(
     listen: str | None,
-    protocol: Protocol,
+    protocol: ProtocolName,
     influent: Path | None,
     state: Path | None,
     only: list[str],

@@ -24,7 +24,7 @@ def init(
 
     site = write_example(
         folder,
-        protocol=protocol.protocol,
+        protocol=protocol,
         only=[*(only or ()), *["waste"] * bool(plant)],
         waste_plant=plant,
     )

@@ -31,14 +31,15 @@ def probe(
     from dataclasses import asdict
 
     from hilgw.commissioning.point_check import SHIFTS, Verdict, judge
-    from hilgw.links.endpoint import Protocol
+    from hilgw.links.factory import driver_of
     from hilgw.tags.tag import Order
 
     target = open_site(site).plc(plc)
-    if target.device.endpoint.protocol is not Protocol.MODBUS:
-        raise InputError(
-            "OPC UA has no offsets or word orders; compare `hilgw read` with the panel"
-        )
+    if target.device.endpoint.protocol != "modbus":
+        why = f"only Modbus can be probed, and PLC {plc!r} speaks {driver_of(target.device).title}"
+        if target.device.endpoint.protocol == "opc.tcp":
+            why = "OPC UA has no offsets or word orders"
+        raise InputError(f"{why}; compare `hilgw read` with the panel")
     if target.device.listens:
         raise InputError(f"PLC {plc!r} is the client and cannot be asked; use `hilgw read --watch`")
     if not 0 <= tolerance <= 50:

@@ -45,6 +45,7 @@ def tags(
       [types]
       F = "float32"
     """
+    from hilgw.links.factory import parse_any_address
     from hilgw.tags.cells import parse_order
     from hilgw.tags.loading import load_tags
     from hilgw.tags.writing import place_of, write_tag_list
@@ -57,7 +58,7 @@ def tags(
         raise InputError(Problem("the list is written as CSV, so end its name in .csv", output))
     if output and os.path.lexists(output):
         raise InputError(Problem("is there already, and may hold edits; give a new name", output))
-    found = load_tags(file, given, column_map)
+    found = load_tags(file, given, column_map, parse_any_address)
     if found.errors:
         raise InputError(*found.errors)
     if output:

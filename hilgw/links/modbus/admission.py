@@ -17,9 +17,9 @@ _POLLING = 60.0
 
 
 class Admission:
-    def __init__(self, peers: Sequence[ipaddress.IPv4Network | ipaddress.IPv6Network]) -> None:
+    def __init__(self, peers: Sequence[str]) -> None:
         """With no peers, anyone may."""
-        self._peers = peers
+        self._peers = [ipaddress.ip_network(peer) for peer in peers]
         #: The latest refusal, as a predicate.
         self.refusal = ""
         #: With the time of its last request, if any. The one that has been idle longest is first.

@@ -10,7 +10,7 @@ from functools import partial
 
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, NoReplyError, Tracer
-from hilgw.links.endpoint import Device, Endpoint
+from hilgw.links.endpoint import Endpoint
 from hilgw.links.modbus.connection import ModbusConnection, TcpConnection
 from hilgw.links.modbus.echo import Echo
 from hilgw.links.modbus.frames import Code, ExceptionReplyError
@@ -18,6 +18,7 @@ from hilgw.links.modbus.late_replies import LateReplies
 from hilgw.links.modbus.plan import is_read
 from hilgw.links.modbus.rtu_connection import RtuConnection
 from hilgw.links.modbus.serial_port import SerialPort
+from hilgw.links.modbus.settings import ModbusDevice, is_rtu, serial_line
 from hilgw.links.pacing import Pacer
 from hilgw.links.redial import Habits, Reconnector
 from hilgw.links.sockets import dial
@@ -36,11 +37,12 @@ _BEARABLE = 1.5
 class Seat:
     """A link's place on a bus."""
 
-    device: Device
+    device: ModbusDevice
+    unit: int
     deadline: Deadline
     trace: Tracer | None
     pacer: Pacer
-    #: The link that it joined. A later one is not its own until it connects again.
+    #: That of the connection it joined. A later one is not its own until it connects again.
     reconnector: Reconnector[ModbusConnection] | None = None
     #: The latest read that was answered, which does no harm if it is sent again.
     scout: bytes | None = None
@@ -58,13 +60,19 @@ class Seat:
 
 
 class Bus:
-    """Units take turns, request by request. One that is silent gets fewer turns."""
+    """The one connection, or serial line, to all the units behind a Modbus endpoint.
+
+    Each `ModbusLink` takes a seat on a bus, and sends every request through `exchange`. The driver
+    gives the PLCs that have the same URL one bus. Units take turns, request by request, and one
+    that is silent gets fewer turns. A request's deadline starts only when its turn has come.
+    """
 
     def __init__(self, endpoint: Endpoint, clock: Clock, timeout: float = math.inf) -> None:
         """`timeout` is the shortest of its units'."""
         self._endpoint = endpoint
+        self._serial = serial_line(endpoint)
         self._clock = clock
-        self._patience = math.inf if endpoint.rtu else _PATIENCE * timeout
+        self._patience = math.inf if is_rtu(endpoint) else _PATIENCE * timeout
         self._pauses = False
         self._seats: list[Seat] = []
         self._reconnector: Reconnector[ModbusConnection] | None = None
@@ -81,8 +89,9 @@ class Bus:
         #: By unit: held from the reading of a word to its writing.
         self.word_locks: defaultdict[int, asyncio.Lock] = defaultdict(clock.lock)
 
-    def seat(self, device: Device, deadline: Deadline, trace: Tracer | None) -> Seat:
-        self._seats.append(seat := Seat(device, deadline, trace, Pacer(device, self._clock)))
+    def seat(self, device: ModbusDevice, deadline: Deadline, trace: Tracer | None) -> Seat:
+        seat = Seat(device, device.settings.unit_id, deadline, trace, Pacer(device, self._clock))
+        self._seats.append(seat)
         if device.pause:  # A second request could arrive just as the first is answered.
             self._pauses, self._patience = True, math.inf
         return seat
@@ -123,7 +132,7 @@ class Bus:
     async def _carry_in_turn(
         self, seat: Seat, reconnector: Reconnector[ModbusConnection], pdu: bytes
     ) -> bytes:
-        unit = seat.device.unit_id
+        unit = seat.unit
         rested = seat.misses == 1 and await self._await_second_chance(seat)
         seat.waits_since = self._clock.now()
         try:
@@ -163,7 +172,7 @@ class Bus:
         await self._take_line(seat)
         if not reconnector.connection.requests:
             await self._keep_connect_wait()
-        if self._endpoint.serial:
+        if self._serial:
             await self._keep_pause(seat)
             await reconnector.connection.await_silence()
         if self._pauses:
@@ -189,7 +198,7 @@ class Bus:
             self._clock.call_at(seat.asked_at + self._patience, lose_patience)
         replies = connection.replies
         try:
-            return await connection.exchange(seat.device.unit_id, pdu, seat.deadline, seat.trace)
+            return await connection.exchange(seat.unit, pdu, seat.deadline, seat.trace)
         finally:
             if is_read(pdu) and connection.replies > replies:
                 seat.scout = pdu
@@ -203,12 +212,12 @@ class Bus:
     async def _open(self, seat: Seat) -> ModbusConnection:
         connection = (
             RtuConnection(self._clock, self._replied, self._echo, self._late_replies)
-            if self._endpoint.rtu
+            if is_rtu(self._endpoint)
             else TcpConnection(self._clock, self._replied, self._echo)
         )
         try:
-            if self._endpoint.serial:
-                await SerialPort.open(self._endpoint.serial, connection, seat.deadline)
+            if self._serial:
+                await SerialPort.open(self._serial, connection, seat.deadline)
             else:
                 await dial(connection, self._endpoint, seat.deadline)
         except BaseException:

@@ -11,7 +11,6 @@ from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
 
 from hilgw.clock import Clock
 from hilgw.links.base import BusyError, Deadline, Link, NoReplyError, Readings, RefusedError, Tracer
-from hilgw.links.endpoint import Device
 from hilgw.links.modbus.bus import Bus
 from hilgw.links.modbus.frames import (
     BUSY,
@@ -31,6 +30,7 @@ from hilgw.links.modbus.plan import (
     rewrites_word,
     write_function,
 )
+from hilgw.links.modbus.settings import ModbusDevice
 from hilgw.tags.address import Area, ModbusAddress
 from hilgw.tags.codec import WIRE, Layout, decode, encode
 from hilgw.tags.quality import Status
@@ -63,14 +63,21 @@ _Faults = list[tuple[Block, ExceptionReplyError]]
 
 
 class ModbusLink(Link):
+    """The link to one Modbus unit, which `ModbusDriver` opens for the runtime.
+
+    It reads the tag list in the blocks that `plan_reads` gives. It splits a block that the device
+    refuses until the missing address stands alone, and asks for that address again now and then.
+    Its `Bus` carries each request, and owns the connection.
+    """
+
     def __init__(
         self,
-        device: Device,
+        device: ModbusDevice,
         tags: TagTable,
         deadline: Deadline,
         trace: Tracer | None = None,
-        bus: Bus | None = None,
         clock: Clock | None = None,
+        bus: Bus | None = None,
     ) -> None:
         """With no bus, it has a connection to itself."""
         self._device = device
@@ -83,7 +90,9 @@ class ModbusLink(Link):
         self._plan_afresh()
 
     def _plan_afresh(self) -> None:
-        self._blocks = plan_reads(self._tags, self._device.max_block, self._device.max_gap)
+        self._blocks = plan_reads(
+            self._tags, self._device.settings.max_block, self._device.settings.max_gap
+        )
         self._missing: deque[Block] = deque()
         #: For so many more scans the newest of those is asked for, as the device had it till now.
         self._hope = 0
@@ -147,7 +156,7 @@ class ModbusLink(Link):
         if address.bit is None or not rewrites_word(tag, self._device):
             await self._send(_write_request(function, address, words), _INSTEAD.get(function, ""))
             return
-        async with self._bus.word_locks[self._device.unit_id]:
+        async with self._bus.word_locks[self._device.settings.unit_id]:
             try:
                 word = int.from_bytes(await self._fetch(block_for(self._tags, index)))
             except ExceptionReplyError as refusal:
@@ -227,7 +236,7 @@ class ModbusLink(Link):
             reply = await self._bus.exchange(self._seat, request)
         except ExceptionReplyError as refusal:
             if refusal.code in UNIT_UNREACHABLE:
-                unit = self._device.unit_id
+                unit = self._device.settings.unit_id
                 raise NoReplyError(f"unit {unit} cannot be reached: {refusal}") from None
             raise
         if len(reply) != 2 + size or reply[1] != size:

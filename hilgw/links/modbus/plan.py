@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
-from hilgw.links.endpoint import Device
+from hilgw.links.modbus.settings import ModbusDevice, word_offsets
 from hilgw.tags.address import Area, ModbusAddress
 from hilgw.tags.tag import Tag, TagTable
 
@@ -69,21 +69,21 @@ def address_of(tag: Tag) -> ModbusAddress:
     return tag.address
 
 
-def write_function(tag: Tag, device: Device | None = None) -> int:
+def write_function(tag: Tag, device: ModbusDevice) -> int:
     """The function that writes a tag whole."""
     address = address_of(tag)
-    single = device is None or device.write_function == 6
+    single = device.settings.write_function == 6
     if address.area is Area.COIL:
         return 5 if single else 15
-    if address.bit is not None and not (device and rewrites_word(tag, device)):
+    if address.bit is not None and not rewrites_word(tag, device):
         return 22
     return 6 if single and tag.type.words == 1 else 16
 
 
-def rewrites_word(tag: Tag, device: Device) -> bool:
+def rewrites_word(tag: Tag, device: ModbusDevice) -> bool:
     """Whether the tag is a bit that is written by reading its word and writing that back."""
     address = address_of(tag)
-    return address.bit is not None and address.offset in device.own_words
+    return address.bit is not None and address.offset in word_offsets(device.settings.own_words)
 
 
 def read_limit(area: Area, max_block: int) -> int:
@@ -117,7 +117,7 @@ def plan_reads(tags: TagTable, max_block: int, max_gap: int) -> list[Block]:
     return blocks
 
 
-def plan_writes(tags: TagTable, device: Device, indices: Sequence[int]) -> list[list[int]]:
+def plan_writes(tags: TagTable, device: ModbusDevice, indices: Sequence[int]) -> list[list[int]]:
     """Groups that each fit one request: whole registers, or coils, with no gap between them.
 
     A group's tags are in the order of their addresses. The groups are in the order of `indices`.
@@ -132,7 +132,7 @@ def plan_writes(tags: TagTable, device: Device, indices: Sequence[int]) -> list[
         else:
             groups.append([index])
     for area, spans in runs.items():
-        limit = read_limit(area, min(device.max_block, _MOST_WRITTEN))
+        limit = read_limit(area, min(device.settings.max_block, _MOST_WRITTEN))
         start = end = -1
         for span in sorted(spans):
             if span.start != end or span.end - start > limit:
@@ -144,7 +144,7 @@ def plan_writes(tags: TagTable, device: Device, indices: Sequence[int]) -> list[
     return sorted(groups, key=lambda group: min(place[index] for index in group))
 
 
-def one_group(tags: TagTable, device: Device, indices: Sequence[int]) -> list[int]:
+def one_group(tags: TagTable, device: ModbusDevice, indices: Sequence[int]) -> list[int]:
     """The tags in the order of their addresses. Raises ValueError unless they fit one request."""
     groups = plan_writes(tags, device, indices)
     if len(groups) != 1:

@@ -2,10 +2,10 @@
 
 import struct
 
-from hilgw.links.endpoint import Device
 from hilgw.links.modbus.frames import Code, ExceptionReplyError
 from hilgw.links.modbus.plan import READ_FUNCTIONS, spans_by_area
 from hilgw.links.modbus.server import ModbusServer
+from hilgw.links.modbus.settings import ModbusDevice
 from hilgw.links.served_memory import ServedMemory
 from hilgw.tags.address import Area
 
@@ -18,7 +18,7 @@ _WRITE_ONE = (6, 22)
 class ServedModbus(ModbusServer):
     """It refuses a write to part of a value, and a read of a value that is withheld."""
 
-    def __init__(self, device: Device, memory: ServedMemory) -> None:
+    def __init__(self, device: ModbusDevice, memory: ServedMemory) -> None:
         super().__init__(device, memory)
         spans = spans_by_area(memory.tags).get(Area.HOLDING, [])
         self._withheld = memory.withheld

@@ -13,7 +13,6 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
 
 from hilgw.links.base import Server
-from hilgw.links.endpoint import Device
 from hilgw.links.memory import TagMemory
 from hilgw.links.modbus import rtu
 from hilgw.links.modbus.admission import Admission
@@ -27,6 +26,7 @@ from hilgw.links.modbus.frames import (
     Splitter,
 )
 from hilgw.links.modbus.plan import FUNCTION_AREAS, GROUP_FUNCTIONS, is_read, read_limit
+from hilgw.links.modbus.settings import ModbusDevice, is_rtu
 from hilgw.links.modbus.tables import Tables
 from hilgw.links.sockets import Listener
 from hilgw.tags.address import Area
@@ -39,20 +39,20 @@ _BROADCAST = 0
 class ModbusServer(Server):
     def __init__(
         self,
-        device: Device,
+        device: ModbusDevice,
         memory: TagMemory,
         listener: Listener | None = None,
         *,
         zero_unlisted: bool = False,
     ) -> None:
         self._device = device
-        self._tables = Tables(memory, None if zero_unlisted else device.max_gap)
+        self._tables = Tables(memory, None if zero_unlisted else device.settings.max_gap)
         self._listener = listener or Listener(device.endpoint)
-        self._admission = Admission(device.peers)
+        self._admission = Admission(device.settings.peers)
 
     @property
     def refusal(self) -> str:
-        """Whom it last turned away since a client last wrote, as a predicate; or nothing."""
+        """It is forgotten when a client writes."""
         return self._admission.refusal
 
     async def start(self) -> int:
@@ -69,7 +69,7 @@ class ModbusServer(Server):
 
     def answer(self, request: Frame) -> Frame:
         try:
-            if request.unit not in (own := self._device.unit_id, *ANY_UNIT):
+            if request.unit not in (own := self._device.settings.unit_id, *ANY_UNIT):
                 cause = f"a Modbus request for unit {request.unit}, since its unit_id is {own}"
                 self._admission.refuse(cause)
                 raise ExceptionReplyError(Code.GATEWAY_TARGET_FAILED_TO_RESPOND)
@@ -105,7 +105,7 @@ class ModbusServer(Server):
                 return bytes([pdu[0], len(data)]) + data
 
     def _read(self, area: Area, offset: int, count: int) -> bytes:
-        if count > read_limit(area, self._device.max_block):
+        if count > read_limit(area, self._device.settings.max_block):
             raise ExceptionReplyError(Code.ILLEGAL_DATA_VALUE)
         words = self._tables.read(area, offset, count)
         if area.holds_bits:
@@ -137,11 +137,11 @@ def _without_padding(pdu: bytes) -> bytes:
 class _Connection(asyncio.Protocol):
     _transport: asyncio.Transport
 
-    def __init__(self, server: ModbusServer, device: Device, admission: Admission) -> None:
+    def __init__(self, server: ModbusServer, device: ModbusDevice, admission: Admission) -> None:
         self._server = server
         self._device = device
         self._admission = admission
-        self._splitter = rtu.RequestSplitter() if device.endpoint.rtu else Splitter()
+        self._splitter = rtu.RequestSplitter() if is_rtu(device.endpoint) else Splitter()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -150,14 +150,15 @@ class _Connection(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         if not self._admission.use(self._transport):
             return
+        unit = self._device.settings.unit_id
         try:
             for request in self._splitter.feed(data):
-                if not self._device.endpoint.rtu:
+                if not is_rtu(self._device.endpoint):
                     self._transport.write(bytes(self._server.answer(request)))
-                elif request.unit == self._device.unit_id:
+                elif request.unit == unit:
                     self._transport.write(rtu.pack(request.unit, self._server.answer(request).pdu))
                 elif request.unit == _BROADCAST:  # carried out, and never answered
-                    self._server.answer(request._replace(unit=self._device.unit_id))
+                    self._server.answer(request._replace(unit=unit))
         except FramingError:
             self._transport.close()
 

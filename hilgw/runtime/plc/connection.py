@@ -14,8 +14,8 @@ from hilgw.links.base import (
     RefusedError,
     WithdrawnError,
 )
-from hilgw.links.endpoint import Endpoint, Protocol
-from hilgw.links.factory import open_link
+from hilgw.links.endpoint import Endpoint
+from hilgw.links.factory import driver_of, open_link
 from hilgw.links.served import ServedLink
 from hilgw.runtime.plc.guard import Write, WriteGuard
 from hilgw.runtime.plc.image import ProcessImage, present
@@ -35,10 +35,10 @@ def network_link(plc: Plc, deadline: Deadline, clock: Clock | None = None) -> Li
 
 
 def sharers(site: Site) -> dict[Endpoint, list[Plc]]:
-    """The Modbus endpoints that have several PLCs behind them."""
+    """The endpoints at which several PLCs use one connection."""
     behind: dict[Endpoint, list[Plc]] = {}
     for plc in site.plcs.values():
-        if plc.device.endpoint.protocol is Protocol.MODBUS and not plc.device.listens:
+        if driver_of(plc.device).shares_connection and not plc.device.listens:
             behind.setdefault(plc.device.endpoint, []).append(plc)
     return {endpoint: plcs for endpoint, plcs in behind.items() if len(plcs) > 1}
 
@@ -46,22 +46,28 @@ def sharers(site: Site) -> dict[Endpoint, list[Plc]]:
 def network_links(
     site: Site, clock: Clock, trace: Callable[[str, bool, bytes], None] | None = None
 ) -> LinkFactory:
-    """Its links to one Modbus endpoint share a connection. `trace` is also told the PLC."""
-    buses = {}
-    for endpoint, plcs in sharers(site).items():
-        from hilgw.links.modbus.bus import Bus
-
-        buses[endpoint] = Bus(endpoint, clock, min(plc.timeout for plc in plcs))
+    """Its links share a connection where their protocol does. `trace` is also told the PLC."""
+    shared = {
+        endpoint: driver_of(plcs[0].device).share_connection([plc.device for plc in plcs], clock)
+        for endpoint, plcs in sharers(site).items()
+    }
 
     def link(plc: Plc, deadline: Deadline) -> Link:
         tracer = partial(trace, plc.name) if trace else None
-        bus = buses.get(plc.device.endpoint)
-        return open_link(plc.device, plc.tags, deadline, tracer, bus, clock)
+        opener = shared.get(plc.device.endpoint, open_link)
+        return opener(plc.device, plc.tags, deadline, tracer, clock)
 
     return link
 
 
 class Connection:
+    """One PLC's link, together with its process image and its write guard.
+
+    The scanner and the one-off commands read and write the PLC through it. It is where the timeout
+    of a request is decided: the link makes each request inside `_open_exchange`, which allows it
+    the PLC's `timeout` on the gateway's clock.
+    """
+
     def __init__(
         self, site: Site, plc: Plc, clock: Clock, link_factory: LinkFactory = network_link
     ) -> None:
@@ -123,6 +129,7 @@ class Connection:
         return present(tag, raw)
 
     def _open_exchange(self) -> AbstractAsyncContextManager[object]:
+        """The `Deadline` of the link."""
         if self._wanted and not self._wanted():
             raise WithdrawnError
         return self._timeout()

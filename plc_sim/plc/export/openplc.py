@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from hilgw.links.factory import driver_of
 from hilgw.problems import InputError, Problem
 from hilgw.tags.address import ModbusAddress
 from hilgw.tags.tag import DataType
@@ -64,7 +65,8 @@ def _tag_places(program: SiteProgram) -> list[tuple[str, int | None]]:
     users: dict[str, dict[int | None, str]] = defaultdict(dict)
     for tag, name in zip(tags, program.names.of_tag, strict=True):
         if not isinstance(address := tag.address, ModbusAddress):
-            raise InputError(f"PLC {program.plc.name!r} speaks OPC UA, which OpenPLC v3 does not")
+            title = driver_of(program.plc.device).title
+            raise InputError(f"PLC {program.plc.name!r} speaks {title}, which OpenPLC v3 does not")
         faults = list(misfits(tag, address))
         if name.upper() in _RESERVED:
             faults.append(f"OpenPLC has its own use for the name {name}; rename the tag")

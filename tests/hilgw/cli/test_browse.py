@@ -7,8 +7,8 @@ from asyncua import ua
 
 from hilgw.commissioning import bare_site
 from hilgw.runtime.emulation import Report
-from hilgw.tags.taglist import read_tag_list
 from tests.hilgw.links.wire import HOST, Bench
+from tests.hilgw.tags.reading import read_tag_list
 from tests.opcua_plc import Offer, StockPlc, identity, security_in
 
 Type = ua.VariantType

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import os
 
-from hilgw.links.endpoint import Endpoint
+from hilgw.links.factory import parse_url
 from tests.needs import missing
 
 
@@ -38,7 +38,7 @@ async def serial_bridge(port):
         transport, _ = await loop.create_connection(ToLine, "127.0.0.1", port)
         loop.add_reader(master, lambda: transport.write(os.read(master, 4096)))
         try:
-            yield Endpoint.parse(url)
+            yield parse_url(url)
         finally:
             loop.remove_reader(master)
             transport.close()

@@ -1,19 +1,21 @@
 import pytest
 
-from hilgw.links.endpoint import Endpoint, Protocol
+from hilgw.links.endpoint import Endpoint
+from hilgw.links.factory import parse_url
 from hilgw.links.modbus.serial_line import SerialLine
+from hilgw.links.modbus.settings import serial_line
 
 
 def on_line(*settings):
-    return Endpoint(Protocol.MODBUS, "", 0, rtu=True, serial=SerialLine(*settings))
+    return Endpoint("modbus+rtu", "", 0, str(SerialLine(*settings)))
 
 
 @pytest.mark.parametrize(
     ("url", "endpoint"),
     [
-        ("modbus://PLC", Endpoint(Protocol.MODBUS, "plc", 502)),
-        ("modbus+rtu://[::1]:4001/", Endpoint(Protocol.MODBUS, "::1", 4001, rtu=True)),
-        ("opc.tcp://plc/UA", Endpoint(Protocol.OPCUA, "plc", 4840, "/UA")),
+        ("modbus://PLC", Endpoint("modbus", "plc", 502)),
+        ("modbus+rtu://[::1]:4001/", Endpoint("modbus+rtu", "::1", 4001)),
+        ("opc.tcp://plc/UA", Endpoint("opc.tcp", "plc", 4840, "/UA")),
         ("modbus+rtu:///dev/ttyUSB0", on_line("/dev/ttyUSB0", 19200, "E", 1)),
         (
             "modbus+rtu:///dev/ttyS1?Baud=9600&parity=none&stop=2",
@@ -24,8 +26,9 @@ def on_line(*settings):
     ],
 )
 def test_a_url_is_read_and_written_back(url, endpoint):
-    assert Endpoint.parse(url) == endpoint
-    assert Endpoint.parse(str(endpoint)) == endpoint
+    assert parse_url(url) == endpoint
+    assert parse_url(str(endpoint)) == endpoint
+    assert str(serial_line(endpoint)) == ("None" if endpoint.host else endpoint.path)
 
 
 @pytest.mark.parametrize(
@@ -49,7 +52,7 @@ def test_a_url_is_read_and_written_back(url, endpoint):
 )
 def test_a_bad_url_is_refused_with_its_cause(url, cause):
     with pytest.raises(ValueError, match=cause):
-        Endpoint.parse(url)
+        parse_url(url)
 
 
 @pytest.mark.parametrize(("baud", "gap"), [(9600, 4.01e-3), (19200, 2.005e-3), (115200, 1.75e-3)])

@@ -8,15 +8,23 @@ import pytest
 
 from hilgw.clock import Clock
 from hilgw.links.base import LinkDownError, NoReplyError, RefusedError
-from hilgw.links.endpoint import Protocol
-from hilgw.links.factory import open_server
 from hilgw.links.memory import TagMemory
+from hilgw.links.modbus.settings import is_rtu
 from hilgw.links.pki.security import Security
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
 from plc_sim.wire.port import Port
 from plc_sim.wire.quirks import Quirks
-from tests.hilgw.links.wire import SAMPLES, device_at, every_kind, hr, node, scan, until
+from tests.hilgw.links.wire import (
+    SAMPLES,
+    device_at,
+    every_kind,
+    hr,
+    node,
+    open_server,
+    scan,
+    until,
+)
 
 SOCKETS = ["modbus", "rtu", "opcua", "secure opcua"]
 KINDS = [*SOCKETS, "serial"]
@@ -25,7 +33,7 @@ on_sockets = pytest.mark.parametrize("link", SOCKETS, indirect=True)
 
 
 def protocol_of(kind):
-    return Protocol.OPCUA if "opcua" in kind else Protocol.MODBUS
+    return "opc.tcp" if "opcua" in kind else "modbus"
 
 
 async def connected(bench, kind, tags, values):
@@ -39,9 +47,9 @@ async def connected(bench, kind, tags, values):
 async def anyhow(request, bench):
     """A connected link to tags of every kind, which hold their first sample; and their memory."""
     if request.param == "memory":
-        memory = TagMemory(TagTable(every_kind(Protocol.MODBUS)))
+        memory = TagMemory(TagTable(every_kind("modbus")))
         memory.raw[:] = [SAMPLES[tag.type][0] for tag in memory.tags]
-        port = Port(device_at(Protocol.MODBUS, 502), memory, Quirks(), Clock())
+        port = Port(device_at("modbus", 502), memory, Quirks(), Clock())
         await port.publish()
         link = port.memory_link(contextlib.nullcontext)
         await link.connect()
@@ -54,7 +62,7 @@ async def anyhow(request, bench):
 @pytest.fixture(params=KINDS)
 async def link(request, bench):
     """To two floats that hold 111 and 222."""
-    if protocol_of(request.param) is Protocol.MODBUS:
+    if protocol_of(request.param) == "modbus":
         tags = [hr(0, "float32", writable=True), hr(50, "float32", writable=True)]
     else:
         tags = [node("a", writable=True), node("b", writable=True)]
@@ -201,9 +209,9 @@ async def test_a_link_sets_no_timer_of_its_own(link, bench, monkeypatch):
 async def test_another_protocol_on_the_port_gives_no_value(link, bench):
     bench.cable.alter = lambda _: b"HTTP/1.1 400 Bad Request\r\n\r\n"
     # RTU finds its step again with the next frame.
-    error = NoReplyError if bench.device.endpoint.rtu else LinkDownError
+    error = NoReplyError if is_rtu(bench.device.endpoint) else LinkDownError
     read = asyncio.create_task(link.read_one(0))
-    if bench.device.endpoint.rtu:  # A reply may yet follow.
+    if is_rtu(bench.device.endpoint):  # A reply may yet follow.
         bench.cable.alter = lambda _: b"HTTP/1.1 400 Bad Request\r\n\r\n" * 10
         await until(lambda: len(bench.frames) > 1)
         await bench.deadlines.expire()
@@ -238,10 +246,10 @@ async def test_the_trace_shows_whole_frames_both_ways(link, bench):
     await link.read_one(0)
     (sent, request), (echoed, reply) = bench.frames
     assert (sent, echoed) == (True, False)
-    if bench.device.endpoint.rtu:
+    if is_rtu(bench.device.endpoint):
         assert request.hex(" ") == "01 03 00 00 00 02 c4 0b"
         assert reply[:-2].hex(" ") == "01 03 04 42 de 00 00"
-    elif bench.device.endpoint.protocol is Protocol.MODBUS:
+    elif bench.device.endpoint.protocol == "modbus":
         assert request.hex(" ") == "00 01 00 00 00 06 01 03 00 00 00 02"
         assert reply.hex(" ") == "00 01 00 00 00 07 01 03 04 42 de 00 00"
     else:
@@ -261,9 +269,9 @@ async def test_reconnecting_leaves_nothing_behind(link, bench):
     assert bench.memory.writes == 50
 
 
-@pytest.mark.parametrize("protocol", Protocol)
+@pytest.mark.parametrize("protocol", ["modbus", "opc.tcp"])
 async def test_ten_thousand_tags(bench, protocol):
-    modbus = protocol is Protocol.MODBUS
+    modbus = protocol == "modbus"
     await bench.serve(
         protocol, [hr(2 * i, "float32") if modbus else node(f"t{i}") for i in range(10_000)]
     )

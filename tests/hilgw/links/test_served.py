@@ -8,12 +8,12 @@ import pytest
 
 from hilgw.clock import Clock
 from hilgw.links.base import LinkDownError, NoReplyError, Readings, RefusedError
-from hilgw.links.endpoint import Device, Endpoint, Protocol
 from hilgw.links.factory import open_link
 from hilgw.links.served import Terms
 from hilgw.tags.address import Area, ModbusAddress, NodeAddress
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import DataType, Tag, TagTable
+from tests.hilgw.links.wire import device_at
 from tests.processes import free_port
 
 LEVEL, FLOW, OUT, REQUEST, COMMAND, LIMIT = range(6)
@@ -36,7 +36,7 @@ class HandClock(Clock):
 
 def table(protocol, rows=ROWS, first_writable=OUT):
     def address(name, offset):
-        modbus = protocol is Protocol.MODBUS
+        modbus = protocol == "modbus"
         return ModbusAddress(Area.HOLDING, offset) if modbus else NodeAddress("urn:t", f"s={name}")
 
     return TagTable(
@@ -52,11 +52,15 @@ def deadline():
 @contextlib.asynccontextmanager
 async def both_ends(protocol, rows=ROWS, unit=1):
     """The PLC's end tries to write anything."""
-    device, clock = Device(Endpoint(protocol, "127.0.0.1", free_port())), HandClock()
+    device, clock = device_at(protocol, free_port()), HandClock()
     gateway = open_link(replace(device, listens=True), table(protocol), deadline)
     signals = frozenset({REQUEST, COMMAND})
     gateway.agree(Terms(clock=clock, patience=0, parting=0, signals=signals, cleared=signals))
-    plc = open_link(replace(device, unit_id=unit), table(protocol, rows, 0), deadline)
+    plc = open_link(
+        device.with_settings(unit_id=unit) if unit != 1 else device,
+        table(protocol, rows, 0),
+        deadline,
+    )
     try:
         with pytest.raises(LinkDownError, match="has written nothing to the gateway"):
             await gateway.connect()
@@ -72,7 +76,7 @@ async def statuses(link):
     return readings.status.tolist()
 
 
-@pytest.mark.parametrize("protocol", Protocol)
+@pytest.mark.parametrize("protocol", ["modbus", "opc.tcp"])
 async def test_each_end_has_its_own_tags_and_a_silence_clears_the_orders(protocol):
     async with both_ends(protocol) as (gateway, plc, clock):
         await plc.write(LEVEL, 2.5)
@@ -103,7 +107,7 @@ async def test_each_end_has_its_own_tags_and_a_silence_clears_the_orders(protoco
 
 async def test_half_a_float_is_refused():
     halves = [("high", 0, "uint16"), ("low", 1, "uint16"), ("astride", 1, "uint32")]
-    async with both_ends(Protocol.MODBUS, halves) as (gateway, plc, _):
+    async with both_ends("modbus", halves) as (gateway, plc, _):
         for index in range(len(halves)):
             with pytest.raises(RefusedError):
                 await plc.write(index, 1)
@@ -113,13 +117,13 @@ async def test_half_a_float_is_refused():
 
 @pytest.mark.parametrize("unit", [0, 255])
 async def test_the_unit_ids_that_mean_the_device_itself_are_served(unit):
-    async with both_ends(Protocol.MODBUS, unit=unit) as (gateway, plc, _):
+    async with both_ends("modbus", unit=unit) as (gateway, plc, _):
         await plc.write(LEVEL, 2.5)
         assert await gateway.read_one(LEVEL) == (2.5, Status.GOOD)
 
 
 async def test_a_refused_unit_id_is_named():
-    async with both_ends(Protocol.MODBUS, unit=7) as (gateway, plc, _):
+    async with both_ends("modbus", unit=7) as (gateway, plc, _):
         with pytest.raises(NoReplyError, match="exception 11"):
             await plc.write(LEVEL, 2.5)
         with pytest.raises(LinkDownError, match=r"refused .* unit 7, since its unit_id is 1"):

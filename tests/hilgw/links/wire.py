@@ -7,9 +7,10 @@ import dataclasses
 import numpy as np
 
 from hilgw.links.base import Readings
-from hilgw.links.endpoint import Device, Endpoint, Protocol
-from hilgw.links.factory import open_link, open_server
+from hilgw.links.endpoint import Device, Endpoint
+from hilgw.links.factory import driver_of, find_driver, open_link
 from hilgw.links.memory import TagMemory
+from hilgw.links.sockets import Listener
 from hilgw.tags.address import Area, ModbusAddress, NodeAddress
 from hilgw.tags.tag import DataType, Order, Tag, TagTable
 from tests.hilgw.links.serial_bridge import serial_bridge
@@ -40,7 +41,7 @@ def node(name, kind="float32", *, namespace="urn:plant", element=None, **fields)
 
 def every_kind(protocol):
     """Tags of each type, in each order and table, writable and not."""
-    if protocol is Protocol.OPCUA:
+    if protocol == "opc.tcp":
         return [
             node(f"{kind}.{access}", kind, writable=access == "rw")
             for kind in DataType
@@ -59,7 +60,18 @@ def every_kind(protocol):
 
 
 def device_at(protocol, port, path="", *, rtu=False, **settings):
-    return Device(Endpoint(protocol, HOST, port, path, rtu), **settings)
+    return device_for(Endpoint("modbus+rtu" if rtu else protocol, HOST, port, path), **settings)
+
+
+def device_for(endpoint, **settings):
+    """Each setting is a field of the device, or else a key of its protocol."""
+    fields = {field.name for field in dataclasses.fields(Device)}
+    common = {key: settings.pop(key) for key in fields & set(settings)}
+    return Device(endpoint, find_driver(endpoint.scheme).settings_type(**settings), **common)
+
+
+def open_server(device, memory):
+    return driver_of(device).open_server(device, memory, Listener(device.endpoint))
 
 
 async def scan(link, size):
@@ -200,7 +212,7 @@ class Bench(contextlib.AsyncExitStack):
         endpoint = dataclasses.replace(self.device.endpoint, port=self.cable.port)
         if serial:
             endpoint = await self.enter_async_context(serial_bridge(self.cable.port))
-        device = Device(endpoint, **settings)
+        device = device_for(endpoint, **settings)
         link = self.link(device, self.memory.tags if tags is None else tags)
         await link.connect()
         await until(lambda: self.cable.writers)

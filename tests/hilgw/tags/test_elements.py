@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from hilgw.tags.address import NodeAddress
-from hilgw.tags.taglist import check_tag_list, read_tag_list
 from hilgw.tags.writing import tag_list_text, write_tag_list
+from tests.hilgw.tags.reading import check_tag_list, read_tag_list
 
 
 @pytest.fixture

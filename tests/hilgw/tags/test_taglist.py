@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from hilgw.problems import InputError
 from hilgw.tags.address import Area, ModbusAddress, NodeAddress
 from hilgw.tags.tag import DataType, Order, Tag
-from hilgw.tags.taglist import MAX_TAGS, check_tag_list, read_tag_list
+from hilgw.tags.taglist import MAX_TAGS
+from tests.hilgw.tags.reading import check_tag_list, read_tag_list
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ import pytest
 from hilgw.problems import InputError
 from hilgw.tags.address import Area, ModbusAddress, NodeAddress
 from hilgw.tags.tag import DataType, Order, Tag
-from hilgw.tags.taglist import read_tag_list
 from hilgw.tags.writing import write_tag_list
+from tests.hilgw.tags.reading import read_tag_list
 
 PUMP = Tag(
     "P1", ModbusAddress(Area.HOLDING, 3), DataType.INT32, Order.CDAB, 1.125, -0.1, "m³/h", True

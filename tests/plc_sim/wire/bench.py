@@ -4,7 +4,6 @@ import contextlib
 from dataclasses import replace
 
 from hilgw.links.base import LinkError, WithdrawnError
-from hilgw.links.endpoint import Protocol
 from hilgw.links.factory import open_link
 from hilgw.links.memory import TagMemory
 from hilgw.tags.tag import TagTable
@@ -24,8 +23,8 @@ class Plc:
     """Unless given others, it has two writable tags far apart, which hold 111 and 222."""
 
     def __init__(self, stack, clock, kind, tags=None, values=(111, 222), device=(), **quirks):
-        protocol = Protocol.MODBUS if kind in (*MODBUS, RTU) else Protocol.OPCUA
-        if tags is None and protocol is Protocol.MODBUS:
+        protocol = "modbus" if kind in (*MODBUS, RTU) else "opc.tcp"
+        if tags is None and protocol == "modbus":
             tags = [hr(0, writable=True), hr(50, writable=True)]
         elif tags is None:
             tags = [node(name, "uint16", writable=True) for name in "AB"]

@@ -101,7 +101,7 @@ async def test_a_write_that_finds_the_device_busy_is_not_sent_again(start, kind,
 @pytest.mark.parametrize("kind", MODBUS)
 async def test_a_bit_whose_word_cannot_be_read_just_now_is_put_off(start, kind):
     tags = [hr(0, bit=0, writable=True)]
-    plc = await start(kind, tags, [0], {"own_words": frozenset({0})}, busy_exception=5)
+    plc = await start(kind, tags, [0], {"own_words": ["hr:0"]}, busy_exception=5)
     link = await plc.connect()
     plc.cable.answer_busy()
     with pytest.raises(BusyError, match="word cannot be read"):

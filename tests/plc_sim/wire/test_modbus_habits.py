@@ -4,7 +4,7 @@ import pytest
 
 from hilgw.links.base import LinkDownError, NoReplyError, WithdrawnError
 from hilgw.tags.quality import Status
-from plc_sim.wire.odd_client import OddClient
+from plc_sim.wire.modbus.odd_client import OddClient
 from tests.hilgw.links.wire import hr
 from tests.loops import reach
 from tests.plc_sim.wire.bench import MODBUS, RTU, TIMEOUT

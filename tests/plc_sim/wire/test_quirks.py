@@ -4,9 +4,10 @@ import pytest
 from pydantic import ValidationError
 
 from hilgw.links.base import LinkDownError, LinkError, RefusedError
-from hilgw.links.endpoint import Protocol
+from hilgw.problems import InputError
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
+from plc_sim.wire.modbus.quirks import ModbusQuirks
 from plc_sim.wire.quirks import Quirks
 from tests.hilgw.links.wire import device_at, hr, node
 from tests.plc_sim.wire.bench import KINDS, MODBUS, TIMEOUT
@@ -25,7 +26,7 @@ every_kind = pytest.mark.parametrize("kind", KINDS)
     ],
 )
 def test_holes_are_written_as_addresses_are(text, meaning):
-    assert Quirks(holes=[text]).model_dump()["holes"] == (meaning,)
+    assert ModbusQuirks(holes=[text]).model_dump()["holes"] == (meaning,)
 
 
 @pytest.mark.parametrize(
@@ -43,18 +44,18 @@ def test_holes_are_written_as_addresses_are(text, meaning):
     ],
 )
 def test_a_bad_quirk_is_refused_with_its_cause(table, cause):
-    with pytest.raises(ValidationError, match=cause):
-        Quirks(**table)
+    with pytest.raises((ValidationError, InputError), match=cause):
+        Quirks(**table).emulation(device_at("modbus", 0))
 
 
 def test_quirks_are_checked_against_the_tags_of_the_protocol_in_use():
     holes = ["hr:11", "hr:14-20", "ir:11", "ns=1;s=LT101", "ns=1;s=LT10"]
     quirks = Quirks(holes=holes, max_block=1, renumber_namespaces=True)
     registers = TagTable([hr(10), hr(12, "float32")])
-    modbus = dict(quirks.faults(device_at(Protocol.MODBUS, 0), registers))
+    modbus = dict(quirks.faults(device_at("modbus", 0), registers))
     assert list(modbus) == [("holes", 1), ("holes", 2), ("max_block",)]
     nodes = TagTable([node("LT101", namespace=1)])
-    opcua = dict(quirks.faults(device_at(Protocol.OPCUA, 0), nodes))
+    opcua = dict(quirks.faults(device_at("opc.tcp", 0), nodes))
     assert list(opcua) == [("holes", 4), ("renumber_namespaces",)]
     assert "ns=1;s=LT101" in opcua["holes", 4]
 

@@ -70,7 +70,9 @@ class _Framing(SecureConnectionBase):
         return message
 
 
-class Channel(SocketProtocolBase):
+class SecureChannel(SocketProtocolBase):
+    """The client's end of one OPC UA secure channel, on which a `Conversation` sends requests."""
+
     def __init__(
         self, trace: Tracer | None, on_chunk: Callable[[], None], on_token: Callable[[], None]
     ) -> None:

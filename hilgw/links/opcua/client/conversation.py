@@ -13,9 +13,9 @@ from asyncua.ua.status_codes import StatusCodes
 
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, LinkDownError, LinkError, NoReplyError, Tracer
-from hilgw.links.endpoint import Device
-from hilgw.links.opcua.client.channel import STATUS_ERRORS, AbortedError, Channel
+from hilgw.links.opcua.client.channel import STATUS_ERRORS, AbortedError, SecureChannel
 from hilgw.links.opcua.nodes import standard_node
+from hilgw.links.opcua.settings import OpcUaDevice
 from hilgw.links.opcua.statuses import name_of
 from hilgw.links.opcua.values import encode_item, encode_read
 from hilgw.links.pacing import Pacer
@@ -71,9 +71,14 @@ class Conversation:
     """
 
     def __init__(
-        self, device: Device, deadline: Deadline, trace: Tracer | None, clock: Clock, pacer: Pacer
+        self,
+        device: OpcUaDevice,
+        deadline: Deadline,
+        trace: Tracer | None,
+        clock: Clock,
+        pacer: Pacer,
     ) -> None:
-        self.channel = Channel(trace, self._heard, self._look_later)
+        self.channel = SecureChannel(trace, self._heard, self._look_later)
         #: Whether the latest exchange was left without a reply.
         self.unanswered = False
         self._device = device

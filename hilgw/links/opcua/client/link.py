@@ -3,22 +3,20 @@
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from asyncua.ua.attribute_ids import AttributeIds
 
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, Link, LinkDownError, NoReplyError, Readings, Tracer
-from hilgw.links.endpoint import Device
 from hilgw.links.opcua.client.conversation import ServiceFaultError
 from hilgw.links.opcua.client.known_nodes import KnownNodes
 from hilgw.links.opcua.client.session import Acquaintance, Session
 from hilgw.links.opcua.client.subscription import Subscription
 from hilgw.links.opcua.client.writes import Writer
 from hilgw.links.opcua.nodes import address_of, built_in
+from hilgw.links.opcua.settings import OpcUaDevice
 from hilgw.links.opcua.statuses import is_busy
 from hilgw.links.opcua.values import Value, encode_item
-from hilgw.links.pki.security import Security
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import TagTable
 
@@ -26,30 +24,27 @@ _log = logging.getLogger(__name__)
 
 
 class OpcUaLink(Link):
+    """The link to one OPC UA server, which `OpcUaDriver` opens for the runtime.
+
+    Each `connect` opens a `Session`, and finds the tags' nodes in it. A read polls the tags, or
+    takes from a `Subscription` those that the server reports. Writes go through a `Writer`. The
+    session's `Conversation` sends each request inside the link's deadline.
+    """
+
     def __init__(
         self,
-        device: Device,
+        device: OpcUaDevice,
         tags: TagTable,
         deadline: Deadline,
-        trace: Tracer | None = None,
-        *,
-        security: Security | None = None,
-        subscribe: bool | None = None,
-        scan: float | None = None,
-        clock: Clock | None = None,
+        trace: Tracer | None,
+        clock: Clock,
     ) -> None:
-        """`security`, `subscribe` and `scan` are the device's unless they are given."""
-        self._device = replace(
-            device,
-            security=security or device.security,
-            subscribe=device.subscribe if subscribe is None else subscribe,
-            scan=scan or device.scan,
-        )
-        if self._device.subscribe and device.pause:
+        if device.settings.subscribe and device.pause:
             cause = "a server sends its reports when it likes, so pause could not be kept"
             _log.warning("%s: all tags are polled: %s", device.endpoint, cause)
-            self._device = replace(self._device, subscribe=False)
-        self._known = Acquaintance.of(device, clock or Clock())
+            device = device.with_settings(subscribe=False)
+        self._device = device
+        self._known = Acquaintance.of(device, clock)
         self._tags = tags
         self._deadline = deadline
         self._trace = trace
@@ -122,7 +117,7 @@ class OpcUaLink(Link):
         watched = {
             index: (node, address_of(tags[index]).element)
             for index, node in nodes.nodes.items()
-            if device.subscribe and not tags[index].writable
+            if device.settings.subscribe and not tags[index].writable
         }
         if watched:
             self._subscription = Subscription(session, device.scan)

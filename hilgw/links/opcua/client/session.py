@@ -25,13 +25,13 @@ from hilgw.links.base import (
     Tracer,
     WithdrawnError,
 )
-from hilgw.links.endpoint import Device
 from hilgw.links.opcua.client.batches import READS, WRITES, Batches
 from hilgw.links.opcua.client.channel import open_reply
 from hilgw.links.opcua.client.conversation import Conversation, ServiceFaultError, code_of
 from hilgw.links.opcua.client.login import Login, Ticket, get_endpoints
 from hilgw.links.opcua.client.protection import choose_endpoint, protect
 from hilgw.links.opcua.nodes import standard_node
+from hilgw.links.opcua.settings import OpcUaDevice
 from hilgw.links.opcua.statuses import TOO_LARGE, is_busy
 from hilgw.links.opcua.values import (
     Value,
@@ -60,7 +60,7 @@ class Acquaintance:
     ticket: Ticket = field(default_factory=Ticket)
 
     @classmethod
-    def of(cls, device: Device, clock: Clock) -> "Acquaintance":
+    def of(cls, device: OpcUaDevice, clock: Clock) -> "Acquaintance":
         return cls(clock, Pacer(device, clock))
 
 
@@ -68,7 +68,7 @@ class Session:
     """Serves for one connection. Every failure is a LinkError."""
 
     def __init__(
-        self, device: Device, deadline: Deadline, trace: Tracer | None, known: Acquaintance
+        self, device: OpcUaDevice, deadline: Deadline, trace: Tracer | None, known: Acquaintance
     ) -> None:
         self.endpoint = device.endpoint
         self._security = device.security
@@ -202,7 +202,7 @@ class Session:
 
 
 async def discover(
-    device: Device,
+    device: OpcUaDevice,
     deadline: Deadline,
     trace: Tracer | None = None,
     known: Acquaintance | None = None,

@@ -11,16 +11,16 @@ from asyncua.server.internal_server import InternalServer
 from asyncua.ua.status_codes import StatusCodes
 from typing_extensions import override
 
-from hilgw.links.endpoint import Device
 from hilgw.links.opcua.server.server import OpcUaServer
 from hilgw.links.opcua.server.variables import Array, Variables, namespace_array, nodes_of
+from hilgw.links.opcua.settings import OpcUaDevice
 from hilgw.links.pki.certificates import CertificateError
 from hilgw.links.served_memory import ServedMemory
 from hilgw.problems import InputError
 
 
 class ServedOpcUa(OpcUaServer):
-    def __init__(self, device: Device, memory: ServedMemory) -> None:
+    def __init__(self, device: OpcUaDevice, memory: ServedMemory) -> None:
         super().__init__(device, memory)
         self._served = memory
 

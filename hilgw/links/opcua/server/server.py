@@ -6,15 +6,14 @@ from collections.abc import Collection, Mapping
 from asyncua.server.internal_server import InternalServer
 
 from hilgw.links.base import Server
-from hilgw.links.endpoint import Device
 from hilgw.links.memory import TagMemory
 from hilgw.links.opcua.nodes import address_of
 from hilgw.links.opcua.server.admission import Admission
 from hilgw.links.opcua.server.limits import Limits
 from hilgw.links.opcua.server.stack import Stack
 from hilgw.links.opcua.server.variables import APPLICATION_URI, Variables, namespace_array, nodes_of
+from hilgw.links.opcua.settings import OpcUaDevice
 from hilgw.links.pki.certificates import own_identity
-from hilgw.links.pki.security import Security
 from hilgw.links.sockets import Listener
 
 
@@ -23,20 +22,19 @@ class OpcUaServer(Server):
 
     def __init__(
         self,
-        device: Device,
+        device: OpcUaDevice,
         memory: TagMemory,
         listener: Listener | None = None,
         *,
-        security: Security | None = None,
         logins: Mapping[str, str] | None = None,
         user_certificates: Collection[bytes] = (),
     ) -> None:
-        """`security` stands in place of the device's.
+        """Where there is any user, nobody is let in without a login.
 
         `logins` (passwords by user name) and `user_certificates` (DER) stand in place of the user
-        that the security names. Where there is any user, nobody is let in without a login.
+        that the device's security names.
         """
-        self._security = security or device.security
+        self._security = device.security
         if self._security is None and (logins or user_certificates):
             raise ValueError("a login needs a signed or encrypted link")
         self._users = logins, user_certificates

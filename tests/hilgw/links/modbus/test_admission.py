@@ -1,10 +1,8 @@
 import asyncio
-import ipaddress
 
 import pytest
 
 from hilgw.links.base import LinkDownError
-from hilgw.links.endpoint import Protocol
 from hilgw.links.modbus.admission import MOST_CONNECTIONS
 from hilgw.tags.quality import Status
 from tests.hilgw.links.wire import HOST, hr, until
@@ -13,13 +11,13 @@ TAGS = [hr(0, writable=True)]
 
 
 async def test_a_listed_peer_gets_in(bench):
-    await bench.serve(Protocol.MODBUS, TAGS, peers=(ipaddress.ip_network("127.0.0.0/30"),))
+    await bench.serve("modbus", TAGS, peers=["127.0.0.0/30"])
     await (await bench.connect()).write(0, 5)
     assert bench.memory.raw[0] == 5
 
 
 async def test_a_stranger_writes_nothing_and_is_logged_once(bench, caplog):
-    await bench.serve(Protocol.MODBUS, TAGS, peers=(ipaddress.ip_network("192.0.2.10"),))
+    await bench.serve("modbus", TAGS, peers=["192.0.2.10"])
     link = bench.link(bench.device, TAGS)
     for _ in range(3):
         await link.connect()
@@ -30,7 +28,7 @@ async def test_a_stranger_writes_nothing_and_is_logged_once(bench, caplog):
 
 
 async def test_one_peer_too_many_takes_the_place_of_the_idlest(bench):
-    await bench.serve(Protocol.MODBUS, TAGS)
+    await bench.serve("modbus", TAGS)
     first, *others = (bench.link(bench.device, TAGS) for _ in range(MOST_CONNECTIONS))
     await first.connect()
     idlest = await bench.connect()
@@ -46,7 +44,7 @@ async def test_one_peer_too_many_takes_the_place_of_the_idlest(bench):
 
 @pytest.mark.parametrize("asked", [False, True])
 async def test_clients_that_vanish_lock_nobody_out_and_push_no_plc_out(bench, caplog, asked):
-    await bench.serve(Protocol.MODBUS, TAGS)
+    await bench.serve("modbus", TAGS)
     plc = await bench.connect()
     await plc.write(0, 1)
     for _ in range(MOST_CONNECTIONS + 8):

@@ -5,14 +5,13 @@ import struct
 import pytest
 
 from hilgw.links.base import BusyError, NoReplyError, RefusedError
-from hilgw.links.endpoint import Protocol
 from hilgw.links.modbus.client import RETRY_EVERY
 from hilgw.tags.address import Area
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import Order
 from tests.hilgw.links.wire import hr, scan, until
 
-MODBUS = Protocol.MODBUS
+MODBUS = "modbus"
 
 
 def reads(bench):

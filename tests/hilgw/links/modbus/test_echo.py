@@ -5,7 +5,6 @@ import asyncio
 import pytest
 
 from hilgw.links.base import LinkError, NoReplyError
-from hilgw.links.endpoint import Protocol
 from hilgw.links.modbus import rtu
 from hilgw.links.modbus.echo import Echo
 from hilgw.tags.address import Area
@@ -18,7 +17,7 @@ WRITES = [0, 21, 22, 23]
 
 
 async def echoing(bench, kind, *, device):
-    await bench.serve(Protocol.MODBUS, TAGS, rtu=kind != "tcp")
+    await bench.serve("modbus", TAGS, rtu=kind != "tcp")
     link = await bench.connect(serial=kind == "serial")
     bench.cable.alter = lambda reply: bench.sent[-1] + reply * device
     return link
@@ -51,7 +50,7 @@ async def test_a_device_is_heard_through_the_echo(bench, kind, first):
 
 @pytest.mark.parametrize("kind", ["rtu", "tcp"])
 async def test_coils_that_spell_the_request_are_read_where_nothing_echoes(bench, kind):
-    await bench.serve(Protocol.MODBUS, COILS, rtu=kind == "rtu")
+    await bench.serve("modbus", COILS, rtu=kind == "rtu")
     await bench.show(values := [0] * 16 + [1, 0, 1, 0, 1])
     link = await bench.connect()
     assert (await scan(link, len(COILS))).raw.tolist() == values

@@ -4,7 +4,6 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hilgw.links.endpoint import Protocol
 from hilgw.links.modbus.plan import plan_reads, plan_writes
 from hilgw.tags.address import Area
 from hilgw.tags.tag import DataType, TagTable
@@ -65,7 +64,7 @@ def test_any_plan_holds_each_tag_once_and_whole_within_the_limits(tags, max_bloc
 
 def groups(tags, indices=None, **device):
     table = TagTable(dataclasses.replace(tag, writable=True) for tag in tags)
-    return plan_writes(table, device_at(Protocol.MODBUS, 0, **device), indices or range(len(tags)))
+    return plan_writes(table, device_at("modbus", 0, **device), indices or range(len(tags)))
 
 
 def test_only_exact_neighbours_are_written_together():
@@ -76,7 +75,7 @@ def test_only_exact_neighbours_are_written_together():
 def test_bits_of_words_are_written_alone_and_coils_apart_from_registers():
     coils = [hr(offset, "bool", area=Area.COIL) for offset in (3, 4)]
     tags = [hr(0), hr(1, bit=0), hr(1, bit=1), hr(2), *coils]
-    assert groups(tags, own_words=frozenset({1})) == [[0], [1], [2], [3], [4, 5]]
+    assert groups(tags, own_words=["hr:1"]) == [[0], [1], [2], [3], [4, 5]]
 
 
 def test_a_group_keeps_to_the_limits_of_the_device_and_the_protocol():

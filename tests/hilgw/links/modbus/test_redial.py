@@ -5,7 +5,6 @@ import asyncio
 import pytest
 
 from hilgw.links.base import LinkDownError, NoReplyError
-from hilgw.links.endpoint import Protocol
 from hilgw.links.sockets import reset
 from hilgw.tags.quality import Status
 from tests.hilgw.links.wire import HOST, device_at, hr
@@ -37,7 +36,7 @@ async def link_to(bench, ends_at, *, abruptly, after_writes=False):
 
     server = await asyncio.get_running_loop().create_server(Device, HOST, 0)
     bench.callback(server.close)
-    device = device_at(Protocol.MODBUS, server.sockets[0].getsockname()[1])
+    device = device_at("modbus", server.sockets[0].getsockname()[1])
     link = bench.link(device, [hr(0, writable=True)])
     await link.connect()
     return link, cut

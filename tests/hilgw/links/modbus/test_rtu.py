@@ -8,13 +8,13 @@ import time
 import pytest
 
 from hilgw.links.base import LinkDownError, NoReplyError
-from hilgw.links.endpoint import Device, Endpoint, Protocol
+from hilgw.links.factory import parse_url
 from hilgw.links.modbus import rtu
 from hilgw.links.modbus.serial_line import SerialLine
 from hilgw.tags.address import Area
 from hilgw.tags.quality import Status
 from tests.hilgw.links.serial_bridge import pty
-from tests.hilgw.links.wire import HOST, hr, until
+from tests.hilgw.links.wire import HOST, device_for, hr, until
 
 TAGS = [hr(0, writable=True), hr(50), hr(0, "bool", area=Area.COIL, writable=True)]
 
@@ -26,7 +26,7 @@ def frame(text):
 
 @pytest.fixture
 async def served(bench):
-    await bench.serve(Protocol.MODBUS, TAGS, rtu=True)
+    await bench.serve("modbus", TAGS, rtu=True)
     await bench.show([111, 222, 0])
 
 
@@ -131,8 +131,8 @@ async def test_a_request_keeps_its_distance_from_the_last_reply(bench):
         os.write(master, frame("01 03 02 006f"))
 
     with pty() as (master, url):
-        endpoint = Endpoint.parse(url.replace("115200", "2400"))
-        link = bench.link(Device(endpoint), TAGS)
+        endpoint = parse_url(url.replace("115200", "2400"))
+        link = bench.link(device_for(endpoint), TAGS)
         loop.add_reader(master, answer)
         await link.connect()
         for _ in range(3):
@@ -146,7 +146,7 @@ async def test_a_line_that_is_never_silent_is_named_and_is_sent_nothing(bench, m
     monkeypatch.setattr("hilgw.links.modbus.serial_port._CHATTER_TIME", -1.0)
     monkeypatch.setattr(SerialLine, "frame_gap", 3600.0)
     with pty() as (_, url):
-        link = bench.link(Device(Endpoint.parse(url)), TAGS)
+        link = bench.link(device_for(parse_url(url)), TAGS)
         await link.connect()
         with pytest.raises(NoReplyError, match="never silent"):
             await link.write(0, 5)
@@ -155,11 +155,11 @@ async def test_a_line_that_is_never_silent_is_named_and_is_sent_nothing(bench, m
 
 
 async def test_a_port_that_is_missing_or_taken_or_unplugged(bench, tmp_path):
-    absent = bench.link(Device(Endpoint.parse(f"modbus+rtu://{tmp_path}/tty")), TAGS)
+    absent = bench.link(device_for(parse_url(f"modbus+rtu://{tmp_path}/tty")), TAGS)
     with pytest.raises(LinkDownError, match=r"cannot open serial port .*no such file"):
         await absent.connect()
     with pty() as (master, url):
-        first, second = (bench.link(Device(Endpoint.parse(url)), TAGS) for _ in range(2))
+        first, second = (bench.link(device_for(parse_url(url)), TAGS) for _ in range(2))
         await first.connect()
         with pytest.raises(LinkDownError, match="another program is using it"):
             await second.connect()

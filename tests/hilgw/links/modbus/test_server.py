@@ -3,7 +3,6 @@ import random
 
 import pytest
 
-from hilgw.links.endpoint import Protocol
 from hilgw.links.modbus.frames import Frame
 from hilgw.tags.address import Area
 from tests.hilgw.links.wire import HOST, hr
@@ -24,7 +23,7 @@ VALUES = [45.6, 7, 8, 0, 1, 9, 10, 1, 0, 1, 0]
 
 @pytest.fixture
 async def streams(bench):
-    await bench.serve(Protocol.MODBUS, TAGS, max_gap=1)
+    await bench.serve("modbus", TAGS, max_gap=1)
     await bench.show(VALUES)
     reader, writer = await asyncio.open_connection(HOST, bench.port)
     yield reader, writer

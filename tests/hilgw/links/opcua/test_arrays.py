@@ -7,7 +7,6 @@ from asyncua import ua
 
 from hilgw.clock import Clock
 from hilgw.links.base import RefusedError
-from hilgw.links.endpoint import Protocol
 from hilgw.links.opcua.server.served import ServedOpcUa
 from hilgw.links.served_memory import ServedMemory
 from hilgw.tags.quality import Status
@@ -56,7 +55,7 @@ async def test_only_an_array_of_one_dimension_has_elements(bench, held):
 @pytest.fixture
 async def client(bench):
     tags = [node("A", element=1, writable=True), node("A", element=3), node("B")]
-    await bench.serve(Protocol.OPCUA, tags)
+    await bench.serve("opc.tcp", tags)
     await bench.show([11, 13, 5])
     return await bench.enter_async_context(stock_client(bench.device.endpoint))
 
@@ -93,8 +92,8 @@ async def test_a_subscriber_is_told_of_its_element(bench, client):
 
 async def listening(bench, *tags):
     memory = ServedMemory(TagTable(tags), Clock().now, (), ())
-    server = ServedOpcUa(device_at(Protocol.OPCUA, 0), memory)
-    endpoint = device_at(Protocol.OPCUA, await server.start()).endpoint
+    server = ServedOpcUa(device_at("opc.tcp", 0), memory)
+    endpoint = device_at("opc.tcp", await server.start()).endpoint
     bench.push_async_callback(server.stop)
     return memory, server, await bench.enter_async_context(stock_client(endpoint))
 
@@ -121,6 +120,6 @@ async def test_an_element_is_read_while_the_first_of_its_array_has_no_value(benc
     memory, server, plc = await listening(bench, *tags)
     memory.offer(2, 7)
     await server.publish()
-    link = bench.link(device_at(Protocol.OPCUA, plc.server_url.port), tags)
+    link = bench.link(device_at("opc.tcp", plc.server_url.port), tags)
     await link.connect()
     assert await link.read_one(2) == (7, Status.GOOD)

@@ -9,7 +9,6 @@ import pytest
 from asyncua import ua
 
 from hilgw.links.base import LinkDownError, NoReplyError, RefusedError
-from hilgw.links.endpoint import Protocol
 from hilgw.links.opcua.client import conversation
 from hilgw.tags.cells import parse_no_value
 from hilgw.tags.quality import Status
@@ -18,7 +17,7 @@ from tests.hilgw.links.wire import Cable, device_at, node, scan, until
 from tests.opcua_plc import StockPlc
 
 Type = ua.VariantType
-OPCUA = Protocol.OPCUA
+OPCUA = "opc.tcp"
 
 
 @pytest.fixture

@@ -9,7 +9,6 @@ from asyncua import ua
 from asyncua.crypto.security_policies import SecurityPolicyNone
 
 from hilgw.links.base import LinkDownError, LoginRefusedError
-from hilgw.links.endpoint import Protocol
 from hilgw.links.opcua.client import session
 from hilgw.links.pki import certificates
 from hilgw.links.pki.security import Security
@@ -99,9 +98,7 @@ async def test_a_signed_value_that_changes_on_the_way_is_not_believed(bench, sec
     plc = await StockPlc.start(bench, Offer.Basic256Sha256_Sign)
     await plc.add("a", SECRET, ua.VariantType.Double)
     cable = await bench.enter_async_context(Cable(plc.port))
-    link = bench.link(
-        device_at(Protocol.OPCUA, cable.port, security=secure(encrypt=False)), [node("a")]
-    )
+    link = bench.link(device_at("opc.tcp", cable.port, security=secure(encrypt=False)), [node("a")])
     await link.connect()
     assert await link.read_one(0) == (SECRET, Status.GOOD)
     cable.alter = lambda data: data.replace(struct.pack("<d", SECRET), struct.pack("<d", 1))

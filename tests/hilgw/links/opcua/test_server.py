@@ -7,7 +7,6 @@ from types import SimpleNamespace
 import pytest
 from asyncua import ua
 
-from hilgw.links.endpoint import Protocol
 from hilgw.tags.address import NodeAddress
 from hilgw.tags.tag import DataType, Tag
 from tests.hilgw.links.opcua.clients import stock_client
@@ -24,7 +23,7 @@ TAGS = [
 
 @pytest.fixture
 async def client(bench):
-    await bench.serve(Protocol.OPCUA, TAGS, path="/plc/basin")
+    await bench.serve("opc.tcp", TAGS, path="/plc/basin")
     await bench.show([1, 2, 3, 4])
     return await bench.enter_async_context(stock_client(bench.device.endpoint))
 
@@ -109,7 +108,7 @@ async def test_subscribers_see_scans_and_other_clients_writes(bench, client):
 
 
 async def test_stopping_ends_the_subscriptions_of_a_lost_client(bench):
-    await bench.serve(Protocol.OPCUA, TAGS)
+    await bench.serve("opc.tcp", TAGS)
     before = asyncio.all_tasks()
     client = stock_client(bench.device.endpoint)
     await client.connect_sessionless()
@@ -122,7 +121,7 @@ async def test_stopping_ends_the_subscriptions_of_a_lost_client(bench):
 
 
 async def test_servers_in_one_process_share_nothing(bench, client):
-    await bench.serve(Protocol.OPCUA, [node("other", namespace="urn:other")])
+    await bench.serve("opc.tcp", [node("other", namespace="urn:other")])
     async with stock_client(bench.device.endpoint) as second:
         assert (await second.get_namespace_array())[2:] == ["urn:other"]
         assert len(await second.nodes.objects.get_children(nodeclassmask=2)) == 1

@@ -10,7 +10,6 @@ from asyncua.client.ua_client import UaClient
 from asyncua.common.utils import Buffer
 from asyncua.ua.ua_binary import struct_from_binary, uatcp_to_binary
 
-from hilgw.links.endpoint import Protocol
 from hilgw.links.opcua.server import server
 from hilgw.links.opcua.server.limits import Limits
 from hilgw.links.pki.security import Security
@@ -24,7 +23,7 @@ MANY = [node(f"{'T' * 40}{number}") for number in range(1200)]
 def serve(bench, monkeypatch):
     async def start(tags=(MANY[0],), security=None, **limits):
         monkeypatch.setattr(server, "Limits", lambda: Limits(**limits))
-        await bench.serve(Protocol.OPCUA, tags, security=security)
+        await bench.serve("opc.tcp", tags, security=security)
         await bench.show(range(len(tags)))
         return bench.server._stack
 

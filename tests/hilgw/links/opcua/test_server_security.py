@@ -7,7 +7,6 @@ import pytest
 from asyncua import Client, ua
 from cryptography import x509
 
-from hilgw.links.endpoint import Device, Endpoint, Protocol
 from hilgw.links.memory import TagMemory
 from hilgw.links.opcua.server.server import OpcUaServer
 from hilgw.links.pki.certificates import own_identity, save_identity
@@ -16,12 +15,13 @@ from hilgw.problems import InputError
 from hilgw.tags.address import parse_address
 from hilgw.tags.tag import DataType, Tag, TagTable
 from tests.hilgw.links.opcua.clients import identity, secure_client, trust
+from tests.hilgw.links.wire import device_at
 
 NODE = "ns=2;s=speed"
 TAGS = TagTable(
     [Tag(name="speed", address=parse_address(NODE), type=DataType.FLOAT64, writable=True)]
 )
-DEVICE = Device(Endpoint(Protocol.OPCUA, "127.0.0.1", 0))
+DEVICE = device_at("opc.tcp", 0)
 
 
 @pytest.fixture

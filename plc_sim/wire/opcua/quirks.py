@@ -2,11 +2,22 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, StrictBool, StrictInt
+from pydantic import Field, PlainSerializer, PlainValidator, StrictBool, StrictInt
 
 from hilgw.settings import PositiveDuration, Settings
+from hilgw.tags.address import NodeAddress, parse_address
+from hilgw.tags.tag import Address, TagTable
+from plc_sim.wire.cable import Count
 
-Count = Annotated[StrictInt, Field(ge=1, le=1_000_000)]
+
+def _parse_hole(text: object) -> Address:
+    """A range of Modbus addresses is passed over, as that protocol's other quirks are."""
+    if not isinstance(text, str):
+        raise ValueError('write a node id in quotes, such as "nsu=URI;s=NAME"')
+    return parse_address(text if "=" in text else text.partition("-")[0])
+
+
+_Hole = Annotated[Address, PlainValidator(_parse_hole), PlainSerializer(str, return_type=str)]
 #: The standard allows no smaller message.
 _Bytes = Annotated[StrictInt, Field(ge=8192, le=2**24)]
 _BadStatus = Literal[
@@ -21,6 +32,8 @@ _BadStatus = Literal[
 
 
 class OpcUaQuirks(Settings):
+    holes: tuple[_Hole, ...] = ()
+    """OPC UA: the node ids that the server lacks, even if they are listed."""
     strict_types: StrictBool = True
     """OPC UA: a write must be in the node's own type. Otherwise any number that fits will do."""
     refuse_timestamps: StrictBool = True
@@ -57,3 +70,11 @@ class OpcUaQuirks(Settings):
     """OPC UA: whether each of the request's `items` gets it, or the `request` as a whole."""
     renumber_namespaces: StrictBool = False
     """OPC UA: each restart moves the tags' namespaces, and leaves decoys at the old indexes."""
+
+    def missing_tags(self, tags: TagTable) -> set[int]:
+        """The indexes of the tags whose nodes are holes."""
+        return {
+            index
+            for index, tag in enumerate(tags if self.holes else ())
+            if isinstance(tag.address, NodeAddress) and tag.address.node in self.holes
+        }

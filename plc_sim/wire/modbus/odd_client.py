@@ -2,18 +2,23 @@
 
 from hilgw.clock import Clock
 from hilgw.links.base import Deadline, NoReplyError, RefusedError
-from hilgw.links.endpoint import Device
 from hilgw.links.modbus.client import ModbusLink
 from hilgw.links.modbus.frames import ExceptionReplyError
 from hilgw.links.modbus.plan import address_of
+from hilgw.links.modbus.settings import ModbusDevice
 from hilgw.tags.address import Area
 from hilgw.tags.tag import TagTable
-from plc_sim.wire.quirks import Quirks
+from plc_sim.wire.modbus.quirks import ModbusQuirks
 
 
 class OddClient(ModbusLink):
     def __init__(
-        self, device: Device, tags: TagTable, deadline: Deadline, clock: Clock, quirks: Quirks
+        self,
+        device: ModbusDevice,
+        tags: TagTable,
+        deadline: Deadline,
+        clock: Clock,
+        quirks: ModbusQuirks,
     ) -> None:
         super().__init__(device, tags, deadline, clock=clock)
         self._quirks = quirks

@@ -1,9 +1,9 @@
-"""Addresses that a device lacks."""
+"""Addresses that a Modbus device lacks."""
 
 from dataclasses import dataclass
 
-from hilgw.tags.address import Area, ModbusAddress, NodeAddress, parse_address
-from hilgw.tags.tag import Tag
+from hilgw.tags.address import Area, ModbusAddress, parse_address
+from hilgw.tags.tag import Address
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +21,8 @@ class Range:
         return f"{self.area}:{self.first}" + (f"-{self.last}" if self.last > self.first else "")
 
 
-Hole = Range | NodeAddress
+#: An address of another protocol is passed over, as that protocol's other quirks are.
+Hole = Range | Address
 
 
 def parse_hole(text: object) -> Hole:
@@ -30,7 +31,7 @@ def parse_hole(text: object) -> Hole:
         raise ValueError('write an address or a range in quotes, such as "hr:10-19"')
     start, dash, end = (text, "", "") if "=" in text else text.partition("-")
     first = last = parse_address(start)
-    if isinstance(first, NodeAddress):
+    if not isinstance(first, ModbusAddress):
         return first
     if dash:
         last = parse_address(f"{first.area}:{end}" if ":" in start and ":" not in end else end)
@@ -39,11 +40,3 @@ def parse_hole(text: object) -> Hole:
     if first.bit is not None or last.bit is not None:
         raise ValueError(f"{text!r} names a bit, but a device has a whole register or lacks it")
     return Range(first.area, first.offset, last.offset)
-
-
-def swallows(hole: Hole, tag: Tag) -> bool:
-    """Whether any part of the tag lies in the hole."""
-    address = tag.address
-    if isinstance(hole, Range) and isinstance(address, ModbusAddress):
-        return hole.touches(address.area, address.offset, tag.type.words)
-    return isinstance(address, NodeAddress) and hole == address.node

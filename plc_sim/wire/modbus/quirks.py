@@ -2,11 +2,14 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, StrictBool, StrictInt
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, StrictBool, StrictInt
 
-from hilgw.links.modbus.plan import FUNCTION_AREAS
+from hilgw.links.modbus.plan import FUNCTION_AREAS, address_of
 from hilgw.settings import Duration, PositiveDuration, Settings
+from hilgw.tags.tag import TagTable
+from plc_sim.wire.modbus.holes import Hole, Range, parse_hole
 
+_Hole = Annotated[Hole, PlainValidator(parse_hole), PlainSerializer(str, return_type=str)]
 _Unit = Annotated[StrictInt, Field(ge=0, le=255)]
 
 
@@ -18,6 +21,8 @@ def _known_function(code: int) -> int:
 
 
 class ModbusQuirks(Settings):
+    holes: tuple[_Hole, ...] = ()
+    """Modbus: what the device lacks, even if it is listed, as `"hr:101"` or `"hr:10-19"`."""
     zero_unlisted: StrictBool = False
     """Modbus: an unlisted address reads as 0, unless it is a hole."""
     max_block: Annotated[StrictInt, Field(ge=1, le=125)] | None = None
@@ -54,3 +59,13 @@ class ModbusQuirks(Settings):
     """RTU: the serial server sends this line first on each connection."""
     echo: StrictBool = False
     """RTU: the line hands back each request before its reply."""
+
+    def missing_tags(self, tags: TagTable) -> set[int]:
+        """The indexes of the tags that touch a hole."""
+        return {
+            index
+            for hole in self.holes
+            if isinstance(hole, Range)
+            for index, tag in enumerate(tags)
+            if hole.touches(address_of(tag).area, address_of(tag).offset, tag.type.words)
+        }

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 from collections import deque
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from asyncua import ua
@@ -17,7 +17,6 @@ from asyncua.ua.status_codes import StatusCodes
 from typing_extensions import override
 
 from hilgw.clock import Clock
-from hilgw.links.endpoint import Device
 from hilgw.links.memory import TagMemory
 from hilgw.links.opcua.nodes import VARIANT_TYPES, to_variant
 from hilgw.links.opcua.server.admission import Admission
@@ -25,11 +24,11 @@ from hilgw.links.opcua.server.facts import state_limit
 from hilgw.links.opcua.server.server import OpcUaServer
 from hilgw.links.opcua.server.stack import Stack
 from hilgw.links.opcua.server.variables import Array, Variables, namespace_array, nodes_of
+from hilgw.links.opcua.settings import OpcUaDevice
 from hilgw.links.opcua.statuses import status_code
-from hilgw.links.pki.security import Security
 from hilgw.links.sockets import Listener
-from plc_sim.wire.opcua_framing import QuirkyStack
-from plc_sim.wire.quirks import Quirks
+from plc_sim.wire.opcua.quirks import OpcUaQuirks
+from plc_sim.wire.opcua.stack import QuirkyStack
 
 _Nodes = Mapping[int, ua.NodeId]
 
@@ -40,26 +39,15 @@ _FIRST_MOVABLE = 2
 class QuirkyOpcUaServer(OpcUaServer):
     def __init__(
         self,
-        device: Device,
+        device: OpcUaDevice,
         memory: TagMemory,
         listener: Listener,
-        quirks: Quirks,
-        clock: Clock | None = None,
-        *,
-        security: Security | None = None,
-        logins: Mapping[str, str] | None = None,
-        user_certificates: Collection[bytes] = (),
+        quirks: OpcUaQuirks,
+        clock: Clock,
     ) -> None:
-        super().__init__(
-            device,
-            memory,
-            listener,
-            security=security,
-            logins=logins,
-            user_certificates=user_certificates,
-        )
+        super().__init__(device, memory, listener)
         self._quirks = quirks
-        self._clock = clock or Clock()
+        self._clock = clock
         self._starts = itertools.count()
 
     async def stop(self) -> None:
@@ -108,7 +96,7 @@ def _renumbered(
     return array, nodes, away
 
 
-def _advertise(server: InternalServer, quirks: Quirks) -> None:
+def _advertise(server: InternalServer, quirks: OpcUaQuirks) -> None:
     def state(number: int, limit: int | None) -> None:
         state_limit(server, number, limit if limit and quirks.advertise_limits else 0)
 
@@ -129,7 +117,7 @@ class _QuirkyVariables(Variables):
         memory: TagMemory,
         nodes: _Nodes,
         decoys: _Nodes,
-        quirks: Quirks,
+        quirks: OpcUaQuirks,
         clock: Clock,
     ) -> None:
         super().__init__(server, memory, nodes, quirks.array_length)

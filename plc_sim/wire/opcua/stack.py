@@ -13,7 +13,7 @@ from hilgw.links.opcua.server.admission import Admission
 from hilgw.links.opcua.server.framing import Framing, Sizes
 from hilgw.links.opcua.server.limits import Limits
 from hilgw.links.opcua.server.stack import Stack
-from plc_sim.wire.opcua_quirks import OpcUaQuirks
+from plc_sim.wire.opcua.quirks import OpcUaQuirks
 
 _USUAL = Limits()
 

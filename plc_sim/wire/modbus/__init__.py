@@ -1,0 +1,1 @@
+"""How the emulator plays a Modbus device, with its quirks."""

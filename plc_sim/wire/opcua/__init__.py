@@ -1,0 +1,1 @@
+"""How the emulator plays an OPC UA server, with its quirks."""
