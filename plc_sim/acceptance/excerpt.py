@@ -56,8 +56,8 @@ def _joined_by_tags(plc: SoftPlc) -> Iterator[set[str]]:
 
 def _feels_every_tag(plc: SoftPlc) -> bool:
     """Whether a scan could take longer, or fail, because of tags that a loop does not use."""
-    device = plc.spec.device
-    return plc.settings.quirks != Quirks() or bool(device.pause or device.max_gap)
+    device, quirks = plc.spec.device, plc.settings.quirks
+    return quirks != Quirks() or bool(device.pause) or quirks.emulation(device).reads_between_tags
 
 
 def _with_tags_of(plc: Plc, loops: Collection[Loop]) -> Plc:

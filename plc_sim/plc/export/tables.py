@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 
-from hilgw.links.endpoint import Protocol
 from hilgw.tags.address import Area, ModbusAddress
 from hilgw.tags.tag import DataType, Tag
 from plc_sim.plc.export.spreadsheet import Cell, spreadsheet
@@ -46,7 +45,7 @@ def register_table(program: SiteProgram) -> bytes:
 def io_table(program: SiteProgram) -> bytes:
     """Every signal of the plant, where the emulator serves it as remote I/O."""
     field = program.field
-    registers, nodes = io_tags(field, Protocol.MODBUS), io_tags(field, Protocol.OPCUA)
+    registers, nodes = io_tags(field, "modbus"), io_tags(field, "opc.tcp")
     rows = (
         [
             program.names.of_point[point],
