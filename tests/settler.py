@@ -1,7 +1,6 @@
 """Sorour's pilot runs, and the example site of the settler."""
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
 from tests.sites import edited
 
@@ -19,6 +18,6 @@ flow,pump,solids,effluent
 
 
 def settler_site(folder, *edits):
-    path = write_example(folder, protocol=Protocol.MODBUS, only=["settler"])
+    path = write_example(folder, protocol="modbus", only=["settler"])
     path.write_text(edited(path.read_text(), *edits))
     return load_site(path)

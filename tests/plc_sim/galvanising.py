@@ -2,7 +2,6 @@
 
 from hilgw.controllers.waste.roles import COMMANDS
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.runtime.handover.liveness import next_count
 from hilgw.site.loader import load_site
 from plc_sim.plc.soft_plc import build_plcs
@@ -12,7 +11,7 @@ ACCEPTED, REFUSED, DONE = 1, 2, 3
 
 
 def waste_site(folder, *edits, emulate="", plant=None):
-    path = write_example(folder, protocol=Protocol.MODBUS, only=["waste"], waste_plant=plant)
+    path = write_example(folder, protocol="modbus", only=["waste"], waste_plant=plant)
     text = edited(path.read_text(), ('"planner"', '"heuristic"'), *edits)
     path.write_text(f"{text}\n{emulate}\n")
     return load_site(path)

@@ -6,7 +6,6 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
-from hilgw.links.endpoint import Protocol
 from tests.field.test_control_faults import levels_around
 
 CYCLES = 5000
@@ -14,9 +13,9 @@ CYCLES = 5000
 
 def main():
     leaks = False
-    for protocol in Protocol:
+    for protocol in ("modbus", "opc.tcp"):
         before, after = asyncio.run(levels_around(protocol, CYCLES))
-        print(protocol.name, ", ".join(f"{key} {before[key]} to {after[key]}" for key in before))
+        print(protocol, ", ".join(f"{key} {before[key]} to {after[key]}" for key in before))
         leaks |= after.pop("blocks") - before.pop("blocks") > CYCLES / 2
         leaks |= any(after[key] > before[key] for key in before)
     return int(leaks)

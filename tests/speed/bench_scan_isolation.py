@@ -17,7 +17,6 @@ sys.path.insert(0, str(Path(__file__).parents[2]))
 
 from hilgw.clock import Clock
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.runtime import emulation
 from hilgw.runtime.gateway import Gateway
 from hilgw.service.emulator_process import emulating
@@ -40,7 +39,7 @@ class Stopwatch(Clock):
 
 
 def write_site(folder):
-    path = write_example(folder, protocol=Protocol.MODBUS, only=["waste"])
+    path = write_example(folder, protocol="modbus", only=["waste"])
     pid = edited(SITE[SITE.index("[plc") :], ('"100ms"', f'"{SCAN}s"'), ('"shadow"', '"auto"'))
     path.write_text(edited(path.read_text(), ("speed = 1800", "speed = 3600")) + pid)
     (folder / "basin.csv").write_text(TAGS)

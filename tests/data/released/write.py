@@ -11,7 +11,6 @@ from pathlib import Path
 from unittest import mock
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.site.schema import Mode
 from hilgw.store.database import Database
 from hilgw.store.tokens import TokenRole, User, add_token
@@ -21,7 +20,7 @@ from tests.sites import SITE, pid_site
 
 
 async def write(folder):
-    example = write_example(folder, protocol=Protocol.MODBUS, only=["softener"]).read_text("utf-8")
+    example = write_example(folder, protocol="modbus", only=["softener"]).read_text("utf-8")
     site = pid_site(folder, site=SITE + example[example.index("[plc.") :])
     database = Database(folder / "gateway.db")
     for name, role in (("ann", TokenRole.OPERATOR), ("bob", TokenRole.VIEWER)):

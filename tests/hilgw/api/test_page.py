@@ -5,7 +5,6 @@ import pytest
 from hilgw.api.routes import search
 from hilgw.api.routes import site as site_route
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.runtime.loop.view import view_live
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
@@ -88,7 +87,7 @@ async def test_a_fault_reaches_the_emulator_and_is_audited(start):
 
 
 async def example_view(folder, name, seconds):
-    site = load_site(write_example(folder, protocol=Protocol.MODBUS, only=[name]))
+    site = load_site(write_example(folder, protocol="modbus", only=[name]))
     async with Rig(site, sockets=False) as rig:
         rig.gateway.change(name, "ann", mode=Mode.SHADOW)
         await rig.run(seconds)

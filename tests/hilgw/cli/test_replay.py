@@ -6,7 +6,6 @@ import shutil
 import pytest
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.runtime.recording.recorder import recording
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
@@ -91,7 +90,7 @@ def test_refusals(hilgw, site, tmp_path):
 
 
 async def test_a_slow_controller_with_commands_is_replayed_while_the_gateway_runs(hilgw, tmp_path):
-    path = write_example(tmp_path, protocol=Protocol.MODBUS, only=["waste"])
+    path = write_example(tmp_path, protocol="modbus", only=["waste"])
     async with (
         Rig(load_site(path), sockets=False) as rig,
         recording(rig.gateway, tmp_path / "state/history.db") as history,

@@ -6,7 +6,6 @@ import pytest
 from hilgw.commissioning.tuning.rules import Fopdt
 from hilgw.commissioning.tuning.step_file import read_step_file
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
 from tests.sites import write_site
 from tests.step_tests import record
@@ -119,7 +118,7 @@ def test_every_block_of_settings_passes_check(hilgw, tmp_path):
 def test_a_loop_gives_its_period_and_units(hilgw, tmp_path):
     rows = [(t, u, -y) for t, u, y in ROWS]
     path = saved(tmp_path, "Time (h),P501_SP,AT301_RESP", PLAIN[1], rows)
-    site = write_example(tmp_path / "site", protocol=Protocol.MODBUS, only=["respiration"])
+    site = write_example(tmp_path / "site", protocol="modbus", only=["respiration"])
     alone, sited = (hilgw("tune", path, "--json", *more).json() for more in ([], ["--site", site]))
     assert alone["gain"] == pytest.approx(-0.05, rel=0.02)
     assert sited["gain"] == pytest.approx(alone["gain"] / 24)

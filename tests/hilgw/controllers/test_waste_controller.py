@@ -7,7 +7,6 @@ import pytest
 from hilgw.controllers import CommandStatus, Outcome, Step
 from hilgw.controllers.waste.controller import Waste
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.site.loader import load_site
@@ -18,7 +17,7 @@ PLANT = ROOT / "hilgw" / "examples" / "galvanising.json"
 
 
 def waste_site(folder, *edits, **options):
-    path = write_example(folder, protocol=Protocol.MODBUS, only=["waste"], **options)
+    path = write_example(folder, protocol="modbus", only=["waste"], **options)
     path.write_text(edited(path.read_text(), *edits))
     return load_site(path)
 

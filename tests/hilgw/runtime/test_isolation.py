@@ -10,7 +10,6 @@ import pytest
 from hilgw.api.http.replies import encode
 from hilgw.controllers.invoke import LONGEST_TEXT
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
 from hilgw.runtime.loop.hosting import child, isolated
 from hilgw.runtime.loop.hosting.host import ControllerError
@@ -277,7 +276,7 @@ async def test_the_rig_gives_the_same_writes_with_and_without_isolation(start, c
 
 @pytest.mark.parametrize("name", ["waste", "softener"])
 async def test_a_controller_with_files_and_commands_is_the_same_in_a_child(tmp_path, name):
-    path = write_example(tmp_path, protocol=Protocol.MODBUS, only=[name])
+    path = write_example(tmp_path, protocol="modbus", only=[name])
 
     async def outcome():
         async with Rig(load_site(path), sockets=False) as rig:

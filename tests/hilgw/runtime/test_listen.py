@@ -7,7 +7,6 @@ from typer.testing import CliRunner
 
 from hilgw.cli.app import app
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
 from hilgw.runtime.handover.liveness import Lead
 from hilgw.site.loader import load_site
@@ -70,7 +69,7 @@ async def test_the_plc_has_the_outputs_a_round_before_the_request(pid_rig):
 
 
 async def test_the_plc_has_a_command_a_round_before_its_number(tmp_path):
-    path = write_example(tmp_path, protocol=Protocol.MODBUS, only=["waste"])
+    path = write_example(tmp_path, protocol="modbus", only=["waste"])
     path.write_text(edited(path.read_text(), LISTEN))
     async with Rig(load_site(path)) as rig:
         rig.gateway.change("waste", "test", mode=Mode.AUTO)

@@ -6,7 +6,6 @@ import signal
 import pytest
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
 from plc_sim.acceptance.excerpt import entangled, excerpt
 from plc_sim.acceptance.results import Verdict
@@ -73,7 +72,7 @@ async def test_the_keys_of_the_loops_that_are_left_out_go_with_them(tmp_path, qu
 
 
 async def test_loops_of_different_kinds_may_share_a_plc(tmp_path):
-    path = write_example(tmp_path, protocol=Protocol.MODBUS, only=["softener"])
+    path = write_example(tmp_path, protocol="modbus", only=["softener"])
     site, tags = many_loops(1)
     loop = site[site.index("[loop") :].replace("basin0", "softener")
     path.write_text(edited(path.read_text("utf-8"), ("speed = 300", "gain = 0.05")) + loop, "utf-8")

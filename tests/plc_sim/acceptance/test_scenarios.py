@@ -3,7 +3,6 @@ import re
 import pytest
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
 from hilgw.site.loader import load_site
 from plc_sim.acceptance.results import Verdict
@@ -28,7 +27,7 @@ async def test_the_manuals_scenario_passes(tmp_path):
     text = re.search(
         r"```toml\n(.*?)```", (ROOT / "docs/reference/scenarios.md").read_text("utf-8"), re.S
     )[1]
-    site = load_site(write_example(tmp_path, protocol=Protocol.MODBUS, only=["respiration"]))
+    site = load_site(write_example(tmp_path, protocol="modbus", only=["respiration"]))
     result = await outcome(tmp_path, text, site)
     assert [check for check in result.checks if check.verdict is not Verdict.PASSED] == []
     assert result.speed == 3600

@@ -4,7 +4,6 @@ import xml.etree.ElementTree as ET
 import pytest
 
 from hilgw.examples import EXAMPLES, write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
 from plc_sim.acceptance.results import Verdict
 from plc_sim.acceptance.suite import Suite
@@ -38,7 +37,7 @@ def accept_example(folder, loop, protocol, report, runner=run_here, jobs=1):
     return (folder / report / "junit.xml").read_text(), done.json()["cases"]
 
 
-@pytest.mark.parametrize("protocol", Protocol, ids=lambda protocol: protocol.name)
+@pytest.mark.parametrize("protocol", ["modbus", "opcua"])
 @pytest.mark.parametrize("loop", EXAMPLES)
 def test_each_example_passes(tmp_path, loop, protocol):
     junit, cases = first = accept_example(tmp_path, loop, protocol, "first")
@@ -52,7 +51,7 @@ def test_each_example_passes(tmp_path, loop, protocol):
             assert took, check
             assert origin.startswith('"'), check
             assert "after" not in took[0] or ("plant" in took[0]) == ("plant" in limit), check
-    if (loop, protocol) == ("respiration", Protocol.MODBUS):
+    if (loop, protocol) == ("respiration", "modbus"):
         assert accept_example(tmp_path, loop, protocol, "second", run, jobs=2) == first
 
 
@@ -93,7 +92,7 @@ async def test_a_delayed_alarm_fails_no_case_and_the_report_tells_of_it(tmp_path
     ids=["listen", "latency"],
 )
 async def test_a_moving_setpoint_is_taken_over_across_a_slower_link(tmp_path, edit):
-    site = write_example(tmp_path, protocol=Protocol.MODBUS, only=["injector"])
+    site = write_example(tmp_path, protocol="modbus", only=["injector"])
     site.write_text(edited(site.read_text("utf-8"), edit), "utf-8")
     assert await verdicts(load_site(site), "take-over") == {"take-over": Verdict.PASSED}
 

@@ -6,7 +6,6 @@ from itertools import pairwise
 import pytest
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
 from plc_sim.acceptance.results import Verdict
 from plc_sim.acceptance.suite import Suite
@@ -32,7 +31,7 @@ def number(pattern, text):
 
 def respiration(folder, *program_edits):
     """The example; with edits, on its own export."""
-    path = write_example(folder, protocol=Protocol.MODBUS, only=["respiration"])
+    path = write_example(folder, protocol="modbus", only=["respiration"])
     if program_edits:
         program = build_plcs(load_site(path))["basin"].program
         text = "".join(source.text for source in program.library)
@@ -170,7 +169,7 @@ async def test_an_output_with_one_limit_is_held_to_it(tmp_path):
 async def test_the_time_in_stop_and_the_plants_keys_are_not_left_out_in_silence(tmp_path):
     stop = await run_case(pid_site(tmp_path), "PLC stop")
     assert "in which the PLC did not run" in check(stop, "never remote").measured
-    path = write_example(tmp_path / "tower", protocol=Protocol.MODBUS, only=["injector"])
+    path = write_example(tmp_path / "tower", protocol="modbus", only=["injector"])
     suite = Suite(load_site(path), sockets=False)
     suite.narrow((), ["no off-gas"])
     results = await suite.run()

@@ -5,7 +5,6 @@ import pytest
 
 from hilgw.commissioning.tuning.rules import PidSettings
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim.benchmarks.tuning_trial import TuningTrial
@@ -78,7 +77,7 @@ def test_the_plcs_slew_limit_counts(tmp_path):
 
 
 def test_the_respiration_loop_is_tried_in_its_roles_units(tmp_path):
-    site = load_site(write_example(tmp_path, protocol=Protocol.MODBUS, only=["respiration"]))
+    site = load_site(write_example(tmp_path, protocol="modbus", only=["respiration"]))
     trial = TuningTrial(site, "respiration")
     assert astuple(trial.model) == pytest.approx((-0.0131, 3.4 * 86400, 0), rel=0.1)
     assert trial.run(PidSettings(-800, 7 * 86400)).ise < trial.run(PidSettings(-200, 259200)).ise
@@ -98,6 +97,6 @@ def test_it_says_why_it_cannot_tune(tune, tmp_path, edit, cause):
 
 
 def test_a_controller_without_gains_and_an_unknown_loop(tune, tmp_path):
-    path = write_example(tmp_path, protocol=Protocol.MODBUS, only=["softener"])
+    path = write_example(tmp_path, protocol="modbus", only=["softener"])
     assert "'softener' has no kp and ti" in tune(path)[2]
     assert tune(path, "level")[0] == 2

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
@@ -86,7 +85,7 @@ def test_on_the_plant_it_follows_a_long_advance_and_a_reset():
 
 
 async def test_the_gateway_controls_on_held_and_late_readings(tmp_path):
-    path = write_example(tmp_path, protocol=Protocol.MODBUS, only=["respiration"])
+    path = write_example(tmp_path, protocol="modbus", only=["respiration"])
     text = edited(path.read_text(), ('"7h"', '"0s"'), ('frozen = "2h"', "#"))
     path.write_text(text + '[emulate.basin.respirometer]\ninterval = "1h"\ndelay = "2h"\n')
     async with Rig(load_site(path), sockets=False) as rig:

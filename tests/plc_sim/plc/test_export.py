@@ -8,7 +8,6 @@ import pytest
 
 from hilgw.cli.output import new_app, run_app
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
 from plc_sim.cli import export as command
 from plc_sim.plc.programs import HANDOVER, shipped
@@ -75,7 +74,7 @@ async def take_and_lose(site, loop):
 
 
 def test_the_blocks_are_exported_as_shipped_with_the_sites_program(export, tmp_path, out):
-    site = write_example(tmp_path, protocol=Protocol.MODBUS, only=["respiration"])
+    site = write_example(tmp_path, protocol="modbus", only=["respiration"])
     result = export(site, "--json")
     blocks = {HANDOVER, "activated_sludge.st"}
     assert listing(out) == {*blocks, "main.st", "registers.csv", "remote_io.csv"}
@@ -96,7 +95,7 @@ async def test_an_export_runs_unchanged_in_the_emulator(export, tmp_path, out, l
     if loop == "level":
         site = write_site(tmp_path, AUTO, tags=OPENPLC_TAGS)
     else:
-        site = write_example(tmp_path, protocol=Protocol.MODBUS, only=["respiration"])
+        site = write_example(tmp_path, protocol="modbus", only=["respiration"])
         site.write_text(edited(site.read_text(), AUTO))
     expected = await take_and_lose(site, loop)
     assert export(site, *options).code == 0
@@ -168,7 +167,7 @@ def test_text_stays_text_in_a_spreadsheet(export, tmp_path, out, text, cell):
 
 
 def test_the_io_table_holds_what_the_program_must_be_wired_to(export, tmp_path, out):
-    export(write_example(tmp_path, protocol=Protocol.MODBUS, only=["respiration"]))
+    export(write_example(tmp_path, protocol="modbus", only=["respiration"]))
     rows = table(out / "remote_io.csv", "variable")
     used = {name for name, row in rows.items() if row["used"] == "yes"}
     assert used == set(re.findall(r"\bIO_\w+", (out / "main.st").read_text()))

@@ -3,7 +3,6 @@
 import pytest
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
 from hilgw.site.loader import load_site
 from plc_sim.plc.soft_plc import build_plcs
@@ -107,7 +106,7 @@ async def test_any_tag_name_and_description_makes_a_program_that_runs(pid_rig):
 
 
 async def test_the_sludge_interlock_stops_the_wasting_until_the_sludge_has_grown_back(tmp_path):
-    path = write_example(tmp_path, protocol=Protocol.MODBUS, only=["respiration"])
+    path = write_example(tmp_path, protocol="modbus", only=["respiration"])
     path.write_text(
         path.read_text()
         .replace('"shadow"', '"manual"')

@@ -4,7 +4,6 @@ import pytest
 
 from hilgw.clock import Clock
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
 from hilgw.site.loader import load_site
 from plc_sim.plc.emulator import Emulator
@@ -109,9 +108,7 @@ async def test_two_loops_on_one_plc_each_have_their_own_plant(pid_rig):
 
 
 def test_free_tags_show_the_plant_in_their_own_units(tmp_path):
-    client = Client(
-        load_site(write_example(tmp_path, protocol=Protocol.MODBUS, only=["respiration"]))
-    )
+    client = Client(load_site(write_example(tmp_path, protocol="modbus", only=["respiration"])))
     plant = client.plc.field.stations["respiration"].plant
     assert client["FT101"] == pytest.approx(plant.read("influent_flow") / 24)
     assert client["AT302_DO"] == round(100 * plant.read("do_3"))

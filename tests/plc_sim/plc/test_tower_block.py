@@ -5,7 +5,6 @@ import math
 import pytest
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim.plc.programs import shipped
@@ -75,7 +74,7 @@ def test_foam_caps_the_air_even_when_the_oxygen_is_low():
 
 
 async def test_taking_over_from_the_wasteful_fallback_trips_nothing(tmp_path):
-    path = write_example(tmp_path, protocol=Protocol.MODBUS, only=["injector"])
+    path = write_example(tmp_path, protocol="modbus", only=["injector"])
     path.write_text(path.read_text().replace("speed = 60", "speed = 100"))
     async with Rig(load_site(path), sockets=False) as rig:
         plant, oxygen = rig.station("injector").plant, []

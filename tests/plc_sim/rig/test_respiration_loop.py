@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim.rig.rig import Rig
@@ -15,7 +14,7 @@ DAY = 86400 / SPEED
 CONSTANT = (("speed = 3600", f"speed = {SPEED}"), ('"week"', '"constant"'), ("24.0", "26.223"))
 
 
-def example(folder, *edits, protocol=Protocol.MODBUS, tags=""):
+def example(folder, *edits, protocol="modbus", tags=""):
     path = write_example(folder, protocol=protocol, only=["respiration"])
     path.write_text(edited(path.read_text(), *CONSTANT, *edits))
     with (folder / "basin.csv").open("a") as file:
@@ -45,7 +44,7 @@ def score(rate, setpoint):
 
 async def test_a_step_to_25_is_the_same_on_every_link_and_meets_the_reference(tmp_path):
     modbus = example(tmp_path / "modbus")
-    opcua = example(tmp_path / "opcua", protocol=Protocol.OPCUA)
+    opcua = example(tmp_path / "opcua", protocol="opcua")
     rate, wastage = reference = await set_point_step(modbus, 25, 20)
     for site in (modbus, opcua):
         trajectory = await set_point_step(site, 25, 20, sockets=True)

@@ -3,7 +3,6 @@
 import pytest
 
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.problems import InputError
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
@@ -22,7 +21,7 @@ HOUR = 3600 / SPEED
 
 
 def example(folder, emulate='profile = "week"'):
-    path = write_example(folder, protocol=Protocol.MODBUS, only=["softener"])
+    path = write_example(folder, protocol="modbus", only=["softener"])
     edits = ("speed = 300", f"speed = {SPEED}"), ('profile = "week"', emulate)
     path.write_text(edited(path.read_text(), *edits))
     return load_site(path)

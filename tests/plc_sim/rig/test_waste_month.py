@@ -5,7 +5,6 @@ import pytest
 from hilgw.controllers.waste.heuristic import Heuristic
 from hilgw.controllers.waste.planner import Planner
 from hilgw.examples import write_example
-from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
 from plc_sim.benchmarks.waste import score
 from plc_sim.plants.galvanising.inflow import read_trace
@@ -22,7 +21,7 @@ MONTH = 720
     ("strategy", "link"), [(Planner, "modbus"), (Planner, "opcua"), (Heuristic, "memory")]
 )
 async def test_a_month_uses_the_same_additive_as_the_direct_run(tmp_path, strategy, link):
-    protocol = Protocol.OPCUA if link == "opcua" else Protocol.MODBUS
+    protocol = "opcua" if link == "opcua" else "modbus"
     path = write_example(tmp_path, protocol=protocol, only=["waste"])
     edits = [('"shadow"', '"auto"'), ('"planner"', f'"{strategy.__name__.lower()}"')]
     path.write_text(edited(path.read_text(), *edits, ("speed = 1800", f"inflow = '{TRACE}'")))

@@ -94,15 +94,16 @@ async def thingsboard(port, values, period):
 
 async def opcua_server(_, values, period):
     """Changing floats for the OPC UA pollers. It prints its port."""
-    from hilgw.links.endpoint import Device, Endpoint, Protocol
-    from hilgw.links.factory import open_server
+    from hilgw.links.endpoint import Device, Endpoint
     from hilgw.links.memory import TagMemory
+    from hilgw.links.opcua.server.server import OpcUaServer
+    from hilgw.links.opcua.settings import OpcUaSettings
     from hilgw.tags.address import parse_address
     from hilgw.tags.tag import DataType, Tag, TagTable
 
     nodes = (parse_address(f"nsu={NAMESPACE};s=T{n}") for n in range(values))
     memory = TagMemory(TagTable([Tag(f"T{n}", a, DataType.FLOAT32) for n, a in enumerate(nodes)]))
-    server = open_server(Device(Endpoint(Protocol.OPCUA, "127.0.0.1", 0)), memory)
+    server = OpcUaServer(Device(Endpoint("opc.tcp", "127.0.0.1", 0), OpcUaSettings()), memory)
     print(await server.start(), flush=True)
     async for _ in ticks(period):
         memory.raw[:] = (memory.raw + 0.5) % 1000
