@@ -5,7 +5,6 @@ import asyncio
 import pytest
 
 from hilgw.links.base import LinkDownError, NoReplyError
-from hilgw.links.endpoint import Protocol
 from hilgw.links.sockets import reset
 from hilgw.tags.quality import Status
 from tests.hilgw.links.wire import HOST, device_at, hr
@@ -37,7 +36,7 @@ async def link_to(bench, ends_at, *, abruptly, after_writes=False):
 
     server = await asyncio.get_running_loop().create_server(Device, HOST, 0)
     bench.callback(server.close)
-    device = device_at(Protocol.MODBUS, server.sockets[0].getsockname()[1])
+    device = device_at("modbus", server.sockets[0].getsockname()[1])
     link = bench.link(device, [hr(0, writable=True)])
     await link.connect()
     return link, cut
@@ -130,6 +129,6 @@ async def test_a_restart_does_not_pass_for_a_habit_of_closing_and_so_hide_the_ne
     await link.connect()
     for _ in range(3):
         await link.read_one(0)
-    monkeypatch.setattr("hilgw.links.modbus.redial._IDLE", 0.0)
+    monkeypatch.setattr("hilgw.links.redial._IDLE", 0.0)
     with pytest.raises(LinkDownError):
         await link.read_one(0)
