@@ -1,6 +1,7 @@
 """Calls a controller, and trusts nothing that it gives back or raises.
 
-The same code serves a controller in the gateway's process and one in a process of its own.
+No other code calls a controller's `track` or `step`. So it is run in the same way in the gateway's
+process, in a process of its own, in a replay and in a benchmark.
 """
 
 import json
@@ -46,7 +47,11 @@ class StartError(Exception):
 
 
 class Invoker:
-    """One instance of a controller. Whatever that raises, even SystemExit, becomes a fault."""
+    """One instance of a controller, and the checks on what it decides.
+
+    The gateway uses `call`, in which whatever the controller raises, even SystemExit, becomes a
+    fault. A replay or a benchmark uses `invoke`, which lets errors and Ctrl-C through.
+    """
 
     def __init__(self, kind: type[Controller[Any]], parameters: Settings) -> None:
         """Raises StartError."""
@@ -71,22 +76,35 @@ class Invoker:
 
     def call(self, step: Step, parameters: Settings, *, track: bool, act: bool) -> Answer:
         try:
-            if parameters is not self._parameters:
-                self._parameters = parameters
-                self.controller.retune(parameters)
-            step = self._with_own_command(step)
-            if track:
-                self.controller.track(step)
-            decision = None
-            if act:
-                given = self.controller.step(replace(step, elapsed=0.0) if track else step)
-                decision = _verified(given, self.roles)
-                self._note_names(decision)
-                if given.command and decision.command:
-                    self._commands[1:] = [(decision.command, given.command)]
-            return Answer(decision, _as_json(self.controller.snapshot()))
+            return Answer(self.invoke(step, parameters, track=track, act=act), self.snapshot())
         except BaseException as error:
             return failure(error)
+
+    def invoke(
+        self, step: Step, parameters: Settings, *, track: bool, act: bool
+    ) -> Decision | None:
+        """Retune, track and step, as far as each is asked for. It takes no snapshot.
+
+        Raises what the controller raises, and ValueError or TypeError for a bad decision.
+        """
+        if parameters is not self._parameters:
+            self._parameters = parameters
+            self.controller.retune(parameters)
+        step = self._with_own_command(step)
+        if track:
+            self.controller.track(step)
+        if not act:
+            return None
+        given = self.controller.step(replace(step, elapsed=0.0) if track else step)
+        decision = _verified(given, self.roles)
+        self._note_names(decision)
+        if given.command and decision.command:
+            self._commands[1:] = [(decision.command, given.command)]
+        return decision
+
+    def snapshot(self) -> str:
+        """As JSON, for `restore`. It is empty if the controller keeps nothing."""
+        return _as_json(self.controller.snapshot())
 
     def _with_own_command(self, step: Step) -> Step:
         """An outcome names the very object that the controller gave, so that `is` works on it."""

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from hilgw.commissioning.replay.calls import RecordedCall, recorded_calls
-from hilgw.controllers.base import Command, Controller, Outcome, Step
+from hilgw.controllers.base import Command, Outcome, Step
+from hilgw.controllers.invoke import Invoker, StartError, objection
 from hilgw.problems import InputError
 from hilgw.runtime.loop.configuration import Configuration
+from hilgw.settings import Settings
 from hilgw.site.model import Loop
 from hilgw.store.history.reader import Reader
 
@@ -52,7 +54,8 @@ def replay(reader: Reader, loop: Loop, start: int, end: int, changes: Mapping[st
 
     Raises InputError, StoreError or ReplayError.
     """
-    result, player = Replay(loop, changes), _Player(loop, changes)
+    result = Replay(loop, changes)
+    player = _Player(loop, changes, result.skipped)
     plant_time, before, resumes = 0.0, None, False
     for call in recorded_calls(reader, loop, start, end, result.skipped):
         if before and call.follows:
@@ -70,43 +73,49 @@ def replay(reader: Reader, loop: Loop, start: int, end: int, changes: Mapping[st
 
 
 class _Player:
-    def __init__(self, loop: Loop, changes: Mapping[str, Any]) -> None:
-        self._loop, self._changes = loop, changes
-        self._controller: Controller[Any] | None = None
-        self._recorded_parameters = ""
+    def __init__(self, loop: Loop, changes: Mapping[str, Any], skipped: Counter[str]) -> None:
+        self._loop, self._changes, self._skipped = loop, changes, skipped
+        self._invoker: Invoker | None = None
+        # A bad change is refused even where nothing is recorded.
+        self._recorded_parameters, self._parameters = "{}", self._changed({})
         #: By how much each of the latest outputs exceeded the recorded one.
         self._excess: dict[str, float] = {}
         self._command: Command | None = None
-        self._parameters({})  # so that a bad change is refused even where nothing is recorded
+        self._objected = False
 
     def play(self, call: RecordedCall) -> tuple[dict[str, float], str | None] | None:
         """The outputs and the command, if it decides."""
+        if call.parameters != self._recorded_parameters:
+            self._recorded_parameters = call.parameters
+            self._parameters = self._changed(json.loads(call.parameters))
+        kind, parameters, step = self._loop.controller, self._parameters, call.step
+        follows = call.follows and not self._objected
+        self._objected = call.acts and bool(objection(kind, parameters, step.inputs))
+        if self._objected:
+            self._skipped["the controller objects to the readings"] += 1
+            return None
+        if step.outcome and self._command:  # its own command meets the recorded one's fate
+            step = replace(step, outcome=Outcome(self._command, step.outcome.status))
+        if not (call.tracks or follows):
+            # Its state is not known. Take the one that leads to what was decided.
+            step = replace(step, active=call.outputs or step.active)
+        elif not call.tracks and step.commands_allowed:
+            step = self._obeyed(step)
+        self._excess, track = {}, call.tracks or not follows
         try:
-            controller, step = self._tuned(call.parameters), call.step
-            if step.outcome and self._command:  # its own command meets the recorded one's fate
-                step = replace(step, outcome=Outcome(self._command, step.outcome.status))
-            if call.tracks:
-                controller.track(step)
-                step = replace(step, elapsed=0.0)
-            elif not call.follows:
-                # Its state is not known. Take the one that leads to what was decided.
-                step = replace(step, active=call.outputs or step.active)
-                controller.track(step)
-                step = replace(step, elapsed=0.0)
-            elif step.commands_allowed:
-                step = self._obeyed(step)
-            self._excess = {}
-            if not call.acts:
-                return None
-            decision = controller.step(step)
-            outputs = {
-                name: min(max(float(decision.outputs[name]), low), high)
-                for name, (low, high) in step.limits.items()
-            }
+            self._invoker = self._invoker or Invoker(kind, parameters)
+            decision = self._invoker.invoke(step, parameters, track=track, act=call.acts)
         except InputError:
             raise
         except Exception as error:
-            raise ReplayError(f"the controller failed: {error!r}") from error
+            cause = error if isinstance(error, StartError) else repr(error)
+            raise ReplayError(f"the controller failed: {cause}") from error
+        if decision is None:
+            return None
+        outputs = {
+            name: min(max(decision.outputs[name], low), high)
+            for name, (low, high) in step.limits.items()
+        }
         self._excess = {name: outputs[name] - value for name, value in (call.outputs or {}).items()}
         self._command = decision.command or self._command
         return outputs, decision.command.name if decision.command else None
@@ -119,15 +128,7 @@ class _Player:
         active = {name: value + self._excess.get(name, 0) for name, value in step.active.items()}
         return replace(step, active=active)
 
-    def _tuned(self, recorded: str) -> Controller[Any]:
-        if self._controller is None:
-            self._controller = self._loop.controller(self._parameters(json.loads(recorded)))
-        elif recorded != self._recorded_parameters:
-            self._controller.retune(self._parameters(json.loads(recorded)))
-        self._recorded_parameters = recorded
-        return self._controller
-
-    def _parameters(self, recorded: Mapping[str, Any]) -> Any:
+    def _changed(self, recorded: Mapping[str, Any]) -> Settings:
         file = self._loop.parameters.model_dump(mode="json")
         wanted = {key: value for key, value in recorded.items() if file.get(key, value) != value}
         changes = {f"parameters.{k}": v for k, v in (wanted | dict(self._changes)).items()}

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from hilgw.controllers.pid import Pid
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from hilgw.runtime.recording.recorder import recording
@@ -69,6 +70,14 @@ def test_other_parameters_in_every_form(hilgw, site, tmp_path):
         fall = float(first["inputs.pv [m]"]) - float(row["inputs.pv [m]"])
         expected = float(first["replayed.out [%]"]) + 7.5 * fall
         assert float(row["replayed.out [%]"]) == pytest.approx(expected)
+
+
+def test_readings_that_the_controller_objects_to_are_not_stepped_on(hilgw, site, monkeypatch):
+    whole = figures(hilgw, site, "level")["steps"]
+    monkeypatch.setattr(Pid, "objection", lambda _, inputs: "high" * (inputs["pv"] > 2.5))
+    found = figures(hilgw, site, "level")
+    assert found["skipped"] == {"the controller objects to the readings": whole - found["steps"]}
+    assert 0 < found["steps"] < whole
 
 
 def test_refusals(hilgw, site, tmp_path):
