@@ -37,7 +37,8 @@ def excerpt(site: Site, plc: SoftPlc, names: Collection[str]) -> Site:
         spec = _with_tags_of(spec, loops.values())
         loops = {name: _rebound(loop, spec.tags) for name, loop in loops.items()}
     source = copy.copy(site.source)
-    table = narrowed_table(site, spec, loops.values())
+    processes = {name: plc.field.stations[name].choice.process for name in loops}
+    table = narrowed_table(site, spec, processes)
     source.data = {**source.data, "emulate": {spec.name: table}}
     return replace(site, plcs={spec.name: spec}, loops=loops, source=source)
 

@@ -23,8 +23,10 @@ def file_hashes(site: Site, plcs: Iterable[SoftPlc], scenarios: Iterable[Path]) 
     for plc in plcs:
         paths += filter(None, [plc.spec.tags.file, plc.spec.tags.column_map])
         paths += [source.path for source in plc.program.own]
-        paths += [file for station in plc.field.stations.values() for file in station.process.files]
-        built_in |= {f"built in: {s.path.name}": s.text.encode() for s in plc.program.library}
+        paths += [
+            file for station in plc.field.stations.values() for file in station.assembly.files
+        ]
+        built_in |= {f"built in: {n}": s.text.encode() for n, s in plc.program.built_in.items()}
     paths += [path for loop in site.loops.values() for path in loop.files.contents]
     own = {_name(path, site.folder): path.read_bytes() for path in (*paths, *scenarios)}
     return {name: hashlib.sha256(data).hexdigest() for name, data in (own | built_in).items()}

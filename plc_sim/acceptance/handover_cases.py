@@ -7,9 +7,10 @@ from functools import partial
 
 from hilgw.controllers.pid_law import Tuning
 from hilgw.site.schema import Mode
-from plc_sim.acceptance.loop_trial import USER, Case, LoopTrial
+from plc_sim.acceptance.loop_trial import USER, LoopTrial
 from plc_sim.acceptance.results import Mark
 from plc_sim.acceptance.timing import Watch, span
+from plc_sim.catalogue.declaration import Case
 
 _FALLS_BACK = "The PLC returns to local control"
 #: The gateway's longest pause between attempts to connect.

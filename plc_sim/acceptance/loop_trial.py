@@ -1,33 +1,24 @@
 """The steps that the standard cases of one loop have in common."""
 
 import math
-from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from hilgw.runtime.handover.liveness import next_count
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.loop.signals import role_resolution
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.results import Check, Mark, Verdict
-from plc_sim.acceptance.timing import span
+from plc_sim.acceptance.timing import Condition, span
 from plc_sim.acceptance.trial import Trial
 from plc_sim.plc.actions import Action
 from plc_sim.plc.field import Point
 from plc_sim.rig.rig import Rig
 
 USER = "acceptance test"
-
-
-@dataclass(frozen=True, slots=True)
-class Case:
-    name: str
-    purpose: str
-    run: Callable[["LoopTrial"], Awaitable[None]]
-    #: Keys of the loop's `[emulate]` table that the case sets for itself.
-    plant: Mapping[str, Any] = field(default_factory=dict)
-    #: It needs every loop and tag of the PLC.
-    whole_plc: bool = False
+_ANSWERS = {1.0: "accepted", 2.0: "refused", 3.0: "done"}
 
 
 def listed(values: Mapping[str, float], verb: str) -> str:
@@ -36,10 +27,17 @@ def listed(values: Mapping[str, float], verb: str) -> str:
 
 
 class LoopTrial(Trial):
+    """One case of one loop, under way on a rig of its own.
+
+    The suite hands it to the case's function, which acts through it and states what it expects.
+    Only the members that the manual lists are public.
+    """
+
     def __init__(self, rig: Rig, loop: str) -> None:
         super().__init__(rig, [loop])
         self.spec, self.plc, self.station = rig.site.loops[loop], rig.plc(loop), rig.station(loop)
         self.name, self.scan, self.watchdog = loop, self.plc.spec.scan, self.plc.spec.watchdog
+        self.plant = self.station.plant
         device = self.plc.spec.device
         latency = (self.plc.settings.quirks.latency + device.pause) * (4 + len(self.spec.signals))
         #: Time for news to pass from one end to the other, and for the other to act.
@@ -57,6 +55,23 @@ class LoopTrial(Trial):
     @property
     def remote(self) -> bool:
         return self.rig.remote(self.name)
+
+    @property
+    def speed(self) -> float:
+        """Plant seconds in a second of link time."""
+        return self.plc.field.clock.speed
+
+    def read(self, signal: str) -> float:
+        """The true value of a signal, or of the one behind a role, whatever its sensor says."""
+        return self.station.true_value(self.station.find(signal))
+
+    def tag(self, role: str) -> float:
+        """A role's raw value in the PLC's memory, or 0 if it is unbound."""
+        return self.invariants[self.name].signal(role)
+
+    def answer_to(self, number: float) -> str:
+        """What the PLC says of the command with this number, or nothing."""
+        return _ANSWERS.get(self.tag("ack_status"), "") if self.tag("ack_number") == number else ""
 
     def is_in(self, *states: str) -> bool:
         return self.rig.state(self.name) in states
@@ -103,13 +118,16 @@ class LoopTrial(Trial):
     async def go_fast(self, speed: float = math.inf) -> float:
         """Run the plant as fast as the loops' periods allow, and return that speed."""
         speed = max(1.0, min(speed, self.rig.site.top_speed(self.spec.plc)))
-        if speed != self.plc.field.clock.speed:
+        if speed != self.speed:
             await self.do("speed", f"speed {speed:.6g}", value=speed)
         return speed
 
-    def require_handover(self, expected: str) -> None:
+    def require_handover(self, expected: str, *signals: str) -> None:
+        """End the case as not tested, unless it has a handover and a program with these signals."""
         if not self.spec.supervised:
             self.leave_untested(expected, "the loop has no handover signals, so nothing ensures it")
+        if absent := [name for name in signals if not self.program_uses(name)]:
+            self.leave_untested(expected, f"the program has no variable for {absent[0]}")
 
     async def take_control(self, mode: Mode = Mode.AUTO) -> None:
         if not self.spec.may_write:
@@ -167,6 +185,25 @@ class LoopTrial(Trial):
         self.mark("gateway dies")
         await self.rig.kill_gateway()
         return local
+
+    async def impersonate(
+        self, outputs: Mapping[str, float], seconds: float, until: Condition = bool
+    ) -> bool:
+        """Write at each scan as a gateway with no guard would. Tells if `until` came true."""
+        self.recorders[self.name].impostor = True
+        memory, signals = self.plc.memory, self.spec.signals
+        for _ in range(math.ceil(seconds / self.scan)):
+            for role, value in outputs.items():
+                tag = signals[role].tag
+                raw = (signals[role].conversion.invert(value) - tag.offset) / tag.scale
+                if raw == raw or tag.type.is_float:
+                    memory.set(signals[role].index, raw)
+            memory.set(signals["request"].index, 1)
+            memory.set(signals["heartbeat"].index, next_count(self.tag("heartbeat")))
+            await self.run(self.scan)
+            if until():
+                return True
+        return False
 
     async def falls_back(
         self, within: float, local: Mapping[str, float] | None = None, *, since: Mark | None = None

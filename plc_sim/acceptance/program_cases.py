@@ -1,15 +1,14 @@
 """The standard cases that try the PLC's program: with a faulty gateway, and its interlocks."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 
-from hilgw.runtime.handover.liveness import next_count
 from hilgw.site.schema import Mode
-from plc_sim.acceptance.loop_trial import Case, LoopTrial, listed
+from plc_sim.acceptance.loop_trial import LoopTrial, listed
 from plc_sim.acceptance.timing import Watch, span
 from plc_sim.acceptance.trend import in_memory
-from plc_sim.plc.processes.base import Interlock
+from plc_sim.catalogue.declaration import Case, Interlock
 from plc_sim.plc.station import Station
 
 #: A program may ramp so many times more slowly than `stroke_time` says.
@@ -24,28 +23,8 @@ def program_cases(station: Station) -> Iterator[Case]:
     if station.outputs:
         yield Case("clamp", "A faulty gateway sends wild setpoints, for the PLC to limit.", _clamp)
     yield Case("old request", "The heartbeat returns with the request still high.", _old_request)
-    for lock in station.process.logic.interlocks if station.process.logic else ():
+    for lock in station.assembly.logic.interlocks if station.assembly.logic else ():
         yield Case(f"interlock: {lock.name}", lock.purpose, partial(_interlock, lock))
-
-
-async def impersonate(
-    t: LoopTrial, outputs: Mapping[str, float], seconds: float, until: Callable[[], object]
-) -> bool:
-    """Write at each scan as a gateway with no guard would. Returns whether `until` came true."""
-    t.recorders[t.name].impostor = True
-    memory, signals = t.plc.memory, t.spec.signals
-    for _ in range(math.ceil(seconds / t.scan)):
-        for role, value in outputs.items():
-            tag = signals[role].tag
-            raw = (signals[role].conversion.invert(value) - tag.offset) / tag.scale
-            if raw == raw or tag.type.is_float:
-                memory.set(signals[role].index, raw)
-        memory.set(signals["request"].index, 1)
-        memory.set(signals["heartbeat"].index, next_count(memory.raw[signals["heartbeat"].index]))
-        await t.run(t.scan)
-        if until():
-            return True
-    return False
 
 
 async def _clamp(t: LoopTrial) -> None:
@@ -84,7 +63,7 @@ async def _clamp(t: LoopTrial) -> None:
         t.mark(f"setpoint {label}")
         history.clear()
         was_remote = t.remote
-        ended = await impersonate(t, wild, _SLOWEST * stroke / speed + t.moment, decided)
+        ended = await t.impersonate(wild, _SLOWEST * stroke / speed + t.moment, decided)
         sent = f"{expected} when sent a setpoint that is {label}"
         if within_limits() and not ended:
             why = f"the actuator was still moving after {t.tell(t.cause)}"
@@ -106,11 +85,10 @@ async def _old_request(t: LoopTrial) -> None:
     sent = t.actuators()
     await t.falls_back(t.watchdog + 2 * t.plc.cycle_time)
     t.mark("heartbeat, request still high")
-    signal = t.invariants[t.name].signal
-    if not await impersonate(t, sent, t.approach, lambda: signal("ready") or t.remote):
+    if not await t.impersonate(sent, t.approach, lambda: t.tag("ready") or t.remote):
         t.judge(expected, True, f"in {t.tell(t.cause)} it did not even become ready")
         return
-    granted = await impersonate(t, sent, t.watchdog, lambda: t.remote)
+    granted = await t.impersonate(sent, t.watchdog, lambda: t.remote)
     measured = f"it {'went remote after' if granted else 'stayed local for'} {t.tell(t.cause)}"
     if not t.judge(expected, not granted, measured) or not sent:
         return
@@ -121,7 +99,7 @@ async def _old_request(t: LoopTrial) -> None:
         reached = partial(t.is_at, offered)
         if not reached():
             start = t.now()
-            followed |= await impersonate(t, offered, t.travel(offered) + t.moment, reached)
+            followed |= await t.impersonate(offered, t.travel(offered) + t.moment, reached)
             findings.append(
                 f"{listed(offered, 'was sent')}, and after {t.tell(start)} {t.describe_actuators()}"
             )
@@ -130,9 +108,7 @@ async def _old_request(t: LoopTrial) -> None:
 
 async def _interlock(lock: Interlock, t: LoopTrial) -> None:
     expected = f"The PLC acts on {lock.name}"
-    t.require_handover(expected)
-    if absent := [name for name in (*lock.readings, *lock.expects) if not t.program_uses(name)]:
-        t.leave_untested(expected, f"the program has no variable for {absent[0]}")
+    t.require_handover(expected, *lock.readings, *lock.expects)
     await t.take_control()
     speed = await t.go_fast(lock.delay / (10 * t.scan))
     t.invariants[t.name].any_slew = True  # a trip may stop an actuator at once
@@ -158,7 +134,7 @@ async def _interlock(lock: Interlock, t: LoopTrial) -> None:
         if signal in unmoved:
             continue
         now = t.now()
-        left = (due - now.plant_time) / t.plc.field.clock.speed
+        left = (due - now.plant_time) / t.speed
         await t.becomes(
             f"{signal} goes to {goal}",
             reached,

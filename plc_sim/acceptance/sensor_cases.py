@@ -5,8 +5,9 @@ from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 
 from hilgw.controllers.base import Role
-from plc_sim.acceptance.loop_trial import Case, LoopTrial
+from plc_sim.acceptance.loop_trial import LoopTrial
 from plc_sim.acceptance.timing import Watch, span
+from plc_sim.catalogue.declaration import Case
 from plc_sim.plc.station import MAINTENANCE, Station
 
 _NOTICES = "The gateway notices"
@@ -110,7 +111,7 @@ async def _drift(role: Role, t: LoopTrial) -> None:
     if limit is None:
         return _unguarded(t, role, "min or max")
     await t.take_control_and_move()
-    speed, signal = await t.go_fast(), t.station.process.signals[role.name]
+    speed, signal = await t.go_fast(), t.station.assembly.signals[role.name]
     distance, noticed = limit - t.station.read(signal), _notices(t, role)
     await t.do(
         "sensor-drift",
@@ -141,7 +142,7 @@ async def _spike(role: Role, t: LoopTrial) -> None:
     if checks.rate is None and limit is None:
         return _unguarded(t, role, "rate")
     await t.take_control_and_move()
-    reading = t.station.read(t.station.process.signals[role.name])
+    reading = t.station.read(t.station.assembly.signals[role.name])
     if checks.rate is not None:
         height = 2 * checks.rate * max(1.0, t.moment / checks.per)
     else:

@@ -15,17 +15,15 @@ from hilgw.site.schema import Mode
 from plc_sim.acceptance import fingerprint
 from plc_sim.acceptance.excerpt import entangled, excerpt
 from plc_sim.acceptance.handover_cases import handover_cases
-from plc_sim.acceptance.loop_trial import Case, LoopTrial
-from plc_sim.acceptance.process_cases import process_cases
+from plc_sim.acceptance.loop_trial import LoopTrial
 from plc_sim.acceptance.program_cases import program_cases
 from plc_sim.acceptance.results import CaseResult, Results, Verdict
 from plc_sim.acceptance.scenario import Scenario, read_scenario
 from plc_sim.acceptance.scenario_trial import ScenarioTrial, tested_loops
 from plc_sim.acceptance.sensor_cases import sensor_cases
-from plc_sim.acceptance.softener_cases import softener_cases
-from plc_sim.acceptance.tower_cases import tower_cases
+from plc_sim.acceptance.step_case import step_cases
 from plc_sim.acceptance.trial import CannotGoOnError, Trial
-from plc_sim.acceptance.waste_cases import waste_cases
+from plc_sim.catalogue.declaration import Case
 from plc_sim.plc.faults import choose
 from plc_sim.plc.soft_plc import build_plcs
 from plc_sim.rig.rig import Rig
@@ -56,6 +54,12 @@ class Planned:
 
 
 class Suite:
+    """The plan of a site's acceptance test, which `plc-sim test` narrows and runs.
+
+    Each loop has the standard cases, and those that its process declares. Each case runs on a new
+    rig, so none depends on another.
+    """
+
     @rationed_hints()
     def __init__(self, site: Site, scenarios: Sequence[Path] = (), *, sockets: bool = True) -> None:
         """Checks the site's `[emulate]`, its programs and the scenarios. Raises InputError."""
@@ -80,14 +84,14 @@ class Suite:
             if spared := [role for role in station.sensors if role not in station.tested_sensors]:
                 self._notes.append(_SPARED.format(loop.name, ", ".join(spared)))
             handover = list(handover_cases(shares_its_plc=site.loops_on(loop.plc)[1:2] == [loop]))
-            cases = (*handover[:2], *process_cases(station), *handover[2:])
-            cases += (
+            cases = (
+                *handover[:2],
+                *step_cases(station),
+                *handover[2:],
                 *program_cases(station),
-                *waste_cases(station),
-                *softener_cases(station),
+                *(station.choice.process.cases if station.choice.stands_behind else ()),
                 *sensor_cases(station),
             )
-            cases += (*tower_cases(station),)
             self.plan += [
                 Planned(loop.name, case.name, [loop.name], partial(self._run_case, loop.name, case))
                 for case in cases
@@ -159,9 +163,9 @@ class Suite:
         loops = list(plc.field.stations) if case.whole_plc else self._company[loop]
         # A delay would hide an alarm that a case expects, or keep an earlier one in its place.
         alone = replace(excerpt(self._site, plc, loops), alarms=AlarmsTable())
-        async with self._rig(_with_plant(alone, [loop], case.plant)) as rig:
+        async with self._rig(_with_plant(alone, [loop], case.settings)) as rig:
             trial = LoopTrial(rig, loop)
-            if keys := " and ".join(f"{k} = {json.dumps(v)}" for k, v in case.plant.items()):
+            if keys := " and ".join(f"{k} = {json.dumps(v)}" for k, v in case.settings.items()):
                 trial.remarks.append(f"The plant has {keys}, whatever the site file says.")
             return await _conduct(loop, case.name, case.purpose, trial, case.run)
 

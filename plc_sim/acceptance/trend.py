@@ -6,7 +6,7 @@ from functools import partial
 
 from hilgw.site.model import Binding
 from plc_sim.acceptance.results import Series, Trend
-from plc_sim.plc.processes.base import OfRole, StepTest
+from plc_sim.catalogue.declaration import OfRole, StepTest
 from plc_sim.plc.soft_plc import SoftPlc
 from plc_sim.plc.station import Station
 from plc_sim.rig.rig import Rig
@@ -34,7 +34,7 @@ class Recorder:
         for name in station.outputs:
             self._add_output(station, name)
         self._always = {series.panel for series in self.trend.series}
-        for number, panel in enumerate(station.process.panels, 1):
+        for number, panel in enumerate(station.assembly.panels, 1):
             for source in panel:
                 self._add_to_panel(station, f"panel {number}", source)
         self._plc.observers.append(self._sample)
@@ -63,8 +63,8 @@ class Recorder:
             self._sources.append(partial(in_memory, self._plc, binding))
 
     def _add_input(self, station: Station, role: str, *, is_controlled: bool) -> None:
-        rig, loop, signal = self._rig, self._spec.name, station.process.signals[role]
-        true, test = f"true_{role}", station.process.step_test
+        rig, loop, signal = self._rig, self._spec.name, station.assembly.signals[role]
+        true, test = f"true_{role}", station.assembly.step_test
         true = true if true in station.signals else signal
         true = test.signal if is_controlled and isinstance(test, StepTest) else true
         self._add(f"{role}, true", role, lambda: station.true_value(true))

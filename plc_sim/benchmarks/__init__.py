@@ -1,1 +1,1 @@
-"""Scores controllers against their plant models directly, with no PLC and no link."""
+"""What benchmarks share, the tuner, and the respirometry benchmark, which is public."""

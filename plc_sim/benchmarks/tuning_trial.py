@@ -10,12 +10,11 @@ from hilgw.controllers.base import Step
 from hilgw.controllers.pid_law import Tuning
 from hilgw.problems import InputError, Problem
 from hilgw.site.model import Site
+from plc_sim.catalogue.choice import default_process
+from plc_sim.catalogue.declaration import StepTest
+from plc_sim.plants.direct_control import DirectControl
 from plc_sim.plc.field import Field
-from plc_sim.plc.processes import PROCESSES
-from plc_sim.plc.processes.activated_sludge import RespirationSettings
-from plc_sim.plc.processes.base import StepTest
-from plc_sim.plc.processes.first_order import FirstOrderSettings
-from plc_sim.plc.settings import read_setup
+from plc_sim.plc.settings import names_process, read_setup
 from plc_sim.plc.station import Station
 
 #: The sensor's noise, as a share of the set point's step.
@@ -45,36 +44,34 @@ class TuningTrial:
         self.loop = loop = site.loop(name)
         if not isinstance(loop.parameters, Tuning) or loop.setpoint is None:
             raise NotTunableError(f"controller {loop.controller_name!r} has no kp and ti")
-        if loop.controller_name not in PROCESSES:
-            raise NotTunableError(f"the emulator has no plant for {loop.controller_name!r}")
         if len(loop.roles.outputs) != 1:
             raise NotTunableError("it moves several outputs, and the tuner handles one")
         self.tuning, self.role = loop.parameters, loop.roles.outputs[0].name
         problems: list[Problem] = []
         self._site, self._setup = site, read_setup(site, loop.plc, problems)
+        if not names_process(site, loop):
+            try:
+                default_process(loop.controller_name, loop.controller)
+            except LookupError as error:
+                raise NotTunableError(str(error)) from error
         if problems:
             raise InputError(*problems)
         station = self._station()
-        if not isinstance(test := station.process.step_test, StepTest):
-            raise NotTunableError(test)
-        settings = self._setup.loops[name].plant
-        if isinstance(settings, FirstOrderSettings) and settings.time_constant is None:
-            raise NotTunableError("the plant's time_constant is not declared in [emulate]")
-        #: What the instrument adds to the plant's dead time.
-        self.sensor_lag = 0.0
-        if isinstance(settings, RespirationSettings) and "rate" in station.sensors:
-            meter = settings.respirometer
-            self.sensor_lag = meter.interval / 2 + meter.delay + meter.lag
+        if not isinstance(test := station.assembly.step_test, StepTest):
+            raise NotTunableError(test or "its process has no step test")
+        if test.tuning_blocker:
+            raise NotTunableError(test.tuning_blocker)
+        self.sensor_lag = test.sensor_lag
         self._test, self._output = test, station.outputs[self.role]
         low, high = loop.limits[self.role]
         low, high = max(low, self._output.low), min(high, self._output.high)
 
-        calm = self._station(**test.plant)
+        calm = self._station(**test.settings)
         rest, position = calm.true_value(test.signal), calm.plant.read(self._output.signal)
         #: The plant as an open-loop step at constant load shows it.
         self.model = model = self._identify(calm, position, low, high)
         needed = position + (loop.setpoint - rest) / model.gain
-        if isinstance(settings, FirstOrderSettings) and not low <= needed <= high:
+        if test.linear and not low <= needed <= high:
             raise NotTunableError("the output cannot reach the set point within its limits")
         rising = (high - needed > needed - low) == (model.gain > 0)
         step = abs(test.least_step) * (1 if rising else -1)
@@ -92,7 +89,11 @@ class TuningTrial:
         loop, role, output, period = self.loop, self.role, self._output, self.period
         station, noise = self._station(), random.Random(0)
         plant, limits, start = station.plant, loop.limits, self._setup.plc.start
-        controller = loop.controller(self.tuning.model_copy(update=asdict(settings)))
+        # From rest, so that the first leg is a step like the others.
+        rest = station.true_value(self._test.signal)
+        control = DirectControl(
+            loop.controller, self.tuning.model_copy(update=asdict(settings)), rest
+        )
         measured = loop.roles.setpoint.name if loop.roles.setpoint else ""
         active, squares, travel = plant.read(output.signal), 0.0, 0.0
         for count in range(len(self.setpoints) * self._steps):
@@ -105,12 +106,13 @@ class TuningTrial:
                 active={role: active},
                 limits=limits,
                 setpoint=self.setpoints[leg],
-                elapsed=period if count else 0.0,
+                elapsed=period,
                 time=start + count * period,
             )
-            if not count:  # from rest, so that the first leg is a step like the others
-                controller.track(replace(step, setpoint=station.true_value(self._test.signal)))
-            asked = min(max(controller.step(step).outputs[role], output.low), output.high)
+            decision = control.act(step)
+            asked = (
+                min(max(decision.outputs[role], output.low), output.high) if decision else active
+            )
             move = min(max(asked - active, -output.slew * period), output.slew * period)
             # The PLC's ramp, as a step halfway through it.
             halfway = abs(move) / output.slew / 2

@@ -10,7 +10,7 @@ from hilgw.cli.arguments import SiteArgument, open_site
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.text import printable
 from hilgw.problems import InputError, RunError
-from plc_sim.cli.benchmark.common import print_table, progress
+from plc_sim.benchmarks.console import print_table, progress
 
 if TYPE_CHECKING:
     from plc_sim.benchmarks.tuner import Candidate, Tuned

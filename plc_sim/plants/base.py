@@ -1,4 +1,4 @@
-"""What the soft PLC sees of a process: named sensors and actuators."""
+"""What the soft PLC sees of a plant: named sensors and actuators."""
 
 import math
 from abc import ABC, abstractmethod
@@ -37,7 +37,10 @@ class Signal:
 
 
 class Plant(ABC):
-    """A process. Signal names are lower-case identifiers, so that a PLC program can use them."""
+    """A model of equipment, which the soft PLC, `ClosedLoop` or a benchmark steps.
+
+    Signal names are lower-case identifiers, so that a PLC program can use them.
+    """
 
     signals: Mapping[str, Signal]
 

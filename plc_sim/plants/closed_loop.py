@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from hilgw.controllers.base import Controller, Decision, Roles, Step
 from hilgw.controllers.registry import find_controller
 from hilgw.problems import InputError, suggest
-from hilgw.units import IDENTITY, UnitError, conversion
 from plc_sim.plants.base import Plant
-from plc_sim.plants.catalogue import validated
-from plc_sim.plants.driver import Driver
+from plc_sim.plants.direct_control import DirectControl
+from plc_sim.plants.settings import validated
+from plc_sim.plants.wiring import wiring_blocker
 
 
 class ClosedLoop:
@@ -58,7 +58,7 @@ class ClosedLoop:
         self._limits = _narrow(plant, self._outputs, limits or {})
         if misfit := kind.misfit(settings, self._limits):
             raise InputError(misfit)
-        self._driver = Driver(kind(settings))
+        self._control = DirectControl(kind, settings)
         self._seconds = self._stepped = 0.0
 
     def step(self) -> None:
@@ -73,8 +73,8 @@ class ClosedLoop:
             time=now,
         )
         if not math.isclose(step.elapsed, self._period, rel_tol=1e-6):  # the plant ran on its own
-            self._driver.interrupt()
-        self.decision = decision = self._driver.act(step)
+            self._control.interrupt()
+        self.decision = decision = self._control.act(step)
         for role, value in decision.outputs.items() if decision else ():
             low, high = self._limits[role]
             plant.write(self._outputs[role], min(max(value, low), high))
@@ -114,29 +114,19 @@ def _wire(
     outputs: dict[str, str] = {}
     for wired, group in ((inputs, roles.inputs), (outputs, roles.outputs)):
         for role in group:
-            name = given.get(role.name, role.name)
-            signal = plant.signals.get(name)
-            if signal is None and role.name in given:
-                problems.append(f"the plant has no signal {name!r}{suggest(name, plant.signals)}")
-            elif signal is None:
+            name, is_output = given.get(role.name, role.name), wired is outputs
+            if name not in plant.signals and role.name not in given:
                 if not role.optional:
                     problems.append(f"signals: give the plant's signal for the role {name!r}")
-            elif wired is outputs and not signal.actuator:
-                problems.append(f"{role.name} is an output, but {name} is a sensor")
-            elif not _same_unit(role.unit, signal.unit):
-                problems.append(f"{role.name} is in {role.unit}, but {name} in {signal.unit}")
+            elif why := wiring_blocker(
+                role.name, role.unit, name, plant.signals, is_output=is_output
+            ):
+                problems.append(why)
             else:
                 wired[role.name] = name
     if problems:
         raise InputError(*problems)
     return inputs, outputs
-
-
-def _same_unit(one: str, other: str) -> bool:
-    try:
-        return not (one and other) or conversion(one, other) == IDENTITY
-    except UnitError:
-        return False
 
 
 def _narrow(

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 from hilgw.problems import InputError, Problem
 from hilgw.site.model import Site
 from plc_sim.plants.base import Signal
-from plc_sim.plc.processes import PROCESSES
+from plc_sim.plc.fitting import fitted_assembly
 from plc_sim.plc.settings import Setup
 from plc_sim.plc.station import Station
 
@@ -53,15 +53,14 @@ class Field:
         for name, settings in setup.loops.items():
             loop = site.loops[name]
             try:
-                process = PROCESSES[loop.controller_name].build(loop, settings.plant, site.folder)
+                assembly = fitted_assembly(site, loop, settings)
+                assembly.plant.advance(self.clock.time)
+                self.stations[name] = Station(site.plcs[plc], loop, assembly, settings)
             except InputError as error:
                 problems += (
                     p if p.file else site.source.problem(("emulate", plc), p.message)
                     for p in error.problems
                 )
-            else:
-                process.plant.advance(self.clock.time)
-                self.stations[name] = Station(site.plcs[plc], loop, process, settings.block)
 
     def points(self) -> Iterator[Point]:
         for loop, station in self.stations.items():

@@ -8,32 +8,47 @@ from hilgw.problems import InputError
 from hilgw.site.model import Plc
 from hilgw.site.signals import Kind, slots_for
 from hilgw.tags.tag import DataType
+from plc_sim.catalogue.declaration import Feed, Logic, OfRole
 from plc_sim.plc.field import Field, Point
 from plc_sim.plc.literals import real
 from plc_sim.plc.names import IEC_TYPES, LINK_CYCLE, Names
-from plc_sim.plc.processes.base import Feed, Logic, OfRole
 from plc_sim.plc.programs import COMMAND, HANDOVER, shipped
 from plc_sim.plc.scaling import convert, from_tag, iec_type, to_tag
 from plc_sim.plc.station import MAINTENANCE, PERMIT, Station
 from plc_sim.st import Source
 
+#: The generated program's file in an export.
+MAIN = "main.st"
 
-def block_sources(field: Field) -> list[Source]:
-    """The shipped files that the program needs. Raises InputError."""
+
+def block_files(field: Field) -> dict[str, Source]:
+    """The function blocks that the program needs, by their files' names in an export.
+
+    Raises InputError.
+    """
     sources = {HANDOVER: shipped(HANDOVER)}
     for name, station in field.stations.items():
         if station.loop.roles.commands:
             sources[COMMAND] = shipped(COMMAND)
-        logic = station.process.logic
-        if (
-            logic
-            and sources.setdefault(logic.source.path.name, logic.source).text != logic.source.text
-        ):
+        if not (logic := station.assembly.logic):
+            continue
+        if logic.text is None:
+            stem, source = station.choice.name, Source.read(logic.file)
+        else:
+            stem, source = logic.block.lower(), Source(logic.file, logic.text)
+        file = re.sub(r"\W", "_", stem) + ".st"
+        if file in (HANDOVER, COMMAND, MAIN):
+            raise InputError(f"the logic of loop {name!r} cannot be {file}, which the emulator has")
+        if sources.setdefault(file, source).text != source.text:
             raise InputError(
                 f"loop {name!r} needs a function block of its own, but another loop's is also "
                 f"named {logic.block}; rename one of the loops"
             )
-    return list(sources.values())
+    return sources
+
+
+def block_sources(field: Field) -> list[Source]:
+    return list(block_files(field).values())
 
 
 def comment(text: str) -> str:
@@ -127,20 +142,24 @@ class SiteProgram:
                 self._send(station, role, self._point(station, signal))
         if MAINTENANCE in loop.signals:
             self._signal(station, MAINTENANCE, self._point(station, MAINTENANCE), "BOOL")
-        logic = station.process.logic
+        logic = station.assembly.logic
         block = self._declare(f"{loop.name}_Logic", logic.block) if logic else ""
         start = len(self.body)
         remote, latch = self._handover(station, block and f"NOT {block}.Tripped")
         if logic:
             middle = len(self.body)
             self._local_logic(station, logic, block, remote, latch)
-            fallbacks = {role: f"{block}.{output}" for role, output in logic.fallbacks.items()}
             if "command" not in loop.signals:  # the logic goes first, so that a trip acts at once
                 self.body[start:] = self.body[middle:] + self.body[start:middle]
             else:  # a command needs this cycle's latch, so the handover hears of a trip late
                 remote = f"{remote} AND NOT {block}.Tripped"
-        else:
-            fallbacks = {role: self._point(station, o.local) for role, o in station.outputs.items()}
+        given = logic.fallbacks if logic else {}
+        fallbacks = {
+            role: f"{block}.{given[o.signal]}"
+            if o.signal in given
+            else self._point(station, o.local)
+            for role, o in station.outputs.items()
+        }
         for role, output in station.outputs.items():
             block = self._declare(f"{loop.name}_{role}_Output", "HilOutput")
             actuator = self._point(station, output.signal)

@@ -30,7 +30,7 @@ _BLOCKS = "HilFinite HilFit HilClock HilHandover HilOutput HilCommand Main"
 class Names:
     def __init__(self, tags: TagTable, field: Field) -> None:
         self._taken = {LINK_CYCLE, *_BLOCKS.upper().split()}
-        logics = (station.process.logic for station in field.stations.values())
+        logics = (station.assembly.logic for station in field.stations.values())
         self._taken |= {logic.block.upper() for logic in logics if logic}
         # Tags whose names will do as they are have first call on them.
         own = {i: tag.name for i, tag in enumerate(tags) if self._claim(tag.name)}

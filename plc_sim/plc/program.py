@@ -7,7 +7,7 @@ from pathlib import Path
 from hilgw.links.memory import TagMemory
 from hilgw.problems import InputError, Problem
 from plc_sim.plc.field import Point, Terminals
-from plc_sim.plc.generator import SiteProgram, block_sources
+from plc_sim.plc.generator import SiteProgram, block_files
 from plc_sim.plc.names import IEC_TYPES, LINK_CYCLE
 from plc_sim.st import Instance, Source, compile_program
 
@@ -34,7 +34,9 @@ class Program:
         """What the user's files do not define comes from the shipped ones. Raises InputError."""
         plc, field = generated.plc, generated.field
         main = Source(Path(f"generated program of {plc.name}"), generated.text())
-        self.own, self.library = own, [*block_sources(field), main]
+        #: What the user did not write, by the names that a report gives it.
+        self.built_in = {**block_files(field), main.path.name: main}
+        self.own, self.library = own, list(self.built_in.values())
         self._compiled = compile_program(own, self.library)
         self._field = field
         #: A new one at each start.

@@ -1,7 +1,7 @@
 """The `[emulate.PLC]` tables of a site file, which the gateway leaves to the emulator."""
 
 from collections import ChainMap
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -11,7 +11,8 @@ from hilgw.problems import Problem, suggest
 from hilgw.settings import Duration, Number, Positive, PositiveDuration, Settings
 from hilgw.site.model import Loop, Plc, Site
 from hilgw.site.schema import Url
-from plc_sim.plc.processes import PROCESSES
+from plc_sim.catalogue.choice import Choice, default_process, named_process
+from plc_sim.catalogue.declaration import Process
 from plc_sim.wire.quirks import Quirks
 
 
@@ -41,6 +42,10 @@ class PlcSettings(Settings):
 
 
 class BlockSettings(Settings):
+    process: str | None = None
+    """An installed process. The default is the one that stands behind the loop's controller."""
+    roles: dict[str, str] = Field(default_factory=dict)
+    """role = plant signal, for roles that the process does not know or would wire otherwise."""
     ready_after: Duration | None = None
     """How long the gateway's heartbeat must be good first. The default is five of its scans."""
     stroke_time: PositiveDuration | None = None
@@ -51,8 +56,11 @@ class BlockSettings(Settings):
 
 @dataclass(frozen=True, slots=True)
 class LoopSetup:
+    choice: Choice
     block: BlockSettings
     plant: Settings
+    #: The keys of the table that wires its roles.
+    place: tuple[str, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,20 +73,19 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
     """Adds every fault to `problems`, and gives what is sound."""
     file, keys = site.source, ("emulate", plc)
     table = file.data.get("emulate", {}).get(plc, {})
-    loops = {}
-    for loop in site.loops_on(plc):
-        if loop.controller_name in PROCESSES:
-            loops[loop.name] = loop
-        else:
-            message = f"the emulator has no plant for controller {loop.controller_name!r}"
-            problems.append(file.problem(("loop", loop.name, "controller"), message))
-
-    known = [*PlcSettings.model_fields, *(key for loop in loops.values() for key in _keys(loop))]
-    problems += _unknown(site, keys, table, known)
+    loops = [loop.name for loop in site.loops_on(plc)]
+    choices = {
+        loop.name: choice
+        for loop in site.loops_on(plc)
+        if (choice := _choose(site, loop, table, problems))
+    }
+    if len(choices) == len(loops):  # or else the keys of a process would be taken for faults
+        known = _keys(choice.process for choice in choices.values())
+        problems += _unknown(site, keys, table, [*PlcSettings.model_fields, *known])
     settings = (
         file.validate(PlcSettings, keys, problems, _pick(table, PlcSettings)) or PlcSettings()
     )
-    problems += _unknown(site, (*keys, "loop"), settings.loop, list(loops), "loop of this PLC")
+    problems += _unknown(site, (*keys, "loop"), settings.loop, loops, "loop of this PLC")
     if fault := site.speed_fault(plc, settings.speed):
         problems.append(file.problem((*keys, "speed"), fault))
     if settings.scan and settings.scan > site.plcs[plc].scan / 2:
@@ -93,37 +100,76 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
             problems.append(file.problem((*keys, "program"), message))
 
     setups = {}
-    for name, loop in loops.items():
-        own = settings.loop.get(name, {})
-        problems += _unknown(site, (*keys, "loop", name), own, _keys(loop))
+    for name, choice in choices.items():
+        own, own_keys = _own_table(table, name), (*keys, "loop", name)
+        problems += _unknown(site, own_keys, own, _keys([choice.process]))
         parts = []
-        for model in (BlockSettings, PROCESSES[loop.controller_name].settings):
-            place = (*keys, "loop", name) if _pick(own, model) else keys
+        for model in (BlockSettings, choice.process.settings):
+            place = own_keys if _pick(own, model) else keys
             parts.append(file.validate(model, place, problems, _pick(ChainMap(own, table), model)))
         block, plant = parts
         if isinstance(block, BlockSettings) and plant is not None:
-            setups[name] = LoopSetup(block, plant)
+            shared = "roles" not in own and ("roles" in table or "process" not in own)
+            setups[name] = LoopSetup(choice, block, plant, keys if shared else own_keys)
     return Setup(settings, setups)
 
 
-def narrowed_table(site: Site, plc: Plc, loops: Collection[Loop]) -> dict[str, Any]:
+def narrowed_table(site: Site, plc: Plc, loops: Mapping[str, Process]) -> dict[str, Any]:
     """A sound `[emulate.PLC]` of several loops, for a PLC that keeps only some loops and tags."""
     table = site.source.data.get("emulate", {}).get(plc.name, {})
-    names = {loop.name for loop in loops}
-    known = {*PlcSettings.model_fields, *(key for loop in loops for key in _keys(loop))}
+    known = {*PlcSettings.model_fields, *_keys(loops.values())}
     kept = {key: value for key, value in table.items() if key in known}
-    kept["loop"] = {name: keys for name, keys in table.get("loop", {}).items() if name in names}
+    kept["loop"] = {name: keys for name, keys in table.get("loop", {}).items() if name in loops}
     kept["values"] = {tag: v for tag, v in table.get("values", {}).items() if tag in plc.tags.index}
     kept["signals"] = {
         tag: signal
         for tag, signal in table.get("signals", {}).items()
-        if tag in plc.tags.index and signal.rpartition(".")[0] in names
+        if tag in plc.tags.index and signal.rpartition(".")[0] in loops
     }
     return kept
 
 
-def _keys(loop: Loop) -> list[str]:
-    return [*BlockSettings.model_fields, *PROCESSES[loop.controller_name].settings.model_fields]
+def names_process(site: Site, loop: Loop) -> bool:
+    """Whether the site file chooses the loop's process."""
+    table = site.source.data.get("emulate", {}).get(loop.plc, {})
+    return "process" in table or "process" in _own_table(table, loop.name)
+
+
+def _choose(
+    site: Site, loop: Loop, table: Mapping[str, Any], problems: list[Problem]
+) -> Choice | None:
+    """None once the fault is added to `problems`."""
+    own, keys = _own_table(table, loop.name), ("emulate", loop.plc)
+    wanted = ChainMap(own, dict(table)).get("process")
+    try:
+        if wanted is None:
+            place: tuple[str, ...] = ("loop", loop.name, "controller")
+            choice = default_process(loop.controller_name, loop.controller)
+        else:
+            place = (
+                (*keys, "loop", loop.name, "process") if "process" in own else (*keys, "process")
+            )
+            choice = named_process(str(wanted), loop.controller_name, loop.controller)
+        for key in choice.process.settings.model_fields:
+            if key in PlcSettings.model_fields or key in BlockSettings.model_fields:
+                raise LookupError(f"process {choice.name!r} may not take the emulator's key {key}")
+    except LookupError as error:
+        problems.append(site.source.problem(place, str(error)))
+        return None
+    return choice
+
+
+def _own_table(table: Mapping[str, Any], loop: str) -> dict[str, Any]:
+    """`[emulate.PLC.loop.NAME]`. It is empty if it is no table, which PlcSettings reports."""
+    tables = table.get("loop")
+    own = tables.get(loop) if isinstance(tables, dict) else None
+    return own if isinstance(own, dict) else {}
+
+
+def _keys(processes: Iterable[Process]) -> list[str]:
+    """Those that loops with these processes take."""
+    models = (model for process in processes for model in (BlockSettings, process.settings))
+    return [key for model in models for key in model.model_fields]
 
 
 def _pick(table: Mapping[str, Any], model: type[Settings]) -> dict[str, Any]:

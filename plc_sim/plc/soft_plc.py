@@ -56,7 +56,7 @@ class SoftPlc:
         notes, bound = [], set(self.program.bound.values())
         wired = bound | {wire.index for wire in self._wiring.wires}
         for name, station in self.field.stations.items():
-            notes += [f"loop {name!r}: {note}" for note in station.process.notes]
+            notes += [f"loop {name!r}: {note}" for note in station.assembly.notes]
             needed = [
                 b.index for b in station.loop.signals.values() if b.index in self.generated.tags
             ]

@@ -1,15 +1,16 @@
 """What lies beyond the PLC's terminals for one loop: the plant, its instruments and a panel."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from hilgw.problems import InputError, suggest
 from hilgw.runtime.loop.signals import role_resolution
 from hilgw.site.model import Loop, Plc
+from plc_sim.catalogue.declaration import Assembly, StepTest
 from plc_sim.plants.base import Signal
 from plc_sim.plc.instruments import Noise, SensorFault
-from plc_sim.plc.processes.base import Process
-from plc_sim.plc.settings import BlockSettings
+from plc_sim.plc.settings import LoopSetup
 
 PERMIT, MAINTENANCE = "permit", "maintenance"
 
@@ -28,15 +29,23 @@ class Output:
 
 
 class Station:
-    def __init__(self, plc: Plc, loop: Loop, process: Process, settings: BlockSettings) -> None:
-        self.loop, self.process, self.plant = loop, process, process.plant
+    """One loop's plant, with the operator's panel and whatever faults its instruments have.
+
+    The PLC's program reads and writes its signals through the `Field`. Faults and acceptance cases
+    act on it directly.
+    """
+
+    def __init__(self, plc: Plc, loop: Loop, assembly: Assembly, setup: LoopSetup) -> None:
+        """Raises InputError if the assembly names a signal that is not there."""
+        self.loop, self.assembly, self.plant = loop, assembly, assembly.plant
+        self.choice, settings = setup.choice, setup.block
         self.ready_after = 5 * plc.scan if settings.ready_after is None else settings.ready_after
         self.settle_time = settings.settle_time
         stroke_time = settings.stroke_time or min(loop.period, 60.0)
         self.outputs = {r.name: self._output(r.name, stroke_time) for r in loop.roles.outputs}
         #: The plant's signal behind each bound input.
-        self.sensors = {r: process.signals[r] for r in loop.checks if r in process.signals}
-        tested = process.tested_sensors
+        self.sensors = {r: assembly.signals[r] for r in loop.checks if r in assembly.signals}
+        tested = assembly.tested_sensors
         self.tested_sensors = [r for r in self.sensors if tested is None or r in tested]
         self.signals = dict(self.plant.signals)
         #: What an operator, or a contact in the field, sets.
@@ -46,7 +55,7 @@ class Station:
         self.faults: dict[str, SensorFault] = {}
         self.stuck: set[str] = set()
 
-        switches = {PERMIT: "The operator allows remote control", **process.switches}
+        switches = {PERMIT: "The operator allows remote control", **assembly.switches}
         if MAINTENANCE in loop.signals:
             switches[MAINTENANCE] = "The probe is being cleaned"
         for name, description in switches.items():
@@ -58,6 +67,12 @@ class Station:
             self.panel[output.local] = min(
                 max(self.commanded[output.signal], output.low), output.high
             )
+        if faults := [
+            f"process {self.choice.name!r} has no signal {name!r}{suggest(name, self.signals)}"
+            for name in dict.fromkeys(_mentioned(assembly))
+            if isinstance(name, str) and name not in self.signals
+        ]:
+            raise InputError(*faults)
 
         # A model at rest is stiller than any live sensor, and would be taken for a frozen one.
         self._flicker = {
@@ -68,9 +83,9 @@ class Station:
 
     def find(self, word: str) -> str:
         """The signal that a role or a signal's name stands for. Raises InputError."""
-        name = self.process.signals.get(word, word)
+        name = self.assembly.signals.get(word, word)
         if name not in self.signals:
-            known = [*(r for r in self.process.signals if r in self.loop.signals), *self.signals]
+            known = [*(r for r in self.assembly.signals if r in self.loop.signals), *self.signals]
             raise InputError(
                 f"loop {self.loop.name!r} has no signal {word!r}{suggest(word, known)}"
             )
@@ -100,7 +115,7 @@ class Station:
             fault.advance(link_seconds, plant_seconds)
 
     def _output(self, role: str, stroke_time: float) -> Output:
-        binding, name = self.loop.signals[role], self.process.signals[role]
+        binding, name = self.loop.signals[role], self.assembly.signals[role]
         tag, signal = binding.tag, self.plant.signals[name]
         low = max(signal.low, -math.inf if tag.min is None else binding.conversion.apply(tag.min))
         high = min(signal.high, math.inf if tag.max is None else binding.conversion.apply(tag.max))
@@ -109,3 +124,15 @@ class Station:
     def _last_digit(self, role: str, signal: str) -> float:
         value = max(abs(self.plant.read(signal)), abs(self.loop.setpoint or 0.0), 1e-3)
         return max(role_resolution(self.loop.signals[role], value), value * 1e-6)
+
+
+def _mentioned(assembly: Assembly) -> Iterator[object]:
+    """Everything that it gives where a signal's name may stand."""
+    if isinstance(assembly.step_test, StepTest):
+        yield assembly.step_test.signal
+    for panel in assembly.panels:
+        yield from panel
+    if logic := assembly.logic:
+        yield from (*logic.inputs.values(), *logic.fallbacks, *logic.outputs)
+        for lock in logic.interlocks:
+            yield from (*lock.readings, *lock.expects)

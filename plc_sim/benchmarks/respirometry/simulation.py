@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hilgw.controllers import Step
+from hilgw.controllers.invoke import describe
 from hilgw.problems import InputError
 from plc_sim.benchmarks.respirometry.steady import Steady
 from plc_sim.benchmarks.respirometry.strategy import Actuator, Strategy
@@ -14,7 +15,7 @@ from plc_sim.plants.activated_sludge import Influent
 from plc_sim.plants.activated_sludge.evaluation import Score, Scorer
 from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, X_BA, Array
 from plc_sim.plants.base import Plant
-from plc_sim.plants.driver import Driver
+from plc_sim.plants.direct_control import DirectControl
 from plc_sim.plants.respirometer import Respirometer, RespirometerSettings
 
 SAMPLES_PER_DAY = round(SECONDS_PER_DAY / SAMPLE_SECONDS)
@@ -121,9 +122,10 @@ class _Loop:
         self.objections = 0
         self._strategy, self._plant, self._period = strategy, plant, period
         try:
-            self._driver = Driver(strategy.controller(strategy.parameters), self._setpoint(rate))
+            rest = self._setpoint(rate)
+            self._control = DirectControl(strategy.controller, strategy.parameters, rest)
         except Exception as error:
-            raise RunError(f"{strategy.label} failed to start: {_cause(error)}") from error
+            raise RunError(f"{strategy.label} failed to start: {describe(error)}") from error
 
     def act(self, time: float, setpoint: float, reading: float, output: float) -> float:
         """The next output, within the actuator's range."""
@@ -132,7 +134,7 @@ class _Loop:
             wanted = self._decide(time, setpoint, reading, output)
         except Exception as error:
             where = f"{self._strategy.label} failed on day {time / SECONDS_PER_DAY:.2f}"
-            raise RunError(f"{where}: {_cause(error)}") from error
+            raise RunError(f"{where}: {describe(error)}") from error
         return min(max(wanted, actuator.low), actuator.high)
 
     def _decide(self, time: float, setpoint: float, reading: float, output: float) -> float:
@@ -149,7 +151,7 @@ class _Loop:
             elapsed=self._period,
             time=time,
         )
-        if decision := self._driver.act(step):
+        if decision := self._control.act(step):
             return wiring.to_output.invert(decision.outputs[wiring.output])
         self.objections += 1
         return output
@@ -157,7 +159,3 @@ class _Loop:
     def _setpoint(self, rate: float) -> float | None:
         convert = self._strategy.wiring.to_setpoint
         return convert.apply(rate) if convert else None
-
-
-def _cause(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"

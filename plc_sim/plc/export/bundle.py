@@ -6,7 +6,7 @@ from pathlib import Path
 from hilgw.problems import InputError, Problem
 from plc_sim.plc.export.openplc import openplc_program
 from plc_sim.plc.export.tables import io_table, register_table
-from plc_sim.plc.generator import block_sources
+from plc_sim.plc.generator import MAIN, block_files
 from plc_sim.plc.soft_plc import SoftPlc
 
 Files = dict[Path, bytes]
@@ -31,8 +31,8 @@ def bundle(plcs: Mapping[str, SoftPlc], folder: Path, *, openplc: bool) -> dict[
 
 def _portable(plc: SoftPlc) -> dict[str, bytes]:
     return {
-        **{source.path.name: source.text.encode() for source in block_sources(plc.field)},
-        "main.st": plc.generated.text().encode(),
+        **{name: source.text.encode() for name, source in block_files(plc.field).items()},
+        MAIN: plc.generated.text().encode(),
         "registers.csv": register_table(plc.generated),
         "remote_io.csv": io_table(plc.generated),
     }

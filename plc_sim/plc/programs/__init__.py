@@ -1,4 +1,4 @@
-"""The function blocks that are shipped. The emulator runs these very files."""
+"""The function blocks that every process shares. The emulator runs these very files."""
 
 from pathlib import Path
 

@@ -7,9 +7,9 @@ import pytest
 
 from hilgw.cli.output import run_app
 from plc_sim import Scorer, build_plant
-from plc_sim.benchmarks.bsm1_weather import generated
 from plc_sim.cli import app
 from plc_sim.plants.activated_sludge.states import FLOW, S_NH, TSS
+from plc_sim.processes.activated_sludge.bsm1.weather import generated
 from tests.needs import ROOT, public_file
 
 BSM1 = json.loads((ROOT / "tests/data/bsm1.json").read_text())

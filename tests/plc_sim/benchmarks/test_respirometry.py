@@ -33,7 +33,7 @@ from plc_sim.cli import app
 from plc_sim.plants.activated_sludge import Influent, load_influent
 from plc_sim.plants.activated_sludge.influent import constant_influent
 from plc_sim.plants.respirometer import RespirometerSettings
-from plc_sim.reports.respirometry import respirometry_page
+from plc_sim.processes.activated_sludge.respirometry.report import respirometry_page
 from tests.needs import public_file
 
 
@@ -201,7 +201,7 @@ def test_the_period_is_kept(short):
 
 @pytest.mark.parametrize(
     ("outputs", "cause"),
-    [({"pump": math.nan}, "gave nan for pump"), ({"valve": 1.0}, "but its outputs are")],
+    [({"pump": math.nan}, "pump is nan"), ({"valve": 1.0}, "are not those it declared")],
 )
 def test_a_failing_controller_is_named(short, outputs, cause):
     class Faulty(Proportional):

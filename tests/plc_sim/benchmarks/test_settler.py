@@ -6,9 +6,9 @@ import pytest
 
 from hilgw.cli.output import run_app
 from hilgw.files.profile import Profile
-from plc_sim.benchmarks.settler import run
 from plc_sim.cli import app
 from plc_sim.plants.settler import PUMP, REFERENCE_TANK, SettlerPlant, reference_load
+from plc_sim.processes.settler.benchmark import run
 
 
 @pytest.fixture

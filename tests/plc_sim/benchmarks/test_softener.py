@@ -6,9 +6,9 @@ import pytest
 
 from hilgw.cli.output import run_app
 from hilgw.files.profile import Profile
-from plc_sim.benchmarks.softener import adaptive, compare, metered, timer
 from plc_sim.cli import app
 from plc_sim.plants.softener import reference_week
+from plc_sim.processes.softener.benchmark import adaptive, compare, metered, timer
 
 WEEK = reference_week()
 HOURS = np.arange(0, 72.01, 0.25)

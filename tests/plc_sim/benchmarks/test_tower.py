@@ -8,9 +8,9 @@ import pytest
 from hilgw.cli.output import run_app
 from hilgw.files.profile import Profile
 from hilgw.physics.injector import Sorption, Tower, absorbed
-from plc_sim.benchmarks.tower import compare, constant_liquid, simulate
 from plc_sim.cli import app
 from plc_sim.plants.tower import MISMATCHED, TowerPlant, reference_day, sorption_with
+from plc_sim.processes.tower.benchmark import compare, constant_liquid, simulate
 
 
 @pytest.fixture

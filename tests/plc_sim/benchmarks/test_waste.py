@@ -6,7 +6,7 @@ import pytest
 from hilgw.controllers.waste.heuristic import Heuristic
 from hilgw.controllers.waste.manual import Manual
 from hilgw.controllers.waste.strategy import Batch, Strategy
-from plc_sim.benchmarks.waste import bound, score
+from plc_sim.processes.galvanising.benchmark import bound, score
 from tests.waste_reference import EXPECTED, PLANT, trace
 
 WORST = "reference-worst.csv"

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from hilgw.cli.output import run_app
-from plc_sim.cli.simulate import app
+from plc_sim.cli import app
 from plc_sim.plants.activated_sludge.states import STATES
 from tests.needs import ROOT, public_file
 
@@ -15,9 +15,11 @@ BSM1 = json.loads((ROOT / "tests/data/bsm1.json").read_text())
 @pytest.fixture
 def simulate(monkeypatch, capsys):
     def invoke(options, *more):
-        monkeypatch.setattr(sys, "argv", ["", "activated-sludge", *shlex.split(options), *more])
+        monkeypatch.setattr(
+            sys, "argv", ["", "simulate", "activated-sludge", *shlex.split(options), *more]
+        )
         with pytest.raises(SystemExit) as ended:
-            run_app(app, "plc-sim simulate")
+            run_app(app, "plc-sim")
         return ended.value.code, *capsys.readouterr()
 
     return invoke

@@ -60,7 +60,8 @@ def test_it_runs_with_nowhere_to_keep_a_cache(package):
 
 def test_settings_influent_and_command_line_do_not_load_numba(tmp_path):
     script = (
-        "import sys, plc_sim.cli.simulate, plc_sim.plants.activated_sludge as sludge;"
+        "import sys, plc_sim.processes.activated_sludge.process;"
+        "import plc_sim.cli, plc_sim.plants.activated_sludge as sludge;"
         "sludge.load_influent(sludge.SludgeSettings());"
         "print('numba' in sys.modules)"
     )

@@ -14,6 +14,7 @@ from plc_sim.cli import export as command
 from plc_sim.plc.programs import HANDOVER, shipped
 from plc_sim.plc.soft_plc import build_plcs
 from plc_sim.rig.rig import Rig
+from tests.needs import ROOT
 from tests.sites import AUTO, IN_ARRAYS, SITE, TAGS, edited, write_site
 
 OPENPLC = ("--target", "openplc")
@@ -77,10 +78,11 @@ async def take_and_lose(site, loop):
 def test_the_blocks_are_exported_as_shipped_with_the_sites_program(export, tmp_path, out):
     site = write_example(tmp_path, protocol=Protocol.MODBUS, only=["respiration"])
     result = export(site, "--json")
-    blocks = {HANDOVER, "activated_sludge.st"}
+    logic = ROOT / "plc_sim/processes/activated_sludge/logic.st"
+    blocks = {HANDOVER: shipped(HANDOVER).path, "activated_sludge.st": logic}
     assert listing(out) == {*blocks, "main.st", "registers.csv", "remote_io.csv"}
-    for name in blocks:
-        assert (out / name).read_bytes() == shipped(name).path.read_bytes()
+    for name, path in blocks.items():
+        assert (out / name).read_bytes() == path.read_bytes()
     assert (out / "main.st").read_text() == build_plcs(load_site(site))["basin"].generated.text()
     files = {str(path): "written" for path in out.iterdir()}
     assert json.loads(result.out) == {

@@ -8,12 +8,12 @@ import pytest
 import hilgw.examples
 from hilgw.problems import InputError
 from hilgw.site.loader import load_site
-from plc_sim.acceptance.waste_trial import own_batch
 from plc_sim.plants.galvanising.inflow import generate_inflow
 from plc_sim.plants.galvanising.process import Galvanising
 from plc_sim.plc.export.bundle import bundle
 from plc_sim.plc.instruments import Frozen, NotANumber
 from plc_sim.plc.soft_plc import build_plcs
+from plc_sim.processes.galvanising.trial import own_batch
 from tests.plc_sim.galvanising import ACCEPTED, DONE, REFUSED, Bench, waste_site
 
 N1, N2, N3, N5, N7, D3 = 1, 2, 3, 5, 7, 11

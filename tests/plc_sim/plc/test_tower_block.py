@@ -8,8 +8,8 @@ from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
-from plc_sim.plc.programs import shipped
 from plc_sim.rig.rig import Rig
+from tests.needs import ROOT
 from tests.plc_sim.st.programs import Running, program
 
 RUNNING = {"Oxygen": 2.0, "Pressure": 2.65, "LiquidFlow": 950.0, "AirNow": 3000.0}
@@ -23,7 +23,11 @@ def block(retained_from=None, **inputs):
     pins = [f"{pin} := {pin}" for pin in (*RUNNING, *SWITCHES)]
     pins += ["MaxPressure := 3.3, MinLiquid := 500.0, SafeAir := 7000.0"]
     pins += [f"{pin} => {pin}" for pin in (*FLAGS, "Air")]
-    text = program(variables, f"it({', '.join(pins)});", shipped("tower.st").text)
+    text = program(
+        variables,
+        f"it({', '.join(pins)});",
+        (ROOT / "plc_sim/processes/tower/logic.st").read_text("utf-8"),
+    )
     running = Running(text, retained_from)
     running.cycle(**RUNNING | inputs)
     return running

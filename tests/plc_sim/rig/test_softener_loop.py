@@ -9,12 +9,12 @@ from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.results import Verdict
 from plc_sim.acceptance.suite import Suite
-from plc_sim.benchmarks.softener import adaptive, score
 from plc_sim.plants.softener import reference_week
 from plc_sim.plc.instruments import Frozen, NotANumber
-from plc_sim.plc.programs import shipped
 from plc_sim.plc.soft_plc import build_plcs
+from plc_sim.processes.softener.benchmark import adaptive, score
 from plc_sim.rig.rig import Rig
+from tests.needs import ROOT
 from tests.sites import edited
 
 SPEED = 600
@@ -117,7 +117,8 @@ def test_a_standby_column_that_fails_to_open_leaves_the_other_in_service(plc):
     ],
 )
 async def test_a_faulty_block_fails_the_case_that_is_about_it(tmp_path, mutation, case):
-    (tmp_path / "own.st").write_text(edited(shipped("softener.st").text, mutation))
+    logic = (ROOT / "plc_sim/processes/softener/logic.st").read_text("utf-8")
+    (tmp_path / "own.st").write_text(edited(logic, mutation))
     suite = Suite(example(tmp_path, 'program = "own.st"'), sockets=False)
     suite.narrow((), [case])
     assert [result.verdict for result in (await suite.run()).cases] == [Verdict.FAILED]

@@ -7,9 +7,9 @@ from hilgw.controllers.waste.planner import Planner
 from hilgw.examples import write_example
 from hilgw.links.endpoint import Protocol
 from hilgw.site.loader import load_site
-from plc_sim.benchmarks.waste import score
 from plc_sim.plants.galvanising.inflow import read_trace
 from plc_sim.plc.actions import Action
+from plc_sim.processes.galvanising.benchmark import score
 from plc_sim.rig.rig import Rig
 from tests.needs import ROOT
 from tests.sites import edited

@@ -1,0 +1,81 @@
+"""The standard case of a loop's control performance."""
+
+from collections.abc import Iterator
+
+from hilgw.controllers.pid_law import Tuning
+from plc_sim.acceptance.loop_trial import LoopTrial
+from plc_sim.acceptance.timing import span
+from plc_sim.catalogue.declaration import Case, StepTest
+from plc_sim.plc.station import Station
+
+#: Settled is within this share of the step, for this share of the time allowed.
+_BAND, _DWELL = 0.05, 0.125
+
+
+def step_cases(station: Station) -> Iterator[Case]:
+    test = station.assembly.step_test
+    if test is None or station.loop.setpoint is None:
+        return
+    calm = test.settings if isinstance(test, StepTest) else {}
+    yield Case(
+        "set-point step", "The loop brings the plant from rest to its set point.", _step, calm
+    )
+
+
+async def _step(t: LoopTrial) -> None:
+    test, spec = t.station.assembly.step_test, t.spec
+    if not isinstance(test, StepTest):
+        t.leave_untested("The loop reaches its set point", str(test))
+    assert spec.setpoint is not None
+    integrates = not isinstance(spec.parameters, Tuning) or spec.parameters.ti > 0
+    low, high = spec.setpoint_limits
+
+    def measured() -> float:
+        return t.station.true_value(test.signal)
+
+    start, target = measured(), spec.setpoint
+    if abs(target - start) < abs(test.least_step):  # it rests on its set point, so go elsewhere
+        target = min(max(start + test.least_step, low), high)
+    t.change("set point at rest", setpoint=min(max(start, low), high))
+    await t.take_control()
+    speed = await t.go_fast()
+    t.change(f"set point {target:.5g}", setpoint=target)
+
+    clock, size = t.plc.field.clock, abs(target - start)
+    allowed = t.station.settle_time or test.settle_time
+    began = since = clock.time
+    # Without integral action an offset remains, so the band is around wherever it comes to rest.
+    centre = target if integrates else start
+    band = _BAND if integrates else _BAND / 10
+    overshoot = 0.0
+
+    def decided() -> bool:
+        nonlocal since, centre, overshoot
+        value = measured()
+        overshoot = max(overshoot, (value - target) / (target - start or 1.0))
+        if abs(value - centre) > band * size:
+            since, centre = clock.time, target if integrates else value
+        lost = not t.is_in("controlling") or abs(value - target) > 3 * size
+        return lost or since - began > allowed or clock.time - since >= _DWELL * allowed
+
+    await t.run(2 * allowed / speed, decided)
+    settled = clock.time - since >= _DWELL * allowed and abs(measured() - target) < size
+    goal = "at" if integrates else "nearer to"
+    outcome = f"it is at {measured():.5g} after {span(clock.time - began)} of plant time"
+    if settled:
+        outcome = (
+            f"after {span(since - began)} of plant time, with {overshoot:.0%} overshoot; it ends "
+            f"at {measured():.5g}"
+        )
+    elif abs(measured() - target) > 3 * size:
+        outcome += f", over three times the step away, so the case ends; {t.situation()}"
+    else:
+        outcome += f", with {overshoot:.0%} overshoot so far; {t.situation()}"
+    t.judge(
+        f"From {start:.5g}, the true value settles {goal} "
+        f"{f'{target:.5g} {spec.setpoint_unit}'.strip()} in {span(allowed)} of plant time, counted "
+        f"from {t.cause.text}, and stays within {100 * band:g}% of the step for "
+        f"{span(_DWELL * allowed)}",
+        settled,
+        outcome,
+    )

@@ -1,0 +1,113 @@
+"""Builds a loop's process, and fits it to the loop's roles as the site file wires them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from hilgw.controllers.invoke import describe
+from hilgw.problems import InputError, suggest
+from hilgw.site.model import Loop, Site
+from plc_sim.catalogue.declaration import Assembly, Feed, Logic, OfRole, StepTest
+from plc_sim.plants.base import Signal
+from plc_sim.plants.wiring import wiring_blocker
+from plc_sim.plc.settings import LoopSetup
+
+
+def fitted_assembly(site: Site, loop: Loop, setup: LoopSetup) -> Assembly:
+    """Raises InputError."""
+    choice = setup.choice
+    try:
+        own = choice.process.assemble(loop, setup.plant, site.folder)
+        if not isinstance(own, Assembly):
+            raise TypeError(f"assemble gave {type(own).__name__}, and must give an Assembly")
+    except InputError:
+        raise
+    except Exception as error:
+        cause = describe(error)
+        raise InputError(
+            f"process {choice.name!r} failed on loop {loop.name!r}: {cause}"
+        ) from error
+    signals = {**own.signals, **setup.block.roles}
+    notes = [*own.notes, *(f"the plant is a guess, and {fault}" for fault in choice.unasked)]
+    moved = {signals.get(role.name) for role in loop.roles.outputs}
+    logic = own.logic
+    rewired = bool(setup.block.roles) or not choice.stands_behind
+    if logic and rewired and (idle := [name for name in logic.fallbacks if name not in moved]):
+        logic = None
+        notes.append(f"it does not move {idle[0]}, so the process's PLC logic is left out")
+    if choice.process.cases and not choice.stands_behind:
+        notes.append("the process's own cases are for another controller, and are left out")
+    fitted = replace(own, signals=signals, logic=logic, notes=notes)
+    if faults := list(_faults(loop, setup, fitted)):
+        raise InputError(*(site.source.problem((*setup.place, *k), text) for k, text in faults))
+    if not rewired:
+        return fitted
+    tested = own.signals if own.tested_sensors is None else own.tested_sensors
+    spared = {signal for role, signal in own.signals.items() if role not in tested}
+    return replace(
+        fitted,
+        logic=logic and _with_local_values(logic, loop, own.signals, signals),
+        step_test=_step_test(loop, setup, own, signals),
+        tested_sensors=[role for role, signal in signals.items() if signal not in spared],
+    )
+
+
+def _faults(
+    loop: Loop, setup: LoopSetup, assembly: Assembly
+) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Each has its keys in the loop's `[emulate]` table."""
+    roles, given, logic = loop.roles, setup.block.roles, assembly.logic
+    known = [role.name for role in (*roles.inputs, *roles.outputs, roles.setpoint) if role]
+    for name in given:
+        if name not in known:
+            yield ("roles", name), f"the controller has no such role{suggest(name, known)}"
+    if roles.commands and not (logic and Feed.ORDER in logic.inputs.values()):
+        yield (), f"loop {loop.name!r} sends commands, and process {setup.choice.name!r} takes none"
+
+    points = dict(assembly.plant.signals)
+    points |= {name: Signal("", text, switch=True) for name, text in assembly.switches.items()}
+    set_by_logic = logic.outputs if logic else {}
+    writers = dict.fromkeys(set_by_logic, "the PLC's logic")
+    for role in (*roles.inputs, *roles.outputs):
+        signal, binding = assembly.signals.get(role.name), loop.signals.get(role.name)
+        if signal is None:
+            if not (role.optional or OfRole(role.name) in set_by_logic):
+                what = f"role {role.name!r} of loop {loop.name!r}"
+                yield ("roles",), f"give the signal of process {setup.choice.name!r} for {what}"
+        elif binding:
+            # A process answers for the units of the controllers that it stands behind.
+            unit = binding.unit if role.name in given or not setup.choice.stands_behind else ""
+            blocker = wiring_blocker(role.name, unit, signal, points, is_output=binding.written)
+            if binding.written and writers.setdefault(signal, role.name) != role.name:
+                blocker = f"{signal} is already set by {writers[signal]}"
+            if blocker:
+                yield ("roles", role.name), blocker
+    if roles.setpoint and roles.setpoint.name in given.keys() - loop.signals.keys():
+        name, unit = roles.setpoint.name, loop.setpoint_unit
+        if blocker := wiring_blocker(name, unit, given[name], points, is_output=False):
+            yield ("roles", name), blocker
+
+
+def _with_local_values(
+    logic: Logic, loop: Loop, own: Mapping[str, str], signals: Mapping[str, str]
+) -> Logic:
+    """The operator's value for an actuator is named after the role that moves it."""
+    movers = {signals[role.name]: f"local_{role.name}" for role in loop.roles.outputs}
+    renamed: dict[object, str] = {f"local_{r}": movers[s] for r, s in own.items() if s in movers}
+    return replace(logic, inputs={pin: renamed.get(x, x) for pin, x in logic.inputs.items()})
+
+
+def _step_test(
+    loop: Loop, setup: LoopSetup, own: Assembly, signals: Mapping[str, str]
+) -> StepTest | str | None:
+    """The process's own holds only for a loop that controls and moves what it was written for."""
+    if loop.roles.setpoint is None or loop.setpoint is None:
+        return None
+    test, controlled = own.step_test, signals.get(loop.roles.setpoint.name)
+    usual = (own.signals.get(loop.roles.setpoint.name), getattr(test, "signal", controlled))
+    moved = {signals[role.name] for role in loop.roles.outputs}
+    if controlled in usual and moved <= set(own.signals.values()):
+        return test
+    if controlled is None or setup.block.settle_time is None:
+        return "the process has no step test for these roles; give settle_time in [emulate]"
+    calm = test.settings if isinstance(test, StepTest) else {}
+    return StepTest(controlled, setup.block.settle_time, 0.1 * loop.setpoint or 1.0, calm)

@@ -1,0 +1,1 @@
+"""An activated-sludge plant, which stands behind `respiration`."""

@@ -1,0 +1,1 @@
+"""The evaluation of Benchmark Simulation Model no. 1."""

@@ -1,0 +1,1 @@
+"""The command and the report of `plc_sim.benchmarks.respirometry`."""

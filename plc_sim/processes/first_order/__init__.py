@@ -1,0 +1,1 @@
+"""A first-order lag with dead time, which stands behind `pid`."""

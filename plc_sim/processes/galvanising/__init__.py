@@ -1,0 +1,1 @@
+"""The waste treatment of a galvanising plant, which stands behind `waste`."""

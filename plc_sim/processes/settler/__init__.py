@@ -1,0 +1,1 @@
+"""A white-water settler, which stands behind `settler`."""

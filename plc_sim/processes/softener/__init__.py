@@ -1,0 +1,1 @@
+"""A twin ion-exchange softener, which stands behind `softener`."""

@@ -1,0 +1,1 @@
+"""A tower bioreactor, which stands behind `injector`."""

@@ -1,1 +1,0 @@
-"""The report of each benchmark."""
