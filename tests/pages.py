@@ -11,7 +11,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 def blocks(text):
     """Each fenced block: the file that the line before it names, its language, its text."""
     for before, language, body in re.findall(r"([^\n]*)\n\n```(\w+)\n(.*?)```", text, re.DOTALL):
-        file = re.search(r"`([\w/]+\.(?:py|toml|csv))`", before)
+        file = re.search(r"`([\w/]+\.(?:py|toml|csv|st))`", before)
         yield file and Path(file[1]), language, body
 
 

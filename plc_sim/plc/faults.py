@@ -97,7 +97,7 @@ def _on_field(station: Station, action: Action, scan: float) -> Effect:
         assert value is not None
         if named in station.panel:
             return lambda: station.panel.update({named: value})
-        logic = station.process.logic
+        logic = station.assembly.logic
         driven = [*(o.signal for o in station.outputs.values()), *(logic.outputs if logic else ())]
         if not station.signals[named].actuator or named in driven:
             raise InputError(f"{action.signal!r} is set by the plant or by the PLC")

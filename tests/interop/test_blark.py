@@ -10,9 +10,12 @@ from hilgw.site.loader import load_site
 from plc_sim.plc.export.openplc import openplc_program
 from plc_sim.plc.programs import HANDOVER, shipped
 from plc_sim.plc.soft_plc import build_plcs
+from tests.needs import ROOT
 from tests.sites import SITE, TAGS, edited, pid_site
 
-BLOCK_FILES = sorted(shipped(HANDOVER).path.parent.glob("*.st"))
+BLOCK_FILES = sorted(
+    [*shipped(HANDOVER).path.parent.glob("*.st"), *ROOT.glob("plc_sim/processes/*/logic.st")]
+)
 
 SCALED = """\
 name,address,type,scale,offset,unit,access,min,max,no_value,description

@@ -7,8 +7,8 @@ from unittest.mock import patch
 import numpy as np
 
 from hilgw.controllers.settler import Settler
-from plc_sim.benchmarks.settler import run
 from plc_sim.plants.settler import reference_load
+from plc_sim.processes.settler.benchmark import run
 
 LIMIT_MS = 5.0
 

@@ -17,8 +17,8 @@ sys.path.insert(0, str(ROOT))
 from hilgw.controllers.waste.heuristic import Heuristic  # noqa: E402
 from hilgw.controllers.waste.planner import Planner  # noqa: E402
 from hilgw.controllers.waste.plant_file import read_plant  # noqa: E402
-from plc_sim.benchmarks.waste import Score, bound, score  # noqa: E402
 from plc_sim.plants.galvanising.inflow import generate_inflow, read_trace  # noqa: E402
+from plc_sim.processes.galvanising.benchmark import Score, bound, score  # noqa: E402
 from tests.waste_plants import generate_plant, perfect_foresight  # noqa: E402
 
 MONTH = 720

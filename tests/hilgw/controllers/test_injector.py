@@ -6,8 +6,9 @@ import pytest
 from hilgw.controllers.base import Step
 from hilgw.controllers.injector import Injector, InjectorParameters
 from hilgw.physics.injector import Sorption, Tower, off_gas_of
-from plc_sim.benchmarks.tower import driven_by, simulate
+from plc_sim.plants.direct_control import DirectControl
 from plc_sim.plants.tower import MISMATCHED, read_load
+from plc_sim.processes.tower.benchmark import driven_by, simulate
 
 LIMITS = {"air": (1500, 9000), "liquid": (576, 1584)}
 ACTIVE = {"air": 4000.0, "liquid": 1200.0}
@@ -94,7 +95,8 @@ def test_the_pump_rests_while_the_air_is_at_a_limit_and_is_probed_again_after(
 ):
     file = tmp_path / "load.csv"
     file.write_text(f"hour,demand,alpha\n0,900,1\n1,{demand},1\n2,{demand},1\n3,900,1\n4,900,1\n")
-    trend = simulate(driven_by(started()), Sorption(), read_load(file)).trend
+    control = DirectControl(Injector, InjectorParameters())
+    trend = simulate(driven_by(control), Sorption(), read_load(file)).trend
     liquid = list(zip(trend["hour"], trend["liquid"], strict=True))
     assert {round(flow) for hour, flow in liquid if 1.5 < hour < 2} == {limit}
     after = [flow for hour, flow in liquid if hour > 3.5]

@@ -9,8 +9,8 @@ from hilgw.controllers.waste.safety import Safety
 from hilgw.controllers.waste.step import Objective, draws, solve_step
 from hilgw.controllers.waste.strategy import Batch, Strategy, Turn
 from hilgw.controllers.waste.titration import Titrations
-from plc_sim.benchmarks.waste import score
 from plc_sim.plants.galvanising.inflow import generate_inflow
+from plc_sim.processes.galvanising.benchmark import score
 from tests.waste_reference import PLANT, REACTION
 
 WEIGHTS = np.array([1.0] * 6 + [-1000.0] * 3)

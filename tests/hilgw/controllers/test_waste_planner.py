@@ -19,9 +19,9 @@ from hilgw.controllers.waste.plant_file import read_plant
 from hilgw.controllers.waste.precision import as_read
 from hilgw.controllers.waste.strategy import Turn
 from hilgw.controllers.waste.treatable import untreatable
-from plc_sim.benchmarks.waste import bound, score
 from plc_sim.plants.galvanising.inflow import generate_inflow, read_trace
 from plc_sim.plants.galvanising.process import Galvanising
+from plc_sim.processes.galvanising.benchmark import bound, score
 from tests.needs import ROOT
 from tests.waste_plants import generate_plant, perfect_foresight
 
