@@ -1,26 +1,28 @@
-"""Runs docs/reference/python.md and docs/start/own-controller.md as they are written."""
+"""Runs the pages about Python, own controllers and own processes as they are written."""
 
+import dataclasses
 import gc
-import importlib
 import logging
+import os
 import re
 import shlex
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
 
 import hilgw.controllers
 import plc_sim
+import plc_sim.processes
 from hilgw.cli.app import app as hilgw_app
 from hilgw.cli.output import run_app
-from hilgw.controllers.registry import installed
 from plc_sim.benchmarks import respirometry
 from plc_sim.cli import app as plc_sim_app
 from tests.needs import ROOT
 from tests.pages import blocks
+from tests.plc_sim.packages import forget_packages, install
+from tests.processes import Process, rest, run_here
 from tests.sites import edited
 
 
@@ -33,27 +35,33 @@ def words(text, number):
     return [number(w) if re.fullmatch(r"\d+\.?\d*", w) else w for w in re.split(r"[\s,]+", text)]
 
 
-def install(packages):
-    """What `pip install -e .` leaves behind, but in a folder of the test's."""
-    project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
-    info = packages / f"{project['name'].replace('-', '_')}-{project['version']}.dist-info"
-    info.mkdir()
-    (info / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
-    lines = []
-    for group, entries in project["entry-points"].items():
-        lines += [f"[{group}]", *(f"{name} = {target}" for name, target in entries.items())]
-    (info / "entry_points.txt").write_text("\n".join(lines))
-    importlib.invalidate_caches()
-    installed.cache_clear()
+def run_until_controlling(arguments, packages):
+    """Runs the gateway as a real process. Returns the loop `chlorine`, once it controls."""
+    env = {"PYTHONPATH": os.pathsep.join(map(str, (ROOT, packages)))}
+    with Process("hilgw", *arguments, "--listen", "127.0.0.1:0", "--json", env=env) as gateway:
+        url = f"{gateway.json()['url']}/api/v1/loops/chlorine"
+
+        def controlling():
+            loop = rest(url)[1]
+            return loop["state"] == "controlling" and "the residual is" in loop["reason"] and loop
+
+        loop = gateway.until(controlling, "the loop to take control")
+        assert gateway.stop() == 0, gateway
+    return loop
 
 
 @pytest.fixture
 def follow(tmp_path, monkeypatch, capsys):
-    """Does what a page says, in an empty folder. Returns what each command printed."""
+    """Does what a page says, in an empty folder. Returns what each command printed.
+
+    TOML that belongs to no file is returned in its turn, as it stands.
+    """
 
     def command(argv):
         if argv == ["pip", "install", "-e", "."]:
-            return install(tmp_path)
+            return install(tmp_path, Path("pyproject.toml").read_text())
+        if argv[:2] == ["hilgw", "run"]:
+            return run_until_controlling(argv[1:], tmp_path)
         monkeypatch.setattr(sys, "argv", argv)
         with pytest.raises(SystemExit) as ended:
             run_app({"hilgw": hilgw_app, "plc-sim": plc_sim_app}[argv[0]], argv[0])
@@ -70,12 +78,15 @@ def follow(tmp_path, monkeypatch, capsys):
                     edited(file.read_text(), *zip(lines[::2], lines[1::2], strict=True))
                 )
             elif file:
+                file.parent.mkdir(exist_ok=True)
                 file.write_text(body)
             elif language == "python":
                 exec(body, names)
                 printed = capsys.readouterr().out
             elif language == "text":
                 assert words(printed, float) == words(body, roughly)
+            elif language == "toml":
+                outputs.append(body)
             else:
                 outputs += [command(shlex.split(line)) for line in body.splitlines()]
         assert printed
@@ -84,8 +95,7 @@ def follow(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     yield read
-    installed.cache_clear()
-    sys.modules.pop("smooth_rate", None)
+    forget_packages("smooth_rate", "chlorine")
     logging.disable(logging.NOTSET)  # `plc-sim test` sets both for its process
     gc.unfreeze()
 
@@ -102,6 +112,42 @@ def test_the_tutorial_works(follow, tmp_path):
     ise = re.search(r"Dry weather.*?ISE +(\S+) +(\S+)", benchmark, re.DOTALL).groups()
     assert list(map(float, ise)) == pytest.approx([273, 237], rel=0.01)
     assert len((tmp_path / "smooth_rate.py").read_text().splitlines()) <= 32
+
+
+def test_a_package_adds_a_process(follow, tmp_path):
+    _, check, acceptance, loop, choice = follow("development/adding-a-process.md")
+    assert "P501_DOSE" in check
+    for case in ("take-over", "set-point step", "interlock: no flow", "dirty water"):
+        assert re.search(f"passed +chlorine: {case}", acceptance)
+    assert loop["controller"] == "dosing"
+
+    site = tmp_path / "site.toml"
+    assert run_here("plc_sim", "export", site, tmp_path / "plc").code == 0
+    assert Path("plc/contact_tank.st").read_text() == Path("chlorine/logic.st").read_text()
+
+    pid = ('"dosing"', '"pid"\nparameters = { kp = 0.5, ti = "3min" }')
+    roles = ("residual =", "pv ="), ("dose =", "out ="), ("dose_active", "out_active")
+    site.write_text(edited(site.read_text(), pid, *roles) + choice)
+    wanted = (f"--case={word}" for word in ("step", "interlock", "dirty"))
+    cases = run_here("plc_sim", "test", site, "--json", *wanted).json()["cases"]
+    verdicts = {case["name"]: case["verdict"] for case in cases}
+    assert verdicts == {"set-point step": "passed", "interlock: no flow": "passed"}
+
+
+def test_the_page_on_processes_lists_every_public_name_and_only_members_that_exist():
+    text = (ROOT / "docs/development/adding-a-process.md").read_text("utf-8")
+    names, members = text.partition("## The public names")[2].split("| Member of `LoopTrial`")
+    rows = dict(re.findall(r"(?m)^\| `(\w+)` (.*)", names))
+    assert sorted(rows) == sorted(plc_sim.processes.__all__)
+    for name, row in rows.items():
+        thing = getattr(plc_sim.processes, name)
+        if name == "Loop":
+            assert all(hasattr(thing, word) for word in re.findall(r"`(\w+)`", row.split("|")[2]))
+        elif dataclasses.is_dataclass(thing):
+            assert [f.name for f in dataclasses.fields(thing) if f"`{f.name}`" not in row] == []
+    listed = re.findall(r"`(?:await )?(\w+)[(`]", members)
+    missing = [name for name in listed if not hasattr(plc_sim.processes.LoopTrial, name)]
+    assert missing == ["plant", "moment"]  # each trial sets these for itself
 
 
 def test_the_python_page_lists_every_public_name():
