@@ -39,8 +39,8 @@ async def run_case(site, name):
 )
 async def test_a_case_fails_on_a_program_without_its_piece(tmp_path, case, old, new, check):
     path = (site := waste_site(tmp_path, QUICK)).source.path
-    logic = build_plcs(site)["plating"].field.stations["waste"].process.logic
-    (tmp_path / "own.st").write_text(edited(logic.source.text, (old, new)))
+    logic = build_plcs(site)["plating"].field.stations["waste"].assembly.logic
+    (tmp_path / "own.st").write_text(edited(logic.text, (old, new)))
     path.write_text(path.read_text() + 'program = "own.st"\n')
     checks = (await run_case(load_site(path), case)).checks
     assert any(check in c.expected for c in checks if c.verdict is Verdict.FAILED), checks
