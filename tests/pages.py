@@ -13,7 +13,7 @@ PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
 def blocks(text):
     """Each fenced block: the file that the line before it names, its language, its text."""
     for before, language, body in re.findall(r"([^\n]*)\n\n```(\w+)\n(.*?)```", text, re.DOTALL):
-        file = re.search(r"`([\w/]+\.(?:py|toml|csv))`", before)
+        file = re.search(r"`([\w/]+\.(?:py|toml|csv|st))`", before)
         yield file and Path(file[1]), language, body
 
 
