@@ -40,7 +40,7 @@ def handover_cases(*, shares_its_plc: bool) -> Iterator[Case]:
 
 async def _shadow(t: LoopTrial) -> None:
     t.change("mode shadow", mode=Mode.SHADOW)
-    await t.becomes("The controller gives a proposal", lambda: t.loop.decision, t.approach)
+    await t.becomes("The controller gives a proposal", lambda: t.loop.status().decision, t.approach)
     seconds = t.watchdog + t.station.ready_after + 3 * t.moment
     await t.stays("Nothing is written", lambda: t.plc.memory.writes == 0, seconds)
 
@@ -57,7 +57,7 @@ async def _take_over(t: LoopTrial) -> None:
                 local.popleft()
 
     t.plc.observers.append(note_local_values)
-    stepped, when = t.watch(lambda: t.loop.decision), "as control passes"
+    stepped, when = t.watch(lambda: t.loop.status().decision), "as control passes"
     await t.take_control()
     values, before = t.actuators(), local[-1][1]
     parameters = t.spec.parameters
@@ -65,7 +65,7 @@ async def _take_over(t: LoopTrial) -> None:
         await t.becomes("The controller takes its first step", stepped, t.spec.deadline)
         when += " or in that step"
         values = {
-            r: max(v, t.loop.outputs[r], key=lambda x: abs(x - before[r]))
+            r: max(v, t.loop.status().outputs[r], key=lambda x: abs(x - before[r]))
             for r, v in values.items()
         }
     for role, value in values.items():

@@ -78,7 +78,7 @@ class LoopTrial(Trial):
 
     def reason(self) -> str:
         """The gateway's, without its advice to the operator."""
-        return self.loop.handover.reason
+        return self.loop.status().reason
 
     def alarmed(self) -> bool:
         """That it has let go. While the link is lost, its alarm stands for the loop's."""

@@ -54,7 +54,7 @@ def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
         **{role: role_value(role) for role in roles if role in spec.signals},
         "state": of_gateway(lambda: rig.state(loop), tuple(map(str, State))),
         "mode": of_gateway(
-            lambda: str(rig.gateway.loops[loop].handover.mode), tuple(map(str, Mode))
+            lambda: str(rig.gateway.loops[loop].status().mode), tuple(map(str, Mode))
         ),
         "connected": of_gateway(lambda: rig.gateway.scanners[spec.plc].connected, _FLAG),
         "alarm": of_gateway(

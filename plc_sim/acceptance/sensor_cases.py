@@ -47,8 +47,8 @@ def _notices(t: LoopTrial, role: Role) -> Watch:
 
 def _watch_outputs(t: LoopTrial) -> Callable[[], None]:
     """From now on. The result gives the verdict, for a loop that has any outputs."""
-    held = dict(t.loop.outputs)
-    still = t.watch(lambda: t.loop.outputs == held or not t.is_in("holding"))
+    held = dict(t.loop.status().outputs)
+    still = t.watch(lambda: t.loop.status().outputs == held or not t.is_in("holding"))
 
     def judge() -> None:
         if t.station.outputs:
@@ -180,12 +180,12 @@ async def _maintenance(t: LoopTrial) -> None:
     await t.do("set", "maintenance begins", signal=MAINTENANCE, value=1)
     holds = t.watch(lambda: t.is_in("holding"), t.reason)
     await t.becomes("The gateway holds the loop", holds, t.moment)
-    held = dict(t.loop.outputs)
+    held = dict(t.loop.status().outputs)
     await t.do("sensor-nan", "sensor gives NaN")
     seconds = min(t.spec.hold + 3 * t.moment, t.spec.maintenance_limit / 2)
     await t.stays(
         "It keeps control with its outputs still, whatever the probe reads",
-        lambda: t.is_in("holding") and t.loop.outputs == held,
+        lambda: t.is_in("holding") and t.loop.status().outputs == held,
         seconds,
     )
     await t.do("sensor-mend", "probe back in")

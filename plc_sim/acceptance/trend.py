@@ -79,7 +79,7 @@ class Recorder:
 
         def proposed() -> float | None:
             if rig.gateway_runs:
-                return rig.gateway.loops[loop].outputs.get(role)
+                return rig.gateway.loops[loop].status().outputs.get(role)
             return in_memory(self._plc, binding) if rig.remote(loop) else None
 
         self._add(f"{role}, to the actuator", role, lambda: station.commanded[signal])

@@ -106,7 +106,7 @@ class Rig:
         return self.gateway in self._gateways
 
     def state(self, loop: str) -> str:
-        return self.gateway.loops[loop].handover.state if self.gateway_runs else "no gateway"
+        return self.gateway.loops[loop].status().state if self.gateway_runs else "no gateway"
 
     def plc(self, loop: str) -> SoftPlc:
         return self.emulator.plcs[self.site.loops[loop].plc]

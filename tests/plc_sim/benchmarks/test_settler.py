@@ -8,9 +8,8 @@ from hilgw.cli.output import run_app
 from hilgw.files.profile import Profile
 from plc_sim.cli import app
 from plc_sim.plants.settler import PUMP, REFERENCE_TANK, SettlerPlant, reference_load
-from tests.settler import stored
-
 from plc_sim.processes.settler.benchmark import run
+from tests.settler import stored
 
 
 @pytest.fixture
