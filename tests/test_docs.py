@@ -169,3 +169,15 @@ def test_every_command_is_listed():
 def test_the_manuals_site_file_loads(tmp_path):
     site = re.search(r"```toml\n(.*?)```", read(ROOT / "docs/reference/site-file.md"), re.S)[1]
     assert pid_site(tmp_path, site=site).loops["level"].supervised
+
+
+def test_the_architecture_page_points_at_code_that_exists():
+    text = read(ROOT / "docs/development/architecture.md")
+    for path in re.findall(r"`([\w/]+\.(?:py|st))`", text):
+        assert (ROOT / path).exists() or (ROOT / "hilgw/runtime" / path).exists(), path
+    places = re.findall(r"`([\w.]+)` in `([\w/.]+)`", text)
+    assert len(places) >= 10
+    for name, path in places:
+        for part in name.split("."):
+            definition = rf"(?:class|def|FUNCTION_BLOCK) {part}\b|^{part} ="
+            assert re.search(definition, read(ROOT / path), re.MULTILINE), name

@@ -17,7 +17,8 @@ import pydantic
 from fastapi.routing import iter_route_contexts
 from typer.main import get_command
 
-import plc_sim
+import hilgw.protocols
+import plc_sim.processes
 from hilgw.api.app import create_app
 from hilgw.runtime.recording.recorder import recording
 from plc_sim import pytest_plugin
@@ -28,7 +29,7 @@ from tests.sites import pid_site, write_site
 
 RELEASED = ROOT / "tests" / "data" / "released" / "surface.txt"
 
-#: The names that docs/reference/python.md lists.
+#: The names that the manual lists.
 PUBLIC = {
     "plc_sim": "ClosedLoop Plant Score Scorer Signal Violation build_plant",
     "plc_sim.benchmarks.respirometry": "Prices Result RunError Study run_protocol",
@@ -36,9 +37,18 @@ PUBLIC = {
     "Step",
     "hilgw.settings": "Duration NonNegative Number Positive PositiveDuration Settings",
     "hilgw.problems": "InputError",
+    "hilgw.protocols": " ".join(hilgw.protocols.__all__),
+    "plc_sim.processes": " ".join(plc_sim.processes.__all__),
 }
 #: Classes of which the manual lists only some members.
-ONLY = {"Result": ["figures"]}
+ONLY = {
+    "Result": "figures",
+    "Loop": "name roles parameters period setpoint limits",
+    "LoopTrial": "take_control go_fast do kill_gateway run becomes stays falls_back judge "
+    "leave_untested read is_in remote plant speed moment",
+}
+#: What can be reached from a public name, but is said in the manual not to be public.
+EXCEPT = ("hilgw.protocols.Driver.security", "entry point plc_sim.protocols")
 PLAIN = (bool, int, float, str, tuple, type(None))
 
 
@@ -76,7 +86,7 @@ def described(name, thing):
         yield f"{name}() requires: {' '.join(required) or 'nothing'}"
         yield from (f"{name}.{key}" for key in thing.model_fields)
     elif only := ONLY.get(thing.__name__):
-        yield from members(name, thing, only)
+        yield from members(name, thing, only.split())
     else:
         if inspect.isabstract(thing):
             yield f"{name} has a subclass define: {' '.join(sorted(thing.__abstractmethods__))}"
@@ -159,7 +169,8 @@ async def routes(folder):
 
 
 def surface(folder):
-    return {*python_names(folder), *entry_points(), *asyncio.run(routes(folder))}
+    found = (*python_names(folder), *entry_points(), *asyncio.run(routes(folder)))
+    return {line for line in found if not line.startswith(EXCEPT)}
 
 
 def test_every_released_promise_is_kept(tmp_path):

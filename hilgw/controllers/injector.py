@@ -62,9 +62,9 @@ class InjectorParameters(Tuning):
     ti: Duration = 360.0
     """Integral time. 0 turns integral action off."""
     height: Annotated[Number, Field(ge=2, le=40)] = 26.5
-    """Of the liquid, m."""
+    """The height of the liquid, m."""
     injectors: Annotated[StrictInt, Field(ge=1, le=10_000)] = 72
-    """How many there are."""
+    """The number of injectors."""
     nozzle: Annotated[Number, Field(ge=0.005, le=0.1)] = 0.020
     """Diameter of a jet nozzle, m."""
     compressor_efficiency: Efficiency = 0.60

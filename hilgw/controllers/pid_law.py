@@ -19,7 +19,8 @@ Gain = Annotated[Number, AfterValidator(_not_zero)]
 
 class Tuning(Settings):
     kp: Gain
-    """Output per unit of error, where error = set point - measurement. Negative reverses it."""
+    """Output per unit of error, where error = set point - measurement. A negative gain reverses
+    the action."""
     ti: Duration = 0.0
     """Integral time. 0 turns integral action off."""
     td: Duration = 0.0

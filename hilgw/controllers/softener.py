@@ -70,7 +70,7 @@ _ROLES = Roles(
 
 class SoftenerParameters(Settings):
     resin_volume: Positive
-    """Of one column, m3."""
+    """The volume of resin in one column, m3."""
     capacity: Positive = ion_exchange.CAPACITY
     """The hardness that a m3 of regenerated resin takes up, kg as CaCO3."""
     breakthrough: Positive = 10.0

@@ -43,7 +43,8 @@ class Solids(Settings):
     f_ns: Annotated[Number, Field(ge=0, lt=1)] = NON_SETTLEABLE["published"]
     """For `takacs`: the share of the feed's solids that cannot settle."""
     n: Annotated[Number, Field(gt=0, le=3)] = 0.4
-    """For the other two: the exponent, with solids in kg/m3. `yoshioka` needs more than 1."""
+    """For `vesilind` and `yoshioka`: the exponent, with solids in kg/m3.
+    `yoshioka` needs more than 1."""
 
     @model_validator(mode="after")
     def _settles(self) -> Self:
@@ -58,7 +59,7 @@ class Tank(Solids):
     area: Annotated[Number, Field(ge=0.001, le=1e8)]
     """The surface, m2."""
     depth: Annotated[Number, Field(ge=0.3, le=30)]
-    """In m."""
+    """The tank's depth, m."""
     feed_layer: Annotated[StrictInt, Field(ge=1, le=LAYERS)] = 5
     """Which of the ten layers takes the feed. The top one is 1."""
     threshold: Annotated[Number, Field(gt=0, le=MOST_SOLIDS)] = 3000.0

@@ -38,9 +38,9 @@ class Rule(Settings):
     priority: Annotated[Priority, BeforeValidator(_lower)] | None = None
     """`high`, `medium` or `low`, in place of the alarm's own."""
     on_delay: Duration | None = None
-    """In place of the site's."""
+    """Replaces the delay of the same name in `[alarms]`."""
     off_delay: Duration | None = None
-    """In place of the site's."""
+    """Replaces the delay of the same name in `[alarms]`."""
 
 
 class TagLimits(Rule):
@@ -66,7 +66,7 @@ class AlarmsTable(Settings):
     rule: Annotated[dict[str, dict[str, Rule]], BeforeValidator(_quoted)] = Field(
         default_factory=dict
     )
-    """A table for any alarm, by source and condition."""
+    """The priority and delays of single alarms, by source and condition."""
     tag: dict[str, dict[str, TagLimits]] = Field(default_factory=dict)
     """Limits for any tag, by PLC and name."""
 

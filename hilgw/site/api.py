@@ -56,11 +56,12 @@ class ApiTable(Settings):
     hosts: tuple[Annotated[str, AfterValidator(host_name)], ...] | None = None
     """The names by which clients reach the API. If given, any other is refused, token or not."""
     rate: Annotated[StrictInt, Field(ge=1, le=1_000_000)] = 500
-    """Reads a second from one client, and as many changes. It may save up two seconds' worth."""
+    """The most reads, and the most changes, that one client may make in a second. A burst of
+    twice as many is allowed."""
     failed_tokens: Annotated[StrictInt, Field(ge=1, le=1_000_000)] = 60
-    """Unknown tokens a minute from one address."""
+    """The most unknown tokens that one address may send in a minute."""
     connections: Annotated[StrictInt, Field(ge=8, le=10_000)] = 256
-    """The most that are open at once."""
+    """The most connections that may be open at once."""
 
     @model_validator(mode="after")
     def _paired(self) -> Self:

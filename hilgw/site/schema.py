@@ -99,7 +99,8 @@ class PlcTable(Settings):
     order: Annotated[Order, _UPPER] = Order.ABCD
     """Byte order of the tags that give none."""
     stale: PositiveDuration | None = None
-    """The age at which a value is bad. Default: three scans and a timeout, or two timeouts."""
+    """The age at which a value is bad. The default is three scans plus one timeout, or two
+    timeouts if that is longer."""
     watchdog: PositiveDuration = 5.0
     """The PLC's own watchdog time. It must exceed three scans plus the timeout."""
     group_writes: StrictBool = True
@@ -131,13 +132,14 @@ class LoopTable(Settings):
     mode: Annotated[Mode, _LOWER] = Mode.SHADOW
     """The mode, until an operator sets another."""
     setpoint: Number | None = None
-    """In the unit of the controller's measurement."""
+    """The set point, in the unit of the controller's measurement."""
     hold: PositiveDuration = 30.0
-    """How long a bad input or an unanswered request is borne."""
+    """How long the loop waits for a bad input to recover, or for the PLC to answer `request`."""
     maintenance_limit: PositiveDuration = 7200.0
     """The plant time for which the `maintenance` signal may hold the loop."""
     resume: Annotated[Literal["operator", "auto"], _LOWER] = "operator"
-    """Who lets a released loop ask for control again."""
+    """With `operator`, a released loop waits until its mode is set again. With `auto`, it asks
+    for control again by itself."""
     deadline: PositiveDuration = 10.0
     """How long one step of the controller may take."""
     isolate: StrictBool | None = None
@@ -147,12 +149,12 @@ class LoopTable(Settings):
     unsupervised: StrictBool = False
     """Lets a loop with no handover signals write."""
     parameters: dict[str, Any] = Field(default_factory=dict)
-    """The controller's own."""
+    """The controller's parameters."""
     signals: dict[str, str]
-    """role = tag."""
+    """The tag for each role, written as `role = "TAG"`."""
     limits: dict[str, Annotated[tuple[Number, Number], BeforeValidator(_range)]] = Field(
         default_factory=dict
     )
     """`[low, high]` for an output or for `setpoint`, in the role's unit."""
     checks: dict[str, ChecksTable] = Field(default_factory=dict)
-    """A table for any input, by role."""
+    """Checks on the inputs, with a table for each role."""

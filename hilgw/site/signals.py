@@ -34,7 +34,7 @@ HANDOVER = _slots(
     ("request", Kind.FLAG, True, "The gateway asks for control"),
     ("plc_heartbeat", Kind.COUNTER, False, "Changes while the PLC's program runs"),
     ("ready", Kind.FLAG, False, "The PLC would grant a request"),
-    ("remote", Kind.FLAG, False, "The PLC is using the gateway's setpoints"),
+    ("remote", Kind.FLAG, False, "The PLC is using the gateway's outputs"),
 )
 
 MAINTENANCE = _slots(
@@ -47,7 +47,7 @@ COMMANDS = _slots(
     ("command_number", Kind.COUNTER, True, "Changes once for each command"),
     ("plc_boot", Kind.COUNTER, False, "Changes at each start of the PLC"),
     ("ack_number", Kind.COUNTER, False, "The number of the last command that the PLC saw"),
-    ("ack_status", Kind.COUNTER, False, "Its fate: 1 accepted, 2 refused, 3 done"),
+    ("ack_status", Kind.COUNTER, False, "What became of it: 1 accepted, 2 refused, 3 done"),
 )
 
 

@@ -18,9 +18,9 @@ GATEWAY_ACTIONS = {
     "change": Kind(
         "gateway", "Sets a loop's `mode`, `setpoint`, `parameters` or `outputs`", (), _CHANGES
     ),
-    "gateway-kill": Kind("gateway", "The gateway dies without a word"),
+    "gateway-kill": Kind("gateway", "The gateway is killed, and does not hand control back"),
     "gateway-stop": Kind("gateway", "The gateway shuts down in order"),
-    "gateway-start": Kind("gateway", "It starts again, with the state that it stored"),
+    "gateway-start": Kind("gateway", "The gateway starts again, with the state that it stored"),
 }
 
 
@@ -28,7 +28,7 @@ class Header(Settings):
     name: str = ""
     """The default is the file's name."""
     purpose: str = ""
-    """For the report."""
+    """What the scenario shows, as the report is to print it."""
     loop: str | None = None
     """The loop that is tested, while the others are off. The default is all."""
     mode: Mode = Mode.AUTO

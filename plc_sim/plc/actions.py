@@ -79,7 +79,7 @@ class Action(Settings):
     time: PositiveDuration | None = None
     """Link time, unless the action says otherwise."""
     count: Annotated[StrictInt, Field(ge=1)] | None = None
-    """The default is 1."""
+    """How many requests or replies are affected. The default is 1."""
 
     @classmethod
     def kinds(cls) -> dict[str, Kind]:

@@ -34,9 +34,9 @@ class PlcSettings(Settings):
     quirks: Quirks = Quirks()
     """How the device departs from the ideal."""
     signals: dict[str, str] = Field(default_factory=dict)
-    """tag = plant signal, for tags that no loop uses. With several loops, write `LOOP.signal`."""
+    """The plant's signal for a tag that no loop uses. With several loops, write `LOOP.signal`."""
     values: dict[str, StrictBool | Number] = Field(default_factory=dict)
-    """tag = value at the start. Other tags start at a raw 0."""
+    """The value at which each named tag starts. Other tags start at a raw 0."""
     loop: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Keys for one loop alone, by its name."""
 
@@ -45,7 +45,7 @@ class BlockSettings(Settings):
     process: str | None = None
     """An installed process. The default is the one that stands behind the loop's controller."""
     roles: dict[str, str] = Field(default_factory=dict)
-    """role = plant signal, for roles that the process does not know or would wire otherwise."""
+    """The plant's signal for each role that the process does not know, or would wire otherwise."""
     ready_after: Duration | None = None
     """How long the gateway's heartbeat must be good first. The default is five of its scans."""
     stroke_time: PositiveDuration | None = None

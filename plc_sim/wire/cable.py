@@ -31,7 +31,7 @@ class CableQuirks(Settings):
     max_connections: Count | None = None
     """The most clients at one time."""
     when_full: Literal["refuse", "drop_oldest"] = "refuse"
-    """What one client too many meets: `refuse` hangs up on it, `drop_oldest` on the oldest."""
+    """With one client too many, `refuse` hangs up on the newest, `drop_oldest` on the oldest."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -24,7 +24,7 @@ _DONE = {
 
 class Fault(Settings):
     do: Literal["cable-pull", "cable-mend", "sensor-frozen", "sensor-mend"]
-    """As `plc-sim fault` has it."""
+    """The action, named as in `plc-sim fault`."""
     loop: str
     """For the cable, any loop of the PLC."""
     signal: str = Field(default_factory=absent)

@@ -35,7 +35,7 @@ class WasteParameters(Settings):
     ]
     """The plant file, relative to the site file."""
     strategy: Literal["planner", "heuristic"] = "planner"
-    """A change starts the new strategy afresh."""
+    """`planner` or `heuristic`. A change starts the new strategy afresh."""
     retitrate_above: Positive | None = None
     """For the heuristic: titrate more when a share is further than this from its estimate."""
 

@@ -20,7 +20,7 @@ def _policy(value: object) -> object:
 
 class OpcUaSettings(Settings):
     security: Annotated[Literal["encrypt", "sign", "none"], _LOWER] = "encrypt"
-    """OPC UA: sign and encrypt, only sign, or neither."""
+    """Sign and encrypt, only sign, or neither."""
     policy: Annotated[Policy, BeforeValidator(_policy)] | None = None
     """The OPC UA security policy. Default: the strongest that both ends have."""
     user: str = ""

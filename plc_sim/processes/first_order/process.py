@@ -18,7 +18,7 @@ class FirstOrderSettings(Settings):
     gain: Gain | None = None
     """Units of `pv` for each unit of `out`. The default, 1 / kp, proves nothing about tuning."""
     time_constant: PositiveDuration | None = None
-    """The default is the loop's `ti`, and at least ten periods."""
+    """The time constant of the lag. The default is the loop's `ti`, and at least ten periods."""
     dead_time: Duration = 0.0
     """How long `out` takes to be felt."""
     bias: Number | None = None

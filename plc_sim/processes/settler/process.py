@@ -38,13 +38,13 @@ class SettlerSettings(Settings):
     noise: StrictBool = True
     """Whether the sensors are noisy."""
     seed: Annotated[StrictInt, Field(ge=0)] = 1
-    """Of that noise."""
+    """The seed of that noise."""
     ratio: Annotated[Number, Field(gt=0, le=1)] = 0.115
     """Under local control, the pump's share of the feed."""
     fixed_flow: Positive = 1550.0
-    """Its flow when the feed meter is bad too, m3/d."""
+    """The pump's flow while the feed meter is bad, m3/d."""
     purge_flow: Positive = 2500.0
-    """Its least flow while the blanket is high or the stock too thick, m3/d."""
+    """The pump's least flow while the blanket is high or the stock too thick, m3/d."""
 
 
 def assemble(loop: "Loop", settings: SettlerSettings, folder: Path) -> Assembly:

@@ -22,7 +22,7 @@ def softener(
     mismatch: Annotated[
         bool, typer.Option("--mismatch", help="The resin has aged, and no controller is told.")
     ] = False,
-    seed: Annotated[int, typer.Option(min=0, help="Of the instruments' noise.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the instruments' noise.")] = 1,
     report: ReportOption = None,
     as_json: JsonFlag = False,
 ) -> None:

@@ -28,7 +28,7 @@ class SoftenerSettings(Settings):
     noise: StrictBool = True
     """Whether the analysers and the flow meter have their noise."""
     seed: Annotated[StrictInt, Field(ge=0)] = 1
-    """Of that noise."""
+    """The seed of that noise."""
     local_bypass: Annotated[NonNegative, Field(le=MOST_BYPASS)] = 10.0
     """The bypass under local control, in %."""
     local_volume: Positive = 300.0

@@ -22,7 +22,7 @@ def tower(
     exponent: Annotated[
         float | None, typer.Option(help="Any other exponent for the plant, from 0.05 to 0.6.")
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Of the instruments' noise.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the instruments' noise.")] = 1,
     report: ReportOption = None,
     as_json: JsonFlag = False,
 ) -> None:

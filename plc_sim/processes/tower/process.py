@@ -39,11 +39,11 @@ class TowerSettings(Settings):
     exponent: Exponent | None = None
     """Any other sorption exponent for the plant."""
     volume: Annotated[Number, Field(ge=1, le=1e7)] | None = None
-    """Of the liquid, m3. The default is 13,600 for 72 injectors."""
+    """The volume of the liquid, m3. The default is 13,600 for 72 injectors."""
     max_pressure: Positive | None = None
     """The compressor trips above this, bar gauge. The default is the static head plus 0.7."""
     seed: Annotated[StrictInt, Field(ge=0)] = 1
-    """Of the instruments' noise."""
+    """The seed of the instruments' noise."""
 
     @model_validator(mode="after")
     def _one_exponent(self) -> Self:

@@ -22,39 +22,39 @@ def _known_function(code: int) -> int:
 
 class ModbusQuirks(Settings):
     holes: tuple[_Hole, ...] = ()
-    """Modbus: what the device lacks, even if it is listed, as `"hr:101"` or `"hr:10-19"`."""
+    """What the device lacks, even if it is listed, as `"hr:101"` or `"hr:10-19"`."""
     zero_unlisted: StrictBool = False
-    """Modbus: an unlisted address reads as 0, unless it is a hole."""
+    """An unlisted address reads as 0, unless it is a hole."""
     max_block: Annotated[StrictInt, Field(ge=1, le=125)] | None = None
-    """Modbus: the most registers that the device reads at once. The default is the PLC's own."""
+    """The most registers that the device reads at once. The default is the PLC's own."""
     block_exception: Literal[2, 3, 4] = 3
-    """Modbus: the exception that a longer read gets: 2, 3 or 4."""
+    """The exception that a longer read gets: 2, 3 or 4."""
     missing_functions: tuple[Annotated[StrictInt, AfterValidator(_known_function)], ...] = ()
-    """Modbus: function codes that get exception 1."""
+    """Function codes that get exception 1."""
     busy_every: PositiveDuration | None = None
-    """Modbus: once in each such time, a request is answered busy and is not carried out."""
+    """Once in each such time, a request is answered busy and is not carried out."""
     busy_exception: Literal[5, 6, 10] = 6
-    """Modbus: the exception that says busy: 5, 6 or 10."""
+    """The exception that says busy: 5, 6 or 10."""
     lose_every: PositiveDuration | None = None
-    """Modbus: once in each such time, a request is lost."""
+    """Once in each such time, a request is lost."""
     needs_pause: Duration = 0.0
-    """Modbus: a request is ignored if it comes sooner than this after the last reply."""
+    """A request is ignored if it comes sooner than this after the last reply."""
     needs_connect_wait: Duration = 0.0
-    """Modbus: a request is ignored if it comes sooner than this after connecting."""
+    """A request is ignored if it comes sooner than this after connecting."""
     close_after_reply: StrictBool = False
-    """Modbus: the device closes each connection after one reply."""
+    """The device closes each connection after one reply."""
     close_delay: Duration = 0.0
-    """Modbus: how long after that reply it closes. It ignores what comes meanwhile."""
+    """How long after that reply it closes. It ignores what comes meanwhile."""
     close_when_idle: PositiveDuration | None = None
-    """Modbus: the device closes a connection that has carried nothing for this long."""
+    """The device closes a connection that has carried nothing for this long."""
     reply_unit_id: _Unit | None = None
     """Modbus TCP: every reply bears this unit id, whichever one was asked."""
     poll_unit_id: _Unit | None = None
-    """Modbus with `listen`: the unit id that the PLC asks for. The default is `unit_id`."""
+    """With `listen`: the unit id that the PLC asks for. The default is `unit_id`."""
     poll_pads_coils: StrictBool = False
-    """Modbus with `listen`: the PLC writes a coil by function 15, with the unused bits set."""
+    """With `listen`: the PLC writes a coil by function 15, with the unused bits set."""
     poll_empty_masks: StrictBool = False
-    """Modbus with `listen`: before each bit, it sends a function 22 that changes nothing."""
+    """With `listen`: before each bit, it sends a function 22 that changes nothing."""
     banner: Annotated[str, Field(max_length=1000)] = ""
     """RTU: the serial server sends this line first on each connection."""
     echo: StrictBool = False
