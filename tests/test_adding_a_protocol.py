@@ -4,14 +4,11 @@ import os
 import re
 import shlex
 import sys
-import tomllib
 
 import pytest
 
 import hilgw.protocols
 from hilgw.clock import Clock
-from hilgw.links import factory
-from hilgw.links.registry import Registry
 from hilgw.problems import InputError
 from hilgw.protocols import Driver
 from hilgw.site.loader import load_site
@@ -21,20 +18,12 @@ from plc_sim.rig.rig import Rig
 from tests.loops import reach
 from tests.needs import ROOT
 from tests.pages import blocks
+from tests.plc_sim.packages import forget_packages, install
 from tests.processes import Process, free_port, rest, run, run_here
 from tests.sites import edited, pid_site
 
 PAGE = (ROOT / "docs/development/adding-a-protocol.md").read_text("utf-8")
 PROGRAMS = {"hilgw": "hilgw", "plc-sim": "plc_sim"}
-
-
-def register(folder, package, entries):
-    """What pip leaves behind, but in a folder of the test's."""
-    info = folder / f"{package.replace('-', '_')}-0.1.dist-info"
-    info.mkdir()
-    (info / "METADATA").write_text(f"Name: {package}\nVersion: 0.1\n")
-    lines = (f"{name} = {target}\n" for name, target in entries.items())
-    (info / "entry_points.txt").write_text("[hilgw.protocols]\n" + "".join(lines))
 
 
 @pytest.fixture
@@ -43,18 +32,11 @@ def toy(tmp_path, monkeypatch):
     for file, _, body in blocks(PAGE):
         if file:
             (tmp_path / file).write_text(body, "utf-8")
-    project = tomllib.loads((tmp_path / "pyproject.toml").read_text("utf-8"))["project"]
-    register(tmp_path, project["name"], project["entry-points"]["hilgw.protocols"])
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(factory, "_DRIVERS", Registry("hilgw.protocols", Driver))
-    caches = factory.find_driver, factory.installed_drivers
-    for cache in caches:
-        cache.cache_clear()
+    install(tmp_path, (tmp_path / "pyproject.toml").read_text("utf-8"))
     yield tmp_path
-    for cache in caches:
-        cache.cache_clear()
-    for module in ("lines_driver", "lines_wire", "faulty"):
-        sys.modules.pop(module, None)
+    monkeypatch.undo()
+    forget_packages("lines_driver", "lines_wire", "faulty")
 
 
 def edit(file, *edits):
@@ -197,12 +179,13 @@ class Demanding(LinesDriver):
         ("odd", "faulty:Empty", "odd", "does not define address_type, default_port, open_link"),
         ("odd", "faulty:Demanding", "odd", "the driver of 'odd' failed to start: TypeError"),
         ("odd", "faulty:Renamed", "other", "must have an entry point named 'other'"),
-        ("lines", "faulty:Renamed", "lines", "as faulty:Renamed and lines_driver:LinesDriver"),
+        ("lines", "faulty:Renamed", "lines", "(faulty:Renamed) and hilgw-lines (lines_driver:"),
     ],
 )
 def test_a_faulty_entry_point_harms_only_the_sites_that_use_it(toy, name, target, scheme, cause):
     (toy / "faulty.py").write_text(FAULTY)
-    register(toy, "faulty", {name: target})
+    entry = f'entry-points."hilgw.protocols".{name} = "{target}"'
+    install(toy, f'[project]\nname = "faulty"\nversion = "0.1"\n{entry}')
     assert pid_site(toy / "modbus").plcs["basin"].device.endpoint.protocol == "modbus"
     assert "faulty" not in sys.modules
     with pytest.raises(InputError, match="did you mean 'timeout'"):

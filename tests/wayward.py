@@ -11,8 +11,9 @@ import sys
 import threading
 from pathlib import Path
 
-from hilgw.controllers import Decision, Forecast, registry
+from hilgw.controllers import Decision, Forecast
 from hilgw.controllers.pid import Pid
+from hilgw.plugins import registered
 from hilgw.problems import InputError
 from hilgw.settings import Settings
 
@@ -134,9 +135,9 @@ def install(folder):
 @contextlib.contextmanager
 def installed(folder):
     sys.path.append(path := str(install(folder)))
-    registry.installed.cache_clear()
+    registered.cache_clear()
     try:
         yield
     finally:
         sys.path.remove(path)
-        registry.installed.cache_clear()
+        registered.cache_clear()

@@ -1,7 +1,7 @@
 """From a URL to its protocol's driver, and from a device to a link."""
 
 import contextlib
-from functools import cache
+from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -9,13 +9,15 @@ from hilgw.clock import Clock
 from hilgw.links.base import Deadline, Link, Tracer
 from hilgw.links.driver import Driver
 from hilgw.links.endpoint import Device, Endpoint
-from hilgw.links.registry import Registry
 from hilgw.links.served import ServedLink
+from hilgw.plugins import Registry, subclass_flaw
 from hilgw.problems import suggest
 from hilgw.tags.address import parse_address
 from hilgw.tags.tag import Address, TagTable
 
-_DRIVERS: Registry[Driver[Any]] = Registry("hilgw.protocols", Driver)  # type: ignore[type-abstract]
+_DRIVERS: Registry[type[Driver[Any]]] = Registry(
+    "hilgw.protocols", "protocol", partial(subclass_flaw, Driver)
+)
 
 
 @cache
@@ -37,7 +39,7 @@ def find_driver(scheme: str) -> Driver[Any]:
 @cache
 def installed_drivers() -> list[type[Driver[Any]]]:
     """All that are not broken. Only messages about bad input need them all."""
-    return _DRIVERS.load_sound()
+    return list(_DRIVERS.load_each()[0].values())
 
 
 def driver_of(device: Device[Any]) -> Driver[Any]:

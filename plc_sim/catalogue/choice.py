@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from inspect import getattr_static
 from typing import Any
 
-from hilgw.controllers import registry as controllers
 from hilgw.controllers.base import Controller
+from hilgw.controllers.registry import CONTROLLERS, find_controller
+from hilgw.plugins import package_of
 from plc_sim.catalogue.declaration import Process
-from plc_sim.catalogue.registry import find_process, installed, load_processes, package_of
+from plc_sim.catalogue.registry import PROCESSES
 
 _Kind = type[Controller[Any]]
 
@@ -24,7 +25,7 @@ class Choice:
 
 def named_process(name: str, controller: str, kind: _Kind) -> Choice:
     """The process that a site file asks for. Raises LookupError with the cause."""
-    process = find_process(name)
+    process = PROCESSES.load(name)
     return Choice(name, process, any(claim(process, controller, kind) for claim in _CLAIMS))
 
 
@@ -34,14 +35,14 @@ def default_process(controller: str, kind: _Kind) -> Choice:
     Among equal claims the controller's own package comes first, and then hilgw. So installing a
     package does not change the plant behind a built-in controller, and is not even imported for it.
     """
-    entry = controllers.installed().get(controller)
+    packages = [*map(package_of, CONTROLLERS.entries(controller)[-1:]), "hilgw"]
     groups = [
-        [name for name, entries in installed().items() if package in map(package_of, entries)]
-        for package in (package_of(entry) if entry else "", "hilgw")
+        [name for name in PROCESSES.names if package in map(package_of, PROCESSES.entries(name))]
+        for package in packages
     ]
     for claim in _CLAIMS:
-        for names in (*groups, installed()):
-            processes, faults = load_processes(names)
+        for names in (*groups, PROCESSES.names):
+            processes, faults = PROCESSES.load_each(names)
             found = [name for name, each in processes.items() if claim(each, controller, kind)]
             if len(found) > 1:
                 raise LookupError(
@@ -49,7 +50,7 @@ def default_process(controller: str, kind: _Kind) -> Choice:
                     f"controller {controller!r}; choose one with the key process in [emulate]"
                 )
             if found:
-                unasked = () if claim is _names else load_processes(installed())[1]
+                unasked = () if claim is _names else PROCESSES.load_each()[1]
                 return Choice(found[0], processes[found[0]], unasked=tuple(unasked))
     advice = f"choose one with the key process in [emulate]: {', '.join(processes)}"
     raise LookupError(
@@ -65,7 +66,7 @@ def _names_parent(process: Process, _: str, kind: _Kind) -> bool:
     """The subclass must keep the roles and the parameters which the plant is built from."""
     for name in process.controllers:
         try:
-            parent = controllers.find_controller(name)
+            parent = find_controller(name)
         except LookupError:
             continue
         if (

@@ -35,9 +35,9 @@ def _group(description: str, declared: _Declared) -> typer.Typer:
 
 def _gather(declared: _Declared) -> typer.Typer:
     """A process that is broken costs a warning, and leaves the others' commands as they are."""
-    from plc_sim.catalogue.registry import installed, load_processes
+    from plc_sim.catalogue.registry import PROCESSES
 
-    processes, faults = load_processes(installed())
+    processes, faults = PROCESSES.load_each()
     owners: dict[str, list[str]] = {}
     for name, process in processes.items():
         for command in declared(process):

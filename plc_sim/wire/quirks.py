@@ -1,6 +1,6 @@
 """The `[emulate.PLC.quirks]` table: the ways in which a device differs from the next one."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from pydantic import ConfigDict
@@ -8,14 +8,16 @@ from pydantic import ConfigDict
 from hilgw.files.validation import dotted
 from hilgw.links.endpoint import Device
 from hilgw.links.keys import Fault, read_own_keys
-from hilgw.links.registry import Registry
+from hilgw.plugins import Registry, subclass_flaw
 from hilgw.problems import InputError
 from hilgw.settings import Settings
 from hilgw.tags.tag import TagTable
 from plc_sim.wire.cable import CableQuirks
 from plc_sim.wire.emulation import Emulation
 
-_EMULATIONS: Registry[Emulation[Any, Any]] = Registry("plc_sim.protocols", Emulation)
+_EMULATIONS: Registry[type[Emulation[Any, Any]]] = Registry(
+    "plc_sim.protocols", "protocol", partial(subclass_flaw, Emulation)
+)
 
 
 class Quirks(CableQuirks):
@@ -45,7 +47,7 @@ class Quirks(CableQuirks):
             self.model_extra or {},
             Quirks,
             kind.quirks_type,
-            lambda: [each.quirks_type for each in _EMULATIONS.load_sound()],
+            lambda: [each.quirks_type for each in _EMULATIONS.load_each()[0].values()],
         )
 
 

@@ -4,8 +4,8 @@ import importlib
 import sys
 import tomllib
 
-from hilgw.controllers import registry as controllers
-from plc_sim.catalogue import registry as processes
+from hilgw import plugins
+from hilgw.links import factory
 
 
 def install(folder, pyproject):
@@ -24,7 +24,12 @@ def install(folder, pyproject):
 def forget_packages(*modules):
     """Entry points are read anew, and these modules and packages imported anew."""
     importlib.invalidate_caches()
-    for cached in (controllers.installed, processes.installed, processes.package_of):
+    for cached in (
+        plugins.registered,
+        plugins.package_of,
+        factory.find_driver,
+        factory.installed_drivers,
+    ):
         cached.cache_clear()
     for name in [name for name in sys.modules if name.partition(".")[0] in modules]:
         del sys.modules[name]

@@ -59,8 +59,8 @@ def with_logic(keys):
 @pytest.mark.parametrize(
     ("process", "cause"),
     [
-        ("1 / 0", "process 'odd' failed to load stranger:PROCESS: ZeroDivisionError"),
-        ("exit(3)", "process 'odd' failed to load stranger:PROCESS: SystemExit"),
+        ("1 / 0", "process 'odd' failed to load from stranger:PROCESS: ZeroDivisionError"),
+        ("exit(3)", "process 'odd' failed to load from stranger:PROCESS: SystemExit"),
         ("lag", "stranger:PROCESS is not a Process"),
         ("Process(assemble=lambda *_: {}['x'])", "'odd' failed on loop 'level': KeyError: 'x'"),
         ("Process(assemble=lambda *_: None)", "must give an Assembly"),

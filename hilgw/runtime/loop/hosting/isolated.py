@@ -10,7 +10,7 @@ from typing import Any
 from hilgw.clock import Clock
 from hilgw.controllers.base import Command, Controller, Decision, Forecast, Step
 from hilgw.controllers.invoke import Answer
-from hilgw.controllers.registry import installed
+from hilgw.controllers.registry import CONTROLLERS
 from hilgw.problems import InputError
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.hosting.child import Child
@@ -131,7 +131,8 @@ class IsolatedHost(Host):
 
     def _loading(self) -> dict[str, Any]:
         loop = self._loop
-        return {"load": (installed()[loop.controller_name].value, loop.files, loop.memory_limit)}
+        entry = CONTROLLERS.entries(loop.controller_name)[-1]
+        return {"load": (entry.value, loop.files, loop.memory_limit)}
 
     def _configuring(self, configuration: Configuration) -> dict[str, Any]:
         """The child checks the table again, since not every model of parameters can be pickled."""
