@@ -77,7 +77,7 @@ class Binder:
         elif table.unsupervised and roles.commands:
             self.fault(("unsupervised",), "is not possible: this controller sends commands")
         elif table.unsupervised:
-            self.warn(("unsupervised",), "if the gateway fails, the PLC keeps its last setpoint")
+            self.warn(("unsupervised",), "if the gateway fails, the PLC keeps its last output")
         elif table.mode.engaged:
             self.fault(
                 ("mode",),

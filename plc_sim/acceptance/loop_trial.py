@@ -161,7 +161,7 @@ class LoopTrial(Trial):
         return 10 * max((abs(now[r] - v) / outputs[r].slew for r, v in values.items()), default=0)
 
     async def take_control_and_move(self) -> dict[str, float]:
-        """Be in auto with the outputs off their local setpoints, so that a fallback shows."""
+        """Be in auto with the outputs off their local values, so that a fallback shows."""
         local = self.actuators()
         await self.take_control(Mode.MANUAL if local else Mode.AUTO)
         if local:
@@ -179,7 +179,7 @@ class LoopTrial(Trial):
         return local
 
     async def kill_gateway(self) -> dict[str, float]:
-        """Take control, and die. Returns the local setpoints."""
+        """Take control, and die. Returns the local values."""
         self.require_handover("The PLC returns to local control")
         local = await self.take_control_and_move()
         self.mark("gateway dies")
@@ -244,11 +244,11 @@ class LoopTrial(Trial):
     ) -> None:
         within = self.travel(local) + self.spec.hold
         if all(self.program_uses(output.local) for output in self.station.outputs.values()):
-            expected = "The actuator goes to its local setpoint"
+            expected = "The actuator goes to its local value"
             await self.becomes(expected, lambda: self.is_at(local), within, self.describe_actuators)
             return
         # The program has its own idea of local control, which may even be to stay put.
-        expected = "The actuator leaves the gateway's last setpoint"
+        expected = "The actuator leaves the gateway's last output"
         await self.run(self.moment)
         before = self.actuators() if not self.is_at(local) else last
         moved = await self.run(within, lambda: not self.is_at(before))

@@ -21,7 +21,7 @@ _LONGEST_RAMP = 1000
 
 def program_cases(station: Station) -> Iterator[Case]:
     if station.outputs:
-        yield Case("clamp", "A faulty gateway sends wild setpoints, for the PLC to limit.", _clamp)
+        yield Case("clamp", "A faulty gateway sends wild outputs, for the PLC to limit.", _clamp)
     yield Case("old request", "The heartbeat returns with the request still high.", _old_request)
     for lock in station.assembly.logic.interlocks if station.assembly.logic else ():
         yield Case(f"interlock: {lock.name}", lock.purpose, partial(_interlock, lock))
@@ -64,7 +64,7 @@ async def _clamp(t: LoopTrial) -> None:
         history.clear()
         was_remote = t.remote
         ended = await t.impersonate(wild, _SLOWEST * stroke / speed + t.moment, decided)
-        sent = f"{expected} when sent a setpoint that is {label}"
+        sent = f"{expected} when sent an output that is {label}"
         if within_limits() and not ended:
             why = f"the actuator was still moving after {t.tell(t.cause)}"
             t.leave_untested(sent, f"{why}, and by stroke_time a whole stroke takes {span(stroke)}")
@@ -92,7 +92,7 @@ async def _old_request(t: LoopTrial) -> None:
     measured = f"it {'went remote after' if granted else 'stayed local for'} {t.tell(t.cause)}"
     if not t.judge(expected, not granted, measured) or not sent:
         return
-    # `remote` is only what the PLC says. Offer it two other setpoints, and see what it does.
+    # `remote` is only what the PLC says. Offer it two other outputs, and see what it does.
     followed, findings = False, []
     for side in (1, -1):
         offered = t.nearby(t.actuators(), side)
@@ -103,7 +103,7 @@ async def _old_request(t: LoopTrial) -> None:
             findings.append(
                 f"{listed(offered, 'was sent')}, and after {t.tell(start)} {t.describe_actuators()}"
             )
-    t.judge("The actuator ignores the setpoints sent", not followed, "; ".join(findings))
+    t.judge("The actuator ignores the outputs sent", not followed, "; ".join(findings))
 
 
 async def _interlock(lock: Interlock, t: LoopTrial) -> None:

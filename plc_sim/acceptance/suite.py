@@ -67,6 +67,8 @@ class Suite:
         self._plcs = build_plcs(site)
         self._notes = [str(warning) for warning in site.warnings]
         self._notes += [note for plc in self._plcs.values() for note in plc.notes()]
+        #: What the processes offer, and this test cannot try.
+        self.omissions = [note for plc in self._plcs.values() for note in plc.field.omissions]
         if site.alarms.on_delay or any(rule.on_delay for rule in site.alarms.rules().values()):
             self._notes.append(_UNDELAYED)
         #: By loop: those that are on its PLC while it is tested.
@@ -89,7 +91,7 @@ class Suite:
                 *step_cases(station),
                 *handover[2:],
                 *program_cases(station),
-                *(station.choice.process.cases if station.choice.stands_behind else ()),
+                *station.choice.cases,
                 *sensor_cases(station),
             )
             self.plan += [

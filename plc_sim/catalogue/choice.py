@@ -1,5 +1,6 @@
 """Which process stands behind a controller."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from inspect import getattr_static
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from hilgw.controllers.base import Controller
 from hilgw.controllers.registry import CONTROLLERS, find_controller
 from hilgw.plugins import package_of
-from plc_sim.catalogue.declaration import Process
+from plc_sim.catalogue.declaration import Case, Process
 from plc_sim.catalogue.registry import PROCESSES
 
 _Kind = type[Controller[Any]]
@@ -21,6 +22,12 @@ class Choice:
     stands_behind: bool = True
     #: The faults of processes that did not load, and that might have had a better claim.
     unasked: tuple[str, ...] = ()
+
+    @property
+    def cases(self) -> Sequence[Case]:
+        """The process's own cases, unless they were written for another controller."""
+        for_any = not (self.process.controllers or self.process.suits)
+        return self.process.cases if self.stands_behind or for_any else ()
 
 
 def named_process(name: str, controller: str, kind: _Kind) -> Choice:

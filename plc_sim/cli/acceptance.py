@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hilgw.cli.arguments import SiteArgument, open_site, site_file
-from hilgw.cli.output import JsonFlag, print_json
+from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import make_folder
 from hilgw.cli.text import printable
 from hilgw.problems import RunError
@@ -54,6 +54,7 @@ def run_acceptance(
     scenarios = tuple({path.resolve(): path for path in files}.values())
     order = Order(loaded.source.path, scenarios, tuple(loop or ()), tuple(case or ()))
     suite = order.prepare(loaded)
+    warn(suite.omissions)
     make_folder(report)
     try:
         results = _run(suite, order, jobs, lambda result: None if as_json else _show(result))

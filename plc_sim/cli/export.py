@@ -38,6 +38,7 @@ def export(
         for name, plc in plcs.items()
         if plc.settings.program
     ]
+    warnings += (note for plc in plcs.values() for note in plc.field.omissions)
     warnings += (f"{path}: is not part of this export" for path in strays(files))
     warn(warnings)
     if as_json:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 from hilgw.problems import InputError, Problem
 from hilgw.site.model import Site
+from plc_sim.catalogue.declaration import Feed
 from plc_sim.plants.base import Signal
 from plc_sim.plc.fitting import fitted_assembly
 from plc_sim.plc.settings import Setup
@@ -50,12 +51,17 @@ class Field:
         """Faults are added to `problems`, and leave it unfit to run."""
         self.clock = PlantClock(setup.plc.speed, setup.plc.start)
         self.stations: dict[str, Station] = {}
+        #: The PLC logic and the cases of a process that do not fit its loop, and are left out.
+        self.omissions: list[str] = []
         for name, settings in setup.loops.items():
             loop = site.loops[name]
             try:
-                assembly = fitted_assembly(site, loop, settings)
-                assembly.plant.advance(self.clock.time)
+                assembly, omissions = fitted_assembly(site, loop, settings, self.clock.time)
+                takes_commands = assembly.logic and Feed.ORDER in assembly.logic.inputs.values()
+                if loop.roles.commands and not (takes_commands or setup.plc.program):
+                    omissions.append("it sends commands, and its process answers none")
                 self.stations[name] = Station(site.plcs[plc], loop, assembly, settings)
+                self.omissions += (f"loop {name!r}: {each}" for each in omissions)
             except InputError as error:
                 problems += (
                     p if p.file else site.source.problem(("emulate", plc), p.message)

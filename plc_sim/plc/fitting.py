@@ -2,30 +2,34 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import SupportsFloat
 
-from hilgw.controllers.invoke import describe
 from hilgw.problems import InputError, suggest
 from hilgw.site.model import Loop, Site
-from plc_sim.catalogue.declaration import Assembly, Feed, Logic, OfRole, StepTest
+from plc_sim.catalogue.declaration import Assembly, Logic, OfRole, StepTest
 from plc_sim.plants.base import Signal
 from plc_sim.plants.wiring import wiring_blocker
 from plc_sim.plc.settings import LoopSetup
+from plc_sim.plc.station import process_failure
 
 
-def fitted_assembly(site: Site, loop: Loop, setup: LoopSetup) -> Assembly:
-    """Raises InputError."""
-    choice = setup.choice
+def fitted_assembly(
+    site: Site, loop: Loop, setup: LoopSetup, start: float
+) -> tuple[Assembly, list[str]]:
+    """At the plant time `start`, and with what had to be left out of it. Raises InputError."""
+    choice, omissions = setup.choice, []
     try:
         own = choice.process.assemble(loop, setup.plant, site.folder)
         if not isinstance(own, Assembly):
             raise TypeError(f"assemble gave {type(own).__name__}, and must give an Assembly")
+        own.plant.advance(start)
+        slips = list(_slips(own, loop))
     except InputError:
         raise
     except Exception as error:
-        cause = describe(error)
-        raise InputError(
-            f"process {choice.name!r} failed on loop {loop.name!r}: {cause}"
-        ) from error
+        raise InputError(process_failure(choice.name, loop.name, error)) from error
+    if slips:
+        raise InputError(*(f"process {choice.name!r} has a mistake in {slip}" for slip in slips))
     signals = {**own.signals, **setup.block.roles}
     notes = [*own.notes, *(f"the plant is a guess, and {fault}" for fault in choice.unasked)]
     moved = {signals.get(role.name) for role in loop.roles.outputs}
@@ -33,22 +37,41 @@ def fitted_assembly(site: Site, loop: Loop, setup: LoopSetup) -> Assembly:
     rewired = bool(setup.block.roles) or not choice.stands_behind
     if logic and rewired and (idle := [name for name in logic.fallbacks if name not in moved]):
         logic = None
-        notes.append(f"it does not move {idle[0]}, so the process's PLC logic is left out")
-    if choice.process.cases and not choice.stands_behind:
-        notes.append("the process's own cases are for another controller, and are left out")
+        omissions.append(
+            f"it does not move {idle[0]}, so the process's PLC logic and interlocks are left out"
+        )
+    if choice.process.cases and not choice.cases:
+        omissions.append("the process's own cases are for another controller, and are left out")
     fitted = replace(own, signals=signals, logic=logic, notes=notes)
     if faults := list(_faults(loop, setup, fitted)):
         raise InputError(*(site.source.problem((*setup.place, *k), text) for k, text in faults))
     if not rewired:
-        return fitted
+        return fitted, omissions
     tested = own.signals if own.tested_sensors is None else own.tested_sensors
     spared = {signal for role, signal in own.signals.items() if role not in tested}
-    return replace(
+    fitted = replace(
         fitted,
         logic=logic and _with_local_values(logic, loop, own.signals, signals),
         step_test=_step_test(loop, setup, own, signals),
         tested_sensors=[role for role, signal in signals.items() if signal not in spared],
     )
+    return fitted, omissions
+
+
+def _slips(own: Assembly, loop: Loop) -> Iterator[str]:
+    """Mistakes of the process itself, which no key of the site file could mend."""
+    plant = own.plant
+    for name in plant.signals:
+        if not isinstance(value := plant.read(name), SupportsFloat):
+            yield f"its plant: read({name!r}) gives {value!r}, and must give a number"
+    known = [*plant.signals, *own.switches]
+    for role, name in own.signals.items():
+        if role in loop.signals and name not in known:
+            yield f"Assembly.signals: the plant has no signal {name!r}{suggest(name, known)}"
+    actuators = [name for name, signal in plant.signals.items() if signal.actuator]
+    for name in own.logic.fallbacks if own.logic else ():
+        if name not in actuators:
+            yield f"Logic.fallbacks: the plant has no actuator {name!r}{suggest(name, actuators)}"
 
 
 def _faults(
@@ -60,8 +83,6 @@ def _faults(
     for name in given:
         if name not in known:
             yield ("roles", name), f"the controller has no such role{suggest(name, known)}"
-    if roles.commands and not (logic and Feed.ORDER in logic.inputs.values()):
-        yield (), f"loop {loop.name!r} sends commands, and process {setup.choice.name!r} takes none"
 
     points = dict(assembly.plant.signals)
     points |= {name: Signal("", text, switch=True) for name, text in assembly.switches.items()}

@@ -29,6 +29,14 @@ def read_sources(paths: list[Path]) -> list[Source]:
     return [Source.read(file) for file in dict.fromkeys(files)]
 
 
+def _of_the_wiring(problem: Problem, plc: str) -> Problem:
+    """Nobody has the generated program as a file, so its line would tell them nothing."""
+    return Problem(
+        f"PLC {plc!r}: a function block does not fit the program that calls it: {problem.message}. "
+        "The block of a process must have the output Tripped, and all that its Logic names"
+    )
+
+
 class Program:
     def __init__(self, generated: SiteProgram, own: list[Source]) -> None:
         """What the user's files do not define comes from the shipped ones. Raises InputError."""
@@ -37,7 +45,12 @@ class Program:
         #: What the user did not write, by the names that a report gives it.
         self.built_in = {**block_files(field), main.path.name: main}
         self.own, self.library = own, list(self.built_in.values())
-        self._compiled = compile_program(own, self.library)
+        try:
+            self._compiled = compile_program(own, self.library)
+        except InputError as error:
+            raise InputError(
+                *(_of_the_wiring(p, plc.name) if p.file == main.path else p for p in error.problems)
+            ) from None
         self._field = field
         #: A new one at each start.
         self.instance: Instance | None = None

@@ -81,7 +81,8 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
     }
     if len(choices) == len(loops):  # or else the keys of a process would be taken for faults
         known = _keys(choice.process for choice in choices.values())
-        problems += _unknown(site, keys, table, [*PlcSettings.model_fields, *known])
+        used = (choice.name for choice in choices.values())
+        problems += _unknown(site, keys, table, [*PlcSettings.model_fields, *known], used=used)
     settings = (
         file.validate(PlcSettings, keys, problems, _pick(table, PlcSettings)) or PlcSettings()
     )
@@ -102,7 +103,7 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
     setups = {}
     for name, choice in choices.items():
         own, own_keys = _own_table(table, name), (*keys, "loop", name)
-        problems += _unknown(site, own_keys, own, _keys([choice.process]))
+        problems += _unknown(site, own_keys, own, _keys([choice.process]), used=[choice.name])
         parts = []
         for model in (BlockSettings, choice.process.settings):
             place = own_keys if _pick(own, model) else keys
@@ -177,11 +178,19 @@ def _pick(table: Mapping[str, Any], model: type[Settings]) -> dict[str, Any]:
 
 
 def _unknown(
-    site: Site, keys: tuple[str, ...], table: Mapping[str, Any], known: list[str], what: str = "key"
+    site: Site,
+    keys: tuple[str, ...],
+    table: Mapping[str, Any],
+    known: list[str],
+    what: str = "key",
+    used: Iterable[str] = (),
 ) -> list[Problem]:
+    """`used` are the processes whose keys are known. They are named if no key is near."""
     names = dict.fromkeys(known)
+    among = " or ".join(map(repr, dict.fromkeys(used)))
+    among = among and f"; it is no key of the emulator, or of the process {among}"
     return [
-        site.source.problem((*keys, key), f"unknown {what}{suggest(key, names)}")
+        site.source.problem((*keys, key), f"unknown {what}{suggest(key, names) or among}")
         for key in table
         if key not in names
     ]

@@ -53,7 +53,7 @@ class SoftPlc:
 
     def notes(self) -> list[str]:
         """What the user should know of how it was set up."""
-        notes, bound = [], set(self.program.bound.values())
+        notes, bound = [*self.field.omissions], set(self.program.bound.values())
         wired = bound | {wire.index for wire in self._wiring.wires}
         for name, station in self.field.stations.items():
             notes += [f"loop {name!r}: {note}" for note in station.assembly.notes]

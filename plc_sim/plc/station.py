@@ -1,10 +1,13 @@
 """What lies beyond the PLC's terminals for one loop: the plant, its instruments and a panel."""
 
 import math
+import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
-from hilgw.problems import InputError, suggest
+from hilgw.controllers.invoke import describe
+from hilgw.problems import InputError, RunError, suggest
 from hilgw.runtime.loop.signals import role_resolution
 from hilgw.site.model import Loop, Plc
 from plc_sim.catalogue.declaration import Assembly, StepTest
@@ -20,7 +23,7 @@ class Output:
     """What the PLC is to allow of an output, in its role's unit."""
 
     signal: str
-    #: The panel's signal for its setpoint under local control.
+    #: The panel's signal for its value under local control.
     local: str
     low: float
     high: float
@@ -110,7 +113,11 @@ class Station:
             self.write(name, self.commanded[name])
 
     def advance(self, link_seconds: float, plant_seconds: float) -> None:
-        self.plant.advance(plant_seconds)
+        """Raises RunError if the plant fails."""
+        try:
+            self.plant.advance(plant_seconds)
+        except Exception as error:
+            raise RunError(process_failure(self.choice.name, self.loop.name, error)) from error
         for fault in (*self._flicker.values(), *self.faults.values()):
             fault.advance(link_seconds, plant_seconds)
 
@@ -124,6 +131,17 @@ class Station:
     def _last_digit(self, role: str, signal: str) -> float:
         value = max(abs(self.plant.read(signal)), abs(self.loop.setpoint or 0.0), 1e-3)
         return max(role_resolution(self.loop.signals[role], value), value * 1e-6)
+
+
+def process_failure(process: str, loop: str, error: Exception) -> str:
+    """What a process's own code raised, and at which line."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = (
+        ""
+        if Path(frame.filename).parent == Path(__file__).parent
+        else f" ({frame.filename}:{frame.lineno})"
+    )
+    return f"process {process!r} failed on loop {loop!r}: {describe(error)}{place}"
 
 
 def _mentioned(assembly: Assembly) -> Iterator[object]:

@@ -115,7 +115,7 @@ class Rig:
         return self.plc(loop).field.stations[loop]
 
     def remote(self, loop: str) -> bool:
-        """Whether the PLC's memory says that it uses the gateway's setpoints."""
+        """Whether the PLC's memory says that it uses the gateway's outputs."""
         spec = self.site.loops[loop]
         if not spec.supervised:
             return spec.unsupervised

@@ -48,6 +48,8 @@ def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
         _print_loop(name, loop)
     if mqtt:
         print(printable(f"MQTT to {mqtt['url']}, under {mqtt['topic']}/"), end="\n\n")
+    if "emulate" in loaded.source.data:
+        print("[emulate] is not checked here; `plc-sim test` checks it.", end="\n\n")
     totals = (len(plcs), "PLC"), (len(loops), "loop"), (len(warnings), "warning")
     print(f"{printable(loaded.name)} is valid: {', '.join(count(*total) for total in totals)}")
 

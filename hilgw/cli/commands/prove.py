@@ -98,11 +98,11 @@ def _plan(plc: "Plc", loop: "Loop", in_use: dict[str, float | None]) -> str:
     watchdog = format_duration(plc.watchdog)
     lines = (
         f"Loop {loop.name} on PLC {plc.name} at {plc.device.endpoint}. This will:",
-        f"  1. take control for {watchdog}, at the setpoint that the PLC is then using:",
+        f"  1. take control for {watchdog}, at the value that the PLC is then using:",
         *(output(name, value) for name, value in in_use.items()),
         f"  2. stop the heartbeat, and expect the PLC to fall back within {watchdog};",
         "  3. beat again, expect the PLC to stay in local control, and clear the request.",
-        "On falling back, the PLC moves the plant to its local setpoint.",
+        "On falling back, the PLC moves the plant to its local value.",
     )
     return "\n".join(lines)
 

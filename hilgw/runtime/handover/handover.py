@@ -129,7 +129,7 @@ class Handover:
         if owner is None:
             return Orders(outputs=self.state.asks)
         if owner.phase is Phase.WATCHING:
-            # A request left high would keep the PLC on our last setpoints for as long as anyone
+            # A request left high would keep the PLC on our last outputs for as long as anyone
             # beats. So it is cleared even when we are otherwise silent.
             return Orders(request=False if self._raised else None)
         if owner.phase is Phase.CLEARING or self._failing:

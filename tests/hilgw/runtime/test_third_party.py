@@ -296,6 +296,12 @@ async def test_a_command_that_has_not_left_is_withdrawn_by_a_change_of_mode(comm
     assert (view(rig)["state"], tap.written("command_number")) == ("controlling", [])
 
 
+async def test_the_emulator_says_that_a_plant_answers_no_commands(commanding):
+    rig, _ = commanding
+    omissions = rig.emulator.plcs["basin"].field.omissions
+    assert omissions == ["loop 'level': it sends commands, and its process answers none"]
+
+
 async def test_shadow_sends_no_command(commanding, controller):
     rig, tap = commanding
     rig.gateway.change("level", "test", mode=Mode.SHADOW)

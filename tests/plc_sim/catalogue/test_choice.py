@@ -121,7 +121,11 @@ async def test_its_step_is_not_judged_by_the_processs_own_test(tmp_path, monkeyp
         ("process = 3", 34, "process: no process '3'"),
         (LAG + 'process = "first-order"', 33, "signal of process 'first-order' for role 'no3'"),
         (SLUDGE.replace("e_2", "e2"), 36, "roles.no3: the plant has no signal 'nitrate2'; did you"),
-        (SLUDGE.replace("nitrate", "flow"), 36, "no3 is in mg/l, but flow_2 in m3/d"),
+        (
+            SLUDGE.replace("nitrate", "flow"),
+            36,
+            "no3 is in mg/l, but the plant's flow_2 is in m3/d",
+        ),
         (SLUDGE.replace("internal_recycle", "flow_1"), 36, "is an output, but flow_1 is a sensor"),
         (SLUDGE.replace("{", '{ do = "do_5",'), 36, "roles.do: the controller has no such role"),
         ('process = "settler"', 33, "lacks the parameters of 'settler'"),

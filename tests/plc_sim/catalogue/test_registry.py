@@ -1,5 +1,6 @@
 """Processes of other packages, sound and unsound."""
 
+import re
 import subprocess
 import sys
 
@@ -18,12 +19,34 @@ from tests.sites import pid_site
 MODULE = """
 from pathlib import Path
 from hilgw.settings import Settings
-from plc_sim import build_plant
+from plc_sim import Plant, Signal, build_plant
 from plc_sim.processes import *
 
 def lag(**more):
     plant = build_plant("first-order", gain=1, time_constant="1s")
-    return Assembly(plant=plant, signals={"pv": "pv", "out": "out"}, **more)
+    return Assembly(**{"plant": plant, "signals": {"pv": "pv", "out": "out"}, **more})
+
+class Tank(Plant):
+    signals = {"pv": Signal("m", ""), "out": Signal("%%", "", True, 0, 100)}
+    signals["drain"] = signals["out"]
+    level, lasts = 2.0, 1e9
+
+    def __init__(self, **state):
+        vars(self).update(state)
+
+    def read(self, name):
+        return self.level
+
+    def write(self, name, value):
+        pass
+
+    def advance(self, seconds):
+        self.lasts -= seconds
+        if self.lasts < 0:
+            raise ValueError("it has burst")
+
+async def own_case(trial):
+    trial.judge("It runs", True, "it ran")
 
 def race(laps: int = 1):
     print("laps:", laps)
@@ -68,6 +91,11 @@ def with_logic(keys):
         (with_logic("file=Path(), inputs={}, outputs={'out': 'Q'}"), "already set by the PLC's"),
         (with_logic("file=Path('gone.st'), inputs={}"), r"gone\.st"),
         (with_logic("file=Path('gone.st'), inputs={'A': 'pvv'}"), "no signal 'pvv'; did you mean"),
+        (with_logic("file=Path(), inputs={}, fallbacks={'oot': 'Q'}"), "no actuator 'oot'; did"),
+        (with_logic("file=Path(), inputs={}, fallbacks={'pv': 'Q'}"), "no actuator 'pv'"),
+        ("Process(assemble=lambda *_: lag(signals={'pv': 'p'}))", "mistake in Assembly.signals"),
+        ("Process(assemble=lambda *_: lag(plant=Tank(level=None)))", "read.'pv'. gives None"),
+        ("Process(assemble=lambda *_: lag(plant=Tank(lasts=-1)))", r"burst .*stranger.py:\d+"),
     ],
 )
 def test_a_broken_process_fails_only_the_sites_that_use_it(add, tmp_path, process, cause):
@@ -76,6 +104,46 @@ def test_a_broken_process_fails_only_the_sites_that_use_it(add, tmp_path, proces
     assert "stranger" not in sys.modules
     with pytest.raises(InputError, match=cause):
         build_plcs(pid_site(tmp_path, CHOSEN))
+
+
+def test_a_block_that_does_not_fit_its_logic_is_not_blamed_on_a_generated_file(add, tmp_path):
+    block = "FUNCTION_BLOCK B VAR_OUTPUT Trip : BOOL; END_VAR Trip := FALSE; END_FUNCTION_BLOCK"
+    add(with_logic(f"file=Path('b.st'), inputs={{}}, text={block!r}"))
+    with pytest.raises(InputError, match="must have the output Tripped") as caught:
+        build_plcs(pid_site(tmp_path, CHOSEN))
+    assert "generated program" not in str(caught.value)
+
+
+def test_a_plant_that_fails_in_a_case_is_named_with_its_line(add, tmp_path):
+    add("Process(assemble=lambda *_: lag(plant=Tank(lasts=1)))")
+    done = run_here("plc_sim", "test", pid_site(tmp_path, CHOSEN).folder, "--case", "take-over")
+    assert done.code == 1
+    assert re.search(r"'odd' failed on loop 'level': .*burst .*stranger.py:\d+", done.err)
+    assert "Traceback" not in done.err
+
+
+def test_a_process_that_names_no_controller_has_its_cases_run(add, tmp_path):
+    add("Process(assemble=lambda *_: lag(), cases=[Case('own', '', own_case)])")
+    done = run_here("plc_sim", "test", pid_site(tmp_path, CHOSEN).folder, "--case", "own")
+    assert (done.code, done.err) == (0, "")
+    assert re.search("passed +level: own", done.out)
+
+
+def test_logic_and_cases_that_are_left_out_are_warned_of(add, tmp_path):
+    logic = "Logic(file=Path(), block='B', inputs={}, fallbacks={'drain': 'Q'})"
+    more = "controllers=['other'], cases=[Case('own', '', own_case)]"
+    add(f"Process(assemble=lambda *_: lag(plant=Tank(), logic={logic}), {more})")
+    site = pid_site(tmp_path, CHOSEN).folder
+    for command in (("export", site, tmp_path / "out"), ("test", site, "--case", "take-over")):
+        said = run_here("plc_sim", *command).err
+        assert "it does not move drain, so the process's PLC logic and interlocks are left" in said
+        assert "own cases are for another controller" in said
+
+
+def test_a_key_of_another_process_is_refused_with_the_name_of_the_one_in_use(add, tmp_path):
+    add("Process(assemble=lambda *_: lag())")
+    with pytest.raises(InputError, match=r"unknown key.* of the process 'first-order'"):
+        build_plcs(pid_site(tmp_path, (LAG, "area = 3")))
 
 
 def test_a_guess_tells_of_a_process_that_could_not_be_asked(add):
