@@ -197,3 +197,39 @@ def test_a_faulty_entry_point_harms_only_the_sites_that_use_it(toy, name, target
     problem = caught.value.problems[0]
     assert (problem.file, problem.line) == (toy / "site.toml", 2)
     assert cause in problem.message
+
+
+SERIAL = """
+from hilgw.protocols import Endpoint
+from hilgw.settings import Settings
+from lines_driver import LinesDriver, LinesSettings
+
+class Keys(LinesSettings):
+    security: bool = False
+
+class Serial(LinesDriver):
+    schemes, settings_type = ("serial",), Keys
+    def parse_url(self, url, parts):
+        return Endpoint("serial", parts.hostname or "", parts.port or 0, parts.path)
+"""
+
+
+@pytest.fixture
+def serial(toy):
+    """The toy on a serial port, with a key that OPC UA has too, and no word on emulation."""
+    (toy / "faulty.py").write_text(SERIAL)
+    entry = 'entry-points."hilgw.protocols".serial = "faulty:Serial"'
+    install(toy, f'[project]\nname = "serial"\nversion = "0.1"\n{entry}')
+    edit(toy / "site.toml", ("lines://127.0.0.1:7000", f"serial://{toy}/port"))
+    return toy
+
+
+async def test_a_rehearsal_never_hands_a_driver_its_serial_port(serial):
+    async with Rig(load_site(serial)) as rig:
+        await reach(rig, "controlling")
+        endpoint = rig.gateway.site.plcs["tank"].device.endpoint
+    assert (endpoint.host, endpoint.path) == ("127.0.0.1", "")
+
+
+def test_a_protocol_that_shares_a_keys_name_spoils_no_other_site(serial):
+    assert pid_site(serial / "other", ("tags =", 'security = "none"\ntags =')).plcs["basin"]

@@ -81,11 +81,18 @@ class Invoker:
             return failure(error)
 
     def invoke(
-        self, step: Step, parameters: Settings, *, track: bool, act: bool
+        self,
+        step: Step,
+        parameters: Settings,
+        *,
+        track: bool,
+        act: bool,
+        outputs_only: bool = False,
     ) -> Decision | None:
         """Retune, track and step, as far as each is asked for. It takes no snapshot.
 
-        Raises what the controller raises, and ValueError or TypeError for a bad decision.
+        Raises what the controller raises, and ValueError or TypeError for a bad decision. With
+        `outputs_only`, nothing else in the decision is checked.
         """
         if parameters is not self._parameters:
             self._parameters = parameters
@@ -96,6 +103,9 @@ class Invoker:
         if not act:
             return None
         given = self.controller.step(replace(step, elapsed=0.0) if track else step)
+        if outputs_only:
+            _verified(Decision(given.outputs, ""), self.roles)
+            return given
         decision = _verified(given, self.roles)
         self._note_names(decision)
         if given.command and decision.command:

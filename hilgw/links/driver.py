@@ -121,7 +121,10 @@ class Driver(ABC, Generic[S]):
         raise NotImplementedError(f"{self.title} has no server for a PLC that is the client")
 
     def emulated(self, device: Device[S]) -> Device[S]:
-        """The device as the emulator plays it: over TCP, with both ends on loopback."""
+        """The device as the emulator plays it: over TCP, with both ends on loopback.
+
+        An endpoint with no host, such as a serial port, is replaced whatever this returns.
+        """
         return device
 
     def plan_reads(self, device: Device[S], tags: TagTable) -> list[Request]:

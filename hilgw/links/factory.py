@@ -1,6 +1,7 @@
 """From a URL to its protocol's driver, and from a device to a link."""
 
 import contextlib
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
@@ -29,6 +30,8 @@ def find_driver(scheme: str) -> Driver[Any]:
             return driver()
         except Exception as error:
             raise LookupError(f"the driver of {name!r} failed to start: {error!r}") from error
+    if not _DRIVERS.names:
+        raise LookupError("no protocol is registered; install hilgw again with pip")
     known = {each for driver in installed_drivers() for each in driver.schemes}
     if scheme in known:
         raise LookupError(f"the driver of {scheme!r} must have an entry point named {name!r}")
@@ -44,6 +47,14 @@ def installed_drivers() -> list[type[Driver[Any]]]:
 
 def driver_of(device: Device[Any]) -> Driver[Any]:
     return find_driver(device.endpoint.scheme)
+
+
+def emulated(device: Device[Any]) -> Device[Any]:
+    """The device as the emulator plays it. Whatever its driver says, no serial port is left."""
+    played = driver_of(device).emulated(device)
+    if played.endpoint.host:
+        return played
+    return replace(played, endpoint=Endpoint(played.endpoint.scheme, "", 0))
 
 
 def parse_url(url: str) -> Endpoint:

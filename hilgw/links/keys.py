@@ -22,21 +22,28 @@ def read_own_keys(
 ) -> tuple[S | None, list[Fault]]:
     """What is sound of the protocol's own keys, and the faults of all but the common keys.
 
-    A key of another protocol is checked by that protocol's model, and is otherwise passed over.
-    `installed` gives those models, and is called only if there is a key that needs them.
+    A key of other protocols is passed over if one of them would accept its value. `installed`
+    gives their models, and is called only if there is a key that needs them.
     """
     settings, faults = _sound_part(own, {k: table[k] for k in table if k in own.model_fields})
     known = {*common.model_fields, *own.model_fields}
     if rest := [key for key in table if key not in known]:
-        owners = {key: model for model in installed() for key in model.model_fields}
+        owners: dict[str, list[type[Settings]]] = {}
+        for model in installed():
+            for key in model.model_fields:
+                owners.setdefault(key, []).append(model)
         names = [*common.model_fields, *own.model_fields, *owners]
         for key in rest[: MOST_FAULTS + 1]:
             if key in owners:
-                found = _sound_part(owners[key], {key: table[key]})[1]
-                faults += (fault for fault in found if fault[0][:1] == (key,))
+                found = [_faults_of(key, table[key], model) for model in owners[key]]
+                faults += found[0] if all(found) else ()
             else:
                 faults.append(((key,), f"unknown key{suggest(key, names)}"))
     return settings, faults
+
+
+def _faults_of(key: str, value: object, model: type[Settings]) -> list[Fault]:
+    return [fault for fault in _sound_part(model, {key: value})[1] if fault[0][:1] == (key,)]
 
 
 def _sound_part(model: type[S], table: Mapping[str, Any]) -> tuple[S | None, list[Fault]]:

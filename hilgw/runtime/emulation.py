@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from hilgw.links.endpoint import Device, Endpoint, is_loopback
-from hilgw.links.factory import driver_of, parse_url
+from hilgw.links.factory import emulated, parse_url
 from hilgw.problems import InputError
 from hilgw.runtime.gateway import Gateway
 from hilgw.site.model import Site
@@ -108,7 +108,7 @@ def redirected(site: Site, report: Mapping[str, Report]) -> Site:
     for name, plc in site.plcs.items():
         endpoint = parse_url(report[name].url)
         assert is_loopback(endpoint.host)
-        device = driver_of(plc.device).emulated(plc.device)
+        device = emulated(plc.device)
         plcs[name] = replace(plc, device=replace(device, endpoint=endpoint))
     scada = site.scada
     if scada and not is_loopback(scada.endpoint.host):

@@ -74,7 +74,8 @@ class ClosedLoop:
         )
         if not math.isclose(step.elapsed, self._period, rel_tol=1e-6):  # the plant ran on its own
             self._control.interrupt()
-        self.decision = decision = self._control.act(step)
+        # A script may keep figures in a decision that the gateway could not record, such as inf.
+        self.decision = decision = self._control.act(step, outputs_only=True)
         for role, value in decision.outputs.items() if decision else ():
             low, high = self._limits[role]
             plant.write(self._outputs[role], min(max(value, low), high))

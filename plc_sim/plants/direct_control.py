@@ -30,7 +30,7 @@ class DirectControl:
         """The plant has run without the controller."""
         self._running = False
 
-    def act(self, step: Step) -> Decision | None:
+    def act(self, step: Step, *, outputs_only: bool = False) -> Decision | None:
         """None while the controller objects to its readings; the caller then holds the outputs.
 
         The outputs are not yet limited. Raises ValueError if one is missing or not finite.
@@ -43,4 +43,6 @@ class DirectControl:
             tracked = step if rest is None else replace(step, setpoint=rest)
             self.invoker.invoke(tracked, self._parameters, track=True, act=False)
             self._running, self._rest_setpoint = True, None
-        return self.invoker.invoke(step, self._parameters, track=False, act=True)
+        return self.invoker.invoke(
+            step, self._parameters, track=False, act=True, outputs_only=outputs_only
+        )

@@ -17,7 +17,7 @@ def wiring_blocker(
     if is_output and not signal.actuator:
         return f"{role} is an output, but {name} is a sensor"
     if not _same_unit(unit, signal.unit):
-        return f"{role} is in {unit}, but the plant's {name} is in {signal.unit}"
+        return f"{role} is in {unit}, but {name} in {signal.unit}"
     return ""
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from hilgw.clock import Clock, cancel
 from hilgw.links.endpoint import Device, Endpoint, is_loopback
-from hilgw.links.factory import driver_of
+from hilgw.links.factory import emulated
 from hilgw.runtime.emulation import Report, rehearsing
 from hilgw.runtime.plc.serving import terms_for
 from hilgw.site.model import Site
@@ -145,7 +145,7 @@ class Emulator:
         await self.ports[name].power_off()
 
     def _add(self, name: str, unit: SoftPlc | IoRack, device: Device[Any], quirks: Quirks) -> None:
-        device = rehearsing(driver_of(device).emulated(device))
+        device = rehearsing(emulated(device))
         self.units[name], self._wanted[name] = unit, device.endpoint
         self._certificates[name] = _throwaway_certificate() if device.security else ""
         if device.listens:

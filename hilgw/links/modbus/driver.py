@@ -1,7 +1,6 @@
 """The driver of Modbus TCP and Modbus RTU. It imports pymodbus only to open a link or a server."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from urllib.parse import SplitResult
 
@@ -131,9 +130,7 @@ class ModbusDriver(Driver[ModbusSettings]):
         return ServedModbus(device, memory)
 
     def emulated(self, device: ModbusDevice) -> ModbusDevice:
-        """The frames of a serial line go over TCP, and no peer but the emulator would connect."""
-        if serial_line(device.endpoint):
-            device = replace(device, endpoint=Endpoint(RTU, "", 0))
+        """No peer but the emulator would connect."""
         return device.with_settings(peers=())
 
     def plan_reads(self, device: ModbusDevice, tags: TagTable) -> list[Request]:

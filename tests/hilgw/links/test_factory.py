@@ -1,11 +1,13 @@
 import subprocess
 import sys
 
+from hilgw.examples import write_example
 from hilgw.links.factory import driver_of
 from hilgw.tags.address import Area
 from hilgw.tags.tag import TagTable
 from tests.hilgw.links.wire import device_at, hr, node
 from tests.needs import ROOT
+from tests.processes import run_here
 
 
 def reads(device, tags):
@@ -24,6 +26,25 @@ def test_the_modbus_plan_is_described():
 def test_the_opc_ua_plan_is_described():
     plan = reads(device_at("opc.tcp", 4840), TagTable([node("a"), node("b")]))
     assert plan == [("read 2 nodes", ["a", "b"])]
+
+
+def test_the_plans_reach_the_json_of_the_check_with_their_counts(tmp_path):
+    def plan(protocol):
+        site = write_example(tmp_path / protocol, protocol=protocol, only=["respiration"])
+        [plc] = run_here("hilgw", "check", site, "--json").json()["plcs"].values()
+        return plc["reads"], plc["tags"]
+
+    [read], tags = plan("opcua")
+    assert (read["request"], read["count"], len(read["tags"])) == (f"read {tags} nodes", tags, tags)
+    reads, tags = plan("modbus")
+    assert {key for read in reads for key in read} == {
+        "request",
+        "table",
+        "offset",
+        "count",
+        "tags",
+    }
+    assert sum(len(read["tags"]) for read in reads) == tags
 
 
 def test_a_stack_is_imported_only_when_used():

@@ -12,6 +12,7 @@ from hilgw.settings import Settings
 from hilgw.site import loader
 from plc_sim.acceptance.suite import Suite
 from plc_sim.catalogue.choice import default_process
+from plc_sim.catalogue.registry import PROCESSES
 from plc_sim.plc.soft_plc import build_plcs
 from tests.loops import view
 from tests.sites import AUTO, TAGS, pid_site, two_loops
@@ -53,6 +54,7 @@ def test_a_controller_from_elsewhere_gets_the_plant_of_its_like(controller, like
             LookupError, match=r"no plant for controller 'mine'; choose one .*tower"
         ):
             default_process("mine", controller)
+    assert "absent" not in PROCESSES.names
 
 
 class Creep(Controller):
@@ -124,7 +126,7 @@ async def test_its_step_is_not_judged_by_the_processs_own_test(tmp_path, monkeyp
         (
             SLUDGE.replace("nitrate", "flow"),
             36,
-            "no3 is in mg/l, but the plant's flow_2 is in m3/d",
+            "no3 is in mg/l, but flow_2 in m3/d",
         ),
         (SLUDGE.replace("internal_recycle", "flow_1"), 36, "is an output, but flow_1 is a sensor"),
         (SLUDGE.replace("{", '{ do = "do_5",'), 36, "roles.do: the controller has no such role"),

@@ -73,6 +73,16 @@ def test_a_bad_decision_is_refused(outputs, cause):
         ClosedLoop(lag(), Broken, **PI).step()
 
 
+def test_a_script_may_keep_any_figure_in_a_decision():
+    class Estimating(Pid):
+        def step(self, step):
+            return Decision({"out": 1.0}, "", derived={"eta": math.inf})
+
+    loop = ClosedLoop(lag(), Estimating, **PI)
+    loop.step()
+    assert loop.decision.derived == {"eta": math.inf}
+
+
 class Commanding(Pid):
     @classmethod
     def roles(cls, parameters):

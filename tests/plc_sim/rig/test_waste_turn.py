@@ -36,7 +36,7 @@ async def test_the_plc_treats_the_waste_through_remote_io(tmp_path):
     site, clock = waste_site(tmp_path), VirtualClock()
     rack = Emulator(site, clock, Part.PLANT)
     await rack.listen(free_ports=True)
-    client = Emulator(site, clock, Part.PLC, rack.endpoints["plating"])
+    client = Emulator(site, clock, Part.PLC, str(rack.endpoints["plating"]))
     plant = rack.units["plating"].field.stations["waste"].plant
     try:
         rack.start()
