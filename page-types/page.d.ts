@@ -66,7 +66,7 @@ interface Conversation<Fields extends Field[], V = Values<Fields>> {
   /** Does it, and returns the words that say so. */
   act(values: V): Promise<string | undefined>;
   /** Why it cannot be done now, if so. Meanwhile `review` is not asked. */
-  obstacle?(): string | undefined;
+  blocker?(): string | undefined;
 }
 
 /** The conversation that is open. It has `values` once they have been entered. */

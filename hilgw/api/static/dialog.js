@@ -41,7 +41,7 @@ function close() {
 async function submit(event) {
   event.preventDefault();
   const mine = talk;
-  if (!mine || mine.busy || mine.obstacle?.()) return;
+  if (!mine || mine.busy || mine.blocker?.()) return;
   const reviewed = mine.values !== null || !mine.review;
   try {
     /** @param {Field} field */
@@ -99,8 +99,8 @@ function comparison({ from, to, note }) {
 export function dialog() {
   if (!talk) return null;
   const { key, title, fields, values, review, error, busy, action } = talk;
-  const obstacle = talk.obstacle?.();
-  const problem = obstacle || error;
+  const blocker = talk.blocker?.();
+  const problem = blocker || error;
   // Neither a key that is held down nor a double click may carry a change through its review.
   /** @param {MouseEvent} event */
   const onclick = (event) => event.detail > 1 && event.preventDefault();
@@ -119,14 +119,14 @@ export function dialog() {
       { onsubmit: submit },
       h("h2", { id: "dialog-title" }, title),
       h("div", { hidden: values !== null }, fields.map(field)),
-      values && review && !obstacle && comparison(review(values)),
+      values && review && !blocker && comparison(review(values)),
       problem && h("p.refusal", { role: "alert" }, problem),
       h(
         "div.buttons",
         h("button", { type: "button", onclick: close }, "Cancel"),
         h(
           "button.primary",
-          { "aria-disabled": busy || Boolean(obstacle), onclick },
+          { "aria-disabled": busy || Boolean(blocker), onclick },
           review && !values ? "Review" : (action ?? "Confirm"),
         ),
       ),

@@ -70,10 +70,10 @@ export async function change(describe) {
   if (state.user.role !== "operator") {
     return notify(`A change needs an operator’s token, not a ${state.user.role}’s.`);
   }
-  function obstacle() {
+  function blocker() {
     if (state.stale) return "The page is not live, so nothing can be changed.";
     // Its units or limits may be other ones now, and a rehearsal may have become the live plant.
     if (known().site.run !== run) return "The gateway has restarted. Cancel, and start again.";
   }
-  await converse({ ...describe, obstacle });
+  await converse({ ...describe, blocker });
 }
