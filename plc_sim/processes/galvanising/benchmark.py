@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilgw.controllers.waste.bound import lower_bound
 from hilgw.controllers.waste.model import Array, WastePlant
 from hilgw.controllers.waste.strategy import Batch, Strategy, Turn
 from plc_sim.plants.galvanising.process import Galvanising, arriving_strength
+from plc_sim.processes.galvanising.bound import lower_bound
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hilgw.controllers.waste.heuristic import Heuristic, ReactorChoice
-from hilgw.controllers.waste.manual import Manual
 from hilgw.controllers.waste.model import Array, WastePlant
 from hilgw.controllers.waste.strategy import Strategy
 from plc_sim.plants.galvanising.inflow import generate_inflow
+from plc_sim.processes.galvanising.baseline import Manual
 from plc_sim.processes.galvanising.benchmark import Score, bound, score
 
 MONTH = 720

@@ -6,12 +6,12 @@ import copy
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
-from hilgw.controllers.waste.manual import Manual
 from hilgw.controllers.waste.roles import COMMANDS
 from hilgw.controllers.waste.strategy import Turn
 from hilgw.runtime.handover.liveness import next_count
 from plc_sim.plants.galvanising.plant import HOUR, GalvanisingPlant
 from plc_sim.plants.galvanising.process import Galvanising
+from plc_sim.processes.galvanising.baseline import Manual
 
 if TYPE_CHECKING:
     from plc_sim.acceptance.results import Mark

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hilgw.controllers.waste.heuristic import Heuristic
-from hilgw.controllers.waste.manual import Manual
 from hilgw.controllers.waste.strategy import Batch, Strategy
+from plc_sim.processes.galvanising.baseline import Manual
 from plc_sim.processes.galvanising.benchmark import bound, score
 from tests.waste_reference import EXPECTED, PLANT, trace
 
