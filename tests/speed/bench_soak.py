@@ -1,7 +1,8 @@
 """A million scans with repeated faults, on the virtual clock: does anything grow?
 
-Give another number of scans, from 50000. Exits with 1 if resident memory does not end within 5 %
-of its level after warm-up, or if there are then more tasks, threads, sockets or open files.
+Exits with 1 if resident memory does not end within 5 % of its level after warm-up, or if there are
+then more tasks, threads, sockets or open files. You can give another number of scans. The warm-up
+is a tenth of them, and memory needs about 100,000 scans to settle, so a short run can miss.
 """
 
 import asyncio
