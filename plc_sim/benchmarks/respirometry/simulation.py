@@ -7,7 +7,7 @@ import numpy as np
 
 from hilgw.controllers import Step
 from hilgw.controllers.invoke import describe
-from hilgw.problems import InputError
+from hilgw.problems import InputError, RunError
 from plc_sim.benchmarks.respirometry.steady import Steady
 from plc_sim.benchmarks.respirometry.strategy import Actuator, Strategy
 from plc_sim.benchmarks.respirometry.study import SAMPLE_SECONDS
@@ -19,10 +19,6 @@ from plc_sim.plants.direct_control import DirectControl
 from plc_sim.plants.respirometer import Respirometer, RespirometerSettings
 
 SAMPLES_PER_DAY = round(SECONDS_PER_DAY / SAMPLE_SECONDS)
-
-
-class RunError(Exception):
-    """The controller failed, or the model diverged."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -344,3 +344,10 @@ def test_bad_flags(benchmark, arguments, message):
     code, _, err = benchmark(*arguments.split(), "--jobs", 1)
     assert code == 2
     assert message in err
+
+
+def test_a_failing_controller_ends_the_command_with_its_cause(benchmark, monkeypatch):
+    monkeypatch.setattr(Respiration, "step", lambda self, step: 1 / 0)
+    code, _, err = benchmark("--tuning", "reference", "--jobs", 1)
+    assert code == 1
+    assert "failed on day 0.00: ZeroDivisionError" in err

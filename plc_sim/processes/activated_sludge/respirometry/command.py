@@ -9,7 +9,7 @@ import typer
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportWithCsvOption, make_folder, write_report
 from hilgw.cli.text import printable
-from hilgw.problems import InputError
+from hilgw.problems import InputError, RunError
 from plc_sim.benchmarks.console import print_table, progress
 
 if TYPE_CHECKING:
@@ -180,7 +180,7 @@ def _run(study: "Study", jobs: int | None) -> "Result":
     from concurrent.futures import BrokenExecutor
 
     from plc_sim.benchmarks.parallel import cores, process_pool
-    from plc_sim.benchmarks.respirometry import RunError, run_protocol
+    from plc_sim.benchmarks.respirometry import run_protocol
     from plc_sim.benchmarks.respirometry.steady import warm_up
 
     shown = 0
@@ -197,8 +197,6 @@ def _run(study: "Study", jobs: int | None) -> "Result":
                 for _ in range(workers):
                     pool.submit(warm_up)
             return run_protocol(study, pool, show)
-        except RunError as error:
-            raise RunError(str(error)) from error
         except BrokenExecutor as error:
             raise RunError("a worker process died; try again with --jobs 1") from error
 
