@@ -45,15 +45,17 @@ class ModbusAddress(Address):
     def part(self) -> int | None:
         return self.bit
 
+    @property
+    def is_bit(self) -> bool:
+        return self.area.holds_bits or self.bit is not None
+
     def cells(self, kind: DataType) -> list[tuple[Area, int]]:
-        is_bit = self.area.holds_bits or self.bit is not None
-        return [(self.area, self.offset + i) for i in range(1 if is_bit else kind.words)]
+        return [(self.area, self.offset + i) for i in range(1 if self.is_bit else kind.words)]
 
     def contradictions(self, kind: DataType, writable: bool) -> Iterator[str]:
-        is_bit = self.area.holds_bits or self.bit is not None
-        if is_bit and kind is not DataType.BOOL:
+        if self.is_bit and kind is not DataType.BOOL:
             yield f"{self} is a single bit, so its type must be bool, not {kind}"
-        elif kind is DataType.BOOL and not is_bit:
+        elif kind is DataType.BOOL and not self.is_bit:
             yield f"{self} is a whole register; name one bit, as in {self}.0, or use uint16"
         elif self.offset + kind.words - 1 > LAST_OFFSET:
             yield (

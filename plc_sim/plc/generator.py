@@ -47,10 +47,6 @@ def block_files(field: Field) -> dict[str, Source]:
     return sources
 
 
-def block_sources(field: Field) -> list[Source]:
-    return list(block_files(field).values())
-
-
 def comment(text: str) -> str:
     """Users' text stays a comment, whatever it holds."""
     words = " ".join(text.encode("ascii", "replace").decode().split())

@@ -29,17 +29,14 @@ _FIRST_PORTS = {"modbus": 5021, "opc.tcp": 4841}
 
 def rack_of(plc: Plc, number: int, url: str | None) -> Device[Any]:
     """The remote I/O of the site's PLC with that number, counted from 0. Raises InputError."""
-    protocol = (parse_url(url) if url else plc.device.endpoint).protocol
+    given = parse_url(url) if url else None
+    protocol = (given or plc.device.endpoint).protocol
     if protocol not in _FIRST_PORTS:
         raise InputError(
             f"the remote I/O of PLC {plc.name!r} can speak only Modbus or OPC UA; "
             f"give it a URL such as modbus://{LOOPBACK}:5021, with --io or `io` in [emulate.PLC]"
         )
-    endpoint = (
-        parse_url(url)
-        if url
-        else Endpoint(protocol, LOOPBACK, _FIRST_PORTS[protocol] + 100 * number)
-    )
+    endpoint = given or Endpoint(protocol, LOOPBACK, _FIRST_PORTS[protocol] + 100 * number)
     if not endpoint.host:
         raise InputError(f"the remote I/O of PLC {plc.name!r} cannot be on a serial port")
     return Device(endpoint, find_driver(protocol).settings_type())

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hilgw.tags.tag import Tag
 
 _Record = dict[str, Any]
+_Writes = list[tuple["Tag", "Request"]]
 _NAMES_SHOWN = 4
 
 
@@ -25,8 +26,9 @@ def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
     loaded = open_site(site)
     shared = sharers(loaded)
     traffic = {name: Traffic.of(loaded, plc) for name, plc in loaded.plcs.items()}
+    writes = {name: _writes(plc) for name, plc in loaded.plcs.items()}
     plcs = {
-        name: _plc(plc, shared.get(plc.device.endpoint, []), traffic[name])
+        name: _plc(plc, shared.get(plc.device.endpoint, []), traffic[name], writes[name])
         for name, plc in loaded.plcs.items()
     }
     loops = {name: _loop(loop) for name, loop in loaded.loops.items()}
@@ -43,7 +45,7 @@ def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
         print_json(report | ({"mqtt": mqtt} if mqtt else {}))
         return
     for name, plc in plcs.items():
-        _print_plc(name, plc, _writes(loaded.plcs[name]))
+        _print_plc(name, plc, writes[name])
     for name, loop in loops.items():
         _print_loop(name, loop)
     if mqtt:
@@ -65,7 +67,7 @@ def _mqtt(site: "Site") -> tuple[_Record | None, list[str]]:
     return {"url": site.mqtt.url, "topic": topic}, lacking(site, site.mqtt)
 
 
-def _plc(plc: "Plc", sharing: list["Plc"], traffic: "Traffic") -> _Record:
+def _plc(plc: "Plc", sharing: list["Plc"], traffic: "Traffic", writes: _Writes) -> _Record:
     from hilgw.links.factory import driver_of
 
     return {
@@ -88,7 +90,7 @@ def _plc(plc: "Plc", sharing: list["Plc"], traffic: "Traffic") -> _Record:
         "reads": _reads(plc),
         "writes": [
             {"tag": tag.name, "address": str(tag.address), **request.details}
-            for tag, request in _writes(plc)
+            for tag, request in writes
         ],
     }
 
@@ -109,7 +111,7 @@ def _reads(plc: "Plc") -> list[_Record]:
     ]
 
 
-def _writes(plc: "Plc") -> list[tuple["Tag", "Request"]]:
+def _writes(plc: "Plc") -> _Writes:
     from hilgw.links.factory import driver_of
 
     describe = driver_of(plc.device).describe_write
@@ -163,7 +165,7 @@ def _finite(limits: tuple[float, float]) -> list[float | None]:
     return [limit if math.isfinite(limit) else None for limit in limits]
 
 
-def _print_plc(name: str, plc: _Record, written: list[tuple["Tag", "Request"]]) -> None:
+def _print_plc(name: str, plc: _Record, written: _Writes) -> None:
     from hilgw.settings import format_duration
 
     keys = ("scan", "timeout", "stale", "watchdog", "pause", "connect_wait")

@@ -69,8 +69,7 @@ def _tag(table: Table, row: Row, order: Order) -> Tag:
     kind = None if fold(row["Data Type"]) == "default" else vendor_type(row["Data Type"], _TYPES)
     address = _address(table, row, kind)
     if kind is None:
-        is_bit = address.area.holds_bits or address.bit is not None
-        kind = DataType.BOOL if is_bit else DataType.UINT16
+        kind = DataType.BOOL if address.is_bit else DataType.UINT16
     scale, offset = _scaling(table, row, kind)
     unit, description = row["Eng Units"], row["Description"]
     return Tag(

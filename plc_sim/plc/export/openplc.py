@@ -8,7 +8,7 @@ from hilgw.tags.address import ModbusAddress
 from hilgw.tags.tag import DataType
 from plc_sim.plc.export.openplc_map import location, misfits, spare_addresses
 from plc_sim.plc.field import Point
-from plc_sim.plc.generator import SiteProgram, block_sources, comment
+from plc_sim.plc.generator import SiteProgram, block_files, comment
 from plc_sim.plc.soft_plc import SoftPlc
 
 # The runtime's build expects the names Config0 and Res0.
@@ -51,7 +51,7 @@ def openplc_program(plc: SoftPlc) -> str:
     milliseconds = f"{plc.cycle_time * 1000:f}".rstrip("0").rstrip(".")
     return "\n".join(
         [
-            *(source.text for source in block_sources(plc.field)),
+            *(source.text for source in block_files(plc.field).values()),
             "".join(notes) + program.text(lambda target: places.get(target, "")),
             _CONFIGURATION.format(milliseconds=milliseconds),
         ]
