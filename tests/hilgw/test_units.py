@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -18,7 +19,19 @@ from hilgw.units import IDENTITY, Conversion, UnitError, conversion
         "mg/l/h, mgO2/l/h, mg O2/(l·h), mgO₂/L/hr, mg/l.h, mg/(l h), g/m3/h",
         "1/d, /d, d-1, d^-1, 1/day, per day",
         "degC, °C, ºC, ℃, deg C, DEGC, C",
-        "Nm3/h, Nm³/h, NM3/H, nm3/hr",
+        "Nm3/h, Nm³/h, NM3/H, nm3/hr, Nm^3/h, m3(n)/h",
+        "Sm3/h, sm³/hr, std m3/h, SCMH",
+        "scfm, SCFM, scf/min, sft3/min",
+        "cfm, ACFM, ft3/min, cu ft/min, cu. ft./min",
+        "psig, PSIG, psi(g), psi g, psi, psid",
+        "barg, bar(g), bar (g), bar gauge",
+        'inH2O, in H2O, inH₂O, in. w.c., inWC, "WC, "H2O, inches of water, IWC',
+        "mH2O, mWS, m WC",
+        "ppd, PPD, lb/d, lbs/day, lb DS/d",
+        "%DS, % DS, % TS, %ts, % solids, % (DS), %TSS, %",
+        "t/d, tDS/d, t DS/d",
+        "MGD, mgd, Mgal/d",
+        "gpm, US gpm, gallons per minute",
         "Ml/d, ML/d, MLD",
         "ml/min, mL/min",
         "%, percent",
@@ -44,6 +57,15 @@ def test_spellings_of_one_unit(spellings):
         ("Nm3/h", "Nm3/d", 24),
         ("Nl/min", "Nm3/h", 0.06),
         ("meq/l", "eq/l", 0.001),
+        ("%DS", "mg/l", 10_000),
+        ("kg/m3", "% TS", 0.1),
+        ("% TS", "g MLSS/l", 10),
+        ("%DS", "g/kg", 10),
+        ("ppd", "kg/d", 0.45359237),
+        ("scfm", "Sm3/h", 1.69901079552),
+        ("barg", "kPa", 100),
+        ("bara", "kPa", 100),
+        ("barg/min", "bara/h", 60),
     ],
 )
 def test_factors_are_exact(source, target, factor):
@@ -67,7 +89,12 @@ def reference():
         ("g/l", "ppm=mg/l ppb=ug/l"),
         ("mol", "mmol kmol"),
         ("Pa", "hPa kPa MPa bar mbar psi"),
-        ("W", "kW MW Wh/d kWh/d MWh/d bar*l/s"),
+        ("Pa", "atm inH2O mH2O cmH2O mmH2O=millimeter_H2O ftH2O mmHg inHg"),
+        ("l", "kgal Mgal cuft=ft^3 Am3=m^3"),
+        ("l/s", "lpd=l/d cmh=m^3/h cmd=m^3/d cfh=ft^3/h cfd=ft^3/d fps*sqft=ft^3/s"),
+        ("m/s", "yd/s fpm=ft/min"),
+        ("kg/s", "ppd=lb/d pph=lb/h"),
+        ("W", "hp kW MW Wh/d kWh/d MWh/d bar*l/s"),
         ("uS/cm", "mS/m"),
         ("degC", "degF K"),
     ],
@@ -101,7 +128,12 @@ def test_a_temperature_converts_both_ways():
         ("MG/d", "kg/d", "million gallons"),
         ("Mm3/d", "m3/d", "millimetres or millions"),
         ("mW", "kW", "unknown"),
-        ("barg", "bar", "unknown"),
+        ("cfm", "Nm3/h", "say so with Nm3, Sm3 or scfm"),
+        ("scfm", "cfm", "normal conditions"),
+        ("Sm3/h", "Am3/h", "normal conditions"),
+        ("scfm", "bar", "measure different things"),
+        ("%DS", "mg O2/l", "different substances"),
+        ("%VS", "mg/l", "not understood"),
         ("°C/h", "K/h", "not understood"),
         ("1000 m3/d", "m3/d", "not understood"),
         ("m/(m/s)", "s", "not understood"),
@@ -114,6 +146,42 @@ def test_a_temperature_converts_both_ways():
 def test_what_would_be_a_guess_is_refused(source, target, cause):
     with pytest.raises(UnitError, match=cause):
         conversion(source, target)
+
+
+@pytest.mark.parametrize(
+    ("source", "value", "target", "expected"),
+    [
+        ("scfm", 1000, "Nm3/h", 1583.097),
+        ("Nm3/h", 273.15, "Sm3/h", 293.15),
+        ("kscfm", 1, "scfh", 60_000),
+        ("psig", 0, "psia", 14.69595),
+        ("psig", 10, "bara", 1.702726),
+        ("kPa abs", 151.325, "mbarg", 500),
+    ],
+)
+def test_standard_conditions_are_those_of_the_manual(source, value, target, expected):
+    assert conversion(source, target).apply(value) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "target", "offered"),
+    [
+        ("cfmm", "Nm3/h", "scfm"),
+        ("scfmm", "m3/h", "cfm"),
+        ("gmp", "m3/d", "gpm"),
+        ("psgi", "bar", "psi"),
+        ("m3/huor", "l/s", "h"),
+        ("mgg", "m3/d", "mgd"),
+    ],
+)
+def test_whatever_is_suggested_converts(wrong, target, offered):
+    with pytest.raises(UnitError) as refusal:
+        conversion(wrong, target)
+    word, hint = re.search(r"'(\w+)' is unknown; (.*)", str(refusal.value)).groups()
+    words = re.findall(r"\w+", re.sub("did you mean|expected one of", "", hint))
+    assert offered in words
+    for each in words:
+        assert conversion(wrong.replace(word, each), target).factor > 0
 
 
 def test_equal_spellings_need_not_be_known():
