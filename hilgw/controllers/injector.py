@@ -21,7 +21,7 @@ from hilgw.physics.injector import (
     absorbed,
     equilibrium_off_gas,
 )
-from hilgw.settings import Duration, Number, Positive, PositiveDuration
+from hilgw.settings import Duration, Number, Positive, PositiveDuration, Settings
 
 #: Seconds: the filter on what the optimiser is told, and how often it runs.
 _SMOOTHING, _REPLAN = 300.0, 60.0
@@ -56,11 +56,7 @@ Exponent = Annotated[Number, Field(ge=_LEAST_EXPONENT, le=_MOST_EXPONENT)]
 Efficiency = Annotated[Number, Field(ge=0.1, le=1)]
 
 
-class InjectorParameters(Tuning):
-    kp: Positive = 1200.0
-    """Nm3/h of air per mg/l."""
-    ti: Duration = 360.0
-    """Integral time. 0 turns integral action off."""
+class TowerSize(Settings):
     height: Annotated[Number, Field(ge=2, le=40)] = 26.5
     """The height of the liquid, m."""
     injectors: Annotated[StrictInt, Field(ge=1, le=10_000)] = 72
@@ -71,6 +67,23 @@ class InjectorParameters(Tuning):
     """Adiabatic power over power drawn."""
     pump_efficiency: Efficiency = 0.75
     """Hydraulic power over power drawn."""
+
+    @property
+    def tower(self) -> Tower:
+        return Tower(
+            self.height,
+            self.injectors,
+            self.nozzle,
+            compressor_efficiency=self.compressor_efficiency,
+            pump_efficiency=self.pump_efficiency,
+        )
+
+
+class InjectorParameters(TowerSize, Tuning):
+    kp: Positive = 1200.0
+    """Nm3/h of air per mg/l."""
+    ti: Duration = 360.0
+    """Integral time. 0 turns integral action off."""
     exponent: Exponent = 0.15
     """The sorption exponent, until it has been measured. A change forgets what was measured."""
     probe: Annotated[Number, Field(ge=0, le=0.2)] = 0.04
@@ -83,16 +96,6 @@ class InjectorParameters(Tuning):
     @property
     def fixed_liquid(self) -> float:
         return self.fallback_liquid or self.injectors * 950 / 72
-
-    @property
-    def tower(self) -> Tower:
-        return Tower(
-            self.height,
-            self.injectors,
-            self.nozzle,
-            compressor_efficiency=self.compressor_efficiency,
-            pump_efficiency=self.pump_efficiency,
-        )
 
 
 class Injector(Controller[InjectorParameters]):

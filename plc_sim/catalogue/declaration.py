@@ -153,6 +153,8 @@ class Process:
     plant: Callable[[Any, Path], Plant] | None = None
     #: The model of those settings, if it is not `settings`.
     plant_settings: type[Settings] | None = None
+    #: The one of them that names a JSON file of the process's own, which `file` may name instead.
+    json_key: str = ""
     #: Subcommands of `plc-sim benchmark` and of `plc-sim simulate`, as Typer takes them, by name.
     benchmarks: Mapping[str, Callable[..., None]] = field(default_factory=dict)
     simulations: Mapping[str, Callable[..., None]] = field(default_factory=dict)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hilgw.files.profile import Profile
-from hilgw.physics.thickener import MOST_LOADING, Tank, Thickener
+from hilgw.physics.thickener import MOST_LOADING, MOST_SOLIDS, Tank, Thickener
 from hilgw.problems import InputError
 from plc_sim.plants.base import Plant, Signal
 
@@ -19,6 +19,7 @@ _TICK, _TICKS_PER_SAMPLE = 30.0, 10
 _BATCH = 720
 #: Standard deviations, as shares of the reading.
 _NOISE = {"flow": 0.01, "solids": 0.03, "underflow": 0.02}
+_FEED = ("feed_flow", "feed_solids")
 
 
 def held(load: Profile) -> Profile:
@@ -44,7 +45,13 @@ def mismatched(tank: Tank) -> Tank:
     return tank.model_copy(update=worse)
 
 
+def constant_load(flow: float, solids: float) -> Profile:
+    return Profile(np.array([0.0, 24.0]), {"flow": np.full(2, flow), "solids": np.full(2, solids)})
+
+
 class SettlerPlant(Plant):
+    """`feed_flow` and `feed_solids` each follow the load until they are first written."""
+
     def __init__(
         self,
         tank: Tank,
@@ -73,6 +80,8 @@ class SettlerPlant(Plant):
             "pump_flow": Signal("m3/d", "Flow of the underflow pump"),
             "pump": Signal("m3/d", "Setpoint of the underflow pump", actuator=True, low=0.0),
             "pump_run": Signal("", "The pump runs", actuator=True, low=0, high=1, switch=True),
+            "feed_flow": Signal("m3/d", "Flow that is fed", True, 0.0, MOST_LOADING * tank.area),
+            "feed_solids": Signal("mg/l", "Solids that are fed", True, 0.0, MOST_SOLIDS),
         }
         #: Solids since the start, in kg: fed, lost over the weir, and pumped out.
         self.fed = self.lost = self.recovered = 0.0
@@ -89,7 +98,11 @@ class SettlerPlant(Plant):
         self._sample()
 
     def read(self, name: str) -> float:
-        return self.model.underflow if name == "true_underflow" else self._values[name]
+        if name in self._values:
+            return self._values[name]
+        if name == "true_underflow":
+            return self.model.underflow
+        return dict(zip(_FEED, self._feed_at(self._ticks * _TICK / 3600), strict=True))[name]
 
     def write(self, name: str, value: float) -> None:
         signal = self.signals[name]
@@ -121,7 +134,7 @@ class SettlerPlant(Plant):
             self._feed = np.column_stack(
                 [self._load.at("flow", hours), self._load.at("solids", hours)]
             ).tolist()
-        flow, solids = self._feed[self._ticks % _BATCH]
+        flow, solids = self._unless_written(*self._feed[self._ticks % _BATCH])
         lost, recovered = self.model.advance(flow, solids, self._pumped / _TICK, _TICK)
         self.fed += flow * solids * _TICK / 86400e3
         self.lost += lost / 1000
@@ -132,7 +145,11 @@ class SettlerPlant(Plant):
             self._sample()
 
     def _feed_at(self, hours: float) -> tuple[float, float]:
-        return float(self._load.at("flow", hours)), float(self._load.at("solids", hours))
+        load = self._load
+        return self._unless_written(float(load.at("flow", hours)), float(load.at("solids", hours)))
+
+    def _unless_written(self, flow: float, solids: float) -> tuple[float, float]:
+        return self._values.get("feed_flow", flow), self._values.get("feed_solids", solids)
 
     def _sample(self) -> None:
         true = (*self._feed_at(self._ticks * _TICK / 3600), self.model.underflow)

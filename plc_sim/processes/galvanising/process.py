@@ -38,6 +38,18 @@ class GalvanisingSettings(Settings):
     """Plant time for drawing a batch from the containers."""
 
 
+class GalvanisingPlantSettings(GalvanisingSettings):
+    plant: str
+    """The plant file, as the `waste` controller takes it."""
+
+
+def _plant(settings: GalvanisingPlantSettings, folder: Path) -> GalvanisingPlant:
+    from hilgw.controllers.waste.plant_file import read_plant
+
+    plant = read_plant(folder / settings.plant)
+    return _simulated(plant, _inflow(plant, settings, folder), settings)
+
+
 def assemble(loop: "Loop", settings: GalvanisingSettings, folder: Path) -> Assembly:
     # It is slow to load, and every site loads this module.
     from hilgw.controllers.waste.controller import WasteParameters
@@ -54,15 +66,13 @@ def assemble(loop: "Loop", settings: GalvanisingSettings, folder: Path) -> Assem
             f"a batch would take {format_duration(busy)}, and a turn has 54min for them"
         )
     trace = None if settings.inflow in _PATTERNS else folder / settings.inflow
-    inflow = _read(trace, plant, settings) if trace else _generate(plant, settings)
+    inflow = _inflow(plant, settings, folder)
     notes = []
     if trace and (odd := [c.id for c in plant.containers if len(inflow) % c.period]):
         notes.append(
             f"when the trace repeats, after {len(inflow)} hours, {odd[0]} arrives off its schedule"
         )
-    simulated = GalvanisingPlant(
-        Galvanising(plant, inflow, settings.drift), settings.analyser_time, settings.batch_time
-    )
+    simulated = _simulated(plant, inflow, settings)
     signals = {
         f"{kind}_{container.id}": f"{kind}_{name}"
         for kind in ("level", "inflow")
@@ -88,8 +98,15 @@ def assemble(loop: "Loop", settings: GalvanisingSettings, folder: Path) -> Assem
     )
 
 
-def _read(trace: Path, plant: WastePlant, settings: GalvanisingSettings) -> Array:
-    if not trace.is_file():
+def _simulated(plant: WastePlant, inflow: Array, settings: GalvanisingSettings) -> GalvanisingPlant:
+    process = Galvanising(plant, inflow, settings.drift)
+    return GalvanisingPlant(process, settings.analyser_time, settings.batch_time)
+
+
+def _inflow(plant: WastePlant, settings: GalvanisingSettings, folder: Path) -> Array:
+    if settings.inflow in _PATTERNS:
+        return _generate(plant, settings)
+    if not (trace := folder / settings.inflow).is_file():
         raise InputError(
             f"inflow: {settings.inflow!r} is neither a file nor one of {', '.join(_PATTERNS)}"
             f"{suggest(settings.inflow, _PATTERNS)}"
@@ -109,5 +126,8 @@ PROCESS = Process(
     settings=GalvanisingSettings,
     controllers=["waste"],
     cases=CASES,
+    plant=_plant,
+    plant_settings=GalvanisingPlantSettings,
+    json_key="plant",
     benchmarks={"waste": waste},
 )

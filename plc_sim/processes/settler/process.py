@@ -2,15 +2,16 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import Field, StrictBool, StrictInt
+from pydantic import Field, StrictBool, StrictInt, model_validator
 
-from hilgw.physics.thickener import Tank, read_load
+from hilgw.files.profile import Profile
+from hilgw.physics.thickener import MOST_FLOW, MOST_SOLIDS, Tank, read_load
 from hilgw.problems import InputError
-from hilgw.settings import Number, Positive, Settings
+from hilgw.settings import NonNegative, Number, Positive, Settings
 from plc_sim.catalogue.declaration import Input
-from plc_sim.plants.settler import SettlerPlant, held, mismatched, reference_load
+from plc_sim.plants.settler import SettlerPlant, constant_load, held, mismatched, reference_load
 from plc_sim.processes import Assembly, Interlock, Logic, OfRole, Process, StepTest
 from plc_sim.processes.settler.command import settler
 
@@ -28,7 +29,7 @@ _READINGS = ("flow", "solids", "underflow", "pump_flow")
 _ALARMS = ("stopped", "purging", "blocked", "turbid")
 
 
-class SettlerSettings(Settings):
+class _FeedSettings(Settings):
     profile: str = "reference"
     """The feed: `reference`, or a CSV file of `hour,flow,solids`. It repeats."""
     steady: StrictBool = False
@@ -39,6 +40,43 @@ class SettlerSettings(Settings):
     """Whether the sensors are noisy."""
     seed: Annotated[StrictInt, Field(ge=0)] = 1
     """The seed of that noise."""
+
+    def load(self, folder: Path) -> Profile:
+        load = reference_load() if self.profile == "reference" else read_load(folder / self.profile)
+        return held(load) if self.steady else load
+
+
+class SettlerPlantSettings(_FeedSettings, Tank):
+    """With no loop to take it from, the tank is given here."""
+
+    flow: Annotated[Number, Field(gt=0, le=MOST_FLOW)] | None = None
+    """A constant feed in place of the profile, m3/d."""
+    solids: Annotated[Number, Field(ge=0, le=MOST_SOLIDS)] | None = None
+    """The solids of that feed, mg/l."""
+    pump: NonNegative | None = None
+    """The pump's flow at the start, m3/d. The default thickens the feed to 7000 mg/l or twofold."""
+
+    @model_validator(mode="after")
+    def _one_feed(self) -> Self:
+        if (self.flow is None) != (self.solids is None):
+            raise ValueError("a constant feed needs both flow and solids")
+        if self.flow is not None and "profile" in self.model_fields_set:
+            raise ValueError("give either profile, or flow and solids")
+        return self
+
+
+def _plant(settings: SettlerPlantSettings, folder: Path) -> SettlerPlant:
+    if settings.flow is None or settings.solids is None:
+        load = settings.load(folder)
+    else:
+        load = constant_load(settings.flow, settings.solids)
+    flow, solids = (float(load.at(column, 0)) for column in ("flow", "solids"))
+    pump = flow * min(solids / 7000, 0.5) if settings.pump is None else settings.pump
+    tank = mismatched(settings) if settings.mismatch else settings
+    return SettlerPlant(tank, load, pump, seed=settings.seed if settings.noise else None)
+
+
+class SettlerSettings(_FeedSettings):
     ratio: Annotated[Number, Field(gt=0, le=1)] = 0.115
     """Under local control, the pump's share of the feed."""
     fixed_flow: Positive = 1550.0
@@ -54,8 +92,7 @@ def assemble(loop: "Loop", settings: SettlerSettings, folder: Path) -> Assembly:
         )
     tank = mismatched(loop.parameters) if settings.mismatch else loop.parameters
     files = () if settings.profile == "reference" else (folder / settings.profile,)
-    load = read_load(files[0]) if files else reference_load()
-    load = held(load) if settings.steady else load
+    load = settings.load(folder)
     low, high = max(loop.limits["pump"][0], 0.0), loop.limits["pump"][1]
 
     def local(flow: float) -> float:
@@ -119,5 +156,7 @@ PROCESS = Process(
     assemble=assemble,
     settings=SettlerSettings,
     controllers=["settler"],
+    plant=_plant,
+    plant_settings=SettlerPlantSettings,
     benchmarks={"settler": settler},
 )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field, StrictBool, StrictInt
 
+from hilgw.files.profile import Profile
 from hilgw.problems import InputError
 from hilgw.settings import NonNegative, Positive, Settings
 from plc_sim.plants import softener
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _LOADS = {"week": softener.reference_week, "constant": softener.constant_load}
 
 
-class SoftenerSettings(Settings):
+class _WaterSettings(Settings):
     profile: str = "week"
     """`week`, `constant`, or a CSV file of `hour`, `flow` and `hardness`. It repeats."""
     mismatch: StrictBool = False
@@ -29,6 +30,29 @@ class SoftenerSettings(Settings):
     """Whether the analysers and the flow meter have their noise."""
     seed: Annotated[StrictInt, Field(ge=0)] = 1
     """The seed of that noise."""
+
+    def load(self, folder: Path) -> Profile:
+        if self.profile in _LOADS:
+            return _LOADS[self.profile]()
+        if not (path := folder / self.profile).is_file():
+            raise InputError(f"profile is not week or constant, and there is no file {str(path)!r}")
+        return softener.read_load(path)
+
+    def plant(self, load: Profile, bypass: float) -> SoftenerPlant:
+        seed = self.seed if self.noise else None
+        return SoftenerPlant(load, bypass=bypass, aged=self.mismatch, seed=seed)
+
+
+class SoftenerPlantSettings(_WaterSettings):
+    bypass: Annotated[NonNegative, Field(le=MOST_BYPASS)] = 10.0
+    """The bypass at the start, in %."""
+
+
+def _plant(settings: SoftenerPlantSettings, folder: Path) -> SoftenerPlant:
+    return settings.plant(settings.load(folder), settings.bypass)
+
+
+class SoftenerSettings(_WaterSettings):
     local_bypass: Annotated[NonNegative, Field(le=MOST_BYPASS)] = 10.0
     """The bypass under local control, in %."""
     local_volume: Positive = 300.0
@@ -37,11 +61,8 @@ class SoftenerSettings(Settings):
 
 def assemble(loop: "Loop", settings: SoftenerSettings, folder: Path) -> Assembly:
     files = () if settings.profile in _LOADS else (folder / settings.profile,)
-    if files and not files[0].is_file():
-        raise InputError(f"profile is not week or constant, and there is no file {str(files[0])!r}")
-    load = softener.read_load(files[0]) if files else _LOADS[settings.profile]()
-    seed = settings.seed if settings.noise else None
-    plant = SoftenerPlant(load, bypass=settings.local_bypass, aged=settings.mismatch, seed=seed)
+    load = settings.load(folder)
+    plant = settings.plant(load, settings.local_bypass)
     signals = {role: f"{role}_hardness" for role in ANALYSERS}
     signals |= {"flow": "treated_flow", "bypass": "bypass", BRINE_LOW: BRINE_LOW}
     for n in (1, 2):
@@ -70,5 +91,7 @@ PROCESS = Process(
     settings=SoftenerSettings,
     controllers=["softener"],
     cases=CASES,
+    plant=_plant,
+    plant_settings=SoftenerPlantSettings,
     benchmarks={"softener": command.softener},
 )

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
-from hilgw.controllers.injector import Exponent, InjectorParameters
-from hilgw.physics.injector import Sorption
+from hilgw.controllers.injector import Exponent, InjectorParameters, TowerSize
+from hilgw.physics.injector import Sorption, Tower
 from hilgw.problems import InputError
-from hilgw.settings import Number, Positive, Settings
+from hilgw.settings import NonNegative, Number, Positive, Settings
 from plc_sim.catalogue.declaration import Input
 from plc_sim.plants import tower as model
 from plc_sim.processes import Assembly, Interlock, Logic, OfRole, Process, StepTest
@@ -31,7 +31,7 @@ _SWITCHES = {
 }
 
 
-class TowerSettings(Settings):
+class _BrothSettings(Settings):
     profile: str = "reference"
     """`reference`, `constant`, or a CSV file with `hour`, `demand` (kg/h) and `alpha`."""
     mismatch: StrictBool = False
@@ -40,8 +40,6 @@ class TowerSettings(Settings):
     """Any other sorption exponent for the plant."""
     volume: Annotated[Number, Field(ge=1, le=1e7)] | None = None
     """The volume of the liquid, m3. The default is 13,600 for 72 injectors."""
-    max_pressure: Positive | None = None
-    """The compressor trips above this, bar gauge. The default is the static head plus 0.7."""
     seed: Annotated[StrictInt, Field(ge=0)] = 1
     """The seed of the instruments' noise."""
 
@@ -57,6 +55,31 @@ class TowerSettings(Settings):
             return model.sorption_with(self.exponent)
         return model.MISMATCHED if self.mismatch else Sorption()
 
+    def plant(self, tower: Tower, do: float, folder: Path) -> model.TowerPlant:
+        if self.profile in _BUILT_IN:
+            load = model.reference_day(tower.injectors, constant=self.profile == "constant")
+        else:
+            load = model.read_load(folder / self.profile)
+        return model.TowerPlant(
+            tower, self.sorption, load, volume=self.volume, do=do, seed=self.seed
+        )
+
+
+class TowerPlantSettings(_BrothSettings, TowerSize):
+    """With no loop to take it from, the tower is given here."""
+
+    do: NonNegative = 2.0
+    """The dissolved oxygen at the start, mg/l."""
+
+
+def _plant(settings: TowerPlantSettings, folder: Path) -> model.TowerPlant:
+    return settings.plant(settings.tower, settings.do, folder)
+
+
+class TowerSettings(_BrothSettings):
+    max_pressure: Positive | None = None
+    """The compressor trips above this, bar gauge. The default is the static head plus 0.7."""
+
 
 def assemble(loop: "Loop", settings: TowerSettings, folder: Path) -> Assembly:
     if not isinstance(loop.parameters, InjectorParameters):
@@ -65,15 +88,7 @@ def assemble(loop: "Loop", settings: TowerSettings, folder: Path) -> Assembly:
         )
     tower = loop.parameters.tower
     files = () if settings.profile in _BUILT_IN else (folder / settings.profile,)
-    built_in = model.reference_day(tower.injectors, constant=settings.profile == "constant")
-    plant = model.TowerPlant(
-        tower,
-        settings.sorption,
-        model.read_load(files[0]) if files else built_in,
-        volume=settings.volume,
-        do=max(loop.setpoint or 0.0, 0.0),
-        seed=settings.seed,
-    )
+    plant = settings.plant(tower, max(loop.setpoint or 0.0, 0.0), folder)
     most = settings.max_pressure or round(tower.discharge_pressure(0) / 1e5 + 0.7, 2)
     air, liquid = model.LOCAL_AIR * tower.injectors, model.LOCAL_LIQUID * tower.injectors
     inputs: dict[str, Input] = {
@@ -145,5 +160,7 @@ PROCESS = Process(
     settings=TowerSettings,
     controllers=["injector"],
     cases=CASES,
+    plant=_plant,
+    plant_settings=TowerPlantSettings,
     benchmarks={"tower": command.tower},
 )

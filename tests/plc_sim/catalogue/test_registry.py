@@ -166,9 +166,10 @@ def test_a_stranger_takes_no_built_in_controller_and_a_tie_is_refused(add):
         default_process("mine", Pid)
 
 
-def test_a_plant_that_needs_a_loop_is_not_built_alone():
-    with pytest.raises(InputError, match="'settler' builds its plant only for a loop"):
-        build_plant("settler")
+def test_a_plant_that_needs_a_loop_is_not_built_alone(add):
+    add("Process(assemble=lag)", ["odd"])
+    with pytest.raises(InputError, match="'odd' builds its plant only for a loop"):
+        build_plant("odd")
 
 
 def test_a_process_adds_commands_and_cannot_replace_anothers(add):
