@@ -26,7 +26,7 @@ def _bounded(seconds: float) -> float:
 
 def _quoted(rules: object) -> object:
     """TOML reads the dots of a bare name as further tables."""
-    for source in ("plc", "loop", "tag"):
+    for source in ("plc", "loop", "tag", "calc"):
         if isinstance(rules, dict) and source in rules:
             raise ValueError(
                 f'a source goes in quotes, as in [alarms.rule."{source}.NAME".CONDITION]'
@@ -68,7 +68,7 @@ class AlarmsTable(Settings):
     )
     """The priority and delays of single alarms, by source and condition."""
     tag: dict[str, dict[str, TagLimits]] = Field(default_factory=dict)
-    """Limits for any tag, by PLC and name."""
+    """Limits for any tag, by PLC and name. For a calculation, the PLC is `calc`."""
 
     def rules(self) -> dict[tuple[str, str], Rule]:
         """By source and condition."""

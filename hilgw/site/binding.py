@@ -1,19 +1,19 @@
-"""Binds a loop's roles to tags: direction, type, unit and limits."""
+"""Binds a loop's roles to signals: direction, type, unit and limits."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from hilgw.controllers.base import Roles
 from hilgw.problems import suggest
-from hilgw.site.model import Binding
+from hilgw.site.cascades import slave_named
+from hilgw.site.checks import Report
+from hilgw.site.model import Binding, Bound, FarInput, Loop, Slave, Source
 from hilgw.site.schema import LoopTable
-from hilgw.site.signals import COMMANDS, COUNTER_MAX, HANDOVER, Kind, Slot, slots_for
-from hilgw.tags.tag import DataType, Tag, TagTable
-from hilgw.units import IDENTITY, UnitError, conversion
-
-#: Takes the keys below the loop's table, and a message.
-Report = Callable[[tuple[str, ...], str], None]
+from hilgw.site.signals import COMMANDS, COUNTER_MAX, HANDOVER, MAINTENANCE, Kind, Slot, slots_for
+from hilgw.site.sources import Sources, converting, tag_limits
+from hilgw.tags.tag import DataType, Tag
 
 _UNBOUNDED = (-math.inf, math.inf)
 
@@ -22,27 +22,38 @@ _UNBOUNDED = (-math.inf, math.inf)
 class Binder:
     table: LoopTable
     roles: Roles
-    tags: TagTable
-    #: Rows of the tag list that were refused already; naming one is no second fault.
-    refused: Collection[str]
+    sources: Sources
+    #: The loops that are built so far, which this one's slaves are; and the names of all.
+    loops: Mapping[str, Loop]
+    declared_loops: Collection[str]
     fault: Report
     warn: Report
 
-    def bind(self) -> dict[str, Binding]:
+    def __post_init__(self) -> None:
+        self._plc = self.table.plc or ""
+        #: By role, the loops that its signals name.
+        self._slaves = {
+            role: slave
+            for role, text in self.table.signals.items()
+            if (slave := slave_named(text, self._plc, self.sources)) is not None
+        }
+        self._inputs = {role.name for role in self.roles.inputs}
+        self._outputs = [role.name for role in self.roles.outputs]
+
+    def bind(self) -> dict[str, Bound]:
         slots = slots_for(self.roles)
         self._check_roles(slots)
-        bound: dict[str, Binding] = {}
+        bound: dict[str, Bound] = {}
         for name, slot in slots.items():
             if name in self.table.signals and (binding := self._bind(slot, bound)):
                 bound[name] = binding
-        self._check_sharing(bound)
-        limited = [role.name for role in self.roles.outputs]
-        limited += ["setpoint"] if self.roles.setpoint else []
+        self._check_sharing({k: b for k, b in bound.items() if isinstance(b, Binding)})
+        limited = [*self._outputs, *(["setpoint"] if self.roles.setpoint else [])]
         for name in self.table.limits.keys() - limited:
             self.fault(("limits", name), f"is no output of this controller{suggest(name, limited)}")
         return bound
 
-    def setpoint(self, bound: Mapping[str, Binding]) -> tuple[str, tuple[float, float]]:
+    def setpoint(self, bound: Mapping[str, Bound]) -> tuple[str, tuple[float, float]]:
         """Check the set point, and give its unit and limits."""
         role, value = self.roles.setpoint, self.table.setpoint
         if role is None:
@@ -54,6 +65,28 @@ class Binder:
         if value is not None and not low <= value <= high:
             self.fault(("setpoint",), f"{value:g} is outside its limits, {low:g} to {high:g}")
         return (measured.unit if measured else role.unit), (low, high)
+
+    def setpoint_from(self, unit: str, limits: tuple[float, float]) -> FarInput | None:
+        """The signal that gives a set point in this unit and within these limits, if one does."""
+        fault, warn = (partial(tell, ("setpoint_from",)) for tell in (self.fault, self.warn))
+        if (text := self.table.setpoint_from) is None:
+            return None
+        if self.roles.setpoint is None:
+            fault(f"controller {self.table.controller!r} has no set point")
+            return None
+        if (master := slave_named(text, self._plc, self.sources)) is not None:
+            fault(f"must be a tag or a calculation; bind an output of {master!r} to this loop")
+            return None
+        source = self.sources.find(text, self._plc, fault)
+        found = source and self.sources.bind(source, unit, fault, warn)
+        if found is None:
+            return None
+        schedule = None if found.source.plc else self.sources.calcs[found.source.name].schedule
+        low, high = limits
+        for value in map(found.conversion.apply, schedule.values if schedule else ()):
+            if _beyond((value, value), limits):
+                fault(f"{text!r} gives {value:g}, outside the limits of {low:g} to {high:g}")
+        return replace(found, limits=limits)
 
     @property
     def _supervised(self) -> bool:
@@ -70,8 +103,16 @@ class Binder:
             if name not in slots:
                 self.fault(("signals", name), f"is no role of this loop{suggest(name, slots)}")
         needed = [role.name for role in (*roles.inputs, *roles.outputs) if not role.optional]
-        if self._supervised:
-            needed += [*HANDOVER, *(f"{role.name}_active" for role in roles.outputs)]
+        tags = [name for name in self._outputs if name not in self._slaves]
+        if not self._plc:
+            if roles.commands:
+                self.fault((), "needs a plc, since this controller sends commands")
+            if table.unsupervised:
+                self.fault(("unsupervised",), "has no effect on a master, which writes to no PLC")
+        elif self._slaves and not (tags or roles.commands):
+            self.fault(("plc",), "a master has none; remove it, and write its inputs as PLC:TAG")
+        elif self._supervised:
+            needed += [*HANDOVER, *(f"{name}_active" for name in tags)]
             if table.unsupervised:
                 self.fault(("unsupervised",), "contradicts the loop's handover signals")
         elif table.unsupervised and roles.commands:
@@ -84,46 +125,83 @@ class Binder:
                 f"a loop with no handover signals may run only in shadow; bind "
                 f"{', '.join(HANDOVER)}, or set unsupervised = true",
             )
-        if self._supervised and roles.commands:
+        if self._plc and self._supervised and roles.commands:
             needed += [*COMMANDS, *(role.name for role in roles.arguments)]
         for name in needed:
             if name not in table.signals:
                 about = slots[name].role.description
                 self.fault(("signals",), f"role {name!r} needs a tag ({about})")
 
-    def _bind(self, slot: Slot, bound: Mapping[str, Binding]) -> Binding | None:
-        name, wanted = slot.role.name, self.table.signals[slot.role.name]
-        keys = ("signals", name)
-        if wanted not in self.tags.index:
-            if wanted not in self.refused:
-                hint = suggest(wanted, self.tags.index)
-                self.fault(keys, f"the tag list has no tag {wanted!r}{hint}")
+    def _bind(self, slot: Slot, bound: Mapping[str, Bound]) -> Bound | None:
+        name, fault = slot.role.name, partial(self.fault, ("signals", slot.role.name))
+        may_be_far = name in self._inputs or name in MAINTENANCE
+        if name in self._slaves:
+            return self._bind_slave(slot, self._slaves[name])
+        if not may_be_far and name.removesuffix("_active") in self._slaves:
+            fault("is not needed: the value in use is the slave's set point")
             return None
-        index = self.tags.index[wanted]
-        tag = self.tags[index]
+        if not (may_be_far or self._plc):
+            fault("a loop with no plc is a master, which binds only inputs and loop:NAME")
+            return None
+        source = self.sources.find(self.table.signals[name], self._plc, fault)
+        if source is None:
+            return None
+        if self._plc and source.plc == self._plc:
+            return self._bind_tag(slot, source, bound)
+        if not may_be_far:
+            fault(f"must be a tag of PLC {self._plc!r}; only inputs may come from elsewhere")
+            return None
+        if slot.kind is not Kind.VALUE:
+            if source.plc and (cause := _unfit(self.sources.tag(source), slot)):
+                fault(f"{str(source)!r} {cause}")
+            return FarInput(source)
+        warn = partial(self.warn, ("signals", name))
+        return self.sources.bind(source, slot.role.unit, fault, warn)
+
+    def _bind_tag(self, slot: Slot, source: Source, bound: Mapping[str, Bound]) -> Binding | None:
+        name, tag = slot.role.name, self.sources.tag(source)
+        fault, warn = (partial(tell, ("signals", name)) for tell in (self.fault, self.warn))
+        index = self.sources.plcs[source.plc].tags.index[tag.name]
         written = slot.written and self._may_write
         if written and not tag.writable:
-            self.fault(keys, f"the loop writes {tag.name!r}, but its access is not rw")
+            fault(f"the loop writes {tag.name!r}, but its access is not rw")
         if slot.kind is not Kind.VALUE:
             if cause := _unfit(tag, slot):
-                self.fault(keys, f"{tag.name!r} {cause}")
+                fault(f"{tag.name!r} {cause}")
             return Binding(index, tag, written)
 
         output = bound.get(name.removesuffix("_active"))
         unit = slot.role.unit or (output.unit if output else "")
-        convert = IDENTITY
-        if unit and not tag.unit:
-            self.warn(keys, f"{tag.name!r} has no unit, and is taken to be in {unit}")
-        elif unit:
-            try:
-                convert = conversion(tag.unit, unit)
-            except UnitError as error:
-                self.fault(keys, f"{tag.name!r} is in {tag.unit} and the role in {unit}: {error}")
-                return None
-        low = -math.inf if tag.min is None else convert.apply(tag.min)
-        high = math.inf if tag.max is None else convert.apply(tag.max)
+        if (convert := converting(tag.name, tag.unit, unit, fault, warn)) is None:
+            return None
+        low, high = map(convert.apply, tag_limits(tag))
         binding = Binding(index, tag, written, unit or tag.unit, convert, (low, high))
         return self._limit_output(name, binding) if slot.written else binding
+
+    def _bind_slave(self, slot: Slot, slave: str) -> Slave | None:
+        name, label = slot.role.name, self.table.signals[slot.role.name]
+        fault, warn = (partial(tell, ("signals", name)) for tell in (self.fault, self.warn))
+        if name not in self._outputs:
+            fault("only an output can be bound to a loop, whose set point it then sets")
+            return None
+        if slave not in self.declared_loops:
+            fault(f"there is no loop {slave!r}{suggest(slave, self.declared_loops)}")
+        if (loop := self.loops.get(slave)) is None:
+            return None
+        if loop.roles.setpoint is None:
+            fault(f"loop {slave!r} has no set point")
+            return None
+        convert = converting(label, loop.setpoint_unit, slot.role.unit, fault, warn)
+        if convert is None:
+            return None
+        unit, own = slot.role.unit or loop.setpoint_unit, self._own_limits(name)
+        low, high = map(convert.apply, loop.setpoint_limits)
+        if own is None and (math.isinf(low) or math.isinf(high)):
+            warn(f"the set point of loop {slave!r} has no limits; give limits.{name}")
+        if own and _beyond(own, (low, high)):
+            cause = f"reach beyond the set points that loop {slave!r} takes, {low:g} to {high:g}"
+            self.fault(("limits", name), f"{cause} {unit}".strip())
+        return Slave(slave, unit, convert, own or (low, high))
 
     def _limit_output(self, name: str, binding: Binding) -> Binding:
         tag, (low, high) = binding.tag, binding.limits
@@ -135,7 +213,7 @@ class Binder:
         low, high = max(low, min(ends)), min(high, max(ends))
         if own is None:
             return replace(binding, limits=(low, high))
-        if own[0] < low - 1e-9 * abs(low) or own[1] > high + 1e-9 * abs(high):
+        if _beyond(own, (low, high)):
             self.fault(
                 ("limits", name),
                 f"reach beyond what {tag.name!r} takes, {low:g} to {high:g} {binding.unit}".strip(),
@@ -151,12 +229,17 @@ class Binder:
 
     def _check_sharing(self, bound: Mapping[str, Binding]) -> None:
         """A signal that reads another of the handover would vouch for itself."""
-        inputs = {role.name for role in self.roles.inputs}
         first: dict[int, str] = {}
         for name, binding in bound.items():
             other = first.setdefault(binding.index, name)
-            if other != name and (binding.written or other not in inputs):
+            if other != name and (binding.written or other not in self._inputs):
                 self.fault(("signals", name), f"{binding.tag.name!r} is already bound to {other!r}")
+
+
+def _beyond(inner: tuple[float, float], outer: tuple[float, float]) -> bool:
+    """By more than a change of unit may round."""
+    low, high = outer
+    return inner[0] < low - 1e-9 * abs(low) or inner[1] > high + 1e-9 * abs(high)
 
 
 def _unfit(tag: Tag, slot: Slot) -> str:

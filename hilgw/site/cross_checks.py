@@ -1,10 +1,10 @@
 """The checks of `[history]`, `[alarms]` and `[mqtt]` that wait until the site is loaded."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from hilgw.problems import suggest
 from hilgw.site.alarms import tag_source
-from hilgw.site.model import Site
+from hilgw.site.model import CALC, Site
 
 _Faults = Iterator[tuple[tuple[str, ...], str]]
 
@@ -28,6 +28,13 @@ def cross_check(site: Site) -> _Faults:
         yield from (((table, *keys), message) for keys, message in faults)
 
 
+def _names(site: Site, plc: str) -> Collection[str] | None:
+    """The tags of a PLC, or the calculations. None if there is no such PLC."""
+    if plc in site.plcs:
+        return site.plcs[plc].tags.index
+    return site.calcs if plc == CALC else None
+
+
 def _history_faults(site: Site) -> _Faults:
     if site.history.interval > 600:
         yield ("interval",), "must be at most 10min"
@@ -37,13 +44,13 @@ def _history_faults(site: Site) -> _Faults:
         yield ("tags",), f"names {count} tags; the most is {_MOST_TAGS}"
         return
     for plc, names in site.history.tags.items():
-        if plc not in site.plcs:
+        if (known := _names(site, plc)) is None:
             yield ("tags", plc), f"there is no PLC {plc!r}{suggest(plc, site.plcs)}"
             continue
-        known = site.plcs[plc].tags.index
+        what = "tag" if plc in site.plcs else "calculation"
         for name in names:
             if name not in known:
-                yield ("tags", plc), f"there is no tag {name!r}{suggest(name, known)}"
+                yield ("tags", plc), f"there is no {what} {name!r}{suggest(name, known)}"
 
 
 def _alarm_faults(site: Site) -> _Faults:
@@ -61,14 +68,14 @@ def _alarm_faults(site: Site) -> _Faults:
 
 def _tag_faults(site: Site) -> _Faults:
     for plc, tags in site.alarms.tag.items():
-        if plc not in site.plcs:
+        if (names := _names(site, plc)) is None:
             yield ("tag", plc), f"is no PLC of this site{suggest(plc, site.plcs)}"
             continue
-        names = site.plcs[plc].tags.index
+        lack = "the tag list has no tag" if plc in site.plcs else "there is no calculation"
         for tag, limits in tags.items():
             keys, low, high = ("tag", plc, tag), limits.low, limits.high
             if tag not in names:
-                yield keys, f"the tag list has no tag {tag!r}{suggest(tag, names)}"
+                yield keys, f"{lack} {tag!r}{suggest(tag, names)}"
             if low is None and high is None:
                 yield keys, "needs a high or a low limit"
             elif low is not None and high is not None:
@@ -79,10 +86,11 @@ def _tag_faults(site: Site) -> _Faults:
 
 
 def _conditions(site: Site) -> dict[str, list[str]]:
-    known = _SERVICES | {f"plc.{name}": ["link"] for name in site.plcs}
+    known = _SERVICES | {f"plc.{name}": ["link", "stopped"] for name in site.plcs}
+    known |= {f"calc.{name}": ["substitute"] for name in site.calcs}
     for name, loop in site.loops.items():
         known[f"loop.{name}"] = [
-            *("released", "rival", "waiting", "controller", "flicker"),
+            *("released", "rival", "waiting", "controller", "flicker", "setpoint"),
             *(f"check.{role}" for role in loop.checks),
             *(f"plc.{role.name}" for role in loop.roles.inputs if role.alarm),
         ]

@@ -4,9 +4,10 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
@@ -20,12 +21,15 @@ from hilgw.problems import InputError, Problem, rationed_hints, stop_if_too_many
 from hilgw.settings import Files, Settings, format_duration
 from hilgw.site.api import check_api, parse_listen
 from hilgw.site.binding import Binder
+from hilgw.site.calcs import MOST_CALCS, CalcTable, build_calcs
+from hilgw.site.cascades import find_cascades, slave_named
 from hilgw.site.checks import bind_checks
 from hilgw.site.cross_checks import cross_check
 from hilgw.site.devices import build_device, clashes, common_keys
 from hilgw.site.listening import check_served
-from hilgw.site.model import Loop, Plc, Scada, Site
+from hilgw.site.model import CALC, Binding, Calc, FarInput, Loop, Plc, Scada, Site, Slave
 from hilgw.site.schema import NO_MANUAL, LoopTable, Mode, PlcTable, SiteTable
+from hilgw.site.sources import Sources
 from hilgw.tags.loading import load_tags
 from hilgw.tags.rows import TagList
 from hilgw.tags.tag import Order, TagTable
@@ -75,7 +79,7 @@ class _Loader:
         if not top.plc and ("plc",) not in self.faulty:
             self._fault(("plc",), "a site needs at least one [plc.NAME] table")
         self._count(("plc",), "PLCs", len(top.plc), _MOST_PLCS)
-        for kind, names in (("plc", top.plc), ("loop", top.loop)):
+        for kind, names in (("plc", top.plc), ("loop", top.loop), ("calc", top.calc)):
             for name in names:
                 if not _NAME.fullmatch(name):
                     self._fault((kind, name), "a name may hold letters, digits, spaces and _ . -")
@@ -85,11 +89,10 @@ class _Loader:
             for name, data in top.plc.items()
             if (plc := self._plc(name, data, certificates))
         }
-        loops = {
-            name: loop
-            for name, data in top.loop.items()
-            if (loop := self._loop(name, data, plcs, top.plc))
-        }
+        calcs: dict[str, Calc] = {}
+        sources = Sources(plcs, calcs, top.plc, top.calc, self._is_refused)
+        self._calcs(top.calc, sources, calcs)
+        loops = self._loops(top.loop, sources)
         for name in top.emulate:
             if top.plc and name not in top.plc:
                 self._fault(("emulate", name), f"is no PLC of this site{suggest(name, top.plc)}")
@@ -112,6 +115,8 @@ class _Loader:
             history=top.history,
             alarms=top.alarms,
             mqtt=top.mqtt,
+            calcs=calcs,
+            timezone=ZoneInfo(top.timezone) if top.timezone else None,
         )
         if not self.problems:  # or a refused loop or tag would be reported as missing too
             for keys, message in cross_check(site):
@@ -121,6 +126,15 @@ class _Loader:
     def _fault(self, keys: Keys, message: str) -> None:
         self.problems.append(self.file.problem(keys, message))
         stop_if_too_many(self.problems)
+
+    def _warn(self, keys: Keys, message: str) -> None:
+        self.warnings.append(self.file.problem(keys, message))
+
+    def _is_refused(self, plc: str, tag: str) -> bool:
+        """An import can spare a row with a fault, unless something needs its tag."""
+        self.problems += self.refused_tags[plc].get(tag, ())
+        stop_if_too_many(self.problems)
+        return tag in self.refused_tags[plc]
 
     def _count(self, keys: tuple[str, ...], what: str, more: int, most: int) -> None:
         """Raises InputError once the site has too many."""
@@ -192,7 +206,13 @@ class _Loader:
         if self._sound(keys, "url"):
             self._check_tags(name, device, tags)
         stale = table.stale or max(least, 2 * table.timeout)
-        return Plc(name, device, tags, table.scan, table.timeout, stale, table.watchdog)
+        beat = table.heartbeat
+        if beat is not None and beat not in tags.index and not self._is_refused(name, beat):
+            self._fault(
+                (*keys, "heartbeat"), f"there is no tag {beat!r}{suggest(beat, tags.index)}"
+            )
+        index = tags.index.get(beat or "")
+        return Plc(name, device, tags, table.scan, table.timeout, stale, table.watchdog, index)
 
     def _tag_list(self, path: Path, order: Order | None, parse: AddressParser) -> TagList:
         key = os.path.realpath(path), order, parse
@@ -218,18 +238,50 @@ class _Loader:
                 self.problems.append(Problem(f"tag {tag.name!r} {cause}", tags.file, tag.line))
                 stop_if_too_many(self.problems)
 
-    def _loop(
-        self, name: str, data: dict[str, Any], plcs: Mapping[str, Plc], declared: Mapping[str, Any]
-    ) -> Loop | None:
-        keys = ("loop", name)
+    def _calcs(
+        self, declared: Mapping[str, dict[str, Any]], sources: Sources, into: dict[str, Calc]
+    ) -> None:
+        self._count(("calc",), "calculations", len(declared), MOST_CALCS)
+        if declared and CALC in sources.declared_plcs:
+            self._fault(("plc", CALC), "in a site with calculations, no PLC may have this name")
+        tables = {
+            name: table
+            for name, data in declared.items()
+            if (table := self.file.validate(CalcTable, ("calc", name), self.problems, data))
+        }
+        build_calcs(
+            tables,
+            sources,
+            into,
+            fault=lambda below, text: self._fault(("calc", *below), text),
+            warn=lambda below, text: self._warn(("calc", *below), text),
+        )
+
+    def _loops(self, declared: Mapping[str, dict[str, Any]], sources: Sources) -> dict[str, Loop]:
         stand_ins = {"controller": "", "plc": "", "period": "1d", "signals": {}}
-        table = self._table(LoopTable, keys, data, stand_ins)
-        if table is None:
-            return None
-        if declared and self._sound(keys, "plc") and table.plc not in declared:
-            self._fault(
-                (*keys, "plc"), f"there is no PLC {table.plc!r}{suggest(table.plc, declared)}"
-            )
+        tables = {}
+        for name, data in declared.items():
+            usable = stand_ins if "plc" in data else stand_ins | {"plc": None}
+            if table := self._table(LoopTable, ("loop", name), data, usable):
+                tables[name] = table
+        cascades = find_cascades(tables, sources, lambda at, why: self._fault(("loop", *at), why))
+        loops: dict[str, Loop] = {}
+        for name in cascades.order:
+            if loop := self._loop(name, tables[name], sources, loops, declared):
+                loops[name] = replace(loop, master=cascades.masters.get(name, ""))
+        return {name: loops[name] for name in declared if name in loops}
+
+    def _loop(
+        self,
+        name: str,
+        table: LoopTable,
+        sources: Sources,
+        loops: Mapping[str, Loop],
+        declared: Mapping[str, dict[str, Any]],
+    ) -> Loop | None:
+        """`loops` are those that are built so far, of all that are `declared`."""
+        keys, data = ("loop", name), declared[name]
+        plc = self._host(keys, table, sources, loops)
         if not self._sound(keys, "controller"):
             return None
         try:
@@ -259,39 +311,39 @@ class _Loader:
             self._fault((*keys, "mode"), NO_MANUAL)
         if roles.setpoint and "setpoint" not in data:
             self._fault(keys, f"needs a setpoint ({roles.setpoint.description})")
-        plc = plcs.get(table.plc)
-        if plc is None or not self._sound(keys, "signals"):
+        if (plc is None and table.plc is not None) or not self._sound(keys, "signals", "plc"):
             return None
 
-        if self._sound(("plc", plc.name), "scan"):
+        if plc and self._sound(("plc", plc.name), "scan"):
             if table.period < plc.scan:
                 self._fault((*keys, "period"), "must not be shorter than the PLC's scan")
             for key in ("hold", "deadline"):
                 if getattr(table, key) < 3 * plc.scan and self._sound(keys, key):
                     self._fault((*keys, key), "must be at least three scans")
-        for tag in table.signals.values():  # An import can spare a row, unless a loop needs it.
-            self.problems += self.refused_tags[plc.name].get(tag, ())
-            stop_if_too_many(self.problems)
         binder = Binder(
             table,
             roles,
-            plc.tags,
-            self.refused_tags[plc.name],
+            sources,
+            loops,
+            declared,
             fault=lambda below, text: self._fault((*keys, *below), text),
-            warn=lambda below, text: self.warnings.append(self.file.problem((*keys, *below), text)),
+            warn=lambda below, text: self._warn((*keys, *below), text),
         )
         signals = binder.bind()
         setpoint_unit, setpoint_limits = binder.setpoint(signals)
         loop = Loop(
             name=name,
-            plc=plc.name,
+            plc=plc.name if plc else "",
             controller_name=table.controller,
             controller=controller,
             parameters=parameters or Settings(),
             parameter_table=table.parameters,
             files=files,
             roles=roles,
-            signals=signals,
+            signals={role: b for role, b in signals.items() if isinstance(b, Binding)},
+            far={role: b for role, b in signals.items() if isinstance(b, FarInput)},
+            slaves={role: b for role, b in signals.items() if isinstance(b, Slave)},
+            setpoint_from=binder.setpoint_from(setpoint_unit, setpoint_limits),
             checks=bind_checks(table, roles, signals, binder.fault),
             period=table.period,
             mode=table.mode,
@@ -310,6 +362,23 @@ class _Loader:
         if complete and (misfit := controller.misfit(parameters, loop.limits)):
             self._fault((*keys, "parameters"), misfit)
         return loop
+
+    def _host(
+        self, keys: tuple[str, ...], table: LoopTable, sources: Sources, loops: Mapping[str, Loop]
+    ) -> Plc | None:
+        """The PLC at whose scans a loop runs."""
+        plcs = sources.declared_plcs
+        if table.plc is not None:
+            if plcs and self._sound(keys, "plc") and table.plc not in plcs:
+                hint = suggest(table.plc, plcs)
+                self._fault((*keys, "plc"), f"there is no PLC {table.plc!r}{hint}")
+            return sources.plcs.get(table.plc)
+        named = (slave_named(text, None, sources) for text in table.signals.values())
+        slaves = [name for name in named if name is not None]
+        if not slaves:
+            self._fault((*keys, "plc"), "is required, unless the loop's output is loop:NAME")
+            self.faulty.add((*keys, "plc"))
+        return sources.plcs.get(loops[slaves[0]].plc) if slaves and slaves[0] in loops else None
 
     def _check_ownership(self, loops: Mapping[str, Loop]) -> None:
         owners: dict[tuple[str, int], str] = {}

@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
+from hilgw.calc.expression import Expression
+from hilgw.calc.schedule import Schedule
 from hilgw.controllers.base import Controller, Roles
 from hilgw.files.toml import TomlFile
 from hilgw.links.endpoint import Device, Endpoint
@@ -19,6 +22,9 @@ from hilgw.site.schema import Mode
 from hilgw.tags.tag import Tag, TagTable
 from hilgw.units import IDENTITY, Conversion
 
+#: It stands for the calculations wherever a PLC's name would stand for its tags.
+CALC = "calc"
+
 
 @dataclass(frozen=True, slots=True)
 class Plc:
@@ -29,6 +35,8 @@ class Plc:
     timeout: float
     stale: float
     watchdog: float
+    #: The index of the tag that its key `heartbeat` names.
+    heartbeat: int | None = None
 
     @property
     def patience(self) -> float:
@@ -47,6 +55,51 @@ class Binding:
     conversion: Conversion = IDENTITY
     limits: tuple[float, float] = (-math.inf, math.inf)
 
+    @property
+    def label(self) -> str:
+        return self.tag.name
+
+
+class Source(NamedTuple):
+    """A tag of a PLC or, with no `plc`, a calculation."""
+
+    plc: str
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.plc or CALC}:{self.name}"
+
+
+@dataclass(frozen=True, slots=True)
+class FarInput:
+    """An input from another PLC or a calculation. The other fields are as in `Binding`."""
+
+    source: Source
+    unit: str = ""
+    conversion: Conversion = IDENTITY
+    limits: tuple[float, float] = (-math.inf, math.inf)
+
+    @property
+    def label(self) -> str:
+        return str(self.source)
+
+
+@dataclass(frozen=True, slots=True)
+class Slave:
+    """An output that is another loop's set point. `conversion` leads from that to the role."""
+
+    loop: str
+    unit: str = ""
+    conversion: Conversion = IDENTITY
+    limits: tuple[float, float] = (-math.inf, math.inf)
+
+    @property
+    def label(self) -> str:
+        return f"loop:{self.loop}"
+
+
+Bound = Binding | FarInput | Slave
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Checks:
@@ -63,8 +116,30 @@ class Checks:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Calc:
+    """A calculation. It has either an expression or a schedule."""
+
+    name: str
+    unit: str
+    description: str
+    #: Its range, as a tag's `min` and `max` are.
+    limits: tuple[float, float]
+    #: By their names in the expression.
+    inputs: Mapping[str, FarInput]
+    checks: Mapping[str, Checks]
+    expression: Expression | None
+    schedule: Schedule | None
+
+    @property
+    def definition(self) -> str:
+        """For people to read."""
+        return " ".join(self.expression.text.split()) if self.expression else str(self.schedule)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Loop:
     name: str
+    #: The PLC at whose scans it runs. For a master that has none, it is that of its first slave.
     plc: str
     controller_name: str
     controller: type[Controller[Any]]
@@ -73,7 +148,7 @@ class Loop:
     parameter_table: Mapping[str, Any]
     files: Files
     roles: Roles
-    #: By role, the handover's included.
+    #: The tags of its own PLC by role, the handover's included.
     signals: Mapping[str, Binding]
     #: By role, for every bound input.
     checks: Mapping[str, Checks]
@@ -91,6 +166,28 @@ class Loop:
     #: Whether the controller runs in a child process, and the MiB that it may use there.
     isolate: bool = False
     memory_limit: int = 1024
+    #: The other roles: inputs from elsewhere, and outputs that are other loops' set points.
+    far: Mapping[str, FarInput] = field(default_factory=dict)
+    slaves: Mapping[str, Slave] = field(default_factory=dict)
+    #: What overrides `setpoint`: a signal, and above that the loop of this name.
+    setpoint_from: FarInput | None = None
+    master: str = ""
+
+    @property
+    def has_plc(self) -> bool:
+        """False for a master that only sets the set points of other loops."""
+        return bool(self.signals) or not self.slaves
+
+    @property
+    def bound(self) -> dict[str, Bound]:
+        """Every role that is bound, to whatever."""
+        return {**self.signals, **self.far, **self.slaves}
+
+    @property
+    def sources(self) -> list[Source]:
+        """What it reads apart from `signals`."""
+        inputs = (*self.far.values(), self.setpoint_from)
+        return [each.source for each in inputs if each]
 
     @property
     def supervised(self) -> bool:
@@ -98,12 +195,13 @@ class Loop:
 
     @property
     def may_write(self) -> bool:
-        return self.supervised or self.unsupervised
+        return self.supervised or self.unsupervised or not self.has_plc
 
     @property
     def limits(self) -> dict[str, tuple[float, float]]:
         """Of each output."""
-        return {role.name: self.signals[role.name].limits for role in self.roles.outputs}
+        bound = self.bound
+        return {role.name: bound[role.name].limits for role in self.roles.outputs}
 
     def active(self, output: str) -> Binding:
         """Where the value in use is read: the PLC's report, or else the output's own tag."""
@@ -132,6 +230,10 @@ class Site:
     history: HistoryTable = field(default_factory=HistoryTable)
     alarms: AlarmsTable = field(default_factory=AlarmsTable)
     mqtt: MqttTable | None = None
+    #: Each comes after those that it uses.
+    calcs: Mapping[str, Calc] = field(default_factory=dict)
+    #: None is the machine's.
+    timezone: ZoneInfo | None = None
 
     @property
     def folder(self) -> Path:
@@ -148,7 +250,25 @@ class Site:
         return self.loops[name]
 
     def loops_on(self, plc: str) -> list[Loop]:
+        """Those that have tags there, which a master with no PLC has not."""
+        return [loop for loop in self.loops_run_by(plc) if loop.has_plc]
+
+    def loops_run_by(self, plc: str) -> list[Loop]:
+        """Those that run at its scans."""
         return [loop for loop in self.loops.values() if loop.plc == plc]
+
+    def behind(self, *sources: Source) -> list[Source]:
+        """These, and every tag and calculation that they are worked out from."""
+        found, seen = list(dict.fromkeys(sources)), set(sources)
+        for source in found:
+            for each in () if source.plc else self.calcs[source.name].inputs.values():
+                if each.source not in seen:
+                    seen.add(each.source)
+                    found.append(each.source)
+        return found
+
+    def tags_behind(self, source: Source) -> list[Source]:
+        return [each for each in self.behind(source) if each.plc]
 
     def owners(self, plc: str) -> dict[int, str]:
         """The loop that writes each tag, by tag index."""
@@ -161,14 +281,14 @@ class Site:
 
     def top_speed(self, plc: str) -> float:
         """The fastest that plant time may run before a scan outlasts a loop's period."""
-        periods = [loop.period for loop in self.loops_on(plc)]
+        periods = [loop.period for loop in self.loops_run_by(plc)]
         return min(periods, default=math.inf) / self.plcs[plc].scan
 
     def speed_fault(self, plc: str, speed: float) -> str:
         """Why plant time may not run at this speed, or nothing."""
         if speed <= self.top_speed(plc) * (1 + 1e-9):
             return ""
-        loop = min(self.loops_on(plc), key=lambda loop: loop.period)
+        loop = min(self.loops_run_by(plc), key=lambda loop: loop.period)
         return (
             f"at speed {speed:g} one scan lasts {format_duration(speed * self.plcs[plc].scan)} of "
             f"plant time, more than the period of loop {loop.name!r} "

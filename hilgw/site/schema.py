@@ -2,10 +2,12 @@
 
 from enum import StrEnum
 from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt
 
 from hilgw.links.factory import parse_url
+from hilgw.problems import suggest
 from hilgw.settings import Duration, NonNegative, Number, Positive, PositiveDuration, Settings
 from hilgw.site.alarms import AlarmsTable
 from hilgw.site.api import ApiTable as ApiTable
@@ -43,6 +45,15 @@ def _opcua_url(text: str) -> str:
     return text
 
 
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        hint = suggest(name, sorted(available_timezones())) or '; write one like "Europe/Berlin"'
+        raise ValueError(f"there is no time zone {name!r}{hint}") from None
+    return name
+
+
 def _range(value: object) -> object:
     if not isinstance(value, list) or len(value) != 2:
         raise ValueError("must be two numbers, [low, high]")
@@ -66,6 +77,9 @@ class ScadaTable(Settings):
 class SiteTable(Settings):
     name: str = ""
     """The default is the name of the file's folder."""
+    timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    """The time zone of schedules and daily windows, such as `Europe/Berlin`. The default is the
+    machine's."""
     certificates: str = "certificates"
     """The folder of OPC UA certificates, relative to the site file."""
     api: ApiTable = ApiTable()
@@ -75,6 +89,8 @@ class SiteTable(Settings):
     mqtt: MqttTable | None = None
     plc: _Tables
     loop: _Tables = Field(default_factory=dict)
+    calc: _Tables = Field(default_factory=dict)
+    plant: _Tables = Field(default_factory=dict)
     emulate: _Tables = Field(default_factory=dict)
 
 
@@ -103,6 +119,8 @@ class PlcTable(Settings):
     timeouts if that is longer."""
     watchdog: PositiveDuration = 5.0
     """The PLC's own watchdog time. It must exceed three scans plus the timeout."""
+    heartbeat: str | None = None
+    """A tag that changes while the PLC's program runs. While it stands still, every tag is bad."""
     group_writes: StrictBool = True
     """Lets loops write neighbouring tags in one request. On Modbus that is function 15 or 16."""
 
@@ -125,16 +143,20 @@ class ChecksTable(Settings):
 class LoopTable(Settings):
     controller: Annotated[str, _LOWER]
     """The name of an installed controller."""
-    plc: str
-    """The PLC that holds its tags."""
+    plc: str | None = None
+    """The PLC that holds its outputs and its handover. A master that only sets the set points of
+    other loops has none."""
     period: PositiveDuration
     """Plant time between the controller's steps."""
     mode: Annotated[Mode, _LOWER] = Mode.SHADOW
     """The mode, until an operator sets another."""
     setpoint: Number | None = None
     """The set point, in the unit of the controller's measurement."""
+    setpoint_from: str | None = None
+    """A tag or a calculation that gives the set point, in place of `setpoint`."""
     hold: PositiveDuration = 30.0
-    """How long the loop waits for a bad input to recover, or for the PLC to answer `request`."""
+    """How long the loop waits for a bad input or the source of its set point to recover, or for
+    the PLC to answer `request`."""
     maintenance_limit: PositiveDuration = 7200.0
     """The plant time for which the `maintenance` signal may hold the loop."""
     resume: Annotated[Literal["operator", "auto"], _LOWER] = "operator"
@@ -151,7 +173,8 @@ class LoopTable(Settings):
     parameters: dict[str, Any] = Field(default_factory=dict)
     """The controller's parameters."""
     signals: dict[str, str]
-    """The tag for each role, written as `role = "TAG"`."""
+    """The signal for each role, written as `role = "TAG"`. An input may also be `PLC:TAG` or
+    `calc:NAME`, and an output `loop:NAME`."""
     limits: dict[str, Annotated[tuple[Number, Number], BeforeValidator(_range)]] = Field(
         default_factory=dict
     )

@@ -1,0 +1,1 @@
+"""Expressions and schedules. Nothing here owns a socket or a clock."""
