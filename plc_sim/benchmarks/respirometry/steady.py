@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from plc_sim.plants.activated_sludge import Influent, SludgeSettings
-from plc_sim.plants.activated_sludge.plant import ActivatedSludge, SteadyState
+from plc_sim.plants.activated_sludge.plant import ActivatedSludge
+from plc_sim.plants.activated_sludge.steady import SteadyState
 from plc_sim.plants.base import Signal
 
 

@@ -50,10 +50,14 @@ def _record(*names: str) -> np.dtype[np.void]:
     return np.dtype([(name, np.float64) for name in names])
 
 
-#: A tank's volume and share of the influent, then what `advance` reports of it.
-TANK = _record("volume", "feed", "flow", "inlet_do", "respiration", "uptake")
-#: A PI loop. With no gain it leaves `output` as it was set.
-LOOP = _record("setpoint", "gain", "ti", "tt", "high", "integral", "output")
+#: A tank's volume, share of the influent and KLa for each unit of air, then what `advance` reports.
+TANK = _record("volume", "feed", "transfer", "flow", "kla", "inlet_do", "respiration", "uptake")
+#: A PI loop and its machine. With no gain it leaves `output` as it was set. The machine follows
+#: through two equal lags that add up to `lag`, and whose states are `lagging` and `supplied`.
+LOOP = _record(
+    *("setpoint", "gain", "ti", "tt", "low", "high", "integral", "output"),
+    *("lag", "lagging", "supplied"),
+)
 #: What the pumps are asked for, then the flows that `advance` reports.
 FLOWS = _record(
     *("asked_wastage", "asked_return", "asked_ratio"),
@@ -78,6 +82,7 @@ class Workspace:
         #: The same memory, for loops over a whole plane: flat, they compile to vector instructions.
         self.flat = self.planes.reshape(len(self.planes), -1)
         self.state: Array = self.planes[_STATE]
+        self.influent: Array = self.planes[_STREAMS, _INFLUENT]
         self.effluent: Array = self.planes[_STREAMS, _EFFLUENT]
 
 
@@ -146,7 +151,7 @@ def _rates(
     for s in PARTICULATE:
         inlet[s] = (recycled + returned * thickening) * state[last, s]
     for i in range(count):
-        tank, kla = tanks[i], loops[i].output
+        tank, kla = tanks[i], tanks[i].kla
         fed, flow, per_volume = tank.feed * raw, tank.flow, 1.0 / tank.volume
         for s in range(COUNT):
             outlet = flow * state[i, s]
@@ -175,9 +180,25 @@ def _control(loop: Any, measured: float, step: float) -> None:
     if loop.gain > 0.0:
         proportional = loop.gain * (loop.setpoint - measured)
         wanted = loop.integral + proportional
-        loop.output = min(max(wanted, 0.0), loop.high)
+        loop.output = min(max(wanted, loop.low), loop.high)
         loop.integral += proportional * step / loop.ti
         loop.integral += (loop.output - wanted) * min(1.0, step / loop.tt)
+
+
+@jitable
+def _supply(loop: Any, step: float) -> float:
+    """Move the machine on, and return the mean of what it gives meanwhile."""
+    asked: float = loop.output
+    if loop.lag == 0.0:
+        return asked
+    span = 2.0 * step / loop.lag
+    closed = -math.expm1(-span)
+    first, second = asked - loop.lagging, asked - loop.supplied
+    moved_first, moved_second = closed * first, closed * second - span * (1.0 - closed) * first
+    loop.lagging += moved_first
+    loop.supplied += moved_second
+    mean: float = asked - (moved_first + moved_second) / span
+    return mean
 
 
 @jitable
@@ -228,8 +249,12 @@ def _report(
     count = len(tanks)
     last, top, bottom = count - 1, count, count + LAYERS - 1
     oxygen = loops[count].output * state[last, S_O] + flows.return_sludge * state[bottom, S_O]
+    for i in range(count + 1):
+        if loops[i].lag == 0.0:
+            loops[i].supplied = loops[i].output
     for i in range(count):
         tank = tanks[i]
+        tank.kla = tank.transfer * loops[i].supplied
         oxygen += tank.feed * flows.influent * influent[S_O]
         tank.inlet_do = oxygen / tank.flow if tank.flow > 0.0 else 0.0
         oxygen = tank.flow * state[i, S_O]
@@ -260,8 +285,9 @@ def advance(
 ) -> float:
     """Step the state through `span`, refresh what is reported, and return the longest stable step.
 
-    `loops` has each tank's oxygen loop, whose output is its KLa, and then the nitrate loop, whose
-    output is the internal recycle. `days` and `table` are the influent, which repeats.
+    `loops` has each tank's oxygen loop and then the nitrate loop, whose output is the internal
+    recycle. An oxygen loop's is air, counted as the KLa that it gives at the rated efficiency and
+    15 °C. `days` and `table` are the influent, which repeats.
 
     The method is second-order exponential Runge-Kutta in the stiff
     states, which for the others is Heun's. It takes two evaluations of the rates for each step.
@@ -278,6 +304,7 @@ def advance(
         span -= step
         for i in range(count):
             _control(loops[i], state[i, S_O], step)
+            tanks[i].kla = tanks[i].transfer * _supply(loops[i], step)
         _control(loops[count], state[constants.nitrate_tank, S_NO], step)
         for stage in range(2):  # one call of `_rates` compiles faster than two
             if stage == 1:

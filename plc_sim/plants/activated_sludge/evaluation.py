@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from plc_sim.plants.activated_sludge.air import BSM1_BLOWER_ENERGY, OXYGEN_PER_KWH
 from plc_sim.plants.activated_sludge.quality import quality_weights
 from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, Array
 
@@ -23,7 +24,6 @@ _ORGANIC = {"TSS": 2.0, "COD": 1.0, "BOD5": 2.0}
 _NUTRIENT = {"TKN": 30.0, "S_NO": 10.0}
 #: kWh for each m3 pumped.
 _PUMPING = {"internal_recycle": 0.004, "return_sludge": 0.008, "wastage": 0.05}
-_OXYGEN_PER_KWH = 1800.0  # grams
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,11 +62,12 @@ class Scorer:
 
     def __init__(self, plant: "ActivatedSludge") -> None:
         self._plant = plant
-        self._klas = [f"kla_{i + 1}" for i in range(plant.tanks)]
-        self._names = ["effluent_flow", "underflow_tss", *_PUMPING, *self._klas]
+        klas = [f"kla_{i + 1}" for i in range(plant.tanks)]
+        self._names = ["effluent_flow", "underflow_tss", *_PUMPING, *klas]
         self._seconds: list[float] = []
         self._readings: list[list[float]] = []
         self._effluent: list[Array] = []
+        self._aeration: list[list[float]] = []
 
     def sample(self) -> None:
         """Record the plant as it is now."""
@@ -74,7 +75,8 @@ class Scorer:
         if self._seconds and plant.elapsed < self._seconds[-1]:
             raise ValueError("the plant was reset since the last sample; start a new Scorer")
         self._seconds.append(plant.elapsed)
-        self._readings.append([plant.read(name) for name in self._names])
+        self._readings.append([plant.truth(name) for name in self._names])
+        self._aeration.append(plant.rated_kla())
         self._effluent.append(plant.effluent())
 
     def series(self) -> dict[str, Array]:
@@ -106,9 +108,11 @@ class Scorer:
         water = weights * flow if (weights * flow).any() else weights
         means = {name: mean(series[name], water) for name in quality_weights(settings.kinetics)}
         organic, nutrient = load(_ORGANIC), load(_NUTRIENT)
-        air = sum(v * mean(series[k]) for k, v in zip(self._klas, settings.volumes, strict=True))
+        rated = np.array(self._aeration).T  # what is paid for, whatever the tanks get of it
+        air = sum(v * mean(kla) for kla, v in zip(rated, settings.volumes, strict=True))
         means["EQI"] = organic + nutrient
-        means["AE"] = air * settings.oxygen_saturation / _OXYGEN_PER_KWH
+        means["AE"] = air * settings.oxygen_saturation / OXYGEN_PER_KWH
+        means["AE"] *= settings.blower_energy / BSM1_BLOWER_ENERGY
         means["PE"] = sum(kwh * mean(series[name]) for name, kwh in _PUMPING.items())
         wasted = mean(series["wastage"] * series["underflow_tss"]) / 1000
         violations = {

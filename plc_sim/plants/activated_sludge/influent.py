@@ -1,13 +1,14 @@
 """What flows into the plant: a constant, a generated week, or a file."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from hilgw.problems import InputError, Problem, suggest
-from plc_sim.plants.activated_sludge.influent_file import read_influent
-from plc_sim.plants.activated_sludge.settings import BSM1_FLOW, SludgeSettings
+from plc_sim.plants.activated_sludge.influent_file import Series, read_influent
+from plc_sim.plants.activated_sludge.settings import BSM1_FLOW, Composition, SludgeSettings
 from plc_sim.plants.activated_sludge.states import (
     COUNT,
     DISSOLVED,
@@ -16,6 +17,7 @@ from plc_sim.plants.activated_sludge.states import (
     S_ALK,
     S_I,
     STATES,
+    WIDTH,
     Array,
 )
 
@@ -24,6 +26,9 @@ _WEEK = 7 * _ROWS_PER_DAY
 
 #: A file whose mean flow is off by this factor from the plant's is probably in another unit.
 _ODD_FLOW = 10.0
+
+#: In bytes: a larger file is read again for each plant.
+_LARGEST_KEPT = 16_000_000
 
 _WEEKEND = 0.85
 #: The weekday of each storm (Monday is 0), and what it multiplies the solids by at its height.
@@ -43,6 +48,13 @@ class Influent:
     table: Array
     #: What was done to a file's figures, for the user to know.
     notes: tuple[str, ...] = ()
+    #: In °C for each of `days`, if the plant is to follow it.
+    temperature: Array | None = None
+
+    def temperature_at(self, day: float) -> float:
+        if self.temperature is None:
+            raise ValueError("the influent has no temperature")
+        return float(np.interp(day % self.days[-1], self.days, self.temperature))
 
     def scaled(self, factor: float) -> "Influent":
         """The same water at another flow."""
@@ -59,17 +71,41 @@ def load_influent(settings: SludgeSettings, folder: Path = Path()) -> Influent:
         "rain-week": _rain_week,
         "storm-week": _storm_week,
     }
+    column = settings.temperature if isinstance(settings.temperature, str) else None
     if generate := generators.get(settings.influent):
+        if column:
+            raise InputError(
+                f"temperature: {column!r} names a column, but the influent {settings.influent!r} "
+                "is not a file; give a number of °C, without quotes"
+            )
         return generate(settings).scaled(settings.influent_scale or 1.0)
     path = folder / settings.influent
     if path.name == settings.influent and not path.suffix and not path.exists():
         hint = suggest(settings.influent, generators)
         raise InputError(Problem(f"is neither a file nor a built-in influent{hint}", path))
-    days, table, notes = read_influent(path, settings.composition)
-    influent = Influent(days, table, notes)
+    days, table, notes = _read_once(path, settings.composition, column)
+    temperature = table[:, WIDTH].copy() if column else None
+    influent = Influent(days.copy(), table[:, :WIDTH].copy(), notes, temperature)
     if _is_from_iwa(influent):
         return _adapt_iwa(influent, settings.influent_scale or settings.flow / BSM1_FLOW)
     return _with_doubt_of_flow(influent.scaled(settings.influent_scale or 1.0), settings.flow)
+
+
+def _read_once(path: Path, composition: Composition, temperature: str | None) -> Series:
+    """An acceptance test builds the plant anew for each case, and the file takes longest."""
+    try:
+        is_small = path.is_file() and path.stat().st_size <= _LARGEST_KEPT
+        content = path.read_bytes() if is_small else b""
+    except (OSError, ValueError):
+        content = b""
+    if not content:
+        return read_influent(path, composition, temperature)
+    return _read(path, composition, temperature, content)
+
+
+@lru_cache(maxsize=8)
+def _read(path: Path, composition: Composition, temperature: str | None, _content: bytes) -> Series:
+    return read_influent(path, composition, temperature)
 
 
 def constant_influent(settings: SludgeSettings) -> Influent:
@@ -141,4 +177,4 @@ def _adapt_iwa(influent: Influent, scale: float) -> Influent:
         notes.append("an IWA file: rain dilutes its S_I, as in the published benchmark")
     if scale != 1:
         notes.append(f"an IWA file: its flow is multiplied by {scale:.4g} to suit this plant")
-    return Influent(influent.days, table, tuple(notes)).scaled(scale)
+    return replace(influent, table=table, notes=tuple(notes)).scaled(scale)

@@ -1,14 +1,15 @@
 """Reads an influent series: the IWA's weather files, or a user's CSV."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
-from hilgw.files.table import Table, read_table
+from hilgw.files.table import Table, fold, read_table
 from hilgw.problems import InputError, Problem
 from plc_sim.plants.activated_sludge.settings import Composition
 from plc_sim.plants.activated_sludge.states import STATES, Array
+from plc_sim.plants.activated_sludge.temperature import WARMEST
 
 _COLUMNS = {
     "t": ("day", "days", "time", "t (d)", "time (d)", "t [d]", "time [d]"),
@@ -23,14 +24,31 @@ _UNUSED = {
 }
 
 
-def read_influent(path: Path, composition: Composition) -> tuple[Array, Array, tuple[str, ...]]:
-    """The days from the first row, the table, and notes; or InputError with every fault.
+#: The days from the first row, a row of figures for each, and notes.
+Series = tuple[Array, Array, tuple[str, ...]]
 
-    A state that the file has no column for is taken from `composition`.
+
+def read_influent(path: Path, composition: Composition, temperature: str | None = None) -> Series:
+    """Raises InputError with every fault.
+
+    A row has the states, the flow, and then the column that `temperature` names, if any. A state
+    that the file has no column for is taken from `composition`.
     """
     problems: list[Problem] = []
-    file = read_table(path, _COLUMNS | _UNUSED, ("t", "Q"), text=_UNUSED, problems=problems)
-    series = {name: _numbers(file, name, problems) for name in file.columns if name in _COLUMNS}
+    extra = [temperature] if temperature else []
+    if temperature and _is_called(temperature, _COLUMNS):
+        message = f"temperature: {temperature!r} is taken for a column of time, flow or a state"
+        raise InputError(Problem(f"{message}, since case does not count; rename it", path))
+    unused = {
+        name: aliases
+        for name, aliases in _UNUSED.items()
+        if not (temperature and _is_called(temperature, {name: aliases}))
+    }
+    used = _COLUMNS | dict.fromkeys(extra, ())
+    file = read_table(path, used | unused, ("t", "Q", *extra), text=unused, problems=problems)
+    series = {name: _numbers(file, name, problems) for name in file.columns if name in used}
+    if temperature:
+        problems += _check_warmth(file, temperature, series[temperature])
     problems += _check_order(file, series["t"])
     if len(file.rows) + len(file.refused) < 2:
         problems.append(Problem("an influent needs at least two rows", path))
@@ -41,10 +59,15 @@ def read_influent(path: Path, composition: Composition) -> tuple[Array, Array, t
 
     absent = [name for name in STATES if name not in series]
     series |= {name: np.full(len(file.rows), getattr(composition, name)) for name in absent}
+    passed_over = unused.keys() & file.columns
     notes = [f"{', '.join(absent)}: not in the file, so held constant"] if absent else []
-    notes += [f"{name}: not used" for name in ("TSS", "temperature") if name in file.columns]
-    table = np.column_stack([series[name] for name in (*STATES, "Q")])
+    notes += [f"{name}: not used" for name in ("TSS", "temperature") if name in passed_over]
+    table = np.column_stack([series[name] for name in (*STATES, "Q", *extra)])
     return *_close_cycle(series["t"] - series["t"][0], table), tuple(notes)
+
+
+def _is_called(heading: str, columns: Mapping[str, tuple[str, ...]]) -> bool:
+    return fold(heading) in {fold(it) for name, also in columns.items() for it in (name, *also)}
 
 
 def _numbers(file: Table, column: str, problems: list[Problem]) -> Array:
@@ -59,6 +82,12 @@ def _numbers(file: Table, column: str, problems: list[Problem]) -> Array:
         if values[i] < 0 and column != "t":
             problems.append(file.problem(row, f"{column}: {row[column]} is negative"))
     return values
+
+
+def _check_warmth(file: Table, column: str, celsius: Array) -> Iterator[Problem]:
+    for i in np.flatnonzero(celsius > WARMEST).tolist():
+        row = file.rows[i]
+        yield file.problem(row, f"{column}: {row[column]} is above {WARMEST:g}; it must be in °C")
 
 
 def _check_order(file: Table, days: Array) -> Iterator[Problem]:

@@ -1,38 +1,29 @@
 """The activated-sludge plant with a respirometer in one tank, as the sensor `respirometer`."""
 
-import math
 from pathlib import Path
 
-from plc_sim.plants.activated_sludge.plant import ActivatedSludge
+from plc_sim.plants.activated_sludge.plant import ActivatedSludge, Follower
 from plc_sim.plants.activated_sludge.settings import MeteredSettings
 from plc_sim.plants.respirometer import Respirometer
 
 
 class MeteredSludge(ActivatedSludge):
     def __init__(self, settings: MeteredSettings, folder: Path = Path()) -> None:
-        tank = settings.tank or len(settings.volumes)
-        self._rate, self._instrument = f"respiration_{tank}", settings.respirometer
+        self._tank, self._instrument = settings.tank or len(settings.volumes), settings.respirometer
+        self._rate = f"respiration_{self._tank}"
         #: None for a perfect one, which costs nothing.
         self._meter: Respirometer | None = None
         super().__init__(settings, folder)
-        self._declare("respirometer", "mg/l/h", f"Respirometer in tank {tank}", self._reading)
 
-    def advance(self, seconds: float) -> None:
-        if self._meter is None or not 0.0 < seconds < math.inf:
-            super().advance(seconds)
-            return
-        # The instrument follows every step of the integrator, however long the caller's are.
-        end, steps = self.elapsed + seconds, math.ceil(seconds / self.settings.max_step)
-        for _ in range(steps):
-            super().advance(seconds / steps)
-            self._meter.advance(self.read(self._rate), seconds / steps)
-        self.elapsed = end
+    def _declare_sensors(self) -> None:
+        super()._declare_sensors()
+        self._declare("respirometer", "mg/l/h", f"Respirometer in tank {self._tank}", self._reading)
 
-    def reset(self) -> None:
-        self._meter = None
-        super().reset()
-        if not self._instrument.perfect:
-            self._meter = Respirometer(self._instrument, self.read(self._rate))
+    def _start_instruments(self) -> list[Follower]:
+        if self._instrument.perfect:
+            return super()._start_instruments()
+        self._meter = meter = Respirometer(self._instrument, self.truth(self._rate))
+        return [(self._rate, meter.advance), *super()._start_instruments()]
 
     def _reading(self) -> float:
-        return self._meter.reading if self._meter else self.read(self._rate)
+        return self._meter.reading if self._meter else self.truth(self._rate)

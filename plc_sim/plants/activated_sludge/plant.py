@@ -2,63 +2,42 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from hilgw.physics.jit import bind
-from hilgw.physics.settling import Settler
-from hilgw.problems import InputError
-from plc_sim.plants.activated_sludge import engine
-from plc_sim.plants.activated_sludge.asm1 import Kinetics
-from plc_sim.plants.activated_sludge.influent import Influent, constant_influent, load_influent
+from plc_sim.plants.activated_sludge.core import Core, Stepper
+from plc_sim.plants.activated_sludge.influent import Influent, load_influent
+from plc_sim.plants.activated_sludge.loops import LocalLoop, local_loops
 from plc_sim.plants.activated_sludge.quality import quality_weights
-from plc_sim.plants.activated_sludge.settings import NitrateLoop, OxygenLoop, SludgeSettings
-from plc_sim.plants.activated_sludge.states import (
-    COUNT,
-    DISSOLVED,
-    FLOW,
-    S_NH,
-    S_NO,
-    S_O,
-    SECONDS_PER_DAY,
-    TSS,
-    X_BA,
-    X_BH,
-    X_I,
-    Array,
-)
+from plc_sim.plants.activated_sludge.sensors import sensors_of
+from plc_sim.plants.activated_sludge.settings import SludgeSettings
+from plc_sim.plants.activated_sludge.states import S_NH, S_NO, S_O, SECONDS_PER_DAY, TSS, Array
+from plc_sim.plants.activated_sludge.steady import SteadyState, remembered, search, seed
 from plc_sim.plants.base import BySignal, Plant, Signal
+from plc_sim.plants.probe import Probe
 
-# The search for the steady state starts from this sludge (g/m3) and runs in rounds of some days,
-# until a round changes no state by more than this share of it (or of 1 g/m3, if that is more).
-_SEED = {X_I: 1000.0, X_BH: 2500.0}
-_SEED_NITRIFIERS = 150.0
-_ROUND_DAYS, _MOST_ROUNDS, _SETTLED = 10.0, 100, 1e-6
+#: An instrument with a memory: the sensor that it follows, and what takes that and the seconds.
+Follower = tuple[str, Callable[[float, float], object]]
 
-_SHORTEST_STEP = 1.0 / SECONDS_PER_DAY
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class SteadyState:
-    """What the search found. It pickles."""
-
-    state: Array
-    loops: engine.Records
-    settled: bool
+_EFFLUENT = {"tss": "TSS", "ammonium": "S_NH", "nitrate": "S_NO"}
+_EFFLUENT |= {"nitrogen": "TN", "cod": "COD", "bod": "BOD5"}
 
 
 class ActivatedSludge(Plant):
     """Tanks in series and a settler, at their steady state on Monday at 00:00.
 
-    `folder` is where an influent file with a relative path is looked for. `steady`, taken from a
-    plant with the same settings, saves the search, which takes as long as a run of some months.
+    `folder` is where an influent file with a relative path is looked for. The search for the steady
+    state takes as long as a run of some months, and is made once in a process. `steady`, taken from
+    a plant with the same settings, saves it in another.
     """
 
     #: Where it started.
     steady: SteadyState
+    _advance: Stepper
+    #: The temperature, unless the influent has its own.
+    _celsius: float
 
     def __init__(
         self, settings: SludgeSettings, folder: Path = Path(), *, steady: SteadyState | None = None
@@ -72,21 +51,28 @@ class ActivatedSludge(Plant):
         self.settled = False
 
         self._given = steady
-        self._work = engine.Workspace(self.tanks)
-        self._state, self._effluent = self._work.state, self._work.effluent
-        self._tanks = np.zeros(self.tanks, engine.TANK)
-        self._loops = np.zeros(self.tanks + 1, engine.LOOP)
-        self._flows = np.zeros(1, engine.FLOWS)
+        self._core = core = Core(settings)
+        self._state, self._effluent = core.work.state, core.work.effluent
+        self._tanks, self._flows = core.tanks, core.flows
+        self._loops = local_loops(settings, core.loops)
+        self._blown = core.loops["supplied"][:-1]
         self._asked_feed = list(settings.step_feed)
         self._stale = False
-        self._advance = self._bind(self.influent)
+
+        self._probes: dict[str, Probe] = {}
+        self._followers: list[Follower] = []
+        self._probed_loops = [loop for loop in self._loops if loop.measured in settings.probe]
+        #: Whether anything in Python must follow each step of the integrator.
+        self._followed = False
 
         self.signals: dict[str, Signal] = BySignal()
         self._readers: dict[str, Callable[[], float]] = BySignal()
+        self._truths: dict[str, Callable[[], float]] = BySignal()
         self._writers: dict[str, Callable[[float], None]] = {}
-        self._declare_flows()
+        self._declare_sensors()
+        self._declare_pumps()
         self._declare_tanks()
-        self._declare_effluent()
+        self._declare_probes()
         self.reset()
 
     def read(self, name: str) -> float:
@@ -94,6 +80,13 @@ class ActivatedSludge(Plant):
             self.advance(0.0)
         value = self._readers[name]()
         return 0.0 if value <= 0.0 else value  # the integrator may undershoot a spent substrate
+
+    def truth(self, name: str) -> float:
+        """What `read` would give if every probe were perfect."""
+        if self._stale:
+            self.advance(0.0)
+        value = self._truths[name]()
+        return 0.0 if value <= 0.0 else value
 
     def write(self, name: str, value: float) -> None:
         signal = self.signals[name]
@@ -107,6 +100,9 @@ class ActivatedSludge(Plant):
     def advance(self, seconds: float) -> None:
         if not 0.0 <= seconds < math.inf:
             raise ValueError(f"cannot advance by {seconds} seconds")
+        if self._followed and seconds:
+            self._advance_with_instruments(seconds)
+            return
         self._advance(self.elapsed / SECONDS_PER_DAY, seconds / SECONDS_PER_DAY)
         self.elapsed += seconds
         self._stale = False
@@ -114,12 +110,15 @@ class ActivatedSludge(Plant):
     def set_influent(self, influent: Influent) -> None:
         """Change the weather. The series is read at the plant's time, not from its first row.
 
-        Raises InputError for a flow that the plant could not be stepped through.
+        One without a temperature leaves the water as warm as it is. Raises InputError for a flow
+        that the plant could not be stepped through.
         """
-        self._stale = True
-        self._refuse_if_too_stiff(influent)
-        self.influent = influent
-        self._advance = self._bind(influent)
+        celsius = self._temperature()
+        try:
+            self._core.refuse_if_too_stiff(influent, celsius)
+            self.influent, self._celsius = influent, celsius
+        finally:
+            self._follow_influent()
 
     def concentrations(self) -> Array:
         """A row for each tank: the ASM1 states, then TSS."""
@@ -133,95 +132,77 @@ class ActivatedSludge(Plant):
         """The ASM1 states, then TSS."""
         return np.maximum(self._effluent, 0.0)
 
+    def rated_kla(self) -> list[float]:
+        """The KLa that each tank's air would give at the rated efficiency and 15 °C."""
+        if self._stale:
+            self.advance(0.0)
+        kla: list[float] = self._blown.tolist()
+        return kla
+
     def reset(self) -> None:
         """Go back to time 0, the configured flows and their steady state at constant influent."""
+        self.elapsed, self._celsius = 0.0, self.settings.fixed_temperature
+        self._celsius = celsius = self._temperature()
         self._set_actuators()
-        self.steady = steady = self._given or self._search()
-        self._state[:], self._loops[:] = steady.state, steady.loops
-        self._refuse_if_too_stiff(self.influent)
-        self.settled, self.elapsed = steady.settled, 0.0
+        conditions = celsius, *self._core.loops["setpoint"].tolist()
+        self.steady = steady = self._given or remembered(self.settings, conditions, self._search)
+        self._state[:], self._core.loops[:] = steady.state, steady.loops
+        self._core.refuse_if_too_stiff(self.influent, celsius)
+        self._follow_influent()
+        self.settled = steady.settled
         self.advance(0.0)
+        self._followers = self._start_instruments()
+        self._followed = bool(self._followers or self._probed_loops)
 
     def _search(self) -> SteadyState:
-        constant = constant_influent(self.settings)
-        self._seed(constant)
-        self._refuse_if_too_stiff(self.influent)
-        advance = self._bind(constant)
-        for _ in range(_MOST_ROUNDS):
-            before = self._state.copy()
-            advance(0.0, _ROUND_DAYS)
-            drift = np.max(np.abs(self._state - before) / np.maximum(before, 1.0))
-            if not drift > _SETTLED:
-                break
-        if not np.isfinite(drift):
-            raise InputError("the activated-sludge model diverges; check kinetics and settler")
-        return SteadyState(self._state.copy(), self._loops.copy(), bool(drift <= _SETTLED))
+        core = self._core
+        seed(self._state, self.settings)
+        core.refuse_if_too_stiff(self.influent, self._celsius)
+        return search(core.at_rest(self._celsius), self._state, core.loops)
 
-    def _bind(self, influent: Influent) -> Callable[[float, float], float]:
-        settings = self.settings
-        constants = engine.Constants(
-            settings.oxygen_saturation,
-            settings.tss_per_cod,
-            settings.nitrate_loop.tank - 1 if settings.nitrate_loop else 0,
-            settings.max_step / SECONDS_PER_DAY,
-        )
-        return bind(
-            engine.advance,
-            Kinetics(**settings.kinetics.model_dump()),
-            Settler(**settings.settler.model_dump()),
-            constants,
-            self._tanks,
-            self._loops,
-            self._flows,
-            influent.days,
-            influent.table,
-            self._work.planes,
-            self._work.flat,
-            floats=2,
-        )
+    def _follow_influent(self) -> None:
+        if self.influent.temperature is None:
+            self._advance = self._core.held(self.influent, self._celsius)
+        else:
+            self._advance = self._core.following(self.influent)
+        self._stale = True
+
+    def _temperature(self) -> float:
+        if self.influent.temperature is None:
+            return self._celsius
+        return self.influent.temperature_at(self.elapsed / SECONDS_PER_DAY)
+
+    def _advance_with_instruments(self, seconds: float) -> None:
+        """They follow every step of the integrator, however long the caller's are."""
+        end, steps = self.elapsed + seconds, math.ceil(seconds / self.settings.max_step)
+        step = seconds / steps
+        for _ in range(steps):
+            for loop in self._probed_loops:
+                if loop.setpoint:
+                    loop.misread(self.read(loop.measured) - self.truth(loop.measured))
+            self._advance(self.elapsed / SECONDS_PER_DAY, step / SECONDS_PER_DAY)
+            self.elapsed += step
+            self._stale = False
+            for name, follow in self._followers:
+                follow(self.truth(name), step)
+        self.elapsed = end
+
+    def _start_instruments(self) -> list[Follower]:
+        probes = self.settings.probe
+        self._probes = {name: Probe(it, name, self.truth(name)) for name, it in probes.items()}
+        return [(name, self._probes[name].advance) for name, it in probes.items() if it.lag]
 
     def _set_actuators(self) -> None:
         settings = self.settings
-        self._tanks["volume"] = settings.volumes
         self._asked_feed = list(settings.step_feed)
         self._share_feed()
         self._flows["asked_wastage"] = settings.wastage
         self._set_return(settings.return_sludge or 0.0, settings.return_ratio or 0.0)
-        self._loops["output"] = self._loops["integral"] = (*settings.kla, settings.internal_recycle)
-        for tank, setpoint in enumerate(settings.oxygen):
-            if setpoint:
-                self._close_loop(tank, settings.oxygen_loop, setpoint, settings.oxygen_loop.max_kla)
-        if nitrate := settings.nitrate_loop:
-            self._close_loop(self.tanks, nitrate, nitrate.setpoint, settings.max_internal_recycle)
-
-    def _close_loop(
-        self, index: int, tuning: OxygenLoop | NitrateLoop, setpoint: float, high: float
-    ) -> None:
-        loop = self._loops[index]
-        loop["setpoint"], loop["gain"], loop["high"] = setpoint, tuning.kp, high
-        loop["ti"], loop["tt"] = tuning.ti / SECONDS_PER_DAY, tuning.tt / SECONDS_PER_DAY
-
-    def _seed(self, constant: Influent) -> None:
-        raw, dissolved = constant.table[0], list(DISSOLVED)
-        self._state[:] = 0.0
-        self._state[:, dissolved] = raw[dissolved]
-        tanks = self._state[: self.tanks]
-        tanks[:, :COUNT] = raw[:COUNT]
-        tanks[:, list(_SEED)] += list(_SEED.values())
-        if self.settings.nitrifiers:
-            tanks[:, X_BA] += _SEED_NITRIFIERS
-
-    def _refuse_if_too_stiff(self, influent: Influent) -> None:
-        """A unit slip in a volume or a flow would otherwise look like a hang."""
-        peak = max(influent.table[:, FLOW].max(), self.settings.flow)
-        flood = constant_influent(self.settings).scaled(peak / self.settings.flow)
-        step = self._bind(flood)(0.0, 0.0)
-        if step < _SHORTEST_STEP:
-            raise InputError(
-                f"at its peak influent of {peak:g} m3/d the activated-sludge plant needs steps of "
-                f"{step * SECONDS_PER_DAY:.2g} s, and the least is 1 s; check that volumes are in "
-                "m3, flows in m3/d, the settler in m and rates per day"
-            )
+        for loop in self._loops:
+            loop.reset()
+        for loop in self._probed_loops:  # at rest, it is the reading that is on the set point
+            probe = settings.probe[loop.measured]
+            loop.misread(loop.setpoint - (loop.setpoint - probe.offset) / probe.gain)
 
     def _set_return(self, flow: float, ratio: float) -> None:
         self._flows["asked_return"], self._flows["asked_ratio"] = flow, ratio
@@ -249,17 +230,41 @@ class ActivatedSludge(Plant):
         read: Callable[[], float],
         write: Callable[[float], None] | None = None,
         high: float = math.inf,
+        low: float = 0.0,
     ) -> None:
-        self.signals[name] = Signal(unit, description, write is not None, 0.0, high)
-        self._readers[name] = read
+        self.signals[name] = Signal(unit, description, write is not None, low, high)
+        self._readers[name] = self._truths[name] = read
         if write is not None:
             self._writers[name] = write
 
-    def _declare_flows(self) -> None:
-        settings, flows = self.settings, self._flows
-        recycle = self._loops["output"][self.tanks :]
-        self._declare("influent_flow", "m3/d", "Influent flow", flows["influent"].item)
-        self._declare("effluent_flow", "m3/d", "Effluent flow", flows["effluent"].item)
+    def _declare_sensors(self) -> None:
+        tanks, state, flows = self._tanks, self._state, self._flows
+        columns = {name: tanks[name] for name in ("respiration", "uptake", "inlet_do", "kla")}
+        columns |= {"do": state[:, S_O], "ammonium": state[:, S_NH], "nitrate": state[:, S_NO]}
+        columns |= {"mlss": state[:, TSS], "flow": tanks["flow"]}
+        readers: dict[str, Callable[[], float]] = {
+            f"{name}_{i + 1}": partial(column.item, i)
+            for name, column in columns.items()
+            for i in range(self.tanks)
+        }
+        weights = quality_weights(self.settings.kinetics)
+        for name, key in _EFFLUENT.items():
+            readers[f"effluent_{name}"] = partial(self._weigh_effluent, weights[key])
+        readers |= {
+            "influent_flow": flows["influent"].item,
+            "influent_ammonium": partial(self._core.work.influent.item, S_NH),
+            "temperature": self._temperature,
+            "effluent_flow": flows["effluent"].item,
+            "underflow_tss": partial(state.item, -1, TSS),
+            "wasted_solids": lambda: self.truth("wastage") * self.truth("underflow_tss") / 1000,
+            "total_air": lambda: sum(blower.flow() for blower in self._loops[:-1]),
+            "blower_power": lambda: self.settings.blower_energy * self.truth("total_air"),
+        }
+        for name, (unit, description) in sensors_of(self.tanks).items():
+            self._declare(name, unit, description, readers[name])
+
+    def _declare_pumps(self) -> None:
+        settings, flows, recycle = self.settings, self._flows, self._loops[-1]
         self._declare(
             "wastage",
             "m3/d",
@@ -284,61 +289,48 @@ class ActivatedSludge(Plant):
             lambda ratio: self._set_return(0.0, ratio),
             max(settings.max_return_sludge / settings.flow, settings.return_ratio or 0.0),
         )
-        self._declare(
-            "internal_recycle",
-            "m3/d",
-            "Flow from the last tank to the first",
-            recycle.item,
-            None if settings.nitrate_loop else recycle.fill,
-            settings.max_internal_recycle,
-        )
+        what = "Flow from the last tank to the first"
+        self._declare_flow("internal_recycle", "m3/d", what, recycle)
+        if nitrate := settings.nitrate_loop:
+            what = f"Nitrate set point of the plant's own loop, tank {nitrate.tank}"
+            self._declare_setpoint("nitrate_setpoint", what, recycle, nitrate.max_setpoint)
 
     def _declare_tanks(self) -> None:
-        tanks, state = self._tanks, self._state
-        sensors = (
-            (
-                "respiration",
-                "mg/l/h",
-                "Respiration rate of an aerated sample",
-                tanks["respiration"],
-            ),
-            ("uptake", "mg/l/h", "Oxygen uptake", tanks["uptake"]),
-            ("do", "mg/l", "Dissolved oxygen", state[:, S_O]),
-            ("inlet_do", "mg/l", "Flow-weighted oxygen at the inlet", tanks["inlet_do"]),
-            ("kla", "1/d", "Oxygen transfer coefficient", self._loops["output"]),
-            ("mlss", "mg/l", "Suspended solids", state[:, TSS]),
-            ("ammonium", "mg/l", "Ammonium nitrogen", state[:, S_NH]),
-            ("nitrate", "mg/l", "Nitrate nitrogen", state[:, S_NO]),
-            ("flow", "m3/d", "Flow through", tanks["flow"]),
-        )
-        for i in range(self.tanks):
-            for name, unit, what, column in sensors:
-                self._declare(
-                    f"{name}_{i + 1}", unit, f"{what}, tank {i + 1}", partial(column.item, i)
-                )
+        saturation = self.settings.oxygen_saturation
+        for i, blower in enumerate(self._loops[:-1]):
+            self._declare_flow(f"air_{i + 1}", "Nm3/h", f"Air, tank {i + 1}", blower)
+            what = f"Oxygen set point of the plant's own loop, tank {i + 1}"
+            self._declare_setpoint(f"do_setpoint_{i + 1}", what, blower, saturation)
             self._declare(
                 f"step_feed_{i + 1}",
                 "",
                 f"Share of the influent, tank {i + 1}",
-                partial(tanks["feed"].item, i),
+                partial(self._tanks["feed"].item, i),
                 partial(self._set_feed, i) if i else None,
                 1.0,
             )
 
-    def _declare_effluent(self) -> None:
-        weights = quality_weights(self.settings.kinetics)
-        for name, key, what in (
-            ("tss", "TSS", "suspended solids"),
-            ("ammonium", "S_NH", "ammonium nitrogen"),
-            ("nitrate", "S_NO", "nitrate nitrogen"),
-            ("nitrogen", "TN", "total nitrogen"),
-            ("cod", "COD", "chemical oxygen demand"),
-            ("bod", "BOD5", "five-day biochemical oxygen demand"),
-        ):
-            read = partial(self._weigh_effluent, weights[key])
-            self._declare(f"effluent_{name}", "mg/l", f"Effluent {what}", read)
-        underflow = partial(self._state.item, -1, TSS)
-        self._declare("underflow_tss", "mg/l", "Solids in return and waste sludge", underflow)
+    def _declare_flow(self, name: str, unit: str, what: str, loop: LocalLoop) -> None:
+        self._declare(name, unit, what, loop.flow, loop.write_flow, loop.high, loop.low)
+
+    def _declare_setpoint(self, name: str, what: str, loop: LocalLoop, high: float) -> None:
+        what += "; 0 opens the loop"
+        self._declare(name, "mg/l", what, lambda: loop.setpoint, loop.write_setpoint, high)
+
+    def _declare_probes(self) -> None:
+        for name, probe in self.settings.probe.items():
+            sensor, true = (
+                self.signals[probe.measures or name],
+                self._truths[probe.measures or name],
+            )
+            if probe.measures:
+                self._declare(name, sensor.unit, sensor.description, true)
+            else:
+                self._declare(f"true_{name}", sensor.unit, f"{sensor.description}, in truth", true)
+            self._readers[name] = partial(self._read_probe, name)
+
+    def _read_probe(self, name: str) -> float:
+        return self._probes[name].reading(self.truth(name), self.elapsed)
 
     def _weigh_effluent(self, weights: Array) -> float:
         return float(self._effluent.dot(weights))

@@ -1,11 +1,17 @@
 """The plant's table in a site file. A layout gives the defaults; any key overrides them."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+import re
+from typing import Annotated, Any, Literal, NoReturn, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
-from hilgw.settings import NonNegative, Number, Positive, PositiveDuration, Settings
+from hilgw.problems import suggest
+from hilgw.settings import Duration, NonNegative, Number, Positive, PositiveDuration, Settings
+from plc_sim.plants.activated_sludge.air import BSM1_BLOWER_ENERGY, air_per_kla
+from plc_sim.plants.activated_sludge.sensors import sensors_of
+from plc_sim.plants.activated_sludge.temperature import COLDEST, REFERENCE, WARMEST
+from plc_sim.plants.probe import ProbeSettings
 from plc_sim.plants.respirometer import RespirometerSettings
 
 Layout = Literal["carbon", "nitrification", "denitrification", "bsm1"]
@@ -13,9 +19,16 @@ Fraction = Annotated[Number, Field(ge=0, le=1)]
 Yield = Annotated[Number, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 Flag = Annotated[bool, Field(strict=True)]
+Celsius = Annotated[Number, Field(ge=COLDEST, le=WARMEST)]
 
 #: The mean dry-weather flow of BSM1, in m3/d.
 BSM1_FLOW = 18446.0
+
+#: What the plant's other signals are called, which no further probe may be.
+_TAKEN = re.compile(
+    r"wastage|return_(sludge|ratio)|internal_recycle|nitrate_setpoint|true_.*"
+    r"|(air|do_setpoint|step_feed)_\d+"
+)
 
 
 class KineticsSettings(Settings):
@@ -134,6 +147,11 @@ class NitrateLoop(Settings):
     tt: PositiveDuration = 1296.0
     """Tracking time, against windup."""
 
+    @property
+    def max_setpoint(self) -> float:
+        """The range of BSM1's probe, unless the set point is beyond it."""
+        return max(self.setpoint, 20.0)
+
 
 # What each layout changes from the defaults of the fields, which are those of "carbon".
 _LAYOUTS: dict[str, dict[str, Any]] = {
@@ -175,17 +193,29 @@ class SludgeSettings(Settings):
     """One of constant, week, rain-week and storm-week, or a file, relative to the site file."""
     influent_scale: Positive | None = None
     """A factor on the influent's flow. By default 1, but an IWA file is scaled to `flow`."""
+    temperature: Celsius | Annotated[str, Field(min_length=1)] = REFERENCE
+    """°C, or the name of a column of the influent file."""
     flow: Positive = 20000.0
     """The constant influent's flow, and the mean of the dry week."""
     composition: Composition = Composition()
     volumes: Annotated[tuple[Positive, ...], Field(min_length=1)] = (1000.0,) * 3
     """m3."""
     oxygen_saturation: Positive = 8.0
-    """mg/l."""
+    """mg/l, at 15 °C."""
     oxygen: tuple[NonNegative, ...] = ()
     """Set points, in mg/l; 0 for a tank without a loop. By default 2 in every tank."""
     kla: tuple[NonNegative, ...] = ()
     """Fixed aeration of the tanks without a loop, in 1/d. By default none."""
+    efficiency: tuple[Fraction, ...] | None = None
+    """The share of the air's oxygen that is transferred. By default 0.2, at which `kla` holds."""
+    min_air: tuple[NonNegative, ...] | None = None
+    """The least that each blower gives, in Nm3/h. By default 0."""
+    max_air: tuple[NonNegative, ...] | None = None
+    """The most that each blower gives, in Nm3/h. By default the air for `oxygen_loop.max_kla`."""
+    blower_lag: Duration = 0.0
+    """The sum of the two equal time constants with which the air follows what is asked for."""
+    blower_energy: Positive = BSM1_BLOWER_ENERGY
+    """kWh for each Nm3 of air."""
     step_feed: tuple[Fraction, ...] = ()
     """Each tank's share of the influent. By default the first takes it all."""
     max_wastage: Positive = 3000.0
@@ -208,6 +238,24 @@ class SludgeSettings(Settings):
     settler: SettlerSettings = SettlerSettings()
     oxygen_loop: OxygenLoop = OxygenLoop()
     nitrate_loop: NitrateLoop | None = None
+    probe: dict[str, ProbeSettings] = Field(default_factory=dict)
+    """The errors of the instrument on a sensor. A sensor that has no table here is perfect."""
+
+    @property
+    def fixed_temperature(self) -> float:
+        """The temperature while the influent has none."""
+        return REFERENCE if isinstance(self.temperature, str) else self.temperature
+
+    def kla_limits(self, tank: int) -> tuple[float, float]:
+        """The range of a blower, as the KLa at the rated efficiency. The first tank is 0."""
+        air = air_per_kla(self.volumes[tank], self.oxygen_saturation)
+        return (
+            self.min_air[tank] / air if self.min_air else 0.0,
+            self.max_air[tank] / air if self.max_air else self.oxygen_loop.max_kla,
+        )
+
+    def sensors(self) -> list[str]:
+        return list(sensors_of(len(self.volumes)))
 
     @model_validator(mode="before")
     @classmethod
@@ -231,6 +279,9 @@ class SludgeSettings(Settings):
         table.setdefault("oxygen", [2] * count)
         table.setdefault("step_feed", [1] + [0] * (count - 1))
         table.setdefault("kla", [0] * count)
+        for key in ("efficiency", "min_air", "max_air"):
+            if isinstance(table.get(key), int | float):  # one figure for every tank
+                table[key] = [table[key]] * count
         oxygen, kla = table["oxygen"], table["kla"]
         if "kla" not in given and isinstance(oxygen, list | tuple) and len(oxygen) == len(kla):
             table["kla"] = [0 if loop else fixed for loop, fixed in zip(oxygen, kla, strict=True)]
@@ -243,11 +294,13 @@ class SludgeSettings(Settings):
             raise ValueError("is for the bsm1 layout; the others always run their oxygen loops")
         return closed
 
-    @field_validator("oxygen", "kla", "step_feed")
+    @field_validator("oxygen", "kla", "step_feed", "efficiency", "min_air", "max_air")
     @classmethod
     def _one_for_each_tank(
-        cls, values: tuple[float, ...], info: ValidationInfo
-    ) -> tuple[float, ...]:
+        cls, values: tuple[float, ...] | None, info: ValidationInfo
+    ) -> tuple[float, ...] | None:
+        if values is None:
+            return None
         count = len(info.data.get("volumes", values))
         if len(values) != count:
             raise ValueError(f"needs one entry for each of the {count} volumes, not {len(values)}")
@@ -270,6 +323,17 @@ class SludgeSettings(Settings):
             if all(both):
                 raise ValueError(f"tank {tank} also has an oxygen set point; make one of them 0")
         return kla
+
+    @field_validator("efficiency")
+    @classmethod
+    def _loops_can_act(
+        cls, efficiency: tuple[float, ...] | None, info: ValidationInfo
+    ) -> tuple[float, ...] | None:
+        tanks = zip(efficiency or (), info.data.get("oxygen", ()), strict=False)
+        for tank, (share, setpoint) in enumerate(tanks, 1):
+            if setpoint and not share:
+                raise ValueError(f"tank {tank} has an oxygen set point, so it cannot be 0 there")
+        return efficiency
 
     @field_validator("step_feed")
     @classmethod
@@ -308,6 +372,42 @@ class SludgeSettings(Settings):
             raise ValueError(f"there is no tank {loop.tank}; the plant has {len(volumes)}")
         return loop
 
+    @model_validator(mode="after")
+    def _blowers_suit(self) -> Self:
+        for i, volume in enumerate(self.volumes):
+            air, (low, high) = air_per_kla(volume, self.oxygen_saturation), self.kla_limits(i)
+            fixed = f"tank {i + 1} needs {self.kla[i] * air:.6g} Nm3/h for its kla, {self.kla[i]:g}"
+            if low > high:
+                _refuse(f"tank {i + 1}'s blower gives at most {high * air:.6g} Nm3/h", "min_air")
+            if self.max_air and self.kla[i] > high:
+                _refuse(fixed, "max_air")
+            if not self.oxygen[i] and self.kla[i] < low:
+                _refuse(fixed, "min_air")
+        return self
+
+    @model_validator(mode="after")
+    def _probes_are_on_sensors(self) -> Self:
+        sensors = self.sensors() if self.probe else []
+        for name, probe in self.probe.items():
+            measured = name if probe.measures is None else probe.measures
+            if measured not in sensors:
+                where = () if probe.measures is None else ("measures",)
+                hint = suggest(measured, sensors)
+                _refuse(f"the plant has no sensor {measured!r}{hint}", "probe", name, *where)
+            if probe.measures and (name in sensors or _TAKEN.fullmatch(name)):
+                _refuse("a probe with `measures` needs a name that no signal has", "probe", name)
+            if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+                _refuse("a name has only lower-case letters, digits and _", "probe", name)
+        return self
+
+
+def _refuse(message: str, *keys: str) -> NoReturn:
+    """From a validator of the whole table, so that the fault is shown at the line of these keys."""
+    context = {"error": ValueError(message)}
+    raise ValidationError.from_exception_data(
+        "SludgeSettings", [{"type": "value_error", "loc": keys, "input": None, "ctx": context}]
+    )
+
 
 class MeteredSettings(SludgeSettings):
     """A plant with a respirometer in one of its tanks."""
@@ -316,6 +416,9 @@ class MeteredSettings(SludgeSettings):
     """The tank that is measured, counted from 1. The default is the last."""
     respirometer: RespirometerSettings = RespirometerSettings()
     """Its sampling, delay, lag and noise. By default it is perfect."""
+
+    def sensors(self) -> list[str]:
+        return [*super().sensors(), "respirometer"]
 
     @model_validator(mode="after")
     def _tank_exists(self) -> Self:

@@ -4,6 +4,8 @@ FUNCTION_BLOCK SludgeWastage
 VAR_INPUT
     Mlss : REAL;               (* mg/l *)
     MinMlss : REAL;            (* Below this, wasting would wash the biomass out *)
+    ThinDelay : REAL;          (* For how many seconds it may be below *)
+    ResumeMlss : REAL;         (* Above this, wasting may start again *)
     PumpFault : BOOL;
     Flow : REAL;               (* The operator's setpoint, m3/d *)
 END_VAR
@@ -16,8 +18,8 @@ VAR
     TooThin : SR;
 END_VAR
     (* A reading of NaN fails both comparisons, and so leaves the interlock as it is. *)
-    Thin(IN := Mlss < MinMlss, PT := T#5m);
-    TooThin(S1 := Thin.Q, R := Mlss > 1.25 * MinMlss);
+    Thin(IN := Mlss < MinMlss, PT := REAL_TO_TIME(1000.0 * ThinDelay));
+    TooThin(S1 := Thin.Q, R := Mlss > ResumeMlss);
     Tripped := TooThin.Q1 OR PumpFault;
     Fallback := SEL(Tripped, Flow, 0.0);
 END_FUNCTION_BLOCK

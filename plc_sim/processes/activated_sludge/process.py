@@ -1,12 +1,16 @@
 """The plant and the local logic behind a `respiration` loop."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from hilgw.settings import NonNegative
+from pydantic import Field
+
+from hilgw.problems import InputError
+from hilgw.settings import Duration, NonNegative, Positive
 from plc_sim.catalogue.declaration import Input
 from plc_sim.plants.activated_sludge import load_influent
 from plc_sim.plants.activated_sludge.settings import MeteredSettings
+from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY
 from plc_sim.processes import Assembly, Interlock, Logic, Process, StepTest, regulates
 from plc_sim.processes.activated_sludge.bsm1.command import bsm1
 from plc_sim.processes.activated_sludge.respirometry.command import respirometry
@@ -17,9 +21,20 @@ if TYPE_CHECKING:
     from plc_sim.processes import Loop
 
 
+#: In mg/l: the default of `min_mlss`, unless the plant's sludge is thin in any case.
+_THIN = 500.0
+#: The least time that a step of the set point is given, and how many sludge ages if that is more.
+_SETTLE_TIME, _SETTLE_AGES = 30 * SECONDS_PER_DAY, 2.0
+
+
 class RespirationSettings(MeteredSettings):
-    min_mlss: NonNegative = 500.0
-    """Below this many mg/l in the measured tank, the PLC stops wasting and takes control back."""
+    min_mlss: NonNegative | None = None
+    """Below this many mg/l in the measured tank, the PLC stops wasting and takes control back.
+    By default 500, or half of what the tank starts with if that is less."""
+    thin_delay: Annotated[Duration, Field(le=SECONDS_PER_DAY)] = 300.0
+    """For how long the solids may be below `min_mlss`."""
+    resume_mlss: Positive | None = None
+    """Above this, wasting may start again. By default 1.25 times `min_mlss`."""
 
 
 def _plant(settings: MeteredSettings, folder: Path) -> "MeteredSludge":
@@ -28,13 +43,32 @@ def _plant(settings: MeteredSettings, folder: Path) -> "MeteredSludge":
     return MeteredSludge(settings, folder)
 
 
+def _sludge_limits(settings: RespirationSettings, mlss: float) -> tuple[float, float]:
+    """Where wasting stops and where it starts again, for a tank that starts with `mlss`."""
+    least = float(min(_THIN, round(mlss / 2))) if settings.min_mlss is None else settings.min_mlss
+    resume = settings.resume_mlss or 1.25 * least
+    if resume < least:
+        raise InputError(f"resume_mlss, {resume:g}, must not be below min_mlss, {least:g}")
+    return least, resume
+
+
+def _settle_time(plant: "MeteredSludge") -> float:
+    volumes = enumerate(plant.settings.volumes, 1)
+    held = sum(volume * plant.truth(f"mlss_{tank}") for tank, volume in volumes)
+    lost = 1000 * plant.truth("wasted_solids")
+    lost += plant.truth("effluent_flow") * plant.truth("effluent_tss")
+    age = round(held / lost) * SECONDS_PER_DAY if lost else 0.0
+    return max(_SETTLE_TIME, _SETTLE_AGES * age)
+
+
 def assemble(loop: "Loop", settings: RespirationSettings, folder: Path) -> Assembly:
     notes = load_influent(settings, folder).notes  # refuses a bad file before numba is loaded
     plant = _plant(settings, folder)
     tank = settings.tank or plant.tanks
     signals = {role: f"{role}_{tank}" for role in ("do", "kla", "flow", "inlet_do")}
     rate = f"respiration_{tank}"
-    signals["rate"] = rate if settings.respirometer.perfect else "respirometer"
+    is_metered = not settings.respirometer.perfect or "respirometer" in settings.probe
+    signals["rate"] = "respirometer" if is_metered else rate
     signals["wastage"] = "wastage"
     if not plant.settled:
         notes += ("the plant found no steady state, and starts while it still drifts",)
@@ -42,17 +76,26 @@ def assemble(loop: "Loop", settings: RespirationSettings, folder: Path) -> Assem
     stops = {"wastage": (0.0, 0.0)}
     purpose = "The pump trips. The PLC takes control back, and stops wasting."
     interlocks = [Interlock("pump fault", purpose, {"pump_fault": 1}, stops)]
-    if settings.min_mlss:
+    least, resume = _sludge_limits(settings, plant.truth(mlss))
+    if least:
         purpose = "The biomass is being washed out. The PLC takes control back, and stops wasting."
-        thin = {mlss: settings.min_mlss / 2}
-        interlocks.append(Interlock("thin sludge", purpose, thin, stops, delay=300))
-    inputs: dict[str, Input] = {"Mlss": mlss, "MinMlss": settings.min_mlss}
+        thin = {mlss: least / 2}
+        interlocks.append(Interlock("thin sludge", purpose, thin, stops, delay=settings.thin_delay))
+    inputs: dict[str, Input] = {"Mlss": mlss, "MinMlss": least}
+    inputs |= {"ThinDelay": settings.thin_delay, "ResumeMlss": resume}
     inputs |= {"PumpFault": "pump_fault", "Flow": "local_wastage"}
     meter, measured = settings.respirometer, "rate" in loop.checks
     lag = meter.interval / 2 + meter.delay + meter.lag if measured else 0.0
     # Wastage acts over days and cannot remove the daily swing, so it is judged on a steady load.
+    steady: dict[str, object] = {"influent": "constant"}
+    if isinstance(settings.temperature, str):
+        steady["temperature"] = plant.truth("temperature")
     step_test: StepTest | str = StepTest(
-        rate, 30 * 86400, -0.03 * plant.read(rate), {"influent": "constant"}, sensor_lag=lag
+        f"true_{rate}" if rate in settings.probe else rate,
+        _settle_time(plant),
+        -0.03 * plant.truth(rate),
+        steady,
+        sensor_lag=lag,
     )
     if getattr(loop.parameters, "law", "") == "on-off":
         step_test = "the on-off law does not settle on a set point; judge it with a scenario"

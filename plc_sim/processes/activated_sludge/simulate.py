@@ -49,10 +49,12 @@ def simulate(
     days = 0.0 if steady else days or _DEFAULT_DAYS
 
     from plc_sim.plants.activated_sludge.plant import ActivatedSludge
+    from plc_sim.plants.activated_sludge.steady import forget
 
     plant = ActivatedSludge(settings)
     started = time.process_time()
     if steady:
+        forget()
         plant.reset()  # once more, so that the time holds no compilation
     score = record(plant, days).score()
     means = score.means

@@ -39,6 +39,7 @@ def test_signals():
     assert {name for name, signal in signals.items() if signal.actuator} == {
         *("wastage", "return_sludge", "return_ratio", "internal_recycle"),
         *("step_feed_2", "step_feed_3"),
+        *(f"{name}_{tank}" for name in ("air", "do_setpoint") for tank in (1, 2, 3)),
     }
     wastage = signals["wastage"]
     assert (wastage.unit, wastage.low, wastage.high) == ("m3/d", 0, 2000)
@@ -77,10 +78,15 @@ def test_return_sludge_follows_the_influent_until_it_is_set():
     assert plant.read("return_sludge") == plant.read("influent_flow") / 2
 
 
-def test_the_nitrate_loop_owns_the_internal_recycle():
+def test_the_nitrate_loop_moves_the_internal_recycle_until_that_is_written():
     plant = build(layout="denitrification", nitrate_loop={"tank": 1, "setpoint": 2})
     assert plant.read("nitrate_1") == pytest.approx(2, rel=1e-4)
-    assert not plant.signals["internal_recycle"].actuator
+    plant.write("internal_recycle", 10000)
+    plant.advance(DAY)
+    assert (plant.read("internal_recycle"), plant.read("nitrate_setpoint")) == (10000, 0)
+    plant.write("nitrate_setpoint", 1.5)
+    plant.advance(5 * DAY)
+    assert plant.read("nitrate_1") == pytest.approx(1.5, rel=0.01)
 
 
 def test_an_oxygen_loop_saturates_without_winding_up():
