@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictInt
 
+from hilgw.amounts import measured_in
 from hilgw.controllers.base import Controller, Decision, Role, Roles, Step
 from hilgw.controllers.pid_law import PidLaw, Tuning, explain
 from hilgw.controllers.sorption_probe import MARGIN, Reading, SorptionProbe
@@ -57,11 +58,11 @@ Efficiency = Annotated[Number, Field(ge=0.1, le=1)]
 
 
 class TowerSize(Settings):
-    height: Annotated[Number, Field(ge=2, le=40)] = 26.5
+    height: Annotated[Number, Field(ge=2, le=40), measured_in("m")] = 26.5
     """The height of the liquid, m."""
     injectors: Annotated[StrictInt, Field(ge=1, le=10_000)] = 72
     """The number of injectors."""
-    nozzle: Annotated[Number, Field(ge=0.005, le=0.1)] = 0.020
+    nozzle: Annotated[Number, Field(ge=0.005, le=0.1), measured_in("m")] = 0.020
     """Diameter of a jet nozzle, m."""
     compressor_efficiency: Efficiency = 0.60
     """Adiabatic power over power drawn."""
@@ -90,7 +91,7 @@ class InjectorParameters(TowerSize, Tuning):
     """The liquid flow steps up and down by this share, to measure the exponent. 0 stops that."""
     probe_dwell: Annotated[PositiveDuration, Field(ge=120, le=7200)] = 600.0
     """How long each step lasts: at least five times the lags of the off-gas and its analyser."""
-    fallback_liquid: Positive | None = None
+    fallback_liquid: Annotated[Positive, measured_in("m3/h")] | None = None
     """The liquid flow without an off-gas reading, m3/h. The default is 950 for 72 injectors."""
 
     @property

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from hilgw.amounts import measured_in
 from hilgw.controllers.base import Controller, Decision, Role, Roles, Step
 from hilgw.controllers.pid_law import Gain, PidLaw, Tuning, explain
 from hilgw.physics.oxygen import respiration_rate, uptake_rate
@@ -46,19 +47,19 @@ class RespirationParameters(Tuning):
     """m3/d per mg/l/h. Negative, where more wastage lowers the rate."""
     ti: Duration = 3 * _DAY
     """Integral time. 0 turns integral action off."""
-    pump_flow: Positive | None = None
+    pump_flow: Annotated[Positive, measured_in("m3/d")] | None = None
     """For `on-off`: the flow of the running pump, m3/d."""
     window_start: TimeOfDay = datetime.time(3)
     """For `on-off`: when the pump may start."""
     window_end: TimeOfDay = datetime.time(8)
     """For `on-off`: when it must stop. The window may span midnight."""
-    volume: Positive | None = None
+    volume: Annotated[Positive, measured_in("m3")] | None = None
     """For `oxygen-balance`: the tank's volume, m3."""
-    do_saturation: Positive = 8.0
+    do_saturation: Annotated[Positive, measured_in("mg/l")] = 8.0
     """For `oxygen-balance`: dissolved oxygen at saturation, mg/l."""
-    do_half_saturation: NonNegative = 0.2
+    do_half_saturation: Annotated[NonNegative, measured_in("mg/l")] = 0.2
     """For `oxygen-balance`: K_OH, mg/l."""
-    do_minimum: Positive = 0.3
+    do_minimum: Annotated[Positive, measured_in("mg/l")] = 0.3
     """For `oxygen-balance`: below this, in mg/l, the estimate is not trusted and the loop holds."""
 
     @model_validator(mode="after")

@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
+from hilgw.amounts import measured_in
 from hilgw.controllers.base import Command, CommandStatus, Controller, Decision, Role, Roles, Step
 from hilgw.physics import ion_exchange
 from hilgw.settings import Duration, NonNegative, Positive, PositiveDuration, Settings
@@ -69,11 +70,11 @@ _ROLES = Roles(
 
 
 class SoftenerParameters(Settings):
-    resin_volume: Positive
+    resin_volume: Annotated[Positive, measured_in("m3")]
     """The volume of resin in one column, m3."""
-    capacity: Positive = ion_exchange.CAPACITY
+    capacity: Annotated[Positive, measured_in("kg/m3")] = ion_exchange.CAPACITY
     """The hardness that a m3 of regenerated resin takes up, kg as CaCO3."""
-    breakthrough: Positive = 10.0
+    breakthrough: Annotated[Positive, measured_in("mg/l")] = 10.0
     """Above this outlet hardness, in mg/l, a bed is spent."""
     least_load: Annotated[NonNegative, Field(le=1)] = 0.5
     """A breakthrough is not believed until this share of the capacity is used."""

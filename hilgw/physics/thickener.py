@@ -11,6 +11,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, StrictInt, model_validator
 
+from hilgw.amounts import measured_in
 from hilgw.files.profile import Profile, read_profile
 from hilgw.problems import InputError
 from hilgw.settings import Number, Settings
@@ -34,7 +35,7 @@ class Solids(Settings):
     """`takacs`, `vesilind` or `yoshioka`."""
     v0: Annotated[Number, Field(gt=0, le=10_000)] = 139.2
     """The factor of any of the laws, m/d."""
-    v_max: Annotated[Number, Field(gt=0, le=1000)] = 122.4
+    v_max: Annotated[Number, Field(gt=0, le=1000), measured_in("m/d")] = 122.4
     """The greatest settling velocity, m/d."""
     r_h: Annotated[Number, Field(gt=0, le=0.1)] = 0.0004
     """For `takacs`: hindered settling, m3/g."""
@@ -56,13 +57,13 @@ class Solids(Settings):
 
 
 class Tank(Solids):
-    area: Annotated[Number, Field(ge=0.001, le=1e8)]
+    area: Annotated[Number, Field(ge=0.001, le=1e8), measured_in("m2")]
     """The surface, m2."""
-    depth: Annotated[Number, Field(ge=0.3, le=30)]
+    depth: Annotated[Number, Field(ge=0.3, le=30), measured_in("m")]
     """The tank's depth, m."""
     feed_layer: Annotated[StrictInt, Field(ge=1, le=LAYERS)] = 5
     """Which of the ten layers takes the feed. The top one is 1."""
-    threshold: Annotated[Number, Field(gt=0, le=MOST_SOLIDS)] = 3000.0
+    threshold: Annotated[Number, Field(gt=0, le=MOST_SOLIDS), measured_in("g/m3")] = 3000.0
     """A layer with more solids than this, in g/m3, is part of the blanket."""
 
 

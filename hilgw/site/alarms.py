@@ -5,7 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from hilgw.settings import Duration, NonNegative, Number, PositiveDuration, Settings
+from hilgw.amounts import NonNegativeQuantity, Quantity, in_unit
+from hilgw.settings import Duration, PositiveDuration, Settings
 
 
 class Priority(StrEnum):
@@ -44,12 +45,17 @@ class Rule(Settings):
 
 
 class TagLimits(Rule):
-    high: Number | None = None
-    """A value above this alarms. In the tag's unit."""
-    low: Number | None = None
+    high: Quantity | None = None
+    """A value above this alarms. A bare number is in the tag's unit."""
+    low: Quantity | None = None
     """A value below this alarms."""
-    deadband: NonNegative = 0.0
+    deadband: NonNegativeQuantity = 0.0
     """How far back inside its limit the value must come to clear the alarm."""
+
+    def figure(self, key: str, unit: str) -> float | None:
+        """`high`, `low` or `deadband` in this unit. Raises UnitError."""
+        given = getattr(self, key)
+        return None if given is None else in_unit(given, unit, difference=key == "deadband")
 
 
 def tag_source(plc: str, tag: str) -> str:

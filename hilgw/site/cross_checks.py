@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterator
 
 from hilgw.problems import suggest
-from hilgw.site.alarms import tag_source
-from hilgw.site.model import CALC, Site
+from hilgw.site.alarms import TagLimits, tag_source
+from hilgw.site.model import CALC, Site, Source
+from hilgw.units import UnitError
 
 _Faults = Iterator[tuple[tuple[str, ...], str]]
 
@@ -73,16 +74,29 @@ def _tag_faults(site: Site) -> _Faults:
             continue
         lack = "the tag list has no tag" if plc in site.plcs else "there is no calculation"
         for tag, limits in tags.items():
-            keys, low, high = ("tag", plc, tag), limits.low, limits.high
-            if tag not in names:
+            keys = ("tag", plc, tag)
+            if tag in names:
+                unit = site.unit_of(Source(plc if plc in site.plcs else "", tag))
+                yield from _limit_faults(keys, limits, unit)
+            else:
                 yield keys, f"{lack} {tag!r}{suggest(tag, names)}"
-            if low is None and high is None:
-                yield keys, "needs a high or a low limit"
-            elif low is not None and high is not None:
-                if low >= high:
-                    yield (*keys, "low"), "must be below the high limit"
-                elif limits.deadband >= high - low:
-                    yield (*keys, "deadband"), "must be less than the span between the limits"
+
+
+def _limit_faults(keys: tuple[str, ...], limits: TagLimits, unit: str) -> _Faults:
+    if limits.low is None and limits.high is None:
+        yield keys, "needs a high or a low limit"
+    figures = {}
+    for key in ("low", "high", "deadband"):
+        try:
+            figures[key] = limits.figure(key, unit)
+        except UnitError as error:
+            yield (*keys, key), str(error)
+    low, high = figures.get("low"), figures.get("high")
+    if low is not None and high is not None:
+        if low >= high:
+            yield (*keys, "low"), "must be below the high limit"
+        elif (figures.get("deadband") or 0) >= high - low:
+            yield (*keys, "deadband"), "must be less than the span between the limits"
 
 
 def _conditions(site: Site) -> dict[str, list[str]]:

@@ -267,6 +267,12 @@ class Site:
                     found.append(each.source)
         return found
 
+    def unit_of(self, source: Source) -> str:
+        if not source.plc:
+            return self.calcs[source.name].unit
+        tags = self.plcs[source.plc].tags
+        return tags[tags.index[source.name]].unit
+
     def tags_behind(self, source: Source) -> list[Source]:
         return [each for each in self.behind(source) if each.plc]
 

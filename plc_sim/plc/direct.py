@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 
+from hilgw.amounts import Amount, in_unit
 from hilgw.links.memory import TagMemory
 from hilgw.problems import Problem, stop_if_too_many, suggest
 from hilgw.site.model import Site
@@ -36,7 +37,7 @@ class DirectWiring:
             for binding in loop.signals.values()
         }
         self._values = {
-            index: value
+            index: self._in_unit(index, value)
             for tag, value in settings.values.items()
             if (index := self._free_tag("values", tag)) is not None
         }
@@ -74,6 +75,14 @@ class DirectWiring:
         keys = ("emulate", self._plc.name, table, tag)
         self._problems.append(self._site.source.problem(keys, message))
         stop_if_too_many(self._problems)
+
+    def _in_unit(self, index: int, value: float | Amount) -> float:
+        tag = self._plc.tags[index]
+        try:
+            return in_unit(value, tag.unit)
+        except UnitError as error:
+            self._fault("values", tag.name, str(error))
+            return 0.0
 
     def _free_tag(self, table: str, tag: str) -> int | None:
         index = self._plc.tags.index.get(tag)

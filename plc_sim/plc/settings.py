@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, StrictBool
 
+from hilgw.amounts import Quantity
 from hilgw.problems import Problem, suggest
-from hilgw.settings import Duration, Number, Positive, PositiveDuration, Settings
+from hilgw.settings import Duration, Positive, PositiveDuration, Settings
 from hilgw.site.model import Loop, Plc, Site
 from hilgw.site.schema import Url
 from plc_sim.catalogue.choice import Choice, default_process, named_process
@@ -35,7 +36,7 @@ class PlcSettings(Settings):
     """How the device departs from the ideal."""
     signals: dict[str, str] = Field(default_factory=dict)
     """The plant's signal for a tag that no loop uses. With several loops, write `LOOP.signal`."""
-    values: dict[str, StrictBool | Number] = Field(default_factory=dict)
+    values: dict[str, StrictBool | Quantity] = Field(default_factory=dict)
     """The value at which each named tag starts. Other tags start at a raw 0."""
     loop: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Keys for one loop alone, by its name."""

@@ -89,14 +89,14 @@ class _Watch:
         self._grace = plc.stale + plc.scan + plc.timeout
         self._stale_since = math.inf
         self._index = image.tags.index[tag]
-        self._deadband = limits.deadband
         unit = image.tags[self._index].unit
+        self._deadband = limits.figure("deadband", unit) or 0.0
         #: Each with its sign, so that beyond is above.
         self._sides = [
             (side, sign, sign * limit, f"{tag} is {word} {limit:.9g} {unit}".rstrip())
             for side, sign, limit, word in (
-                ("high", 1, limits.high, "above"),
-                ("low", -1, limits.low, "below"),
+                ("high", 1, limits.figure("high", unit), "above"),
+                ("low", -1, limits.figure("low", unit), "below"),
             )
             if limit is not None
         ]
