@@ -97,8 +97,15 @@ declare namespace Api {
     inputs: Record<string, Signal>;
     outputs: Record<string, Signal>;
     derived: Record<string, Signal>;
+    shown: Record<string, Shown>;
     parameters: JsonSchema;
     layout: unknown;
+  }
+
+  interface Shown {
+    unit: string;
+    factor: number;
+    offset: number;
   }
 
   interface Signal {

@@ -1,9 +1,10 @@
-"""Records a loop's trend from both ends of the link."""
+"""Records a loop's trend from both ends of the link, in the units of its tags."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
+from hilgw.site.display import Display, display
 from hilgw.site.model import Binding
 from plc_sim.acceptance.results import Series, Trend
 from plc_sim.catalogue.declaration import OfRole, StepTest
@@ -26,7 +27,7 @@ class Recorder:
         self._rig, self._plc = rig, rig.plc(loop)
         self._spec = spec = rig.site.loops[loop]
         self._start = (rig.clock.now(), self._plc.field.clock.time)
-        self._sources: list[Callable[[], float | None]] = []
+        self._sources: list[tuple[Callable[[], float | None], Display]] = []
         station = rig.station(loop)
         for role in spec.roles.inputs:
             if role.name in station.tested_sensors:
@@ -35,8 +36,7 @@ class Recorder:
             self._add_output(station, name)
         self._always = {series.panel for series in self.trend.series}
         for number, panel in enumerate(station.assembly.panels, 1):
-            for source in panel:
-                self._add_to_panel(station, f"panel {number}", source)
+            self._add_panel(station, f"panel {number}", panel)
         self._plc.observers.append(self._sample)
 
     def stop(self) -> None:
@@ -51,16 +51,26 @@ class Recorder:
         return self._rig.clock.now() - self._start[0], self._plc.field.clock.time - self._start[1]
 
     def _add(self, name: str, role: str, source: Callable[[], float | None]) -> None:
-        self.trend.series.append(Series(name, self._spec.signals[role].unit, role))
-        self._sources.append(source)
+        self._add_series(name, role, source, display(self._spec, role))
 
-    def _add_to_panel(self, station: Station, panel: str, source: str | OfRole) -> None:
-        if isinstance(source, str):
-            self.trend.series.append(Series(source, station.signals[source].unit, panel))
-            self._sources.append(partial(station.true_value, source))
-        elif binding := self._spec.signals.get(source.name):
-            self.trend.series.append(Series(source.name, binding.unit, panel))
-            self._sources.append(partial(in_memory, self._plc, binding))
+    def _add_series(
+        self, name: str, panel: str, source: Callable[[], float | None], shown: Display
+    ) -> None:
+        self.trend.series.append(Series(name, shown.unit, panel))
+        self._sources.append((source, shown))
+
+    def _add_panel(self, station: Station, panel: str, sources: Sequence[str | OfRole]) -> None:
+        """Those in one unit share an axis, so all follow the tag of the first role among them."""
+        signals = self._spec.signals
+        roles = [s.name for s in sources if isinstance(s, OfRole) and s.name in signals]
+        by_unit = {signals[role].unit: display(self._spec, role) for role in reversed(roles)}
+        for source in sources:
+            if isinstance(source, str):
+                unit, read = station.signals[source].unit, partial(station.true_value, source)
+                self._add_series(source, panel, read, by_unit.get(unit, Display(unit)))
+            elif binding := signals.get(source.name):
+                read = partial(in_memory, self._plc, binding)
+                self._add_series(source.name, panel, read, by_unit[binding.unit])
 
     def _add_input(self, station: Station, role: str, *, is_controlled: bool) -> None:
         rig, loop, signal = self._rig, self._spec.name, station.assembly.signals[role]
@@ -93,6 +103,8 @@ class Recorder:
         trend.states.append("faulty gateway" if self.impostor else self._rig.state(loop))
         remote = "remote" if self._rig.remote(loop) else "local"
         trend.plc_states.append(remote if self._plc.running else "stopped")
-        for series, source in zip(trend.series, self._sources, strict=True):
+        for series, (source, shown) in zip(trend.series, self._sources, strict=True):
             value = source()
-            series.values.append(value if value is not None and math.isfinite(value) else None)
+            series.values.append(
+                shown.value(value) if value is not None and math.isfinite(value) else None
+            )

@@ -13,6 +13,7 @@ from hilgw.api.http.replies import Json, encode, refusals
 from hilgw.controllers.base import Role
 from hilgw.runtime.gateway import Gateway
 from hilgw.settings import format_duration
+from hilgw.site.display import Display, display
 from hilgw.site.model import Loop
 from hilgw.site.schema import Mode
 
@@ -31,6 +32,14 @@ class Signal(BaseModel):
     range: tuple[float | None, float | None]
 
 
+class Shown(BaseModel):
+    """The unit of a role's tag. In the role's unit, a value is this one × `factor` + `offset`."""
+
+    unit: str
+    factor: float
+    offset: float
+
+
 class LoopOutline(BaseModel):
     controller: str
     plc: str
@@ -41,6 +50,8 @@ class LoopOutline(BaseModel):
     inputs: dict[str, Signal]
     outputs: dict[str, Signal]
     derived: dict[str, Signal]
+    #: For each input and output, and for `setpoint`.
+    shown: dict[str, Shown]
     #: The JSON schema of the controller's parameters.
     parameters: dict[str, Any]
     layout: dict[str, Any]
@@ -105,9 +116,14 @@ def _outline(loop: Loop) -> LoopOutline:
         },
         outputs={role.name: _signal(role, loop, limits[role.name]) for role in roles.outputs},
         derived={role.name: _signal(role, None, (-math.inf, math.inf)) for role in roles.derived},
+        shown={name: _shown(display(loop, name)) for name in (*loop.checks, *limits, "setpoint")},
         parameters=schema,
         layout=loop.controller.layout(loop.parameters),
     )
+
+
+def _shown(shown: Display) -> Shown:
+    return Shown(unit=shown.unit, factor=shown.conversion.factor, offset=shown.conversion.offset)
 
 
 def _signal(role: Role, loop: Loop | None, span: tuple[float, float]) -> Signal:

@@ -37,9 +37,12 @@ async function download(subject, [start, end]) {
   }
 }
 
-/** `subject` is the history's query. `plotsOf()` gives those that are shown at first. */
-/** @param {Query} subject @param {() => Plot[]} plotsOf */
-export function trendsPanel(subject, plotsOf) {
+/**
+ * `subject` is the history's query. `plotsOf()` gives those that are shown at first.
+ * @param {Query} subject @param {() => Plot[]} plotsOf
+ * @param {(series: Api.Trend) => Api.Trend} asShown
+ */
+export function trendsPanel(subject, plotsOf, asShown = (series) => series) {
   const poll = poller("history");
   /** With no `end`, the trend follows the present. */
   /** @type {{length: number | null, end: number | null, added: string[]}} */
@@ -56,7 +59,7 @@ export function trendsPanel(subject, plotsOf) {
   function figure(description, data, span) {
     const lines = description.lines.flatMap((line) => {
       const series = data.find(({ name }) => name === line.name);
-      return series ? [{ ...line, series }] : [];
+      return series ? [{ ...line, series: asShown(series) }] : [];
     });
     const { title, tall, added } = description;
     const bands = lines.some(({ series }) =>

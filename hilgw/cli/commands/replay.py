@@ -79,7 +79,7 @@ def replay(
             raise InputError(Problem(f"cannot be written: {error.strerror}", table_file)) from error
     if report:
         write_report(shown.replay_page(result), report)
-    figures = shown.summary(result)
+    figures = shown.summary(result, in_tag_units=not as_json)
     if as_json:
         print_json(figures)
         return

@@ -10,20 +10,24 @@ import numpy as np
 from hilgw.commissioning.replay.replay import OPEN_LOOP, Replay, Row
 from hilgw.files.spreadsheet import escape
 from hilgw.reports.page import Line, Page
+from hilgw.site.display import Display, display
 from hilgw.store.history.export import iso_times
 
 _SIDES = ("recorded", "replayed")
 
 
-def summary(replay: Replay) -> dict[str, Any]:
-    """It needs at least one row."""
+def summary(replay: Replay, *, in_tag_units: bool = False) -> dict[str, Any]:
+    """It needs at least one row. People read the tags' units, and programs the roles'."""
     rows, outputs = replay.rows, {}
     unbroken = np.array([not row.resumes for row in rows[1:]], bool)
     for name in replay.loop.limits:
-        both = np.array([(row.recorded[name], row.replayed[name]) for row in rows]).T
+        loop = replay.loop
+        shown = display(loop, name) if in_tag_units else Display(loop.signals[name].unit)
+        pairs = [(shown.value(row.recorded[name]), shown.value(row.replayed[name])) for row in rows]
+        both = np.array(pairs).T
         difference = both[1] - both[0]
         outputs[name] = {
-            "unit": replay.loop.signals[name].unit,
+            "unit": shown.unit,
             **{
                 side: {
                     "mean": float(values.mean()),
@@ -105,7 +109,7 @@ def steps(replay: Replay) -> Iterator[list[str]]:
 
 
 def replay_page(replay: Replay) -> Page:
-    loop, figures = replay.loop, summary(replay)
+    loop, figures = replay.loop, summary(replay, in_tag_units=True)
     page = Page(f"Replay of loop {loop.name}")
     for text in (headline(figures), OPEN_LOOP, *findings(figures)):
         page.paragraph(text)
@@ -118,11 +122,12 @@ def replay_page(replay: Replay) -> Page:
     def line(name: str, pick: Callable[..., float | None], role: str, **style: bool) -> Line:
         x: list[float] = []
         y: list[float] = []
+        shown = display(loop, role)
         for row in replay.rows:
             value = pick(row, role)
             for each in (None, value) if row.resumes and x else (value,):
                 x.append((row.plant_time - origin) / size)
-                y.append(math.nan if each is None else each)
+                y.append(math.nan if each is None else shown.value(each))
         return Line(name, x, y, **style)
 
     def measured(row: Row, role: str) -> float | None:
@@ -130,12 +135,12 @@ def replay_page(replay: Replay) -> Page:
 
     for name in loop.limits:
         lines = [line(s, lambda row, n, s=s: getattr(row, s)[n], name) for s in _SIDES]
-        page.plot(f"Output {name}", axis, _label(name, loop.signals[name].unit), lines)
+        page.plot(f"Output {name}", axis, _label(name, display(loop, name).unit), lines)
     for role in loop.checks:
         lines = [line("recorded", measured, role)]
         if loop.roles.setpoint and loop.roles.setpoint.name == role:
             lines.append(line("set point", lambda row, _: row.setpoint, role, is_reference=True))
-        page.plot(f"Input {role}", axis, _label(role, loop.signals[role].unit), lines)
+        page.plot(f"Input {role}", axis, _label(role, display(loop, role).unit), lines)
     return page
 
 

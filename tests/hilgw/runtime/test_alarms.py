@@ -136,8 +136,12 @@ async def test_a_lost_link_is_one_alarm_and_its_loops_alarm_once_it_is_back(pid_
     assert shown(rig) == {LINK: "A", RELEASED: "A", ("loop.second", "released"): ""}
 
 
-async def test_a_tag_alarms_beyond_a_limit_and_clears_past_the_deadband(pid_rig):
-    rig = await pid_rig(site=SITE + LIMITS)
+@pytest.mark.parametrize(
+    "limits",
+    [LIMITS, '[alarms.tag.basin.LIMIT]\nhigh = "2300 mm"\nlow = "-100 cm"\ndeadband = "50 cm"\n'],
+)
+async def test_a_tag_alarms_beyond_a_limit_and_clears_past_the_deadband(pid_rig, limits):
+    rig = await pid_rig(site=SITE + limits)
 
     async def active_at(raw):
         poke(rig, "LIMIT", raw)
@@ -199,6 +203,9 @@ async def test_a_delay_does_not_run_on_while_the_link_is_lost(pid_rig):
         ("[alarms.tag.basin.LT101]", "needs a high or a low"),
         ("[alarms.tag.basin.LT101]\nhigh = 1\nlow = 1", "must be below the high"),
         ("[alarms.tag.basin.LT101]\nhigh = 2\nlow = 1\ndeadband = 1", "less than the span"),
+        ('[alarms.tag.basin.LT101]\nhigh = "2 ft"\nlow = 1', "must be below the high"),
+        ('[alarms.tag.basin.LT101]\nhigh = "2 psi"', "high: 'psi' cannot be converted to 'm'"),
+        ('[alarms.tag.basin.GW_BEAT]\nhigh = "2 m"', "its signal has none"),
     ],
 )
 def test_a_faulty_table_is_explained_with_its_line(tmp_path, text, words):

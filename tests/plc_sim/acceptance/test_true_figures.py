@@ -53,8 +53,10 @@ STOPS_AT_ONCE = ("Slew := 50.0", "Slew := SEL(IO_pump_fault, 50.0, 0.0)")
 @pytest.mark.parametrize(("edits", "rate"), [([], 50), ([STOPS_AT_ONCE], 10_000)])
 async def test_a_trips_move_is_in_the_figure_though_it_is_not_judged(tmp_path, edits, rate):
     case = await run_case(respiration(tmp_path, *edits), "interlock: pump fault")
-    (pump,) = (s.values for s in case.trends[0].series if s.name == "wastage, to the actuator")
-    assert max(abs(b - a) for a, b in pairwise(pump)) / 0.05 == pytest.approx(rate, rel=1e-3)
+    (pump,) = (s for s in case.trends[0].series if s.name == "wastage, to the actuator")
+    assert pump.unit == "m3/h"  # as its tag is, though the role is in m3/d
+    fastest = max(abs(b - a) for a, b in pairwise(pump.values)) / 0.05
+    assert fastest == pytest.approx(rate / 24, rel=1e-3)
     found = check(case, "wastage stays from")
     assert found.verdict is Verdict.PASSED
     assert "until the trip" in found.expected

@@ -75,6 +75,8 @@ def test_outputs_are_clamped_in_range_and_slew_and_nan_is_ignored(client):
         (("gain =", 'signals.LIMIT = "out"\ngain ='), "%"),
         (("gain =", "values.LIMT = 1\ngain ="), "did you mean 'LIMIT'"),
         (("gain =", "values.LT101 = 1\ngain ="), "already wired"),
+        (("gain =", 'values.LIMIT = "1 kg"\ngain ='), "'kg' cannot be converted to 'm'"),
+        (("gain =", 'values.LIMIT = "high"\ngain ='), "true or false or a number, not 'high'"),
     ],
 )
 def test_the_emulate_table_is_checked_by_the_emulator_alone(tmp_path, edit, cause):

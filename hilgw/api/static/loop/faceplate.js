@@ -2,10 +2,11 @@
 
 import { send } from "../api.js";
 import { h } from "../dom.js";
-import { exact, range, readNumber, withUnit, words } from "../format.js";
+import { exact, readNumber, withUnit, words } from "../format.js";
 import { change } from "../session.js";
 import { control, panel } from "../widgets.js";
 import { dropped, status } from "./status.js";
+import { display } from "./units.js";
 import { controlled, loopNamed, output } from "./values.js";
 
 const MODES = {
@@ -50,8 +51,15 @@ function idleNote(key, { mode, state }) {
  * @param {(loop: Loop) => Reading} current @param {(value: number) => Partial<Api.Loop>} body
  */
 function setNumber(name, key, what, current, body) {
-  const { units, limits } = now(name);
-  const [unit, allowed, value] = [units[key], range(limits[key], units[key]), current(now(name))];
+  const [loop, outline] = loopNamed(name);
+  const { unit, value: shown, limitsText, toSend } = display(outline, key);
+  const limits = loop.limits[key];
+  const [allowed, value] = [limitsText(limits), shown(current(loop))];
+  /** @param {string} text */
+  const read = (text) => {
+    const entered = readNumber(text);
+    return { entered, sent: toSend(entered, limits) };
+  };
   change({
     title: `${what} of ${name}`,
     fields: [
@@ -59,19 +67,19 @@ function setNumber(name, key, what, current, body) {
         name: "value",
         label: what,
         unit,
-        read: readNumber,
+        read,
         value: value == null ? "" : exact(value),
         hint: allowed && `Limits: ${allowed}`,
       },
     ],
     review: ({ value }) => ({
-      from: withUnit(current(now(name)), unit),
-      to: withUnit(value, unit),
+      from: withUnit(shown(current(now(name))), unit),
+      to: withUnit(value.entered, unit),
       note: idleNote(key, now(name)),
     }),
     async act({ value }) {
-      await patchLoop(name, body(value));
-      return `${what} of ${name} is set to ${withUnit(value, unit)}.`;
+      await patchLoop(name, body(value.sent));
+      return `${what} of ${name} is set to ${withUnit(value.entered, unit)}.`;
     },
   });
 }
@@ -96,8 +104,12 @@ export function faceplate(name) {
   /** @param {string} role */
   const manual = (role) => {
     /** @param {Loop} l */
-    const current = (l) =>
-      l.outputs[role] == null ? null : Number(l.outputs[role].toPrecision(6));
+    const current = (l) => {
+      const value = l.outputs[role];
+      return value == null || display(outline, role).converted
+        ? value
+        : Number(value.toPrecision(6));
+    };
     /** @param {number} value */
     const body = (value) => ({ outputs: { [role]: value } });
     const set = () => setNumber(name, role, `Output ${words(role)}`, current, body);
@@ -105,7 +117,7 @@ export function faceplate(name) {
   };
   /** @param {string} key */
   const scale = (key) => {
-    const limits = range(loop.limits[key], loop.units[key]);
+    const limits = display(outline, key).limitsText(loop.limits[key]);
     return h("p.limits", limits ? `Limits ${limits}` : "No limits");
   };
   return panel(

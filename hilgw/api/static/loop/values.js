@@ -4,6 +4,7 @@ import { h } from "../dom.js";
 import { exact, figure, numeric, words } from "../format.js";
 import { known } from "../state.js";
 import { gauge, reading } from "../widgets.js";
+import { display } from "./units.js";
 
 /** @param {string} role @param {Api.Signal} [signal] */
 export const label = (role, signal) => signal?.description || words(role);
@@ -16,8 +17,9 @@ export function shower({ kind } = {}) {
 
 /** @param {Loop} loop @param {Api.LoopOutline} outline @param {string} role */
 export function input(loop, outline, role) {
-  const signal = outline.inputs[role];
-  return reading(loop.inputs[role], signal.unit, { why: loop.faults[role], show: shower(signal) });
+  const { value, unit } = display(outline, role);
+  const options = { why: loop.faults[role], show: shower(outline.inputs[role]) };
+  return reading(value(loop.inputs[role]), unit, options);
 }
 
 /** @param {string} text */
@@ -32,12 +34,15 @@ export function controlled(loop, outline, action) {
   if (!role) return null;
   const measured = Object.hasOwn(outline.inputs, role);
   const value = numeric((measured ? loop.inputs : loop.derived)[role]);
-  const unit = loop.units.setpoint;
+  const { unit, value: shown } = display(outline, "setpoint");
   return h(
     "div.pair.large",
     heading(label(role, outline.inputs[role] ?? outline.derived[role])),
-    cell(measured ? "Measured" : "Estimated", reading(value, unit, { why: loop.faults[role] })),
-    cell("Set point", reading(loop.setpoint ?? undefined, unit, { show: exact })),
+    cell(
+      measured ? "Measured" : "Estimated",
+      reading(shown(value), unit, { why: loop.faults[role] }),
+    ),
+    cell("Set point", reading(shown(loop.setpoint ?? undefined), unit, { show: exact })),
     action,
     gauge(loop.limits.setpoint, value, loop.setpoint),
   );
@@ -49,15 +54,15 @@ export function controlled(loop, outline, action) {
  * @param {Child} [action]
  */
 export function output(loop, outline, role, action) {
-  const unit = loop.units[role];
+  const { unit, value } = display(outline, role);
   const sent = ["requesting", "controlling", "holding"].includes(loop.state ?? "");
   const proposed = sent || loop.mode === "shadow" ? (loop.outputs[role] ?? undefined) : undefined;
   return h(
     "div.pair",
     { key: role },
     heading(label(role, outline.outputs[role])),
-    cell("Actual", reading(loop.active[role], unit)),
-    cell("Proposed", reading(proposed, unit)),
+    cell("Actual", reading(value(loop.active[role]), unit)),
+    cell("Proposed", reading(value(proposed), unit)),
     action,
     gauge(loop.limits[role], loop.active[role], proposed),
   );

@@ -9,7 +9,7 @@ const [ROW, MOST] = [70, 6];
 
 /** @type {Drawing} */
 export function generic(loop, outline) {
-  const { input, output } = instruments(loop, outline);
+  const { input, output, shown } = instruments(loop, outline);
   const [inputs, outputs] = [outline.inputs, outline.outputs].map((all) =>
     Object.keys(all).slice(0, MOST),
   );
@@ -23,7 +23,7 @@ export function generic(loop, outline) {
   const sent = { kind: closed ? "" : "idle" };
   const parts = [
     outline.controlled && [
-      meter(360, 26, "Set point", loop.setpoint ?? undefined, loop.units.setpoint, {
+      meter(360, 26, "Set point", ...shown("setpoint", loop.setpoint ?? undefined), {
         show: String,
       }),
       pipe([

@@ -2,6 +2,7 @@
 
 import { h } from "../dom.js";
 import { figure } from "../format.js";
+import { display } from "../loop/units.js";
 import { priorityShape } from "../widgets.js";
 
 /** @param {number} x @param {number} y @param {...Child} children */
@@ -94,18 +95,23 @@ export function tank(x, y, width, height, level) {
 export function instruments(loop, outline) {
   /** @param {string} role */
   const has = (role) => Object.hasOwn(outline.inputs, role);
+  /** @type {(key: string, given: Reading<number | boolean>) => [Reading<number | boolean>, string]} */
+  const shown = (key, given) => {
+    const { value, unit } = display(outline, key);
+    return [value(given), unit];
+  };
   return {
     has,
+    shown,
     /** @type {Instrument} */
     input: (x, y, name, role, more) =>
-      has(role) && meter(x, y, name, loop.inputs[role], outline.inputs[role].unit, more),
+      has(role) && meter(x, y, name, ...shown(role, loop.inputs[role]), more),
     /** @type {Instrument} */
-    output: (x, y, name, role, more) =>
-      meter(x, y, name, loop.active[role], loop.units[role], more),
+    output: (x, y, name, role, more) => meter(x, y, name, ...shown(role, loop.active[role]), more),
     /** @type {Instrument} */
     derived: (x, y, name, role, more) =>
       meter(x, y, name, loop.derived[role], outline.derived[role]?.unit, more),
-    target: { note: `set point ${loop.setpoint ?? "—"}` },
+    target: { note: `set point ${shown("setpoint", loop.setpoint)[0] ?? "—"}` },
     /** One of the PLC's alarm flags: shown while it is high, or cannot be read. */
     /** @param {number} x @param {number} y @param {string} role @param {string} text */
     flag(x, y, role, text) {

@@ -2,15 +2,15 @@
 
 import { h } from "../dom.js";
 import { numeric, words } from "../format.js";
-import { at, caption, clipped, instruments, meter, pipe, share, tank } from "./parts.js";
+import { at, caption, clipped, instruments, pipe, share, tank } from "./parts.js";
 
 const [TANK, MANIFOLD, REACTOR] = [112, 232, 262];
 /** @type {MeterOptions} */
-const litres = { show: (value) => value.toFixed(0) };
+const whole = { show: (value) => value.toFixed(Math.abs(value) < 100 && value % 1 ? 2 : 0) };
 
 /** @type {Drawing} */
 export function waste(loop, outline) {
-  const { flag } = instruments(loop, outline);
+  const { flag, input } = instruments(loop, outline);
   const {
     containers,
     additives,
@@ -29,7 +29,7 @@ export function waste(loop, outline) {
       centre(i, containers.length),
       0,
       h("title", id),
-      meter(0, 52, clipped(words(id), 17), level, "l", { width: 88, ...litres }),
+      input(0, 52, clipped(words(id), 17), `level_${id}`, { width: 88, ...whole }),
       tank(-36, 88, 72, TANK, level == null ? null : share(level, capacity)),
       h("line.limit", { x1: -36, x2: 42, y1: 88 + TANK * (1 - high), y2: 88 + TANK * (1 - high) }),
       pipe(

@@ -1,7 +1,8 @@
 // The record of events, newest first, filtered and a page at a time.
 
 import { h } from "../dom.js";
-import { dateTime, readTime } from "../format.js";
+import { dateTime, readTime, withUnit } from "../format.js";
+import { display } from "../loop/units.js";
 import { poller } from "../poll.js";
 import { known, update } from "../state.js";
 import { button, panel, refusal, sourceLink, table } from "../widgets.js";
@@ -20,18 +21,30 @@ const KINDS = [
   "gateway",
 ];
 
+/** A change of a set point or an output is on record in the role's unit. */
+/** @param {Api.Event} event */
+function inTagUnit({ source, key, old, new: set }) {
+  const { loops } = known().site;
+  const [name, role] = [source.replace(/^loop\./, ""), key?.match(/^setpoint$|(?<=^outputs\.).+/)];
+  if (!role || !Object.hasOwn(loops, name) || !Object.hasOwn(loops[name].shown, role[0])) return;
+  const { converted, unit, value } = display(loops[name], role[0]);
+  /** @param {unknown} given */
+  const spelt = (given) => withUnit(typeof given === "number" ? value(given) : null, unit);
+  return converted && h("span.aside", `That is from ${spelt(old)} to ${spelt(set)}.`);
+}
+
 /** @param {Polled<Api.Event[]>} found */
 export function eventTable({ data, error, loading }, limit = Infinity) {
   /** @param {Api.Event} event */
-  const row = ({ id, time, kind, source, message, user }) =>
+  const row = (event) =>
     h(
       "tr",
-      { key: id },
-      h("td.time", dateTime(time)),
-      h("td", kind),
-      h("td", sourceLink(source)),
-      h("td.wide", message),
-      h("td", user),
+      { key: event.id },
+      h("td.time", dateTime(event.time)),
+      h("td", event.kind),
+      h("td", sourceLink(event.source)),
+      h("td.wide", event.message, inTagUnit(event)),
+      h("td", event.user),
     );
   const rows = (data ?? []).slice(0, limit).map(row);
   const headings = ["Time", "Kind", "Source", "What happened", "By"];

@@ -6,7 +6,7 @@ import { plantMark } from "../frame.js";
 import { faceplate } from "../loop/faceplate.js";
 import { faultsPanel } from "../loop/faults.js";
 import { parameters } from "../loop/parameters.js";
-import { loopPlots } from "../loop/plots.js";
+import { inTagUnits, loopPlots } from "../loop/plots.js";
 import { signals } from "../loop/signals.js";
 import { picture } from "../pictures/index.js";
 import { poller } from "../poll.js";
@@ -16,7 +16,7 @@ import { link, panel, priorityMark } from "../widgets.js";
 import { eventTable } from "./events.js";
 
 export function loopScreen(name = "") {
-  const trends = trendsPanel({ loop: name }, loopPlots(name));
+  const trends = trendsPanel({ loop: name }, loopPlots(name), inTagUnits(name));
   const faults = faultsPanel(name);
   const events = poller("events");
   const source = `loop.${name}`;
