@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -55,6 +56,21 @@ def in_unit(given: float | Amount, unit: str, *, difference: bool = False) -> fl
     if not math.isfinite(value):
         raise UnitError(f"{given} is too large")
     return value
+
+
+def told_in_unit(
+    given: float | Amount | None,
+    unit: str,
+    fault: Callable[[str], None],
+    *,
+    difference: bool = False,
+) -> float | None:
+    """As `in_unit`, but None if nothing is given, or once the fault is told."""
+    try:
+        return None if given is None else in_unit(given, unit, difference=difference)
+    except UnitError as error:
+        fault(str(error))
+        return None
 
 
 def measured_in(unit: str) -> BeforeValidator:

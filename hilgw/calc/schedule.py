@@ -8,7 +8,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from hilgw.settings import Number, Settings
+from hilgw.amounts import Quantity, in_unit
+from hilgw.settings import Settings
 
 _DAY = 86400.0
 _WEEK = 7 * _DAY
@@ -56,8 +57,13 @@ class Window(Settings):
     """When it closes. Unless that is later than `from`, it is on the next day."""
     days: Annotated[tuple[int, ...], BeforeValidator(_days)] = tuple(range(7))
     """The days on which it opens, such as `["sat", "sun"]` or `"mon-fri"`. The default is all."""
-    value: Number
+    value: Quantity
     """The value while it is open."""
+
+    @property
+    def figure(self) -> float:
+        """The value, once the loader has put it in the schedule's unit."""
+        return in_unit(self.value, "")
 
     def is_open(self, time: float) -> bool:
         """`time` is in seconds since a Monday's midnight, local time."""
@@ -67,7 +73,7 @@ class Window(Settings):
     def __str__(self) -> str:
         start, end = (f"{t // 3600:02.0f}:{t % 3600 // 60:02.0f}" for t in (self.start, self.end))
         days = " on " + ", ".join(_DAYS[day].title() for day in self.days)
-        return f"{self.value:g} from {start} to {end}{days if len(self.days) < 7 else ''}"
+        return f"{self.figure:g} from {start} to {end}{days if len(self.days) < 7 else ''}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,11 +84,11 @@ class Schedule:
 
     def value(self, time: float) -> float:
         """`time` is in seconds since a Monday's midnight, local time."""
-        return next((each.value for each in self.windows if each.is_open(time)), self.default)
+        return next((each.figure for each in self.windows if each.is_open(time)), self.default)
 
     @property
     def values(self) -> list[float]:
-        return [*(window.value for window in self.windows), self.default]
+        return [*(window.figure for window in self.windows), self.default]
 
     def __str__(self) -> str:
         return "; ".join([*map(str, self.windows), f"otherwise {self.default:g}"])

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
+from hilgw.amounts import Amount, told_in_unit
 from hilgw.controllers.base import Roles
 from hilgw.problems import suggest
 from hilgw.site.cascades import slave_named
@@ -14,8 +15,10 @@ from hilgw.site.schema import LoopTable
 from hilgw.site.signals import COMMANDS, COUNTER_MAX, HANDOVER, MAINTENANCE, Kind, Slot, slots_for
 from hilgw.site.sources import Sources, converting, tag_limits
 from hilgw.tags.tag import DataType, Tag
+from hilgw.units import IDENTITY
 
 _UNBOUNDED = (-math.inf, math.inf)
+_NONE = (None, None)
 
 
 @dataclass
@@ -53,18 +56,36 @@ class Binder:
             self.fault(("limits", name), f"is no output of this controller{suggest(name, limited)}")
         return bound
 
-    def setpoint(self, bound: Mapping[str, Bound]) -> tuple[str, tuple[float, float]]:
-        """Check the set point, and give its unit and limits."""
-        role, value = self.roles.setpoint, self.table.setpoint
+    def setpoint(self, bound: Mapping[str, Bound]) -> tuple[float | None, str, tuple[float, float]]:
+        """Check the set point, and give its value, unit and limits."""
+        role, given = self.roles.setpoint, self.table.setpoint
+        fault = partial(self.fault, ("setpoint",))
         if role is None:
-            if value is not None:
-                self.fault(("setpoint",), f"controller {self.table.controller!r} has no set point")
-            return "", _UNBOUNDED
+            if given is not None:
+                fault(f"controller {self.table.controller!r} has no set point")
+            return None, "", _UNBOUNDED
         measured = bound.get(role.name)
-        low, high = self._own_limits("setpoint") or (measured.limits if measured else _UNBOUNDED)
-        if value is not None and not low <= value <= high:
-            self.fault(("setpoint",), f"{value:g} is outside its limits, {low:g} to {high:g}")
-        return (measured.unit if measured else role.unit), (low, high)
+        if not (measured or role.unit) and role.name in self._inputs and self._has_amounts:
+            return None, "", _UNBOUNDED  # its unit is that of a signal that was refused
+        unit = measured.unit if measured else role.unit
+        own = self._own_limits("setpoint", unit)
+        low, high = limits = own or (measured.limits if measured else _UNBOUNDED)
+        if (value := told_in_unit(given, unit, fault)) is None:
+            return None, unit, limits
+        outside = f"outside its limits, {low:g} to {high:g}"
+        if isinstance(given, Amount) and _beyond((value, value), limits):
+            fault(f"{given} is {outside} {unit}")
+        elif self._has_amounts and not _beyond((value, value), limits):
+            value = min(max(value, low), high)
+        elif not low <= value <= high:
+            fault(f"{value:g} is {outside}")
+        return value, unit, limits
+
+    @property
+    def _has_amounts(self) -> bool:
+        """Whether the set point or a limit of it is written with a unit."""
+        figures = (self.table.setpoint, *self.table.limits.get("setpoint", ()))
+        return any(isinstance(figure, Amount) for figure in figures)
 
     def setpoint_from(self, unit: str, limits: tuple[float, float]) -> FarInput | None:
         """The signal that gives a set point in this unit and within these limits, if one does."""
@@ -194,19 +215,20 @@ class Binder:
         convert = converting(label, loop.setpoint_unit, slot.role.unit, fault, warn)
         if convert is None:
             return None
-        unit, own = slot.role.unit or loop.setpoint_unit, self._own_limits(name)
+        unit = slot.role.unit or loop.setpoint_unit
+        own = self._own_limits(name, unit)
         low, high = map(convert.apply, loop.setpoint_limits)
         if own is None and (math.isinf(low) or math.isinf(high)):
             warn(f"the set point of loop {slave!r} has no limits; give limits.{name}")
         if own and _beyond(own, (low, high)):
             cause = f"reach beyond the set points that loop {slave!r} takes, {low:g} to {high:g}"
             self.fault(("limits", name), f"{cause} {unit}".strip())
-        return Slave(slave, unit, convert, own or (low, high))
+        return Slave(slave, unit, convert, own or (low, high), loop.display("setpoint"))
 
     def _limit_output(self, name: str, binding: Binding) -> Binding:
         tag, (low, high) = binding.tag, binding.limits
-        own = self._own_limits(name)
-        open_ended = own is None and (math.isinf(low) or math.isinf(high))
+        own = self._own_limits(name, binding.unit)
+        open_ended = name not in self.table.limits and (math.isinf(low) or math.isinf(high))
         if open_ended and binding.written and tag.type is not DataType.BOOL:
             self.warn(("signals", name), f"{tag.name!r} needs both min and max to be guarded")
         ends = [binding.conversion.apply(raw * tag.scale + tag.offset) for raw in tag.type.range]
@@ -214,18 +236,21 @@ class Binder:
         if own is None:
             return replace(binding, limits=(low, high))
         if _beyond(own, (low, high)):
-            self.fault(
-                ("limits", name),
-                f"reach beyond what {tag.name!r} takes, {low:g} to {high:g} {binding.unit}".strip(),
-            )
+            span, shown = f"{low:g} to {high:g} {binding.unit}".strip(), binding.display
+            if shown.conversion != IDENTITY:
+                span += f" ({shown.value(low):g} to {shown.text(high)})"
+            self.fault(("limits", name), f"reach beyond what {tag.name!r} takes, {span}")
         return replace(binding, limits=own)
 
-    def _own_limits(self, name: str) -> tuple[float, float] | None:
-        limits = self.table.limits.get(name)
-        if limits and limits[0] >= limits[1]:
-            self.fault(("limits", name), "the low limit must be below the high one")
+    def _own_limits(self, name: str, unit: str) -> tuple[float, float] | None:
+        fault = partial(self.fault, ("limits", name))
+        low, high = (told_in_unit(end, unit, fault) for end in self.table.limits.get(name, _NONE))
+        if low is None or high is None:
             return None
-        return limits
+        if low >= high:
+            fault("the low limit must be below the high one")
+            return None
+        return low, high
 
     def _check_sharing(self, bound: Mapping[str, Binding]) -> None:
         """A signal that reads another of the handover would vouch for itself."""

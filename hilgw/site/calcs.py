@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
+from hilgw.amounts import Amount, Quantity, told_in_unit
 from hilgw.calc.expression import (
     Expression,
     ExpressionError,
@@ -17,7 +18,7 @@ from hilgw.calc.expression import (
 )
 from hilgw.calc.schedule import Schedule, Window
 from hilgw.files.validation import Keys
-from hilgw.settings import Number, Settings
+from hilgw.settings import Settings
 from hilgw.site.checks import input_checks
 from hilgw.site.circles import ordered, spelt_out
 from hilgw.site.model import Calc, FarInput
@@ -54,13 +55,13 @@ class CalcTable(Settings):
     """Checks on the inputs, as a loop has them, with a table for each name."""
     schedule: Annotated[list[Window], Field(max_length=1000)] | None = None
     """In place of `expression`: windows of time, each with its value."""
-    default: Number | None = None
+    default: Quantity | None = None
     """The value of a schedule while no window is open."""
     unit: str = ""
     """The unit of the value. It is not worked out from the inputs."""
-    min: Number | None = None
+    min: Quantity | None = None
     """The low end of its range, as a tag has one. That of a vote is its inputs' by default."""
-    max: Number | None = None
+    max: Quantity | None = None
     """The high end of its range."""
     description: str = ""
     """What it is, for the page and for SCADA."""
@@ -112,8 +113,8 @@ class _Builder:
         if not self._sound or len(inputs) < len(table.inputs):
             return None
         low, high = self._passed_on(expression, inputs) if expression else (-math.inf, math.inf)
-        low = low if table.min is None else table.min
-        high = high if table.max is None else table.max
+        low = low if table.min is None else self._figure(("min",), table.min, low)
+        high = high if table.max is None else self._figure(("max",), table.max, high)
         if low >= high:
             self._fault(("min",), f"must be below max, and they come to {low:g} and {high:g}")
         used = set(inputs_of(expression.root)) if expression else set()
@@ -132,6 +133,10 @@ class _Builder:
         self._sound = False
         self._report((self._name, *keys), message)
 
+    def _figure(self, keys: Keys, given: float | Amount, instead: float = 0.0) -> float:
+        value = told_in_unit(given, self._table.unit, partial(self._fault, keys))
+        return instead if value is None else value
+
     def _input(self, name: str) -> FarInput | None:
         given, fault = self._table.inputs[name], partial(self._fault, ("inputs", name))
         if cause := name_fault(name):
@@ -146,7 +151,11 @@ class _Builder:
         if self._table.default is None:
             self._fault(("schedule",), "needs a default, for the times that no window covers")
             return None
-        return Schedule(windows, self._table.default)
+        converted = [
+            each.model_copy(update={"value": self._figure(("schedule", n, "value"), each.value)})
+            for n, each in enumerate(windows)
+        ]
+        return Schedule(converted, self._figure(("default",), self._table.default))
 
     def _expression(self, text: str) -> Expression | None:
         if self._table.default is not None:

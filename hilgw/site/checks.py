@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 
+from hilgw.amounts import told_in_unit
 from hilgw.controllers.base import Roles
 from hilgw.problems import suggest
 from hilgw.site.model import Bound, Checks
@@ -17,7 +19,11 @@ _NONE_GIVEN = ChecksTable()
 
 
 def bind_checks(
-    table: LoopTable, roles: Roles, signals: Mapping[str, Bound], fault: Report
+    table: LoopTable,
+    roles: Roles,
+    signals: Mapping[str, Bound],
+    setpoint: float | None,
+    fault: Report,
 ) -> dict[str, Checks]:
     inputs = [role.name for role in roles.inputs]
     for name in table.checks:
@@ -26,7 +32,7 @@ def bind_checks(
     checks = input_checks(table.checks, inputs, signals, "controller", fault)
     for name, each in checks.items():
         is_given = name in table.checks and each.low < each.high
-        if is_given and _is_controlled(name, roles) and not _within(table.setpoint, each):
+        if is_given and _is_controlled(name, roles) and not _within(setpoint, each):
             span = f"{each.low:g} to {each.high:g}"
             fault(("checks", name), f"the set point lies outside the range of good values, {span}")
     return checks
@@ -47,7 +53,7 @@ def input_checks(
             if key in given.model_fields_set and getattr(given, needed) is None:
                 fault(("checks", name, key), f"has no effect without {needed}")
     checks = {
-        name: _checks(tables.get(name, _NONE_GIVEN), signals[name])
+        name: _checks(name, tables.get(name, _NONE_GIVEN), signals[name], fault)
         for name in inputs
         if name in signals
     }
@@ -58,17 +64,22 @@ def input_checks(
     return checks
 
 
-def _checks(table: ChecksTable, binding: Bound) -> Checks:
+def _checks(name: str, table: ChecksTable, binding: Bound, fault: Report) -> Checks:
+    def figure(key: str, *, difference: bool = False) -> float | None:
+        tell = partial(fault, ("checks", name, key))
+        return told_in_unit(getattr(table, key), binding.unit, tell, difference=difference)
+
+    least, most = figure("min"), figure("max")
     low, high = binding.limits
     margin = _OVER_RANGE * (high - low)
     low, high = (low - margin, high + margin) if math.isfinite(margin) else (-math.inf, math.inf)
     return Checks(
-        low=low if table.min is None else table.min,
-        high=high if table.max is None else table.max,
-        rate=table.rate,
+        low=low if least is None else least,
+        high=high if most is None else most,
+        rate=figure("rate", difference=True),
         per=table.per,
         frozen=table.frozen,
-        frozen_band=table.frozen_band,
+        frozen_band=figure("frozen_band", difference=True) or 0.0,
     )
 
 

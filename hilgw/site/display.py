@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from hilgw.site.model import Loop
 from hilgw.units import IDENTITY, Conversion
 
 
@@ -22,14 +21,3 @@ class Display:
     def text(self, value: float, digits: int = 6) -> str:
         """A value in the role's unit, as a figure and this unit."""
         return f"{self.value(value):.{digits}g} {self.unit}".rstrip()
-
-
-def display(loop: Loop, name: str) -> Display:
-    """Of a bound role, or of `setpoint`, which is shown as its measurement is."""
-    if name == "setpoint":
-        role = loop.roles.setpoint
-        if role is None or role.name not in loop.signals:
-            return Display(loop.setpoint_unit)
-        name = role.name
-    binding = loop.signals[name]
-    return Display(binding.tag.unit or binding.unit, binding.conversion)

@@ -330,7 +330,7 @@ class _Loader:
             warn=lambda below, text: self._warn((*keys, *below), text),
         )
         signals = binder.bind()
-        setpoint_unit, setpoint_limits = binder.setpoint(signals)
+        setpoint, setpoint_unit, setpoint_limits = binder.setpoint(signals)
         loop = Loop(
             name=name,
             plc=plc.name if plc else "",
@@ -344,10 +344,10 @@ class _Loader:
             far={role: b for role, b in signals.items() if isinstance(b, FarInput)},
             slaves={role: b for role, b in signals.items() if isinstance(b, Slave)},
             setpoint_from=binder.setpoint_from(setpoint_unit, setpoint_limits),
-            checks=bind_checks(table, roles, signals, binder.fault),
+            checks=bind_checks(table, roles, signals, setpoint, binder.fault),
             period=table.period,
             mode=table.mode,
-            setpoint=table.setpoint,
+            setpoint=setpoint,
             setpoint_unit=setpoint_unit,
             setpoint_limits=setpoint_limits,
             hold=table.hold,

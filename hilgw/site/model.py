@@ -16,6 +16,7 @@ from hilgw.problems import InputError, Problem, suggest
 from hilgw.settings import Files, Settings, format_duration
 from hilgw.site.alarms import AlarmsTable
 from hilgw.site.api import ApiTable
+from hilgw.site.display import Display
 from hilgw.site.history import HistoryTable
 from hilgw.site.mqtt import MqttTable
 from hilgw.site.schema import Mode
@@ -59,6 +60,10 @@ class Binding:
     def label(self) -> str:
         return self.tag.name
 
+    @property
+    def display(self) -> Display:
+        return Display(self.tag.unit or self.unit, self.conversion)
+
 
 class Source(NamedTuple):
     """A tag of a PLC or, with no `plc`, a calculation."""
@@ -78,10 +83,15 @@ class FarInput:
     unit: str = ""
     conversion: Conversion = IDENTITY
     limits: tuple[float, float] = (-math.inf, math.inf)
+    source_unit: str = ""
 
     @property
     def label(self) -> str:
         return str(self.source)
+
+    @property
+    def display(self) -> Display:
+        return Display(self.source_unit or self.unit, self.conversion)
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,10 +102,20 @@ class Slave:
     unit: str = ""
     conversion: Conversion = IDENTITY
     limits: tuple[float, float] = (-math.inf, math.inf)
+    #: How that loop's set point is shown.
+    setpoint_display: Display = field(default_factory=lambda: Display(""))
 
     @property
     def label(self) -> str:
         return f"loop:{self.loop}"
+
+    @property
+    def display(self) -> Display:
+        shown, then = self.setpoint_display, self.conversion
+        whole = Conversion(
+            shown.conversion.factor * then.factor, then.apply(shown.conversion.offset)
+        )
+        return Display(shown.unit or self.unit, whole)
 
 
 Bound = Binding | FarInput | Slave
@@ -202,6 +222,13 @@ class Loop:
         """Of each output."""
         bound = self.bound
         return {role.name: bound[role.name].limits for role in self.roles.outputs}
+
+    def display(self, name: str) -> Display:
+        """Of a bound role, or of `setpoint`, which is shown as its measurement is."""
+        if name != "setpoint":
+            return self.bound[name].display
+        measured = self.bound.get(self.roles.setpoint.name) if self.roles.setpoint else None
+        return measured.display if measured else Display(self.setpoint_unit)
 
     def active(self, output: str) -> Binding:
         """Where the value in use is read: the PLC's report, or else the output's own tag."""

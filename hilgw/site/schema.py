@@ -6,9 +6,10 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt
 
+from hilgw.amounts import NonNegativeQuantity, PositiveQuantity, Quantity
 from hilgw.links.factory import parse_url
 from hilgw.problems import suggest
-from hilgw.settings import Duration, NonNegative, Number, Positive, PositiveDuration, Settings
+from hilgw.settings import Duration, PositiveDuration, Settings
 from hilgw.site.alarms import AlarmsTable
 from hilgw.site.api import ApiTable as ApiTable
 from hilgw.site.api import parse_listen as parse_listen
@@ -126,17 +127,17 @@ class PlcTable(Settings):
 
 
 class ChecksTable(Settings):
-    min: Number | None = None
+    min: Quantity | None = None
     """A lower value is bad. Default: the tag's `min`, less 3 % of its span."""
-    max: Number | None = None
+    max: Quantity | None = None
     """A higher value is bad. Default: the tag's `max`, plus 3 % of its span."""
-    rate: Positive | None = None
+    rate: PositiveQuantity | None = None
     """The value is bad while it has ranged over more than this within the last `per`."""
     per: PositiveDuration = 60.0
     """The plant time that `rate` looks back over."""
     frozen: PositiveDuration | None = None
     """A value that stays within `frozen_band` for this plant time is bad until it moves."""
-    frozen_band: NonNegative = 0.0
+    frozen_band: NonNegativeQuantity = 0.0
     """The most that a frozen value may wander, from its lowest to its highest."""
 
 
@@ -150,8 +151,8 @@ class LoopTable(Settings):
     """Plant time between the controller's steps."""
     mode: Annotated[Mode, _LOWER] = Mode.SHADOW
     """The mode, until an operator sets another."""
-    setpoint: Number | None = None
-    """The set point, in the unit of the controller's measurement."""
+    setpoint: Quantity | None = None
+    """The set point. A bare number is in the unit of the controller's measurement."""
     setpoint_from: str | None = None
     """A tag or a calculation that gives the set point, in place of `setpoint`."""
     hold: PositiveDuration = 30.0
@@ -175,9 +176,9 @@ class LoopTable(Settings):
     signals: dict[str, str]
     """The signal for each role, written as `role = "TAG"`. An input may also be `PLC:TAG` or
     `calc:NAME`, and an output `loop:NAME`."""
-    limits: dict[str, Annotated[tuple[Number, Number], BeforeValidator(_range)]] = Field(
+    limits: dict[str, Annotated[tuple[Quantity, Quantity], BeforeValidator(_range)]] = Field(
         default_factory=dict
     )
-    """`[low, high]` for an output or for `setpoint`, in the role's unit."""
+    """`[low, high]` for an output or for `setpoint`. A bare number is in the role's unit."""
     checks: dict[str, ChecksTable] = Field(default_factory=dict)
     """Checks on the inputs, with a table for each role."""

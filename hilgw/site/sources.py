@@ -72,7 +72,7 @@ class Sources:
         if convert is None:
             return None
         low, high = map(convert.apply, limits)
-        return FarInput(source, unit or its_unit, convert, (low, high))
+        return FarInput(source, unit or its_unit, convert, (low, high), its_unit)
 
     def _no_such_prefix(self, text: str, own: str) -> str:
         head, colon, _ = text.partition(":")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from hilgw.site.display import Display, display
+from hilgw.site.display import Display
 from hilgw.site.model import Binding
 from plc_sim.acceptance.results import Series, Trend
 from plc_sim.catalogue.declaration import OfRole, StepTest
@@ -51,7 +51,7 @@ class Recorder:
         return self._rig.clock.now() - self._start[0], self._plc.field.clock.time - self._start[1]
 
     def _add(self, name: str, role: str, source: Callable[[], float | None]) -> None:
-        self._add_series(name, role, source, display(self._spec, role))
+        self._add_series(name, role, source, self._spec.display(role))
 
     def _add_series(
         self, name: str, panel: str, source: Callable[[], float | None], shown: Display
@@ -63,7 +63,7 @@ class Recorder:
         """Those in one unit share an axis, so all follow the tag of the first role among them."""
         signals = self._spec.signals
         roles = [s.name for s in sources if isinstance(s, OfRole) and s.name in signals]
-        by_unit = {signals[role].unit: display(self._spec, role) for role in reversed(roles)}
+        by_unit = {signals[role].unit: self._spec.display(role) for role in reversed(roles)}
         for source in sources:
             if isinstance(source, str):
                 unit, read = station.signals[source].unit, partial(station.true_value, source)

@@ -13,7 +13,7 @@ from hilgw.api.http.replies import Json, encode, refusals
 from hilgw.controllers.base import Role
 from hilgw.runtime.gateway import Gateway
 from hilgw.settings import format_duration
-from hilgw.site.display import Display, display
+from hilgw.site.display import Display
 from hilgw.site.model import Loop
 from hilgw.site.schema import Mode
 
@@ -116,7 +116,7 @@ def _outline(loop: Loop) -> LoopOutline:
         },
         outputs={role.name: _signal(role, loop, limits[role.name]) for role in roles.outputs},
         derived={role.name: _signal(role, None, (-math.inf, math.inf)) for role in roles.derived},
-        shown={name: _shown(display(loop, name)) for name in (*loop.checks, *limits, "setpoint")},
+        shown={name: _shown(loop.display(name)) for name in (*loop.checks, *limits, "setpoint")},
         parameters=schema,
         layout=loop.controller.layout(loop.parameters),
     )

@@ -10,7 +10,7 @@ import numpy as np
 from hilgw.commissioning.replay.replay import OPEN_LOOP, Replay, Row
 from hilgw.files.spreadsheet import escape
 from hilgw.reports.page import Line, Page
-from hilgw.site.display import Display, display
+from hilgw.site.display import Display
 from hilgw.store.history.export import iso_times
 
 _SIDES = ("recorded", "replayed")
@@ -22,7 +22,7 @@ def summary(replay: Replay, *, in_tag_units: bool = False) -> dict[str, Any]:
     unbroken = np.array([not row.resumes for row in rows[1:]], bool)
     for name in replay.loop.limits:
         loop = replay.loop
-        shown = display(loop, name) if in_tag_units else Display(loop.signals[name].unit)
+        shown = loop.display(name) if in_tag_units else Display(loop.bound[name].unit)
         pairs = [(shown.value(row.recorded[name]), shown.value(row.replayed[name])) for row in rows]
         both = np.array(pairs).T
         difference = both[1] - both[0]
@@ -96,8 +96,8 @@ def steps(replay: Replay) -> Iterator[list[str]]:
     """For a spreadsheet, with its header."""
     loop = replay.loop
     header = ["time", "plant time [s]", _label("setpoint", loop.setpoint_unit)]
-    header += [_label(f"inputs.{role}", loop.signals[role].unit) for role in loop.checks]
-    header += [_label(f"{s}.{n}", loop.signals[n].unit) for n in loop.limits for s in _SIDES]
+    header += [_label(f"inputs.{role}", loop.bound[role].unit) for role in loop.checks]
+    header += [_label(f"{s}.{n}", loop.bound[n].unit) for n in loop.limits for s in _SIDES]
     header += [f"{side}.command" for side in _SIDES if loop.roles.commands]
     yield [escape(name) for name in header]
     times = iso_times(np.array([row.time for row in replay.rows]))
@@ -122,7 +122,7 @@ def replay_page(replay: Replay) -> Page:
     def line(name: str, pick: Callable[..., float | None], role: str, **style: bool) -> Line:
         x: list[float] = []
         y: list[float] = []
-        shown = display(loop, role)
+        shown = loop.display(role)
         for row in replay.rows:
             value = pick(row, role)
             for each in (None, value) if row.resumes and x else (value,):
@@ -135,12 +135,12 @@ def replay_page(replay: Replay) -> Page:
 
     for name in loop.limits:
         lines = [line(s, lambda row, n, s=s: getattr(row, s)[n], name) for s in _SIDES]
-        page.plot(f"Output {name}", axis, _label(name, display(loop, name).unit), lines)
+        page.plot(f"Output {name}", axis, _label(name, loop.display(name).unit), lines)
     for role in loop.checks:
         lines = [line("recorded", measured, role)]
         if loop.roles.setpoint and loop.roles.setpoint.name == role:
             lines.append(line("set point", lambda row, _: row.setpoint, role, is_reference=True))
-        page.plot(f"Input {role}", axis, _label(role, display(loop, role).unit), lines)
+        page.plot(f"Input {role}", axis, _label(role, loop.display(role).unit), lines)
     return page
 
 
