@@ -14,6 +14,10 @@ from plc_sim.catalogue.registry import PROCESSES
 _Kind = type[Controller[Any]]
 
 
+class UnclaimedError(LookupError):
+    """No process stands behind the controller."""
+
+
 @dataclass(frozen=True, slots=True)
 class Choice:
     name: str
@@ -60,7 +64,7 @@ def default_process(controller: str, kind: _Kind) -> Choice:
                 unasked = () if claim is _names else PROCESSES.load_each()[1]
                 return Choice(found[0], processes[found[0]], unasked=tuple(unasked))
     advice = f"choose one with the key process in [emulate]: {', '.join(processes)}"
-    raise LookupError(
+    raise UnclaimedError(
         "; ".join([f"the emulator has no plant for controller {controller!r}", *faults, advice])
     )
 

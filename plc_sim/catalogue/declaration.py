@@ -75,7 +75,7 @@ class Logic:
 class StepTest:
     """How the acceptance test judges a step of the set point, and `plc-sim tune` a tuning."""
 
-    #: The true value of what the loop controls.
+    #: The true value of what the loop controls. If it is empty, the loop's own input is judged.
     signal: str
     settle_time: float
     #: A step that is large enough to judge by, and that the plant can follow.
@@ -161,10 +161,14 @@ class Process:
 
 
 def regulates(output: str, *, by: Sequence[str]) -> Callable[[Roles], bool]:
-    """For `Process.suits`: a set point, this one output, inputs among `by`, and no commands."""
+    """For `Process.suits`: a set point, this one output, inputs among `by`, and no commands.
+
+    An optional input may be any other. It rests.
+    """
     return lambda roles: (
         roles.setpoint is not None
         and not roles.commands
         and [role.name for role in roles.outputs] == [output]
-        and set() < {role.name for role in roles.inputs} <= set(by)
+        and any(role.name in by for role in roles.inputs)
+        and all(role.name in by or role.optional for role in roles.inputs)
     )

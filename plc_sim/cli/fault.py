@@ -20,7 +20,7 @@ def fault(
     action: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None,
     plc: Annotated[str | None, typer.Option(help="If the site has several.")] = None,
     loop: Annotated[str | None, typer.Option(help="If the PLC has several.")] = None,
-    signal: Annotated[str | None, typer.Option(help="A role or a plant signal.")] = None,
+    signal: Annotated[str | None, typer.Option(help="A role, a tag or a plant's signal.")] = None,
     value: Annotated[float | None, typer.Option(help="In the signal's unit.")] = None,
     time: Annotated[str | None, typer.Option(help="Such as 2s or 1h.")] = None,
     count: int | None = None,

@@ -1,11 +1,12 @@
 """What can be done to an emulator, from a scenario or through its control channel."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
-from hilgw.problems import suggest
+from hilgw.problems import InputError, suggest
 from hilgw.settings import Number, PositiveDuration, Settings, format_duration
 
 
@@ -35,7 +36,7 @@ ACTIONS = {
         "field", "The operator takes local control, at `value` if given", (), ("signal", "value")
     ),
     "permit": Kind("field", "The operator allows remote control again"),
-    "set": Kind("field", "Sets a switch, a panel value or a free actuator", ("signal", "value")),
+    "set": Kind("field", "Sets a switch, a panel value, a free actuator or a tag that rests", ("signal", "value")),
     "sensor-frozen": Kind(
         "field", "The reading sticks, at `value` if given", (), ("signal", "value")
     ),
@@ -73,7 +74,7 @@ class Action(Settings):
     loop: str | None = None
     """Needed only if the PLC has several."""
     signal: str | None = None
-    """A role or a plant signal. The default is the loop's first measurement, or first output."""
+    """A role, a tag or a plant's signal. The default is the loop's first input or output."""
     value: StrictBool | Number | None = None
     """In the signal's unit."""
     time: PositiveDuration | None = None
@@ -115,3 +116,16 @@ class Action(Settings):
         words.append(format_duration(self.time) if self.time else None)
         words.append(f"x{self.count}" if self.count else None)
         return " ".join(filter(None, words))
+
+
+def choose(what: str, given: str | None, known: Collection[str]) -> str:
+    """The one that is named, or the only one. Raises InputError."""
+    if given is None and len(known) == 1:
+        return next(iter(known))
+    if given is None:
+        raise InputError(
+            f"say which {what}: {', '.join(known)}" if known else f"there is no {what}"
+        )
+    if given not in known:
+        raise InputError(f"there is no {what} {given!r}{suggest(given, known)}")
+    return given

@@ -1,17 +1,14 @@
-"""Tags that show a plant signal, or drive an actuator, without passing through the program."""
+"""Tags that show a signal, or drive an actuator, if the program does not see to that."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cached_property
 
-from hilgw.amounts import Amount, in_unit
 from hilgw.links.memory import TagMemory
-from hilgw.problems import Problem, stop_if_too_many, suggest
-from hilgw.site.model import Site
-from hilgw.units import IDENTITY, Conversion, UnitError, conversion
+from hilgw.site.model import Plc
+from hilgw.units import IDENTITY, Conversion
 from plc_sim.plc.field import Field, Point, Terminals
 from plc_sim.plc.program import Copy
-from plc_sim.plc.settings import PlcSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,28 +16,16 @@ class Wire:
     index: int
     point: Point
     #: From the tag's unit to the signal's.
-    conversion: Conversion
+    conversion: Conversion = IDENTITY
     drives: bool = False
+    #: No plant is behind it, so what a client writes to the tag stays.
+    rests: bool = False
 
 
 class DirectWiring:
-    def __init__(
-        self, site: Site, plc: str, settings: PlcSettings, field: Field, problems: list[Problem]
-    ) -> None:
-        """Faults are added to `problems`."""
-        self._site, self._plc, self._problems = site, site.plcs[plc], problems
-        self._field = field
-        #: By tag index, the first loop that has the tag.
-        self._bound = {
-            binding.index: loop.name
-            for loop in reversed(site.loops_on(plc))
-            for binding in loop.signals.values()
-        }
-        self._values = {
-            index: self._in_unit(index, value)
-            for tag, value in settings.values.items()
-            if (index := self._free_tag("values", tag)) is not None
-        }
+    def __init__(self, plc: Plc, field: Field) -> None:
+        wiring, index = field.wiring, plc.tags.index
+        self._presets = wiring.presets
         # A measurement reaches its tag even if the user's program does not carry it there.
         self.wires = [
             Wire(binding.index, Point(name, signal), binding.conversion)
@@ -48,11 +33,19 @@ class DirectWiring:
             for role, signal in station.sensors.items()
             for binding in [station.loop.signals[role]]
         ]
-        if len(field.stations) == len(site.loops_on(plc)):
-            self.wires += filter(None, (self._wire(*pair) for pair in settings.signals.items()))
+        self.wires += (
+            Wire(index[tag], Point("", tag), drives=signal.actuator, rests=tag not in wiring.taps)
+            for tag, signal in wiring.instruments.signals.items()
+        )
+        loops: dict[object, str] = {station: name for name, station in field.stations.items()}
+        self.wires += (
+            Wire(index[tag], Point(loops[tap.equipment], tap.name), tap.conversion, drives=True)
+            for tag in wiring.station_drivers
+            for tap in [wiring.taps[tag]]
+        )
 
     def preset(self, memory: TagMemory) -> None:
-        for index, value in self._values.items():
+        for index, value in self._presets.items():
             _setter(memory, index, IDENTITY)(value)
 
     def connect(
@@ -64,6 +57,7 @@ class DirectWiring:
             if wire.index in taken:
                 continue
             read, show = terminals.reader(wire.point), _setter(memory, wire.index, wire.conversion)
+            show = _on_change(show) if wire.rests else show
             show(read())
             if wire.drives and wire.point not in taken:
                 copies.append((_getter(memory, wire), terminals.writer(wire.point)))
@@ -71,49 +65,16 @@ class DirectWiring:
                 copies.append((read, show))
         return copies
 
-    def _fault(self, table: str, tag: str, message: str) -> None:
-        keys = ("emulate", self._plc.name, table, tag)
-        self._problems.append(self._site.source.problem(keys, message))
-        stop_if_too_many(self._problems)
 
-    def _in_unit(self, index: int, value: float | Amount) -> float:
-        tag = self._plc.tags[index]
-        try:
-            return in_unit(value, tag.unit)
-        except UnitError as error:
-            self._fault("values", tag.name, str(error))
-            return 0.0
+def _on_change(show: Callable[[float], None]) -> Callable[[float], None]:
+    last = math.nan
 
-    def _free_tag(self, table: str, tag: str) -> int | None:
-        index = self._plc.tags.index.get(tag)
-        if index is None:
-            self._fault(table, tag, f"there is no such tag{suggest(tag, self._plc.tags.index)}")
-        elif loop := self._bound.get(index):
-            self._fault(table, tag, f"this tag is already wired, through loop {loop!r}")
-            return None
-        return index
+    def show_news(value: float) -> None:
+        nonlocal last
+        if value != last:
+            show(last := value)
 
-    @cached_property
-    def _points(self) -> dict[str, Point]:
-        single = len(self._field.stations) == 1
-        return {p.signal if single else f"{p.loop}.{p.signal}": p for p in self._field.points()}
-
-    def _wire(self, tag: str, wanted: str) -> Wire | None:
-        known = self._points
-        if len(self._field.stations) == 1:
-            wanted = wanted.removeprefix(f"{next(iter(self._field.stations))}.")
-        index = self._free_tag("signals", tag)
-        if wanted not in known:
-            self._fault("signals", tag, f"there is no signal {wanted!r}{suggest(wanted, known)}")
-        if index is None or wanted not in known:
-            return None
-        signal, spec = self._field.signal(known[wanted]), self._plc.tags[index]
-        try:
-            convert = conversion(spec.unit, signal.unit) if spec.unit and signal.unit else IDENTITY
-        except UnitError as error:
-            self._fault("signals", tag, str(error))
-            return None
-        return Wire(index, known[wanted], convert, drives=spec.writable and signal.actuator)
+    return show_news
 
 
 def _setter(memory: TagMemory, index: int, convert: Conversion) -> Callable[[float], None]:

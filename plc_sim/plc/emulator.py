@@ -16,9 +16,9 @@ from hilgw.links.factory import emulated
 from hilgw.runtime.emulation import Report, rehearsing
 from hilgw.runtime.plc.serving import terms_for
 from hilgw.site.model import Site
-from plc_sim.plc.field import PlantClock
+from plc_sim.plc.plant_clock import PlantClock
 from plc_sim.plc.remote_io import IoRack, PolledIo, rack_of
-from plc_sim.plc.soft_plc import SoftPlc, build_plcs
+from plc_sim.plc.soft_plc import SoftPlc, build_site
 from plc_sim.wire.poller import Poller
 from plc_sim.wire.port import Port
 from plc_sim.wire.quirks import Quirks
@@ -60,7 +60,8 @@ class Emulator:
         self._certificates: dict[str, str] = {}
         self._cycled_at: dict[str, float] = {}
         self._off_until: dict[str, float] = {}
-        for number, (name, plc) in enumerate(build_plcs(site).items()):
+        self.works, plcs = build_site(site)
+        for number, (name, plc) in enumerate(plcs.items()):
             if part is Part.PLANT:
                 rack = rack_of(plc.spec, number, io or plc.settings.io)
                 self._add(name, IoRack(plc.field, rack.endpoint.protocol), rack, Quirks())
@@ -101,9 +102,9 @@ class Emulator:
                 warn(f"PLC {name!r} is at a free port, since {own.port} is not to be had: {error}")
 
     def start(self) -> None:
-        spawn = self._clock.spawn
+        spawn, now = self._clock.spawn, self._clock.now()
         for name in self.units:
-            self._cycled_at[name] = self._clock.now()
+            self._cycled_at[name] = now
             self.tasks.append(spawn(self._run(name), f"plc {name}"))
             if isinstance(port := self.ports[name], Poller):
                 self.tasks.append(spawn(port.run(self.units[name].cycle_time), f"poll of {name}"))
@@ -117,6 +118,7 @@ class Emulator:
         finally:
             for port in self.ports.values():
                 await port.close()
+            self.works.plants.close()
 
     def report(self) -> dict[str, Report]:
         reports = {}
@@ -129,7 +131,7 @@ class Emulator:
     def plant_time(self, name: str) -> float:
         """At this instant, which may lie between two cycles."""
         now = self._clock.now()
-        return self.units[name].field.clock.after(now - self._cycled_at.get(name, now))
+        return self.units[name].field.hand.after(now - self._cycled_at.get(name, now))
 
     @contextlib.contextmanager
     def retiming(self, name: str) -> Iterator[PlantClock]:

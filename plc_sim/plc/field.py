@@ -1,23 +1,31 @@
-"""Everything that one PLC is wired to, and the plant time in which it runs."""
+"""Everything that one PLC is wired to."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple, Protocol
 
 from hilgw.problems import InputError, Problem
-from hilgw.site.model import Site
+from hilgw.site.model import Loop, Site
 from plc_sim.catalogue.declaration import Feed
 from plc_sim.plants.base import Signal
+from plc_sim.plc.bare_loop import bare_assembly
+from plc_sim.plc.demands import Demand
+from plc_sim.plc.equipment import Equipment
 from plc_sim.plc.fitting import fitted_assembly
-from plc_sim.plc.settings import Setup
+from plc_sim.plc.plant_clock import Hand, PlantClock
+from plc_sim.plc.settings import LoopSetup, Setup
 from plc_sim.plc.station import Station
+from plc_sim.plc.tag_wiring import TagWiring
 
 
 class Point(NamedTuple):
-    """One sensor, switch or actuator."""
+    """One sensor, switch or actuator: of a loop or, with no loop, of the tag of that name."""
 
     loop: str
     signal: str
+
+    def __str__(self) -> str:
+        return f"{self.loop}.{self.signal}" if self.loop else self.signal
 
 
 class Terminals(Protocol):
@@ -28,60 +36,63 @@ class Terminals(Protocol):
     def writer(self, point: Point) -> Callable[[float], None]: ...
 
 
-class PlantClock:
-    def __init__(self, speed: float, start: float) -> None:
-        self.speed = speed
-        #: Plant seconds since Monday at 00:00.
-        self.time = start
-        #: Where it pauses, or has paused.
-        self.until: float | None = None
-
-    def after(self, link_seconds: float) -> float:
-        running = self.time + link_seconds * self.speed
-        return running if self.until is None else min(running, self.until)
-
-    def advance(self, link_seconds: float) -> float:
-        """Returns the plant time that has passed."""
-        before, self.time = self.time, self.after(link_seconds)
-        return self.time - before
-
-
 class Field:
-    def __init__(self, site: Site, plc: str, setup: Setup, problems: list[Problem]) -> None:
+    def __init__(
+        self,
+        site: Site,
+        setup: Setup,
+        wiring: TagWiring,
+        clock: PlantClock,
+        demands: Mapping[str, Demand],
+        problems: list[Problem],
+    ) -> None:
         """Faults are added to `problems`, and leave it unfit to run."""
-        self.clock = PlantClock(setup.plc.speed, setup.plc.start)
+        self.settings, self.wiring, self.clock = setup.plc, wiring, clock
+        self.hand = Hand(clock)
         self.stations: dict[str, Station] = {}
         #: The PLC logic and the cases of a process that do not fit its loop, and are left out.
         self.omissions: list[str] = []
         for name, settings in setup.loops.items():
             loop = site.loops[name]
             try:
-                assembly, omissions = fitted_assembly(site, loop, settings, self.clock.time)
-                takes_commands = assembly.logic and Feed.ORDER in assembly.logic.inputs.values()
-                if loop.roles.commands and not (takes_commands or setup.plc.program):
-                    omissions.append("it sends commands, and its process answers none")
-                self.stations[name] = Station(site.plcs[plc], loop, assembly, settings)
-                self.omissions += (f"loop {name!r}: {each}" for each in omissions)
+                self.stations[name] = self._station(site, loop, settings)
             except InputError as error:
                 problems += (
-                    p if p.file else site.source.problem(("emulate", plc), p.message)
+                    p if p.file else site.source.problem(("emulate", loop.plc), p.message)
                     for p in error.problems
                 )
+        wiring.finish(self.stations, demands)
+        self._equipment: dict[str, Equipment] = {**self.stations, "": wiring.instruments}
 
     def points(self) -> Iterator[Point]:
-        for loop, station in self.stations.items():
-            yield from (Point(loop, name) for name in station.signals)
+        for loop, equipment in self._equipment.items():
+            yield from (Point(loop, name) for name in equipment.signals)
 
     def signal(self, point: Point) -> Signal:
-        return self.stations[point.loop].signals[point.signal]
+        return self._equipment[point.loop].signals[point.signal]
 
     def reader(self, point: Point) -> Callable[[], float]:
-        return partial(self.stations[point.loop].read, point.signal)
+        return partial(self._equipment[point.loop].read, point.signal)
 
     def writer(self, point: Point) -> Callable[[float], None]:
-        return partial(self.stations[point.loop].write, point.signal)
+        return partial(self._equipment[point.loop].write, point.signal)
 
     def advance(self, link_seconds: float) -> None:
-        plant_seconds = self.clock.advance(link_seconds)
-        for station in self.stations.values():
-            station.advance(link_seconds, plant_seconds)
+        """Raises RunError if a plant fails."""
+        plant_seconds = self.hand.advance(link_seconds)
+        self.clock.run_plants()
+        for equipment in self._equipment.values():
+            equipment.advance(link_seconds, plant_seconds)
+
+    def _station(self, site: Site, loop: Loop, setup: LoopSetup) -> Station:
+        if setup.choice:
+            assembly, omissions = fitted_assembly(site, loop, setup, self.clock.time)
+        else:
+            assembly, omissions = bare_assembly(loop, setup, self.wiring), []
+        takes_commands = assembly.logic and Feed.ORDER in assembly.logic.inputs.values()
+        if loop.roles.commands and not (takes_commands or self.settings.program):
+            answer = "its process answers none" if setup.choice else "its PLC refuses them all"
+            omissions.append(f"it sends commands, and {answer}")
+        station = Station(site.plcs[loop.plc], loop, assembly, setup)
+        self.omissions += (f"loop {loop.name!r}: {each}" for each in omissions)
+        return station

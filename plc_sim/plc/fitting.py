@@ -6,6 +6,7 @@ from typing import SupportsFloat
 
 from hilgw.problems import InputError, suggest
 from hilgw.site.model import Loop, Site
+from plc_sim.catalogue.choice import Choice
 from plc_sim.catalogue.declaration import Assembly, Logic, OfRole, StepTest
 from plc_sim.plants.base import Signal
 from plc_sim.plants.wiring import wiring_blocker
@@ -18,6 +19,7 @@ def fitted_assembly(
 ) -> tuple[Assembly, list[str]]:
     """At the plant time `start`, and with what had to be left out of it. Raises InputError."""
     choice, omissions = setup.choice, []
+    assert choice is not None
     try:
         own = choice.process.assemble(loop, setup.plant, site.folder)
         if not isinstance(own, Assembly):
@@ -43,10 +45,10 @@ def fitted_assembly(
     if choice.process.cases and not choice.cases:
         omissions.append("the process's own cases are for another controller, and are left out")
     fitted = replace(own, signals=signals, logic=logic, notes=notes)
-    if faults := list(_faults(loop, setup, fitted)):
+    if faults := list(_faults(loop, setup, choice, fitted)):
         raise InputError(*(site.source.problem((*setup.place, *k), text) for k, text in faults))
     if not rewired:
-        return fitted, omissions
+        return _without(fitted, loop, setup), omissions
     tested = own.signals if own.tested_sensors is None else own.tested_sensors
     spared = {signal for role, signal in own.signals.items() if role not in tested}
     fitted = replace(
@@ -55,7 +57,19 @@ def fitted_assembly(
         step_test=_step_test(loop, setup, own, signals),
         tested_sensors=[role for role, signal in signals.items() if signal not in spared],
     )
-    return fitted, omissions
+    return _without(fitted, loop, setup), omissions
+
+
+def _without(assembly: Assembly, loop: Loop, setup: LoopSetup) -> Assembly:
+    """With the inputs that are fed from elsewhere taken off the plant."""
+    gone = [role for role in setup.fed_elsewhere if role in assembly.signals]
+    signals = {role: signal for role, signal in assembly.signals.items() if role not in gone}
+    needed = [role.name for role in loop.roles.inputs if role.name in gone and not role.optional]
+    if not needed:
+        return replace(assembly, signals=signals)
+    why = f"{needed[0]} comes from a named plant, but the loop acts on a plant of its own"
+    test = assembly.step_test and why
+    return replace(assembly, signals=signals, step_test=test, notes=[*assembly.notes, why])
 
 
 def _slips(own: Assembly, loop: Loop) -> Iterator[str]:
@@ -75,7 +89,7 @@ def _slips(own: Assembly, loop: Loop) -> Iterator[str]:
 
 
 def _faults(
-    loop: Loop, setup: LoopSetup, assembly: Assembly
+    loop: Loop, setup: LoopSetup, choice: Choice, assembly: Assembly
 ) -> Iterator[tuple[tuple[str, ...], str]]:
     """Each has its keys in the loop's `[emulate]` table."""
     roles, given, logic = loop.roles, setup.block.roles, assembly.logic
@@ -91,12 +105,13 @@ def _faults(
     for role in (*roles.inputs, *roles.outputs):
         signal, binding = assembly.signals.get(role.name), loop.signals.get(role.name)
         if signal is None:
-            if not (role.optional or OfRole(role.name) in set_by_logic):
+            fed = OfRole(role.name) in set_by_logic or role.name in setup.fed_elsewhere
+            if not (role.optional or fed):
                 what = f"role {role.name!r} of loop {loop.name!r}"
-                yield ("roles",), f"give the signal of process {setup.choice.name!r} for {what}"
+                yield ("roles",), f"give the signal of process {choice.name!r} for {what}"
         elif binding:
             # A process answers for the units of the controllers that it stands behind.
-            unit = binding.unit if role.name in given or not setup.choice.stands_behind else ""
+            unit = binding.unit if role.name in given or not choice.stands_behind else ""
             blocker = wiring_blocker(role.name, unit, signal, points, is_output=binding.written)
             if binding.written and writers.setdefault(signal, role.name) != role.name:
                 blocker = f"{signal} is already set by {writers[signal]}"

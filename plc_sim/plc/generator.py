@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 
 from hilgw.problems import InputError
-from hilgw.site.model import Plc
-from hilgw.site.signals import Kind, slots_for
+from hilgw.site.model import Binding, Plc
+from hilgw.site.signals import COUNTER_MAX, Kind, slots_for
 from hilgw.tags.tag import DataType
 from plc_sim.catalogue.declaration import Feed, Logic, OfRole
 from plc_sim.plc.field import Field, Point
@@ -30,7 +30,7 @@ def block_files(field: Field) -> dict[str, Source]:
     for name, station in field.stations.items():
         if station.loop.roles.commands:
             sources[COMMAND] = shipped(COMMAND)
-        if not (logic := station.assembly.logic):
+        if not (station.choice and (logic := station.assembly.logic)):
             continue
         if logic.text is None:
             stem, source = station.choice.name, Source.read(logic.file)
@@ -69,8 +69,14 @@ class SiteProgram:
         self.body: list[str] = []
         self._clock = self._declare("Clock", "HilClock")
         self.body.append(f"{self._clock}(LinkCycle := {LINK_CYCLE});")
+        if field.wiring.carried:
+            self.body += ["", comment("Instruments and drives")]
+        for tag in field.wiring.carried:
+            self._carry(plc.tags.index[tag])
         for station in field.stations.values():
             self._wire(station)
+        if plc.heartbeat is not None and plc.heartbeat not in self.tags:
+            self._beat(plc.heartbeat)
 
     def text(self, location: Callable[[int | Point], str] = lambda _: "") -> str:
         """`location` gives a variable's direct address, such as %QW0, or nothing."""
@@ -104,7 +110,9 @@ class SiteProgram:
         return name
 
     def _tag(self, station: Station, role: str) -> str:
-        index = station.loop.signals[role].index
+        return self._variable(station.loop.signals[role].index)
+
+    def _variable(self, index: int) -> str:
         return self.tags.setdefault(index, self.names.of_tag[index])
 
     def _point(self, station: Station, signal: str) -> str:
@@ -128,6 +136,32 @@ class SiteProgram:
     def _take(self, station: Station, role: str, kind: str) -> str:
         return convert(self._tag(station, role), iec_type(station.loop.signals[role]), kind)
 
+    def _carry(self, index: int) -> None:
+        """Between a tag and its own point."""
+        binding, variable = Binding(index, self.plc.tags[index], False), self._variable(index)
+        point = Point("", binding.tag.name)
+        name, signal = self.names.of_point[point], self.field.signal(point)
+        self.points[point] = name
+        shown = f"{variable} := {name if signal.switch else to_tag(binding, name)};"
+        if signal.actuator:
+            taken = variable if signal.switch else from_tag(binding, variable)
+            self.body += [f"IF {self._clock}.First THEN", f"    {shown}", "END_IF;"]
+            self.body.append(f"{name} := {taken};")
+        else:
+            self.body.append(shown)
+
+    def _beat(self, index: int) -> None:
+        """The heartbeat of a PLC on which no loop has it."""
+        self.body += ["", comment("The PLC's heartbeat")]
+        if (kind := self.plc.tags[index].type) is DataType.BOOL:
+            self._blink("Plc", index)
+            return
+        count = self._declare("Plc_Count", "DINT")
+        self.body += [
+            f"{count} := {count} MOD {COUNTER_MAX} + 1;",
+            f"{self._variable(index)} := {convert(count, 'DINT', IEC_TYPES[kind][0])};",
+        ]
+
     def _wire(self, station: Station) -> None:
         loop = station.loop
         self.body += ["", comment(f"Loop {loop.name}")]
@@ -149,6 +183,10 @@ class SiteProgram:
                 self.body[start:] = self.body[middle:] + self.body[start:middle]
             else:  # a command needs this cycle's latch, so the handover hears of a trip late
                 remote = f"{remote} AND NOT {block}.Tripped"
+        elif station.choice is None and "command" in loop.signals:
+            self.body.append(comment("Carry out each Order here. Until then, all are refused."))
+            commands = self._commands(station, remote, latch)
+            self._acknowledge(station, commands, f"2 * BOOL_TO_DINT({commands}.Seen <> 0)")
         given = logic.fallbacks if logic else {}
         fallbacks = {
             role: f"{block}.{given[o.signal]}"
@@ -212,11 +250,12 @@ class SiteProgram:
             else:
                 self._send(station, target.name, f"{block}.{output}")
         if commands:
-            self._signal(station, "plc_boot", f"{commands}.Boot", "DINT")
-            self._signal(station, "ack_number", f"{commands}.Seen", "DINT")
-            self._signal(
-                station, "ack_status", f"SEL({commands}.Refused, {block}.Answer, 2)", "DINT"
-            )
+            self._acknowledge(station, commands, f"SEL({commands}.Refused, {block}.Answer, 2)")
+
+    def _acknowledge(self, station: Station, commands: str, status: str) -> None:
+        self._signal(station, "plc_boot", f"{commands}.Boot", "DINT")
+        self._signal(station, "ack_number", f"{commands}.Seen", "DINT")
+        self._signal(station, "ack_status", status, "DINT")
 
     def _commands(self, station: Station, remote: str, latch: str) -> str:
         block = self._declare(f"{station.loop.name}_Command", "HilCommand")
@@ -252,7 +291,7 @@ class SiteProgram:
             }
         self._call(block, arguments)
         if loop.signals["plc_heartbeat"].tag.type is DataType.BOOL:
-            self._blink(station)
+            self._blink(loop.name, loop.signals["plc_heartbeat"].index)
         else:
             self._signal(station, "plc_heartbeat", f"{block}.Count", "DINT")
         if not loop.supervised:
@@ -261,13 +300,13 @@ class SiteProgram:
         self._signal(station, "remote", f"{block}.Remote", "BOOL")
         return f"{block}.Remote", f"{block}.Latch"
 
-    def _blink(self, station: Station) -> None:
+    def _blink(self, owner: str, index: int) -> None:
         """A one-bit heartbeat must stand long enough for the gateway to see it."""
         half = max(self.plc.scan, self.plc.stale / 4)
-        phase = self._declare(f"{station.loop.name}_Blink", "REAL")
+        phase = self._declare(f"{owner}_Blink", "REAL")
         self.body += [
             f"{phase} := SEL({phase} >= {real(2 * half)}, {phase}, 0.0) + {self._clock}.Link;",
-            f"{self._tag(station, 'plc_heartbeat')} := {phase} > {real(half)};",
+            f"{self._variable(index)} := {phase} > {real(half)};",
         ]
 
 

@@ -36,13 +36,14 @@ class Names:
         own = {i: tag.name for i, tag in enumerate(tags) if self._claim(tag.name)}
         #: By tag index.
         self.of_tag = [own.get(i) or self.fresh(tag.name, "TAG_") for i, tag in enumerate(tags)]
-        points = list(field.points())
+        points = [point for point in field.points() if point.loop]
         uses = Counter(point.signal for point in points)
         single = len(field.stations) == 1
         #: The name that a generated program uses.
         self.of_point = {
             p: self.fresh(f"IO_{p.signal}" if single else f"IO_{p.loop}_{p.signal}") for p in points
         }
+        self.of_point |= {p: self.fresh(f"IO_{p.signal}") for p in field.points() if not p.loop}
         #: By upper-case name. A point also answers to `LOOP_signal`, and to `signal` if unique.
         self.targets: dict[str, int | Point] = {}
         for point in points:

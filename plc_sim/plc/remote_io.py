@@ -46,7 +46,7 @@ def io_tags(field: Field, protocol: str) -> TagTable:
     """A tag for each point, in the order of `field.points()`. It speaks Modbus or OPC UA."""
     tags, offsets = [], dict.fromkeys(Area, 0)
     for point in field.points():
-        signal, name = field.signal(point), f"{point.loop}.{point.signal}"
+        signal, name = field.signal(point), str(point)
         kind = DataType.BOOL if signal.switch else DataType.FLOAT32
         inputs, outputs = (
             (Area.DISCRETE, Area.COIL) if signal.switch else (Area.INPUT, Area.HOLDING)

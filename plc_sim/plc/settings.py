@@ -1,7 +1,7 @@
 """The `[emulate.PLC]` tables of a site file, which the gateway leaves to the emulator."""
 
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -12,8 +12,9 @@ from hilgw.problems import Problem, suggest
 from hilgw.settings import Duration, Positive, PositiveDuration, Settings
 from hilgw.site.model import Loop, Plc, Site
 from hilgw.site.schema import Url
-from plc_sim.catalogue.choice import Choice, default_process, named_process
+from plc_sim.catalogue.choice import Choice, UnclaimedError, default_process, named_process
 from plc_sim.catalogue.declaration import Process
+from plc_sim.plc.named_plants import plant_of
 from plc_sim.wire.quirks import Quirks
 
 
@@ -23,7 +24,7 @@ def _listed(value: object) -> object:
 
 class PlcSettings(Settings):
     speed: Positive = 1.0
-    """Plant seconds in one second."""
+    """Plant seconds in one second. PLCs that share a plant time need it only once."""
     start: Annotated[Duration, Field(le=366 * 86400)] = 0.0
     """Plant time at the start, counted from Monday at 00:00. Until then it ran on local control."""
     scan: PositiveDuration | None = None
@@ -35,9 +36,9 @@ class PlcSettings(Settings):
     quirks: Quirks = Quirks()
     """How the device departs from the ideal."""
     signals: dict[str, str] = Field(default_factory=dict)
-    """The plant's signal for a tag that no loop uses. With several loops, write `LOOP.signal`."""
+    """For each tag, `PLANT:signal` of a named plant, or `LOOP.signal` of a loop's own plant."""
     values: dict[str, StrictBool | Quantity] = Field(default_factory=dict)
-    """The value at which each named tag starts. Other tags start at a raw 0."""
+    """The value at which each named tag starts. An input with no plant rests there."""
     loop: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Keys for one loop alone, by its name."""
 
@@ -55,13 +56,35 @@ class BlockSettings(Settings):
     """Plant time that the acceptance test allows a step. The default follows from the plant."""
 
 
+class MasterSettings(Settings):
+    """`[emulate.PLC.loop.NAME]` of a master with no PLC, under the PLC of its slave."""
+
+    settle_time: PositiveDuration | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class LoopSetup:
-    choice: Choice
+    #: None, as is `plant`, for a loop with no plant of its own.
+    choice: Choice | None
     block: BlockSettings
-    plant: Settings
+    plant: Settings | None
     #: The keys of the table that wires its roles.
     place: tuple[str, ...]
+    #: The inputs that its own plant does not feed: far ones, and tags that are wired elsewhere.
+    fed_elsewhere: Collection[str] = ()
+    #: Why it has neither its own plant nor a named one.
+    no_plant: str = ""
+    #: Keys that would have served a plant of its own.
+    unused: Collection[str] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class _Standing:
+    #: The process that claims the loop's controller, or that the file names.
+    choice: Choice | None
+    #: Whether the loop gets that process's plant.
+    owns_plant: bool
+    no_plant: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,21 +98,23 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
     file, keys = site.source, ("emulate", plc)
     table = file.data.get("emulate", {}).get(plc, {})
     loops = [loop.name for loop in site.loops_on(plc)]
-    choices = {
-        loop.name: choice
+    standings = {
+        loop.name: standing
         for loop in site.loops_on(plc)
-        if (choice := _choose(site, loop, table, problems))
+        if (standing := _standing(site, loop, table, problems))
     }
-    if len(choices) == len(loops):  # or else the keys of a process would be taken for faults
-        known = _keys(choice.process for choice in choices.values())
-        used = (choice.name for choice in choices.values())
+    choices = [standing.choice for standing in standings.values() if standing.choice]
+    if len(standings) == len(loops):  # or else the keys of a process would be taken for faults
+        known = _keys(choice.process for choice in choices)
+        used = (choice.name for choice in choices)
         problems += _unknown(site, keys, table, [*PlcSettings.model_fields, *known], used=used)
     settings = (
         file.validate(PlcSettings, keys, problems, _pick(table, PlcSettings)) or PlcSettings()
     )
-    problems += _unknown(site, (*keys, "loop"), settings.loop, loops, "loop of this PLC")
-    if fault := site.speed_fault(plc, settings.speed):
-        problems.append(file.problem((*keys, "speed"), fault))
+    masters = [loop.name for loop in site.loops.values() if loop.plc == plc and not loop.has_plc]
+    problems += _unknown(site, (*keys, "loop"), settings.loop, loops + masters, "loop of this PLC")
+    for name in masters:
+        file.validate(MasterSettings, (*keys, "loop", name), problems, _own_table(table, name))
     if settings.scan and settings.scan > site.plcs[plc].scan / 2:
         message = "must be at most half the gateway's scan, or the PLC could miss a heartbeat"
         problems.append(file.problem((*keys, "scan"), message))
@@ -101,18 +126,30 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
             message = f"there is no file {str(site.folder / path)!r}"
             problems.append(file.problem((*keys, "program"), message))
 
+    owned = [each.choice.process for each in standings.values() if each.choice and each.owns_plant]
+    taken = _keys(owned) if owned else []
     setups = {}
-    for name, choice in choices.items():
+    for name, standing in standings.items():
+        choice, loop = standing.choice, site.loops[name]
         own, own_keys = _own_table(table, name), (*keys, "loop", name)
-        problems += _unknown(site, own_keys, own, _keys([choice.process]), used=[choice.name])
+        known = _keys([choice.process] if choice else [])
+        problems += _unknown(site, own_keys, own, known, used=[choice.name] if choice else [])
         parts = []
-        for model in (BlockSettings, choice.process.settings):
-            place = own_keys if _pick(own, model) else keys
-            parts.append(file.validate(model, place, problems, _pick(ChainMap(own, table), model)))
-        block, plant = parts
-        if isinstance(block, BlockSettings) and plant is not None:
-            shared = "roles" not in own and ("roles" in table or "process" not in own)
-            setups[name] = LoopSetup(choice, block, plant, keys if shared else own_keys)
+        for model in (BlockSettings, choice.process.settings if choice else Settings):
+            place, given = own_keys if _pick(own, model) else keys, ChainMap(own, table)
+            if model is BlockSettings or standing.owns_plant:
+                parts.append(file.validate(model, place, problems, _pick(given, model)))
+        block, plant = parts[0], parts[-1]
+        if not isinstance(block, BlockSettings) or plant is None:
+            continue
+        shared = "roles" not in own and ("roles" in table or "process" not in own)
+        place = keys if shared else own_keys
+        if standing.owns_plant:
+            setups[name] = LoopSetup(choice, block, plant, place, _fed_elsewhere(loop, table))
+        else:
+            spare = ["process", "roles", *(choice.process.settings.model_fields if choice else ())]
+            unused = [k for k in spare if k in own or (k in table and k not in taken)]
+            setups[name] = LoopSetup(None, block, None, place, (), standing.no_plant, unused)
     return Setup(settings, setups)
 
 
@@ -137,10 +174,17 @@ def names_process(site: Site, loop: Loop) -> bool:
     return "process" in table or "process" in _own_table(table, loop.name)
 
 
-def _choose(
+def _standing(
     site: Site, loop: Loop, table: Mapping[str, Any], problems: list[Problem]
-) -> Choice | None:
+) -> _Standing | None:
     """None once the fault is added to `problems`."""
+    outputs = (role.name for role in loop.roles.outputs)
+    named = any(plant_of(_wiring(loop, role, table)) for role in outputs)
+    controlled = loop.roles.setpoint.name if loop.roles.setpoint else ""
+    needed = (r.name for r in loop.roles.inputs if not r.optional or r.name == controlled)
+    causes = [f"{role} comes from {loop.far[role].source}" for role in needed if role in loop.far]
+    causes += (f"{role} goes to loop {slave.loop!r}" for role, slave in loop.slaves.items())
+    no_plant = "" if named or not causes else f"{causes[0]} and no output is wired to a named plant"
     own, keys = _own_table(table, loop.name), ("emulate", loop.plc)
     wanted = ChainMap(own, dict(table)).get("process")
     try:
@@ -156,9 +200,28 @@ def _choose(
             if key in PlcSettings.model_fields or key in BlockSettings.model_fields:
                 raise LookupError(f"process {choice.name!r} may not take the emulator's key {key}")
     except LookupError as error:
+        if wanted is None and (named or causes):
+            return _Standing(None, False, no_plant)
+        if isinstance(error, UnclaimedError) and not _has_plant_keys(own):
+            return _Standing(None, False, f"{error}; or wire its output to a named plant")
         problems.append(site.source.problem(place, str(error)))
         return None
-    return choice
+    return _Standing(choice, not (named or causes), no_plant)
+
+
+def _has_plant_keys(own: Mapping[str, Any]) -> bool:
+    """Whether the file describes a plant for the loop, and so must mean it to have one."""
+    return "roles" in own or any(key not in BlockSettings.model_fields for key in own)
+
+
+def _wiring(loop: Loop, role: str, table: Mapping[str, Any]) -> object:
+    """What `signals` says of a role's tag, or None."""
+    signals, binding = table.get("signals"), loop.signals.get(role)
+    return signals.get(binding.tag.name) if binding and isinstance(signals, dict) else None
+
+
+def _fed_elsewhere(loop: Loop, table: Mapping[str, Any]) -> list[str]:
+    return [r for r in loop.checks if r in loop.far or plant_of(_wiring(loop, r, table))]
 
 
 def _own_table(table: Mapping[str, Any], loop: str) -> dict[str, Any]:
@@ -170,7 +233,7 @@ def _own_table(table: Mapping[str, Any], loop: str) -> dict[str, Any]:
 
 def _keys(processes: Iterable[Process]) -> list[str]:
     """Those that loops with these processes take."""
-    models = (model for process in processes for model in (BlockSettings, process.settings))
+    models = (BlockSettings, *(process.settings for process in processes))
     return [key for model in models for key in model.model_fields]
 
 

@@ -6,49 +6,51 @@ from hilgw.links.memory import TagMemory
 from hilgw.problems import InputError, Problem, rationed_hints
 from hilgw.site.model import Site
 from plc_sim.plc.direct import DirectWiring
-from plc_sim.plc.field import Field, Point, Terminals
+from plc_sim.plc.field import Point, Terminals
 from plc_sim.plc.generator import SiteProgram
 from plc_sim.plc.program import Copy, Program, read_sources
-from plc_sim.plc.settings import Setup, read_setup
+from plc_sim.plc.works import Works
 from plc_sim.st import ProgramFault
 
 
-@rationed_hints()
 def build_plcs(site: Site) -> dict[str, "SoftPlc"]:
-    """Raises InputError with every fault in `[emulate]` and in the programs."""
+    """Raises InputError with every fault in `[emulate]`, in `[plant]` and in the programs."""
+    return build_site(site)[1]
+
+
+@rationed_hints()
+def build_site(site: Site) -> tuple[Works, dict[str, "SoftPlc"]]:
+    """As `build_plcs`, together with what the PLCs are wired to."""
     problems: list[Problem] = []
-    plcs = {}
-    for name in site.plcs:
-        setup = read_setup(site, name, problems)
-        field = Field(site, name, setup, problems)
-        wiring = DirectWiring(site, name, setup.plc, field, problems)
+    works, plcs = Works(site, problems), {}
+    for name, field in works.fields.items():
         try:
-            paths = (site.folder / path for path in setup.plc.program)
+            paths = (site.folder / path for path in field.settings.program)
             own = read_sources([path for path in paths if path.exists()])
             generated = SiteProgram(site.plcs[name], field)
-            plcs[name] = SoftPlc(setup, generated, Program(generated, own), wiring)
+            plcs[name] = SoftPlc(works, generated, Program(generated, own))
         except InputError as error:
             problems += error.problems
     if problems:
+        works.plants.close()
         raise InputError(*dict.fromkeys(problems))
-    return plcs
+    return works, plcs
 
 
 class SoftPlc:
-    def __init__(
-        self, setup: Setup, generated: SiteProgram, program: Program, wiring: DirectWiring
-    ) -> None:
-        self.settings, self.generated, self.program = setup.plc, generated, program
+    def __init__(self, works: Works, generated: SiteProgram, program: Program) -> None:
+        self.works, self.generated, self.program = works, generated, program
         self.spec, self.field = generated.plc, generated.field
+        self.settings = self.field.settings
         self.memory = TagMemory(self.spec.tags)
-        self.cycle_time = setup.plc.scan or min(self.spec.scan / 2, 0.1)
+        self.cycle_time = self.settings.scan or min(self.spec.scan / 2, 0.1)
         self.terminals: Terminals = self.field
         self.running = False
         #: Why the program stopped by itself.
         self.fault: Problem | None = None
         #: Each is called after every cycle, with its length in link time.
         self.observers: list[Callable[[float], None]] = []
-        self._wiring = wiring
+        self._wiring = DirectWiring(self.spec, self.field)
         self._copies: list[Copy] = []
 
     def notes(self) -> list[str]:
@@ -89,7 +91,7 @@ class SoftPlc:
         if self.terminals is self.field:
             self.field.advance(elapsed)
         else:
-            self.field.clock.advance(elapsed)
+            self.field.hand.advance(elapsed)
         if self.running:
             self._run(elapsed)
         for observer in self.observers:

@@ -12,7 +12,8 @@ from hilgw.runtime.loop.signals import role_resolution
 from hilgw.site.model import Loop, Plc
 from plc_sim.catalogue.declaration import Assembly, StepTest
 from plc_sim.plants.base import Signal
-from plc_sim.plc.instruments import Noise, SensorFault
+from plc_sim.plc.equipment import Equipment
+from plc_sim.plc.instruments import Noise
 from plc_sim.plc.settings import LoopSetup
 
 PERMIT, MAINTENANCE = "permit", "maintenance"
@@ -31,32 +32,31 @@ class Output:
     slew: float
 
 
-class Station:
+class Station(Equipment):
     """One loop's plant, with the operator's panel and whatever faults its instruments have.
 
     The PLC's program reads and writes its signals through the `Field`. Faults and acceptance cases
-    act on it directly.
+    act on it directly. A loop with no plant of its own has only its actuators here.
     """
 
     def __init__(self, plc: Plc, loop: Loop, assembly: Assembly, setup: LoopSetup) -> None:
         """Raises InputError if the assembly names a signal that is not there."""
-        self.loop, self.assembly, self.plant = loop, assembly, assembly.plant
-        self.choice, settings = setup.choice, setup.block
+        super().__init__(assembly.plant)
+        self.loop, self.assembly, settings = loop, assembly, setup.block
+        #: None if it has no plant of its own.
+        self.choice = setup.choice
+        self._process = setup.choice.name if setup.choice else ""
         self.ready_after = 5 * plc.scan if settings.ready_after is None else settings.ready_after
         self.settle_time = settings.settle_time
         stroke_time = settings.stroke_time or min(loop.period, 60.0)
-        self.outputs = {r.name: self._output(r.name, stroke_time) for r in loop.roles.outputs}
-        #: The plant's signal behind each bound input.
+        moved = (role.name for role in loop.roles.outputs if role.name in assembly.signals)
+        self.outputs = {role: self._output(role, stroke_time) for role in moved}
+        #: The plant's signal behind each input that it feeds.
         self.sensors = {r: assembly.signals[r] for r in loop.checks if r in assembly.signals}
         tested = assembly.tested_sensors
-        self.tested_sensors = [r for r in self.sensors if tested is None or r in tested]
-        self.signals = dict(self.plant.signals)
-        #: What an operator, or a contact in the field, sets.
-        self.panel: dict[str, float] = {}
-        #: What the PLC last sent to each actuator, whether or not that followed.
+        #: The inputs whose sensors the acceptance test leaves alone.
+        self.spared = [r for r in self.sensors if tested is not None and r not in tested]
         self.commanded = {o.signal: self.plant.read(o.signal) for o in self.outputs.values()}
-        self.faults: dict[str, SensorFault] = {}
-        self.stuck: set[str] = set()
 
         switches = {PERMIT: "The operator allows remote control", **assembly.switches}
         if MAINTENANCE in loop.signals:
@@ -71,14 +71,13 @@ class Station:
                 max(self.commanded[output.signal], output.low), output.high
             )
         if faults := [
-            f"process {self.choice.name!r} has no signal {name!r}{suggest(name, self.signals)}"
+            f"process {self._process!r} has no signal {name!r}{suggest(name, self.signals)}"
             for name in dict.fromkeys(_mentioned(assembly))
             if isinstance(name, str) and name not in self.signals
         ]:
             raise InputError(*faults)
 
-        # A model at rest is stiller than any live sensor, and would be taken for a frozen one.
-        self._flicker = {
+        self.flicker = {
             signal: Noise(self._last_digit(role, signal) + loop.checks[role].frozen_band, signal)
             for role, signal in self.sensors.items()
             if loop.checks[role].frozen
@@ -94,32 +93,13 @@ class Station:
             )
         return name
 
-    def true_value(self, name: str) -> float:
-        return self.panel[name] if name in self.panel else self.plant.read(name)
-
-    def read(self, name: str) -> float:
-        """As the PLC's input card has it."""
-        fault = self.faults.get(name) or self._flicker.get(name)
-        return fault.reading(self.true_value(name)) if fault else self.true_value(name)
-
-    def write(self, name: str, value: float) -> None:
-        self.commanded[name] = value
-        if name not in self.stuck and math.isfinite(value):
-            self.plant.write(name, value)
-
-    def free(self, names: list[str]) -> None:
-        self.stuck -= set(names)
-        for name in set(names) & set(self.commanded):
-            self.write(name, self.commanded[name])
-
     def advance(self, link_seconds: float, plant_seconds: float) -> None:
         """Raises RunError if the plant fails."""
         try:
             self.plant.advance(plant_seconds)
         except Exception as error:
-            raise RunError(process_failure(self.choice.name, self.loop.name, error)) from error
-        for fault in (*self._flicker.values(), *self.faults.values()):
-            fault.advance(link_seconds, plant_seconds)
+            raise RunError(process_failure(self._process, self.loop.name, error)) from error
+        super().advance(link_seconds, plant_seconds)
 
     def _output(self, role: str, stroke_time: float) -> Output:
         binding, name = self.loop.signals[role], self.assembly.signals[role]
@@ -146,7 +126,7 @@ def process_failure(process: str, loop: str, error: Exception) -> str:
 
 def _mentioned(assembly: Assembly) -> Iterator[object]:
     """Everything that it gives where a signal's name may stand."""
-    if isinstance(assembly.step_test, StepTest):
+    if isinstance(assembly.step_test, StepTest) and assembly.step_test.signal:
         yield assembly.step_test.signal
     for panel in assembly.panels:
         yield from panel

@@ -71,9 +71,14 @@ class Bench:
         return present(memory.tags[index], memory.raw.item(index))
 
     def plant(self, loop: str, signal: str) -> float:
-        """The true value of a plant's signal, or of the signal behind a role."""
-        station = self._rig.station(loop)
-        return station.true_value(station.find(signal))
+        """The true value of a plant's signal, or of the signal behind a role.
+
+        A named plant may be given in place of the loop.
+        """
+        works = self._rig.emulator.works
+        if loop in works.plants and loop not in works.site.loops:
+            return works.plants[loop].true_value(signal)
+        return works.truth(works.site.loop(loop).name, signal).true_value()
 
     async def _do(self, action: str, keys: dict[str, Any]) -> None:
         if action == "gateway-kill":

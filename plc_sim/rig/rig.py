@@ -115,8 +115,13 @@ class Rig:
         return self.plc(loop).field.stations[loop]
 
     def remote(self, loop: str) -> bool:
-        """Whether the PLC's memory says that it uses the gateway's outputs."""
+        """Whether the PLC's memory says that it uses the gateway's outputs.
+
+        For a master with no PLC, whether that is so of its slaves.
+        """
         spec = self.site.loops[loop]
+        if not spec.has_plc:
+            return all(self.remote(slave.loop) for slave in spec.slaves.values())
         if not spec.supervised:
             return spec.unsupervised
         return bool(self.plc(loop).memory.raw[spec.signals["remote"].index])

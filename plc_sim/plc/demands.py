@@ -1,0 +1,105 @@
+"""What the loops ask of each tag that they read, so that one with no plant can satisfy them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from hilgw.calc.expression import choices_of
+from hilgw.site.model import FarInput, Loop, Site, Source
+from hilgw.tags.tag import DataType, Tag
+from hilgw.units import Conversion
+
+
+@dataclass(frozen=True, slots=True)
+class Demand:
+    low: float = -math.inf
+    high: float = math.inf
+    #: The value that suits best, such as the set point.
+    best: float | None = None
+    #: It must keep moving by more than this, or be taken for frozen.
+    band: float | None = None
+    #: It goes into arithmetic, in which 0 would be a poor value.
+    calculated: bool = False
+
+    def before(self, conversion: Conversion) -> "Demand":
+        """The same, in the unit from which the conversion leads."""
+        invert = conversion.invert
+        return replace(
+            self,
+            low=invert(self.low),
+            high=invert(self.high),
+            best=None if self.best is None else invert(self.best),
+            band=None if self.band is None else self.band / conversion.factor,
+        )
+
+    def also(self, other: "Demand") -> "Demand":
+        bands = [band for band in (self.band, other.band) if band is not None]
+        return Demand(
+            max(self.low, other.low),
+            min(self.high, other.high),
+            other.best if self.best is None else self.best,
+            max(bands, default=None),
+            self.calculated or other.calculated,
+        )
+
+    def plausible(self, tag: Tag) -> float:
+        """A value for the tag to rest at."""
+        low = max(self.low, -math.inf if tag.min is None else tag.min)
+        high = min(self.high, math.inf if tag.max is None else tag.max)
+        if self.best is not None and low <= self.best <= high:
+            return self.best
+        if tag.type is DataType.BOOL:
+            return 0.0
+        ends = sorted(raw * tag.scale + tag.offset for raw in tag.type.range)
+        if math.isfinite(high - low):
+            return (max(low, ends[0]) + min(high, ends[1])) / 2
+        if low < (usual := float(self.calculated)) < high:
+            return min(max(usual, ends[0]), ends[1])
+        if math.isfinite(low):
+            return min(low + max(0.1 * abs(low), 1.0), ends[1])
+        return max(high - max(0.1 * abs(high), 1.0), ends[0])
+
+
+def demands(site: Site) -> defaultdict[str, dict[str, Demand]]:
+    """By PLC and tag, in the tag's unit."""
+    found: defaultdict[str, dict[str, Demand]] = defaultdict(dict)
+    pending: dict[Source, Demand] = {}
+
+    def ask(source: Source, demand: Demand) -> None:
+        pending[source] = pending[source].also(demand) if source in pending else demand
+
+    for loop in site.loops.values():
+        for source, demand in _of_loop(loop):
+            ask(source, demand)
+    for calc in reversed(list(site.calcs.values())):  # each comes before those that it reads
+        wanted = pending.pop(Source("", calc.name), None)
+        if wanted is None or calc.expression is None:
+            continue
+        wanted = wanted.also(Demand(*calc.limits))
+        voters = choices_of(calc.expression.root) or ()
+        plain = Demand(band=None if wanted.band is None else 0.0, calculated=True)
+        for name, far in calc.inputs.items():
+            ask(*_of_far(far, wanted if name in voters else plain))
+    for source, demand in pending.items():
+        found[source.plc][source.name] = demand
+    return found
+
+
+def _of_loop(loop: Loop) -> Iterator[tuple[Source, Demand]]:
+    for role in loop.roles.inputs:
+        if (checks := loop.checks.get(role.name)) is None:
+            continue
+        controlled = loop.roles.setpoint and loop.roles.setpoint.name == role.name
+        best = loop.setpoint if controlled else None if role.kind == "number" else 0.0
+        demand = Demand(checks.low, checks.high, best, checks.frozen and checks.frozen_band)
+        if own := loop.signals.get(role.name):
+            yield Source(loop.plc, own.tag.name), demand.before(own.conversion)
+        else:
+            yield _of_far(loop.far[role.name], demand)
+    if loop.setpoint_from:
+        yield _of_far(loop.setpoint_from, Demand(*loop.setpoint_limits, loop.setpoint))
+
+
+def _of_far(far: FarInput, demand: Demand) -> tuple[Source, Demand]:
+    return far.source, demand.before(far.conversion)

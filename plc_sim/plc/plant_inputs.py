@@ -1,0 +1,118 @@
+"""`[plant.NAME.inputs]`: actuators of one plant that follow the signals of others."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from hilgw.calc.evaluation import Evaluator
+from hilgw.calc.expression import ExpressionError, name_fault, parse
+from hilgw.files.validation import Keys
+from hilgw.settings import Settings
+from plc_sim.plc.equipment import Tap
+from plc_sim.plc.named_plants import NamedPlants, SharedPlant
+
+
+class _Term(Settings):
+    signal: str
+    unit: str = ""
+
+
+def _term(value: object) -> object:
+    return {"signal": value} if isinstance(value, str) else value
+
+
+class InputSettings(Settings):
+    expression: str
+    """In the notation of a calculation. While it has no value, the actuator keeps its last."""
+    unit: str = ""
+    """Of the result. The default is the actuator's."""
+    inputs: dict[str, Annotated[_Term, BeforeValidator(_term)]] = Field(default_factory=dict)
+    """For each name in it, `"PLANT:signal"`, or `{ signal = "PLANT:signal", unit = "m3/h" }`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Held:
+    """An excerpt puts this among a plant's inputs, for an actuator whose writer it leaves out."""
+
+    value: float
+
+
+@dataclass(frozen=True, slots=True)
+class PlantInput:
+    plant: SharedPlant
+    target: Tap
+    sources: list[Tap]
+    #: Takes the plant time.
+    value: Callable[[float], float]
+
+    def follow(self, time: float) -> None:
+        if math.isfinite(value := self.value(time)):
+            self.target.write(value)
+
+
+def read_inputs(plants: NamedPlants) -> list[PlantInput]:
+    """Faults are reported to `plants`."""
+    found = (
+        _read(plants, plants[name], actuator, given) for name, actuator, given in _entries(plants)
+    )
+    return [each for each in found if each]
+
+
+def hold_actuators(plants: NamedPlants) -> None:
+    for name, actuator, given in _entries(plants):
+        if isinstance(given, Held):
+            plants[name].write(actuator, given.value)
+
+
+def _entries(plants: NamedPlants) -> Iterator[tuple[str, str, Any]]:
+    for name in plants:
+        table = plants.file.data["plant"][name].get("inputs", {})
+        if isinstance(table, dict):
+            yield from ((name, actuator, given) for actuator, given in table.items())
+        else:
+            plants.fault(("plant", name, "inputs"), 'must be a table of actuator = "PLANT:signal"')
+
+
+def _read(plants: NamedPlants, plant: SharedPlant, actuator: str, given: Any) -> PlantInput | None:
+    keys, own = ("plant", plant.name, "inputs", actuator), f"{plant.name}:{actuator}"
+    target = plants.tap(keys, own, "")
+    if target is None or not plants.claim(keys, target) or isinstance(given, Held):
+        return None
+    if isinstance(given, str):
+        source = plants.tap(keys, given, target.signal.unit)
+        return source and PlantInput(plant, target, [source], lambda _: source.true_value())
+    if not isinstance(given, dict):
+        plants.fault(keys, 'must be "PLANT:signal", or a table with an expression')
+        return None
+    settings = plants.file.validate(InputSettings, keys, plants.problems)
+    target = settings and plants.tap((*keys, "unit"), own, settings.unit)
+    return _calculated(plants, keys, settings, plant, target) if settings and target else None
+
+
+def _calculated(
+    plants: NamedPlants, keys: Keys, settings: InputSettings, plant: SharedPlant, target: Tap
+) -> PlantInput | None:
+    sources = []
+    for name, term in settings.inputs.items():
+        if fault := name_fault(name):
+            plants.fault((*keys, "inputs", name), fault)
+        elif tap := plants.tap((*keys, "inputs", name), term.signal, term.unit):
+            sources.append(tap)
+    try:
+        expression = parse(settings.expression, settings.inputs)
+    except ExpressionError as error:
+        plants.fault((*keys, "expression"), str(error))
+        return None
+    if len(sources) < len(settings.inputs):
+        return None
+    values = [0.0] * len(sources)
+    evaluator = Evaluator(expression, values, {name: n for n, name in enumerate(settings.inputs)})
+
+    def value(time: float) -> float:
+        values[:] = [tap.true_value() for tap in sources]
+        return evaluator.evaluate(time)
+
+    return PlantInput(plant, target, sources, value)

@@ -1,0 +1,166 @@
+"""All that lies beyond the terminals of a site's PLCs, and how its signals are found by name."""
+
+from collections.abc import Iterator
+
+from hilgw.problems import InputError, Problem, suggest
+from hilgw.site.model import Loop, Site, Source
+from hilgw.units import Conversion
+from plc_sim.plc.demands import demands
+from plc_sim.plc.equipment import Tap, Terminations
+from plc_sim.plc.field import Field
+from plc_sim.plc.named_plants import NamedPlants
+from plc_sim.plc.plant_inputs import hold_actuators, read_inputs
+from plc_sim.plc.settings import read_setup
+from plc_sim.plc.station import Station
+from plc_sim.plc.tag_wiring import TagWiring
+from plc_sim.plc.time_groups import plant_clocks
+
+
+class Works:
+    def __init__(self, site: Site, problems: list[Problem]) -> None:
+        """Faults are added to `problems`, and leave it unfit to run. A model may raise RunError."""
+        self.site = site
+        setups = {name: read_setup(site, name, problems) for name in site.plcs}
+        settings = {name: setup.plc for name, setup in setups.items()}
+        self.plants = plants = NamedPlants(site.source, problems)
+        self.inputs = read_inputs(plants)
+        wirings = {name: TagWiring(site, name, settings[name], plants) for name in site.plcs}
+        clocks = plant_clocks(site, settings, plants, self.inputs, problems)
+        for clock in () if problems else dict.fromkeys(clocks.values()):
+            clock.exchange(0.0)
+            clock.run_plants()
+        hold_actuators(plants)
+        asked = demands(site)
+        #: By PLC.
+        self.fields = {
+            name: Field(site, setup, wirings[name], clocks[name], asked[name], problems)
+            for name, setup in setups.items()
+        }
+
+    def station(self, loop: str) -> Station | None:
+        """None for a master that has no PLC."""
+        return self.fields[self.site.loops[loop].plc].stations.get(loop)
+
+    def tags_behind(self, loop: str, role: str) -> list[Source]:
+        """Of a bound input."""
+        spec = self.site.loops[loop]
+        if own := spec.signals.get(role):
+            return [Source(spec.plc, own.tag.name)]
+        return self.site.tags_behind(spec.far[role].source)
+
+    def sensor(self, tag: Source) -> Tap | None:
+        """The instrument that a tag shows, in the tag's unit. None if it has none."""
+        return self.fields[tag.plc].wiring.sensor(tag.name)
+
+    def sensors(self, loop: str, role: str) -> list[Tap]:
+        """The instruments behind a bound input.
+
+        Each is in the role's unit. Behind a calculation, that is the unit in which it takes them.
+        """
+        spec, station = self.site.loops[loop], self.station(loop)
+        if station and role in station.sensors:
+            return [Tap(station, station.sensors[role])]
+        source, conversion = _source(spec, role)
+        return [tap.through(conversion) for tap in self.sensors_of(source)]
+
+    def sensors_of(self, source: Source) -> list[Tap]:
+        """The instruments behind a tag or a calculation."""
+        taps = {source: self.sensor(source)} if source.plc else dict(self._read_by(source.name))
+        return [tap for tap in taps.values() if tap]
+
+    def origin(self, tap: Tap) -> Tap:
+        """The plant's own signal, to which a tag or an output leads. It keeps the tap's unit."""
+        plant = tap.equipment.plant
+        if not (isinstance(plant, Terminations) and (inner := plant.taps.get(tap.name))):
+            return tap
+        own = tap.conversion
+        return self.origin(inner.through(Conversion(1 / own.factor, own.invert(0.0))))
+
+    def find(self, loop: str, word: str) -> list[Tap]:
+        """What a role, a plant's signal or a tag stands for, as a loop sees it.
+
+        Only a calculation gives several. Raises InputError.
+        """
+        spec, station = self.site.loops[loop], self.station(loop)
+        if station and (name := station.assembly.signals.get(word, word)) in station.signals:
+            return [Tap(station, name)]
+        if word in spec.checks:
+            if not (taps := self.sensors(loop, word)):
+                raise InputError(f"no instrument stands behind {word} of loop {loop!r}")
+            return taps
+        if word in spec.slaves:
+            raise InputError(f"{word} of loop {loop!r} is a set point, and has no actuator")
+        near = [tap.equipment for tap in map(self.origin, self.taps_of(loop))]
+        for plant in dict.fromkeys(near):
+            if word in plant.signals and plant in self.plants.values():
+                return [Tap(plant, word)]
+        if taps := self.named(word, spec.plc) or self.named(word, None):
+            return taps
+        known = [*spec.checks, *(station.outputs if station else ())]
+        known += [name for each in (station, *near) if each for name in each.signals]
+        raise InputError(f"loop {loop!r} has no signal {word!r}{suggest(word, known)}")
+
+    def named(self, word: str, plc: str | None) -> list[Tap]:
+        """`TAG`, `PLC:TAG`, `calc:NAME` or `PLANT:signal`. Nothing if it is none of them.
+
+        Raises InputError if it is one, and leads nowhere.
+        """
+        site, (prefix, _, rest) = self.site, word.partition(":")
+        homes = [n for n, each in site.plcs.items() if word in each.tags.index and plc in (None, n)]
+        if len(homes) > 1:
+            raise InputError(f"say which PLC's {word}: {', '.join(homes)}")
+        if homes:
+            return [self._of_tag(Source(homes[0], word))]
+        if prefix in site.plcs and rest in site.plcs[prefix].tags.index:
+            return [self._of_tag(Source(prefix, rest))]
+        if prefix == "calc" and rest in site.calcs:
+            if not (taps := self.sensors_of(Source("", rest))):
+                raise InputError(f"no instrument stands behind {word}")
+            return taps
+        try:
+            return [self.plants.find(word)] if rest and prefix in self.plants else []
+        except LookupError as error:
+            raise InputError(str(error)) from None
+
+    def truth(self, loop: str, word: str) -> Tap:
+        """The one signal that a word stands for. Raises InputError."""
+        taps = [self.origin(tap) for tap in self.find(loop, word)]
+        if len({(tap.equipment, tap.name) for tap in taps}) > 1:
+            raise InputError(f"{word} is calculated from several signals; name one as PLANT:signal")
+        return taps[0]
+
+    def taps_of(self, loop: str) -> Iterator[Tap]:
+        """A loop's actuators, and then its sensors."""
+        if station := self.station(loop):
+            yield from (Tap(station, output.signal) for output in station.outputs.values())
+        for role in self.site.loops[loop].checks:
+            yield from self.sensors(loop, role)
+
+    def _of_tag(self, tag: Source) -> Tap:
+        field = self.fields[tag.plc]
+        if tap := self.sensor(tag) or field.wiring.taps.get(tag.name):
+            return tap
+        for station in field.stations.values():
+            for role, output in station.outputs.items():
+                if (binding := station.loop.signals[role]).tag.name == tag.name:
+                    return Tap(station, output.signal, binding.conversion)
+        raise InputError(f"tag {tag.name!r} has no instrument; wire it in [emulate.{tag.plc}]")
+
+    def _read_by(self, calc: str) -> Iterator[tuple[Source, Tap | None]]:
+        pending, seen = [(calc, Conversion(1.0))], {calc}
+        for name, after in pending:
+            for far in self.site.calcs[name].inputs.values():
+                own = far.conversion
+                whole = Conversion(own.factor * after.factor, after.apply(own.offset))
+                if far.source.plc:
+                    tap = self.sensor(far.source)
+                    yield far.source, tap and tap.through(whole)
+                elif far.source.name not in seen:
+                    seen.add(far.source.name)
+                    pending.append((far.source.name, whole))
+
+
+def _source(loop: Loop, role: str) -> tuple[Source, Conversion]:
+    if own := loop.signals.get(role):
+        return Source(loop.plc, own.tag.name), own.conversion
+    return loop.far[role].source, loop.far[role].conversion
