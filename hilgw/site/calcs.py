@@ -43,12 +43,13 @@ def _as_table(value: object) -> object:
     return {"signal": value} if isinstance(value, str) else value
 
 
+InputTerm = Annotated[InputTable, BeforeValidator(_as_table)]
+
+
 class CalcTable(Settings):
     expression: str | None = None
     """How the value follows from the inputs."""
-    inputs: Annotated[
-        dict[str, Annotated[InputTable, BeforeValidator(_as_table)]], Field(max_length=100)
-    ] = Field(default_factory=dict)
+    inputs: Annotated[dict[str, InputTerm], Field(max_length=100)] = Field(default_factory=dict)
     """The signal for each name in the expression: `"PLC:TAG"`, `"calc:NAME"`, or a table with
     that as `signal` and the `unit` to convert it to."""
     checks: dict[str, ChecksTable] = Field(default_factory=dict)

@@ -26,6 +26,7 @@ def file_hashes(site: Site, plcs: Iterable[SoftPlc], scenarios: Iterable[Path]) 
         paths += [
             file for station in plc.field.stations.values() for file in station.assembly.files
         ]
+        paths += [file for plant in plc.works.plants.values() for file in plant.files]
         built_in |= {f"built in: {n}": s.text.encode() for n, s in plc.program.built_in.items()}
     paths += [path for loop in site.loops.values() for path in loop.files.contents]
     own = {_name(path, site.folder): path.read_bytes() for path in (*paths, *scenarios)}

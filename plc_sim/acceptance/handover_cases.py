@@ -215,8 +215,9 @@ async def _plc_restart(t: LoopTrial) -> None:
 
 
 async def _together(t: LoopTrial) -> None:
-    loops = [loop for loop in t.rig.site.loops.values() if loop.may_write]
-    if left_out := [loop.name for loop in t.rig.site.loops.values() if not loop.may_write]:
+    every = t.rig.site.loops_on(t.spec.plc)
+    loops = [loop for loop in every if loop.may_write]
+    if left_out := [loop.name for loop in every if not loop.may_write]:
         t.remarks.append(f"These can run only in shadow, and stay off: {', '.join(left_out)}.")
     if not loops:
         t.leave_untested("Every loop takes control", "no loop of this PLC can take control")

@@ -15,6 +15,7 @@ from plc_sim.acceptance.timing import Condition, span
 from plc_sim.acceptance.trial import Trial
 from plc_sim.plc.actions import Action
 from plc_sim.plc.field import Point
+from plc_sim.plc.soft_plc import SoftPlc
 from plc_sim.rig.rig import Rig
 
 USER = "acceptance test"
@@ -24,6 +25,11 @@ _ANSWERS = {1.0: "accepted", 2.0: "refused", 3.0: "done"}
 def listed(values: Mapping[str, float], verb: str) -> str:
     shown = {role: "NaN" if math.isnan(x) else f"{x:.5g}" for role, x in values.items()}
     return ", ".join(f"{role} {verb} {text}" for role, text in shown.items())
+
+
+def _news_time(plc: SoftPlc) -> float:
+    latency = plc.settings.quirks.latency + plc.spec.device.pause
+    return 2 * (plc.spec.scan + latency * min(len(plc.spec.tags), 12))
 
 
 class LoopTrial(Trial):
@@ -44,7 +50,12 @@ class LoopTrial(Trial):
         self.moment = 3 * (self.scan + latency)
         #: Time for a gateway to watch, and for the PLC to become ready and grant its request.
         self.approach = self.watchdog + self.station.ready_after + self.spec.hold + 3 * self.moment
-        self.approach += device.connect_wait
+        far = {each.plc for each in rig.site.behind(*self.spec.sources)} - {"", self.spec.plc}
+        others = [rig.emulator.plcs[name] for name in far]
+        #: As `moment`, for news from any PLC that the loop reads.
+        self.input_moment = self.moment + max(map(_news_time, others), default=0.0)
+        self.approach += max(plc.spec.device.connect_wait for plc in (self.plc, *others))
+        self.approach += 3 * (self.input_moment - self.moment)
         self._local = self.watch(lambda: not self.remote)
         self._released = self.watch(lambda: self.is_in("released") and self.alarmed(), self.reason)
 
@@ -63,7 +74,7 @@ class LoopTrial(Trial):
 
     def read(self, signal: str) -> float:
         """The true value of a signal, or of the one behind a role, whatever its sensor says."""
-        return self.station.true_value(self.station.find(signal))
+        return self.rig.emulator.works.truth(self.name, signal).true_value()
 
     def tag(self, role: str) -> float:
         """A role's raw value in the PLC's memory, or 0 if it is unbound."""
@@ -117,7 +128,9 @@ class LoopTrial(Trial):
 
     async def go_fast(self, speed: float = math.inf) -> float:
         """Run the plant as fast as the loops' periods allow, and return that speed."""
-        speed = max(1.0, min(speed, self.rig.site.top_speed(self.spec.plc)))
+        plcs, clock = self.rig.emulator.plcs, self.plc.field.clock
+        sharing = (name for name, plc in plcs.items() if plc.field.clock is clock)
+        speed = max(1.0, min(speed, *map(self.rig.site.top_speed, sharing)))
         if speed != self.speed:
             await self.do("speed", f"speed {speed:.6g}", value=speed)
         return speed

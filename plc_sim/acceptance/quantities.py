@@ -27,14 +27,17 @@ _FLAG = (True, False)
 
 def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
     """Raises InputError."""
-    spec, plc, station = rig.site.loops[loop], rig.plc(loop), rig.station(loop)
+    spec, plc = rig.site.loops[loop], rig.plc(loop)
     prefix, _, rest = name.partition(".")
     if prefix == "plant" and rest:
-        signal = station.find(rest)
-        if station.signals[signal].switch:
-            return Quantity(lambda: bool(station.true_value(signal)), _FLAG)
-        return Quantity(lambda: station.true_value(signal))
+        tap = rig.emulator.works.truth(loop, rest)
+        if tap.signal.switch:
+            return Quantity(lambda: bool(tap.true_value()), _FLAG)
+        return Quantity(tap.true_value)
     if prefix == "tag" and rest:
+        other, colon, tag = rest.partition(":")
+        if colon and rest not in plc.spec.tags.index:
+            plc, rest = rig.emulator.plcs[rig.site.plc(other).name], tag
         tags = plc.spec.tags
         if rest not in tags.index:
             raise InputError(f"there is no tag {rest!r}{suggest(rest, tags.index)}")
@@ -51,7 +54,7 @@ def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
     roles = [role.name for role in (*spec.roles.inputs, *spec.roles.outputs)]
     sources = (f"loop.{loop}", f"plc.{spec.plc}")
     known = {
-        **{role: role_value(role) for role in roles if role in spec.signals},
+        **{role: role_value(role) for role in roles if role in spec.bound},
         "state": of_gateway(lambda: rig.state(loop), tuple(map(str, State))),
         "mode": of_gateway(
             lambda: str(rig.gateway.loops[loop].status().mode), tuple(map(str, Mode))

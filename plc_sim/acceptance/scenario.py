@@ -39,6 +39,8 @@ class Header(Settings):
     """The time that `at`, `after`, `within` and `for` count."""
     emulate: dict[str, Any] = Field(default_factory=dict)
     """Keys of the loops' plants, in place of the site file's."""
+    plant: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Keys of named plants, by the plant's name, in place of the site file's."""
     step: list[dict[str, Any]]
     """The steps, each a `[[step]]` table."""
 

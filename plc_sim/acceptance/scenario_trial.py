@@ -10,8 +10,8 @@ from plc_sim.acceptance.quantities import check_comparison, find_quantity, meets
 from plc_sim.acceptance.scenario import Do, Expect, Scenario
 from plc_sim.acceptance.timing import Condition, Watch, span
 from plc_sim.acceptance.trial import CannotGoOnError, Trial
-from plc_sim.plc.actions import Action
-from plc_sim.plc.faults import choose, prepare
+from plc_sim.plc.actions import Action, choose
+from plc_sim.plc.faults import prepare
 from plc_sim.rig.rig import Rig
 
 
@@ -64,12 +64,7 @@ class ScenarioTrial(Trial):
         for name in self._loops:
             self._change(name, "The loop starts in its mode", {"mode": mode})
         if mode in (Mode.MANUAL, Mode.AUTO):
-            patience = max(
-                2 * rig.plc(name).spec.watchdog
-                + rig.station(name).ready_after
-                + rig.site.loops[name].hold
-                for name in self._loops
-            )
+            patience = max(map(self._patience, self._loops))
             await self.becomes(
                 "The gateway takes control",
                 lambda: all(rig.state(name) == "controlling" for name in self._loops),
@@ -95,6 +90,13 @@ class ScenarioTrial(Trial):
             else:
                 self._watch_from(number)
                 await self._do(step, line)
+
+    def _patience(self, name: str) -> float:
+        """For a loop to take control. A master waits for its slaves."""
+        loop, station = self.rig.site.loops[name], self.rig.emulator.works.station(name)
+        own = 2 * self.rig.plc(name).spec.watchdog + station.ready_after if station else 0.0
+        slaves = (self._patience(slave.loop) for slave in loop.slaves.values())
+        return own + loop.hold + max(slaves, default=0.0)
 
     def _watch_from(self, action: int) -> None:
         """An expectation may come true while the one above it is still waited for."""
@@ -129,6 +131,8 @@ class ScenarioTrial(Trial):
         return seconds / speed if self._header.clock == "plant" else seconds
 
     def _loop(self, step: Do | Expect) -> str:
+        if isinstance(step, Expect) and not step.loop and ":" in step.expect:
+            return self._loops[0]  # it names its PLC or its plant
         return choose("loop", step.loop, self.rig.site.loops if step.loop else self._loops)
 
     def _aimed(self, step: Do) -> Do:

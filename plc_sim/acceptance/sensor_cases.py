@@ -6,16 +6,18 @@ from functools import partial
 
 from hilgw.controllers.base import Role
 from plc_sim.acceptance.loop_trial import LoopTrial
+from plc_sim.acceptance.measurement import Measurement, tested_inputs
 from plc_sim.acceptance.timing import Watch, span
 from plc_sim.catalogue.declaration import Case
 from plc_sim.plc.station import MAINTENANCE, Station
+from plc_sim.plc.works import Works
 
 _NOTICES = "The gateway notices"
 #: A drift is made to leave the range in so many scans.
 _DRIFT_SCANS = 20
 
 
-def sensor_cases(station: Station) -> Iterator[Case]:
+def sensor_cases(works: Works, station: Station) -> Iterator[Case]:
     faults: dict[str, tuple[str, Callable[[Role, LoopTrial], Awaitable[None]]]] = {
         "NaN": ("The sensor gives no number.", _nan),
         "frozen": ("The sensor sticks at a believable value.", _frozen),
@@ -26,8 +28,9 @@ def sensor_cases(station: Station) -> Iterator[Case]:
         "spiking": ("The sensor gives a wild reading for a moment.", _spike),
         "noisy": ("The sensor becomes very noisy.", _noise),
     }
+    tested = tested_inputs(works, station.loop.name)
     for role in station.loop.roles.inputs:
-        if role.name in station.tested_sensors:
+        if role.name in tested:
             for name, (purpose, run) in faults.items():
                 yield Case(f"sensor {name}: {role.name}", purpose, partial(run, role))
     if MAINTENANCE in station.loop.signals:
@@ -37,6 +40,17 @@ def sensor_cases(station: Station) -> Iterator[Case]:
 def _unguarded(t: LoopTrial, role: Role, keys: str) -> None:
     where = f"[loop.{t.name}.checks.{role.name}]"
     t.leave_untested(_NOTICES, f"it would act on the false reading; set {keys} in {where}")
+
+
+def _measurement(t: LoopTrial, role: Role, *, exact: bool = True) -> Measurement:
+    """With `exact`, the case ends unless a false reading must show in the input at once."""
+    found = Measurement(t.rig, t.name, role.name)
+    if exact and found.blur:
+        t.leave_untested(_NOTICES, f"{found.blur}, so no time can be set; judge it with a scenario")
+    if found.calculated:
+        tags = ", ".join(map(str, found.sensors))
+        t.remarks.append(f"The input is calculated, so the fault is put on {tags} at once.")
+    return found
 
 
 def _notices(t: LoopTrial, role: Role) -> Watch:
@@ -79,40 +93,42 @@ async def _is_caught(
 
 
 async def _nan(role: Role, t: LoopTrial) -> None:
-    binding, checks = t.spec.signals[role.name], t.spec.checks[role.name]
-    tag = binding.tag
-    shown = binding.conversion.apply(tag.type.range[1] * tag.scale + tag.offset)
-    if not (
-        tag.type.is_float or tag.no_value is not None or not checks.low <= shown <= checks.high
-    ):
+    measurement = _measurement(t, role, exact=False)
+    whole = [tag for tag in measurement.tags if not tag.type.is_float]
+    noticed = measurement.notices_nan()
+    if not noticed and any(tag.no_value is None for tag in whole):
         _unguarded(t, role, "min and max")
-    if not tag.type.is_float:
-        stand_in = "greatest value" if tag.no_value is None else "no_value"
+    if whole:
+        stand_in = "greatest value" if whole[0].no_value is None else "no_value"
         t.remarks.append(f"An integer tag cannot hold NaN, so it shows its {stand_in}.")
     await t.take_control_and_move()
     await t.do("sensor-nan", "sensor gives NaN", signal=role.name)
-    await _is_caught(t, role, t.moment)
+    if noticed:
+        await _is_caught(t, role, t.input_moment)
+    else:
+        expected = "The loop runs on with the calculation's substitute"
+        await t.stays(expected, lambda: t.is_in("controlling"), t.input_moment + t.spec.hold)
 
 
 async def _frozen(role: Role, t: LoopTrial) -> None:
-    frozen = t.spec.checks[role.name].frozen
+    frozen = _measurement(t, role).checks.frozen
     if frozen is None:
         return _unguarded(t, role, "frozen")
     await t.take_control_and_move()
     speed = await t.go_fast(frozen / (20 * t.scan))
     await t.stays("A live sensor is believed", lambda: t.is_in("controlling"), 1.5 * frozen / speed)
     await t.do("sensor-frozen", "sensor sticks", signal=role.name)
-    return await _is_caught(t, role, frozen / speed + t.moment)
+    return await _is_caught(t, role, frozen / speed + t.input_moment)
 
 
 async def _drift(role: Role, t: LoopTrial) -> None:
-    checks = t.spec.checks[role.name]
-    limit = _limit_in_reach(t, role)
-    if limit is None:
+    measurement = _measurement(t, role)
+    checks = measurement.checks
+    if _way_out(t, role, measurement) is None:
         return _unguarded(t, role, "min or max")
     await t.take_control_and_move()
-    speed, signal = await t.go_fast(), t.station.assembly.signals[role.name]
-    distance, noticed = limit - t.station.read(signal), _notices(t, role)
+    speed = await t.go_fast()
+    distance, noticed = _way_out(t, role, measurement), _notices(t, role)
     await t.do(
         "sensor-drift",
         "sensor starts to drift",
@@ -122,11 +138,12 @@ async def _drift(role: Role, t: LoopTrial) -> None:
     )
 
     def is_outside() -> bool:
-        return not checks.low <= t.station.read(signal) <= checks.high
+        return not measurement.is_good()
 
     def which() -> str:
         what = "it left its range" if is_outside() else "the loop stopped first, with the reading"
-        return f"{what} at {t.station.read(signal):.5g}"
+        value = measurement.value()
+        return f"{what} at {value:.5g}" if math.isfinite(value) else "the calculation turned bad"
 
     await t.becomes(
         f"The reading leaves its range, {checks.low:.5g} to {checks.high:.5g}, unless the loop "
@@ -134,24 +151,20 @@ async def _drift(role: Role, t: LoopTrial) -> None:
         t.watch(lambda: is_outside() or not t.is_in("controlling"), which),
         50 * _DRIFT_SCANS * t.scan,
     )
-    return await _is_caught(t, role, t.moment, noticed)
+    return await _is_caught(t, role, t.input_moment, noticed)
 
 
 async def _spike(role: Role, t: LoopTrial) -> None:
-    checks, limit = t.spec.checks[role.name], _limit_in_reach(t, role)
-    if checks.rate is None and limit is None:
+    measurement = _measurement(t, role)
+    jump = _jump(t, role, measurement, 2)
+    if jump is None and _way_out(t, role, measurement) is None:
         return _unguarded(t, role, "rate")
     await t.take_control_and_move()
-    reading = t.station.read(t.station.assembly.signals[role.name])
-    if checks.rate is not None:
-        height = 2 * checks.rate * max(1.0, t.moment / checks.per)
-    else:
-        assert limit is not None
-        height = 1.5 * (limit - reading)
-    seconds = 2 * t.moment / 3
+    height = jump or 1.5 * (_way_out(t, role, measurement) or 0.0)
+    seconds = 2 * t.input_moment / 3
     t.remarks.append(f"It is off by {height:.5g} for {span(seconds)}.")
     await t.do("sensor-spike", "spike", signal=role.name, value=height, time=seconds)
-    await _is_caught(t, role, t.moment, lasting=False)
+    await _is_caught(t, role, t.input_moment, lasting=False)
     if not role.optional:
         began, judge_stillness = t.now("the hold began"), _watch_outputs(t)
         ended = t.watch(
@@ -159,20 +172,20 @@ async def _spike(role: Role, t: LoopTrial) -> None:
             lambda: "it went on" if t.is_in("controlling") else f"it let go ({t.reason()})",
         )
         expected = "The loop goes on, or lets go if its rate check outlasts the hold time"
-        await t.becomes(expected, ended, t.spec.hold + 2 * t.moment, since=began)
+        await t.becomes(expected, ended, t.spec.hold + 2 * t.input_moment, since=began)
         judge_stillness()
     return None
 
 
 async def _noise(role: Role, t: LoopTrial) -> None:
-    checks = t.spec.checks[role.name]
-    if checks.rate is None:
+    jump = _jump(t, role, _measurement(t, role), 10)
+    if jump is None:
         return _unguarded(t, role, "rate")
     await t.take_control_and_move()
-    deviation = 10 * checks.rate * max(1.0, t.moment / checks.per)
+    deviation = abs(jump)
     t.remarks.append(f"The standard deviation is {deviation:.5g}.")
     await t.do("sensor-noise", "noise starts", signal=role.name, value=deviation)
-    return await _is_caught(t, role, 4 * t.moment)
+    return await _is_caught(t, role, 4 * t.input_moment)
 
 
 async def _maintenance(t: LoopTrial) -> None:
@@ -181,7 +194,8 @@ async def _maintenance(t: LoopTrial) -> None:
     holds = t.watch(lambda: t.is_in("holding"), t.reason)
     await t.becomes("The gateway holds the loop", holds, t.moment)
     held = dict(t.loop.status().outputs)
-    await t.do("sensor-nan", "sensor gives NaN")
+    if tested_inputs(t.rig.emulator.works, t.name):
+        await t.do("sensor-nan", "sensor gives NaN")
     seconds = min(t.spec.hold + 3 * t.moment, t.spec.maintenance_limit / 2)
     await t.stays(
         "It keeps control with its outputs still, whatever the probe reads",
@@ -190,13 +204,27 @@ async def _maintenance(t: LoopTrial) -> None:
     )
     await t.do("sensor-mend", "probe back in")
     await t.do("set", "maintenance ends", signal=MAINTENANCE, value=0)
-    await t.becomes("The loop goes on", lambda: t.is_in("controlling"), t.moment)
+    await t.becomes("The loop goes on", lambda: t.is_in("controlling"), t.input_moment)
 
 
-def _limit_in_reach(t: LoopTrial, role: Role) -> float | None:
-    """A limit of the range that the tag's type lets a reading pass."""
-    binding, checks = t.spec.signals[role.name], t.spec.checks[role.name]
-    tag = binding.tag
-    ends = sorted(binding.conversion.apply(raw * tag.scale + tag.offset) for raw in tag.type.range)
-    limits = (checks.high, checks.low)
-    return next((x for x in limits if math.isfinite(x) and ends[0] < x < ends[1]), None)
+def _jump(t: LoopTrial, role: Role, measurement: Measurement, times: float) -> float | None:
+    """An error of the instruments that is so many times what the rate check allows."""
+    checks = measurement.checks
+    if checks.rate is None:
+        return None
+    size = times * checks.rate * max(1.0, t.input_moment / checks.per)
+    if measurement.voters or t.spec.checks[role.name].rate is None:
+        return size
+    now = measurement.value()
+    return measurement.offset_for(lambda value: not abs(value - now) < size)
+
+
+def _way_out(t: LoopTrial, role: Role, measurement: Measurement) -> float | None:
+    """An error of the instruments that takes the input to the end of its range, if a tag can."""
+    checks = measurement.checks
+    if measurement.calculated:
+        return measurement.offset_for(lambda value: not checks.low <= value <= checks.high)
+    (tag,), apply = measurement.tags, t.spec.bound[role.name].conversion.apply
+    ends = sorted(apply(raw * tag.scale + tag.offset) for raw in tag.type.range)
+    limits = (x for x in (checks.high, checks.low) if math.isfinite(x) and ends[0] < x < ends[1])
+    return next((limit - measurement.value() for limit in limits), None)

@@ -1,9 +1,12 @@
 """The standard case of a loop's control performance."""
 
+import math
 from collections.abc import Iterator
+from functools import partial
 
 from hilgw.controllers.pid_law import Tuning
 from plc_sim.acceptance.loop_trial import LoopTrial
+from plc_sim.acceptance.measurement import Measurement
 from plc_sim.acceptance.timing import span
 from plc_sim.catalogue.declaration import Case, StepTest
 from plc_sim.plc.station import Station
@@ -30,9 +33,15 @@ async def _step(t: LoopTrial) -> None:
     integrates = not isinstance(spec.parameters, Tuning) or spec.parameters.ti > 0
     low, high = spec.setpoint_limits
 
-    def measured() -> float:
-        return t.station.true_value(test.signal)
-
+    if test.signal:
+        measured = partial(t.station.true_value, test.signal)
+    else:
+        assert spec.roles.setpoint is not None
+        measured = partial(Measurement(t.rig, t.name, spec.roles.setpoint.name).true_value)
+        await t.run(t.approach, lambda: math.isfinite(measured()))
+        if not math.isfinite(measured()):
+            t.judge("The loop's measurement is good", False, t.situation())
+            return
     start, target = measured(), spec.setpoint
     if abs(target - start) < abs(test.least_step):  # it rests on its set point, so go elsewhere
         target = min(max(start + test.least_step, low), high)

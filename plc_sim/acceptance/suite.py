@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from hilgw.problems import InputError, Problem, rationed_hints
+from hilgw.problems import InputError, Problem, rationed_hints, suggest
 from hilgw.site.alarms import AlarmsTable
 from hilgw.site.model import Site
 from hilgw.site.schema import Mode
@@ -16,6 +16,7 @@ from plc_sim.acceptance import fingerprint
 from plc_sim.acceptance.excerpt import entangled, excerpt
 from plc_sim.acceptance.handover_cases import handover_cases
 from plc_sim.acceptance.loop_trial import LoopTrial
+from plc_sim.acceptance.process_cases import process_cases
 from plc_sim.acceptance.program_cases import program_cases
 from plc_sim.acceptance.results import CaseResult, Results, Verdict
 from plc_sim.acceptance.scenario import Scenario, read_scenario
@@ -24,8 +25,8 @@ from plc_sim.acceptance.sensor_cases import sensor_cases
 from plc_sim.acceptance.step_case import step_cases
 from plc_sim.acceptance.trial import CannotGoOnError, Trial
 from plc_sim.catalogue.declaration import Case
-from plc_sim.plc.faults import choose
-from plc_sim.plc.soft_plc import build_plcs
+from plc_sim.plc.actions import choose
+from plc_sim.plc.soft_plc import build_site
 from plc_sim.rig.rig import Rig
 from plc_sim.rig.virtual_clock import RigError
 
@@ -64,7 +65,7 @@ class Suite:
     def __init__(self, site: Site, scenarios: Sequence[Path] = (), *, sockets: bool = True) -> None:
         """Checks the site's `[emulate]`, its programs and the scenarios. Raises InputError."""
         self._site, self._sockets = site, sockets
-        self._plcs = build_plcs(site)
+        self._works, self._plcs = build_site(site)
         self._notes = [str(warning) for warning in site.warnings]
         self._notes += [note for plc in self._plcs.values() for note in plc.notes()]
         #: What the processes offer, and this test cannot try.
@@ -82,22 +83,23 @@ class Suite:
         self._omitted = 0
         self.plan = []
         for loop in site.loops.values():
-            station = self._plcs[loop.plc].field.stations[loop.name]
-            if spared := [role for role in station.sensors if role not in station.tested_sensors]:
-                self._notes.append(_SPARED.format(loop.name, ", ".join(spared)))
+            if (station := self._works.station(loop.name)) is None:
+                continue
+            if station.spared:
+                self._notes.append(_SPARED.format(loop.name, ", ".join(station.spared)))
             handover = list(handover_cases(shares_its_plc=site.loops_on(loop.plc)[1:2] == [loop]))
+            steps, own = list(step_cases(station)), list(process_cases(station))
             cases = (
                 *handover[:2],
-                *step_cases(station),
+                *steps,
                 *handover[2:],
                 *program_cases(station),
-                *station.choice.cases,
-                *sensor_cases(station),
+                *own,
+                *sensor_cases(self._works, station),
             )
-            self.plan += [
-                Planned(loop.name, case.name, [loop.name], partial(self._run_case, loop.name, case))
-                for case in cases
-            ]
+            for case in cases:
+                run = partial(self._run_case, loop.name, case, own_setpoint=case in steps + own)
+                self.plan.append(Planned(loop.name, case.name, [loop.name], run))
         problems: list[Problem] = []
         for path in scenarios:
             try:
@@ -160,20 +162,27 @@ class Suite:
         loops = {name: replace(loop, mode=Mode.OFF) for name, loop in site.loops.items()}
         return Rig(replace(site, loops=loops), sockets=self._sockets, speed=1.0)
 
-    async def _run_case(self, loop: str, case: Case) -> CaseResult:
+    async def _run_case(self, loop: str, case: Case, *, own_setpoint: bool) -> CaseResult:
+        """With `own_setpoint`, the loop's `setpoint_from` is taken away."""
         plc = self._plcs[self._site.loops[loop].plc]
         loops = list(plc.field.stations) if case.whole_plc else self._company[loop]
         # A delay would hide an alarm that a case expects, or keep an earlier one in its place.
         alone = replace(excerpt(self._site, plc, loops), alarms=AlarmsTable())
+        follows = alone.loops[loop].setpoint_from if own_setpoint else None
+        if follows:
+            freed = replace(alone.loops[loop], setpoint_from=None)
+            alone = replace(alone, loops={**alone.loops, loop: freed})
         async with self._rig(_with_plant(alone, [loop], case.settings)) as rig:
             trial = LoopTrial(rig, loop)
+            if follows:
+                trial.remarks.append(f"The set point does not follow {follows.source} here.")
             if keys := " and ".join(f"{k} = {json.dumps(v)}" for k, v in case.settings.items()):
                 trial.remarks.append(f"The plant has {keys}, whatever the site file says.")
             return await _conduct(loop, case.name, case.purpose, trial, case.run)
 
     def _plan_scenario(self, scenario: Scenario) -> Planned:
         loops = tested_loops(scenario, list(self._site.loops))
-        site = _with_plant(self._site, loops, scenario.header.emulate)
+        site = _with_scenario_keys(self._site, loops, scenario)
         try:
             problems = ScenarioTrial(self._rig(site), scenario).problems()
         except InputError as error:  # the site was sound without this scenario's keys
@@ -215,7 +224,7 @@ def _with_plant(site: Site, loops: list[str], keys: Mapping[str, Any]) -> Site:
         return site
     source = copy.copy(site.source)
     source.data = copy.deepcopy(source.data)
-    for name in loops:
+    for name in (name for name in loops if site.loops[name].has_plc):
         table = source.data
         for key in ("emulate", site.loops[name].plc, "loop", name):
             table = table.setdefault(key, {})
@@ -223,9 +232,24 @@ def _with_plant(site: Site, loops: list[str], keys: Mapping[str, Any]) -> Site:
     return replace(site, source=source)
 
 
+def _with_scenario_keys(site: Site, loops: list[str], scenario: Scenario) -> Site:
+    """Raises InputError."""
+    header, plants = scenario.header, site.source.data.get("plant", {})
+    site = _with_plant(site, loops, header.emulate)
+    if unknown := [name for name in header.plant if name not in plants]:
+        message = f"the site has no plant {unknown[0]!r}{suggest(unknown[0], plants)}"
+        raise InputError(scenario.file.problem(("plant", unknown[0]), message))
+    source = copy.copy(site.source)
+    changed = {name: {**table, **header.plant.get(name, {})} for name, table in plants.items()}
+    source.data = {**source.data, "plant": changed}
+    return replace(site, source=source)
+
+
 def _moved(problem: Problem, site: Site, scenario: Scenario) -> Problem:
     if problem.file != site.source.path:
         return problem
     place, _, message = problem.message.partition(": ")
+    if len(keys := tuple(place.split("."))) > 1 and keys[0] == "plant":
+        return scenario.file.problem(keys, message)
     key = next((key for key in scenario.header.emulate if key in place.split(".")), None)
     return scenario.file.problem(("emulate", key) if key else ("emulate",), message)

@@ -6,6 +6,7 @@ from functools import partial
 
 from hilgw.site.display import Display
 from hilgw.site.model import Binding
+from plc_sim.acceptance.measurement import Measurement, tested_inputs
 from plc_sim.acceptance.results import Series, Trend
 from plc_sim.catalogue.declaration import OfRole, StepTest
 from plc_sim.plc.soft_plc import SoftPlc
@@ -28,15 +29,17 @@ class Recorder:
         self._spec = spec = rig.site.loops[loop]
         self._start = (rig.clock.now(), self._plc.field.clock.time)
         self._sources: list[tuple[Callable[[], float | None], Display]] = []
-        station = rig.station(loop)
-        for role in spec.roles.inputs:
-            if role.name in station.tested_sensors:
-                self._add_input(station, role.name, is_controlled=role == spec.roles.setpoint)
-        for name in station.outputs:
-            self._add_output(station, name)
+        works = rig.emulator.works
+        station = works.station(loop)
+        for role in tested_inputs(works, loop):
+            self._add_input(station, role)
+        for role, slave in spec.slaves.items():
+            self._add(f"{role}, to loop {slave.loop}", role, partial(self._proposed, role))
+        for name in station.outputs if station else ():
+            self._add_output(rig.station(loop), name)
         self._always = {series.panel for series in self.trend.series}
-        for number, panel in enumerate(station.assembly.panels, 1):
-            self._add_panel(station, f"panel {number}", panel)
+        for number, panel in enumerate(station.assembly.panels if station else (), 1):
+            self._add_panel(rig.station(loop), f"panel {number}", panel)
         self._plc.observers.append(self._sample)
 
     def stop(self) -> None:
@@ -72,28 +75,41 @@ class Recorder:
                 read = partial(in_memory, self._plc, binding)
                 self._add_series(source.name, panel, read, by_unit[binding.unit])
 
-    def _add_input(self, station: Station, role: str, *, is_controlled: bool) -> None:
-        rig, loop, signal = self._rig, self._spec.name, station.assembly.signals[role]
-        true, test = f"true_{role}", station.assembly.step_test
-        true = true if true in station.signals else signal
-        true = test.signal if is_controlled and isinstance(test, StepTest) else true
-        self._add(f"{role}, true", role, lambda: station.true_value(true))
-        self._add(f"{role}, as the sensor reads it", role, lambda: station.read(signal))
+    def _add_input(self, station: Station | None, role: str) -> None:
+        rig, loop, controlled = self._rig, self._spec.name, self._spec.roles.setpoint
+        is_controlled = controlled is not None and controlled.name == role
+        measurement = Measurement(rig, loop, role)
+        if station and role in station.sensors:
+            true, test = f"true_{role}", station.assembly.step_test
+            true = true if true in station.signals else station.sensors[role]
+            if is_controlled and isinstance(test, StepTest):
+                true = test.signal or true
+            self._add(f"{role}, true", role, partial(station.true_value, true))
+        elif not measurement.calculated:
+            self._add(f"{role}, true", role, measurement.true_value)
+        if measurement.calculated:
+            self._add(f"{role}, as calculated", role, partial(self._input, role))
+            for tag, sensor in measurement.voters.items():
+                self._add(f"{tag}, as the sensor reads it", role, sensor.read)
+        else:
+            self._add(f"{role}, as the sensor reads it", role, measurement.value)
         if is_controlled:
             self._add("set point", role, lambda: rig.gateway.loops[loop].configuration.setpoint)
 
     def _add_output(self, station: Station, role: str) -> None:
-        rig, loop, signal = self._rig, self._spec.name, station.outputs[role].signal
-
-        binding = self._spec.signals[role]
-
-        def proposed() -> float | None:
-            if rig.gateway_runs:
-                return rig.gateway.loops[loop].status().outputs.get(role)
-            return in_memory(self._plc, binding) if rig.remote(loop) else None
-
+        signal = station.outputs[role].signal
         self._add(f"{role}, to the actuator", role, lambda: station.commanded[signal])
-        self._add(f"{role}, from the gateway", role, proposed)
+        self._add(f"{role}, from the gateway", role, partial(self._proposed, role))
+
+    def _input(self, role: str) -> float | None:
+        rig = self._rig
+        return rig.loop(self._spec.name)["inputs"][role] if rig.gateway_runs else None
+
+    def _proposed(self, role: str) -> float | None:
+        rig, loop, binding = self._rig, self._spec.name, self._spec.signals.get(role)
+        if rig.gateway_runs:
+            return rig.gateway.loops[loop].status().outputs.get(role)
+        return in_memory(self._plc, binding) if binding and rig.remote(loop) else None
 
     def _sample(self, _: float) -> None:
         trend, loop = self.trend, self._spec.name

@@ -31,7 +31,8 @@ class Trial:
         #: What the reader must know of this case, as whole sentences.
         self.remarks: list[str] = []
         self.recorders = {loop: Recorder(rig, loop) for loop in loops}
-        self.invariants = {loop: Invariants(rig.plc(loop), loop) for loop in rig.site.loops}
+        on_plcs = (name for name, loop in rig.site.loops.items() if loop.has_plc)
+        self.invariants = {loop: Invariants(rig.plc(loop), loop) for loop in on_plcs}
         self._dropouts = {
             loop: Dropouts(rig.plc(loop), loop, seen) for loop, seen in self.invariants.items()
         }
@@ -167,7 +168,7 @@ class Trial:
 
     def dropout(self, loop: str) -> str:
         """Why the PLC is local, if it has been remote."""
-        last = self._dropouts[loop].last
+        last = self._dropouts[loop].last if loop in self._dropouts else ""
         if not last or self.rig.remote(loop):
             return ""
         return f"{self._prefix(loop)}the PLC went local when {last}"

@@ -10,11 +10,10 @@ from hilgw.controllers.base import Step
 from hilgw.controllers.pid_law import Tuning
 from hilgw.problems import InputError, Problem
 from hilgw.site.model import Site
-from plc_sim.catalogue.choice import default_process
 from plc_sim.catalogue.declaration import StepTest
 from plc_sim.plants.direct_control import DirectControl
-from plc_sim.plc.field import Field
-from plc_sim.plc.settings import names_process, read_setup
+from plc_sim.plc.fitting import fitted_assembly
+from plc_sim.plc.settings import placed, read_setup
 from plc_sim.plc.station import Station
 
 #: The sensor's noise, as a share of the set point's step.
@@ -49,13 +48,12 @@ class TuningTrial:
         self.tuning, self.role = loop.parameters, loop.roles.outputs[0].name
         problems: list[Problem] = []
         self._site, self._setup = site, read_setup(site, loop.plc, problems)
-        if not names_process(site, loop):
-            try:
-                default_process(loop.controller_name, loop.controller)
-            except LookupError as error:
-                raise NotTunableError(str(error)) from error
         if problems:
             raise InputError(*problems)
+        own = self._setup.loops.get(name)
+        if own is None or own.choice is None:
+            why = own.no_plant if own else "it is a master"
+            raise NotTunableError(why or "it acts on a named plant; the tuner needs one of its own")
         station = self._station()
         if not isinstance(test := station.assembly.step_test, StepTest):
             raise NotTunableError(test or "its process has no step test")
@@ -124,13 +122,15 @@ class TuningTrial:
         return Score(squares * period, travel / self.duration * 3600)
 
     def _station(self, **changes: object) -> Station:
-        name, own = self.loop.name, self._setup.loops[self.loop.name]
-        loops = {name: replace(own, plant=own.plant.model_copy(update=changes))}
-        problems: list[Problem] = []
-        field = Field(self._site, self.loop.plc, replace(self._setup, loops=loops), problems)
-        if problems:
-            raise InputError(*problems)
-        return field.stations[name]
+        own = self._setup.loops[self.loop.name]
+        assert own.plant is not None
+        setup = replace(own, plant=own.plant.model_copy(update=changes))
+        site = self._site
+        try:
+            assembly, _ = fitted_assembly(site, self.loop, setup, self._setup.plc.start)
+            return Station(site.plcs[self.loop.plc], self.loop, assembly, setup)
+        except InputError as error:
+            raise InputError(*placed(site, self.loop.plc, error)) from None
 
     def _identify(self, station: Station, position: float, low: float, high: float) -> Fopdt:
         size = min(0.02 * (high - low), 0.1 * max(abs(position), 1.0))

@@ -36,7 +36,11 @@ ACTIONS = {
         "field", "The operator takes local control, at `value` if given", (), ("signal", "value")
     ),
     "permit": Kind("field", "The operator allows remote control again"),
-    "set": Kind("field", "Sets a switch, a panel value, a free actuator or a tag that rests", ("signal", "value")),
+    "set": Kind(
+        "field",
+        "Sets a switch, a panel value, a free actuator or a tag that rests",
+        ("signal", "value"),
+    ),
     "sensor-frozen": Kind(
         "field", "The reading sticks, at `value` if given", (), ("signal", "value")
     ),

@@ -1,4 +1,4 @@
-"""What the loops ask of each tag that they read, so that one with no plant can satisfy them."""
+"""What loops and calculations ask of each tag, so that one with no plant can satisfy them."""
 
 import math
 from collections import defaultdict
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from hilgw.calc.expression import choices_of
-from hilgw.site.model import FarInput, Loop, Site, Source
+from hilgw.site.model import Checks, FarInput, Loop, Site, Source
 from hilgw.tags.tag import DataType, Tag
 from hilgw.units import Conversion
 
@@ -73,14 +73,12 @@ def demands(site: Site) -> defaultdict[str, dict[str, Demand]]:
         for source, demand in _of_loop(loop):
             ask(source, demand)
     for calc in reversed(list(site.calcs.values())):  # each comes before those that it reads
-        wanted = pending.pop(Source("", calc.name), None)
-        if wanted is None or calc.expression is None:
-            continue
-        wanted = wanted.also(Demand(*calc.limits))
-        voters = choices_of(calc.expression.root) or ()
+        wanted = pending.pop(Source("", calc.name), Demand()).also(Demand(*calc.limits))
+        voters = (calc.expression and choices_of(calc.expression.root)) or ()
         plain = Demand(band=None if wanted.band is None else 0.0, calculated=True)
         for name, far in calc.inputs.items():
-            ask(*_of_far(far, wanted if name in voters else plain))
+            demand = _checked(calc.checks[name]).also(wanted if name in voters else plain)
+            ask(*_of_far(far, demand))
     for source, demand in pending.items():
         found[source.plc][source.name] = demand
     return found
@@ -92,13 +90,17 @@ def _of_loop(loop: Loop) -> Iterator[tuple[Source, Demand]]:
             continue
         controlled = loop.roles.setpoint and loop.roles.setpoint.name == role.name
         best = loop.setpoint if controlled else None if role.kind == "number" else 0.0
-        demand = Demand(checks.low, checks.high, best, checks.frozen and checks.frozen_band)
+        demand = _checked(checks, best)
         if own := loop.signals.get(role.name):
             yield Source(loop.plc, own.tag.name), demand.before(own.conversion)
         else:
             yield _of_far(loop.far[role.name], demand)
     if loop.setpoint_from:
         yield _of_far(loop.setpoint_from, Demand(*loop.setpoint_limits, loop.setpoint))
+
+
+def _checked(checks: Checks, best: float | None = None) -> Demand:
+    return Demand(checks.low, checks.high, best, checks.frozen and checks.frozen_band)
 
 
 def _of_far(far: FarInput, demand: Demand) -> tuple[Source, Demand]:

@@ -13,7 +13,7 @@ from plc_sim.plc.demands import Demand
 from plc_sim.plc.equipment import Equipment
 from plc_sim.plc.fitting import fitted_assembly
 from plc_sim.plc.plant_clock import Hand, PlantClock
-from plc_sim.plc.settings import LoopSetup, Setup
+from plc_sim.plc.settings import LoopSetup, Setup, placed
 from plc_sim.plc.station import Station
 from plc_sim.plc.tag_wiring import TagWiring
 
@@ -57,10 +57,7 @@ class Field:
             try:
                 self.stations[name] = self._station(site, loop, settings)
             except InputError as error:
-                problems += (
-                    p if p.file else site.source.problem(("emulate", loop.plc), p.message)
-                    for p in error.problems
-                )
+                problems += placed(site, loop.plc, error)
         wiring.finish(self.stations, demands)
         self._equipment: dict[str, Equipment] = {**self.stations, "": wiring.instruments}
 

@@ -3,25 +3,17 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from hilgw.calc.evaluation import Evaluator
 from hilgw.calc.expression import ExpressionError, name_fault, parse
 from hilgw.files.validation import Keys
 from hilgw.settings import Settings
+from hilgw.site.calcs import InputTerm
 from plc_sim.plc.equipment import Tap
 from plc_sim.plc.named_plants import NamedPlants, SharedPlant
-
-
-class _Term(Settings):
-    signal: str
-    unit: str = ""
-
-
-def _term(value: object) -> object:
-    return {"signal": value} if isinstance(value, str) else value
 
 
 class InputSettings(Settings):
@@ -29,7 +21,7 @@ class InputSettings(Settings):
     """In the notation of a calculation. While it has no value, the actuator keeps its last."""
     unit: str = ""
     """Of the result. The default is the actuator's."""
-    inputs: dict[str, Annotated[_Term, BeforeValidator(_term)]] = Field(default_factory=dict)
+    inputs: dict[str, InputTerm] = Field(default_factory=dict)
     """For each name in it, `"PLANT:signal"`, or `{ signal = "PLANT:signal", unit = "m3/h" }`."""
 
 
@@ -83,13 +75,16 @@ def _read(plants: NamedPlants, plant: SharedPlant, actuator: str, given: Any) ->
         return None
     if isinstance(given, str):
         source = plants.tap(keys, given, target.signal.unit)
-        return source and PlantInput(plant, target, [source], lambda _: source.true_value())
+        if source is None:
+            return None
+        return PlantInput(plant, target, [source], lambda _: source.true_value())
     if not isinstance(given, dict):
         plants.fault(keys, 'must be "PLANT:signal", or a table with an expression')
         return None
     settings = plants.file.validate(InputSettings, keys, plants.problems)
-    target = settings and plants.tap((*keys, "unit"), own, settings.unit)
-    return _calculated(plants, keys, settings, plant, target) if settings and target else None
+    if settings and (target := plants.tap((*keys, "unit"), own, settings.unit)):
+        return _calculated(plants, keys, settings, plant, target)
+    return None
 
 
 def _calculated(

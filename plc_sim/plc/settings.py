@@ -7,8 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from hilgw.amounts import Quantity
-from hilgw.problems import Problem, suggest
+from hilgw.problems import InputError, Problem, suggest
 from hilgw.settings import Duration, Positive, PositiveDuration, Settings
 from hilgw.site.model import Loop, Plc, Site
 from hilgw.site.schema import Url
@@ -60,6 +59,7 @@ class MasterSettings(Settings):
     """`[emulate.PLC.loop.NAME]` of a master with no PLC, under the PLC of its slave."""
 
     settle_time: PositiveDuration | None = None
+    """Plant time that the acceptance test allows a step of its set point."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +76,8 @@ class LoopSetup:
     no_plant: str = ""
     #: Keys that would have served a plant of its own.
     unused: Collection[str] = ()
+    #: The process that would have given it one.
+    passed_over: Choice | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,7 +113,7 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
     settings = (
         file.validate(PlcSettings, keys, problems, _pick(table, PlcSettings)) or PlcSettings()
     )
-    masters = [loop.name for loop in site.loops.values() if loop.plc == plc and not loop.has_plc]
+    masters = [loop.name for loop in site.loops_run_by(plc) if not loop.has_plc]
     problems += _unknown(site, (*keys, "loop"), settings.loop, loops + masters, "loop of this PLC")
     for name in masters:
         file.validate(MasterSettings, (*keys, "loop", name), problems, _own_table(table, name))
@@ -149,29 +151,34 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
         else:
             spare = ["process", "roles", *(choice.process.settings.model_fields if choice else ())]
             unused = [k for k in spare if k in own or (k in table and k not in taken)]
-            setups[name] = LoopSetup(None, block, None, place, (), standing.no_plant, unused)
+            setups[name] = LoopSetup(
+                None, block, None, place, (), standing.no_plant, unused, choice
+            )
     return Setup(settings, setups)
 
 
-def narrowed_table(site: Site, plc: Plc, loops: Mapping[str, Process]) -> dict[str, Any]:
-    """A sound `[emulate.PLC]` of several loops, for a PLC that keeps only some loops and tags."""
+def narrowed_table(site: Site, plc: Plc, loops: Collection[str]) -> dict[str, Any]:
+    """A sound `[emulate.PLC]`, for a PLC that keeps only these loops and some of its tags.
+
+    Its `signals` are left to the caller.
+    """
     table = site.source.data.get("emulate", {}).get(plc.name, {})
-    known = {*PlcSettings.model_fields, *_keys(loops.values())}
+    remaining = (loop for loop in site.loops_on(plc.name) if loop.name in loops)
+    standings = (_standing(site, loop, table, []) for loop in remaining)
+    known = {
+        *PlcSettings.model_fields,
+        *_keys(s.choice.process for s in standings if s and s.choice),
+    }
     kept = {key: value for key, value in table.items() if key in known}
     kept["loop"] = {name: keys for name, keys in table.get("loop", {}).items() if name in loops}
     kept["values"] = {tag: v for tag, v in table.get("values", {}).items() if tag in plc.tags.index}
-    kept["signals"] = {
-        tag: signal
-        for tag, signal in table.get("signals", {}).items()
-        if tag in plc.tags.index and signal.rpartition(".")[0] in loops
-    }
     return kept
 
 
-def names_process(site: Site, loop: Loop) -> bool:
-    """Whether the site file chooses the loop's process."""
-    table = site.source.data.get("emulate", {}).get(loop.plc, {})
-    return "process" in table or "process" in _own_table(table, loop.name)
+def placed(site: Site, plc: str, error: InputError) -> list[Problem]:
+    """A fault that names no file is put at `[emulate.PLC]`."""
+    keys = ("emulate", plc)
+    return [p if p.file else site.source.problem(keys, p.message) for p in error.problems]
 
 
 def _standing(
@@ -233,7 +240,7 @@ def _own_table(table: Mapping[str, Any], loop: str) -> dict[str, Any]:
 
 def _keys(processes: Iterable[Process]) -> list[str]:
     """Those that loops with these processes take."""
-    models = (BlockSettings, *(process.settings for process in processes))
+    models: list[type[Settings]] = [BlockSettings, *(process.settings for process in processes)]
     return [key for model in models for key in model.model_fields]
 
 

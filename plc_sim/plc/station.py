@@ -45,6 +45,7 @@ class Station(Equipment):
         self.loop, self.assembly, settings = loop, assembly, setup.block
         #: None if it has no plant of its own.
         self.choice = setup.choice
+        self.setup = setup
         self._process = setup.choice.name if setup.choice else ""
         self.ready_after = 5 * plc.scan if settings.ready_after is None else settings.ready_after
         self.settle_time = settings.settle_time

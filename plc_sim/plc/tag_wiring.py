@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from hilgw.amounts import Amount, in_unit
 from hilgw.problems import suggest
 from hilgw.runtime.plc.guard import resolution
 from hilgw.site.model import Loop, Site
@@ -60,6 +61,11 @@ class TagWiring:
         for loop in sorted(self._loops, key=lambda loop: not loop.may_write):
             for role, binding in loop.signals.items():
                 self._uses.setdefault(binding.tag.name, []).append(_Use(loop, role))
+        self._values = {
+            tag: self._in_unit(tag, value)
+            for tag, value in settings.values.items()
+            if self._exists("values", tag)
+        }
         for tag, text in settings.signals.items():
             if plant_of(text) and self._exists("signals", tag):
                 self._wire_to_plant(tag, text)
@@ -70,7 +76,7 @@ class TagWiring:
         return tag not in self.taps or self._uses[tag][0].loop is loop
 
     def value(self, tag: str) -> float | None:
-        return self._settings.values.get(tag)
+        return self._values.get(tag)
 
     def finish(self, stations: Mapping[str, Station], demands: Mapping[str, Demand]) -> None:
         self._stations = stations
@@ -82,7 +88,7 @@ class TagWiring:
                     self.carried.append(tag)
             elif whole and not plant_of(text):
                 self._wire_to_station(tag, text)
-        for tag, value in self._settings.values.items():
+        for tag, value in self._values.items():
             self._preset(tag, value)
         for tag, demand in demands.items():
             if not (tag in self.taps or self._setter(tag)):
@@ -99,8 +105,19 @@ class TagWiring:
         for use in self._uses.get(tag, ()):
             station = self._stations.get(use.loop.name)
             if station and use.role in station.sensors:
-                return Tap(station, station.sensors[use.role], use.loop.signals[use.role].conversion)
+                return Tap(
+                    station, station.sensors[use.role], use.loop.signals[use.role].conversion
+                )
         return None
+
+    def setting_loops(self, tag: str) -> Iterator[str]:
+        """Those whose handover, logic or own plant gives the tag its value."""
+        for use in self._uses.get(tag, ()):
+            station = self._stations.get(use.loop.name)
+            logic = station and station.assembly.logic
+            by_logic = logic and OfRole(use.role) in logic.outputs
+            if by_logic or not use.is_input or (station and use.role in station.sensors):
+                yield use.loop.name
 
     def driver_of(self, tap: Tap) -> str | None:
         """The tag that drives this actuator, with no loop between them."""
@@ -125,13 +142,7 @@ class TagWiring:
         """What gives the tag its value, whatever `signals` and `values` say. Or nothing."""
         if self._plc.tags.index[tag] == self._plc.heartbeat:
             return "as the PLC's heartbeat"
-        for use in self._uses.get(tag, ()):
-            station = self._stations.get(use.loop.name)
-            logic = station and station.assembly.logic
-            by_logic = logic and OfRole(use.role) in logic.outputs
-            if by_logic or not use.is_input or (station and use.role in station.sensors):
-                return f"through loop {use.loop.name!r}"
-        return ""
+        return next((f"through loop {loop!r}" for loop in self.setting_loops(tag)), "")
 
     def _is_free(self, table: str, tag: str) -> bool:
         if setter := self._setter(tag):
@@ -142,6 +153,13 @@ class TagWiring:
         """A tag with no unit is taken to be in that of its role."""
         roles = (use.loop.signals[use.role].unit for use in self._uses.get(tag, ()))
         return self._plc.tags[self._plc.tags.index[tag]].unit or next(filter(None, roles), "")
+
+    def _in_unit(self, tag: str, value: float | Amount) -> float:
+        try:
+            return in_unit(value, self._unit(tag))
+        except UnitError as error:
+            self._fault("values", tag, str(error))
+            return 0.0
 
     def _wire_to_plant(self, tag: str, text: str) -> None:
         keys, uses = ("emulate", self._plc.name, "signals", tag), self._uses.get(tag, [])
@@ -211,8 +229,6 @@ class TagWiring:
             self._lead(tag)
 
     def _preset(self, tag: str, value: float) -> None:
-        if not self._exists("values", tag):
-            return
         if any(self._stations[loop].choice is None for loop in self._movers(tag)):
             return  # the actuator starts there
         if self._is_free("values", tag):
@@ -233,6 +249,8 @@ class TagWiring:
 
     def _keep_alive(self, tag: str, sensor: Tap, band: float) -> None:
         spec = self._plc.tags[self._plc.tags.index[tag]]
+        if spec.writable and tag in self.instruments.panel:
+            return  # it would wipe out what a client writes
         value = max(abs(sensor.true_value()), 1e-3)
         deviation = max(resolution(spec, value), value * 1e-6) + band
         if sensor.equipment is self.instruments:  # a plant may take it far from where it starts

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from hilgw.problems import Problem
 from hilgw.settings import format_duration
-from hilgw.site.model import Site, Source
+from hilgw.site.model import Site
 from plc_sim.plc.named_plants import NamedPlants, SharedPlant, plant_of
 from plc_sim.plc.plant_clock import PlantClock
 from plc_sim.plc.plant_inputs import PlantInput
@@ -90,9 +90,10 @@ def _contradictions(site: Site, first: _Group, second: _Group) -> Iterator[Probl
 def _sharing_signals(site: Site) -> Iterator[tuple[str, str]]:
     """Pairs of PLCs that a loop, a cascade or a calculation joins."""
     for loop in site.loops.values():
-        for far in filter(None, (*loop.far.values(), loop.setpoint_from)):
-            yield from ((loop.plc, tag.plc) for tag in site.tags_behind(far.source))
+        yield from ((loop.plc, each.plc) for each in site.behind(*loop.sources) if each.plc)
         yield from ((loop.plc, site.loops[slave.loop].plc) for slave in loop.slaves.values())
-    for name in site.calcs:
-        tags = site.tags_behind(Source("", name))
-        yield from ((tags[0].plc, tag.plc) for tag in tags[1:])
+    homes: dict[str, str] = {}  # for each calculation, one of the PLCs behind it
+    for name, calc in site.calcs.items():
+        sources = (far.source for far in calc.inputs.values())
+        for plc in filter(None, [each.plc or homes.get(each.name) for each in sources]):
+            yield homes.setdefault(name, plc), plc

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from hilgw.problems import InputError, Problem, suggest
 from hilgw.site.model import Loop, Site, Source
-from hilgw.units import Conversion
+from hilgw.units import IDENTITY, Conversion
 from plc_sim.plc.demands import demands
 from plc_sim.plc.equipment import Tap, Terminations
 from plc_sim.plc.field import Field
@@ -41,32 +41,23 @@ class Works:
         """None for a master that has no PLC."""
         return self.fields[self.site.loops[loop].plc].stations.get(loop)
 
-    def tags_behind(self, loop: str, role: str) -> list[Source]:
-        """Of a bound input."""
-        spec = self.site.loops[loop]
-        if own := spec.signals.get(role):
-            return [Source(spec.plc, own.tag.name)]
-        return self.site.tags_behind(spec.far[role].source)
-
     def sensor(self, tag: Source) -> Tap | None:
         """The instrument that a tag shows, in the tag's unit. None if it has none."""
         return self.fields[tag.plc].wiring.sensor(tag.name)
 
-    def sensors(self, loop: str, role: str) -> list[Tap]:
-        """The instruments behind a bound input.
+    def instruments(self, loop: str, role: str) -> dict[Source, Tap | None]:
+        """Each tag behind a bound input, with its instrument in the role's unit.
 
-        Each is in the role's unit. Behind a calculation, that is the unit in which it takes them.
+        A calculation is taken to pass on the unit in which it is given its inputs.
         """
         spec, station = self.site.loops[loop], self.station(loop)
-        if station and role in station.sensors:
-            return [Tap(station, station.sensors[role])]
         source, conversion = _source(spec, role)
-        return [tap.through(conversion) for tap in self.sensors_of(source)]
+        if station and role in station.sensors:
+            return {source: Tap(station, station.sensors[role])}
+        return dict(self._behind(source, conversion))
 
-    def sensors_of(self, source: Source) -> list[Tap]:
-        """The instruments behind a tag or a calculation."""
-        taps = {source: self.sensor(source)} if source.plc else dict(self._read_by(source.name))
-        return [tap for tap in taps.values() if tap]
+    def sensors(self, loop: str, role: str) -> list[Tap]:
+        return list(filter(None, self.instruments(loop, role).values()))
 
     def origin(self, tap: Tap) -> Tap:
         """The plant's own signal, to which a tag or an output leads. It keeps the tap's unit."""
@@ -114,7 +105,7 @@ class Works:
         if prefix in site.plcs and rest in site.plcs[prefix].tags.index:
             return [self._of_tag(Source(prefix, rest))]
         if prefix == "calc" and rest in site.calcs:
-            if not (taps := self.sensors_of(Source("", rest))):
+            if not (taps := [tap for _, tap in self._behind(Source("", rest), IDENTITY) if tap]):
                 raise InputError(f"no instrument stands behind {word}")
             return taps
         try:
@@ -146,18 +137,19 @@ class Works:
                     return Tap(station, output.signal, binding.conversion)
         raise InputError(f"tag {tag.name!r} has no instrument; wire it in [emulate.{tag.plc}]")
 
-    def _read_by(self, calc: str) -> Iterator[tuple[Source, Tap | None]]:
-        pending, seen = [(calc, Conversion(1.0))], {calc}
-        for name, after in pending:
-            for far in self.site.calcs[name].inputs.values():
-                own = far.conversion
-                whole = Conversion(own.factor * after.factor, after.apply(own.offset))
-                if far.source.plc:
-                    tap = self.sensor(far.source)
-                    yield far.source, tap and tap.through(whole)
-                elif far.source.name not in seen:
-                    seen.add(far.source.name)
-                    pending.append((far.source.name, whole))
+    def _behind(self, first: Source, conversion: Conversion) -> Iterator[tuple[Source, Tap | None]]:
+        pending, seen = [(first, conversion)], {first}
+        for source, after in pending:
+            if source.plc:
+                tap = self.sensor(source)
+                yield source, tap and tap.through(after)
+                continue
+            for far in self.site.calcs[source.name].inputs.values():
+                if far.source not in seen:
+                    seen.add(far.source)
+                    own = far.conversion
+                    whole = Conversion(own.factor * after.factor, after.apply(own.offset))
+                    pending.append((far.source, whole))
 
 
 def _source(loop: Loop, role: str) -> tuple[Source, Conversion]:

@@ -133,7 +133,7 @@ async def test_its_step_is_not_judged_by_the_processs_own_test(tmp_path, monkeyp
         ('process = "settler"', 33, "lacks the parameters of 'settler'"),
         ('process = "tower"', 33, "lacks the parameters of 'injector'"),
         ('process = "galvanising"', 33, "lacks the parameters of 'waste'"),
-        (LAG, 11, "no plant for controller 'mine'; choose one with the key process"),
+        ("loop.level.gain = 1", 11, "no plant for controller 'mine'; choose one with the key"),
     ],
 )
 def test_a_bad_choice_is_refused_at_its_line(tmp_path, monkeypatch, table, line, cause):

@@ -1,0 +1,151 @@
+"""One input of a loop, followed back through its calculations to the instruments."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from hilgw.calc.evaluation import Evaluator
+from hilgw.calc.expression import Node, Operation, choices_of
+from hilgw.site.model import Source
+from hilgw.tags.tag import Tag
+from plc_sim.plc.equipment import Tap
+from plc_sim.plc.works import Works
+from plc_sim.rig.rig import Rig
+
+#: Takes an instrument in the role's unit, and gives what it is to read.
+Reading = Callable[[Tap], float]
+
+
+def tested_inputs(works: Works, loop: str) -> list[str]:
+    """The roles whose instruments the acceptance test breaks, and its trends show."""
+    spec, station = works.site.loops[loop], works.station(loop)
+    own = station.sensors if station else {}
+    return [
+        role.name
+        for role in spec.roles.inputs
+        if role.name in spec.checks
+        and not (station and role.name in station.spared)
+        and (role.name in own or (role.kind == "number" and works.sensors(loop, role.name)))
+    ]
+
+
+class Measurement:
+    """Values are in the role's unit."""
+
+    def __init__(self, rig: Rig, loop: str, role: str) -> None:
+        self._rig, self._works, self._site = rig, rig.emulator.works, rig.site
+        self._loop, self._role = loop, role
+        spec = rig.site.loops[loop]
+        self._instruments = self._works.instruments(loop, role)
+        #: By tag.
+        self.sensors = {tag: tap for tag, tap in self._instruments.items() if tap}
+        self.tags = [self._tag(source) for source in self.sensors]
+        self._far = far = spec.far.get(role)
+        behind = set(rig.site.behind(far.source)) if far else set()
+        self._calcs = [c for name, c in rig.site.calcs.items() if Source("", name) in behind]
+        self.calculated = bool(self._calcs)
+        votes = all(calc.expression and choices_of(calc.expression.root) for calc in self._calcs)
+        #: The same, if the input only chooses among them, and so is of their kind.
+        self.voters = self.sensors if votes else {}
+        #: Why a false reading need not show in the input at once, or nothing.
+        self.blur = next(self._blurs(), "")
+        #: The role's checks. Where it has no `rate` or `frozen`, those that all its tags have.
+        self.checks = spec.checks[role]
+        self._add_checks_of_tags()
+
+    def true_value(self) -> float:
+        if not self.calculated and self.sensors:
+            return self._works.origin(*self.sensors.values()).true_value()
+        if not self.blur and self.sensors:
+            return self._worked_out(Tap.true_value)
+        known = self._rig.loop(self._loop)["inputs"][self._role] if self._rig.gateway_runs else None
+        return math.nan if known is None else known
+
+    def value(self) -> float:
+        """What the input comes to, once any lag has passed. NaN if a calculation is bad."""
+        return self._worked_out(Tap.read) if self.calculated else Tap.read(*self.sensors.values())
+
+    def is_good(self) -> bool:
+        """Whether it would pass its range, and those of the calculations."""
+        return self.checks.low <= self.value() <= self.checks.high
+
+    def notices_nan(self) -> bool:
+        """Whether the input turns bad when no instrument gives a number."""
+        value = self._worked_out(lambda _: math.nan)
+        return not self.checks.low <= value <= self.checks.high
+
+    def offset_for(self, effect: Callable[[float], bool]) -> float | None:
+        """A small error of all instruments at which the input has this effect, if there is one."""
+        scale = max(abs(tap.read()) for tap in self.sensors.values()) or 1.0
+        for size in (sign * scale * 2.0**power for power in range(-10, 30) for sign in (1, -1)):
+            if effect(self._worked_out(lambda tap: tap.read() + size)):  # noqa: B023
+                return size
+        return None
+
+    def _tag(self, source: Source) -> Tag:
+        tags = self._site.plcs[source.plc].tags
+        return tags[tags.index[source.name]]
+
+    def _worked_out(self, reading: Reading) -> float:
+        values = {source: self._in_tag(source, reading) for source in self._instruments}
+        for calc in self._calcs:
+            inputs = []
+            for name, far in calc.inputs.items():
+                value, checks = far.conversion.apply(values[far.source]), calc.checks[name]
+                inputs.append(value if checks.low <= value <= checks.high else math.nan)
+            if calc.expression:
+                slots = {name: place for place, name in enumerate(calc.inputs)}
+                result = Evaluator(calc.expression, inputs, slots).evaluate(0.0)
+            else:
+                result = calc.schedule.default if calc.schedule else math.nan
+            values[Source("", calc.name)] = result
+        if self._far:
+            return self._far.conversion.apply(values[self._far.source])
+        own = self._site.loops[self._loop].signals[self._role]
+        return own.conversion.apply(*values.values())
+
+    def _in_tag(self, source: Source, reading: Reading) -> float:
+        """As the gateway would find it."""
+        tag, tap, own = self._tag(source), self._instruments[source], self._works.sensor(source)
+        if not (tap and own):
+            memory = self._rig.emulator.plcs[source.plc].memory
+            return memory.raw.item(memory.tags.index[tag.name]) * tag.scale + tag.offset
+        value = own.conversion.invert(tap.conversion.apply(reading(tap)))
+        if tag.type.is_float or (math.isnan(value) and tag.no_value is not None):
+            return value
+        ends = [raw * tag.scale + tag.offset for raw in tag.type.range]
+        return ends[1] if math.isnan(value) else min(max(value, min(ends)), max(ends))
+
+    def _blurs(self) -> Iterator[str]:
+        for calc in self._calcs:
+            if calc.expression is None:
+                yield f"it follows the schedule {calc.name!r}"
+            elif _remembers(calc.expression.root):
+                yield f"calculation {calc.name!r} smooths it"
+        for source, tap in self._instruments.items():
+            if tap is None:
+                yield f"{source} has no instrument"
+
+    def _add_checks_of_tags(self) -> None:
+        checks, rates, frozen = self.checks, {}, {}
+        for calc in self._calcs:
+            for name, far in calc.inputs.items():
+                tap, each = self.sensors.get(far.source), calc.checks[name]
+                own = tap and self._works.sensor(far.source)
+                if tap and own and each.rate is not None:
+                    factor = own.conversion.factor / tap.conversion.factor / far.conversion.factor
+                    rates[far.source] = (each.rate * factor, each.per)
+                if tap and each.frozen is not None:
+                    frozen[far.source] = each.frozen
+        if (rates or frozen) and not self.notices_nan():
+            return
+        if checks.rate is None and rates and len(rates) == len(self.sensors):
+            sizes, spans = zip(*rates.values(), strict=True)
+            checks = replace(checks, rate=max(sizes), per=min(spans))
+        if checks.frozen is None and frozen and len(frozen) == len(self.sensors):
+            checks = replace(checks, frozen=max(frozen.values()))
+        self.checks = checks
+
+
+def _remembers(node: Node) -> bool:
+    return isinstance(node, Operation) and (node.span > 0 or any(map(_remembers, node.operands)))
