@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, StrictBool
 
+from hilgw.amounts import Quantity
 from hilgw.problems import InputError, Problem, suggest
 from hilgw.settings import Duration, Positive, PositiveDuration, Settings
 from hilgw.site.model import Loop, Plc, Site
