@@ -117,6 +117,7 @@ def _mend_all(works: Works, action: Action, plc: str | None) -> _Effect:
 
 def _set(emulator: Emulator, action: Action, tap: Tap) -> _Effect:
     assert action.value is not None
+    tap = emulator.works.origin(tap) if tap.signal.actuator else tap
     equipment, value = tap.equipment, float(action.value)
     if tap.name in equipment.panel:
         return partial(equipment.panel.update, {tap.name: tap.conversion.apply(value)})

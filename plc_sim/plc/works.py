@@ -129,12 +129,14 @@ class Works:
 
     def _of_tag(self, tag: Source) -> Tap:
         field = self.fields[tag.plc]
-        if tap := self.sensor(tag) or field.wiring.taps.get(tag.name):
-            return tap
+        if tag.name in field.wiring.instruments.signals:
+            return Tap(field.wiring.instruments, tag.name)
         for station in field.stations.values():
             for role, output in station.outputs.items():
                 if (binding := station.loop.signals[role]).tag.name == tag.name:
                     return Tap(station, output.signal, binding.conversion)
+        if tap := self.sensor(tag) or field.wiring.taps.get(tag.name):
+            return tap
         raise InputError(f"tag {tag.name!r} has no instrument; wire it in [emulate.{tag.plc}]")
 
     def _behind(self, first: Source, conversion: Conversion) -> Iterator[tuple[Source, Tap | None]]:
