@@ -59,13 +59,16 @@ class PidLaw:
         applied: float,
         limits: tuple[float, float],
         elapsed: float,
+        shift: float = 0.0,
     ) -> float:
+        """`shift` is what feed-forward adds to the output in this step, and leaves there."""
         tuning = self.tuning
         if tuning.ti:
             # Integrate over the interval just past, during which the old error and output held.
             excess = applied - self._unlimited()
             self.integral += tuning.kp * self.error * elapsed / tuning.ti
             self.integral += excess * min(1.0, elapsed / (tuning.tt or tuning.ti))
+        self.integral += shift
         if elapsed:
             lag = tuning.td / tuning.derivative_filter
             self.slope = (lag * self.slope + measurement - self.measurement) / (lag + elapsed)

@@ -12,15 +12,17 @@ from hilgw.clock import Clock, cancel
 from hilgw.controllers.invoke import StartError
 from hilgw.problems import InputError, Problem
 from hilgw.runtime.alarms.carried import end_departed
-from hilgw.runtime.alarms.conditions import Conditions
+from hilgw.runtime.alarms.conditions import CalcConditions, Conditions
 from hilgw.runtime.alarms.journal import Journal
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop.ties import Ties, tie_loops
 from hilgw.runtime.loop_store import LoopStore
 from hilgw.runtime.plc.audit import write_event
 from hilgw.runtime.plc.connection import Connection, LinkFactory, WriteFailedError, network_links
 from hilgw.runtime.scanner import Scanner
+from hilgw.runtime.sources.calculator import IDLE_PERIOD, Calculator
 from hilgw.site.model import Loop, Site
 from hilgw.site.schema import Mode
 from hilgw.site.signals import COUNTER_MAX
@@ -60,18 +62,29 @@ class Gateway:
             )
             for name, plc in site.plcs.items()
         }
+        self.calculator = Calculator(
+            site,
+            {name: scanner.far_image for name, scanner in self.scanners.items()},
+            {name: scanner.plant_time for name, scanner in self.scanners.items()},
+        )
+        for name, scanner in self.scanners.items():
+            scanner.on_reading = partial(self.calculator.refresh, name)
         #: Each is called with a PLC's name after its scan, a lost link or a change to its loops.
         self.observers: list[Callable[[str], None]] = []
         self._random = random.Random(seed)
         self._tasks: list[asyncio.Task[None]] = []
         self._loop_store = LoopStore(site, database)
+        board, shared = self.journal.board, site.shared_plcs()
         self._conditions = {
-            name: Conditions(scanner, site.alarms, self.journal.board)
+            name: Conditions(scanner, site.alarms, board, is_shared=name in shared)
             for name, scanner in self.scanners.items()
         }
+        self._calc_conditions = CalcConditions(site, self.calculator, board)
         self.journal.record("gateway", site.name, "the gateway started")
-        self.loops = {name: self._set_up(loop) for name, loop in site.loops.items()}
-        end_departed(self.journal.board, site)
+        ties = tie_loops(site, self.calculator)
+        loops = {name: self._set_up(site.loops[name], each) for name, each in ties.items()}
+        self.loops = {name: loops[name] for name in site.loops}
+        end_departed(board, site)
 
     @property
     def alive(self) -> bool:
@@ -83,6 +96,8 @@ class Gateway:
         for name, task in zip(self.scanners, self._tasks, strict=True):
             task.add_done_callback(partial(self._scan_ended, name))
         self._tasks.append(spawn(self._keep_saving(), "save"))
+        if self.site.calcs:
+            self._tasks.append(spawn(self._keep_calculating(), "calculate"))
 
     async def halt(self) -> None:
         """End every task, without a word to the PLCs."""
@@ -167,7 +182,7 @@ class Gateway:
         await asyncio.shield(asyncio.wrap_future(record(written)))
         return written
 
-    def _set_up(self, spec: Loop) -> RunningLoop:
+    def _set_up(self, spec: Loop, ties: Ties) -> RunningLoop:
         scanner, stored = self.scanners[spec.plc], self._loop_store.load(spec)
 
         def record(kind: str, message: str) -> None:
@@ -184,7 +199,7 @@ class Gateway:
                 record("change", message)
         try:
             first_beat = self._random.randint(1, COUNTER_MAX)
-            loop = scanner.add_loop(configuration, snapshot, first_beat, record)
+            loop = scanner.add_loop(configuration, snapshot, first_beat, ties, record)
         except StartError as error:
             self.close_controllers()
             raise InputError(Problem(str(error), self.site.source.path)) from error
@@ -208,9 +223,16 @@ class Gateway:
         """Bring the alarms of a PLC and its loops up to date."""
         now = self.clock.now()
         self._conditions[plc].review(now)
+        self._calc_conditions.review(now)
         self.journal.review(now)
         for observer in self.observers:
             observer(plc)
+
+    async def _keep_calculating(self) -> None:
+        while True:
+            self.calculator.catch_up(now := self.clock.now())
+            self._calc_conditions.review(now)
+            await self.clock.sleep_until(now + IDLE_PERIOD)
 
     async def _keep_saving(self) -> None:
         while True:

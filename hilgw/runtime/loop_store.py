@@ -106,4 +106,5 @@ def _state(loop: RunningLoop, configuration: Configuration) -> LoopState:
 
 def _written(spec: Loop) -> list[str]:
     """What tells a loop from every other, whatever it is called."""
-    return [spec.plc, *sorted(str(b.tag.address) for b in spec.signals.values() if b.written)]
+    tags = sorted(str(b.tag.address) for b in spec.signals.values() if b.written)
+    return [spec.plc, *tags, *sorted(slave.label for slave in spec.slaves.values())]

@@ -11,10 +11,12 @@ from hilgw.links.base import LinkDownError, LinkError, LoginRefusedError, NoRepl
 from hilgw.runtime.dispatch import Dispatcher
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop.ties import Ties
 from hilgw.runtime.plc.connection import Connection, WriteFailedError
 from hilgw.runtime.plc.guard import Write
 from hilgw.runtime.plc.plant_time import PlantTime
 from hilgw.runtime.plc.timings import Timings
+from hilgw.runtime.sources.far_image import FarImage
 from hilgw.settings import format_duration
 from hilgw.tags.quality import Status
 
@@ -67,9 +69,13 @@ class Scanner:
         self, connection: Connection, clock: Clock, after_scan: Callable[[], None]
     ) -> None:
         self.connection = connection
-        self.plc = connection.plc
+        self.plc = plc = connection.plc
+        site, heartbeats = connection.site, connection.site.heartbeats(plc.name)
+        self.far_image = FarImage(connection.image, heartbeats, plc.stale)
+        #: Called with the time whenever the image has changed, before any loop looks at it.
+        self.on_reading: Callable[[float], None] = lambda _: None
         self.loops: list[RunningLoop] = []
-        self.plant_time = PlantTime(clock)
+        self.plant_time = PlantTime(clock, site.timezone)
         self.connected = False
         self.error = ""
         self.durations, self.lateness = Timings(), Timings()
@@ -83,6 +89,10 @@ class Scanner:
         self._fastest = math.inf
         #: Since when each loop's writes have not got through.
         self._failing_since: dict[RunningLoop, float] = {}
+        #: The tags that show old values in STOP, if the PLC's table names its heartbeat.
+        self._programs_tags: set[int] = set()
+        if plc.heartbeat is not None:
+            self._programs_tags = {*range(len(plc.tags))} - {*site.owners(plc.name), *heartbeats}
         self._link_in_use = clock.lock()
         #: Lets only one operator's write at a time queue ahead of the scan.
         self._operator_turn = clock.lock()
@@ -92,11 +102,12 @@ class Scanner:
         configuration: Configuration,
         snapshot: str,
         first_beat: int,
+        ties: Ties,
         record: Callable[[str, str], None],
     ) -> RunningLoop:
         """`record` is given the kind and the message of each event. Raises StartError."""
         loop = RunningLoop(
-            configuration, snapshot, first_beat, self.connection, self._clock, record
+            configuration, snapshot, first_beat, ties, self.connection, self._clock, record
         )
         self.loops.append(loop)
         return loop
@@ -183,8 +194,13 @@ class Scanner:
             self.connected, self.error = True, ""
             self._connects += 1
         # A stopped PLC goes on serving its last values. Mark them before any loop looks.
-        if frozen := [index for loop in self.loops for index in loop.frozen_tags(now)]:
+        self.far_image.observe(now)
+        frozen = [index for loop in self.loops for index in loop.frozen_tags(now)]
+        if self.far_image.stopped:
+            frozen += self._programs_tags
+        if frozen:
             self.connection.image.spoil(frozen, Status.PLC_STOPPED)
+        self.on_reading(now)
         for loop in self.loops:
             loop.scan(now, elapsed, time, slack=self.plc.scan * speed / 2)
         await self._await_fast_controllers()
@@ -244,10 +260,12 @@ class Scanner:
         """From now on no tag has a value, and no loop has control."""
         was_connected, self.connected, self.error = self.connected, False, cause
         self.connection.image.lose_link(cause)
+        self.far_image.lose_link()
+        self.on_reading(self._clock.now())
         self._failing_since.clear()
         for loop in self.loops:
             if was_connected:
-                loop.cut_off(f"the link to PLC {self.plc.name!r} was lost")
+                loop.lose_link(f"the link to PLC {self.plc.name!r} was lost")
             else:
                 loop.wait_for_link(f"there is no link to PLC {self.plc.name!r}", self._clock.now())
 

@@ -303,6 +303,12 @@ class Site:
     def tags_behind(self, source: Source) -> list[Source]:
         return [each for each in self.behind(source) if each.plc]
 
+    def shared_plcs(self) -> set[str]:
+        """Those whose tags are read as far inputs."""
+        sources = [source for loop in self.loops.values() for source in loop.sources]
+        sources += (each.source for calc in self.calcs.values() for each in calc.inputs.values())
+        return {source.plc for source in sources if source.plc}
+
     def owners(self, plc: str) -> dict[int, str]:
         """The loop that writes each tag, by tag index."""
         return {
@@ -311,6 +317,12 @@ class Site:
             for binding in loop.signals.values()
             if binding.written
         }
+
+    def heartbeats(self, plc: str) -> set[int]:
+        """The indices of the tags that are known to change while a PLC's program runs."""
+        bindings = (loop.signals.get("plc_heartbeat") for loop in self.loops_on(plc))
+        own = self.plcs[plc].heartbeat
+        return {each.index for each in bindings if each} | (set() if own is None else {own})
 
     def top_speed(self, plc: str) -> float:
         """The fastest that plant time may run before a scan outlasts a loop's period."""

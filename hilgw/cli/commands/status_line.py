@@ -51,7 +51,7 @@ def _describe(gateway: "Gateway", name: str) -> str:
 
     loop = gateway.loops[name]
     view = view_loop(loop, gateway.clock.now())
-    days, minutes = divmod(int(gateway.scanners[view["plc"]].plant_time.now() // 60), 24 * 60)
+    days, minutes = divmod(int(gateway.scanners[loop.spec.plc].plant_time.now() // 60), 24 * 60)
     parts = [f"{_DAYS[days % 7]} {minutes // 60:02}:{minutes % 60:02}", view["state"].value]
     if role := loop.spec.roles.setpoint:
         measured = view["inputs"].get(role.name, view["derived"].get(role.name))

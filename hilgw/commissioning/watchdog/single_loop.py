@@ -7,8 +7,10 @@ from hilgw.clock import Clock
 from hilgw.controllers.invoke import StartError
 from hilgw.problems import InputError
 from hilgw.runtime.loop.configuration import Configuration
+from hilgw.runtime.loop.setpoint import Setpoint
 from hilgw.runtime.loop.signals import LoopSignals
 from hilgw.runtime.loop.status import LoopStatus
+from hilgw.runtime.loop.ties import Ties
 from hilgw.runtime.plc.connection import Connection, LinkFactory
 from hilgw.runtime.scanner import Scanner
 from hilgw.site.model import Loop, Site
@@ -32,18 +34,25 @@ class SingleLoop:
                 "prove its watchdog, put the loop in manual, pull the cable and watch the PLC"
             )
         spec = replace(spec, mode=Mode.MANUAL, resume_automatically=False)
+        # In manual it needs no input, so only its own PLC is read. Its slaves stand as they are.
+        slaves = {role: Setpoint(site.loops[s.loop], None) for role, s in spec.slaves.items()}
+        ties = Ties(Setpoint(spec, None), {}, slaves)
         self.plc = site.plcs[spec.plc]
         self._clock = clock
         self._connection = Connection(site, self.plc, clock, link_factory)
         self._scanner = Scanner(self._connection, clock, after_scan=lambda: None)
         try:
             self._loop = self._scanner.add_loop(
-                Configuration.from_file(spec), "", random.randint(1, COUNTER_MAX), lambda *_: None
+                Configuration.from_file(spec),
+                "",
+                random.randint(1, COUNTER_MAX),
+                ties,
+                lambda *_: None,
             )
         except StartError as error:
             raise InputError(str(error)) from error
         connection = self._connection
-        self._signals = LoopSignals(spec, connection.image, connection.guard, self.plc.stale)
+        self._signals = LoopSignals(spec, connection.image, ties, connection.guard, self.plc.stale)
 
     def status(self) -> LoopStatus:
         return self._loop.status()
@@ -92,7 +101,7 @@ class SingleLoop:
         """Write each output equal to its active value, so that a grant would be no bump."""
         for name, (low, high) in self._loop.spec.limits.items():
             value = self._signals.read(self._signals.active_roles[name], self._clock.now())
-            if value is not None:
+            if value is not None and name in self._loop.spec.signals:
                 await self._write(name, min(max(value, low), high))
 
     async def beat(self) -> None:

@@ -31,6 +31,8 @@ class CarriedAlarms:
                 return status.call is not None and not status.busy
             case "rival", _, _:
                 return not (status.watching and status.mode.engaged)
+            case "setpoint", _, _:
+                return status.setpoint_settled
             case "flicker", _, _:
                 return linked and not status.signal_blocker
         return True
@@ -58,6 +60,8 @@ def end_departed(board: AlarmBoard, site: Site) -> None:
         match source.partition("."), condition.partition("."):
             case ("plc", _, name), _:
                 return name in site.plcs
+            case ("calc", _, name), _:
+                return name in site.calcs
             case ("loop", _, name), _ if name not in site.loops:
                 return False
             case ("loop", _, name), ("check" | "plc", _, role):

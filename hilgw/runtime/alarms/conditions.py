@@ -1,4 +1,4 @@
-"""What is abnormal about a PLC, its loops and its tags, as stated to the alarms after each scan."""
+"""What is abnormal about PLCs, loops, tags and calculations, as it is stated to the alarms."""
 
 import math
 
@@ -7,7 +7,10 @@ from hilgw.runtime.alarms.carried import CarriedAlarms
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.scanner import Scanner
+from hilgw.runtime.sources.calculator import Calculator
+from hilgw.runtime.sources.reading import Reading
 from hilgw.site.alarms import AlarmsTable, Priority, TagLimits, tag_source
+from hilgw.site.model import CALC, Plc, Site, Source
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
 
@@ -15,6 +18,7 @@ from hilgw.tags.quality import Status
 _HIGH, _MEDIUM, _RELEASED, _OFF = Priority.HIGH, Priority.MEDIUM, State.RELEASED, Mode.OFF
 #: What the link's alarm speaks for.
 _UNLINKED = (Status.NOT_READ, Status.NO_LINK)
+_STOPPED = "the PLC's heartbeat stands still, so its values are not used"
 #: A float32 or a scaled count that stands for the limit itself may be this fraction beyond it.
 _ROUNDING = 1e-7
 
@@ -22,20 +26,30 @@ _ROUNDING = 1e-7
 class Conditions:
     """Says which alarms of one PLC should stand. The gateway has it review after each scan."""
 
-    def __init__(self, scanner: Scanner, table: AlarmsTable, board: AlarmBoard) -> None:
-        plc = scanner.plc.name
+    def __init__(
+        self, scanner: Scanner, table: AlarmsTable, board: AlarmBoard, *, is_shared: bool
+    ) -> None:
+        """A PLC `is_shared` if its tags are far inputs. Its own loops may then not tell of STOP."""
+        plc, image = scanner.plc, scanner.connection.image
         self._scanner = scanner
-        self._source = f"plc.{plc}"
+        self._source = f"plc.{plc.name}"
+        self._watches_stop = is_shared or plc.heartbeat is not None
         self._board, self._carried = board, CarriedAlarms(board)
         self._watches = [
-            _Watch(tag_source(plc, tag), scanner, tag, limits, board)
-            for tag, limits in table.tag.get(plc, {}).items()
+            _Watch(Source(plc.name, tag), Reading(image, plc.tags.index[tag]), limits, [plc], board)
+            for tag, limits in table.tag.get(plc.name, {}).items()
         ]
 
     def review(self, now: float) -> None:
         scanner, error = self._scanner, self._scanner.error
         if scanner.connected or error:  # else it has not been tried yet
             self._board.state(self._source, "link", _HIGH, error and f"no link: {error}")
+        if scanner.far_image.stopped and self._watches_stop:
+            self._board.state(self._source, "stopped", _HIGH, _STOPPED)
+        elif scanner.far_image.alive:
+            self._board.state(self._source, "stopped", _HIGH, "")
+        else:
+            self._board.suppress(self._source, "stopped")
         for loop in scanner.loops:
             self._review_loop(loop)
         for watch in self._watches:
@@ -54,6 +68,7 @@ class Conditions:
         alarm(source, "waiting", _MEDIUM, waiting)
         on = status.mode is not _OFF
         alarm(source, "controller", _MEDIUM, status.fault if on else "")
+        alarm(source, "setpoint", _MEDIUM, status.setpoint_fault if on else "")
         flickers = status.flicker if on else ""
         alarm(source, "flicker", _MEDIUM, flickers and f"a signal keeps going bad: {flickers}")
         for role, failure in status.failed_checks.items():
@@ -77,19 +92,45 @@ class Conditions:
             self._board.state(source, condition, priority, "")
 
 
+class CalcConditions:
+    """Says which alarms of the calculations should stand. It looks only at those with news."""
+
+    def __init__(self, site: Site, calculator: Calculator, board: AlarmBoard) -> None:
+        self._calculator, self._board = calculator, board
+        self._watches = []
+        calculator.news |= site.calcs.keys()
+        for name, limits in site.alarms.tag.get(CALC, {}).items() if site.calcs else ():
+            source = Source("", name)
+            plcs = [site.plcs[each.plc] for each in site.tags_behind(source)]
+            self._watches.append(_Watch(source, calculator.reading(source), limits, plcs, board))
+
+    def review(self, now: float) -> None:
+        calculator = self._calculator
+        news, calculator.news = sorted(calculator.news, key=calculator.index.__getitem__), set()
+        for name in news:
+            index, source = calculator.index[name], f"calc.{name}"
+            if calculator.good(index, now) is None:
+                self._board.suppress(source, "substitute")
+            elif calculator.is_starting(index, now):
+                self._board.suppress(source, "substitute")
+                calculator.news.add(name)
+            else:
+                self._board.state(source, "substitute", Priority.LOW, calculator.reason(index, now))
+        for watch in self._watches:
+            watch.review(now)
+
+
 class _Watch:
-    """The limits of one tag."""
+    """The limits of one tag or calculation, which rests on these `plcs`."""
 
     def __init__(
-        self, source: str, scanner: Scanner, tag: str, limits: TagLimits, board: AlarmBoard
+        self, of: Source, reading: Reading, limits: TagLimits, plcs: list[Plc], board: AlarmBoard
     ) -> None:
-        plc, image = scanner.plc, scanner.connection.image
-        self._source, self._image, self._board = source, image, board
+        source, tag, unit = tag_source(of.plc or CALC, of.name), of.name, reading.view(0.0)["unit"]
+        self._source, self._name, self._reading, self._board = source, tag, reading, board
         #: A value may go stale just ahead of its link. By this time the link's loss has shown.
-        self._grace = plc.stale + plc.scan + plc.timeout
+        self._grace = max((plc.stale + plc.scan + plc.timeout for plc in plcs), default=0.0)
         self._stale_since = math.inf
-        self._index = image.tags.index[tag]
-        unit = image.tags[self._index].unit
         self._deadband = limits.figure("deadband", unit) or 0.0
         #: Each with its sign, so that beyond is above.
         self._sides = [
@@ -104,7 +145,7 @@ class _Watch:
 
     def review(self, now: float) -> None:
         board, source = self._board, self._source
-        value = self._image.good(self._index, now)
+        value = self._reading.good(now)
         if value is None:
             self._review_blind(now)
             return
@@ -119,12 +160,11 @@ class _Watch:
     def _review_blind(self, now: float) -> None:
         for side in self._beyond:
             self._board.suppress(self._source, side)
-        status = self._image.status(self._index, now)
+        status = self._reading.status(now)
         stale = status is Status.STALE
         self._stale_since = min(self._stale_since, now) if stale else math.inf
         if status in _UNLINKED or (stale and now - self._stale_since < self._grace):
             self._board.suppress(self._source, "bad")
         else:
-            name, reason = self._image.tags[self._index].name, self._image.reason(self._index, now)
-            message = f"{name} cannot be held against its limits: {reason}"
+            message = f"{self._name} cannot be held against its limits: {self._reading.reason(now)}"
             self._board.state(self._source, "bad", Priority.LOW, message)

@@ -29,6 +29,8 @@ class Seen:
     failure: str = ""
     #: A reason to let go at once: an output does not hold what was written.
     tampering: str = ""
+    #: A reason for a master to track, which is no fault: no slave would take its output.
+    standby: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +101,17 @@ class Handover:
         if self.mode.engaged:
             self._fire(Trigger.CUT_OFF, cause)
 
+    def stand_by(self, cause: str) -> None:
+        """A master tracks, and takes control again by itself."""
+        if self.mode.engaged and self.state is not State.RELEASED:
+            self._fire(Trigger.STANDBY, cause)
+            self.reason, self._since, self.overdue = cause, None, False
+
+    @property
+    def paused(self) -> bool:
+        """Whether the loop holds though nothing is wrong with it."""
+        return self.state is State.HOLDING and not self._badness
+
     def fail(self, cause: str) -> None:
         if self.mode.engaged:
             self._fire(Trigger.FAILED, cause)
@@ -115,6 +128,8 @@ class Handover:
             self.fail(seen.failure)
         elif seen.tampering and not (seen.remote == 0 and self.state is not State.REQUESTING):
             self.fail(seen.tampering)  # a PLC that has dropped out may well overwrite them
+        elif seen.standby and self.state is not State.RELEASED:
+            self.stand_by(seen.standby)
         elif self.state is State.TRACKING:
             self._seek(seen, now)
         elif self.state is State.REQUESTING:

@@ -4,6 +4,8 @@ from collections import deque
 
 from hilgw.site.signals import COUNTER_MAX
 
+UNSEEN = "waiting to see the PLC's heartbeat move"
+
 
 def next_count(count: float) -> int:
     return int(count) % COUNTER_MAX + 1

@@ -28,12 +28,13 @@ class Trigger(StrEnum):
     NOT_GRANTED = "the PLC does not answer within `hold`, or stops being ready"
     INPUT_BAD = "an input is bad"
     INPUT_GOOD = "the inputs are good again, and there is no maintenance"
-    MAINTENANCE = "the PLC signals maintenance, in auto"
+    MAINTENANCE = "the PLC signals maintenance, in auto; or a master's slave holds"
     MAINTENANCE_OVERRUN = "maintenance outlasts `maintenance_limit`"
     HOLD_OVER = "a bad input outlasts `hold`"
     DROPPED = "the PLC drops `remote`"
     FAILED = "the controller or a write fails"
     CUT_OFF = "the link is lost, the gateway restarts, or another gateway writes"
+    STANDBY = "a master has no slave that is controlling in auto"
     RESUME = "`resume` is auto, and all has been well for `hold`"
 
 
@@ -57,6 +58,7 @@ TABLE: tuple[tuple[tuple[State, ...], Trigger, State], ...] = (
     ((State.CONTROLLING, State.HOLDING), Trigger.DROPPED, State.RELEASED),
     ((State.TRACKING, *_ASKING), Trigger.FAILED, State.RELEASED),
     ((State.TRACKING, *_ASKING), Trigger.CUT_OFF, State.RELEASED),
+    (_ASKING, Trigger.STANDBY, State.TRACKING),
     ((State.RELEASED,), Trigger.RESUME, State.TRACKING),
 )
 

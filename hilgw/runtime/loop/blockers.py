@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from hilgw.runtime.handover.handover import Seen
-from hilgw.runtime.handover.liveness import PlcHeartbeat
+from hilgw.runtime.handover.liveness import UNSEEN, PlcHeartbeat
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.inputs import Inputs
 from hilgw.runtime.loop.signals import LoopSignals
@@ -49,7 +49,7 @@ class Blockers:
         self._limits = loop.limits
         self._readbacks = [name for name in (*HANDOVER, *COMMANDS) if name in loop.signals]
         self._readbacks += signals.active_roles.values()
-        self._flags = [name for name in MAINTENANCE if name in loop.signals]
+        self._flags = [name for name in MAINTENANCE if name in loop.bound]
         self._exchanged = frozenset(
             binding.index
             for role, binding in loop.signals.items()
@@ -78,8 +78,12 @@ class Blockers:
         asks: bool,
         request_blocker: str,
         failure: str,
+        absence: tuple[str, str],
     ) -> Review:
-        """`asks` says that the loop is writing its outputs. The last two go into `seen`."""
+        """`asks` says that the loop is writing its outputs. The others go into `seen`.
+
+        `absence` is why a master must track, and why it must hold, for want of a slave.
+        """
         signals, maintained_for = self._signals, self._inputs.maintained_for
         bad_readback = self._bad_readback(now, asks)
         bad_input = bad_readback or signals.first_bad(self._flags, now)
@@ -89,7 +93,7 @@ class Blockers:
             if not bad_input and configuration.mode is not Mode.OFF:
                 bad_input = self._objection(configuration, self._inputs.values)
         else:
-            maintenance = f"the PLC signals maintenance ({self._tag('maintenance')})"
+            maintenance = f"the PLC signals maintenance ({self._loop.bound['maintenance'].label})"
             if maintained_for >= self._loop.maintenance_limit - 1e-6:
                 limit = format_duration(self._loop.maintenance_limit)
                 overrun = f"for {limit}, which is the limit, {maintenance}"
@@ -102,7 +106,8 @@ class Blockers:
             ready=signals.read("ready", now),
             remote=signals.read("remote", now),
             bad_input=bad_input,
-            maintenance=maintenance,
+            maintenance=maintenance or absence[1],
+            standby=absence[0],
             maintenance_overrun=overrun,
             request_blocker=request_blocker,
             failure=failure,
@@ -113,6 +118,8 @@ class Blockers:
     def bump(self, active: Mapping[str, float], set_by_operator: Collection[str]) -> str:
         """Why taking control from these active values would be a bump, or nothing."""
         for name, value in active.items():
+            if name in self._loop.slaves:  # A slave takes any change of source without a bump.
+                continue
             (low, high), slack = self._limits[name], self._signals.tolerance(name, value)
             # With no handover the loop alone can write the tag, so an operator must be able to.
             overruled = name in set_by_operator and not self._loop.supervised
@@ -127,8 +134,5 @@ class Blockers:
         if cause := self._signals.first_bad(self._readbacks, now):
             return cause
         if "plc_heartbeat" in self._loop.signals and not self._plc_heartbeat.alive:
-            return "waiting to see the PLC's heartbeat move"
+            return UNSEEN
         return self._signals.first_bad(self._limits, now) if asks else ""
-
-    def _tag(self, role: str) -> str:
-        return self._loop.signals[role].tag.name

@@ -24,7 +24,7 @@ class Commands:
         self.boot = 0.0
         self._patience = loop.hold
         self._signals = signals
-        self._inputs = frozenset(loop.signals[role].index for role in loop.checks)
+        self._inputs = frozenset(b.index for role, b in loop.signals.items() if role in loop.checks)
         self._waited = self._now = 0.0
         self._unconfirmed = False
         self._reading: tuple[float, float, float] | None = None

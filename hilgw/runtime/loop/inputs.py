@@ -1,7 +1,7 @@
 """A loop's measurements: which of them to believe, and whether they are under maintenance."""
 
-from hilgw.runtime.loop.plausibility import Plausibility
 from hilgw.runtime.loop.signals import LoopSignals
+from hilgw.runtime.sources.plausibility import Plausibility
 from hilgw.site.model import Loop
 
 
@@ -13,12 +13,11 @@ class Inputs:
         self.maintained_for: float | None = None
         #: For each role its latest failed check, until none has failed for `hold`; else nothing.
         self.alarms = dict.fromkeys(loop.checks, "")
-        self._loop = loop
+        self._loop, bound = loop, loop.bound
         self._signals = signals
         self._required = [role.name for role in loop.roles.inputs if not role.optional]
         self._checks = {
-            role: Plausibility(checks, loop.signals[role].unit)
-            for role, checks in loop.checks.items()
+            role: Plausibility(checks, bound[role].unit) for role, checks in loop.checks.items()
         }
         self._failures: dict[str, str] = {}
         self._in_doubt_at: dict[str, float] = {}

@@ -7,13 +7,14 @@ from concurrent.futures import Future
 from functools import partial
 
 from hilgw.clock import Clock
-from hilgw.controllers.base import Forecast
+from hilgw.controllers.base import Decision, Forecast
 from hilgw.controllers.invoke import Answer, StartError, describe
 from hilgw.runtime.handover.handover import Handover
 from hilgw.runtime.handover.heartbeat_owner import HeartbeatOwner, Phase
 from hilgw.runtime.handover.liveness import PlcHeartbeat
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.blockers import Blockers
+from hilgw.runtime.loop.cascade import Limits, Saturation, Slaves
 from hilgw.runtime.loop.commands import Commands
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.flicker import Flicker
@@ -24,6 +25,7 @@ from hilgw.runtime.loop.outbox import Outbox
 from hilgw.runtime.loop.runner import Runner
 from hilgw.runtime.loop.signals import LoopSignals, SignalReader
 from hilgw.runtime.loop.status import LoopStatus
+from hilgw.runtime.loop.ties import Ties
 from hilgw.runtime.plc.connection import Connection
 from hilgw.settings import Settings, format_duration
 from hilgw.site.schema import Mode
@@ -49,13 +51,14 @@ class RunningLoop:
         configuration: Configuration,
         snapshot: str,
         first_beat: int,
+        ties: Ties,
         connection: Connection,
         clock: Clock,
         record: Callable[[str, str], None],
     ) -> None:
         """`record` is given the kind and the message of each event. Raises StartError."""
         spec, plc, report = configuration.loop, connection.plc, partial(record, "change")
-        signals = LoopSignals(spec, connection.image, connection.guard, plc.stale)
+        signals = LoopSignals(spec, connection.image, ties, connection.guard, plc.stale)
         owner = HeartbeatOwner(plc.watchdog, plc.stale, first_beat) if spec.supervised else None
         self._signals, self._owner = signals, owner
         self._commands = Commands(spec, signals)
@@ -70,6 +73,9 @@ class RunningLoop:
         self._blockers = Blockers(
             spec, plc.stale, signals, self._inputs, self._plc_heartbeat, self._runner.objection
         )
+        self._setpoint, self._saturation = ties.setpoint, Saturation(spec)
+        self._setpoint.own = configuration.setpoint
+        self._slaves = Slaves(spec, ties.slaves, self._handover, lambda: self.outbox.outputs)
         self._flicker = Flicker()
         self._manual = ManualOutputs(spec, signals, report)
         self._record = record
@@ -89,6 +95,7 @@ class RunningLoop:
 
     def status(self) -> LoopStatus:
         handover, inputs, runner = self._handover, self._inputs, self._runner
+        setpoint = self._setpoint
         return LoopStatus(
             mode=handover.mode,
             state=handover.state,
@@ -97,6 +104,12 @@ class RunningLoop:
             watching=self._owner is not None and self._owner.phase is Phase.WATCHING,
             overdue=handover.overdue,
             plc_stopped=self._plc_heartbeat.stopped,
+            setpoint=setpoint.value,
+            setpoint_source=setpoint.source,
+            setpoint_fault=setpoint.fault,
+            setpoint_settled=setpoint.settled,
+            proposed_setpoint=setpoint.proposed,
+            restraint=self._slaves.restraint if runner.decision else "",
             inputs=inputs.values,
             failed_checks=inputs.alarms,
             flicker="" if self._flicker.has_own_alarm else self._flicker.cause,
@@ -131,11 +144,12 @@ class RunningLoop:
             self._commands.withdraw()
             if self.outbox.expiry < math.inf:
                 self._drop_decision({})
-        self.configuration = configuration
+        self.configuration, self._setpoint.own = configuration, configuration.setpoint
         if mode_given:
             self._manual.notice = ""
             self._runner.revive(configuration)
             self._handover.set_mode(configuration.mode)
+            self._setpoint.stand(configuration.mode, self._handover.state)
 
     def check_outputs(self, outputs: Mapping[str, float], mode: Mode) -> None:
         """Raises InputError unless an operator may set these outputs in that mode."""
@@ -182,10 +196,15 @@ class RunningLoop:
         self._handover.fail(cause)
 
     def cut_off(self, cause: str) -> None:
-        """The link has been lost, or the gateway has restarted."""
+        """The gateway has restarted."""
+        self._handover.cut_off(cause)
+        self.lose_link(cause)
+
+    def lose_link(self, cause: str) -> None:
+        """A master that has no PLC only waits for its slave, which is released."""
         self._plc_heartbeat.reset()
         self._inputs.lose_link()
-        self._handover.cut_off(cause)
+        (self._handover.cut_off if self.spec.has_plc else self._handover.stand_by)(cause)
         self._runner.interrupt()
         self.outbox.cut_off()
         self._signal_blocker = cause
@@ -193,6 +212,7 @@ class RunningLoop:
     def wait_for_link(self, cause: str, now: float) -> None:
         self._signal_blocker = cause
         self._manual.wait(now)
+        self._setpoint.scan(self._handover.mode, now)
         if self._handover.mode.engaged and self._handover.state is State.TRACKING:
             self._handover.reason = cause
 
@@ -229,7 +249,11 @@ class RunningLoop:
         active = self._active(now)
         if now > outbox.expiry:
             self._drop_decision(active)
+        if self.spec.slaves and self._state in _IN_CONTROL:
+            self._follow_slaves()
         self._move_handover(active, now)
+        if self._setpoint.scan(self._handover.mode, now):
+            self._runner.interrupt()  # The controller tracks, so that its output does not jump.
         if self.spec.roles.commands:
             self._follow_commands(now)
 
@@ -268,6 +292,12 @@ class RunningLoop:
         self._commands.withdraw()
         self._runner.interrupt()
 
+    def _follow_slaves(self) -> None:
+        """A slave that comes back to this master must find it at the set point that it has."""
+        self.outbox.outputs = self._limited(self.outbox.outputs | self._slaves.unheeded())
+        if self._slaves.is_joined():
+            self._runner.interrupt()
+
     def _move_handover(self, active: Mapping[str, float], now: float) -> None:
         asks, blocker = self._handover.state.asks, ""
         if not asks:
@@ -275,7 +305,12 @@ class RunningLoop:
             blocker = blocker or self.outbox.request_blocker(now)
         failure = self._runner.outage if self._handover.mode is Mode.AUTO else ""
         seen, bad_signal, self._signal_blocker = self._blockers.review(
-            self.configuration, now, asks=asks, request_blocker=blocker, failure=failure
+            self.configuration,
+            now,
+            asks=asks,
+            request_blocker=blocker,
+            failure=failure,
+            absence=self._slaves.absence(),
         )
         self._flicker.observe(bad_signal, now, self._inputs.alarms.values())
         self._handover.update(seen, now)
@@ -294,7 +329,11 @@ class RunningLoop:
         mode, state, inputs = self._handover.mode, self._handover.state, self._inputs.values
         acts = mode is Mode.SHADOW or (mode is Mode.AUTO and state is State.CONTROLLING)
         if self._runner.due(inputs, slack, acts=acts):
-            self._runner.call(self.configuration, inputs, active, now, plant_time, acts=acts)
+            proposed = self._setpoint.proposed
+            setpoint = self._setpoint.value if proposed is None else proposed
+            self._runner.call(
+                self.configuration, setpoint, inputs, active, now, plant_time, acts=acts
+            )
             if self.spec.controller.fast:
                 self._collect(now)
 
@@ -306,11 +345,20 @@ class RunningLoop:
             if mode is Mode.AUTO:
                 self.fail(str(error))
         if decision:
-            self.outbox.outputs = self._limited(decision.outputs)
-            if self._handover.state.asks:
-                self.outbox.expiry = max(self._runner.expiry, now + self._patience)
+            self._adopt(decision, now)
         elif self._runner.fault and mode is Mode.SHADOW:
             self.outbox.outputs = {}  # or an old proposal would pass for a present one
+
+    def _adopt(self, decision: Decision, now: float) -> None:
+        limits, call = self._slaves.narrow(self._limits, decision.outputs), self._runner.latest
+        self.outbox.outputs = outputs = self._limited(decision.outputs, limits)
+        if not self._handover.state.asks:
+            return
+        if self.spec.has_plc:
+            self.outbox.expiry = max(self._runner.expiry, now + self._patience)
+        if self.spec.master and call:
+            judge = self._saturation.direction
+            self._setpoint.pinned = judge(call.step, outputs, decision.derived, limits)
 
     def _follow_operator(self, active: Mapping[str, float], now: float) -> None:
         """Set the outputs, where the controller does not."""
@@ -327,6 +375,7 @@ class RunningLoop:
 
     def _moved(self, state: State, reason: str) -> None:
         before, self._state = self._state, state
+        self._setpoint.stand(self._handover.mode, state)
         if not (state in _IN_CONTROL and before in _IN_CONTROL):
             self._runner.interrupt()
             self.outbox.expiry = math.inf
@@ -361,9 +410,11 @@ class RunningLoop:
                 active[name] = ours if same else value
         return active
 
-    def _limited(self, outputs: Mapping[str, float]) -> dict[str, float]:
+    def _limited(
+        self, outputs: Mapping[str, float], limits: Limits | None = None
+    ) -> dict[str, float]:
         """Clamp each output to the loop's limits. The write guard then checks those of its tag."""
         return {
             name: min(max(float(outputs[name]), low), high)
-            for name, (low, high) in self._limits.items()
+            for name, (low, high) in (limits or self._limits).items()
         }

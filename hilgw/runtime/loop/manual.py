@@ -18,6 +18,7 @@ class ManualOutputs:
         self._waiting: dict[str, float] = {}
         self._report = report
         self._limits = loop.limits
+        self._slaves = loop.slaves
         self._patience = loop.hold
         self._signals = signals
         self._set_at = 0.0
@@ -38,7 +39,8 @@ class ManualOutputs:
         if faults:
             raise InputError(*faults)
         for name, value in outputs.items():
-            self._signals.write(name, value)
+            if name not in self._slaves:
+                self._signals.write(name, value)
 
     def set(self, outputs: Mapping[str, float], now: float) -> None:
         self.values |= outputs

@@ -56,7 +56,7 @@ class Outbox:
         self._unanswered: tuple[str, Write] | None = None
         self._scanned_at = 0.0
         #: Where the PLC is the client: for the outputs, and for a command's arguments.
-        self._served = plc.device.listens
+        self._served = plc.device.listens and loop.has_plc
         self._output_round, self._command_round = PollRound(), PollRound()
 
     @property
@@ -110,7 +110,7 @@ class Outbox:
         if orders.outputs:
             outputs, command = self._next_set(self._scanned_at)
             self._set.begin(outputs, command, auto=self._handover.mode is Mode.AUTO)
-            values = {**outputs, **self._spelt_out(command)}
+            values = self._tags_of(outputs) | self._spelt_out(command)
         if self._served:
             values = self._led(values, beating=orders.heartbeat is not None)
         if orders.request is not None:
@@ -191,7 +191,11 @@ class Outbox:
         self._command_round.serving("command_number" in values)
         if not self._command_round.passed:
             values.pop("command_number", None)
-        return self.outputs | values if beating else values
+        return self._tags_of(self.outputs) | values if beating else values
+
+    def _tags_of(self, outputs: Mapping[str, float]) -> dict[str, float]:
+        """Leaves out the set points of slaves, which fetch them for themselves."""
+        return {role: value for role, value in outputs.items() if role not in self._loop.slaves}
 
     def _guarded(self, values: Mapping[str, float]) -> dict[str, Write]:
         try:

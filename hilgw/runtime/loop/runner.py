@@ -142,6 +142,7 @@ class Runner:
     def call(
         self,
         configuration: Configuration,
+        setpoint: float | None,
         inputs: Mapping[str, float],
         active: Mapping[str, float],
         now: float,
@@ -154,7 +155,7 @@ class Runner:
             inputs=inputs,
             active=active,
             limits=self._limits,
-            setpoint=configuration.setpoint,
+            setpoint=setpoint,
             elapsed=self.cadence.since_call,
             time=plant_time,
             outcome=self._commands.outcome,

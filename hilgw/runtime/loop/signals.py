@@ -3,17 +3,23 @@
 from collections.abc import Iterable
 
 from hilgw.runtime.handover.liveness import ReadBack
+from hilgw.runtime.loop.ties import Ties
 from hilgw.runtime.plc.guard import Write, WriteGuard, resolution
-from hilgw.runtime.plc.image import ProcessImage, present
+from hilgw.runtime.plc.image import ProcessImage, TagView, present
+from hilgw.runtime.sources.reading import Reading
 from hilgw.site.model import Binding, Loop
+from hilgw.tags.quality import Status
 from hilgw.tags.tag import DataType
 from hilgw.units import IDENTITY
 
 
 class SignalReader:
-    """Reads the process image by the roles of one loop, and in the units of those roles."""
+    """Reads by the roles of one loop, and in the units of those roles.
 
-    def __init__(self, loop: Loop, image: ProcessImage) -> None:
+    A role is a tag of the loop's own PLC, a far input, or the set point in force of a slave.
+    """
+
+    def __init__(self, loop: Loop, image: ProcessImage, ties: Ties) -> None:
         #: For each output, the role in which its value in use is read.
         self.active_roles = {
             name: f"{name}_active" if f"{name}_active" in loop.signals else name
@@ -21,29 +27,45 @@ class SignalReader:
         }
         self._loop = loop
         self._image = image
+        self._bound = loop.bound
+        self._slaves = ties.slaves
+        self._readings = {role: Reading(image, b.index) for role, b in loop.signals.items()}
+        self._readings |= ties.far
 
     def read(self, role: str, now: float) -> float | None:
         """A good value in the role's unit. None if it is not good, or the role is unbound."""
-        binding = self._loop.signals.get(role)
-        value = self._image.good(binding.index, now) if binding else None
-        return None if binding is None or value is None else binding.conversion.apply(value)
+        if reading := self._readings.get(role):
+            value = reading.image.good(reading.place, now)
+        else:
+            value = self._slaves[role].value if role in self._slaves else None
+        return None if value is None else self._bound[role].conversion.apply(value)
 
     def show(self, role: str, now: float) -> float | None:
         """As `read`, without the digits that only rounding made."""
-        if self.read(role, now) is None:
-            return None
-        binding = self._loop.signals[role]
-        value = present(binding.tag, float(self._image.raw[binding.index]))
-        if binding.conversion == IDENTITY:
+        if (exact := self.read(role, now)) is None or role in self._slaves:
+            return exact
+        value, conversion = self._readings[role].view(now)["value"], self._bound[role].conversion
+        if value is None or conversion == IDENTITY:
             return value
-        return float(f"{binding.conversion.apply(value):.12g}")
+        return float(f"{conversion.apply(value):.12g}")
+
+    def view(self, role: str, now: float) -> TagView | None:
+        """The tag or the calculation behind a role, in its own unit. None for any other role."""
+        return self._readings[role].view(now) if role in self._readings else None
+
+    def status(self, role: str, now: float) -> Status:
+        if role in self._readings:
+            return self._readings[role].status(now)
+        return Status.GOOD if role in self._slaves else Status.NOT_READ
 
     def first_bad(self, roles: Iterable[str], now: float) -> str:
         """What is wrong with the first of these roles that is not good, or nothing."""
         for role in roles:
-            binding = self._loop.signals[role]
-            if self._image.good(binding.index, now) is None:
-                return self.unusable(role, self._image.reason(binding.index, now))
+            if reading := self._readings.get(role):
+                if reading.image.good(reading.place, now) is None:
+                    return self.unusable(role, reading.reason(now))
+            elif role not in self._slaves:
+                return self.unusable(role, "it is not being read")
         return ""
 
     def missed(self, indices: frozenset[int]) -> bool:
@@ -51,20 +73,23 @@ class SignalReader:
         return not indices.isdisjoint(self._image.missed)
 
     def unusable(self, role: str, cause: str) -> str:
-        return f"{role} ({self._loop.signals[role].tag.name}) is not usable: {cause}"
+        return f"{role} ({self._bound[role].label}) is not usable: {cause}"
 
 
 class LoopSignals(SignalReader):
     """Also turns a value into a guarded write, and notices when someone else writes an output."""
 
-    def __init__(self, loop: Loop, image: ProcessImage, guard: WriteGuard, lag: float) -> None:
-        super().__init__(loop, image)
+    def __init__(
+        self, loop: Loop, image: ProcessImage, ties: Ties, guard: WriteGuard, lag: float
+    ) -> None:
+        super().__init__(loop, image, ties)
         self._guard = guard
-        self._read_backs = {role.name: ReadBack(lag) for role in loop.roles.outputs}
+        self._read_backs = {name: ReadBack(lag) for name in loop.limits if name in loop.signals}
 
     def tolerance(self, output: str, value: float) -> float:
         """How far the wire alone can move an output on its way to the PLC and back."""
-        there_and_back = (self._loop.signals[output], self._loop.active(output))
+        is_tag = output in self._loop.signals
+        there_and_back = (self._loop.signals[output], self._loop.active(output)) if is_tag else ()
         numeric = (b for b in there_and_back if b.tag.type is not DataType.BOOL)
         return abs(value) * 2.0**-23 + sum(role_resolution(b, value) for b in numeric)
 

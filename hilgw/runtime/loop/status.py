@@ -36,6 +36,18 @@ class LoopStatus(NamedTuple):
     #: The PLC's heartbeat stands still.
     plc_stopped: bool
 
+    #: The set point in force, and whose it is: `own`, `loop:NAME`, `calc:NAME` or `PLC:TAG`.
+    setpoint: float | None
+    setpoint_source: str
+    #: Why a source that should be in force has been passed over.
+    setpoint_fault: str
+    #: No source is within the `hold` that follows its failure.
+    setpoint_settled: bool
+    #: In shadow under a master in shadow: what that would set, and what the controller is told.
+    proposed_setpoint: float | None
+    #: Which slave kept a master's latest decision from being passed on whole.
+    restraint: str
+
     #: By role, the inputs that are good and pass their checks.
     inputs: Mapping[str, float]
     #: By role, the check that an input has lately failed.

@@ -11,11 +11,18 @@ from hilgw.site.schema import Mode
 
 class LoopView(TypedDict):
     controller: str
-    plc: str
+    #: None for a master that has none.
+    plc: str | None
     mode: Mode
     state: State
     reason: str
+    #: The one in force, and whose it is: `own`, `loop:NAME`, `calc:NAME` or `PLC:TAG`.
     setpoint: float | None
+    setpoint_source: str | None
+    #: The loop's own, which is in force whenever nothing else sets it.
+    own_setpoint: float | None
+    #: In shadow under a master in shadow: what that would set. The proposed outputs rest on it.
+    proposed_setpoint: float | None
     #: None where a value is bad.
     inputs: dict[str, bool | float | None]
     #: What is written, or in shadow proposed.
@@ -32,8 +39,9 @@ class LoopView(TypedDict):
     notice: str
 
 
-#: `other` is a PLC that says it is under remote control, though not this gateway's.
-Holder = Literal["controller", "operator", "plc", "other", "unknown"]
+#: `other` is a PLC that says it is under remote control, though not this gateway's. `slave`
+#: is for a master whose slave has its set point from elsewhere.
+Holder = Literal["controller", "operator", "plc", "slave", "other", "unknown"]
 
 
 class LiveView(LoopView):
@@ -50,17 +58,20 @@ class LiveView(LoopView):
 def view_loop(loop: RunningLoop, now: float) -> LoopView:
     spec, configuration, status = loop.spec, loop.configuration, loop.status()
     inputs, outputs, decision = loop.shown_inputs(now), loop.signals.active_roles, status.decision
-    units = {name: spec.signals[name].unit for name in (*inputs, *outputs)}
-    limits = {name: spec.signals[name].limits for name in outputs}
+    bound, limits = spec.bound, spec.limits
+    units = {name: bound[name].unit for name in (*inputs, *outputs)}
     if spec.roles.setpoint:
         units["setpoint"], limits["setpoint"] = spec.setpoint_unit, spec.setpoint_limits
     return {
         "controller": spec.controller_name,
-        "plc": spec.plc,
+        "plc": spec.plc if spec.has_plc else None,
         "mode": status.mode,
         "state": status.state,
         "reason": _reason(status, spec.resume_automatically),
-        "setpoint": configuration.setpoint,
+        "setpoint": status.setpoint,
+        "setpoint_source": status.setpoint_source if spec.roles.setpoint else None,
+        "own_setpoint": configuration.setpoint,
+        "proposed_setpoint": status.proposed_setpoint,
         "inputs": inputs,
         "outputs": {name: status.outputs.get(name) for name in outputs},
         "active": {name: loop.signals.show(role, now) for name, role in outputs.items()},
@@ -97,7 +108,7 @@ def _holder(loop: RunningLoop, status: LoopStatus, now: float) -> Holder:
     if status.state in (State.CONTROLLING, State.HOLDING):
         return "operator" if status.mode is Mode.MANUAL else "controller"
     if not loop.spec.supervised:
-        return "plc"
+        return "plc" if loop.spec.has_plc else "slave"
     remote = loop.signals.read("remote", now)
     return "unknown" if remote is None else "other" if remote else "plc"
 
@@ -105,6 +116,7 @@ def _holder(loop: RunningLoop, status: LoopStatus, now: float) -> Holder:
 def _reason(status: LoopStatus, resumes: bool) -> str:
     decision = status.decision
     said = decision.reason if decision else ""
+    said += f"; {status.restraint}" if status.restraint else ""
     if status.mode is Mode.SHADOW:
         detail = status.blocker or said
         return f"{status.reason}; {detail}" if detail else status.reason

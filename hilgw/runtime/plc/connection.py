@@ -71,7 +71,7 @@ class Connection:
     def __init__(
         self, site: Site, plc: Plc, clock: Clock, link_factory: LinkFactory = network_link
     ) -> None:
-        self.plc = plc
+        self.site, self.plc = site, plc
         self._wanted: Callable[[], bool] | None = None
         self._timeout = clock.timeouts(plc.timeout)
         self.link = link_factory(plc, self._open_exchange)

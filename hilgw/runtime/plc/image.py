@@ -82,6 +82,11 @@ class ProcessImage:
             return float(self.value.item(index))
         return None
 
+    def good_values(self, indices: NDArray[np.intp], now: float) -> NDArray[np.float64]:
+        """As `good`, for many at once, with NaN in place of None."""
+        good = (self._status[indices] == 0) & (now - self._time[indices] <= self._stale)
+        return np.where(good, self.value[indices], np.nan)
+
     def status(self, index: int, now: float) -> Status:
         status = Status(self._status.item(index))
         if status <= Status.UNCERTAIN and now - self._time.item(index) > self._stale:

@@ -54,9 +54,10 @@ class LoopSampler:
     def __init__(self, history: History, loop: RunningLoop) -> None:
         spec, source = loop.spec, Source(loop.spec.name)
         self._loop, self._history, self._source = loop, history, source
+        bound = spec.bound
 
         def numbers(name: str, role: str = "") -> Channel:
-            return history.channel(Series(source, name, spec.signals[role].unit if role else ""))
+            return history.channel(Series(source, name, bound[role].unit if role else ""))
 
         def words(name: str) -> Channel:
             return history.channel(Series(source, name, words=True))
@@ -77,7 +78,7 @@ class LoopSampler:
         self._derived: dict[str, Channel] = {}
         self._command = words("command") if spec.roles.commands else None
         self._parameters = words("parameters")
-        tags = {r: spec.signals[r].tag.name for r, _ in (*self._inputs, *active, *self._outputs)}
+        tags = {r: bound[r].label for r, _ in (*self._inputs, *active, *self._outputs)}
         self._fixed: list[tuple[Channel, object]] = [
             (words("controller"), spec.controller_name),
             (words("signals"), json.dumps(tags, ensure_ascii=False)),

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hilgw.runtime.loop.plausibility import Plausibility
+from hilgw.runtime.sources.plausibility import Plausibility
 from hilgw.site.model import Checks
 
 

@@ -14,6 +14,7 @@ from hilgw.runtime.loop.commands import Commands
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.runner import Runner
 from hilgw.runtime.loop.signals import SignalReader
+from hilgw.runtime.loop.ties import Ties
 from hilgw.site import loader
 from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
@@ -177,10 +178,12 @@ def test_on_the_real_clock_a_slow_controller_runs_in_another_thread(tmp_path):
     site = pid_site(tmp_path)
     loop = replace(site.loops["level"], controller=Blocking, deadline=5)
     configuration = Configuration.from_file(loop)
-    commands = Commands(configuration.loop, SignalReader(configuration.loop, image=None))
+    commands = Commands(
+        configuration.loop, SignalReader(configuration.loop, None, Ties(None, {}, {}))
+    )
     runner = Runner(configuration, "", site.plcs["basin"], commands, Clock(), print)
     runner.watch(0)
-    runner.call(configuration, {}, {}, 0, 0, acts=False)
+    runner.call(configuration, None, {}, {}, 0, 0, acts=False)
     assert runner.collect(Mode.AUTO, 0) is None
     runner.watch(5)
     assert (runner.busy, runner.outage) == (True, "")

@@ -9,7 +9,7 @@ from hilgw.site.model import Checks
 #: In seconds: what summing the lengths of scans may be out by.
 _INSTANT = 1e-6
 #: As a part of a value: what a float32, a scale or a change of unit may have added to it.
-_ROUNDING = 2.0**-23
+ROUNDING = 2.0**-23
 
 
 class _Sample(NamedTuple):
@@ -44,7 +44,7 @@ class Plausibility:
         return next(filter(None, faults), "")
 
     def _range(self, value: float) -> str:
-        low, high, slack = self._checks.low, self._checks.high, abs(value) * _ROUNDING
+        low, high, slack = self._checks.low, self._checks.high, abs(value) * ROUNDING
         if low - slack <= value <= high + slack:
             return ""
         limit = f"below its min of {low:g}" if value < low else f"above its max of {high:g}"
@@ -56,7 +56,7 @@ class Plausibility:
             return ""
         moved, within = self._movement.follow(value)
         allowed = rate * within / per
-        if moved <= allowed + (abs(value) + allowed) * _ROUNDING:
+        if moved <= allowed + (abs(value) + allowed) * ROUNDING:
             return ""
         return (
             f"it fails the rate check: it moved by {moved:g}{self._unit} within "
@@ -68,7 +68,7 @@ class Plausibility:
         if limit is None:
             return ""
         moved = self._stillness.follow(value, elapsed)
-        if moved is None or moved > band + (band and abs(value) * _ROUNDING):
+        if moved is None or moved > band + (band and abs(value) * ROUNDING):
             return ""
         where = f"within {band:g}{self._unit} of" if band else "at"
         return (
