@@ -28,9 +28,16 @@ StateOption = Annotated[
     typer.Option(metavar="DIR", help="Where state is kept. Default: state/ beside the site file."),
 ]
 OnlyOption = Annotated[
-    list[str] | None, typer.Option(metavar="LOOP", help="Only this example, such as waste.")
+    list[str] | None,
+    typer.Option(metavar="NAME", help="Only this example: a loop such as waste, or works."),
 ]
-ProtocolOption = Annotated[ProtocolName, typer.Option(help="What the example's PLC speaks.")]
+ProtocolOption = Annotated[
+    ProtocolName | None,
+    typer.Option(help="What the example's PLCs speak. Default: modbus; the works has both."),
+]
+InfluentOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="An influent file, IWA's or CSV.")
+]
 
 
 def site_file(site: Path) -> Path:

@@ -1,4 +1,4 @@
-"""The site that `hilgw init` writes and `hilgw demo` runs: one PLC for each plant."""
+"""The site that `hilgw init` writes and `hilgw demo` runs: separate loops, or a whole works."""
 
 import csv
 import io
@@ -17,6 +17,10 @@ EXAMPLES = {
     "injector": "tower",
     "softener": "softener",
 }
+#: The example that is written only on request, and what each of its PLCs speaks by default.
+WORKS = "works"
+_WORKS_PLCS = {"inlet": "modbus", "aeration": "opcua", "sludge": "modbus"}
+_LANES = (1, 2)
 
 _HERE = Path(__file__).parent
 _WASTE_PLANT = "galvanising.json"
@@ -38,24 +42,26 @@ _LINKS = {
 def write_example(
     folder: Path,
     *,
-    protocol: str = "modbus",
+    protocol: str | None = None,
     only: Collection[str] = (),
     listen: str = "127.0.0.1:8080",
     influent: Path | None = None,
     waste_plant: Path | None = None,
 ) -> Path:
-    """Write the site file and what it names, and return the former. Raises InputError."""
-    if unknown := [name for name in only if name not in EXAMPLES]:
-        raise InputError(*(f"there is no example {n!r}{suggest(n, EXAMPLES)}" for n in unknown))
+    """Write the site file and what it names, and return the former. Raises InputError.
+
+    With no `protocol`, the works has PLCs of both kinds, and every other example is on Modbus.
+    """
+    known = [*EXAMPLES, WORKS]
+    if unknown := [name for name in only if name not in known]:
+        raise InputError(*(f"there is no example {n!r}{suggest(n, known)}" for n in unknown))
+    weather = quoted(str(influent.resolve()) if influent else "week")
     parts = [f'name = "Example works"\n\n[api]\nlisten = {quoted(listen)}\n']
     contents: dict[Path, bytes] = {}
     for number, (name, plc) in enumerate(EXAMPLES.items()):
         if only and name not in only:
             continue
-        values = {
-            "link": _LINKS[protocol].format(_FIRST_PORT[protocol] + 10 * number),
-            "influent": quoted(str(influent.resolve()) if influent else "week"),
-        }
+        values = {"link": _link(protocol or "modbus", number), "influent": weather}
         if name == "waste":
             source = waste_plant or _HERE / _WASTE_PLANT
             tags, values["signals"] = _waste_wiring(source)
@@ -66,10 +72,40 @@ def write_example(
             tags = (_HERE / f"{plc}.csv").read_text("utf-8")
         tags = _with_node_ids(tags, plc) if protocol == "opcua" else tags
         contents[folder / f"{plc}.csv"] = tags.encode()
-        parts.append(Template((_HERE / f"{plc}.toml").read_text("utf-8")).substitute(values))
+        parts.append(_filled(_HERE / f"{plc}.toml", **values))
+    if WORKS in only:
+        tables, tag_lists = _works(protocol, weather)
+        parts += tables
+        contents |= {folder / name: tags.encode() for name, tags in tag_lists.items()}
     contents[folder / "site.toml"] = "\n".join(parts).encode()
     _write_new(folder, contents)
     return folder / "site.toml"
+
+
+def _link(protocol: str, number: int) -> str:
+    return _LINKS[protocol].format(_FIRST_PORT[protocol] + 10 * number)
+
+
+def _filled(template: Path, **values: object) -> str:
+    return Template(template.read_text("utf-8")).substitute(values)
+
+
+def _works(protocol: str | None, weather: str) -> tuple[list[str], dict[str, str]]:
+    """The parts of its site file, and its tag lists by their files' names."""
+    folder, links, tag_lists = _HERE / WORKS, {}, {}
+    for number, (plc, usual) in enumerate(_WORKS_PLCS.items(), len(EXAMPLES)):
+        spoken, tags = protocol or usual, (folder / f"{plc}.csv").read_text("utf-8")
+        links[plc] = _link(spoken, number)
+        tag_lists[f"{plc}.csv"] = _with_node_ids(tags, plc) if spoken == "opcua" else tags
+    parts = [
+        _filled(folder / "plcs.toml", **links),
+        *(_filled(folder / "lane.toml", n=n) for n in _LANES),
+        _filled(folder / "sludge.toml"),
+        "# ---- Only the emulator reads [plant] and [emulate]\n",
+        *(_filled(folder / "plant.toml", n=n, influent=weather) for n in _LANES),
+        _filled(folder / "emulate.toml"),
+    ]
+    return parts, tag_lists
 
 
 def _waste_wiring(plant_file: Path) -> tuple[str, str]:

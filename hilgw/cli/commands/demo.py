@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hilgw.cli.arguments import OnlyOption, ProtocolName, ProtocolOption, state_folder
+from hilgw.cli.arguments import (
+    InfluentOption,
+    OnlyOption,
+    ProtocolName,
+    ProtocolOption,
+    state_folder,
+)
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.links.endpoint import join_host
 from hilgw.problems import RunError
@@ -26,10 +32,8 @@ def demo(
         str | None,
         typer.Option(metavar="HOST:PORT", help="Default: 127.0.0.1:8080, or else a free port."),
     ] = None,
-    protocol: ProtocolOption = ProtocolName.MODBUS,
-    influent: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="An influent file, IWA's or CSV.")
-    ] = None,
+    protocol: ProtocolOption = None,
+    influent: InfluentOption = None,
     state: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the state here. Default: keep nothing.")
     ] = None,
@@ -46,7 +50,7 @@ def demo(
 
 async def _demo(
     listen: str | None,
-    protocol: ProtocolName,
+    protocol: ProtocolName | None,
     influent: Path | None,
     state: Path | None,
     only: list[str],

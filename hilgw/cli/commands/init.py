@@ -5,18 +5,19 @@ from typing import Annotated
 
 import typer
 
-from hilgw.cli.arguments import OnlyOption, ProtocolName, ProtocolOption
+from hilgw.cli.arguments import InfluentOption, OnlyOption, ProtocolOption
 from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.text import table
 
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
-    protocol: ProtocolOption = ProtocolName.MODBUS,
+    protocol: ProtocolOption = None,
     only: OnlyOption = None,
     plant: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a waste loop for this plant file.")
     ] = None,
+    influent: InfluentOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write the example site and its tag lists. No file is overwritten."""
@@ -26,6 +27,7 @@ def init(
         folder,
         protocol=protocol,
         only=[*(only or ()), *["waste"] * bool(plant)],
+        influent=influent,
         waste_plant=plant,
     )
     if as_json:
