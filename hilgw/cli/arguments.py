@@ -33,7 +33,7 @@ OnlyOption = Annotated[
 ]
 ProtocolOption = Annotated[
     ProtocolName | None,
-    typer.Option(help="What the example's PLCs speak. Default: modbus; the works has both."),
+    typer.Option(help="What the PLCs speak. Default: modbus, but the works has both."),
 ]
 InfluentOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="An influent file, IWA's or CSV.")
