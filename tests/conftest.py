@@ -10,6 +10,7 @@ from xdist.scheduler import LoadFileScheduling
 
 from plc_sim.rig.rig import Rig
 from tests.sites import pid_site
+from tests.works import works_site
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
@@ -69,5 +70,17 @@ async def pid_rig(tmp_path):
             protocol = "opcua" if link == "opcua" else "modbus"
             site = pid_site(tmp_path, *edits, protocol=protocol, **options)
             return await stack.enter_async_context(Rig(site, sockets=link != "memory"))
+
+        yield start
+
+
+@pytest.fixture
+async def works_rig(tmp_path):
+    """Starts a rig on the cascade of `tests.works`, with edits; on memory links by default."""
+    async with contextlib.AsyncExitStack() as stack:
+
+        async def start(*edits, sockets=False):
+            site = works_site(tmp_path, *edits)
+            return await stack.enter_async_context(Rig(site, sockets=sockets))
 
         yield start
