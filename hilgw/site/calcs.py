@@ -182,9 +182,9 @@ class _Builder:
         unit = self._table.unit or inputs[names[0]].unit
         for name in names:
             if _differ(inputs[name].unit, unit):
-                self._fault(
-                    ("inputs", name),
-                    f"is in {inputs[name].unit}, and would be passed on as {unit}; convert it with "
+                self._warn(
+                    (self._name, "inputs", name),
+                    f"is in {inputs[name].unit}, and is passed on as {unit}; convert it with "
                     f'{{ signal = "{inputs[name].source}", unit = "{unit}" }}',
                 )
         ends = [end for c in choices for end in (inputs[c].limits if isinstance(c, str) else [c])]

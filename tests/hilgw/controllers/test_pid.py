@@ -1,7 +1,9 @@
+import math
+
 import pytest
 
 from hilgw.controllers import Step
-from hilgw.controllers.pid import Pid
+from hilgw.controllers.pid import Pid, PidParameters
 from hilgw.controllers.pid_law import Tuning
 
 
@@ -69,3 +71,35 @@ def test_retuning_does_not_move_the_output(tuning):
     before = [bench.step(pv) for pv in (1, 2, 3)][-1]
     bench.pid.retune(Tuning(**tuning))
     assert bench.step(3, elapsed=0) == pytest.approx(before)
+
+
+def fed_forward(signals, elapsed=1.0, applied=lambda out: out, **parameters):
+    """The outputs at no error, from 40. A signal of None is a bad one."""
+    pid, outputs = Pid(PidParameters(kp=1, **{"kff": 2, "ti": "10s"} | parameters)), [40.0]
+    for count, signal in enumerate(signals):
+        inputs = {"pv": 0.0} if signal is None else {"pv": 0.0, "ff": signal}
+        active, limits = {"out": applied(outputs[-1])}, {"out": (0, 100)}
+        step = Step(inputs=inputs, active=active, limits=limits, setpoint=0, elapsed=elapsed)
+        if count:
+            outputs.append(pid.step(step).outputs["out"])
+        else:
+            pid.track(step)
+    return outputs
+
+
+@pytest.mark.parametrize("ti", ["0s", "10s"])
+def test_the_output_gains_kff_times_the_change_of_ff(ti):
+    assert fed_forward([500, 500, 503, 503, 499], ti=ti) == [40, 40, 46, 46, 38]
+
+
+def test_losing_ff_and_finding_it_again_moves_nothing():
+    assert fed_forward([5, 6, None, None, 20, 21]) == [40, 42, 42, 42, 42, 44]
+    assert fed_forward([None, 20, 21]) == [40, 40, 42]
+
+
+@pytest.mark.parametrize(("lead", "lag"), [(0, 10), (30, 10), (10, 10)])
+def test_lead_and_lag_give_the_textbook_step_response(lead, lag):
+    outputs = fed_forward([0] + 2000 * [1], 0.01, ff_lead=f"{lead}s", ff_lag=f"{lag}s")
+    for count in (1, 1000, 2000):
+        expected = 1 + (lead / lag - 1) * math.exp(-count / 100 / lag)
+        assert outputs[count] == pytest.approx(40 + 2 * expected, abs=0.01)

@@ -1,7 +1,6 @@
 """A master and its slave, in each change of mode and under each fault."""
 
 import pytest
-from pytest import approx
 
 from hilgw.site.schema import Mode
 from tests.works import AT_NIGHT, FROM_A_TAG, MASTER_OFF, do, poke, reach, standing
@@ -47,10 +46,10 @@ def settled(works_rig):
 async def test_the_master_brings_its_measurement_to_its_set_point(works_rig, sockets):
     rig = await works_rig(sockets=sockets)
     await reach(rig, "ammonium", "controlling")
-    assert (setpoint(rig), air(rig)) == ((approx(1.8), "loop:ammonium"), approx(36))
+    assert (setpoint(rig), air(rig)) == ((pytest.approx(1.8), "loop:ammonium"), pytest.approx(36))
     await rig.run(50)
-    assert rig.loop("ammonium")["inputs"]["pv"] == approx(1.0, abs=0.01)
-    assert setpoint(rig) == (approx(3.0, abs=0.01), "loop:ammonium")
+    assert rig.loop("ammonium")["inputs"]["pv"] == pytest.approx(1.0, abs=0.01)
+    assert setpoint(rig) == (pytest.approx(3.0, abs=0.01), "loop:ammonium")
     assert (rig.loop("oxygen")["own_setpoint"], rig.loop("ammonium")["plc"]) == (1.8, None)
     assert not rig.gateway.journal.alarms()
 
@@ -65,7 +64,7 @@ async def test_a_master_overrides_setpoint_from_which_overrides_setpoint(settled
     await rig.run(20)
     change(rig, "ammonium", mode=Mode.AUTO)
     await rig.run(0.6)
-    assert setpoint(rig) == (approx(2.5), "loop:ammonium")
+    assert setpoint(rig) == (pytest.approx(2.5), "loop:ammonium")
 
 
 @pytest.mark.parametrize("wrong", [float("nan"), 10.5, -1.0])
@@ -87,14 +86,14 @@ async def test_the_slave_keeps_control_when_its_master_fails(settled):
     await do(rig, "sensor-nan", signal="inlet:NH4")
     await rig.run(2.8)
     assert rig.state("ammonium") == "released"
-    assert setpoint(rig) == (approx(3, abs=0.01), "loop:ammonium")
+    assert setpoint(rig) == (pytest.approx(3, abs=0.01), "loop:ammonium")
     assert await largest_move(rig, 1) < 3.1
     assert (setpoint(rig), rig.state("oxygen")) == ((1.5, "calc:night"), "controlling")
     assert standing(rig) == {("loop.ammonium", "released"), ("loop.oxygen", "setpoint")}
     await do(rig, "sensor-mend")
     change(rig, "ammonium", mode=Mode.AUTO)
     await reach(rig, "ammonium", "controlling")
-    assert (setpoint(rig), standing(rig)) == ((approx(1.5), "loop:ammonium"), set())
+    assert (setpoint(rig), standing(rig)) == ((pytest.approx(1.5), "loop:ammonium"), set())
 
 
 async def test_a_master_that_held_for_longer_than_its_slave_waits_comes_back_smoothly(settled):
@@ -104,7 +103,7 @@ async def test_a_master_that_held_for_longer_than_its_slave_waits_comes_back_smo
     assert (rig.state("ammonium"), setpoint(rig)) == ("holding", (1.8, "own"))
     await do(rig, "sensor-mend")
     await reach(rig, "ammonium", "controlling")
-    assert setpoint(rig) == (approx(1.8), "loop:ammonium")
+    assert setpoint(rig) == (pytest.approx(1.8), "loop:ammonium")
 
 
 async def test_maintenance_of_the_masters_probe_keeps_the_set_point(settled):
@@ -113,7 +112,7 @@ async def test_maintenance_of_the_masters_probe_keeps_the_set_point(settled):
     await do(rig, "sensor-frozen", signal="inlet:NH4", value=15)
     await rig.run(10)
     assert (rig.state("ammonium"), standing(rig)) == ("holding", set())
-    assert setpoint(rig) == (approx(3, abs=0.01), "loop:ammonium")
+    assert setpoint(rig) == (pytest.approx(3, abs=0.01), "loop:ammonium")
 
 
 @pytest.mark.parametrize("how", ["manual", "shadow", "off", "at the PLC", "cable"])
@@ -134,9 +133,9 @@ async def test_the_master_tracks_while_its_slave_is_not_controlling_in_auto(sett
     before = air(rig)
     change(rig, "oxygen", mode=Mode.AUTO)
     await reach(rig, "oxygen", "controlling")
-    assert rig.loop("oxygen")["outputs"]["out"] == approx(before)
+    assert rig.loop("oxygen")["outputs"]["out"] == pytest.approx(before)
     await reach(rig, "ammonium", "controlling", within=1)
-    assert setpoint(rig) == (approx(1.8), "loop:ammonium")
+    assert setpoint(rig) == (pytest.approx(1.8), "loop:ammonium")
 
 
 async def test_a_short_hold_of_the_slave_costs_the_master_nothing(settled):
@@ -146,7 +145,7 @@ async def test_a_short_hold_of_the_slave_costs_the_master_nothing(settled):
     assert (rig.state("oxygen"), rig.state("ammonium")) == ("holding", "holding")
     await do(rig, "sensor-mend")
     assert await largest_move(rig, 3) < 0.05
-    assert setpoint(rig) == (approx(3, abs=0.01), "loop:ammonium")
+    assert setpoint(rig) == (pytest.approx(3, abs=0.01), "loop:ammonium")
 
 
 async def test_an_operator_sets_the_slaves_set_point_through_the_master(settled):
@@ -155,10 +154,10 @@ async def test_an_operator_sets_the_slaves_set_point_through_the_master(settled)
     assert await largest_move(rig, 2) < 0.05
     change(rig, "ammonium", outputs={"out": 2.2})
     await rig.run(20)
-    assert (setpoint(rig), air(rig)) == ((2.2, "loop:ammonium"), approx(44, abs=0.1))
+    assert (setpoint(rig), air(rig)) == ((2.2, "loop:ammonium"), pytest.approx(44, abs=0.1))
     change(rig, "ammonium", mode=Mode.AUTO)
     await rig.run(0.4)
-    assert setpoint(rig) == (approx(2.2), "loop:ammonium")
+    assert setpoint(rig) == (pytest.approx(2.2), "loop:ammonium")
 
 
 @pytest.mark.parametrize("limit", ["the loop's", "the PLC's"])
@@ -203,7 +202,7 @@ async def test_a_whole_cascade_in_shadow_proposes_and_writes_nothing(works_rig):
 async def test_a_master_in_shadow_leaves_a_slave_in_auto_alone(settled):
     rig = await settled((MASTER_OFF[0], MASTER_OFF[1].replace("off", "shadow")))
     assert rig.loop("ammonium")["outputs"]["out"] > 2.3
-    assert (setpoint(rig), air(rig)) == ((1.8, "own"), approx(36))
+    assert (setpoint(rig), air(rig)) == ((1.8, "own"), pytest.approx(36))
 
 
 async def test_a_schedule_steps_the_set_point_in_plant_time(works_rig):

@@ -3,7 +3,6 @@
 import math
 
 import pytest
-from pytest import approx
 
 from hilgw.site.alarms import Priority
 from tests.works import MASTER_OFF, adding, do, poke, reach, standing
@@ -36,15 +35,19 @@ async def test_losing_the_feed_forward_is_one_alarm_and_no_bump(works_rig, fault
     await do(rig, fault, plc="inlet")
     await rig.run(10)
     assert {each.key for each in rig.gateway.journal.alarms()} == {("plc.inlet", alarm)}
-    assert (rig.loop("oxygen")["inputs"]["ff"], air(rig)) == (None, approx(36))
+    assert (rig.loop("oxygen")["inputs"]["ff"], air(rig)) == (None, pytest.approx(36))
     await do(rig, mend, plc="inlet")
     poke(rig, "inlet", "FLOW", 300)
     await rig.run_until(lambda: rig.loop("oxygen")["inputs"]["ff"] == 300)
     await rig.run(1)
-    assert (rig.state("oxygen"), air(rig), standing(rig)) == ("controlling", approx(36), set())
+    assert (rig.state("oxygen"), air(rig), standing(rig)) == (
+        "controlling",
+        pytest.approx(36),
+        set(),
+    )
     poke(rig, "inlet", "FLOW", 400)
     await rig.run_until(lambda: air(rig) > 37, 1)
-    assert air(rig) == approx(46)
+    assert air(rig) == pytest.approx(46)
 
 
 async def test_a_far_input_is_as_old_as_its_own_plcs_scan(works_rig):
@@ -96,7 +99,7 @@ async def test_losing_one_probe_of_three_is_only_a_low_alarm(works_rig, fault, c
     assert (alarm.key, alarm.priority) == (("calc.oxygen", "substitute"), Priority.LOW)
     assert "input b (basin:DO_B)" in alarm.message
     assert cause in alarm.message
-    assert (calc(rig, "oxygen")["quality"], air(rig)) == ("good", approx(36))
+    assert (calc(rig, "oxygen")["quality"], air(rig)) == ("good", pytest.approx(36))
     await do(rig, "sensor-nan", signal="DO_C")
     await reach(rig, "oxygen", "released", within=4)
     await do(rig, "sensor-mend")
@@ -129,7 +132,7 @@ high = 0.001
 
 async def test_calculations_build_on_each_other_and_name_the_first_cause(works_rig):
     rig = await controlling(works_rig, adding(CHAIN), ("kff = 0.1", "kff = 0"))
-    assert calc(rig, "ratio")["value"] == approx(1.8 / 2400)
+    assert calc(rig, "ratio")["value"] == pytest.approx(1.8 / 2400)
     assert not rig.gateway.journal.alarms()  # not even while the PLCs were read for the first time
     poke(rig, "inlet", "FLOW", 50)
     await rig.run(0.5)
@@ -161,4 +164,4 @@ async def test_a_lag_runs_in_plant_time(works_rig):
     await do(rig, "speed", plc="inlet", value=5)
     poke(rig, "inlet", "FLOW", 200)
     await rig.run(4)
-    assert calc(rig, "slow")["value"] == approx(200 - 100 / math.e, abs=2)
+    assert calc(rig, "slow")["value"] == pytest.approx(200 - 100 / math.e, abs=2)
