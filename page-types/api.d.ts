@@ -130,6 +130,9 @@ declare namespace Api {
   }
 
   interface Faults {
+    tags: string[];
+    plcs: string[];
+    behind: Record<string, string[]>;
     cables: string[];
     sensors: Record<string, string[]>;
   }

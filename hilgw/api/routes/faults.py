@@ -12,6 +12,7 @@ from hilgw.problems import InputError
 from hilgw.runtime.emulation import Announcement, act
 from hilgw.runtime.gateway import Gateway
 from hilgw.settings import Settings
+from hilgw.site.model import Loop, Site, Source
 from hilgw.store.tokens import User
 
 _DONE = {
@@ -25,10 +26,12 @@ _DONE = {
 class Fault(Settings):
     do: Literal["cable-pull", "cable-mend", "sensor-frozen", "sensor-mend"]
     """The action, named as in `plc-sim fault`."""
-    loop: str
-    """For the cable, any loop of the PLC."""
+    loop: str = Field(default_factory=absent)
+    """For a role, its loop. Otherwise it stands for the loop's PLC."""
+    plc: str = Field(default_factory=absent)
+    """In place of `loop`, for a cable or a tag."""
     signal: str = Field(default_factory=absent)
-    """For a sensor: the role of an input."""
+    """For a sensor: the role of an input, a tag, or `PLC:TAG`."""
 
 
 class Faults(BaseModel):
@@ -38,6 +41,11 @@ class Faults(BaseModel):
     cables: list[str] = []
     #: By loop, the inputs that are frozen.
     sensors: dict[str, list[str]] = {}
+    #: The tags that are frozen, by name or as inputs, each as `PLC:TAG`.
+    tags: list[str] = []
+    #: Only if a `loop` is asked for: the PLCs that it depends on, and the tags behind each input.
+    plcs: list[str] = []
+    behind: dict[str, list[str]] = {}
 
 
 def routes(gateway: Gateway, access: Access, emulator: Announcement) -> APIRouter:
@@ -45,11 +53,17 @@ def routes(gateway: Gateway, access: Access, emulator: Announcement) -> APIRoute
     standing = Faults()
 
     @router.get(
-        "", dependencies=[Depends(access.reader)], response_model=Faults, responses=refusals()
+        "", dependencies=[Depends(access.reader)], response_model=Faults, responses=refusals(404)
     )
-    async def list_faults() -> Json:
+    async def list_faults(loop: str | None = None) -> Json:
         """The faults that stand in the emulator."""
-        return Json(standing)
+        if loop is None:
+            return Json(standing)
+        site = gateway.site
+        spec = _loop(site, loop)
+        plcs = [spec.plc, *(each.plc for each in site.behind(*spec.sources) if each.plc)]
+        behind = {role: _tags_behind(site, spec, role) for role in spec.checks}
+        return Json(standing.model_copy(update={"plcs": [*dict.fromkeys(plcs)], "behind": behind}))
 
     @router.post(
         "",
@@ -59,24 +73,74 @@ def routes(gateway: Gateway, access: Access, emulator: Announcement) -> APIRoute
     )
     async def set_fault(request: Request, user: Annotated[User, Depends(access.operator)]) -> Json:
         """Pull or restore an emulated cable, or freeze or free an emulated sensor."""
-        fault = await read_body(request, Fault)
-        if (loop := gateway.site.loops.get(fault.loop)) is None:
-            raise not_found("loop", fault.loop, gateway.site.loops)
-        on_cable = fault.do.startswith("cable")
-        if on_cable and fault.signal is not None:
-            raise InputError(f"signal: {fault.do} takes none")
-        if not on_cable and fault.signal not in loop.checks:
-            raise InputError(f"signal: must be one of {', '.join(loop.checks)}")
-        try:
-            await act(emulator, fault.model_dump(exclude_none=True))
-        except OSError:
-            raise HTTPException(502, "the emulator does not answer") from None
-        names = standing.cables if on_cable else standing.sensors.setdefault(loop.name, [])
-        name = loop.plc if on_cable else fault.signal
-        names[:] = sorted({*names} - {name} if fault.do.endswith("mend") else {*names, name})
-        source = f"plc.{loop.plc}" if on_cable else f"loop.{loop.name}"
+        fault, site = await read_body(request, Fault), gateway.site
+        loop = None if fault.loop is None else _loop(site, fault.loop)
+        if loop and fault.plc is not None:
+            raise InputError("plc: give either loop or plc")
+        if fault.plc is not None and fault.plc not in site.plcs:
+            raise not_found("PLC", fault.plc, site.plcs)
+        plc, mends = loop.plc if loop else fault.plc, fault.do.endswith("mend")
+
+        async def send(**keys: str) -> None:
+            try:
+                await act(emulator, {"do": fault.do, **keys})
+            except OSError:
+                raise HTTPException(502, "the emulator does not answer") from None
+
+        if fault.do.startswith("cable"):
+            if fault.signal is not None:
+                raise InputError(f"signal: {fault.do} takes none")
+            if plc is None:
+                raise InputError(f"{fault.do} needs a loop or a plc")
+            await send(plc=plc)
+            _note(standing.cables, [plc], mends=mends)
+            source, name = f"plc.{plc}", plc
+        elif loop and fault.signal in loop.checks:
+            await send(loop=loop.name, signal=fault.signal)
+            _note(standing.sensors.setdefault(loop.name, []), [fault.signal], mends=mends)
+            _note(standing.tags, _tags_behind(site, loop, fault.signal), mends=mends)
+            source, name = f"loop.{loop.name}", fault.signal
+        else:
+            tag = _tag(site, loop, plc, fault.signal)
+            await send(plc=tag.plc, signal=str(tag))
+            _note(standing.tags, [str(tag)], mends=mends)
+            source, name = f"plc.{tag.plc}", tag.name
+        for each, roles in standing.sensors.items():
+            spec, frozen = site.loops.get(each), set(standing.tags)
+            roles[:] = [r for r in roles if spec and frozen & set(_tags_behind(site, spec, r))]
         message = f"in the emulator, {_DONE[fault.do].format(name)}"
         gateway.journal.record("fault", source, message, user.name)
         return Json(standing)
 
     return router
+
+
+def _loop(site: Site, name: str) -> Loop:
+    if name not in site.loops:
+        raise not_found("loop", name, site.loops)
+    return site.loops[name]
+
+
+def _tags_behind(site: Site, loop: Loop, role: str) -> list[str]:
+    if own := loop.signals.get(role):
+        return [str(Source(loop.plc, own.tag.name))]
+    return [str(tag) for tag in site.tags_behind(loop.far[role].source)] if role in loop.far else []
+
+
+def _tag(site: Site, loop: Loop | None, plc: str | None, signal: str | None) -> Source:
+    """Raises InputError."""
+    head, _, rest = (signal or "").partition(":")
+    homes = [plc] if plc else site.plcs
+    found = [Source(each, signal) for each in homes if signal in site.plcs[each].tags.index]
+    if len(found) > 1:
+        raise InputError(f"signal: say which of {', '.join(map(str, found))}")
+    if found:
+        return found[0]
+    if head in site.plcs and rest in site.plcs[head].tags.index:
+        return Source(head, rest)
+    wanted = f"one of {', '.join(loop.checks)}" if loop else "a tag, or a role of a given loop"
+    raise InputError(f"signal: must be {wanted}")
+
+
+def _note(standing: list[str], names: list[str], *, mends: bool) -> None:
+    standing[:] = sorted({*standing} - {*names} if mends else {*standing, *names})
