@@ -97,7 +97,7 @@ def _is_of(field: Field, tag: str, stations: Collection[object]) -> bool:
 def _plant_table(site: Site, plant: SharedPlant, emulate: dict[str, Any]) -> dict[str, Any]:
     table = site.source.data["plant"][plant.name]
     held = {
-        actuator: Held(plant.true_value(actuator))
+        actuator: Held(plant.true_value(actuator), all_along=actuator in plant.commanded)
         for actuator, (section, owner, _, tag) in plant.writers.items()
         if section == "emulate" and tag not in emulate.get(str(owner), {}).get("signals", ())
     }

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from hilgw.calc.evaluation import Evaluator
 from hilgw.calc.expression import Node, Operation, choices_of
@@ -74,11 +75,14 @@ class Measurement:
         value = self._worked_out(lambda _: math.nan)
         return not self.checks.low <= value <= self.checks.high
 
-    def offset_for(self, effect: Callable[[float], bool]) -> float | None:
-        """A small error of all instruments at which the input has this effect, if there is one."""
+    def offset_for(self, effect: Callable[[float], bool], *, checked: bool) -> float | None:
+        """A small error of all instruments at which the input has this effect, if there is one.
+
+        Unless `checked`, the calculations take their inputs even out of range.
+        """
         scale = max(abs(tap.read()) for tap in self.sensors.values()) or 1.0
         for size in (sign * scale * 2.0**power for power in range(-10, 30) for sign in (1, -1)):
-            if effect(self._worked_out(lambda tap: tap.read() + size)):  # noqa: B023
+            if effect(self._worked_out(partial(_off_by, size), checked=checked)):
                 return size
         return None
 
@@ -86,13 +90,14 @@ class Measurement:
         tags = self._site.plcs[source.plc].tags
         return tags[tags.index[source.name]]
 
-    def _worked_out(self, reading: Reading) -> float:
+    def _worked_out(self, reading: Reading, *, checked: bool = True) -> float:
         values = {source: self._in_tag(source, reading) for source in self._instruments}
         for calc in self._calcs:
             inputs = []
             for name, far in calc.inputs.items():
                 value, checks = far.conversion.apply(values[far.source]), calc.checks[name]
-                inputs.append(value if checks.low <= value <= checks.high else math.nan)
+                good = not checked or checks.low <= value <= checks.high
+                inputs.append(value if good else math.nan)
             if calc.expression:
                 slots = {name: place for place, name in enumerate(calc.inputs)}
                 result = Evaluator(calc.expression, inputs, slots).evaluate(0.0)
@@ -145,6 +150,10 @@ class Measurement:
         if checks.frozen is None and frozen and len(frozen) == len(self.sensors):
             checks = replace(checks, frozen=max(frozen.values()))
         self.checks = checks
+
+
+def _off_by(size: float, sensor: Tap) -> float:
+    return sensor.read() + size
 
 
 def _remembers(node: Node) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from hilgw.problems import InputError, suggest
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.plc.image import present
+from hilgw.site.model import Source
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.scenario import Expect
 from plc_sim.rig.rig import Rig
@@ -51,6 +52,12 @@ def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
     def role_value(role: str) -> Quantity:
         return of_gateway(lambda: (rig.loop(loop)["inputs"] | rig.loop(loop)["outputs"])[role])
 
+    if prefix == "calc" and rest:
+        if rest not in rig.site.calcs:
+            raise InputError(f"there is no calculation {rest!r}{suggest(rest, rig.site.calcs)}")
+        source = Source("", rest)
+        return of_gateway(lambda: rig.gateway.calculator.reading(source).good(rig.clock.now()))
+
     roles = [role.name for role in (*spec.roles.inputs, *spec.roles.outputs)]
     sources = (f"loop.{loop}", f"plc.{spec.plc}")
     known = {
@@ -65,8 +72,10 @@ def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
         ),
         "remote": Quantity(lambda: rig.remote(loop), _FLAG),
     }
+    if spec.roles.setpoint:
+        known.setdefault("setpoint", of_gateway(lambda: rig.gateway.loops[loop].status().setpoint))
     if name not in known:
-        hint = suggest(name, [*known, "tag.NAME", "plant.SIGNAL"])
+        hint = suggest(name, [*known, "tag.NAME", "calc.NAME", "plant.SIGNAL"])
         raise InputError(f"there is no quantity {name!r}{hint}")
     return known[name]
 

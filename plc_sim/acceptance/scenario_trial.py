@@ -131,8 +131,9 @@ class ScenarioTrial(Trial):
         return seconds / speed if self._header.clock == "plant" else seconds
 
     def _loop(self, step: Do | Expect) -> str:
-        if isinstance(step, Expect) and not step.loop and ":" in step.expect:
-            return self._loops[0]  # it names its PLC or its plant
+        quantity = step.expect if isinstance(step, Expect) and not step.loop else ""
+        if ":" in quantity or quantity.startswith("calc."):
+            return self._loops[0]  # it belongs to no loop
         return choose("loop", step.loop, self.rig.site.loops if step.loop else self._loops)
 
     def _aimed(self, step: Do) -> Do:

@@ -216,14 +216,15 @@ def _jump(t: LoopTrial, role: Role, measurement: Measurement, times: float) -> f
     if measurement.voters or t.spec.checks[role.name].rate is None:
         return size
     now = measurement.value()
-    return measurement.offset_for(lambda value: not abs(value - now) < size)
+    return measurement.offset_for(lambda value: not abs(value - now) < size, checked=False)
 
 
 def _way_out(t: LoopTrial, role: Role, measurement: Measurement) -> float | None:
     """An error of the instruments that takes the input to the end of its range, if a tag can."""
     checks = measurement.checks
     if measurement.calculated:
-        return measurement.offset_for(lambda value: not checks.low <= value <= checks.high)
+        low, high = checks.low, checks.high
+        return measurement.offset_for(lambda value: not low <= value <= high, checked=True)
     (tag,), apply = measurement.tags, t.spec.bound[role.name].conversion.apply
     ends = sorted(apply(raw * tag.scale + tag.offset) for raw in tag.type.range)
     limits = (x for x in (checks.high, checks.low) if math.isfinite(x) and ends[0] < x < ends[1])

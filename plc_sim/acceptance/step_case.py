@@ -37,8 +37,11 @@ async def _step(t: LoopTrial) -> None:
         measured = partial(t.station.true_value, test.signal)
     else:
         assert spec.roles.setpoint is not None
-        measured = partial(Measurement(t.rig, t.name, spec.roles.setpoint.name).true_value)
-        await t.run(t.approach, lambda: math.isfinite(measured()))
+        measurement = Measurement(t.rig, t.name, spec.roles.setpoint.name)
+        measured = partial(measurement.true_value)
+        if measurement.blur:  # only the gateway knows its value
+            t.remarks.append(f"The gateway's value stands for the true one, as {measurement.blur}.")
+            await t.run(t.approach)
         if not math.isfinite(measured()):
             t.judge("The loop's measurement is good", False, t.situation())
             return

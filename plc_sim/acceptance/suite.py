@@ -68,6 +68,7 @@ class Suite:
         self._works, self._plcs = build_site(site)
         self._notes = [str(warning) for warning in site.warnings]
         self._notes += [note for plc in self._plcs.values() for note in plc.notes()]
+        self._notes += [note for plc in self._plcs.values() for note in plc.field.without_logic]
         #: What the processes offer, and this test cannot try.
         self.omissions = [note for plc in self._plcs.values() for note in plc.field.omissions]
         if site.alarms.on_delay or any(rule.on_delay for rule in site.alarms.rules().values()):

@@ -94,7 +94,7 @@ class Recorder:
         else:
             self._add(f"{role}, as the sensor reads it", role, measurement.value)
         if is_controlled:
-            self._add("set point", role, lambda: rig.gateway.loops[loop].configuration.setpoint)
+            self._add("set point", role, lambda: rig.gateway.loops[loop].status().setpoint)
 
     def _add_output(self, station: Station, role: str) -> None:
         signal = station.outputs[role].signal

@@ -149,6 +149,8 @@ class Process:
     suits: Callable[[Roles], bool] | None = None
     #: They follow the standard ones, for a controller that it stands behind.
     cases: Sequence[Case] = ()
+    #: False if it has no PLC logic, so that a loop on a named plant lacks none of it.
+    has_logic: bool = True
     #: Builds the plant with no loop, from its settings and the folder that their files are in.
     plant: Callable[[Any, Path], Plant] | None = None
     #: The model of those settings, if it is not `settings`.

@@ -39,6 +39,7 @@ def export(
         if plc.settings.program
     ]
     warnings += (note for plc in plcs.values() for note in plc.field.omissions)
+    warnings += (note for plc in plcs.values() for note in plc.field.without_logic)
     warnings += (f"{path}: is not part of this export" for path in strays(files))
     warn(warnings)
     if as_json:

@@ -52,6 +52,13 @@ class Field:
         self.stations: dict[str, Station] = {}
         #: The PLC logic and the cases of a process that do not fit its loop, and are left out.
         self.omissions: list[str] = []
+        #: The loops whose programs lack the logic that a plant of their own would have brought.
+        self.without_logic = [
+            f"loop {name!r}: it has no plant of its own, so its program has only the handover, and "
+            f"no local logic or interlocks of process {each.passed_over.name!r}"
+            for name, each in setup.loops.items()
+            if each.passed_over and each.passed_over.process.has_logic
+        ]
         for name, settings in setup.loops.items():
             loop = site.loops[name]
             try:

@@ -30,6 +30,8 @@ class Held:
     """An excerpt puts this among a plant's inputs, for an actuator whose writer it leaves out."""
 
     value: float
+    #: It was put there at time 0. Otherwise it came there by itself, before the start.
+    all_along: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,9 +55,9 @@ def read_inputs(plants: NamedPlants) -> list[PlantInput]:
     return [each for each in found if each]
 
 
-def hold_actuators(plants: NamedPlants) -> None:
+def hold_actuators(plants: NamedPlants, *, started: bool) -> None:
     for name, actuator, given in _entries(plants):
-        if isinstance(given, Held):
+        if isinstance(given, Held) and (started or given.all_along):
             plants[name].write(actuator, given.value)
 
 

@@ -26,10 +26,11 @@ class Works:
         self.inputs = read_inputs(plants)
         wirings = {name: TagWiring(site, name, settings[name], plants) for name in site.plcs}
         clocks = plant_clocks(site, settings, plants, self.inputs, problems)
+        hold_actuators(plants, started=False)
         for clock in () if problems else dict.fromkeys(clocks.values()):
             clock.exchange(0.0)
             clock.run_plants()
-        hold_actuators(plants)
+        hold_actuators(plants, started=True)
         asked = demands(site)
         #: By PLC.
         self.fields = {

@@ -123,13 +123,6 @@ signals.LT201 = "lower:level"
 """
 
 VOTED = ('pv = "LT101"', 'pv = "calc:vote"')
-FAR = (
-    ('pv = "LT101"', 'pv = "calc:far"'),
-    (
-        "[loop.level]",
-        '[calc.far]\nexpression = "x / 1000"\nunit = "m"\ninputs.x = "inlet:LT_FAR"\n\n[loop.level]',
-    ),
-)
 OFF = ('mode = "auto"', 'mode = "off"')
 NO_PLANTS = (SITE[SITE.index("[plant.upper]") :], "")
 

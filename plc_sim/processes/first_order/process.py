@@ -108,6 +108,7 @@ PROCESS = Process(
     settings=FirstOrderSettings,
     controllers=["pid"],
     suits=regulates("out", by=["pv"]),
+    has_logic=False,
     plant=_plant,
     plant_settings=_PlantSettings,
 )

@@ -18,10 +18,12 @@ async def start(tmp_path):
     """Starts a rig, and gives a client of its API for an `operator`, a `viewer` and `nobody`."""
     async with contextlib.AsyncExitStack() as stack:
 
-        async def start(more_tags="", *, on_loopback=True, sockets=False, keys="", whole=False):
+        async def start(
+            more_tags="", *, on_loopback=True, sockets=False, keys="", whole=False, site=None
+        ):
             """`keys` go in `[api]`. With `whole`, history and faults have their routes too."""
             table = ("[plc.basin]", f"[api]\n{keys}\n[plc.basin]")
-            site = pid_site(tmp_path, table, tags=TAGS + more_tags)
+            site = site or pid_site(tmp_path, table, tags=TAGS + more_tags)
             rig = await stack.enter_async_context(Rig(site, sockets=sockets))
             parts = {}
             if whole:

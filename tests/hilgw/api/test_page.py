@@ -9,6 +9,7 @@ from hilgw.runtime.loop.view import view_live
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim.rig.rig import Rig
+from tests.plc_sim.tanks import VOTED, tanks
 
 BROWSER = {"Accept": "text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8"}
 
@@ -84,6 +85,30 @@ async def test_a_fault_reaches_the_emulator_and_is_audited(start):
     assert (station.faults, mended.json()["sensors"]) == ({}, {"level": []})
     refusal = await api.operator.post("/api/v1/faults", json=freeze | {"signal": "out"})
     assert refusal.json() == {"detail": "signal: must be one of pv"}
+
+
+async def test_one_probe_and_the_cable_of_a_plc_with_no_loop_can_be_broken(start, tmp_path):
+    api = await start(
+        whole=True, site=tanks(tmp_path, VOTED, ("\nout =", '\nff = "inlet:LT_FAR"\nout ='))
+    )
+    probes = ["basin:LT101", "basin:LT_B", "basin:LT_C"]
+    reach = (await api.viewer.get("/api/v1/faults?loop=level")).json()
+    assert reach["plcs"] == ["basin", "inlet"]
+    assert reach["behind"] == {"pv": probes, "ff": ["inlet:LT_FAR"]}
+
+    async def post(**fault):
+        return (await api.operator.post("/api/v1/faults", json=fault)).json()
+
+    faults = api.rig.emulator.plcs["basin"].field.wiring.instruments.faults
+    assert (await post(do="sensor-frozen", loop="level", signal="pv"))["tags"] == probes
+    await post(do="sensor-mend", signal="LT101")
+    assert (await post(do="sensor-mend", signal="basin:LT_B"))["sensors"] == {"level": ["pv"]}
+    assert list(faults) == ["LT_C"]
+    assert (await post(do="sensor-mend", plc="basin", signal="LT_C"))["sensors"] == {"level": []}
+    assert "has no instrument" in (await post(do="sensor-frozen", signal="SPARE"))["detail"]
+    assert "needs a loop or a plc" in (await post(do="cable-pull"))["detail"]
+    assert (await post(do="cable-pull", plc="inlet"))["cables"] == ["inlet"]
+    await api.rig.run_until(lambda: not api.rig.gateway.scanners["inlet"].connected)
 
 
 async def example_view(folder, name, seconds):

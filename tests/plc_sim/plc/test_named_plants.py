@@ -1,11 +1,9 @@
 """Named plants behind many PLCs: their time, their wiring, their faults and their links."""
 
-import asyncio
 import contextlib
 import math
 
 import pytest
-from pytest import approx
 
 from hilgw.clock import Clock
 from hilgw.problems import InputError, RunError
@@ -14,6 +12,7 @@ from plc_sim.plc.emulator import Emulator, Part
 from plc_sim.plc.soft_plc import build_plcs
 from plc_sim.rig.bench import Bench
 from plc_sim.rig.rig import Rig
+from tests.hilgw.links.wire import until
 from tests.plc_sim.tanks import BASIN, NO_PLANTS, OFF, VOTED, tanks, under
 from tests.sites import TAGS
 
@@ -33,9 +32,9 @@ def levels(bench):
 def test_a_loop_controls_a_named_plant_and_falls_back_to_where_it_began(works):
     bench = works(under("emulate.outlet", "speed = 10"))
     bench.run(25)
-    assert levels(bench) == approx([2, 2, 2, 2], abs=0.01)
-    assert bench.plant("level", "out") == bench.plant("upper", "pump") == approx(40, abs=0.1)
-    assert bench.tag("outlet", "LT201") == approx(2, abs=0.01)
+    assert levels(bench) == pytest.approx([2, 2, 2, 2], abs=0.01)
+    assert bench.plant("level", "out") == bench.plant("upper", "pump") == pytest.approx(40, abs=0.1)
+    assert bench.tag("outlet", "LT201") == pytest.approx(2, abs=0.01)
     bench.do("gateway-kill")
     bench.run(3)
     assert bench.plant("upper", "pump") == 30
@@ -49,14 +48,14 @@ def test_a_plant_is_advanced_once_and_outlasts_each_of_its_plcs(works):
     bench.do("plc-stop", plc="basin")
     bench.do("plc-restart", plc="inlet", time="60s")
     bench.run(10)
-    assert [bench.plant(name, "age") for name in ("upper", "lower")] == approx([150, 150])
+    assert [bench.plant(name, "age") for name in ("upper", "lower")] == pytest.approx([150, 150])
     bench.do("step", plc="outlet", time="7s")
     bench.run(3)
-    assert bench.plant("upper", "age") == approx(157)
+    assert bench.plant("upper", "age") == pytest.approx(157)
     bench.do("speed", plc="inlet", value=2)
     bench.do("resume", plc="basin")
     bench.run(2)
-    assert bench.plant("lower", "age") == approx(161)
+    assert bench.plant("lower", "age") == pytest.approx(161)
     with pytest.raises(InputError, match="more than the period of loop 'level'"):
         bench.do("speed", plc="outlet", value=11)
 
@@ -81,23 +80,23 @@ def test_a_tag_drives_an_actuator_and_another_reads_it_back(works):
     bench.do("actuator-stuck", signal="upper:feed")
     bench.do("set", signal="FEED_SP", value=864)
     bench.run(1)
-    assert bench.tag("inlet", "FEED_FT") == approx(10 / 3.6)
+    assert bench.tag("inlet", "FEED_FT") == pytest.approx(10 / 3.6)
     bench.do("actuator-mend", signal="inlet:FEED_SP")
     bench.run(1)
-    assert (bench.plant("upper", "feed"), bench.tag("inlet", "FEED_FT")) == approx((36, 10))
+    assert (bench.plant("upper", "feed"), bench.tag("inlet", "FEED_FT")) == pytest.approx((36, 10))
     bench.do("plc-restart", plc="inlet")
     bench.run(2)
-    assert (bench.plant("upper", "feed"), bench.tag("inlet", "FEED_SP")) == approx((36, 864))
+    assert (bench.plant("upper", "feed"), bench.tag("inlet", "FEED_SP")) == pytest.approx((36, 864))
 
 
 def test_an_output_in_another_unit_keeps_to_the_actuators_range(tmp_path):
     tags = BASIN.replace("m3/h,rw,0,100", "l/s,rw,0,100").replace("m3/h", "l/s")
     with Bench(Rig(tanks(tmp_path, OFF, basin=tags), sockets=False)) as bench:
         bench.run(1)
-        assert bench.tag("basin", "P101_SP_ACT") == approx(30 / 3.6)
+        assert bench.tag("basin", "P101_SP_ACT") == pytest.approx(30 / 3.6)
         bench.do("override", signal="P101_SP", value=50)
         bench.run(3)
-        assert bench.plant("upper", "pump") == approx(100)
+        assert bench.plant("upper", "pump") == pytest.approx(100)
 
 
 @pytest.mark.parametrize(
@@ -116,10 +115,13 @@ def test_each_tag_is_an_instrument_of_its_own(works, keys, expected):
     bench = works(OFF, VOTED)
     bench.do("sensor-frozen", **keys)
     bench.run(0.5)
-    assert (levels(bench), bench.plant("level", "pv")) == (approx(expected), approx(1.5))
+    assert (levels(bench), bench.plant("level", "pv")) == (
+        pytest.approx(expected),
+        pytest.approx(1.5),
+    )
     bench.do("sensor-mend")
     bench.run(0.5)
-    assert levels(bench) == approx(4 * [1.5])
+    assert levels(bench) == pytest.approx(4 * [1.5])
 
 
 async def test_tags_on_a_loops_own_plant_fail_one_at_a_time_too(pid_rig):
@@ -138,7 +140,7 @@ def test_a_stuck_output_leaves_the_plant_alone(works):
     assert bench.tag("basin", "P101_SP_ACT") > 31
     assert bench.plant("upper", "pump") == 30
     bench.do("actuator-mend", loop="level")
-    assert bench.plant("upper", "pump") == approx(bench.tag("basin", "P101_SP_ACT"))
+    assert bench.plant("upper", "pump") == pytest.approx(bench.tag("basin", "P101_SP_ACT"))
 
 
 @pytest.mark.parametrize(
@@ -167,7 +169,7 @@ def test_streams_are_mixed_and_the_last_value_outlasts_a_division_by_zero(works)
     bench = works(OFF, ('feed = "upper:outflow"', mixed))
     bench.do("set", signal="FEED_SP", value=24 * 15)
     bench.run(1)
-    assert bench.plant("lower", "feed") == approx(30 * 30 / 45)
+    assert bench.plant("lower", "feed") == pytest.approx(30 * 30 / 45)
     bench.do("override", value=0)
     bench.run(2)
     bench.do("set", signal="FEED_SP", value=0)
@@ -178,7 +180,7 @@ def test_streams_are_mixed_and_the_last_value_outlasts_a_division_by_zero(works)
 def test_linked_plants_follow_each_other_before_the_start(tmp_path):
     edits = under("emulate.inlet", 'start = "1d"\nvalues.FEED_SP = 240')
     plants = build_plcs(tanks(tmp_path, edits))["basin"].works.plants
-    assert plants["lower"].true_value("level") == approx(2)
+    assert plants["lower"].true_value("level") == pytest.approx(2)
 
 
 @pytest.mark.parametrize(
@@ -238,11 +240,8 @@ async def test_remote_io_serves_one_plant_to_all_its_plcs(tmp_path):
         stack.push_async_callback(plcs.stop)
         plcs.start()
         inlet, outlet = plcs.plcs["inlet"].memory, plcs.plcs["outlet"].memory
-        async with asyncio.timeout(30):
-            while inlet.raw[0] < 1000:
-                await asyncio.sleep(0.01)
-            inlet.write(inlet.tags.index["FEED_SP"], 12000)
-            while outlet.raw[0] < 0.05 or inlet.raw[0] < 1600:
-                await asyncio.sleep(0.01)
-    assert plant.works.plants["upper"].true_value("feed") == approx(500)
+        await until(lambda: inlet.raw[0] > 1000)
+        inlet.write(inlet.tags.index["FEED_SP"], 12000)
+        await until(lambda: outlet.raw[0] > 0.05 and inlet.raw[0] > 1600)
+    assert plant.works.plants["upper"].true_value("feed") == pytest.approx(500)
     assert plcs.works.plants["upper"].true_value("age") == 0

@@ -1,0 +1,120 @@
+"""The standard cases and scenarios of loops on named plants, with far and calculated inputs."""
+
+import pytest
+
+from hilgw.problems import InputError
+from plc_sim.acceptance.excerpt import excerpt
+from plc_sim.acceptance.suite import Suite
+from plc_sim.plc.soft_plc import build_plcs
+from tests.plc_sim.acceptance.test_scenarios import outcome, steps
+from tests.plc_sim.tanks import VOTED, tanks, under
+
+SETTLES = under("emulate.basin", 'loop.level.settle_time = "200s"')
+CHECKED = under("loop.level", 'checks.pv = { rate = 1, per = "1s", frozen = "20s" }')
+FAR = (
+    ('pv = "LT101"', 'pv = "inlet:LT_FAR"'),
+    ("setpoint = 2.0", "setpoint = 2000"),
+    ("kp = 20.0", "kp = 0.02"),
+    under("loop.level", 'checks.pv = { rate = 1000, per = "1s", frozen = "20s" }'),
+)
+MASTER = (
+    "[plant.upper]",
+    '[loop.master]\ncontroller = "pid"\nperiod = "2s"\nmode = "auto"\nsetpoint = 1.8\n'
+    'parameters = { kp = 0.5, ti = "40s" }\nlimits.out = [1, 3]\n'
+    'signals = { pv = "outlet:LT201", out = "loop:level" }\n\n[plant.upper]',
+)
+
+
+def calculated(expression, keys=""):
+    return VOTED, ('"median(a, b, c)"', f'"{expression}"\n{keys}')
+
+
+async def verdicts(site, *words):
+    suite = Suite(site, sockets=False)
+    suite.narrow((), words)
+    cases = (await suite.run()).cases
+    return {
+        case.name: (case.verdict, case.checks[0].measured)
+        for case in cases
+        if case.verdict != "passed"
+    }, len(cases)
+
+
+async def test_every_case_passes_for_a_slave_with_voted_probes(tmp_path):
+    assert await verdicts(tanks(tmp_path, VOTED, SETTLES, CHECKED, MASTER)) == ({}, 21)
+
+
+PROBE_CHECKS = "".join(f'checks.{x} = {{ rate = 1, per = "1s", frozen = "20s" }}\n' for x in "abc")
+
+
+@pytest.mark.parametrize(
+    "edits",
+    [FAR, (*calculated("(a + b + c) / 3"), CHECKED), calculated("mean(a, b, c)", PROBE_CHECKS)],
+    ids=["far", "arithmetic", "checks on the probes"],
+)
+async def test_the_sensor_cases_break_the_tags_behind_an_input(tmp_path, edits):
+    assert await verdicts(tanks(tmp_path, SETTLES, *edits), "sensor", "step") == ({}, 6)
+
+
+@pytest.mark.parametrize("expression", ["lag(mean(a, b, c), '2s')", "first_good(lag(a, '2s'), 2)"])
+async def test_a_smoothed_input_has_only_the_cases_that_can_be_timed(tmp_path, expression):
+    site = tanks(tmp_path, SETTLES, CHECKED, *calculated(expression))
+    others, count = await verdicts(site, "sensor", "step")
+    assert count - len(others) == 2
+    assert all(v == "not tested" and "'vote' smooths it" in why for v, why in others.values())
+
+
+async def test_the_step_needs_a_settle_time_and_can_fail_it(tmp_path):
+    ((verdict, why),) = (await verdicts(tanks(tmp_path), "step"))[0].values()
+    assert (verdict, "settle_time in [emulate.basin.loop.level]" in why) == ("not tested", True)
+    hurried = tanks(tmp_path, under("emulate.basin", 'loop.level.settle_time = "10s"'))
+    assert (await verdicts(hurried, "step"))[0]["set-point step"][0] == "failed"
+
+
+async def test_the_step_takes_setpoint_from_away(tmp_path):
+    site = tanks(tmp_path, SETTLES, under("loop.level", 'setpoint_from = "inlet:SPARE"'))
+    assert await verdicts(site, "step", "take-over") == ({}, 2)
+
+
+@pytest.mark.parametrize(
+    ("edits", "loop", "tags", "plants", "calcs"),
+    [
+        ((), "level", {"basin": 11}, ["upper"], []),
+        ((VOTED,), "level", {"basin": 11}, ["upper"], ["vote"]),
+        (FAR, "level", {"basin": 11, "inlet": 2}, ["upper"], []),
+        ((), "master", {"basin": 11, "outlet": 1}, ["upper", "lower"], []),
+    ],
+)
+def test_an_excerpt_keeps_what_a_loop_depends_on(tmp_path, edits, loop, tags, plants, calcs):
+    keys = under("emulate.inlet", 'values.FEED_SP = 240\nstart = "1h"')
+    site = tanks(tmp_path, keys, MASTER, *edits)
+    part = excerpt(site, build_plcs(site)["basin"], [loop])
+    plcs = build_plcs(part)
+    works = plcs["basin"].works
+    assert {name: len(plc.memory.tags) for name, plc in plcs.items()} == tags
+    assert (list(works.plants), list(part.calcs)) == (plants, calcs)
+    assert part.loops["level"].master == ("master" if loop == "master" else "")
+    upper = works.plants["upper"]
+    assert (upper.true_value("age"), upper.true_value("feed")) == pytest.approx((3600, 10))
+    assert upper.true_value("level") == pytest.approx(2)
+
+
+def test_the_fingerprint_covers_the_model(tmp_path):
+    assert "tank.py" in Suite(tanks(tmp_path)).files
+
+
+async def test_a_scenario_runs_a_cascade_on_plants_with_other_keys(tmp_path):
+    text = steps(
+        'expect = "plant.upper:pump"; is = 36; tolerance = 2',
+        'do = "sensor-nan"; signal = "LT_B"',
+        'at = "900s"; expect = "plant.lower:level"; is = 1.8; tolerance = 0.02',
+        'expect = "tag.inlet:LT_FAR"; is = 1800; tolerance = 20',
+        'expect = "calc.vote"; is = 1.8; tolerance = 0.02',
+        'expect = "setpoint"; loop = "level"; is = 1.8; tolerance = 0.02',
+        'expect = "state"; loop = "master"; is = "controlling"',
+        header='speed = 10\nclock = "plant"\nplant.upper.pump = 36.0\n',
+    )
+    result = await outcome(tmp_path, text, site := tanks(tmp_path, VOTED, MASTER))
+    assert [check for check in result.checks if check.verdict != "passed"] == []
+    with pytest.raises(InputError, match=r"mine.toml:3: plant.upper.pomp"):
+        await outcome(tmp_path, text.replace("upper.pump", "upper.pomp"), site)
