@@ -7,7 +7,7 @@ from functools import partial
 
 from hilgw.calc.evaluation import Evaluator
 from hilgw.calc.expression import Node, Operation, choices_of
-from hilgw.site.model import Source
+from hilgw.site.model import Checks, Source
 from hilgw.tags.tag import Tag
 from plc_sim.plc.equipment import Tap
 from plc_sim.plc.works import Works
@@ -50,8 +50,10 @@ class Measurement:
         self.voters = self.sensors if votes else {}
         #: Why a false reading need not show in the input at once, or nothing.
         self.blur = next(self._blurs(), "")
-        #: The role's checks. Where it has no `rate` or `frozen`, those that all its tags have.
-        self.checks = spec.checks[role]
+        #: The checks that act at once: the role's unless it is blurred and, where that leaves no
+        #: `rate` or `frozen`, those that all its tags have.
+        self.checks = Checks() if self.blur else spec.checks[role]
+        self.rate_is_of_tags = self.checks.rate is None
         self._add_checks_of_tags()
 
     def true_value(self) -> float:
@@ -96,7 +98,8 @@ class Measurement:
             inputs = []
             for name, far in calc.inputs.items():
                 value, checks = far.conversion.apply(values[far.source]), calc.checks[name]
-                good = not checked or checks.low <= value <= checks.high
+                at_once = checked and (far.source.plc or not self.blur)
+                good = not at_once or checks.low <= value <= checks.high
                 inputs.append(value if good else math.nan)
             if calc.expression:
                 slots = {name: place for place, name in enumerate(calc.inputs)}

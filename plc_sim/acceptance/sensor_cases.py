@@ -39,14 +39,14 @@ def sensor_cases(works: Works, station: Station) -> Iterator[Case]:
 
 def _unguarded(t: LoopTrial, role: Role, keys: str) -> None:
     where = f"[loop.{t.name}.checks.{role.name}]"
+    if blur := Measurement(t.rig, t.name, role.name).blur:
+        why = f"{blur}, so only a check on its tags would act in a known time"
+        t.leave_untested(_NOTICES, f"{why}; set {keys} in [calc.NAME.checks], or use a scenario")
     t.leave_untested(_NOTICES, f"it would act on the false reading; set {keys} in {where}")
 
 
-def _measurement(t: LoopTrial, role: Role, *, exact: bool = True) -> Measurement:
-    """With `exact`, the case ends unless a false reading must show in the input at once."""
+def _measurement(t: LoopTrial, role: Role) -> Measurement:
     found = Measurement(t.rig, t.name, role.name)
-    if exact and found.blur:
-        t.leave_untested(_NOTICES, f"{found.blur}, so no time can be set; judge it with a scenario")
     if found.calculated:
         tags = ", ".join(map(str, found.sensors))
         t.remarks.append(f"The input is calculated, so the fault is put on {tags} at once.")
@@ -93,7 +93,7 @@ async def _is_caught(
 
 
 async def _nan(role: Role, t: LoopTrial) -> None:
-    measurement = _measurement(t, role, exact=False)
+    measurement = _measurement(t, role)
     whole = [tag for tag in measurement.tags if not tag.type.is_float]
     noticed = measurement.notices_nan()
     if not noticed and any(tag.no_value is None for tag in whole):
@@ -145,9 +145,9 @@ async def _drift(role: Role, t: LoopTrial) -> None:
         value = measurement.value()
         return f"{what} at {value:.5g}" if math.isfinite(value) else "the calculation turned bad"
 
+    ends = "" if measurement.calculated else f", {checks.low:.5g} to {checks.high:.5g}"
     await t.becomes(
-        f"The reading leaves its range, {checks.low:.5g} to {checks.high:.5g}, unless the loop "
-        "stops first",
+        f"The reading leaves its range{ends}, unless the loop stops first",
         t.watch(lambda: is_outside() or not t.is_in("controlling"), which),
         50 * _DRIFT_SCANS * t.scan,
     )
@@ -213,7 +213,7 @@ def _jump(t: LoopTrial, role: Role, measurement: Measurement, times: float) -> f
     if checks.rate is None:
         return None
     size = times * checks.rate * max(1.0, t.input_moment / checks.per)
-    if measurement.voters or t.spec.checks[role.name].rate is None:
+    if measurement.voters or measurement.rate_is_of_tags:
         return size
     now = measurement.value()
     return measurement.offset_for(lambda value: not abs(value - now) < size, checked=False)

@@ -54,6 +54,8 @@ class BlockSettings(Settings):
     """Plant time for an output to cross its range. The default is one period, at most 60 s."""
     settle_time: PositiveDuration | None = None
     """Plant time that the acceptance test allows a step. The default follows from the plant."""
+    step_plants: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Keys that named plants have during that step, such as `{ lane1.influent = "constant" }`."""
 
 
 class MasterSettings(Settings):
@@ -61,6 +63,8 @@ class MasterSettings(Settings):
 
     settle_time: PositiveDuration | None = None
     """Plant time that the acceptance test allows a step of its set point."""
+    step_plants: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Keys that named plants have during that step."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -49,18 +49,20 @@ PROBE_CHECKS = "".join(f'checks.{x} = {{ rate = 1, per = "1s", frozen = "20s" }}
 
 @pytest.mark.parametrize(
     "edits",
-    [FAR, (*calculated("(a + b + c) / 3"), CHECKED), calculated("mean(a, b, c)", PROBE_CHECKS)],
+    [FAR, (*calculated("(a + b + c) / 3"), CHECKED), calculated("lag(mean(a, b, c), '2s')", PROBE_CHECKS)],
     ids=["far", "arithmetic", "checks on the probes"],
 )
 async def test_the_sensor_cases_break_the_tags_behind_an_input(tmp_path, edits):
     assert await verdicts(tanks(tmp_path, SETTLES, *edits), "sensor", "step") == ({}, 6)
 
 
-@pytest.mark.parametrize("expression", ["lag(mean(a, b, c), '2s')", "first_good(lag(a, '2s'), 2)"])
-async def test_a_smoothed_input_has_only_the_cases_that_can_be_timed(tmp_path, expression):
+@pytest.mark.parametrize(
+    ("expression", "tested"), [("lag(mean(a, b, c), '2s')", 4), ("first_good(lag(a, '2s'), 2)", 2)]
+)
+async def test_a_smoothed_input_has_only_the_cases_that_can_be_timed(tmp_path, expression, tested):
     site = tanks(tmp_path, SETTLES, CHECKED, *calculated(expression))
     others, count = await verdicts(site, "sensor", "step")
-    assert count - len(others) == 2
+    assert count - len(others) == tested
     assert all(v == "not tested" and "'vote' smooths it" in why for v, why in others.values())
 
 
@@ -69,6 +71,18 @@ async def test_the_step_needs_a_settle_time_and_can_fail_it(tmp_path):
     assert (verdict, "settle_time in [emulate.basin.loop.level]" in why) == ("not tested", True)
     hurried = tanks(tmp_path, under("emulate.basin", 'loop.level.settle_time = "10s"'))
     assert (await verdicts(hurried, "step"))[0]["set-point step"][0] == "failed"
+
+
+async def test_the_step_may_have_calmer_plants(tmp_path):
+    keys = under("emulate.basin", "loop.level.step_plants.upper.pump = 10.0")
+    suite = Suite(tanks(tmp_path, SETTLES, keys), sockets=False)
+    suite.narrow((), ["step"])
+    (case,) = (await suite.run()).cases
+    assert any("From 0.5, the true value settles" in check.expected for check in case.checks)
+    assert (case.verdict, "upper has pump = 10.0" in case.remarks) == ("passed", True)
+    for bad, cause in (("uper.pump", "no plant 'uper'"), ("upper.pomp", "pomp")):
+        with pytest.raises(InputError, match=rf"site.toml:\d+: .*step_plants.*{cause}"):
+            Suite(tanks(tmp_path, under("emulate.basin", f"loop.level.step_plants.{bad} = 1.0")))
 
 
 async def test_the_step_takes_setpoint_from_away(tmp_path):
