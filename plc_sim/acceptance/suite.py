@@ -1,14 +1,13 @@
 """The acceptance test of a site: every standard case of every loop, and the user's scenarios."""
 
 import copy
-import json
 from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from hilgw.problems import InputError, Problem, rationed_hints, suggest
+from hilgw.problems import InputError, Problem, rationed_hints
 from hilgw.site.alarms import AlarmsTable
 from hilgw.site.model import Site
 from hilgw.site.schema import Mode
@@ -16,6 +15,7 @@ from plc_sim.acceptance import fingerprint
 from plc_sim.acceptance.excerpt import entangled, excerpt
 from plc_sim.acceptance.handover_cases import handover_cases
 from plc_sim.acceptance.loop_trial import LoopTrial
+from plc_sim.acceptance.plant_keys import plant_key_faults, told, with_plant_keys
 from plc_sim.acceptance.process_cases import process_cases
 from plc_sim.acceptance.program_cases import program_cases
 from plc_sim.acceptance.results import CaseResult, Results, Verdict
@@ -26,6 +26,7 @@ from plc_sim.acceptance.step_case import step_cases
 from plc_sim.acceptance.trial import CannotGoOnError, Trial
 from plc_sim.catalogue.declaration import Case
 from plc_sim.plc.actions import choose
+from plc_sim.plc.settings import step_plants
 from plc_sim.plc.soft_plc import build_site
 from plc_sim.rig.rig import Rig
 from plc_sim.rig.virtual_clock import RigError
@@ -102,6 +103,9 @@ class Suite:
                 run = partial(self._run_case, loop.name, case, own_setpoint=case in steps + own)
                 self.plan.append(Planned(loop.name, case.name, [loop.name], run))
         problems: list[Problem] = []
+        for loop in site.loops.values():
+            keys = ("emulate", loop.plc, "loop", loop.name, "step_plants")
+            problems += plant_key_faults(site, step_plants(site, loop.name), site.source, keys)
         for path in scenarios:
             try:
                 self.plan.append(self._plan_scenario(read_scenario(path)))
@@ -164,7 +168,7 @@ class Suite:
         return Rig(replace(site, loops=loops), sockets=self._sockets, speed=1.0)
 
     async def _run_case(self, loop: str, case: Case, *, own_setpoint: bool) -> CaseResult:
-        """With `own_setpoint`, the loop's `setpoint_from` is taken away."""
+        """With `own_setpoint`, the loop's `setpoint_from` is taken away, and `step_plants` hold."""
         plc = self._plcs[self._site.loops[loop].plc]
         loops = list(plc.field.stations) if case.whole_plc else self._company[loop]
         # A delay would hide an alarm that a case expects, or keep an earlier one in its place.
@@ -173,17 +177,22 @@ class Suite:
         if follows:
             freed = replace(alone.loops[loop], setpoint_from=None)
             alone = replace(alone, loops={**alone.loops, loop: freed})
+        calm = step_plants(self._site, loop) if own_setpoint else {}
+        alone = with_plant_keys(alone, calm)
         async with self._rig(_with_plant(alone, [loop], case.settings)) as rig:
             trial = LoopTrial(rig, loop)
             if follows:
                 trial.remarks.append(f"The set point does not follow {follows.source} here.")
-            if keys := " and ".join(f"{k} = {json.dumps(v)}" for k, v in case.settings.items()):
-                trial.remarks.append(f"The plant has {keys}, whatever the site file says.")
+            trial.remarks += [told("The plant", case.settings)] if case.settings else []
+            trial.remarks += (told(f"Plant {name}", keys) for name, keys in calm.items())
             return await _conduct(loop, case.name, case.purpose, trial, case.run)
 
     def _plan_scenario(self, scenario: Scenario) -> Planned:
         loops = tested_loops(scenario, list(self._site.loops))
-        site = _with_scenario_keys(self._site, loops, scenario)
+        header = scenario.header
+        if faults := plant_key_faults(self._site, header.plant, scenario.file, ("plant",)):
+            raise InputError(*faults)
+        site = with_plant_keys(_with_plant(self._site, loops, header.emulate), header.plant)
         try:
             problems = ScenarioTrial(self._rig(site), scenario).problems()
         except InputError as error:  # the site was sound without this scenario's keys
@@ -230,19 +239,6 @@ def _with_plant(site: Site, loops: list[str], keys: Mapping[str, Any]) -> Site:
         for key in ("emulate", site.loops[name].plc, "loop", name):
             table = table.setdefault(key, {})
         table.update(keys)
-    return replace(site, source=source)
-
-
-def _with_scenario_keys(site: Site, loops: list[str], scenario: Scenario) -> Site:
-    """Raises InputError."""
-    header, plants = scenario.header, site.source.data.get("plant", {})
-    site = _with_plant(site, loops, header.emulate)
-    if unknown := [name for name in header.plant if name not in plants]:
-        message = f"the site has no plant {unknown[0]!r}{suggest(unknown[0], plants)}"
-        raise InputError(scenario.file.problem(("plant", unknown[0]), message))
-    source = copy.copy(site.source)
-    changed = {name: {**table, **header.plant.get(name, {})} for name, table in plants.items()}
-    source.data = {**source.data, "plant": changed}
     return replace(site, source=source)
 
 

@@ -180,6 +180,12 @@ def narrowed_table(site: Site, plc: Plc, loops: Collection[str]) -> dict[str, An
     return kept
 
 
+def step_plants(site: Site, loop: str) -> dict[str, dict[str, Any]]:
+    """That key of a loop or a master, in a sound site."""
+    table = site.source.data.get("emulate", {}).get(site.loops[loop].plc, {})
+    return dict(ChainMap(_own_table(table, loop), table).get("step_plants", {}))
+
+
 def placed(site: Site, plc: str, error: InputError) -> list[Problem]:
     """A fault that names no file is put at `[emulate.PLC]`."""
     keys = ("emulate", plc)

@@ -49,7 +49,11 @@ PROBE_CHECKS = "".join(f'checks.{x} = {{ rate = 1, per = "1s", frozen = "20s" }}
 
 @pytest.mark.parametrize(
     "edits",
-    [FAR, (*calculated("(a + b + c) / 3"), CHECKED), calculated("lag(mean(a, b, c), '2s')", PROBE_CHECKS)],
+    [
+        FAR,
+        (*calculated("(a + b + c) / 3"), CHECKED),
+        calculated("lag(mean(a, b, c), '2s')", PROBE_CHECKS),
+    ],
     ids=["far", "arithmetic", "checks on the probes"],
 )
 async def test_the_sensor_cases_break_the_tags_behind_an_input(tmp_path, edits):
