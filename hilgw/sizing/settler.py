@@ -1,5 +1,6 @@
 """The area of a settler: by the solids-flux method, and by simulation. Units: m, d and g/m3."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 from typing import Annotated, Self
@@ -8,7 +9,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hilgw.files.profile import Profile
-from hilgw.physics.thickener import MOST_FLOW, MOST_LOADING, MOST_SOLIDS, Solids, Tank, Thickener
+from hilgw.physics.thickener import (
+    MOST_FLOW,
+    MOST_LOADING,
+    MOST_SOLIDS,
+    THICKEST,
+    Solids,
+    Tank,
+    Thickener,
+)
 from hilgw.problems import InputError
 from hilgw.settings import Number, Settings
 
@@ -87,6 +96,16 @@ def limiting_flux(solids: Solids, underflow: float) -> float | None:
     return solids.v0 * n * touch**2 * math.exp(-n * touch)
 
 
+def thickest_underflow(solids: Solids, flux: float) -> float:
+    """In g/m3: the most at which so many kg/(m2 d) still pass the limiting flux."""
+    low, high = 1.0, MOST_SOLIDS
+    while high > 1.001 * low:
+        middle = math.sqrt(low * high)
+        limit = limiting_flux(solids, middle)
+        low, high = (middle, high) if limit is None or limit >= flux else (low, middle)
+    return math.inf if high == MOST_SOLIDS else low
+
+
 def hand_design(duty: Duty, solids: Solids) -> HandDesign:
     overflow, load = duty.flow - duty.pump, duty.flow * duty.solids / 1000
     velocity = duty.velocity or _model(duty, solids, 1.0).velocity(duty.solids, duty.solids)
@@ -130,11 +149,52 @@ def least_area(duty: Duty, solids: Solids, load: Profile | None = None) -> Trial
     """The least that meets the effluent limit, to 0.1 %. Raises InputError if none does."""
     if solids.velocity_law == "takacs" and duty.effluent <= (floor := solids.f_ns * duty.solids):
         raise InputError(f"--effluent must be above {floor:.4g} g/m3, which cannot settle at all")
+    try:
+        return _least_area(duty, solids, load)
+    except InputError as error:
+        if not (reach := _within_reach(duty, solids, load)):
+            raise
+        why = error if isinstance(error, _Overflows) else "the blanket does not come to rest"
+        offers = [f"{underflow:g} g/m3, with {area:.4g} m2" for underflow, area in reach.items()]
+        raise InputError(
+            f"--underflow {duty.underflow:g} g/m3 is out of reach for solids that settle like "
+            f"these: {why}. The thickest in reach is about {'; also in reach is '.join(offers)}. If your "
+            "sludge settles better, give its --v0 and --r-h"
+        ) from None
+
+
+class _Overflows(InputError):
+    """Even the largest tank lets too much through."""
+
+
+def _within_reach(duty: Duty, solids: Solids, load: Profile | None) -> dict[float, float]:
+    """Thinner underflows that can be had, with their areas: the thickest, and a modest one."""
+    step = 10 ** math.floor(math.log10(duty.underflow)) / 10
+    found: dict[float, float] = {}
+
+    def reaches(underflow: float) -> bool:
+        with contextlib.suppress(InputError):
+            thinner = duty.model_copy(update={"underflow": underflow})
+            found[underflow] = _least_area(thinner, solids, load).area
+        return underflow in found
+
+    low, high = math.floor(duty.solids / step), math.ceil(duty.underflow / step)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if reaches(middle * step) else (low, middle)
+    if duty.solids < THICKEST < low * step:
+        reaches(THICKEST)
+    return {
+        underflow: found[underflow] for underflow in (low * step, THICKEST) if underflow in found
+    }
+
+
+def _least_area(duty: Duty, solids: Solids, load: Profile | None) -> Trial:
     small, largest = smallest_area(duty, load), duty.flow / _LEAST_LOADING
     best = simulate(duty, solids, max(duty.flow / solids.v_max / 2, small), load)
     while best.effluent > duty.effluent:
         if best.area >= largest:
-            raise InputError(
+            raise _Overflows(
                 f"--effluent must be above {best.effluent:.4g} g/m3, which even "
                 f"{best.area:.4g} m2 let through"
             )

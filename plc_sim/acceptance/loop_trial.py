@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
@@ -79,6 +80,14 @@ class LoopTrial(Trial):
     def tag(self, role: str) -> float:
         """A role's raw value in the PLC's memory, or 0 if it is unbound."""
         return self.invariants[self.name].signal(role)
+
+    def figure(self, pin: str) -> float:
+        """The constant that an input of the process's block is given. A TIME is in seconds."""
+        logic = self.station.assembly.logic
+        value = logic.inputs.get(pin) if logic else None
+        if not isinstance(value, int | float | timedelta):
+            self.leave_untested("The process's logic acts", f"it is given no constant {pin}")
+        return value.total_seconds() if isinstance(value, timedelta) else value
 
     def answer_to(self, number: float) -> str:
         """What the PLC says of the command with this number, or nothing."""

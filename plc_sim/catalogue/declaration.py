@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta
 from enum import Enum, auto
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,8 +50,8 @@ class Feed(Enum):
     PLANT_CYCLE = auto()
 
 
-#: Text is a signal. An int is a DINT constant, and a float a REAL one.
-Input = str | float | OfRole | Feed
+#: Text is a signal. An int is a DINT constant, a float a REAL one, and a timedelta a TIME.
+Input = str | float | timedelta | OfRole | Feed
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -67,6 +68,9 @@ class Logic:
     #: Actuators and input roles that the block sets itself, in order, each from an output.
     outputs: Mapping[str | OfRole, str] = field(default_factory=dict)
     interlocks: Sequence[Interlock] = ()
+    #: Why it has tripped, in words, by the BOOL of the block that shows it, such as `Purging` or
+    #: `NOT Running`.
+    trips: Mapping[str, str] = field(default_factory=dict)
     #: The file's text as it is filled in for one loop. An export names that after the block.
     text: str | None = None
 

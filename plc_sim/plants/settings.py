@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from pathlib import PurePath
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from hilgw.files.validation import dotted, explain
 from hilgw.problems import InputError
-from hilgw.settings import Settings
+from hilgw.settings import PositiveDuration, Settings
 
 S = TypeVar("S", bound=Settings)
+
+#: The time of one of a PLC's timers.
+Delay = Annotated[PositiveDuration, Field(le=86400)]
 
 
 def validated(model: type[S], given: Mapping[str, Any]) -> S:

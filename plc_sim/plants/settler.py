@@ -11,6 +11,8 @@ from plc_sim.plants.base import Plant, Signal
 
 #: Sorour's design example: its feed in m3/d and g/m3, and the pump rate that balances it.
 FLOW, SOLIDS, PUMP = 13000.0, 854.0, 1420.5
+#: The underflow that it is designed for, in g/m3.
+UNDERFLOW = 7000.0
 REFERENCE_TANK = Tank(area=347.0, depth=3.12)
 
 #: The model's step in seconds, and the steps between two samples of the instruments.

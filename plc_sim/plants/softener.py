@@ -13,6 +13,8 @@ from plc_sim.plants.base import Plant, Signal
 
 #: Of each column, in m3.
 RESIN_VOLUME = 2.0
+#: The usual demand on so much resin, and the hardest water of the built-in loads.
+DEMAND, HARDEST = 60.0, 256.0
 #: The kg of salt in the brine tank for one regeneration.
 SALT = DOSE * RESIN_VOLUME
 AGED_CAPACITY = 47.0
@@ -38,14 +40,15 @@ class Port(IntEnum):
 SEQUENCE = {Port.BACKWASH: 12, Port.BRINE: 24, Port.SLOW_RINSE: 40, Port.FAST_RINSE: 9}
 
 
-def reference_week() -> Profile:
+def reference_week(resin_volume: float = RESIN_VOLUME) -> Profile:
     hours = np.arange(168 * 60 + 1) / 60
-    flow = 60 * (1 + 0.3 * np.sin(2 * np.pi * hours / 24)) * np.where(hours >= 120, 0.6, 1.0)
-    hardness = np.interp(hours, (36, 42, 72, 78, 110, 112), (220, 256, 256, 184, 184, 230))
+    flow = DEMAND * (1 + 0.3 * np.sin(2 * np.pi * hours / 24)) * np.where(hours >= 120, 0.6, 1.0)
+    flow *= resin_volume / RESIN_VOLUME
+    hardness = np.interp(hours, (36, 42, 72, 78, 110, 112), (220, HARDEST, HARDEST, 184, 184, 230))
     return Profile(hours, {"flow": flow, "hardness": hardness})
 
 
-def constant_load(flow: float = 60.0, hardness: float = 220.0) -> Profile:
+def constant_load(flow: float = DEMAND, hardness: float = 220.0) -> Profile:
     columns = {"flow": np.full(2, flow), "hardness": np.full(2, hardness)}
     return Profile(np.array([0.0, 24.0]), columns)
 
@@ -97,12 +100,21 @@ class SoftenerPlant(Plant):
     signals = _signals()
 
     def __init__(
-        self, load: Profile, *, bypass: float, aged: bool = False, seed: int | None = 1
+        self,
+        load: Profile,
+        *,
+        bypass: float,
+        aged: bool = False,
+        seed: int | None = 1,
+        resin_volume: float = RESIN_VOLUME,
+        capacity: float = CAPACITY,
+        brine_time: float = 60.0 * SEQUENCE[Port.BRINE],
     ) -> None:
-        """With no seed the instruments have no noise."""
+        """With no seed the instruments have no noise. `capacity` is that of new resin, in kg/m3."""
+        self._volume, self._brine_minutes = resin_volume, brine_time / 60
         self.columns = (Column(is_open=True), Column(is_open=False))
         #: The kg of hardness that a column takes up.
-        self.capacity = (AGED_CAPACITY if aged else CAPACITY) * RESIN_VOLUME
+        self.capacity = (AGED_CAPACITY * (capacity / CAPACITY) if aged else capacity) * resin_volume
         #: Totals since the start, in kg and m3.
         self.salt = self.delivered = 0.0
         #: The used share of each bed as it began its backwash.
@@ -183,7 +195,7 @@ class SoftenerPlant(Plant):
         if not serving:
             return 0.0, 0.0, raw if share else 0.0
         treated = self._demand * (1 - share)
-        rate = treated / len(serving) / RESIN_VOLUME
+        rate = treated / len(serving) / self._volume
         outlet = 0.0
         for column in serving:
             outlet += outlet_hardness(raw, column.used, rate) / len(serving)
@@ -198,13 +210,13 @@ class SoftenerPlant(Plant):
         self.delivered += self._demand * hours * (1.0 if serving else share)
         for column in serving:
             flow = self._demand * (1 - share) / len(serving)
-            removed = self._raw - outlet_hardness(self._raw, column.used, flow / RESIN_VOLUME)
+            removed = self._raw - outlet_hardness(self._raw, column.used, flow / self._volume)
             column.used = min(column.used + flow * hours * removed / 1000 / self.capacity, 1.0)
             column.brine_left, column.in_regeneration = 1.0, False
         for column in self.columns:
             if column.port == Port.BRINE and column.brine_left:
-                left = max(column.brine_left - seconds / 60 / SEQUENCE[Port.BRINE], 0.0)
-                self.salt += SALT * (column.brine_left - left)
+                left = max(column.brine_left - seconds / 60 / self._brine_minutes, 0.0)
+                self.salt += DOSE * self._volume * (column.brine_left - left)
                 column.used *= left / column.brine_left
                 column.brine_left = left
 

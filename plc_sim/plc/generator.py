@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
+from datetime import timedelta
 
 from hilgw.problems import InputError
 from hilgw.site.model import Binding, Plc
@@ -10,7 +11,7 @@ from hilgw.site.signals import COUNTER_MAX, Kind, slots_for
 from hilgw.tags.tag import DataType
 from plc_sim.catalogue.declaration import Feed, Logic, OfRole
 from plc_sim.plc.field import Field, Point
-from plc_sim.plc.literals import real
+from plc_sim.plc.literals import duration, real
 from plc_sim.plc.names import IEC_TYPES, LINK_CYCLE, Names
 from plc_sim.plc.programs import COMMAND, HANDOVER, shipped
 from plc_sim.plc.scaling import convert, from_tag, iec_type, to_tag
@@ -264,9 +265,11 @@ class SiteProgram:
         self._call(block, arguments | {"Remote": remote, "Latch": latch})
         return block
 
-    def _value(self, station: Station, source: str | float | OfRole) -> str:
+    def _value(self, station: Station, source: str | float | timedelta | OfRole) -> str:
         if isinstance(source, str):
             return self._point(station, source)
+        if isinstance(source, timedelta):
+            return duration(source)
         if not isinstance(source, OfRole):
             return str(source).upper() if isinstance(source, int) else real(source)
         if kind := _discrete_type(station, source.name):

@@ -1,5 +1,5 @@
 (* Local control and interlocks of a settler's underflow pump. Flows are in m3/d, and solids in
-   mg/l. The values are proposals: set them for the plant. *)
+   mg/l. An initial value applies only if the program gives that input none. *)
 FUNCTION_BLOCK SettlerPump
 VAR_INPUT
     Flow, Solids : REAL;       (* Of the feed *)
@@ -12,6 +12,14 @@ VAR_INPUT
     FixedFlow : REAL;          (* ... and its flow when the feed meter is bad *)
     PurgeFlow : REAL;          (* Its least flow while purging *)
     MinFlow : REAL;            (* The pump's least; a smaller feed counts as none *)
+    PurgeBlanket : REAL := 4.5;        (* A purge starts at this blanket ... *)
+    PurgeUnderflow : REAL := 12000.0;  (* ... or above this underflow, ... *)
+    ClearBlanket : REAL := 2.5;        (* ... and ends when both are below these *)
+    ClearUnderflow : REAL := 9000.0;
+    MaxEffluent : REAL := 250.0;
+    PurgeDelay : TIME := T#10m;        (* How long each condition must last *)
+    TurbidDelay : TIME := T#10m;
+    FaultDelay : TIME := T#1m;
 END_VAR
 VAR_OUTPUT
     Tripped : BOOL;            (* The gateway may not have control *)
@@ -20,7 +28,8 @@ VAR_OUTPUT
     Stopped, Purging, Blocked, Turbid : BOOL;  (* Alarms *)
 END_VAR
 VAR
-    Metered, Feeding : BOOL;
+    Metered, Feeding, Outrun : BOOL;
+    Deep, Dense : BOOL;        (* What started the purge *)
     Overdrawn : REAL;          (* The setpoint that outran the feed, until the feed is back *)
     Pressed : R_TRIG;
     Thick : TON;               (* One to a line: MatIEC crashes on a list of instances *)
@@ -35,19 +44,25 @@ END_VAR
 
     (* NaN fails every comparison. A lost blanket level starts a purge, as nothing else sees the
        tank fill. A lost underflow reading starts none, and ends none. *)
-    Thick(IN := NOT (Blanket < 4.5) OR Underflow > 12000.0, PT := T#10m);
-    Purging := Thick.Q OR (Purging AND NOT (Blanket < 2.5 AND Underflow < 9000.0));
+    IF NOT Purging THEN
+        Deep := NOT (Blanket < PurgeBlanket);
+        Dense := Underflow > PurgeUnderflow;
+    END_IF;
+    Thick(IN := NOT (Blanket < PurgeBlanket) OR Underflow > PurgeUnderflow, PT := PurgeDelay);
+    Purging := Thick.Q
+        OR (Purging AND NOT (Blanket < ClearBlanket AND Underflow < ClearUnderflow));
 
     Metered := HilFinite(Flow) AND Flow > -MinFlow;
     Feeding := Metered AND Flow > MinFlow;
-    Blind(IN := NOT (Metered AND HilFinite(Solids) AND HilFinite(Underflow)), PT := T#1m);
-    Draining(IN := Feeding AND Setpoint > 1.05 * Flow, PT := T#1m);
+    Blind(IN := NOT (Metered AND HilFinite(Solids) AND HilFinite(Underflow)), PT := FaultDelay);
+    Draining(IN := Feeding AND Setpoint > 1.05 * Flow, PT := FaultDelay);
     IF Draining.Q THEN
         Overdrawn := MAX(Overdrawn, Setpoint);
     ELSIF Flow > Overdrawn OR Pressed.Q THEN
         Overdrawn := 0.0;
     END_IF;
-    Tripped := Stopped OR Purging OR Blind.Q OR Overdrawn > 0.0;
+    Outrun := Overdrawn > 0.0;
+    Tripped := Stopped OR Purging OR Blind.Q OR Outrun;
 
     Fallback := SEL(Metered, FixedFlow, Ratio * Flow);
     IF Purging THEN
@@ -57,6 +72,6 @@ END_VAR
         Fallback := MIN(Fallback, Flow);
     END_IF;
 
-    Starved(IN := Run AND NOT (PumpFlow >= 0.5 * Setpoint), PT := T#1m, Q => Blocked);
-    Cloudy(IN := NOT (Effluent <= 250.0), PT := T#10m, Q => Turbid);
+    Starved(IN := Run AND NOT (PumpFlow >= 0.5 * Setpoint), PT := FaultDelay, Q => Blocked);
+    Cloudy(IN := NOT (Effluent <= MaxEffluent), PT := TurbidDelay, Q => Turbid);
 END_FUNCTION_BLOCK

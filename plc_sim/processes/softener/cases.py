@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from hilgw.runtime.handover.liveness import next_count
-from plc_sim.plants.softener import LIMIT, SEQUENCE, Port, SoftenerPlant
+from hilgw.settings import format_duration
+from plc_sim.plants.softener import Port, SoftenerPlant
 from plc_sim.processes import Case
-from plc_sim.processes.softener.logic import BRINE_LOW, CLEAR_FAULT, MOST_OUTLET
+from plc_sim.processes.softener.logic import BRINE_LOW, CLEAR_FAULT, STEPS
 
 if TYPE_CHECKING:
     from plc_sim.processes import LoopTrial
@@ -25,6 +26,10 @@ class _Watch:
         #: Each position that the first column has taken, with the plant time at which it did.
         self.steps: list[tuple[int, float]] = [(Port.REST, 0.0)]
         t.require_handover("The PLC regenerates its columns")
+        #: How long each step of a regeneration is to last, in hours.
+        self.lasts = {port: t.figure(pin) / _HOUR for port, pin in STEPS.items()}
+        #: Ample hours for the PLC to believe an analyser, and to act.
+        self.notice = 1.875 * (t.figure("AnalyserLag") + t.figure("TwoResults")) / _HOUR
         t.plc.observers.append(self._observe)
         self._returned = t.watch(lambda: len(self.steps) > 2 and self.first.port == Port.REST)
 
@@ -43,13 +48,21 @@ class _Watch:
         t = self.t
         await t.take_control()
         await t.go_fast()
-        await t.do("sensor-frozen", "breakthrough", signal="outlet", value=1.2 * MOST_OUTLET)
+        hard = 1.2 * t.figure("MostOutlet")
+        await t.do("sensor-frozen", "breakthrough", signal="outlet", value=hard)
         due = t.watch(
             lambda: t.tag("due") or self.plant.spent,
             lambda: "it has started" if self.plant.spent else "the PLC reports it as due",
         )
-        await t.becomes("A regeneration falls due", due, self.hours(0.5), self.tally)
+        await t.becomes("A regeneration falls due", due, self.hours(self.notice), self.tally)
         await t.do("sensor-mend", "analyser reads true", signal="outlet")
+
+    def longest_run(self) -> float:
+        """Ample hours for a bed to be spent, or to treat the volume of local control."""
+        treated = self.plant.read("demand") * (1 - self.plant.signals["bypass"].high / 100)
+        volume = 1000 * self.plant.capacity / self.plant.read("raw_hardness")
+        least = self.t.figure("ShortestRun") / _HOUR + 1
+        return max(max(volume, self.t.figure("LocalVolume")) // treated + 1, least)
 
     async def starts(self, hours: float) -> None:
         expected = "The first column is regenerated"
@@ -58,13 +71,14 @@ class _Watch:
     async def finishes(self) -> None:
         t = self.t
         expected = "The first column returns to standby"
-        await t.becomes(expected, self._returned, self.hours(2), self.tally)
+        whole = 1.4 * sum(self.lasts.values()) + 0.1
+        await t.becomes(expected, self._returned, self.hours(whole), self.tally)
         spans = zip(self.steps[1:], self.steps[2:], strict=False)
         minutes = {Port(port): (end - start) / 60 for (port, start), (_, end) in spans}
         t.judge(
             "It had backwash, brine and both rinses, in order and each for at least its time",
-            list(minutes) == list(SEQUENCE)
-            and all(minutes[port] > 0.99 * least for port, least in SEQUENCE.items()),
+            list(minutes) == list(self.lasts)
+            and all(minutes[port] > 0.99 * 60 * least for port, least in self.lasts.items()),
             ", ".join(f"{port.name.lower()} {spent:.3g} min" for port, spent in minutes.items()),
         )
         for expected, broken, how in (
@@ -74,7 +88,8 @@ class _Watch:
             t.judge(expected, not broken, f"{how}; {self.tally()}" if broken else "yes, throughout")
 
     def keeps_the_limit(self) -> None:
-        self.t.judge(f"The blend stays within {LIMIT:g} mg/l", self.peak <= LIMIT, self.tally())
+        limit = self.t.figure("MostBlend")
+        self.t.judge(f"The blend stays within {limit:g} mg/l", self.peak <= limit, self.tally())
 
     def _observe(self, _: float) -> None:
         columns = self.plant.columns
@@ -89,7 +104,7 @@ async def _in_auto(t: LoopTrial) -> None:
     w = _Watch(t)
     await t.take_control()
     await t.go_fast()
-    await w.starts(16)
+    await w.starts(w.longest_run())
     await w.finishes()
     asked = t.tag("ack_number")
     t.judge("The gateway asked for it, once", asked == 1, f"it sent {asked:g}; {t.situation()}")
@@ -103,7 +118,7 @@ async def _gone(t: LoopTrial) -> None:
     await t.kill_gateway()
     await t.falls_back(t.watchdog + 2 * t.plc.cycle_time)
     await t.go_fast()
-    await w.starts(16)
+    await w.starts(w.longest_run())
     await w.finishes()
     w.keeps_the_limit()
 
@@ -134,13 +149,14 @@ async def _open_outlet(t: LoopTrial) -> None:
 async def _power_cut(t: LoopTrial) -> None:
     w = _Watch(t)
     await w.break_through()
-    await t.becomes("Brining begins", lambda: w.first.port == Port.BRINE, w.hours(0.5), w.tally)
-    await t.run(w.hours(0.1))
+    within = w.hours(2.5 * w.lasts[Port.BACKWASH])
+    await t.becomes("Brining begins", lambda: w.first.port == Port.BRINE, within, w.tally)
+    await t.run(w.hours(w.lasts[Port.BRINE] / 4))
     await t.go_fast(1)
     await t.do("plc-restart", "power cut", time=t.moment)
     await t.run(2 * t.moment)
     await t.go_fast()
-    whole = 0.9 * 60 * SEQUENCE[Port.BRINE] / t.speed
+    whole = 0.9 * _HOUR * w.lasts[Port.BRINE] / t.speed
     await t.stays("The step starts over", lambda: w.first.port == Port.BRINE, whole, w.tally)
     await w.finishes()
 
@@ -151,15 +167,27 @@ async def _stale_command(t: LoopTrial) -> None:
     t.mark("faulty gateway")
     await t.rig.kill_gateway()
     await t.go_fast()
-    first = t.tag("run")
-    for what, hours, run, expected, regenerations in (
-        ("A request in a run's first hour", 0.0, first, ("refused",), 0),
-        ("One after that hour", 1.0, first, ("accepted", "done"), 1),
+    first, shortest = t.tag("run"), t.figure("ShortestRun") / _HOUR
+    whole, run_of = sum(w.lasts.values()), format_duration(t.figure("ShortestRun"))
+    # The last request is to come while the first column still regenerates, if that can be.
+    waits = shortest + 4 * t.moment * t.speed / _HOUR < whole
+    requests = [
+        (f"A request in a run's first {run_of}", 0.0, first, ("refused",), 0),
+        ("One after that time", shortest, first, ("accepted", "done"), 1),
         ("The same under a new number", 0.0, first, ("refused",), 1),
-        ("The same, an hour later", 1.0, first, ("refused",), 1),
+        (f"The same, {run_of} later", shortest, first, ("refused",), 1),
         ("One for the new run, with no column on standby", 0.0, first + 1, ("accepted",), 1),
-    ):
-        await t.impersonate({}, hours * w.hours(1))
+    ]
+    if t.plc.field.clock.time + t.moment * t.speed >= shortest * _HOUR:
+        t.remarks.append(
+            "shortest_run is over before a request can be sent, so none comes too soon."
+        )
+        del requests[0]
+    if not waits:
+        t.remarks.append("A column is on standby again before the next run may end.")
+        del requests[-1]
+    for what, hours, run, expected, regenerations in requests:
+        await t.impersonate({}, hours and w.hours(hours))
         number = next_count(t.tag("ack_number"))
         values = {"command": 1.0, "command_boot": t.tag("plc_boot"), "for_run": run}
         await t.impersonate(values | {"command_number": number}, 2 * t.scan)
@@ -169,8 +197,9 @@ async def _stale_command(t: LoopTrial) -> None:
             answer in expected and len(w.plant.spent) == regenerations,
             f"it is {answer}; {w.tally()}",
         )
-    await t.impersonate({}, w.hours(1), lambda: len(w.plant.spent) > 1)
-    t.judge("That one starts once a column is on standby", len(w.plant.spent) == 2, w.tally())
+    if waits:
+        await t.impersonate({}, w.hours(whole), lambda: len(w.plant.spent) > 1)
+        t.judge("That one starts once a column is on standby", len(w.plant.spent) == 2, w.tally())
     await w.finishes()
 
 

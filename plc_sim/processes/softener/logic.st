@@ -1,5 +1,6 @@
-(* Two softener columns: their regeneration, interlocks and local control. The values are
-   proposals: set them for the plant. Hardness is in mg/l, flow in m3/h and time in seconds.
+(* Two softener columns: their regeneration, interlocks and local control. An initial value
+   applies only if the program gives that input none. Hardness is in mg/l, flow in m3/h, and a time
+   that is a REAL in seconds.
 
    Each column has an outlet valve and a multiport valve: 0 rest, 1 backwash, 2 brine, 3 slow
    rinse, 4 fast rinse. One is on duty and the other spare, so only one can ever be regenerating. *)
@@ -18,6 +19,16 @@ VAR_INPUT
     MostBlend : REAL;
     MostOutlet : REAL;
     MostFlow : REAL;                 (* Is counted while the meter has failed *)
+    MostHardness : REAL := 2500.0;   (* A higher reading is a failed analyser *)
+    Backwash : REAL := 720.0;        (* The steps of a regeneration *)
+    Brining : REAL := 1440.0;
+    SlowRinse : REAL := 2400.0;
+    FastRinse : REAL := 540.0;
+    ShortestRun : REAL := 3600.0;    (* A request to end a run sooner is refused *)
+    AnalyserLag : REAL := 600.0;     (* The oldest that a result gets *)
+    ValveTime : REAL := 30.0;        (* For a valve to reach its position *)
+    TwoResults : TIME := T#6m;       (* What lasts so long is on two results running *)
+    ShutTime : TIME := T#30m;        (* The bypass stays shut until the blend is good so long *)
     Remote : BOOL;                   (* From HilHandover *)
     Order : DINT;                    (* From HilCommand: 1 regenerate *)
     ForRun : DINT;                   (* From the gateway *)
@@ -49,7 +60,7 @@ VAR RETAIN
     Isolated : ARRAY[1..2] OF BOOL;
 END_VAR
 VAR
-    Lasts : ARRAY[1..4] OF REAL := [720.0, 1440.0, 2400.0, 540.0];
+    Lasts : ARRAY[1..4] OF REAL;
     Elapsed : LREAL;                 (* Not retained: after a power cut the step is repeated *)
     Late : ARRAY[1..2] OF REAL;
     Spare : DINT;
@@ -62,20 +73,19 @@ VAR
     Spent : TON;
     Button : R_TRIG;
 END_VAR
-    (* A result stands for 5 minutes, so what lasts 6 is two results running. NaN fails every
-       comparison, and so counts as a failed instrument. *)
-    Blind(IN := NOT (Raw > -5.0 AND Raw < 2500.0 AND Outlet > -5.0 AND Outlet < 2500.0
-        AND Blend > -5.0 AND Blend < 2500.0), PT := T#6m);
-    Hard(IN := Blend > MostBlend, PT := T#6m);
-    KeepShut(IN := Hard.Q, PT := T#30m);
-    (* For 10 minutes after a changeover the result may still be the other column's. *)
-    Spent(IN := Outlet > MostOutlet AND Seconds > 600.0, PT := T#6m);
+    (* NaN fails every comparison, and so counts as a failed instrument. *)
+    Blind(IN := NOT (Raw > -5.0 AND Raw < MostHardness AND Outlet > -5.0 AND Outlet < MostHardness
+        AND Blend > -5.0 AND Blend < MostHardness), PT := TwoResults);
+    Hard(IN := Blend > MostBlend, PT := TwoResults);
+    KeepShut(IN := Hard.Q, PT := ShutTime);
+    (* Just after a changeover the result may still be the other column's. *)
+    Spent(IN := Outlet > MostOutlet AND Seconds > REAL_TO_LREAL(AnalyserLag), PT := TwoResults);
 
     Metered := Flow > -5.0 AND Flow < 10.0 * MostFlow;
     Volume := Volume + REAL_TO_LREAL(SEL(Metered, MostFlow, MAX(Flow, 0.0)) * Cycle / 3600.0);
     Seconds := Seconds + REAL_TO_LREAL(Cycle);
 
-    IF Order = 1 AND ForRun = Runs AND Seconds >= 3600.0 THEN
+    IF Order = 1 AND ForRun = Runs AND Seconds >= REAL_TO_LREAL(ShortestRun) THEN
         Wanted := TRUE;
         Answer := 1;
     ELSIF Order <> 0 THEN
@@ -84,6 +94,10 @@ END_VAR
     Wanted := Wanted OR Spent.Q OR (NOT Remote AND LREAL_TO_REAL(Volume) >= LocalVolume);
 
     (* A step's time runs only while the valves are in place for it. *)
+    Lasts[1] := Backwash;
+    Lasts[2] := Brining;
+    Lasts[3] := SlowRinse;
+    Lasts[4] := FastRinse;
     Spare := 3 - Duty;
     IF Stage > 0 AND ABS(PortAt[Spare] - DINT_TO_REAL(Stage)) < 0.5 AND NOT Isolated[Spare] THEN
         Elapsed := Elapsed + REAL_TO_LREAL(Cycle);
@@ -126,9 +140,9 @@ END_VAR
             Late[i] := 0.0;
         ELSE
             (* However fast an emulated plant runs, its network gets a second to answer. *)
-            Late[i] := Late[i] + MIN(Cycle, 30.0 * LinkCycle);
+            Late[i] := Late[i] + MIN(Cycle, ValveTime * LinkCycle);
         END_IF;
-        Isolated[i] := (Isolated[i] AND NOT Button.Q) OR Late[i] > 30.0;
+        Isolated[i] := (Isolated[i] AND NOT Button.Q) OR Late[i] > ValveTime;
     END_FOR;
 
     Tripped := Blind.Q;

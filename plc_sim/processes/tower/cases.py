@@ -10,9 +10,6 @@ from plc_sim.processes import Case
 if TYPE_CHECKING:
     from plc_sim.processes import LoopTrial
 
-#: Plant seconds: between the pump and the air, at a start and at a stop.
-_GAP = 10.0
-
 
 async def _foam(t: LoopTrial) -> None:
     expected = "The air rises no further"
@@ -28,8 +25,9 @@ async def _foam(t: LoopTrial) -> None:
 async def _order(t: LoopTrial) -> None:
     t.require_handover("The air stops first", "stop", "pump", "air_valve")
     await t.take_control()
-    speed = await t.go_fast(_GAP / (10 * t.scan))
-    gap, on = _GAP / speed, t.station.commanded
+    delay = t.figure("AirDelay")
+    speed = await t.go_fast(delay / (10 * t.scan))
+    gap, on = delay / speed, t.station.commanded
     await t.do("set", "stop", signal="stop", value=1)
     await t.becomes("The air valve shuts", lambda: not on["air_valve"], t.moment)
     await t.stays("The pump runs on", lambda: bool(on["pump"]), gap / 2)

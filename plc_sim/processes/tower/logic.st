@@ -1,5 +1,6 @@
-(* Local control and interlocks of a tower's injector pump and compressor. The values are
-   proposals: set them for the plant. Comparisons are written so that NaN counts as a fault. *)
+(* Local control and interlocks of a tower's injector pump and compressor. An initial value
+   applies only if the program gives that input none. Comparisons are written so that NaN counts as
+   a fault. *)
 FUNCTION_BLOCK TowerAeration
 VAR_INPUT
     Oxygen : REAL;             (* Dissolved, mg/l *)
@@ -14,6 +15,11 @@ VAR_INPUT
     MinLiquid : REAL;          (* No air is admitted until this much flows *)
     SafeAir : REAL;            (* Enough for the peak demand *)
     SafeLiquid : REAL;
+    MinOxygen : REAL := 0.5;   (* Below this the PLC gives the safe flows ... *)
+    ClearOxygen : REAL := 1.5; (* ... until the oxygen is above this *)
+    MaxOxygen : REAL := 25.0;  (* A higher reading is a failed probe *)
+    OxygenDelay : TIME := T#60s;
+    AirDelay : TIME := T#10s;  (* Between the pump and the air, at a start and at a stop *)
 END_VAR
 VAR_OUTPUT
     Tripped : BOOL;            (* The gateway may not have control *)
@@ -38,17 +44,17 @@ END_VAR
     CompressorTrip := Blocked OR CompressorFault;
 
     (* Liquid starts first and stops last. A PLC that boots on a running tower keeps the air on. *)
-    Flowing(IN := LiquidFlow > MinLiquid, PT := T#10s);
+    Flowing(IN := LiquidFlow > MinLiquid, PT := AirDelay);
     Admitted := NOT Halt AND (Admitted OR Flowing.Q OR (NOT Started AND LiquidFlow > MinLiquid));
     Started := TRUE;
-    RunOn(IN := Halt, PT := T#10s);
+    RunOn(IN := Halt, PT := AirDelay);
     Pump := NOT PumpTrip AND (NOT Halt OR (Pump AND NOT RunOn.Q));
     Compressor := Admitted AND NOT CompressorTrip;
     AirValve := Compressor;    (* Shut, so that liquor cannot flow back *)
 
-    Starving(IN := Oxygen < 0.5, PT := T#60s);
-    LowOxygen := Starving.Q OR (LowOxygen AND NOT (Oxygen > 1.5));
-    Blind(IN := NOT (Oxygen >= -0.5 AND Oxygen <= 25.0), PT := T#60s);
+    Starving(IN := Oxygen < MinOxygen, PT := OxygenDelay);
+    LowOxygen := Starving.Q OR (LowOxygen AND NOT (Oxygen > ClearOxygen));
+    Blind(IN := NOT (Oxygen >= -0.5 AND Oxygen <= MaxOxygen), PT := OxygenDelay);
 
     IF NOT Capped THEN
         Cap := AirNow;
