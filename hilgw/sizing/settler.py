@@ -158,8 +158,8 @@ def least_area(duty: Duty, solids: Solids, load: Profile | None = None) -> Trial
         offers = [f"{underflow:g} g/m3, with {area:.4g} m2" for underflow, area in reach.items()]
         raise InputError(
             f"--underflow {duty.underflow:g} g/m3 is out of reach for solids that settle like "
-            f"these: {why}. The thickest in reach is about {'; also in reach is '.join(offers)}. If your "
-            "sludge settles better, give its --v0 and --r-h"
+            f"these: {why}. The thickest in reach is about {'; also in reach is '.join(offers)}. "
+            "If your sludge settles better, give its --v0 and --r-h"
         ) from None
 
 

@@ -72,6 +72,17 @@ class ModelKeys:
             if isinstance(value, str) and is_file(path := self.folder_of(key) / value):
                 yield key, path
 
+    def wired(self) -> set[str]:
+        """The signals that the site file names anywhere as `PLANT:signal`."""
+        found, prefix = set(), f"{self.name}:"
+        pending: list[object] = [self._site.data]
+        for value in pending:
+            if isinstance(value, dict):
+                pending += value.values()
+            elif isinstance(value, str) and value.startswith(prefix):
+                found.add(value.removeprefix(prefix))
+        return found
+
     def leave_file_whole(self, key: str) -> None:
         """Give the model the file's name under this key, in place of the keys in it."""
         self.values = {k: v for k, v in self._table.items() if k not in RESERVED}

@@ -7,6 +7,7 @@ from pathlib import Path
 from hilgw.files.json_file import JsonFile
 from hilgw.files.toml import TomlFile
 from hilgw.problems import InputError
+from plc_sim.catalogue.fmu.building import build_fmu
 from plc_sim.catalogue.guard import FAILURES, GuardedPlant, cause
 from plc_sim.catalogue.model_keys import ModelKeys, is_file
 from plc_sim.catalogue.python_files import PrivatePackage
@@ -43,6 +44,8 @@ def build_named_plant(file: TomlFile, name: str) -> NamedPlant:
         return _python(keys, source, kind.strip())
     if keys.model.lower().endswith(".py"):
         return _python(keys, keys.model, "")
+    if keys.model.lower().endswith(".fmu"):
+        return _fmu(keys)
     return NamedPlant(GuardedPlant(_installed(keys), keys), keys)
 
 
@@ -61,6 +64,16 @@ def _python(keys: ModelKeys, source: str, kind: str) -> NamedPlant:
         package.close()
         raise
     return NamedPlant(plant, keys, package.files, package.close)
+
+
+def _fmu(keys: ModelKeys) -> NamedPlant:
+    path = _model_file(keys, keys.model)
+    model = build_fmu(keys, path)
+    try:
+        return NamedPlant(GuardedPlant(model, keys), keys, [path], model.close)
+    except BaseException:
+        model.close()
+        raise
 
 
 def _installed(keys: ModelKeys) -> Plant:
