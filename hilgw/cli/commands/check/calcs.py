@@ -1,0 +1,52 @@
+"""What `hilgw check` says of a calculation: its definition, its inputs and who uses it."""
+
+from typing import TYPE_CHECKING, Any
+
+from hilgw.cli.commands.check import signals
+from hilgw.cli.text import printable
+
+if TYPE_CHECKING:
+    from hilgw.site.model import Calc, Site
+
+_Record = dict[str, Any]
+
+
+def records(site: "Site") -> dict[str, _Record]:
+    """Each comes after those that it uses."""
+    reads = {f"loop:{name}": loop.sources for name, loop in site.loops.items()}
+    for name, calc in site.calcs.items():
+        reads[f"calc:{name}"] = [each.source for each in calc.inputs.values()]
+    users: dict[str, list[str]] = {name: [] for name in site.calcs}
+    for user, sources in reads.items():
+        for name in dict.fromkeys(source.name for source in sources if not source.plc):
+            users[name].append(user)
+    return {name: _record(site, calc, users[name]) for name, calc in site.calcs.items()}
+
+
+def _record(site: "Site", calc: "Calc", users: list[str]) -> _Record:
+    return {
+        "kind": "expression" if calc.expression else "schedule",
+        "definition": calc.definition,
+        "description": calc.description,
+        "unit": calc.unit,
+        "limits": signals.finite(calc.limits),
+        "inputs": {name: signals.record(site, each) for name, each in calc.inputs.items()},
+        "checks": {name: signals.checks_record(each) for name, each in calc.checks.items()},
+        "used_by": users,
+    }
+
+
+def show(name: str, calc: _Record) -> None:
+    kind = "Schedule" if calc["kind"] == "schedule" else "Calculation"
+    unit = f", in {calc['unit']}" if calc["unit"] else ""
+    print(printable(f"{kind} {name}{unit}: {calc['definition']}"))
+    if limits := signals.span(calc["limits"], calc["unit"]):
+        print(printable(f"  range {limits}"))
+    if calc["inputs"]:
+        print(signals.signal_table("input", calc["inputs"]))
+    for key, checks in calc["checks"].items():
+        in_force = signals.in_force(checks, calc["inputs"][key]["unit"])
+        print(printable(f"  checks on {key}: {in_force}"))
+    if calc["used_by"]:
+        print(printable(f"  used by {', '.join(calc['used_by'])}"))
+    print()
