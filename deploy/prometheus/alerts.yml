@@ -23,6 +23,13 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: no link to PLC {{ $labels.plc }}"
 
+      - alert: PlcStopped
+        expr: hilgw_plc_stopped == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: the heartbeat of PLC {{ $labels.plc }} stands still"
+
       - alert: ScanStopped
         expr: increase(hilgw_scans_total[5m]) == 0 and hilgw_plc_connected == 1
         for: 2m
@@ -55,10 +62,18 @@ groups:
         expr: >
           sum without (mode) (hilgw_loop_mode{mode=~"auto|manual"}) == 1
           unless sum without (state) (hilgw_loop_state{state=~"controlling|holding"}) == 1
+          unless hilgw_loop_standing_by == 1
         for: 5m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.site }}: loop {{ $labels.loop }} should be in control, and is not"
+
+      - alert: CalculationDegraded
+        expr: hilgw_calc_good == 0 or hilgw_calc_substitute == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: calculation {{ $labels.calc }} is bad, or on a substitute"
 
       - alert: AlarmUnacknowledged
         expr: hilgw_alarms_unacknowledged{priority="high"} > 0
@@ -68,7 +83,7 @@ groups:
           summary: "{{ $labels.site }}: nobody has acknowledged a high alarm"
 
       - alert: GatewayAlarm
-        expr: hilgw_alarm{source!~"(plc|loop|tag)[.].*"}
+        expr: hilgw_alarm{source!~"(plc|loop|tag|calc)[.].*"}
         for: 10m
         labels: {severity: warning}
         annotations:

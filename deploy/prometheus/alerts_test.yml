@@ -42,6 +42,18 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'hilgw_plc_stopped{site="North", plc="inlet"}', values: 0 1x9}
+      - {series: 'hilgw_plc_stopped{site="South", plc="inlet"}', values: 0 1 0x8}
+    alert_rule_test:
+      - {alertname: PlcStopped, eval_time: 2m}
+      - alertname: PlcStopped
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: critical, site: North, plc: inlet}
+            exp_annotations: {summary: "North: the heartbeat of PLC inlet stands still"}
+
+  - interval: 1m
+    input_series:
       - {series: 'hilgw_scans_total{site="North", plc="basin"}', values: 0 600 600x10}
       - {series: 'hilgw_plc_connected{site="North", plc="basin"}', values: 1x12}
       - {series: 'hilgw_scans_total{site="South", plc="basin"}', values: 600x12}
@@ -102,6 +114,8 @@ tests:
       - {series: 'hilgw_loop_state{site="South", loop="level", state="controlling"}', values: 1x9}
       - {series: 'hilgw_loop_mode{site="East", loop="level", mode="auto"}', values: 0x9}
       - {series: 'hilgw_loop_state{site="East", loop="level", state="controlling"}', values: 0x9}
+      - {series: 'hilgw_loop_mode{site="East", loop="master", mode="auto"}', values: 1x9}
+      - {series: 'hilgw_loop_standing_by{site="East", loop="master"}', values: 1x9}
     alert_rule_test:
       - {alertname: LoopNotInControl, eval_time: 5m}
       - alertname: LoopNotInControl
@@ -109,6 +123,23 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, site: North, loop: level}
             exp_annotations: {summary: "North: loop level should be in control, and is not"}
+
+  - interval: 1m
+    input_series:
+      - {series: 'hilgw_calc_good{site="North", calc="age"}', values: 0x40}
+      - {series: 'hilgw_calc_good{site="North", calc="vote"}', values: 1x40}
+      - {series: 'hilgw_calc_substitute{site="North", calc="vote"}', values: 1x40}
+      - {series: 'hilgw_calc_good{site="South", calc="vote"}', values: 1x40}
+      - {series: 'hilgw_calc_substitute{site="South", calc="vote"}', values: 0x40}
+    alert_rule_test:
+      - {alertname: CalculationDegraded, eval_time: 29m}
+      - alertname: CalculationDegraded
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {severity: warning, site: North, calc: age}
+            exp_annotations: {summary: "North: calculation age is bad, or on a substitute"}
+          - exp_labels: {severity: warning, site: North, calc: vote}
+            exp_annotations: {summary: "North: calculation vote is bad, or on a substitute"}
 
   - interval: 1m
     input_series:

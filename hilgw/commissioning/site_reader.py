@@ -8,9 +8,12 @@ from hilgw.clock import Clock
 from hilgw.links.base import LinkError
 from hilgw.runtime.plc.connection import Connection, network_links, sharers
 from hilgw.runtime.plc.image import TagView
-from hilgw.site.model import Site
+from hilgw.runtime.plc.plant_time import PlantTime
+from hilgw.runtime.sources.calculator import Calculator
+from hilgw.runtime.sources.far_image import FarImage
+from hilgw.site.model import CALC, Site
 
-#: By PLC, then by tag.
+#: By PLC, then by tag. The calculations come last, as the PLC `calc`.
 Scan = dict[str, dict[str, TagView]]
 
 
@@ -31,15 +34,31 @@ class SiteReader:
             name: Connection(site, plc, self._clock, link) for name, plc in site.plcs.items()
         }
         self._connected: set[str] = set()
+        # One reading cannot show a heartbeat move, so the calculations believe what the tags show.
+        images = {n: FarImage(c.image, (), c.plc.stale) for n, c in self._connections.items()}
+        times = dict.fromkeys(site.plcs, PlantTime(self._clock, site.timezone))
+        self._calculator = Calculator(site, images, times)
 
     async def scan(self) -> Scan:
         """All PLCs at once, connecting where there is no link. One that fails has bad tags."""
-        self.errors = {}
+        self.errors, began = {}, self._clock.now()
         views = await asyncio.gather(*map(self._read_in_turn, self._connections))
-        return dict(zip(self._connections, views, strict=True))
+        scan = dict(zip(self._connections, views, strict=True))
+        return scan | {CALC: self._calculate(began)} if self._calculator.index else scan
 
     async def aclose(self) -> None:
         await asyncio.gather(*(each.link.close() for each in self._connections.values()))
+
+    def _calculate(self, began: float) -> dict[str, TagView]:
+        """As of when the scan began, so that no PLC's tags grow stale behind another's timeout."""
+        calculator, taken = self._calculator, self._clock.now() - began
+        for name in self._connections:
+            calculator.refresh(name, began)
+        calculator.catch_up(began)
+        views = {name: calculator.view(index, began) for name, index in calculator.index.items()}
+        for view in views.values():
+            view["age"] = None if view["age"] is None else round(view["age"] + taken, 3)
+        return views
 
     async def _read_in_turn(self, name: str) -> dict[str, TagView]:
         endpoint = self._connections[name].plc.device.endpoint

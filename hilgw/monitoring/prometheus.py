@@ -14,6 +14,8 @@ from hilgw.monitoring.values import loop_values
 from hilgw.runtime.alarms.journal import Priority
 from hilgw.runtime.gateway import Gateway
 from hilgw.runtime.handover.states import State
+from hilgw.runtime.loop.setpoint import OWN
+from hilgw.runtime.loop.status import LoopStatus
 from hilgw.runtime.loop.view import view_loop
 from hilgw.runtime.plc.timings import BOUNDS, Timings
 from hilgw.site.schema import Mode
@@ -46,7 +48,7 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         gateway = self._gateway
         info = _gauge("info", "Always 1; the version is a label.", [({"version": __version__}, 1)])
-        ours = (info, *_plcs(gateway), *_loops(gateway), *_alarms(gateway))
+        ours = (info, *_plcs(gateway), *_loops(gateway), *_calcs(gateway), *_alarms(gateway))
         for metric in (*ours, *self._process.collect()):
             metric.samples = [
                 sample._replace(labels=sample.labels | {"site": gateway.site.name})
@@ -64,6 +66,8 @@ def _plcs(gateway: Gateway) -> Iterator[Metric]:
 
     yield _gauge("plc_connected", "1 while there is a link.", each("connected"))
     yield _gauge("plc_emulated", "1 if the emulator plays this PLC.", each("emulated"))
+    stopped = [({"plc": name}, scanner.far_image.stopped) for name, scanner in scanners.items()]
+    yield _gauge("plc_stopped", "1 while a heartbeat of this PLC stands still.", stopped)
     for key, meaning in _COUNTERS.items():
         counter = Metric(f"hilgw_{key}", meaning, "counter")
         for labels, value in each(key):
@@ -104,6 +108,20 @@ def _loops(gateway: Gateway) -> Iterator[Metric]:
         for state in State
     ]
     yield _gauge("loop_state", "1 for the state that the loop is in, 0 for the others.", states)
+    sources = [
+        ({"loop": name, "source": source}, statuses[name].setpoint_source == source)
+        for name, loop in loops
+        if loop.spec.roles.setpoint
+        for source in (*loop.spec.setpoint_sources, OWN)
+    ]
+    meaning = "1 for the source of the set point in force, 0 for the others."
+    yield _gauge("loop_setpoint_source", meaning, sources)
+    waiting = [
+        ({"loop": name}, _stands_by(statuses[name]))
+        for name, loop in loops
+        if not loop.spec.has_plc
+    ]
+    yield _gauge("loop_standing_by", "1 while a master only waits for its slave.", waiting)
     values = [
         ({"loop": name, "name": each.name, "unit": each.unit}, each.number)
         for name, loop in loops
@@ -111,6 +129,25 @@ def _loops(gateway: Gateway) -> Iterator[Metric]:
         if each.number is not None
     ]
     yield _gauge("loop_value", "A number of a loop. A bad one is left out.", values)
+
+
+def _stands_by(status: LoopStatus) -> bool:
+    return status.mode.engaged and status.state is State.TRACKING and not status.overdue
+
+
+def _calcs(gateway: Gateway) -> Iterator[Metric]:
+    calculator, calcs = gateway.calculator, gateway.site.calcs
+    shown = {name: calculator.shown(index) for name, index in calculator.index.items()}
+    values = [
+        ({"calc": name, "unit": calcs[name].unit}, value)
+        for name, value in shown.items()
+        if value is not None
+    ]
+    yield _gauge("calc_value", "The value of a calculation. A bad one is left out.", values)
+    good = [({"calc": name}, value is not None) for name, value in shown.items()]
+    yield _gauge("calc_good", "1 while a calculation is good.", good)
+    substituted = [({"calc": n}, calculator.is_substituted(i)) for n, i in calculator.index.items()]
+    yield _gauge("calc_substitute", "1 while it is passing over a bad input.", substituted)
 
 
 def _alarms(gateway: Gateway) -> Iterator[Metric]:

@@ -46,7 +46,7 @@ def outline(gateway: Gateway) -> object:
     statuses = (loop.status() for loop in gateway.loops.values())
     return (
         [scanner.connected for scanner in gateway.scanners.values()],
-        [(status.mode, status.state) for status in statuses],
+        [(status.mode, status.state, status.setpoint_source) for status in statuses],
         [{**view_alarm(alarm), "message": ""} for alarm in gateway.journal.summary()],
     )
 
@@ -64,6 +64,7 @@ def picture(gateway: Gateway, *, emulated: bool) -> Picture:
             "mode": view["mode"],
             "state": view["state"],
             "reason": view["reason"],
+            **({"setpoint_source": view["setpoint_source"]} if loop.spec.setpoint_sources else {}),
         }
         values = {
             each.name: {
@@ -74,6 +75,16 @@ def picture(gateway: Gateway, *, emulated: bool) -> Picture:
             for each in loop_values(view)
         }
         passing[f"{topic}/values"] = {"time": time, "values": values}
+    calculator = gateway.calculator
+    for name, index in calculator.index.items():
+        value = calculator.shown(index)
+        passing[f"calc/{level(name)}"] = {
+            "time": time,
+            "value": value,
+            "quality": Quality.BAD if value is None else Quality.GOOD,
+            "reason": calculator.reason(index, now),
+            "unit": gateway.site.calcs[name].unit,
+        }
     retained["alarms"] = [view_alarm(alarm) for alarm in gateway.journal.summary()]
     retained[STATUS] = {
         "online": True,
@@ -82,6 +93,7 @@ def picture(gateway: Gateway, *, emulated: bool) -> Picture:
         "version": __version__,
         "plcs": list(gateway.scanners),
         "loops": list(gateway.loops),
+        **({"calcs": list(calculator.index)} if calculator.index else {}),
     }
     return Picture(_encoded(retained), _encoded(passing))
 

@@ -1,7 +1,7 @@
-"""The loops as objects, with their points as the variables of OPC 10000-8."""
+"""The loops as objects, with their points and the calculations as variables of OPC 10000-8."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from asyncua import ua
 from asyncua.server.internal_server import InternalServer
@@ -9,34 +9,46 @@ from asyncua.ua.object_ids import ObjectIds
 
 from hilgw.links.opcua.nodes import standard_node
 from hilgw.scada.engineering_units import engineering_unit
-from hilgw.scada.points import Point, points_of
-from hilgw.site.model import Loop
+from hilgw.scada.points import Point, points_of, points_of_calc
+from hilgw.site.model import Loop, Site
 
 NAMESPACE = "urn:hilgw:loops"
 _INDEX = 2
 #: No loop's name starts with a slash.
-_ROOT = "/"
+_ROOT, _CALCS = "/", "/calc"
 
 
-def add_loops(server: InternalServer, loops: Iterable[Loop]) -> dict[ua.NodeId, Point]:
+def add_site(server: InternalServer, site: Site) -> dict[ua.NodeId, Point]:
     """The points' variables are left without values."""
     root, folder, organizes = _node(_ROOT), ObjectIds.FolderType, ObjectIds.Organizes
     objects = standard_node(ObjectIds.ObjectsFolder)
     items = [_object(_ROOT, "Loops", "", objects, organizes, folder)]
     served = {}
-    for loop in loops:
-        name, about = loop.name, f"Controller {loop.controller_name} on PLC {loop.plc}"
+    for loop in site.loops.values():
+        name, about = loop.name, _description(loop)
         points = list(points_of(loop))
         items.append(_object(name, name, about, root, organizes, ObjectIds.BaseObjectType))
         for group in dict.fromkeys(point.group for point in points if point.group):
             path = f"{name}/{group}"
             items.append(_object(path, group, "", _node(name), ObjectIds.HasComponent, folder))
         for point in points:
-            items += _variable_and_properties(point)
+            items += _variable_and_properties(point, point.name)
+            served[_node(point.path)] = point
+    if site.calcs:
+        items.append(_object(_CALCS, "Calculations", "", objects, organizes, folder))
+    for calc in site.calcs.values():
+        for point in points_of_calc(calc):
+            items += _variable_and_properties(point, point.name or calc.name)
             served[_node(point.path)] = point
     for result in server.node_mgt_service.add_nodes(items):
         result.StatusCode.check()
     return served
+
+
+def _description(loop: Loop) -> str:
+    where = f" on PLC {loop.plc}" if loop.has_plc else ""
+    slaves = "".join(f", master of loop {slave.loop}" for slave in loop.slaves.values())
+    return f"Controller {loop.controller_name}{where}{slaves}"
 
 
 def _node(path: str) -> ua.NodeId:
@@ -52,7 +64,7 @@ def _object(
     return _item(path, ua.QualifiedName(name, _INDEX), parent, link, kind, attributes)
 
 
-def _variable_and_properties(point: Point) -> Iterator[ua.AddNodesItem]:
+def _variable_and_properties(point: Point, name: str) -> Iterator[ua.AddNodesItem]:
     properties: dict[str, tuple[int, ua.Variant]] = {}
     kind = ObjectIds.BaseDataVariableType
     if point.choices:
@@ -69,11 +81,13 @@ def _variable_and_properties(point: Point) -> Iterator[ua.AddNodesItem]:
             unit = engineering_unit(point.unit)
             properties["EngineeringUnits"] = ObjectIds.EUInformation, ua.Variant(unit)
 
-    attributes = _attributes(point.name, point.type.value, ua.Variant(), writable=point.writable)
+    attributes = _attributes(name, point.type.value, ua.Variant(), writable=point.writable)
     attributes.Description = ua.LocalizedText(point.description)
-    parent = _node(f"{point.loop}/{point.group}" if point.group else point.loop)
-    name = ua.QualifiedName(point.name, _INDEX)
-    yield _item(point.path, name, parent, ObjectIds.HasComponent, kind, attributes)
+    parent = _node(f"{point.owner}/{point.group}" if point.group else point.owner)
+    link = ObjectIds.HasComponent
+    if not point.name:
+        parent, link = _node(_CALCS), ObjectIds.Organizes
+    yield _item(point.path, ua.QualifiedName(name, _INDEX), parent, link, kind, attributes)
     for key, (data_type, value) in properties.items():
         yield _item(
             f"{point.path}/{key}",

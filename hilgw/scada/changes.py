@@ -20,15 +20,15 @@ def change(gateway: Gateway, point: Point, value: float, user: str) -> Future[No
     """The storing of the change, which already holds; or else the status code of its refusal."""
     try:
         if point.group:
-            return gateway.change(point.loop, user, outputs={point.name: value})
-        if point.name == "setpoint":
-            return gateway.change(point.loop, user, setpoint=value)
+            return gateway.change(point.owner, user, outputs={point.name: value})
+        if point.name in ("setpoint", "own_setpoint"):
+            return gateway.change(point.owner, user, setpoint=value)
         if value >= len(MODES):
             return StatusCodes.BadOutOfRange
-        return gateway.change(point.loop, user, mode=MODES[int(value)])
+        return gateway.change(point.owner, user, mode=MODES[int(value)])
     except InputError as error:
         _log.warning("refused %s's write to %s: %s", user, point.path, error)
-    loop = gateway.loops[point.loop]
+    loop = gateway.loops[point.owner]
     by_hand = loop.configuration.mode is Mode.MANUAL and loop.status().state is not State.RELEASED
     if point.choices or (point.group and not by_hand):
         return StatusCodes.BadInvalidState

@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+import itertools
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from datetime import UTC
@@ -23,7 +24,7 @@ from hilgw.links.opcua.server.variables import objection_to_form
 from hilgw.runtime.gateway import Gateway
 from hilgw.scada.changes import change, settle
 from hilgw.scada.logins import Holder, TokenAdmission
-from hilgw.scada.points import Point, Sample, sample_loop
+from hilgw.scada.points import Point, Sample, samples_of
 
 #: In one request, which is answered on the scans' event loop.
 MOST_READS = 1000
@@ -49,13 +50,14 @@ class LoopValues(RangedService):
         self._gateway = gateway
         self._points = points
         self._admission = admission
-        self._loops: dict[str, list[tuple[Point, AttributeValue]]] = {}
+        #: Those of one owner are side by side.
+        self._held: list[tuple[Point, AttributeValue]] = []
         #: What every subscriber of a point was last told, by path.
         self._told: dict[str, Sample] = {}
         for node, point in points.items():
             held = self.space[node].attributes[AttributeIds.Value]
             held.value_callback = functools.partial(self._first_value, point)
-            self._loops.setdefault(point.loop, []).append((point, held))
+            self._held.append((point, held))
         server.callback_service.addListener(CallbackType.PostRead, _show_own_access)  # type: ignore[arg-type]
         for limit, most in (
             (ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead, MOST_READS),
@@ -67,14 +69,14 @@ class LoopValues(RangedService):
     def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
         if len(params.NodesToRead) > MOST_READS:
             raise ServiceError(StatusCodes.BadTooManyOperations)
-        samples = functools.cache(functools.partial(sample_loop, self._gateway))
+        samples = functools.cache(functools.partial(samples_of, self._gateway))
         results = []
         for item in params.NodesToRead:
             point = self._points.get(item.NodeId)
             if point is None or item.AttributeId != AttributeIds.Value:
                 whole = self.space.read_attribute_value(item.NodeId, item.AttributeId)
             else:
-                whole = _data_value(point, samples(point.loop)[point.group, point.name])
+                whole = _data_value(point, samples(point.owner)[point.group, point.name])
             results.append(self.part(item, whole))
         return results
 
@@ -90,12 +92,12 @@ class LoopValues(RangedService):
         return [ua.StatusCode(ua.UInt32(await settle(outcome))) for outcome in outcomes]
 
     async def publish(self) -> None:
-        for name, points in self._loops.items():
-            if watched := [(point, held) for point, held in points if held.datachange_callbacks]:
-                samples = sample_loop(self._gateway, name)
-                for point, held in watched:
-                    await self._tell(point, held, samples[point.group, point.name])
-                await asyncio.sleep(0)  # A scan may be due.
+        watched = [(point, held) for point, held in self._held if held.datachange_callbacks]
+        for owner, points in itertools.groupby(watched, lambda each: each[0].owner):
+            samples = samples_of(self._gateway, owner)
+            for point, held in points:
+                await self._tell(point, held, samples[point.group, point.name])
+            await asyncio.sleep(0)  # A scan may be due.
 
     async def _tell(self, point: Point, held: AttributeValue, sample: Sample) -> None:
         if self._told.get(point.path) != sample:
@@ -108,7 +110,7 @@ class LoopValues(RangedService):
     def _first_value(self, point: Point, *_: object) -> ua.DataValue:
         """For a new subscriber, who then knows something else than the others."""
         self._told.pop(point.path, None)
-        return _data_value(point, sample_loop(self._gateway, point.loop)[point.group, point.name])
+        return _data_value(point, samples_of(self._gateway, point.owner)[point.group, point.name])
 
     def _write(self, item: ua.WriteValue, holder: Holder | None) -> Future[None] | int:
         point = self._points.get(item.NodeId)

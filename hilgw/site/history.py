@@ -7,6 +7,9 @@ from pydantic import AfterValidator, Field, StrictBool
 
 from hilgw.settings import PositiveDuration, Settings
 
+#: The calculations that are recorded unless `tags` chooses them.
+MOST_CALCS_BY_DEFAULT = 200
+
 _SIZE = re.compile(r"(\d{1,7}(?:\.\d+|,\d\d?)?)\s*([mg])(i?)b")
 
 
@@ -33,7 +36,8 @@ class HistoryTable(Settings):
     interval: PositiveDuration = 10.0
     """A measurement's lowest and highest value are kept for each such span of plant time."""
     tags: dict[str, tuple[str, ...]] = Field(default_factory=dict)
-    """For each PLC, the names of further tags to record: up to 1000 in all."""
+    """For each PLC, the names of further tags to record: up to 1000 in all. `calc` chooses the
+    calculations, of which by default up to 200 are recorded."""
 
     @property
     def max_bytes(self) -> int:

@@ -17,7 +17,7 @@ from hilgw.settings import Files, Settings, format_duration
 from hilgw.site.alarms import AlarmsTable
 from hilgw.site.api import ApiTable
 from hilgw.site.display import Display
-from hilgw.site.history import HistoryTable
+from hilgw.site.history import MOST_CALCS_BY_DEFAULT, HistoryTable
 from hilgw.site.mqtt import MqttTable
 from hilgw.site.schema import Mode
 from hilgw.tags.tag import Tag, TagTable
@@ -210,6 +210,12 @@ class Loop:
         return [each.source for each in inputs if each]
 
     @property
+    def setpoint_sources(self) -> list[str]:
+        """What may take the place of its own set point, as `setpoint_source` names them."""
+        master = [f"loop:{self.master}"] if self.master else []
+        return [*master, self.setpoint_from.label] if self.setpoint_from else master
+
+    @property
     def supervised(self) -> bool:
         return "heartbeat" in self.signals
 
@@ -302,6 +308,14 @@ class Site:
 
     def tags_behind(self, source: Source) -> list[Source]:
         return [each for each in self.behind(source) if each.plc]
+
+    def recorded_calcs(self) -> list[str]:
+        """Those that `[history.tags]` names. By default all, with the loops' first if too many."""
+        if self.calcs and CALC in self.history.tags:
+            return list(dict.fromkeys(self.history.tags[CALC]))
+        used = self.behind(*(source for loop in self.loops.values() for source in loop.sources))
+        names = [*(source.name for source in used if not source.plc), *self.calcs]
+        return list(dict.fromkeys(names))[:MOST_CALCS_BY_DEFAULT]
 
     def shared_plcs(self) -> set[str]:
         """Those whose tags are read as far inputs."""

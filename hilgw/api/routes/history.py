@@ -17,6 +17,7 @@ from hilgw.api.http.requests import absent, describe_query, read_query
 from hilgw.problems import InputError
 from hilgw.runtime.gateway import Gateway
 from hilgw.settings import Settings
+from hilgw.site.model import CALC
 from hilgw.store.database import StoreError
 from hilgw.store.history import History
 from hilgw.store.history.export import table, trend
@@ -31,7 +32,7 @@ _PAUSE = 0.002
 #: Milliseconds within which a moment is taken for the present.
 _PRESENT = 2000
 _Names = Annotated[tuple[str, ...], Field(max_length=100)]
-_CHOICE = "give either loop, or plc and tag"
+_CHOICE = "give either loop, or plc and tag, or calc"
 
 
 class Question(Settings):
@@ -41,6 +42,9 @@ class Question(Settings):
     """With `tag`, in place of `loop`: one for all the tags, or one for each in turn."""
     tag: _Names = ()
     """A tag that `[history.tags]` names, or once named. It may be repeated."""
+    calc: _Names = ()
+    """A calculation, which `plc=calc&tag=NAME` also gives. It may be repeated, and may go with
+    loops or with tags."""
     start: str = Field(default_factory=absent)
     """ISO 8601, or seconds since 1970. Default: an hour before `end`."""
     end: str = Field(default_factory=absent)
@@ -55,7 +59,8 @@ class Question(Settings):
         if len(plcs) != len(self.tag):
             raise InputError("plc: give one for all the tags, or one for each in turn")
         tags = (Source("", *pair) for pair in zip(plcs, self.tag, strict=True))
-        return list(dict.fromkeys([*map(Source, self.loop), *tags]))
+        calcs = (Source("", CALC, name) for name in self.calc)
+        return list(dict.fromkeys([*map(Source, self.loop), *tags, *calcs]))
 
     def span(self, now: int, utc: float) -> tuple[int, int]:
         end = now + 1 if self.end is None else parse_moment("end", self.end) + 1
@@ -104,6 +109,8 @@ def routes(gateway: Gateway, access: Access, history: History) -> APIRouter:
                 continue
             if source.loop:
                 raise not_found("loop", source.loop, gateway.loops)
+            if source.plc == CALC and CALC not in gateway.scanners:
+                raise not_found("recorded calculation", source.tag, gateway.site.recorded_calcs())
             chosen = gateway.site.history.tags.get(source.plc, ())
             raise not_found("recorded tag", source.tag, chosen)
         places = {source: place for place, source in enumerate(reader.sources)}
@@ -116,7 +123,7 @@ def routes(gateway: Gateway, access: Access, history: History) -> APIRouter:
         openapi_extra=describe_query(Question),
     )
     async def read_history(request: Request) -> Json:
-        """The series of loops or tags, thinned without losing a peak. With neither, their names."""
+        """The series of loops, tags or calculations, thinned but for peaks; or else all names."""
         question = read_query(request, Question)
         start, end = question.span(history.now, gateway.clock.utc())
         reader = reader_of(question.sources())
@@ -151,7 +158,7 @@ def routes(gateway: Gateway, access: Access, history: History) -> APIRouter:
         openapi_extra=describe_query(Question),
     )
     async def export_history(request: Request) -> StreamingResponse:
-        """Every recorded point of loops or tags, with a column for each series."""
+        """Every recorded point of loops, tags or calculations, with a column for each series."""
         question = read_query(request, Question)
         start, end = question.span(history.now, gateway.clock.utc())
         if not (sources := question.sources()):

@@ -85,12 +85,17 @@ def _table(loops: dict[str, Any]) -> str:
     def values(view: dict[str, Any], kind: str) -> str:
         return ", ".join(f"{k} {rounded(v, view['units'][k])}" for k, v in view[kind].items())
 
+    def setpoint(view: dict[str, Any]) -> str:
+        text = rounded(view["setpoint"], view["units"].get("setpoint", ""))
+        source = view.get("setpoint_source")  # An older gateway gives none.
+        return text if source in (None, "own") else f"{text} from {source}"
+
     rows = [
         (
             name,
             view["mode"],
             view["state"],
-            rounded(view["setpoint"], view["units"].get("setpoint", "")),
+            setpoint(view),
             values(view, "inputs"),
             values(view, "outputs"),
             view["reason"],

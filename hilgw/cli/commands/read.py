@@ -28,7 +28,7 @@ def read(
     as_json: JsonFlag = False,
     state: StateOption = None,
 ) -> None:
-    """Read every tag once. Nothing is written."""
+    """Read every tag once, and work out the calculations. Nothing is written."""
     import asyncio
 
     from hilgw.cli.stopping import run_until_stopped

@@ -47,6 +47,7 @@ async def show_status(gateway: "Gateway") -> None:
 
 def _describe(gateway: "Gateway", name: str) -> str:
     from hilgw.runtime.handover.states import State
+    from hilgw.runtime.loop.setpoint import OWN
     from hilgw.runtime.loop.view import view_loop
 
     loop = gateway.loops[name]
@@ -56,7 +57,8 @@ def _describe(gateway: "Gateway", name: str) -> str:
     if role := loop.spec.roles.setpoint:
         measured = view["inputs"].get(role.name, view["derived"].get(role.name))
         parts.append(f"{role.name} {rounded(measured)}")
-        parts.append(f"set point {rounded(view['setpoint'], view['units']['setpoint'])}")
+        source = "" if view["setpoint_source"] == OWN else f" from {view['setpoint_source']}"
+        parts.append(f"set point {rounded(view['setpoint'], view['units']['setpoint'])}{source}")
     parts += (f"{k} {rounded(v, view['units'][k])}" for k, v in view["outputs"].items())
     if view["state"] is not State.CONTROLLING or not view["outputs"]:
         parts.append(f"({view['reason']})")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from hilgw.commissioning.tuning.advice import Advice
     from hilgw.commissioning.tuning.step_file import Signal, StepFile
     from hilgw.commissioning.tuning.step_fit import StepFit
-    from hilgw.site.model import Binding, Loop
+    from hilgw.site.model import Bound, Loop
 
 
 class Dates(StrEnum):
@@ -130,7 +130,7 @@ def _loop(path: Path | None, name: str | None) -> "Loop | None":
 def _in_units_of(loop: "Loop", data: "StepFile") -> "StepFile":
     """A controller works in the units of its roles, and a historian in those of the tags."""
     assert loop.roles.setpoint is not None
-    out, pv = loop.signals[loop.roles.outputs[0].name], loop.signals.get(loop.roles.setpoint.name)
+    out, pv = loop.bound[loop.roles.outputs[0].name], loop.bound.get(loop.roles.setpoint.name)
     return replace(
         data,
         actuator=_converted(data.actuator, out, out.unit),
@@ -138,10 +138,10 @@ def _in_units_of(loop: "Loop", data: "StepFile") -> "StepFile":
     )
 
 
-def _converted(signal: "Signal", binding: "Binding | None", unit: str) -> "Signal":
+def _converted(signal: "Signal", bound: "Bound | None", unit: str) -> "Signal":
     from hilgw.units import UnitError, conversion
 
-    recorded = signal.unit or (binding.tag.unit if binding else "")
+    recorded = signal.unit or (bound.display.unit if bound else "")
     if not (recorded and unit):
         return signal
     if not signal.unit and recorded != unit:

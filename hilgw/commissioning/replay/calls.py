@@ -30,6 +30,8 @@ class RecordedCall:
     #: What came of it, unless no decision did.
     outputs: dict[str, float] | None
     command: str | None
+    #: By output, the low and the high limit that a slave set on that decision, if it set one.
+    narrowed: Mapping[str, tuple[float | None, float | None]]
 
 
 def recorded_calls(
@@ -83,7 +85,7 @@ def _rows(
     yield from zip(
         calls.times.tolist(),
         values(calls.times, *told),
-        values(answered, "outputs.", "command", "step.decided"),
+        values(answered, "outputs.", "command", "step.decided", "step.low.", "step.high."),
         strict=True,
     )
 
@@ -97,10 +99,11 @@ def _misfit(loop: Loop, traces: Mapping[Series, Trace], time: int, told: dict[st
     needed += ["setpoint"] if loop.roles.setpoint else []
     if missing := [name for name in needed if name not in told]:
         return f"{missing[0]} was not recorded"
+    bound = loop.bound
     for series, trace in traces.items():
         kind, _, role = series.name.partition(".")
-        if kind in ("inputs", "outputs") and role in loop.signals:
-            unit = loop.signals[role].unit
+        if kind in ("inputs", "outputs") and role in bound:
+            unit = bound[role].unit
             if series.unit != unit and trace.times[0] <= time < trace.until:
                 return f"{role} was in {series.unit!r} then, and is in {unit!r} now"
     return ""
@@ -121,7 +124,7 @@ def _call(
             n: (told.get(f"limits.{n}.low", -math.inf), told.get(f"limits.{n}.high", math.inf))
             for n in names
         },
-        setpoint=told.get("setpoint"),
+        setpoint=told.get("step.setpoint", told.get("setpoint")),
         elapsed=told["step.elapsed"],
         time=told["step.time"],
         outcome=outcome,
@@ -137,4 +140,5 @@ def _call(
         parameters=told["parameters"],
         outputs=outputs if decided and len(outputs) == len(names) else None,
         command=json.loads(decided["command"])["name"] if "command" in decided else None,
+        narrowed={n: (decided.get(f"step.low.{n}"), decided.get(f"step.high.{n}")) for n in names},
     )

@@ -96,11 +96,12 @@ class _Player:
             return None
         if step.outcome and self._command:  # its own command meets the recorded one's fate
             step = replace(step, outcome=Outcome(self._command, step.outcome.status))
+        excess: Mapping[str, float] = {}
         if not (call.tracks or follows):
             # Its state is not known. Take the one that leads to what was decided.
             step = replace(step, active=call.outputs or step.active)
         elif not call.tracks and step.commands_allowed:
-            step = self._obeyed(step)
+            step, excess = self._obeyed(step), self._excess
         self._excess, track = {}, call.tracks or not follows
         try:
             self._invoker = self._invoker or Invoker(kind, parameters)
@@ -113,8 +114,8 @@ class _Player:
         if decision is None:
             return None
         outputs = {
-            name: min(max(decision.outputs[name], low), high)
-            for name, (low, high) in step.limits.items()
+            name: _limited(decision.outputs[name], call.narrowed[name], excess.get(name, 0), limits)
+            for name, limits in step.limits.items()
         }
         self._excess = {name: outputs[name] - value for name, value in (call.outputs or {}).items()}
         self._command = decision.command or self._command
@@ -133,3 +134,16 @@ class _Player:
         wanted = {key: value for key, value in recorded.items() if file.get(key, value) != value}
         changes = {f"parameters.{k}": v for k, v in (wanted | dict(self._changes)).items()}
         return Configuration.from_file(self._loop).changed(changes).parameters
+
+
+def _limited(
+    value: float,
+    narrowed: tuple[float | None, float | None],
+    excess: float,
+    limits: tuple[float, float],
+) -> float:
+    """A slave at a limit kept its set point from moving on, from wherever the replay has it."""
+    low, high = narrowed
+    value = value if low is None else max(value, low + excess)
+    value = value if high is None else min(value, high + excess)
+    return min(max(value, limits[0]), limits[1])

@@ -26,6 +26,12 @@ class SingleLoop:
 
     def __init__(self, site: Site, spec: Loop, clock: Clock, link_factory: LinkFactory) -> None:
         """Connects to nothing yet. Raises InputError."""
+        if not spec.has_plc:
+            slaves = " and ".join(repr(slave.loop) for slave in spec.slaves.values())
+            raise InputError(
+                f"loop {spec.name!r} only sets the set point of loop {slaves}, and has no PLC and "
+                "so no watchdog; prove the loop that writes to the PLC"
+            )
         if not spec.supervised:
             raise InputError(f"loop {spec.name!r} has no handover signals, and so no watchdog")
         if site.plcs[spec.plc].device.listens:
@@ -35,8 +41,8 @@ class SingleLoop:
             )
         spec = replace(spec, mode=Mode.MANUAL, resume_automatically=False)
         # In manual it needs no input, so only its own PLC is read. Its slaves stand as they are.
-        slaves = {role: Setpoint(site.loops[s.loop], None) for role, s in spec.slaves.items()}
-        ties = Ties(Setpoint(spec, None), {}, slaves)
+        setpoints = {role: Setpoint(site.loops[s.loop], None) for role, s in spec.slaves.items()}
+        ties = Ties(Setpoint(spec, None), {}, setpoints)
         self.plc = site.plcs[spec.plc]
         self._clock = clock
         self._connection = Connection(site, self.plc, clock, link_factory)
@@ -86,7 +92,8 @@ class SingleLoop:
     def in_use(self) -> dict[str, float | None]:
         """By output, the PLC's active values. None where one is bad."""
         now, roles = self._clock.now(), self._signals.active_roles
-        return {name: self._signals.show(role, now) for name, role in roles.items()}
+        own = [name for name in roles if name in self._loop.spec.signals]
+        return {name: self._signals.show(roles[name], now) for name in own}
 
     def disturbance(self) -> str:
         """Why the latest reading does not show a running PLC with no other writer, or nothing."""

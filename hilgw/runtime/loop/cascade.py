@@ -30,6 +30,8 @@ class Slaves:
     ) -> None:
         #: Which slave kept the latest decision from being passed on whole, or nothing.
         self.restraint = ""
+        #: The limits to which that decision was held.
+        self.narrowed: Limits = {}
         self._slaves = loop.slaves
         self._setpoints = setpoints
         self._handover = handover
@@ -78,6 +80,7 @@ class Slaves:
                 narrowed[role] = (low, present) if setpoint.pinned > 0 else (present, high)
                 if setpoint.pinned * (wanted[role] - present) > 0:
                     self.restraint = f"the output of loop {name!r} is at a limit"
+        self.narrowed = narrowed
         return narrowed
 
     def _in_force(self, role: str) -> float:

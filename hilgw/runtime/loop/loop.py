@@ -110,6 +110,7 @@ class RunningLoop:
             setpoint_settled=setpoint.settled,
             proposed_setpoint=setpoint.proposed,
             restraint=self._slaves.restraint if runner.decision else "",
+            narrowed=self._slaves.narrowed,
             inputs=inputs.values,
             failed_checks=inputs.alarms,
             flicker="" if self._flicker.has_own_alarm else self._flicker.cause,

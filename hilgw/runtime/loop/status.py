@@ -47,6 +47,8 @@ class LoopStatus(NamedTuple):
     proposed_setpoint: float | None
     #: Which slave kept a master's latest decision from being passed on whole.
     restraint: str
+    #: By output, the limits to which the latest decision was held. A slave may narrow them.
+    narrowed: Mapping[str, tuple[float, float]]
 
     #: By role, the inputs that are good and pass their checks.
     inputs: Mapping[str, float]

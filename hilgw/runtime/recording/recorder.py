@@ -11,7 +11,8 @@ from hilgw.clock import cancel
 from hilgw.runtime.alarms.journal import Priority
 from hilgw.runtime.gateway import Gateway
 from hilgw.runtime.handover.states import State
-from hilgw.runtime.recording.samplers import LoopSampler, TagSampler
+from hilgw.runtime.recording.samplers import CalcSampler, LoopSampler, TagSampler
+from hilgw.runtime.sources.calculator import IDLE_PERIOD
 from hilgw.store.history import History
 from hilgw.store.history.archive import Archive
 from hilgw.store.history.live import FLUSH_EVERY
@@ -32,13 +33,15 @@ async def recording(gateway: Gateway, path: Path | None) -> AsyncIterator[Histor
         return
     await asyncio.to_thread(history.open)
     recorder = _Recorder(gateway, history)
-    task = gateway.clock.spawn(recorder.keep_flushing(), "history")
+    tasks = [gateway.clock.spawn(recorder.keep_flushing(), "history")]
+    if gateway.site.calcs:
+        tasks.append(gateway.clock.spawn(recorder.keep_catching_up(), "history of calculations"))
     try:
         yield history
     finally:
         recorder.detach()
         try:
-            await cancel(task)
+            await cancel(*tasks)
         finally:
             await asyncio.to_thread(history.close)
         if history.fault:
@@ -53,8 +56,19 @@ class _Recorder:
         self._may_share: set[str] = set()
         self._loops: dict[str, list[LoopSampler]] = {}
         self._tags: dict[str, list[TagSampler]] = {}
+        site, calculator = gateway.site, gateway.calculator
+        self._calcs = {
+            name: CalcSampler(history, calculator, site.calcs[name])
+            for name in site.recorded_calcs()
+        }
+        #: By PLC, those that its scan works out; and the PLCs that have lately been looked at.
+        self._calcs_after = {
+            plc: {n: self._calcs[n] for n in calculator.refreshed_after(plc) if n in self._calcs}
+            for plc in gateway.scanners
+        }
+        self._scanned: set[str] = set()
         for plc, scanner in gateway.scanners.items():
-            image, names = scanner.connection.image, gateway.site.history.tags.get(plc, ())
+            image, names = scanner.connection.image, site.history.tags.get(plc, ())
             self._tags[plc] = [TagSampler(history, plc, image, name) for name in names]
             self._loops[plc] = [LoopSampler(history, loop) for loop in scanner.loops]
             for loop, sampler in zip(scanner.loops, self._loops[plc], strict=True):
@@ -77,6 +91,24 @@ class _Recorder:
             self._may_share.clear()
             self._report()
 
+    async def keep_catching_up(self) -> None:
+        """Look at the calculations that no scan has worked out, such as a schedule."""
+        while True:
+            scanned, self._scanned = self._scanned, set()
+            seen = {name for plc in scanned for name in self._calcs_after[plc]}
+            if unseen := [each for name, each in self._calcs.items() if name not in seen]:
+                plc = next(iter(self._gateway.scanners))
+                time, now, interval = self._stamp(plc), self._clock.now(), self._interval(plc)
+                self._may_share.clear()
+                for calc in unseen:
+                    calc.look(time, now, interval)
+            await self._clock.sleep_until(self._clock.now() + IDLE_PERIOD)
+
+    def _interval(self, plc: str) -> float:
+        """In the history's milliseconds."""
+        speed = self._gateway.scanners[plc].plant_time.speed or 1.0
+        return 1000 * self._gateway.site.history.interval / speed
+
     def _stamp(self, plc: str) -> int:
         """PLCs share a millisecond, or many of them would drive the history ahead of the clock."""
         history, utc = self._history, self._clock.utc()
@@ -91,9 +123,8 @@ class _Recorder:
         sampler.note_state(self._stamp(plc), state)
 
     def _look(self, plc: str) -> None:
-        scanner = self._gateway.scanners[plc]
-        speed = scanner.plant_time.speed or 1.0
-        interval = 1000 * self._gateway.site.history.interval / speed
+        scanner, interval = self._gateway.scanners[plc], self._interval(plc)
+        self._scanned.add(plc)
         statuses = (loop.status() for loop in scanner.loops)
         loops, now = list(zip(self._loops[plc], statuses, strict=True)), self._clock.now()
         try:
@@ -108,6 +139,8 @@ class _Recorder:
                 sampler.look(status, time, now, interval)
             for tag in self._tags[plc]:
                 tag.look(time, now, interval)
+            for calc in self._calcs_after[plc].values():
+                calc.look(time, now, interval)
         except Exception as error:  # whatever a controller has handed over, the scan goes on
             self._failure = f"internal error: {error!r}"
 

@@ -1,4 +1,4 @@
-"""What is recorded of a loop and of a tag.
+"""What is recorded of a loop, a tag and a calculation.
 
 This runs inside the scan, for every loop. So what seldom changes is compared before it is put.
 """
@@ -15,6 +15,8 @@ from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.loop.status import Call, LoopStatus
 from hilgw.runtime.plc.image import ProcessImage
+from hilgw.runtime.sources.calculator import Calculator
+from hilgw.site.model import CALC, Calc
 from hilgw.site.schema import Mode
 from hilgw.store.history import History
 from hilgw.store.history.channel import Channel
@@ -25,6 +27,8 @@ _GOOD = "good"
 _FIGURE = re.compile(r"(?<!\w)-?\d[\d.]*(?:e[+-]\d+)?")
 #: Calls are counted round to this, which the file holds exactly.
 _NUMBERS = 2**16
+#: Seconds between looks at why a calculation is still bad, or still on a substitute.
+_EXPLAIN_EVERY = 1.0
 
 
 def _say(channel: Channel, time: int, text: str) -> None:
@@ -50,6 +54,29 @@ class TagSampler:
             self._quality.put(time, _GOOD)
 
 
+class CalcSampler:
+    """A calculation is recorded as a tag of the PLC `calc`."""
+
+    def __init__(self, history: History, calculator: Calculator, calc: Calc) -> None:
+        self._calculator, self._index = calculator, calculator.index[calc.name]
+        source = Source(plc=CALC, tag=calc.name)
+        self._value = history.channel(Series(source, calc.name, calc.unit))
+        self._quality = history.channel(Series(source, f"quality.{calc.name}", words=True))
+        self._explained_at = -math.inf
+
+    def look(self, time: int, now: float, interval: float) -> None:
+        calculator, was_bad = self._calculator, self._value.value is None
+        value = calculator.good(self._index, now)
+        self._value.sample(time, value, interval)
+        if value is not None and not calculator.is_substituted(self._index):
+            if self._quality.value is not _GOOD:
+                self._quality.put(time, _GOOD)
+                self._explained_at = -math.inf
+        elif was_bad != (value is None) or now - self._explained_at >= _EXPLAIN_EVERY:
+            self._explained_at = now
+            _say(self._quality, time, calculator.reason(self._index, now))
+
+
 class LoopSampler:
     def __init__(self, history: History, loop: RunningLoop) -> None:
         spec, source = loop.spec, Source(loop.spec.name)
@@ -65,6 +92,8 @@ class LoopSampler:
         active_roles = loop.signals.active_roles
         setpoint = Series(source, "setpoint", spec.setpoint_unit)
         self._setpoint = history.channel(setpoint) if spec.roles.setpoint else None
+        self._setpoint_source = words("setpoint_source") if spec.setpoint_sources else None
+        self._measured_source = spec.setpoint_from.label if spec.setpoint_from else ""
         self._mode, self._state, self._reason = words("mode"), words("state"), words("reason")
         self._inputs = [(role, numbers(f"inputs.{role}", role)) for role in spec.checks]
         self._outputs = [(role, numbers(f"outputs.{role}", role)) for role in active_roles]
@@ -93,6 +122,15 @@ class LoopSampler:
         self._time = history.channel(Series(source, "step.time", "s"))
         self._elapsed = history.channel(Series(source, "step.elapsed", "s"))
         self._told = [(role, numbers(f"step.active.{role}", role)) for role in active_roles]
+        # A slave in shadow is told its master's proposal, and a signal moves between two calls.
+        told = Series(source, "step.setpoint", spec.setpoint_unit)
+        self._told_setpoint = history.channel(told) if spec.setpoint_sources else None
+        #: For each end of an output that a slave may narrow: the role, the end and its own limit.
+        self._narrowed = [
+            (role, end, spec.limits[role][end], numbers(f"step.{side}.{role}", role))
+            for role in spec.slaves
+            for end, side in enumerate(("low", "high"))
+        ]
         self._configuration: Configuration | None = None
         self._call: Call | None = loop.status().call
         self._decision: Decision | None = None
@@ -113,6 +151,8 @@ class LoopSampler:
             channel.pin()
         for role, channel in self._told:
             channel.put(time, step.active.get(role))
+        if self._told_setpoint:
+            self._told_setpoint.put(time, step.setpoint)
         self._number.put(time, ((self._number.value or 0) + 1) % _NUMBERS)
         kind = ("start" if call.tracks else "step") if call.acts else "track"
         if kind != self._kind.value:
@@ -131,6 +171,8 @@ class LoopSampler:
         loop, decision = self._loop, status.decision
         if loop.configuration is not self._configuration:
             self._note_configuration(time, loop.configuration)
+        if self._setpoint_source:
+            self._note_setpoint(time, status, interval)
         if status.mode is not self._last_mode:
             self._last_mode = status.mode
             self._mode.put(time, status.mode.value)
@@ -151,7 +193,7 @@ class LoopSampler:
             if decision or status.state.asks:  # else it only follows the PLC's value
                 channel.pin()
         if decision is not self._decision:
-            self._note_decision(time, decision, busy=status.busy)
+            self._note_decision(time, status)
         if cause := status.blocker:
             _say(self._reason, time, cause)
         elif decision:
@@ -161,19 +203,32 @@ class LoopSampler:
 
     def _note_configuration(self, time: int, configuration: Configuration) -> None:
         self._configuration = configuration
-        if self._setpoint:
+        if self._setpoint and not self._setpoint_source:
             self._setpoint.put(time, configuration.setpoint)
         self._parameters.put(time, configuration.parameters.model_dump_json())
         for channel, value in self._fixed:
             channel.put(time, value)
 
-    def _note_decision(self, time: int, decision: Decision | None, *, busy: bool) -> None:
-        self._decision = decision
+    def _note_setpoint(self, time: int, status: LoopStatus, interval: float) -> None:
+        """One that follows a signal may move at every scan, and is kept as a measurement is."""
+        assert self._setpoint is not None
+        assert self._setpoint_source is not None
+        if status.setpoint_source == self._setpoint_source.value == self._measured_source:
+            self._setpoint.sample(time, status.setpoint, interval)
+        else:
+            self._setpoint.put(time, status.setpoint)
+            self._setpoint_source.put(time, status.setpoint_source)
+
+    def _note_decision(self, time: int, status: LoopStatus) -> None:
+        self._decision = decision = status.decision
+        for role, end, own, channel in self._narrowed if decision else ():
+            limit = status.narrowed[role][end]
+            channel.put(time, None if limit == own else limit)
         if self._derived or (decision and decision.derived):
             self._note_derived(time, decision.derived if decision else {})
         if decision and self._number.value is not None:
             # A slow controller may be at work on the next call already.
-            self._decided.put(time, (self._number.value - busy) % _NUMBERS)
+            self._decided.put(time, (self._number.value - status.busy) % _NUMBERS)
         if self._command:
             command = decision and decision.command
             self._command.put(time, command and json.dumps(asdict(command), default=float))

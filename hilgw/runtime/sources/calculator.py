@@ -105,9 +105,19 @@ class Calculator:
             if now - turn.done_at >= turn.longest_wait:
                 self.refresh(plc, now)
 
+    def refreshed_after(self, plc: str) -> list[str]:
+        """The names of the calculations that a scan of this PLC works out."""
+        turn = self._rounds.get(plc)
+        return [each.spec.name for each in turn.calculations] if turn else []
+
     def good(self, index: int, now: float) -> float | None:
         value = self._calculations[index].value
         return None if math.isnan(value) else value
+
+    def shown(self, index: int) -> float | None:
+        """The value, without the digits that only rounding made."""
+        value = self._calculations[index].value
+        return None if math.isnan(value) else float(f"{value:.7g}") if abs(value) < 1e7 else value
 
     def status(self, index: int, now: float) -> Status:
         """That of the tag at which a fault began."""
@@ -131,13 +141,11 @@ class Calculator:
 
     def view(self, index: int, now: float) -> TagView:
         """Its `age` is that of the oldest scan that it rests on."""
-        spec, value = self._calculations[index].spec, self.good(index, now)
+        spec, value = self._calculations[index].spec, self.shown(index)
         tags = (each.source for each in spec.inputs.values() if each.source.plc)
         ages = [self.reading(source).view(now)["age"] for source in tags]
         return {
-            "value": None
-            if value is None
-            else float(f"{value:.7g}" if abs(value) < 1e7 else value),
+            "value": value,
             "quality": Quality.BAD if value is None else Quality.GOOD,
             "reason": self.reason(index, now),
             "unit": spec.unit,

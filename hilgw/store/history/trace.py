@@ -15,7 +15,7 @@ HOUR = 3_600_000
 
 
 class Source(NamedTuple):
-    """A loop, or a tag of a PLC."""
+    """A loop, or a tag of a PLC. A calculation is a tag of the PLC `calc`."""
 
     loop: str = ""
     plc: str = ""

@@ -104,5 +104,3 @@ def _mqtt(site: "Site") -> tuple[_Record | None, list[str]]:
 
     topic = root(site.mqtt.prefix, site.name, emulated=False)
     return {"url": site.mqtt.url, "topic": topic}, lacking(site, site.mqtt)
-
-

@@ -20,10 +20,14 @@ def records(site: "Site") -> dict[str, _Record]:
     for user, sources in reads.items():
         for name in dict.fromkeys(source.name for source in sources if not source.plc):
             users[name].append(user)
-    return {name: _record(site, calc, users[name]) for name, calc in site.calcs.items()}
+    recorded = set(site.recorded_calcs() if site.history.enabled else ())
+    return {
+        name: _record(site, calc) | {"used_by": users[name], "recorded": name in recorded}
+        for name, calc in site.calcs.items()
+    }
 
 
-def _record(site: "Site", calc: "Calc", users: list[str]) -> _Record:
+def _record(site: "Site", calc: "Calc") -> _Record:
     return {
         "kind": "expression" if calc.expression else "schedule",
         "definition": calc.definition,
@@ -32,7 +36,6 @@ def _record(site: "Site", calc: "Calc", users: list[str]) -> _Record:
         "limits": signals.finite(calc.limits),
         "inputs": {name: signals.record(site, each) for name, each in calc.inputs.items()},
         "checks": {name: signals.checks_record(each) for name, each in calc.checks.items()},
-        "used_by": users,
     }
 
 
@@ -49,4 +52,6 @@ def show(name: str, calc: _Record) -> None:
         print(printable(f"  checks on {key}: {in_force}"))
     if calc["used_by"]:
         print(printable(f"  used by {', '.join(calc['used_by'])}"))
+    if not calc["recorded"]:
+        print("  the history does not record it")
     print()

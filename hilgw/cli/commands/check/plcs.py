@@ -15,7 +15,9 @@ _Writes = list[tuple["Tag", "Request"]]
 _NAMES_SHOWN = 4
 
 
-def record(site: "Site", plc: "Plc", sharing: list["Plc"], traffic: "Traffic", writes: _Writes) -> _Record:
+def record(
+    site: "Site", plc: "Plc", sharing: list["Plc"], traffic: "Traffic", writes: _Writes
+) -> _Record:
     from hilgw.links.factory import driver_of
 
     return {
@@ -104,5 +106,3 @@ def show(name: str, plc: _Record, written: _Writes, *, is_read_far: bool) -> Non
 def _some(names: list[str]) -> str:
     more = len(names) - _NAMES_SHOWN
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
-
-

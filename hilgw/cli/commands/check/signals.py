@@ -97,5 +97,3 @@ def _conversion(signal: _Record) -> str:
         return str(signal["unit"])
     offset = f" {signal['offset']:+.10g}" if signal["offset"] else ""
     return f"{signal['unit']} = {signal['tag_unit']} x {signal['factor']:.10g}{offset}"
-
-
