@@ -51,12 +51,14 @@ _TimeOfDay = Annotated[float, BeforeValidator(_time_of_day)]
 
 
 class Window(Settings):
-    start: _TimeOfDay = Field(0.0, alias="from")
-    """The time of day at which it opens. The default is midnight."""
-    end: _TimeOfDay = Field(_DAY, alias="to")
+    start: _TimeOfDay = Field("00:00", alias="from", validate_default=True)
+    """The time of day at which it opens."""
+    end: _TimeOfDay = Field("24:00", alias="to", validate_default=True)
     """When it closes. Unless that is later than `from`, it is on the next day."""
-    days: Annotated[tuple[int, ...], BeforeValidator(_days)] = tuple(range(7))
-    """The days on which it opens, such as `["sat", "sun"]` or `"mon-fri"`. The default is all."""
+    days: Annotated[tuple[int, ...], BeforeValidator(_days)] = Field(
+        "mon-sun", validate_default=True
+    )
+    """The days on which it opens, such as `["sat", "sun"]` or `"mon-fri"`."""
     value: Quantity
     """The value while it is open."""
 
