@@ -8,6 +8,7 @@ from typing import Any
 from hilgw.site.model import Loop, Plc, Site
 from hilgw.tags.tag import TagTable
 from plc_sim.acceptance.needs import Needs, companies
+from plc_sim.plc.equipment import Tap
 from plc_sim.plc.field import Field
 from plc_sim.plc.named_plants import SharedPlant
 from plc_sim.plc.plant_inputs import Held
@@ -97,7 +98,7 @@ def _is_of(field: Field, tag: str, stations: Collection[object]) -> bool:
 def _plant_table(site: Site, plant: SharedPlant, emulate: dict[str, Any]) -> dict[str, Any]:
     table = site.source.data["plant"][plant.name]
     held = {
-        actuator: Held(plant.true_value(actuator), all_along=actuator in plant.commanded)
+        actuator: Held(Tap(plant, actuator).commanded(), all_along=actuator in plant.commanded)
         for actuator, (section, owner, _, tag) in plant.writers.items()
         if section == "emulate" and tag not in emulate.get(str(owner), {}).get("signals", ())
     }

@@ -66,6 +66,11 @@ class Tap:
     def read(self) -> float:
         return self.conversion.invert(self.equipment.read(self.name))
 
+    def commanded(self) -> float:
+        """What an actuator was last sent, which it may lag behind. Until then, where it is."""
+        sent = self.equipment.commanded.get(self.name, math.nan)
+        return self.conversion.invert(sent) if math.isfinite(sent) else self.true_value()
+
     def write(self, value: float) -> None:
         self.equipment.write(self.name, self.conversion.apply(value))
 
@@ -101,7 +106,9 @@ class Terminations(Plant):
     def read(self, name: str) -> float:
         if (tap := self.taps.get(name)) is None:
             return self._values[name]
-        return float(tap.read() >= 0.5) if self.signals[name].switch else tap.read()
+        signal = self.signals[name]
+        value = tap.commanded() if signal.actuator else tap.read()
+        return float(value >= 0.5) if signal.switch else value
 
     def write(self, name: str, value: float) -> None:
         if tap := self.taps.get(name):

@@ -133,6 +133,16 @@ async def test_tags_on_a_loops_own_plant_fail_one_at_a_time_too(pid_rig):
     assert (raw[0], math.isnan(raw[-1])) == (1.5, True)
 
 
+def test_a_restart_keeps_what_a_lagging_actuator_was_sent(works):
+    bench = works(OFF)
+    bench.do("actuator-stuck", signal="FEED_SP")
+    bench.do("set", signal="FEED_SP", value=480)
+    bench.run(0.5)
+    bench.do("plc-restart", plc="inlet")
+    bench.run(2)
+    assert (bench.tag("inlet", "FEED_SP"), bench.plant("upper", "feed")) == (480, 0)
+
+
 def test_a_stuck_output_leaves_the_plant_alone(works):
     bench = works()
     bench.do("actuator-stuck", loop="level")
