@@ -2,7 +2,7 @@
 
 /** While the page is not live, a loop or a PLC keeps only what cannot pass for a live value. */
 type Lasting<T, Lost extends keyof T> = Omit<T, Lost> & Partial<Pick<T, Lost>>;
-type Loop = Lasting<Api.LiveLoop, "mode" | "state" | "setpoint" | "notice" | "command">;
+type Loop = Lasting<Api.LiveLoop, "mode" | "state" | "setpoint" | "setpoint_source" | "own_setpoint" | "notice" | "command">;
 type Plc = Lasting<Api.Plc, Exclude<keyof Api.Plc, "url" | "emulated">>;
 type Picture = Omit<Api.Picture, "loops" | "plcs"> & {
   loops: Record<string, Loop>;
@@ -106,6 +106,50 @@ type Drawing = (
   loop: Loop,
   outline: Api.LoopOutline,
 ) => { parts: Child; width?: number; height?: number };
+
+/** An input of a loop or a calculation. A loop's set point is the role "setpoint". */
+interface Feed {
+  role: string;
+  from: Api.Source;
+}
+
+/** One part of the control scheme, as it is drawn. */
+interface Box {
+  part: Api.Source;
+  /** Counted from the right, and from the top. */
+  column: number;
+  row: number;
+  /** What feeds it is not drawn here. */
+  cut?: boolean;
+  /** It stands for those inputs of `part` that have no box. */
+  rest?: boolean;
+}
+
+interface Wire {
+  from: Box;
+  to: Box;
+  /** One, unless it comes from the rest of the inputs. */
+  roles: string[];
+}
+
+interface Strand {
+  title: string;
+  boxes: Box[];
+  wires: Wire[];
+  rows: number;
+  columns: number;
+  parts: Map<string, Api.Source>;
+}
+
+/** What a box says now. */
+interface Look {
+  title?: string;
+  text: string;
+  note?: string;
+  about?: string;
+  faulty?: boolean;
+  odd?: boolean;
+}
 
 interface WasteLayout {
   containers: { id: string; capacity: number }[];

@@ -54,8 +54,16 @@ export async function open(path, { method = "GET", query = {}, body, signal, tok
   throw new Refusal(detail ?? `The gateway answered ${response.status}.`, response.status);
 }
 
-/** @type {<P extends keyof Api.Answers>(path: P, query?: Query) => Promise<Api.Answers[P]>} */
-export const get = async (path, query) => (await open(path, { query })).json();
+/**
+ * `names` fill the path's braces.
+ * @template {keyof Api.Answers} P
+ * @param {P} path @param {Query} [query] @param {Record<string, string>} names
+ * @returns {Promise<Api.Answers[P]>}
+ */
+export async function get(path, query, names = {}) {
+  const filled = path.replace(/\{(\w+)\}/, (_, key) => encodeURIComponent(names[key]));
+  return (await open(filled, { query })).json();
+}
 
 /** @type {<T>(method: string, path: string, body: object) => Promise<T>} */
 export const send = async (method, path, body) => (await open(path, { method, body })).json();

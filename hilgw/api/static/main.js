@@ -6,9 +6,11 @@ import { find, h, refocus, render } from "./dom.js";
 import { messageOf } from "./format.js";
 import { top } from "./frame.js";
 import { alarmsScreen } from "./screens/alarms.js";
+import { calcScreen } from "./screens/calc.js";
 import { eventsScreen } from "./screens/events.js";
 import { loopScreen } from "./screens/loop.js";
 import { overviewScreen } from "./screens/overview.js";
+import { schemeScreen } from "./screens/scheme.js";
 import { tagScreen, tagsScreen } from "./screens/tags.js";
 import { resumeSession, signIn, takeLinkedToken } from "./session.js";
 import { drawWith, state, update } from "./state.js";
@@ -19,6 +21,8 @@ import { button, refusal } from "./widgets.js";
 /** @type {Map<string, (...rest: string[]) => () => Child>} */
 const SCREENS = new Map([
   ["loop", loopScreen],
+  ["scheme", schemeScreen],
+  ["calc", calcScreen],
   ["alarms", alarmsScreen],
   ["events", eventsScreen],
   ["tags", tagsScreen],

@@ -6,8 +6,8 @@ import { messageOf } from "./format.js";
 import { state, update } from "./state.js";
 
 /** `poll(query, seconds)` gives `{data, error, time, loading}`, fetched anew when that old. */
-/** @template {keyof Api.Answers} P @param {P} path */
-export function poller(path) {
+/** @template {keyof Api.Answers} P @param {P} path @param {Record<string, string>} [names] */
+export function poller(path, names) {
   /** @type {Omit<Polled<Api.Answers[P]>, "loading"> & {asked?: string}} */
   let latest = { time: -Infinity, query: {} };
   /** @type {{asked: string} | null} */
@@ -18,7 +18,7 @@ export function poller(path) {
     const mine = { asked };
     running = mine;
     const time = performance.now();
-    const result = await get(path, query).then(
+    const result = await get(path, query, names).then(
       (data) => ({ data }),
       (error) => ({ error: messageOf(error) }),
     );

@@ -99,9 +99,10 @@ function lose(stale) {
   const picture = old && {
     ...old,
     plcs: each(old.plcs, ({ url, emulated }) => ({ url, emulated })),
+    calcs: {},
     loops: each(old.loops, ({ controller, plc, units, limits, parameters }) => ({
       ...{ controller, plc, units, limits, holder: "unknown", reason: "" },
-      ...{ inputs: {}, outputs: {}, active: {}, derived: {}, faults: {}, profiles: {} },
+      ...{ inputs: {}, outputs: {}, active: {}, derived: {}, faults: {}, profiles: {}, far: {} },
       ...{ parameters: each(parameters, () => undefined), overrides: {} },
     })),
   };

@@ -20,6 +20,14 @@ const RANGES = {
 };
 const POINTS = 600;
 
+/** The trend of a tag that is recorded. For a calculation, the PLC is "calc". */
+/** @param {string} plc @param {string} tag */
+export const tagTrends = (plc, tag) =>
+  trendsPanel({ plc, tag }, () => [
+    { title: "Value", lines: [{ name: tag, label: tag }], tall: true },
+    { title: "Quality", lines: [{ name: `quality.${tag}`, label: "quality" }] },
+  ]);
+
 /** @param {Query} subject @param {[number, number]} span */
 async function download(subject, [start, end]) {
   try {

@@ -38,6 +38,17 @@ export function reading(value, unit, { why, show = (value) => figure(Number(valu
   return h("span.reading", h("span.digits", show(value)), unit && h("span.unit", ` ${unit}`));
 }
 
+/** @param {{quality: Api.Quality, reason: string, substituted?: boolean}} signal */
+export function quality({ quality, reason, substituted }) {
+  if (quality === "good" && !substituted) return h("span.quiet", quality);
+  const word = substituted && quality !== "bad" ? "on a substitute" : quality;
+  return [h("strong.odd", word), h("span.aside", reason)];
+}
+
+/** @param {Reading} seconds */
+export const age = (seconds) =>
+  reading(seconds ?? undefined, "s", { show: (value) => value.toFixed(value < 10 ? 1 : 0) });
+
 /**
  * @param {string} label @param {(event: EventOn<HTMLButtonElement>) => unknown} onclick
  * @param {Props} props
@@ -90,10 +101,11 @@ export function gauge([low, high], value, target) {
   );
 }
 
-/** An alarm's or event's source, as a link where it is a loop. */
+/** An alarm's or event's source, as a link where it is a loop or a calculation. */
 /** @param {string} source */
 export function sourceLink(source) {
-  const name = source.replace(/^loop\./, "");
-  const isLoop = name !== source && Object.hasOwn(known().site.loops, name);
-  return isLoop ? h("a", { href: link("loop", name) }, source) : source;
+  const [, kind, name] = source.match(/^(?:tag\.(?=calc))?(loop|calc)\.(.+)/) ?? [];
+  const { loops, calcs } = known().site;
+  const isKnown = kind && Object.hasOwn(kind === "loop" ? loops : calcs, name);
+  return isKnown ? h("a", { href: link(kind, name) }, source) : source;
 }

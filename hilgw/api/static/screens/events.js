@@ -104,6 +104,7 @@ export function eventsScreen(source = "") {
     const events = found.data ?? [];
     const sources = [
       ...Object.keys(known().site.loops).map((name) => `loop.${name}`),
+      ...Object.keys(known().site.calcs).map((name) => `calc.${name}`),
       ...Object.keys(known().picture.plcs).map((name) => `plc.${name}`),
       ...events.map((event) => event.source),
       filters.source,

@@ -1,13 +1,14 @@
-// The tag table. The gateway searches, and only the rows that are shown are fetched.
+// The table of tags and calculations. The gateway searches, and only the rows that are shown are fetched.
 
 import { send } from "../api.js";
 import { h } from "../dom.js";
 import { exact, range, readNumber, withUnit } from "../format.js";
 import { poller } from "../poll.js";
+import { listed, sourceAnchor } from "../scheme/sources.js";
 import { change } from "../session.js";
 import { update } from "../state.js";
-import { trendsPanel } from "../trends.js";
-import { button, control, link, panel, reading, refusal, table } from "../widgets.js";
+import { tagTrends } from "../trends.js";
+import { button, control, link, panel, quality, reading, refusal, table } from "../widgets.js";
 
 const PAGE = 50;
 /** In seconds: values that were fetched longer ago than this are not shown. */
@@ -55,10 +56,10 @@ function write({ plc, name, type, unit, min, max, description }, current) {
   });
 }
 
-export function tagsScreen() {
+export function tagsScreen(search = "") {
   const poll = poller("tags");
   const recorded = poller("history");
-  const query = { q: "", offset: 0, limit: PAGE };
+  const query = { q: search, offset: 0, limit: PAGE };
   /** @type {number | undefined} */
   let typing;
   /** The tags as they were last fetched, and when by the browser's clock. */
@@ -85,29 +86,30 @@ export function tagsScreen() {
 
   /** @param {Api.FoundTag} tag @param {Api.Trend[]} series */
   function row(tag, series) {
-    const { plc, name, owner, quality } = tag;
+    const { plc, name, owner, calc } = tag;
     const current = () => latest(tag);
     const value = current();
     const trended = series.some((one) => one.plc === plc && one.tag === name);
+    const href = calc ? link("calc", name) : trended && link("tag", plc, name);
+    const inputs = Object.entries(calc?.inputs ?? {}).map(([key, { source }]) => [
+      `${key} = `,
+      sourceAnchor(source),
+    ]);
     return h(
       "tr",
       { key: JSON.stringify([plc, name]) },
       h(
         "th",
         { scope: "row" },
-        trended ? h("a", { href: link("tag", plc, name) }, name) : name,
+        href ? h("a", { href }, name) : name,
         h("span.aside", tag.description),
       ),
       h("td", plc),
-      h("td.address", tag.address, h("span.aside", tag.type)),
-      h("td.number.value", reading(value, tag.unit, { show: plain })),
+      h("td.address", tag.address, h("span.aside", inputs.length ? listed(inputs) : tag.type)),
+      h("td.number.value", reading(value, tag.unit, calc ? {} : { show: plain })),
       h(
         "td.quality",
-        value === undefined
-          ? reading()
-          : quality === "good"
-            ? h("span.quiet", quality)
-            : [h("strong.odd", quality), h("span.aside", tag.reason)],
+        value === undefined ? reading() : quality(calc ?? tag),
       ),
       h(
         "td.actions",
@@ -139,7 +141,7 @@ export function tagsScreen() {
           h(
             "label.grow",
             "Search names, addresses and descriptions",
-            h("input", { type: "search", maxlength: 200, oninput }),
+            h("input", { type: "search", maxlength: 200, value: search, oninput }),
           ),
           h(
             "span.quiet.tally",
@@ -161,10 +163,6 @@ export function tagsScreen() {
 
 /** The trend of a tag that is recorded. */
 export function tagScreen(plc = "", tag = "") {
-  const plots = () => [
-    { title: "Value", lines: [{ name: tag, label: tag }], tall: true },
-    { title: "Quality", lines: [{ name: `quality.${tag}`, label: "quality" }] },
-  ];
-  const trends = trendsPanel({ plc, tag }, plots);
+  const trends = tagTrends(plc, tag);
   return () => [h("div.heading", h("h1", tag), h("span.quiet", `on ${plc}`)), trends()];
 }
