@@ -4,7 +4,7 @@
 declare namespace Api {
   type Mode = "off" | "shadow" | "manual" | "auto";
   type State = "idle" | "tracking" | "requesting" | "controlling" | "holding" | "released";
-  type Holder = "controller" | "operator" | "plc" | "other" | "unknown";
+  type Holder = "controller" | "operator" | "plc" | "slave" | "other" | "unknown";
   type Priority = "high" | "medium" | "low";
   type Quality = "good" | "uncertain" | "bad";
   type TokenRole = "viewer" | "operator";
@@ -13,6 +13,7 @@ declare namespace Api {
 
   /** The answer to a GET, by its path under /api/v1. */
   interface Answers {
+    "calc/{calc}": CalcDetail;
     events: Event[];
     faults: Faults;
     history: Trend[];
@@ -25,18 +26,23 @@ declare namespace Api {
   interface Picture {
     time: number;
     loops: Record<string, LiveLoop>;
+    calcs: Record<string, LiveCalc>;
     plcs: Record<string, Plc>;
     alarms: Alarm[];
   }
 
   interface Loop {
     controller: string;
-    plc: string;
+    plc: string | null;
     mode: Mode;
     state: State;
     reason: string;
     setpoint: number | null;
+    setpoint_source: string | null;
+    own_setpoint: number | null;
+    proposed_setpoint: number | null;
     inputs: Record<string, boolean | number | null>;
+    far: Record<string, FarInput>;
     outputs: Record<string, number | null>;
     active: Record<string, number | null>;
     derived: Record<string, number>;
@@ -52,6 +58,60 @@ declare namespace Api {
     faults: Record<string, string>;
     profiles: Record<string, number[]>;
     command: { name: string; status: string } | null;
+  }
+
+  interface FarInput {
+    source: string;
+    value: boolean | number | null;
+    quality: Quality;
+    reason: string;
+    unit: string;
+    age: number | null;
+  }
+
+  interface Calc {
+    value: number | null;
+    quality: Quality;
+    reason: string;
+    unit: string;
+  }
+
+  interface LiveCalc extends Calc {
+    substituted: boolean;
+    inputs: Record<string, boolean | number | null>;
+    faults: Record<string, string>;
+  }
+
+  interface CalcDetail extends Calc {
+    description: string;
+    expression: string | null;
+    schedule: string | null;
+    substituted: boolean;
+    inputs: Record<string, CalcInput>;
+    feeds: Source[];
+  }
+
+  interface CalcInput {
+    signal: string;
+    source: Source;
+    value: boolean | number | null;
+    quality: Quality;
+    reason: string;
+    unit: string;
+    age: number | null;
+  }
+
+  interface Source {
+    kind: "tag" | "calc" | "loop";
+    plc: string;
+    name: string;
+  }
+
+  interface CalcOutline {
+    definition: string;
+    unit: string;
+    inputs: Record<string, Source>;
+    units: Record<string, string>;
   }
 
   interface Plc {
@@ -85,13 +145,17 @@ declare namespace Api {
     version: string;
     run: string;
     loops: Record<string, LoopOutline>;
+    calcs: Record<string, CalcOutline>;
+    calc_count: number;
     faults: boolean;
     shelf_times: string[];
   }
 
   interface LoopOutline {
     controller: string;
-    plc: string;
+    plc: string | null;
+    master: string | null;
+    setpoint_from: Source | null;
     modes: Mode[];
     controlled: string | null;
     inputs: Record<string, Signal>;
@@ -114,6 +178,7 @@ declare namespace Api {
     kind: "number" | "count" | "flag";
     alarm: Priority | null;
     tag: string | null;
+    source: Source | null;
     range: Limits;
   }
 
@@ -135,6 +200,7 @@ declare namespace Api {
     behind: Record<string, string[]>;
     cables: string[];
     sensors: Record<string, string[]>;
+    tags: Record<string, Record<string, string>>;
   }
 
   interface Trend {
@@ -172,6 +238,7 @@ declare namespace Api {
     reason: string;
     unit: string;
     age: number | null;
+    calc: CalcDetail | null;
   }
 
   interface Value {

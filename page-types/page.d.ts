@@ -2,7 +2,17 @@
 
 /** While the page is not live, a loop or a PLC keeps only what cannot pass for a live value. */
 type Lasting<T, Lost extends keyof T> = Omit<T, Lost> & Partial<Pick<T, Lost>>;
-type Loop = Lasting<Api.LiveLoop, "mode" | "state" | "setpoint" | "setpoint_source" | "own_setpoint" | "notice" | "command">;
+type Loop = Lasting<
+  Api.LiveLoop,
+  | "mode"
+  | "state"
+  | "setpoint"
+  | "setpoint_source"
+  | "own_setpoint"
+  | "proposed_setpoint"
+  | "notice"
+  | "command"
+>;
 type Plc = Lasting<Api.Plc, Exclude<keyof Api.Plc, "url" | "emulated">>;
 type Picture = Omit<Api.Picture, "loops" | "plcs"> & {
   loops: Record<string, Loop>;

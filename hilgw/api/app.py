@@ -9,6 +9,7 @@ from hilgw.api.http.access import Access, UnknownTokenError
 from hilgw.api.http.replies import Json, Refusal
 from hilgw.api.http.request_limits import RequestLimits
 from hilgw.api.routes import (
+    calcs,
     faults,
     health,
     identity,
@@ -49,7 +50,7 @@ def create_app(
     access = Access(tokens, on_loopback=on_loopback, limits=gateway.site.api)
     app.include_router(health.routes(gateway))
     app.include_router(identity.routes(access))
-    for module in (plcs, loops, journal, metrics, stream, search):
+    for module in (plcs, loops, journal, metrics, stream, calcs, search):
         app.include_router(module.routes(gateway, access))
     app.include_router(page.routes())
     app.include_router(site.routes(gateway, access, faults=emulator is not None))

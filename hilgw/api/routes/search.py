@@ -1,6 +1,7 @@
-"""Finds tags by words, a page at a time, so that no client need fetch a large table whole."""
+"""Finds tags and calculations by words, a page at a time, so that no large table is sent whole."""
 
 import asyncio
+import math
 from array import array
 from bisect import bisect_right
 from itertools import accumulate
@@ -12,8 +13,10 @@ from pydantic import BaseModel, Field
 from hilgw.api.http.access import Access
 from hilgw.api.http.replies import Json, refusals
 from hilgw.api.http.requests import describe_query, read_query
+from hilgw.api.routes.calcs import CalcDetail, Calcs
 from hilgw.runtime.gateway import Gateway
 from hilgw.settings import Settings
+from hilgw.site.model import CALC, Calc
 from hilgw.tags.quality import Quality
 
 #: So many tags are searched at one go, in about a millisecond; then the scans get so many seconds.
@@ -47,6 +50,8 @@ class FoundTag(BaseModel):
     reason: str
     unit: str
     age: float | None
+    #: For a calculation, whose `plc` is `calc` and whose `address` is its expression or schedule.
+    calc: CalcDetail | None
 
 
 class Found(BaseModel):
@@ -55,7 +60,7 @@ class Found(BaseModel):
 
 
 class _Index:
-    """All tags of the site, numbered through from the first PLC to the last."""
+    """All tags of the site, numbered through from the first PLC to the last, then its calculations."""
 
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
@@ -67,6 +72,11 @@ class _Index:
             for plc in plcs
             for tag in plc.tags
         ]
+        self._calcs, self._calc_specs = Calcs(gateway), list(gateway.site.calcs.values())
+        for calc in self._calc_specs:
+            inputs = " ".join(each.label for each in calc.inputs.values())
+            text = f"{CALC} {calc.name} {calc.definition} {calc.description} {inputs}"
+            self._texts.append(text.casefold())
         self._found: dict[frozenset[str], array[int]] = {}
         self._searching = asyncio.Lock()
 
@@ -91,6 +101,8 @@ class _Index:
         return found
 
     def view(self, number: int, now: float) -> dict[str, object]:
+        if number >= self._starts[-1]:
+            return self._view_calc(self._calc_specs[number - self._starts[-1]], now)
         which = bisect_right(self._starts, number) - 1
         plc, index = self._plcs[which], number - self._starts[which]
         tag = plc.tags[index]
@@ -105,6 +117,24 @@ class _Index:
             "min": tag.min,
             "max": tag.max,
             **self._gateway.scanners[plc.name].connection.image.view(index, now),
+            "calc": None,
+        }
+
+    def _view_calc(self, calc: Calc, now: float) -> dict[str, object]:
+        low, high = (limit if math.isfinite(limit) else None for limit in calc.limits)
+        calculator = self._gateway.calculator
+        return {
+            "plc": CALC,
+            "name": calc.name,
+            "description": calc.description,
+            "address": calc.definition,
+            "type": "expression" if calc.expression else "schedule",
+            "writable": False,
+            "owner": None,
+            "min": low,
+            "max": high,
+            **calculator.view(calculator.index[calc.name], now),
+            "calc": self._calcs.detail(calc.name, now),
         }
 
 
@@ -116,7 +146,7 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
         "/tags", response_model=Found, responses=refusals(422), openapi_extra=describe_query(Search)
     )
     async def search_tags(request: Request) -> Json:
-        """The tags of all PLCs that match, in the order of their lists, with their values."""
+        """The tags of all PLCs that match, in the order of their lists, then the calculations."""
         search = read_query(request, Search)
         found, now = await index.find(search.q), gateway.clock.now()
         page = found[search.offset : search.offset + search.limit]

@@ -10,11 +10,12 @@ from pydantic import BaseModel, PydanticUserError
 from hilgw import __version__
 from hilgw.api.http.access import Access
 from hilgw.api.http.replies import Json, encode, refusals
+from hilgw.api.routes.scheme import Source, bound_to, live_calcs, named
 from hilgw.controllers.base import Role
 from hilgw.runtime.gateway import Gateway
 from hilgw.settings import format_duration
 from hilgw.site.display import Display
-from hilgw.site.model import Loop
+from hilgw.site.model import Calc, Loop, Site
 from hilgw.site.schema import Mode
 
 #: In hours. Those that are shorter than the site's `longest_shelf` are offered, and that itself.
@@ -27,7 +28,9 @@ class Signal(BaseModel):
     kind: str
     #: For a flag: the priority of the alarm that it raises.
     alarm: str | None
+    #: As the site file spells what it is bound to.
     tag: str | None
+    source: Source | None
     #: The values that are plausible for an input, or allowed for an output.
     range: tuple[float | None, float | None]
 
@@ -42,7 +45,11 @@ class Shown(BaseModel):
 
 class LoopOutline(BaseModel):
     controller: str
-    plc: str
+    #: None for a master that has none.
+    plc: str | None
+    #: What overrides its set point: a loop, and below that a signal.
+    master: str | None
+    setpoint_from: Source | None
     #: Those that it may be put in.
     modes: list[Mode]
     #: The input or derived value that the set point is for.
@@ -57,12 +64,24 @@ class LoopOutline(BaseModel):
     layout: dict[str, Any]
 
 
+class CalcOutline(BaseModel):
+    #: Its expression or schedule.
+    definition: str
+    unit: str
+    inputs: dict[str, Source]
+    #: Those of the inputs' sources.
+    units: dict[str, str]
+
+
 class Outline(BaseModel):
     name: str
     version: str
     #: New at each start, which may have changed the site, or turned a rehearsal into a live run.
     run: str
     loops: dict[str, LoopOutline]
+    #: Those that are in the stream, and how many the site has.
+    calcs: dict[str, CalcOutline]
+    calc_count: int
     #: Whether `/api/v1/faults` exists.
     faults: bool
     #: The durations to choose from when shelving an alarm.
@@ -77,6 +96,8 @@ def routes(gateway: Gateway, access: Access, *, faults: bool) -> APIRouter:
         version=__version__,
         run=secrets.token_hex(8),
         loops={name: _outline(loop) for name, loop in site.loops.items()},
+        calcs={name: _calc_outline(site, site.calcs[name]) for name in live_calcs(site)},
+        calc_count=len(site.calcs),
         faults=faults,
         shelf_times=_shelf_times(site.alarms.longest_shelf),
     )
@@ -95,6 +116,15 @@ def _shelf_times(longest: float) -> list[str]:
     return [format_duration(seconds) for seconds in (*shorter, longest)]
 
 
+def _calc_outline(site: Site, calc: Calc) -> CalcOutline:
+    return CalcOutline(
+        definition=calc.definition,
+        unit=calc.unit,
+        inputs={name: named(each.source) for name, each in calc.inputs.items()},
+        units={name: site.unit_of(each.source) for name, each in calc.inputs.items()},
+    )
+
+
 def _outline(loop: Loop) -> LoopOutline:
     roles, limits = loop.roles, loop.limits
     modes = [Mode.OFF, Mode.SHADOW]
@@ -106,7 +136,9 @@ def _outline(loop: Loop) -> LoopOutline:
         schema = {}
     return LoopOutline(
         controller=loop.controller_name,
-        plc=loop.plc,
+        plc=loop.plc if loop.has_plc else None,
+        master=loop.master or None,
+        setpoint_from=named(loop.setpoint_from.source) if loop.setpoint_from else None,
         modes=modes,
         controlled=roles.setpoint.name if roles.setpoint else None,
         inputs={
@@ -127,13 +159,14 @@ def _shown(shown: Display) -> Shown:
 
 
 def _signal(role: Role, loop: Loop | None, span: tuple[float, float]) -> Signal:
-    binding = loop.signals[role.name] if loop else None
+    binding = loop.bound[role.name] if loop else None
     low, high = (limit if math.isfinite(limit) else None for limit in span)
     return Signal(
         description=role.description,
         unit=binding.unit if binding else role.unit,
         kind=role.kind,
         alarm=role.alarm,
-        tag=binding.tag.name if binding else None,
+        tag=binding.label if binding else None,
+        source=bound_to(loop, binding) if loop and binding else None,
         range=(low, high),
     )

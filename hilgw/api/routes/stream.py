@@ -15,6 +15,8 @@ from typing_extensions import override
 
 from hilgw.api.http.access import Access, Bearer
 from hilgw.api.http.replies import encode, refusals
+from hilgw.api.routes.calcs import Calcs
+from hilgw.api.routes.scheme import live_calcs
 from hilgw.clock import cancel
 from hilgw.runtime.alarms.alarm import view_alarm
 from hilgw.runtime.gateway import Gateway
@@ -34,6 +36,7 @@ class _Pictures:
 
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
+        self._calcs, self._live_calcs = Calcs(gateway), live_calcs(gateway.site)
         self._rendering = asyncio.Lock()
         self._event = b""
         self._expiry = -math.inf
@@ -56,9 +59,15 @@ class _Pictures:
             loops[name] = view_live(loop, gateway.clock.now(), connected=connected)
             if count % _CHUNK == 0:
                 await asyncio.sleep(_PAUSE)
+        calcs = {}
+        for count, name in enumerate(self._live_calcs, 1):
+            calcs[name] = self._calcs.live(name, gateway.clock.now())
+            if count % (3 * _CHUNK) == 0:
+                await asyncio.sleep(_PAUSE)
         picture = {
             "time": gateway.clock.utc(),
             "loops": loops,
+            "calcs": calcs,
             "plcs": {name: scanner.view() for name, scanner in gateway.scanners.items()},
             "alarms": [view_alarm(alarm) for alarm in gateway.journal.summary()],
         }
@@ -132,7 +141,7 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
         responses={200: {"content": {_EVENTS: {"schema": {"type": "string"}}}}, **refusals()},
     )
     async def stream(request: Request, bearer: Bearer) -> Response:
-        """Server-sent events, two a second: each has the `time`, `loops`, `plcs` and `alarms`."""
+        """Server-sent events, two a second: each has `time`, `loops`, `calcs`, `plcs`, `alarms`."""
 
         async def allowed() -> bool:
             try:

@@ -22,6 +22,13 @@ export function worst(...sources) {
   return state.stale ? null : PRIORITIES.find((p) => standing.some((a) => a.priority === p));
 }
 
+/** The worst of a loop and of its own PLC. */
+/** @param {string} name */
+export function loopAlarm(name) {
+  const { plc } = known().site.loops[name];
+  return worst(`loop.${name}`, ...(plc ? [`plc.${plc}`] : []));
+}
+
 /** @param {string} action @param {Api.Alarm} alarm @param {object} [more] */
 const post = (action, { source, condition }, more) =>
   send("POST", `alarms/${action}`, { source, condition, ...more });

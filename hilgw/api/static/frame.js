@@ -7,7 +7,13 @@ import { signIn, signOut } from "./session.js";
 import { known, state } from "./state.js";
 import { button, control, link, PRIORITIES, priorityMark, sourceLink } from "./widgets.js";
 
-const SCREENS = { "": "Overview", scheme: "Scheme", alarms: "Alarms", events: "Events", tags: "Tags" };
+const SCREENS = {
+  "": "Overview",
+  scheme: "Scheme",
+  alarms: "Alarms",
+  events: "Events",
+  tags: "Tags",
+};
 
 /** @param {Plc[]} plcs */
 export function plantMark(plcs) {

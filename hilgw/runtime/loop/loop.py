@@ -27,6 +27,7 @@ from hilgw.runtime.loop.signals import LoopSignals, SignalReader
 from hilgw.runtime.loop.status import LoopStatus
 from hilgw.runtime.loop.ties import Ties
 from hilgw.runtime.plc.connection import Connection
+from hilgw.runtime.plc.image import TagView
 from hilgw.settings import Settings, format_duration
 from hilgw.site.schema import Mode
 
@@ -131,6 +132,9 @@ class RunningLoop:
         return self._inputs.show(now)
 
     # What operators ask for.
+
+    def shown_setpoint_from(self, now: float) -> TagView | None:
+        return self._setpoint.signal_view(now)
 
     def configure(self, configuration: Configuration, *, mode_given: bool) -> None:
         """Setting a mode, even the present one, lets a released loop ask again.

@@ -6,8 +6,9 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from hilgw.runtime.handover.states import State
+from hilgw.runtime.plc.image import TagView
 from hilgw.runtime.sources.plausibility import ROUNDING
-from hilgw.runtime.sources.reading import Reading
+from hilgw.runtime.sources.reading import Reading, refused
 from hilgw.site.model import Loop
 from hilgw.site.schema import Mode
 
@@ -117,6 +118,13 @@ class Setpoint:
                 instead = f"that of {in_force.label}" if in_force else "its own set point"
                 return f"{source.label} gives no set point, so it uses {instead}: {source.fault}"
         return ""
+
+    def signal_view(self, now: float) -> TagView | None:
+        """That of `setpoint_from`, in its own unit. It is bad too if it is outside the limits."""
+        if self._reading is None:
+            return None
+        view, fault = self._reading.view(now), self._read(self._reading, now).fault
+        return refused(view, fault) if fault else view
 
     def stand(self, mode: Mode, state: State) -> None:
         """Told of each change of the loop's mode or state."""

@@ -1,12 +1,28 @@
 """What an operator is shown of a loop."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
+
+import typing_extensions
 
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.loop.status import LoopStatus
+from hilgw.runtime.sources.reading import refused
 from hilgw.site.schema import Mode
+from hilgw.tags.quality import Quality
+
+
+class FarInput(typing_extensions.TypedDict):
+    """An input from another PLC or a calculation, in the unit of that `source`."""
+
+    source: str
+    value: bool | int | float | None
+    quality: Quality
+    reason: str
+    unit: str
+    age: float | None
 
 
 class LoopView(TypedDict):
@@ -25,6 +41,8 @@ class LoopView(TypedDict):
     proposed_setpoint: float | None
     #: None where a value is bad.
     inputs: dict[str, bool | float | None]
+    #: By role, those from another PLC or a calculation. `setpoint` is that of `setpoint_from`.
+    far: dict[str, FarInput]
     #: What is written, or in shadow proposed.
     outputs: dict[str, float | None]
     #: What the PLC is using.
@@ -73,6 +91,7 @@ def view_loop(loop: RunningLoop, now: float) -> LoopView:
         "own_setpoint": configuration.setpoint,
         "proposed_setpoint": status.proposed_setpoint,
         "inputs": inputs,
+        "far": _far(loop, inputs, status, now) if spec.far or spec.setpoint_from else {},
         "outputs": {name: status.outputs.get(name) for name in outputs},
         "active": {name: loop.signals.show(role, now) for name, role in outputs.items()},
         "derived": {k: float(v) for k, v in decision.derived.items()} if decision else {},
@@ -102,6 +121,21 @@ def view_live(loop: RunningLoop, now: float, *, connected: bool) -> LiveView:
         "profiles": {name: [*map(float, row)] for name, row in profiles.items()},
         "command": {"name": outcome.command.name, "status": outcome.status} if outcome else None,
     }
+
+
+def _far(
+    loop: RunningLoop, inputs: Mapping[str, object], status: LoopStatus, now: float
+) -> dict[str, FarInput]:
+    far: dict[str, FarInput] = {}
+    for role, each in loop.spec.far.items():
+        view = loop.signals.view(role, now)
+        assert view is not None
+        if view["value"] is not None and inputs.get(role, True) is None:
+            view = refused(view, loop.signals.first_bad([role], now) or status.failed_checks[role])
+        far[role] = {"source": each.label, **view}
+    if (given := loop.spec.setpoint_from) and (view := loop.shown_setpoint_from(now)):
+        far["setpoint"] = {"source": given.label, **view}
+    return far
 
 
 def _holder(loop: RunningLoop, status: LoopStatus, now: float) -> Holder:

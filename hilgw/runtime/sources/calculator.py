@@ -11,7 +11,7 @@ from hilgw.runtime.plc.plant_time import PlantTime
 from hilgw.runtime.sources.calculation import Calculation, Lack
 from hilgw.runtime.sources.far_image import FarImage
 from hilgw.runtime.sources.plausibility import ROUNDING, Plausibility
-from hilgw.runtime.sources.reading import Reading
+from hilgw.runtime.sources.reading import Reading, refused
 from hilgw.site.model import Calc, Site, Source
 from hilgw.tags.quality import Quality, Status
 
@@ -151,6 +151,17 @@ class Calculator:
             "unit": spec.unit,
             "age": max((age for age in ages if age is not None), default=None),
         }
+
+    def input_views(self, index: int, now: float) -> dict[str, TagView]:
+        """Each input in its source's unit. One that has failed a check is bad."""
+        calculation, views = self._calculations[index], {}
+        for name, each in calculation.spec.inputs.items():
+            views[name] = view = self.reading(each.source).view(now)
+            if view["value"] is not None and name in (calculation.lacking or ()):
+                views[name] = refused(
+                    view, self._explain(Lack(calculation, name), calculation, now)
+                )
+        return views
 
     def is_substituted(self, index: int) -> bool:
         calculation = self._calculations[index]

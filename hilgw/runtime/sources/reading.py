@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from hilgw.runtime.plc.image import TagView
-from hilgw.tags.quality import Status
+from hilgw.tags.quality import Quality, Status
 
 
 class Image(Protocol):
@@ -35,3 +35,8 @@ class Reading(NamedTuple):
 
     def view(self, now: float) -> TagView:
         return self.image.view(self.place, now)
+
+
+def refused(view: TagView, reason: str) -> TagView:
+    """A value that its source calls good, as it is to a user whose check it fails."""
+    return {**view, "value": None, "quality": Quality.BAD, "reason": reason}

@@ -27,7 +27,7 @@ def written(schema):
 
 
 async def test_the_fields_are_those_of_the_rest_api_and_the_stream(start):
-    api = await start(whole=True)
+    api = await start(whole=True, more='[calc.twice]\nexpression = "2"\n')
     document, declared = api.app.openapi(), interfaces()
     for path, kind in declared.pop("Answers").items():
         answer = document["paths"][f"/api/v1/{path}"]["get"]["responses"]["200"]
@@ -36,6 +36,8 @@ async def test_the_fields_are_those_of_the_rest_api_and_the_stream(start):
     picture = json.loads((await _Pictures(api.rig.gateway).latest()).removeprefix(b"data: "))
     assert declared.pop("Picture").keys() == picture.keys()
     assert declared.pop("LiveLoop").keys() == picture["loops"]["level"].keys()
+
+    assert declared.pop("LiveCalc").keys() == picture["calcs"]["twice"].keys()
 
     assert "Alarm" in declared
     for name, fields in declared.items():

@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { exact, readNumber, withUnit, words } from "../format.js";
 import { change } from "../session.js";
 import { control, panel } from "../widgets.js";
+import { ruler, setterName, setters, whoseSetpoint } from "./setpoint.js";
 import { dropped, status } from "./status.js";
 import { display } from "./units.js";
 import { controlled, loopNamed, output } from "./values.js";
@@ -15,6 +16,14 @@ const MODES = {
   manual:
     "The gateway asks the PLC for control, and holds the outputs where an operator sets them.",
   auto: "The gateway asks the PLC for control, and the controller moves the plant.",
+};
+
+/** Those of a master, which has no PLC to ask. */
+const MASTER_MODES = {
+  off: "The controller stops. Its slave keeps control, with its next set point.",
+  shadow: "The controller runs but sets nothing. Its slave keeps control, with its next set point.",
+  manual: "An operator sets the slave’s set point, while the slave is controlling in auto.",
+  auto: "The controller sets the slave’s set point, while the slave is controlling in auto.",
 };
 
 /** @param {string} name @param {Partial<Api.Loop>} body @returns {Promise<Api.Loop>} */
@@ -32,15 +41,21 @@ function setMode(name, mode) {
     review: () => ({
       from: resuming ? `${now(name).mode}, ${now(name).state}` : now(name).mode,
       to: mode,
-      note: MODES[mode],
+      note: (now(name).plc ? MODES : MASTER_MODES)[mode],
     }),
     act: () => patchLoop(name, { mode }).then(() => `${name} is set to ${mode}.`),
   });
 }
 
 /** Why a new number would not move the plant now, if so. */
-/** @param {string} key @param {Loop} loop */
-function idleNote(key, { mode, state }) {
+/** @param {string} key @param {Loop} loop @param {Api.LoopOutline} outline */
+function idleNote(key, loop, outline) {
+  const { mode, state } = loop;
+  const ruling = key === "setpoint" && ruler(loop, outline);
+  if (ruling) {
+    const who = setterName(ruling);
+    return `This is only the fallback. It moves nothing while ${who} gives the set point.`;
+  }
   if (state !== "controlling") return `The loop is ${state}, so this does not move the plant now.`;
   if (key === "setpoint" && mode === "manual") return "In manual, the set point moves nothing.";
 }
@@ -75,7 +90,7 @@ function setNumber(name, key, what, current, body) {
     review: ({ value }) => ({
       from: withUnit(shown(current(now(name))), unit),
       to: withUnit(value.entered, unit),
-      note: idleNote(key, now(name)),
+      note: idleNote(key, ...loopNamed(name)),
     }),
     async act({ value }) {
       await patchLoop(name, body(value.sent));
@@ -93,14 +108,19 @@ export function faceplate(name) {
   /** @param {Api.Mode} mode */
   const resume = (mode) =>
     control(`Resume in ${mode}`, () => setMode(name, mode), { class: "primary resume" });
+  const ruling = ruler(loop, outline);
   const setpoint = () =>
     setNumber(
       name,
       "setpoint",
-      "Set point",
-      (l) => l.setpoint,
+      ruling ? "Fallback set point" : "Set point",
+      (l) => l.own_setpoint,
       (setpoint) => ({ setpoint }),
     );
+  const overridable = setters(outline).length > 0;
+  const changeSetpoint = control("Change", setpoint, {
+    "aria-label": `Change the ${ruling ? "fallback " : ""}set point`,
+  });
   /** @param {string} role */
   const manual = (role) => {
     /** @param {Loop} l */
@@ -134,12 +154,9 @@ export function faceplate(name) {
     h(
       "div",
       outline.controlled && [
-        controlled(
-          loop,
-          outline,
-          control("Change", setpoint, { "aria-label": "Change the set point" }),
-        ),
+        controlled(loop, outline, { action: !overridable && changeSetpoint }),
         scale("setpoint"),
+        overridable && whoseSetpoint(loop, outline, changeSetpoint),
       ],
       Object.keys(outline.outputs).map((role) => [
         output(loop, outline, role, manual(role)),

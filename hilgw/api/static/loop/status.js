@@ -7,6 +7,7 @@ const HOLDERS = {
   controller: ["GW", "Gateway in control"],
   operator: ["OP", "Operator in control"],
   plc: ["PLC", "PLC in control"],
+  slave: ["—", "Not setting its slave"],
   other: ["?", "Remote, but not this gateway"],
   unknown: ["?", "Control unknown"],
 };
@@ -24,7 +25,7 @@ export const dropped = (loop) =>
 /** @param {Loop} loop */
 export function status(loop) {
   const [badge, words] = HOLDERS[loop.holder];
-  const unlinked = !state.stale && !known().picture.plcs[loop.plc].connected;
+  const unlinked = !state.stale && loop.plc !== null && !known().picture.plcs[loop.plc].connected;
   const reason = state.stale ? "This page is not live." : loop.reason;
   /** @param {string} name @param {string} [value] @param {boolean} [odd] */
   const fact = (name, value, odd) =>

@@ -4,6 +4,7 @@ import { h } from "../dom.js";
 import { exact, figure, numeric, words } from "../format.js";
 import { known } from "../state.js";
 import { gauge, reading } from "../widgets.js";
+import { ruler, setpointShown } from "./setpoint.js";
 import { display } from "./units.js";
 
 /** @param {string} role @param {Api.Signal} [signal] */
@@ -27,13 +28,14 @@ const heading = (text) => h("h3", { title: text }, text);
 /** @param {string} name @param {Child} value */
 const cell = (name, value) => h("div.cell", h("span.quiet", name), value);
 
-/** The controlled value beside its set point. */
-/** @param {Loop} loop @param {Api.LoopOutline} outline @param {Child} [action] */
-export function controlled(loop, outline, action) {
+/** The controlled value beside its set point. If `brief`, nothing else says whose that is. */
+/** @param {Loop} loop @param {Api.LoopOutline} outline @param {{action?: Child, brief?: boolean}} options */
+export function controlled(loop, outline, { action, brief }) {
   const role = outline.controlled;
   if (!role) return null;
   const measured = Object.hasOwn(outline.inputs, role);
   const value = numeric((measured ? loop.inputs : loop.derived)[role]);
+  const ruling = brief && ruler(loop, outline);
   const { unit, value: shown } = display(outline, "setpoint");
   return h(
     "div.pair.large",
@@ -42,7 +44,10 @@ export function controlled(loop, outline, action) {
       measured ? "Measured" : "Estimated",
       reading(shown(value), unit, { why: loop.faults[role] }),
     ),
-    cell("Set point", reading(shown(loop.setpoint ?? undefined), unit, { show: exact })),
+    cell(
+      ruling ? `Set by ${ruling.name}` : "Set point",
+      reading(setpointShown(loop, outline), unit, { show: exact }),
+    ),
     action,
     gauge(loop.limits.setpoint, value, loop.setpoint),
   );
@@ -55,13 +60,15 @@ export function controlled(loop, outline, action) {
  */
 export function output(loop, outline, role, action) {
   const { unit, value } = display(outline, role);
+  const { source } = outline.outputs[role];
+  const slave = source?.kind === "loop" && source.name;
   const sent = ["requesting", "controlling", "holding"].includes(loop.state ?? "");
   const proposed = sent || loop.mode === "shadow" ? (loop.outputs[role] ?? undefined) : undefined;
   return h(
     "div.pair",
     { key: role },
-    heading(label(role, outline.outputs[role])),
-    cell("Actual", reading(value(loop.active[role]), unit)),
+    heading(slave ? `Set point of ${slave}` : label(role, outline.outputs[role])),
+    cell(slave ? "In force" : "Actual", reading(value(loop.active[role]), unit)),
     cell("Proposed", reading(value(proposed), unit)),
     action,
     gauge(loop.limits[role], loop.active[role], proposed),

@@ -2,6 +2,7 @@
 
 import { h } from "../dom.js";
 import { words } from "../format.js";
+import { setpointShown } from "../loop/setpoint.js";
 import { shower } from "../loop/values.js";
 import { caption, clipped, instruments, meter, pipe } from "./parts.js";
 
@@ -9,7 +10,7 @@ const [ROW, MOST] = [70, 6];
 
 /** @type {Drawing} */
 export function generic(loop, outline) {
-  const { input, output, shown } = instruments(loop, outline);
+  const { input, output } = instruments(loop, outline);
   const [inputs, outputs] = [outline.inputs, outline.outputs].map((all) =>
     Object.keys(all).slice(0, MOST),
   );
@@ -23,7 +24,7 @@ export function generic(loop, outline) {
   const sent = { kind: closed ? "" : "idle" };
   const parts = [
     outline.controlled && [
-      meter(360, 26, "Set point", ...shown("setpoint", loop.setpoint ?? undefined), {
+      meter(360, 26, "Set point", setpointShown(loop, outline), outline.shown.setpoint.unit, {
         show: String,
       }),
       pipe([
@@ -83,7 +84,7 @@ export function generic(loop, outline) {
     ),
     h("rect.vessel", { x: 280, y: bottom - 25, width: 160, height: 50, rx: 4 }),
     h("rect.wall", { x: 280, y: bottom - 25, width: 160, height: 50, rx: 4 }),
-    caption(360, bottom + 5, "Process"),
+    caption(360, bottom + 5, outline.plc ? "Process" : "Slave and process"),
   ];
   return { parts, height: bottom + 35 };
 }

@@ -2,6 +2,7 @@
 
 import { h } from "../dom.js";
 import { figure } from "../format.js";
+import { setpointShown } from "../loop/setpoint.js";
 import { display } from "../loop/units.js";
 import { priorityShape } from "../widgets.js";
 
@@ -102,7 +103,6 @@ export function instruments(loop, outline) {
   };
   return {
     has,
-    shown,
     /** @type {Instrument} */
     input: (x, y, name, role, more) =>
       has(role) && meter(x, y, name, ...shown(role, loop.inputs[role]), more),
@@ -111,7 +111,7 @@ export function instruments(loop, outline) {
     /** @type {Instrument} */
     derived: (x, y, name, role, more) =>
       meter(x, y, name, loop.derived[role], outline.derived[role]?.unit, more),
-    target: { note: `set point ${shown("setpoint", loop.setpoint)[0] ?? "—"}` },
+    target: { note: `set point ${setpointShown(loop, outline) ?? "—"}` },
     /** One of the PLC's alarm flags: shown while it is high, or cannot be read. */
     /** @param {number} x @param {number} y @param {string} role @param {string} text */
     flag(x, y, role, text) {

@@ -3,6 +3,7 @@
 import { worst } from "../alarms.js";
 import { h } from "../dom.js";
 import { exact, figure, words } from "../format.js";
+import { setpointShown } from "../loop/setpoint.js";
 import { astray } from "../loop/status.js";
 import { display } from "../loop/units.js";
 import { loopNamed, shower } from "../loop/values.js";
@@ -19,16 +20,15 @@ function received({ kind, name }, role) {
   if (kind === "calc") {
     const calc = known().picture.calcs[name];
     const value = calc?.inputs[role];
-    const text = `${figure(value ?? 0)} ${known().site.calcs[name].units[role]}`;
+    const text = `${figure(Number(value))} ${known().site.calcs[name].units[role]}`;
     return { value, text, why: calc?.faults[role] };
   }
   const [loop, outline] = loopNamed(name);
-  const { value: shown, unit } = display(outline, role);
   if (role === "setpoint") {
-    const from = loop.far.setpoint;
-    const value = from && (from.quality === "bad" ? null : from.value);
-    return { value, text: `${figure(shown(value ?? 0))} ${unit}`, why: from?.reason };
+    const { value, unit = "", reason: why } = loop.far.setpoint ?? {};
+    return { value, text: `${figure(Number(value))} ${unit}`, why };
   }
+  const { value: shown, unit } = display(outline, role);
   const value = Object.hasOwn(outline.outputs, role) ? loop.active[role] : loop.inputs[role];
   const text = `${shower(outline.inputs[role])(shown(value ?? 0))} ${unit}`;
   return { value, text, why: loop.faults[role] };
@@ -60,12 +60,11 @@ function calcLook({ name }) {
 /** @param {Api.Source} part @returns {Look} */
 function loopLook({ name }) {
   const [loop, outline] = loopNamed(name);
-  const { value, unit } = display(outline, "setpoint");
-  const setpoint = value(loop.setpoint);
+  const [setpoint, { unit }] = [setpointShown(loop, outline), outline.shown.setpoint];
   const odd = astray(loop);
   return {
     text: (odd ? loop.state : loop.mode) ?? "—",
-    note: setpoint == null ? "" : `SP ${exact(Number(setpoint.toPrecision(4)))} ${unit}`,
+    note: setpoint == null ? "" : `SP ${exact(setpoint)} ${unit}`,
     odd,
     about: loop.reason,
   };
@@ -114,7 +113,12 @@ export function diagram(strand, marked, columns = strand.columns) {
     const { from, to, roles } = wire;
     const fellows = wires.filter((other) => other.to === to);
     const spread = (fellows.indexOf(wire) + 1) / (fellows.length + 1);
-    const [x0, y0, x1, y1] = [x(from) + WIDTH, y(from) + HEIGHT / 2, x(to), y(to) + HEIGHT * spread];
+    const [x0, y0, x1, y1] = [
+      x(from) + WIDTH,
+      y(from) + HEIGHT / 2,
+      x(to),
+      y(to) + HEIGHT * spread,
+    ];
     const turn = x1 - 30;
     const state = wireState(wire);
     const role = from.rest ? "" : roles[0] === "setpoint" ? "set point" : words(roles[0]);
@@ -154,7 +158,8 @@ export function diagram(strand, marked, columns = strand.columns) {
         h("text.name", { x: 10, y: 18 }, clipped(title, alarm ? 16 : 19)),
         h("text.shown", { x: 10, y: 36 }, shown),
         note && h("text.note", { x: WIDTH - 10, y: 36 }, clipped(note, 24 - shown.length)),
-        alarm && h("g", { transform: `translate(${WIDTH - 26} 3) scale(.85)` }, priorityShape(alarm)),
+        alarm &&
+          h("g", { transform: `translate(${WIDTH - 26} 3) scale(.85)` }, priorityShape(alarm)),
       ),
     );
   }

@@ -14,10 +14,10 @@ function feeds(site, { kind, name }) {
   if (kind === "calc") {
     return Object.entries(site.calcs[name].inputs).map(([role, from]) => ({ role, from }));
   }
-  const { master, setpoint_from, inputs, controlled, plc, has_plc } = site.loops[name];
+  const { master, setpoint_from, inputs, controlled, plc } = site.loops[name];
   const setters = [master && named("loop", master), setpoint_from];
   const read = Object.entries(inputs).flatMap(([role, { source: from, kind }]) => {
-    const own = has_plc && from?.kind === "tag" && from.plc === plc;
+    const own = from?.kind === "tag" && from.plc === plc;
     const rank = role === controlled ? 0 : !own ? 1 : kind === "number" ? 2 : 3;
     return from ? [{ role, from, rank }] : [];
   });
@@ -134,5 +134,13 @@ export function strands(site) {
     if (!used.has(`calc:${name}`)) found.push(strand(site, name, [named("calc", name)]));
   }
   laidOut.set(site, found);
+  return found;
+}
+
+/** The one that a loop is in. */
+/** @param {Api.Outline} site @param {string} name */
+export function strandOf(site, name) {
+  const found = strands(site).find(({ parts }) => parts.has(`loop:${name}`));
+  if (!found) throw new Error(`The scheme has no loop “${name}”.`);
   return found;
 }

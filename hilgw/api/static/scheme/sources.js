@@ -26,3 +26,28 @@ export const slavesOf = (outline) =>
 
 /** @param {Child[]} items */
 export const listed = (items) => items.map((item, index) => [index > 0 && ", ", item]);
+
+/** The PLCs whose plant a loop moves, itself or through its slaves. */
+/** @param {Api.Outline} site @param {string} name @returns {string[]} */
+export function plcsUnder(site, name) {
+  const outline = site.loops[name];
+  const below = slavesOf(outline).flatMap((slave) => plcsUnder(site, slave));
+  return [...new Set([...(outline.plc ? [outline.plc] : []), ...below])];
+}
+
+/** The tags that a loop measures, itself or through calculations. */
+/** @param {Api.Outline} site @param {string} name */
+export function sensorsOf(site, name) {
+  const { inputs, setpoint_from } = site.loops[name];
+  const numbers = Object.values(inputs).filter(({ kind }) => kind === "number");
+  /** @type {Map<string, Api.Source>} */
+  const found = new Map();
+  /** @param {Api.Source | null} source */
+  function visit(source) {
+    if (!source || found.has(spelt(source))) return;
+    found.set(spelt(source), source);
+    if (source.kind === "calc") Object.values(site.calcs[source.name].inputs).forEach(visit);
+  }
+  [...numbers.map(({ source }) => source), setpoint_from].forEach(visit);
+  return [...found.values()].filter(({ kind }) => kind === "tag");
+}

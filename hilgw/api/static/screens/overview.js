@@ -1,6 +1,6 @@
 // Every loop and every link, at a glance.
 
-import { worst } from "../alarms.js";
+import { loopAlarm } from "../alarms.js";
 import { h } from "../dom.js";
 import { exact, weekTime } from "../format.js";
 import { dropped, status } from "../loop/status.js";
@@ -11,7 +11,7 @@ import { link, panel, priorityMark, reading, table } from "../widgets.js";
 /** @param {string} name */
 function card(name) {
   const [loop, outline] = loopNamed(name);
-  const alarm = worst(`loop.${name}`, `plc.${loop.plc}`);
+  const alarm = loopAlarm(name);
   const outputs = Object.keys(outline.outputs);
   return h(
     "article.panel.card",
@@ -19,11 +19,11 @@ function card(name) {
     h(
       "header",
       h("h2", h("a", { href: link("loop", name) }, name)),
-      h("span.quiet", `on ${loop.plc}`),
+      h("span.quiet", loop.plc ? `on ${loop.plc}` : "master"),
       alarm && priorityMark(alarm),
     ),
     status(loop),
-    controlled(loop, outline),
+    controlled(loop, outline, { brief: true }),
     outputs.slice(0, 2).map((role) => output(loop, outline, role)),
     !outline.controlled && !outputs.length && levels(loop, outline),
     dropped(loop),

@@ -107,10 +107,7 @@ export function tagsScreen(search = "") {
       h("td", plc),
       h("td.address", tag.address, h("span.aside", inputs.length ? listed(inputs) : tag.type)),
       h("td.number.value", reading(value, tag.unit, calc ? {} : { show: plain })),
-      h(
-        "td.quality",
-        value === undefined ? reading() : quality(calc ?? tag),
-      ),
+      h("td.quality", value === undefined ? reading() : quality(calc ?? tag)),
       h(
         "td.actions",
         owner && h("a", { href: link("loop", owner) }, `Loop ${owner}`),
