@@ -60,7 +60,7 @@ class Found(BaseModel):
 
 
 class _Index:
-    """All tags of the site, numbered through from the first PLC to the last, then its calculations."""
+    """All tags of the site, numbered through from the first PLC to the last calculation."""
 
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway

@@ -18,8 +18,8 @@ import { follow } from "./stream.js";
 import { button, refusal } from "./widgets.js";
 
 /** Each takes the rest of the address, and gives a function that describes the screen as it is. */
-/** @type {Map<string, (...rest: string[]) => () => Child>} */
-const SCREENS = new Map([
+/** @type {[string, (...rest: string[]) => () => Child][]} */
+const ROUTES = [
   ["loop", loopScreen],
   ["scheme", schemeScreen],
   ["calc", calcScreen],
@@ -27,7 +27,8 @@ const SCREENS = new Map([
   ["events", eventsScreen],
   ["tags", tagsScreen],
   ["tag", tagScreen],
-]);
+];
+const SCREENS = new Map(ROUTES);
 
 /** @type {{name: string, key: string, view: () => Child}} */
 let shown;
