@@ -173,6 +173,7 @@ declare namespace Api {
   }
 
   interface Signal {
+    title: string;
     description: string;
     unit: string;
     kind: "number" | "count" | "flag";
@@ -196,11 +197,9 @@ declare namespace Api {
 
   interface Faults {
     tags: string[];
-    plcs: string[];
-    behind: Record<string, string[]>;
+    failed: string[];
     cables: string[];
     sensors: Record<string, string[]>;
-    tags: Record<string, Record<string, string>>;
   }
 
   interface Trend {

@@ -19,12 +19,13 @@ _DONE = {
     "cable-pull": "the cable was pulled",
     "cable-mend": "the cable was restored",
     "sensor-frozen": "the sensor of {} was frozen",
+    "sensor-nan": "the sensor of {} was made to fail",
     "sensor-mend": "the sensor of {} was freed",
 }
 
 
 class Fault(Settings):
-    do: Literal["cable-pull", "cable-mend", "sensor-frozen", "sensor-mend"]
+    do: Literal["cable-pull", "cable-mend", "sensor-frozen", "sensor-nan", "sensor-mend"]
     """The action, named as in `plc-sim fault`."""
     loop: str = Field(default_factory=absent)
     """For a role, its loop. Otherwise it stands for the loop's PLC."""
@@ -43,9 +44,13 @@ class Faults(BaseModel):
     sensors: dict[str, list[str]] = {}
     #: The tags that are frozen, by name or as inputs, each as `PLC:TAG`.
     tags: list[str] = []
-    #: Only if a `loop` is asked for: the PLCs that it depends on, and the tags behind each input.
-    plcs: list[str] = []
-    behind: dict[str, list[str]] = {}
+    #: Likewise, those that give no number.
+    failed: list[str] = []
+
+    def note_sensors(self, tags: list[str], action: str) -> None:
+        """A sensor has one fault at a time."""
+        _note(self.tags, tags, mends=action != "sensor-frozen")
+        _note(self.failed, tags, mends=action != "sensor-nan")
 
 
 def routes(gateway: Gateway, access: Access, emulator: Announcement) -> APIRouter:
@@ -53,17 +58,11 @@ def routes(gateway: Gateway, access: Access, emulator: Announcement) -> APIRoute
     standing = Faults()
 
     @router.get(
-        "", dependencies=[Depends(access.reader)], response_model=Faults, responses=refusals(404)
+        "", dependencies=[Depends(access.reader)], response_model=Faults, responses=refusals()
     )
-    async def list_faults(loop: str | None = None) -> Json:
+    async def list_faults() -> Json:
         """The faults that stand in the emulator."""
-        if loop is None:
-            return Json(standing)
-        site = gateway.site
-        spec = _loop(site, loop)
-        plcs = [spec.plc, *(each.plc for each in site.behind(*spec.sources) if each.plc)]
-        behind = {role: _tags_behind(site, spec, role) for role in spec.checks}
-        return Json(standing.model_copy(update={"plcs": [*dict.fromkeys(plcs)], "behind": behind}))
+        return Json(standing)
 
     @router.post(
         "",
@@ -72,7 +71,7 @@ def routes(gateway: Gateway, access: Access, emulator: Announcement) -> APIRoute
         openapi_extra=describe_body(Fault),
     )
     async def set_fault(request: Request, user: Annotated[User, Depends(access.operator)]) -> Json:
-        """Pull or restore an emulated cable, or freeze or free an emulated sensor."""
+        """Pull or restore an emulated cable, or spoil or mend an emulated sensor."""
         fault, site = await read_body(request, Fault), gateway.site
         loop = None if fault.loop is None else _loop(site, fault.loop)
         if loop and fault.plc is not None:
@@ -98,12 +97,12 @@ def routes(gateway: Gateway, access: Access, emulator: Announcement) -> APIRoute
         elif loop and fault.signal in loop.checks:
             await send(loop=loop.name, signal=fault.signal)
             _note(standing.sensors.setdefault(loop.name, []), [fault.signal], mends=mends)
-            _note(standing.tags, _tags_behind(site, loop, fault.signal), mends=mends)
+            standing.note_sensors(_tags_behind(site, loop, fault.signal), fault.do)
             source, name = f"loop.{loop.name}", fault.signal
         else:
             tag = _tag(site, loop, plc, fault.signal)
             await send(plc=tag.plc, signal=str(tag))
-            _note(standing.tags, [str(tag)], mends=mends)
+            standing.note_sensors([str(tag)], fault.do)
             source, name = f"plc.{tag.plc}", tag.name
         for each, roles in standing.sensors.items():
             spec, frozen = site.loops.get(each), set(standing.tags)

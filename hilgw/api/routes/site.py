@@ -15,7 +15,7 @@ from hilgw.controllers.base import Role
 from hilgw.runtime.gateway import Gateway
 from hilgw.settings import format_duration
 from hilgw.site.display import Display
-from hilgw.site.model import Calc, Loop, Site
+from hilgw.site.model import Binding, Bound, Calc, Loop, Site, Slave
 from hilgw.site.schema import Mode
 
 #: In hours. Those that are shorter than the site's `longest_shelf` are offered, and that itself.
@@ -23,6 +23,8 @@ _SHELF_TIMES = (0.25, 1, 2, 4, 8, 24, 168)
 
 
 class Signal(BaseModel):
+    #: What to call it: where a role may be any quantity, its source knows better.
+    title: str
     description: str
     unit: str
     kind: str
@@ -95,7 +97,7 @@ def routes(gateway: Gateway, access: Access, *, faults: bool) -> APIRouter:
         name=site.name,
         version=__version__,
         run=secrets.token_hex(8),
-        loops={name: _outline(loop) for name, loop in site.loops.items()},
+        loops={name: _outline(site, loop) for name, loop in site.loops.items()},
         calcs={name: _calc_outline(site, site.calcs[name]) for name in live_calcs(site)},
         calc_count=len(site.calcs),
         faults=faults,
@@ -125,7 +127,7 @@ def _calc_outline(site: Site, calc: Calc) -> CalcOutline:
     )
 
 
-def _outline(loop: Loop) -> LoopOutline:
+def _outline(site: Site, loop: Loop) -> LoopOutline:
     roles, limits = loop.roles, loop.limits
     modes = [Mode.OFF, Mode.SHADOW]
     if loop.may_write:
@@ -142,12 +144,14 @@ def _outline(loop: Loop) -> LoopOutline:
         modes=modes,
         controlled=roles.setpoint.name if roles.setpoint else None,
         inputs={
-            role.name: _signal(role, loop, (checks.low, checks.high))
+            role.name: _signal(site, role, loop, (checks.low, checks.high))
             for role in roles.inputs
             if (checks := loop.checks.get(role.name))
         },
-        outputs={role.name: _signal(role, loop, limits[role.name]) for role in roles.outputs},
-        derived={role.name: _signal(role, None, (-math.inf, math.inf)) for role in roles.derived},
+        outputs={role.name: _signal(site, role, loop, limits[role.name]) for role in roles.outputs},
+        derived={
+            role.name: _signal(site, role, None, (-math.inf, math.inf)) for role in roles.derived
+        },
         shown={name: _shown(loop.display(name)) for name in (*loop.checks, *limits, "setpoint")},
         parameters=schema,
         layout=loop.controller.layout(loop.parameters),
@@ -158,10 +162,11 @@ def _shown(shown: Display) -> Shown:
     return Shown(unit=shown.unit, factor=shown.conversion.factor, offset=shown.conversion.offset)
 
 
-def _signal(role: Role, loop: Loop | None, span: tuple[float, float]) -> Signal:
+def _signal(site: Site, role: Role, loop: Loop | None, span: tuple[float, float]) -> Signal:
     binding = loop.bound[role.name] if loop else None
     low, high = (limit if math.isfinite(limit) else None for limit in span)
     return Signal(
+        title=_title(site, role, binding) or role.description,
         description=role.description,
         unit=binding.unit if binding else role.unit,
         kind=role.kind,
@@ -170,3 +175,17 @@ def _signal(role: Role, loop: Loop | None, span: tuple[float, float]) -> Signal:
         source=bound_to(loop, binding) if loop and binding else None,
         range=(low, high),
     )
+
+
+def _title(site: Site, role: Role, bound: Bound | None) -> str:
+    if isinstance(bound, Slave):
+        return f"Set point of {bound.loop}"
+    if bound is None or role.unit or role.kind != "number":
+        return ""
+    if isinstance(bound, Binding):
+        return bound.tag.description
+    plc, name = bound.source
+    if not plc:
+        return site.calcs[name].description
+    tags = site.plcs[plc].tags
+    return tags[tags.index[name]].description

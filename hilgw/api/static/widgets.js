@@ -42,7 +42,7 @@ export function reading(value, unit, { why, show = (value) => figure(Number(valu
 export function quality({ quality, reason, substituted }) {
   if (quality === "good" && !substituted) return h("span.quiet", quality);
   const word = substituted && quality !== "bad" ? "on a substitute" : quality;
-  return [h("strong.odd", word), h("span.aside", reason)];
+  return [h("strong.odd", word), h("span.aside", reason.replace(/^running on a substitute: /, ""))];
 }
 
 /** @param {Reading} seconds */

@@ -18,6 +18,7 @@ from hilgw.runtime.alarms.journal import Priority
 from hilgw.store.tokens import TokenRole, revoke_token
 
 NAMES = {"plc": "basin", "tag": "LIMIT", "loop": "level", "name": "index.html"}
+NAMES |= {"calc": "two"}
 NAMES |= {"source": "loop.level", "condition": "test", "signal": "pv"}
 #: Every other route must ask for a token.
 PUBLIC = {"/healthz", "/readyz", "/page/plotly.js", "/page/{name}"}
@@ -94,7 +95,7 @@ async def test_the_manual_lists_every_route(start):
 
 async def test_schemathesis_finds_no_server_error(start, monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
-    api = await start(whole=True, keys="rate = 1_000_000")
+    api = await start(whole=True, keys='rate = 1_000_000\n[calc.two]\nexpression = "2"')
     api.rig.gateway.journal.alarm("loop.level", "test", Priority.HIGH, "to be acknowledged")
     schema = schemathesis.openapi.from_dict(
         (await api.nobody.get("/openapi.json")).json(),

@@ -92,9 +92,6 @@ async def test_one_probe_and_the_cable_of_a_plc_with_no_loop_can_be_broken(start
         whole=True, site=tanks(tmp_path, VOTED, ("\nout =", '\nff = "inlet:LT_FAR"\nout ='))
     )
     probes = ["basin:LT101", "basin:LT_B", "basin:LT_C"]
-    reach = (await api.viewer.get("/api/v1/faults?loop=level")).json()
-    assert reach["plcs"] == ["basin", "inlet"]
-    assert reach["behind"] == {"pv": probes, "ff": ["inlet:LT_FAR"]}
 
     async def post(**fault):
         return (await api.operator.post("/api/v1/faults", json=fault)).json()

@@ -27,7 +27,7 @@ def written(schema):
 
 
 async def test_the_fields_are_those_of_the_rest_api_and_the_stream(start):
-    api = await start(whole=True, more='[calc.twice]\nexpression = "2"\n')
+    api = await start(whole=True, keys='[calc.twice]\nexpression = "2"')
     document, declared = api.app.openapi(), interfaces()
     for path, kind in declared.pop("Answers").items():
         answer = document["paths"][f"/api/v1/{path}"]["get"]["responses"]["200"]

@@ -154,7 +154,7 @@ export function faceplate(name) {
     h(
       "div",
       outline.controlled && [
-        controlled(loop, outline, { action: !overridable && changeSetpoint }),
+        controlled(loop, outline, !overridable && changeSetpoint),
         scale("setpoint"),
         overridable && whoseSetpoint(loop, outline, changeSetpoint),
       ],

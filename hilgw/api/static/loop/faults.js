@@ -3,11 +3,17 @@
 import { send } from "../api.js";
 import { h } from "../dom.js";
 import { poller } from "../poll.js";
+import { plcsUnder, sensorsOf, spelt } from "../scheme/sources.js";
 import { change } from "../session.js";
+import { known } from "../state.js";
 import { control, panel } from "../widgets.js";
-import { loopNamed } from "./values.js";
 
-const MOST_SENSORS = 6;
+const MOST_SENSORS = 8;
+/** For each fault of a sensor: what sets it, what the sensor then is, and what ends it. */
+const SPOILT = {
+  "sensor-frozen": ["Freeze", "frozen", "Unfreeze"],
+  "sensor-nan": ["Fail", "failed", "Mend"],
+};
 
 /** @param {string} name */
 export function faultsPanel(name) {
@@ -15,7 +21,7 @@ export function faultsPanel(name) {
 
   /**
    * @param {string} title @param {string} from @param {string} to
-   * @param {{do: string, loop?: string, plc?: string, signal?: string}} fault
+   * @param {{do: string, plc: string, signal?: string}} fault
    */
   const set = (title, from, to, fault) =>
     change({
@@ -29,45 +35,52 @@ export function faultsPanel(name) {
     });
 
   return () => {
-    const [, outline] = loopNamed(name);
-    const { cables = [], tags = [], plcs = [], behind = {} } = poll({ loop: name }, 3).data ?? {};
+    const { site } = known();
+    const { cables = [], tags = [], failed = [] } = poll({}, 3).data ?? {};
+    const sensors = sensorsOf(site, name);
+    const plcs = [...new Set([...plcsUnder(site, name), ...sensors.map(({ plc }) => plc)])];
+
     /** @param {string} plc */
-    const cable = (plc) => {
+    function cable(plc) {
       const pulled = cables.includes(plc);
       const [verb, from, to, action] = pulled
         ? ["Restore", "pulled", "plugged in", "cable-mend"]
         : ["Pull", "plugged in", "pulled", "cable-pull"];
       const title = `${verb} the cable of ${plc}`;
       const act = () => set(title, from, to, { do: action, plc });
-      return control(plcs.length > 1 ? title : `${verb} the cable`, act, {
-        key: plc,
-        class: pulled && "on",
-      });
-    };
-    /** Each probe behind an input is frozen by itself. @param {[string, string]} probe */
-    const sensor = ([tag, role]) => {
-      const frozen = tags.includes(tag);
-      const [verb, from, to, action] = frozen
-        ? ["Unfreeze", "frozen", "working", "sensor-mend"]
-        : ["Freeze", "working", "frozen", "sensor-frozen"];
-      const title = `${verb} ${tag.startsWith(`${plcs[0]}:`) ? tag.slice(plcs[0].length + 1) : tag}`;
-      const target = behind[role].length > 1 ? { signal: tag } : { loop: name, signal: role };
-      return control(title, () => set(title, from, to, { do: action, ...target }), {
-        key: tag,
-        title: outline.inputs[role].description,
-        class: frozen && "on",
-      });
-    };
-    /** @type {Map<string, string>} */
-    const probes = new Map();
-    for (const [role, input] of Object.entries(outline.inputs)) {
-      if (input.kind !== "number" || !Object.hasOwn(behind, role)) continue;
-      for (const tag of behind[role]) if (!probes.has(tag)) probes.set(tag, role);
+      const label = plcs.length > 1 ? title : `${verb} the cable`;
+      return control(label, act, { key: plc, class: pulled && "on" });
     }
+
+    /** @param {Api.Source} source */
+    function sensor(source) {
+      const { plc, name: signal } = source;
+      const tag = plc === site.loops[name].plc ? signal : spelt(source);
+      const standing =
+        (tags.includes(spelt(source)) && "sensor-frozen") ||
+        (failed.includes(spelt(source)) && "sensor-nan");
+      /** @param {[string, string[]]} entry */
+      const choice = ([action, [spoil, state, mend]]) => {
+        const on = standing === action;
+        const act = () =>
+          on
+            ? set(`${mend} ${tag}`, state, "working", { do: "sensor-mend", plc, signal })
+            : set(`${spoil} ${tag}`, standing ? "faulty" : "working", state, {
+                do: action,
+                plc,
+                signal,
+              });
+        const verb = on ? mend : spoil;
+        return control(verb, act, { "aria-label": `${verb} ${tag}`, class: on && "on" });
+      };
+      const choices = h("div.segments", Object.entries(SPOILT).map(choice));
+      return h("div.sensor", { key: spelt(source) }, tag, choices);
+    }
+
     return panel(
       "Try a fault in the emulator",
       {},
-      h("div.row", plcs.map(cable), [...probes].slice(0, MOST_SENSORS).map(sensor)),
+      h("div.row", plcs.map(cable), sensors.slice(0, MOST_SENSORS).map(sensor)),
     );
   };
 }

@@ -23,7 +23,7 @@ export const dropped = (loop) =>
   loop.notice && h("p.dropped", { role: "status" }, h("strong", "Not sent: "), loop.notice);
 
 /** @param {Loop} loop */
-export function status(loop) {
+export function status(loop, remark = "") {
   const [badge, words] = HOLDERS[loop.holder];
   const unlinked = !state.stale && loop.plc !== null && !known().picture.plcs[loop.plc].connected;
   const reason = state.stale ? "This page is not live." : loop.reason;
@@ -41,6 +41,10 @@ export function status(loop) {
         h("div.facts", fact("Mode", loop.mode), fact("State", loop.state, astray(loop))),
       ),
     ),
-    h("p.reason", reason, unlinked && h("span.aside", "The gateway cannot see or move the plant.")),
+    h(
+      "p.reason",
+      reason,
+      h("span.aside", unlinked ? "The gateway cannot see or move the plant." : remark),
+    ),
   );
 }

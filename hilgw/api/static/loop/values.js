@@ -4,11 +4,11 @@ import { h } from "../dom.js";
 import { exact, figure, numeric, words } from "../format.js";
 import { known } from "../state.js";
 import { gauge, reading } from "../widgets.js";
-import { ruler, setpointShown } from "./setpoint.js";
+import { setpointShown } from "./setpoint.js";
 import { display } from "./units.js";
 
 /** @param {string} role @param {Api.Signal} [signal] */
-export const label = (role, signal) => signal?.description || words(role);
+export const label = (role, signal) => signal?.title || words(role);
 
 /** @param {Partial<Api.Signal>} signal @returns {(value: number | boolean) => string} */
 export function shower({ kind } = {}) {
@@ -28,14 +28,13 @@ const heading = (text) => h("h3", { title: text }, text);
 /** @param {string} name @param {Child} value */
 const cell = (name, value) => h("div.cell", h("span.quiet", name), value);
 
-/** The controlled value beside its set point. If `brief`, nothing else says whose that is. */
-/** @param {Loop} loop @param {Api.LoopOutline} outline @param {{action?: Child, brief?: boolean}} options */
-export function controlled(loop, outline, { action, brief }) {
+/** The controlled value beside its set point. */
+/** @param {Loop} loop @param {Api.LoopOutline} outline @param {Child} [action] */
+export function controlled(loop, outline, action) {
   const role = outline.controlled;
   if (!role) return null;
   const measured = Object.hasOwn(outline.inputs, role);
   const value = numeric((measured ? loop.inputs : loop.derived)[role]);
-  const ruling = brief && ruler(loop, outline);
   const { unit, value: shown } = display(outline, "setpoint");
   return h(
     "div.pair.large",
@@ -44,10 +43,7 @@ export function controlled(loop, outline, { action, brief }) {
       measured ? "Measured" : "Estimated",
       reading(shown(value), unit, { why: loop.faults[role] }),
     ),
-    cell(
-      ruling ? `Set by ${ruling.name}` : "Set point",
-      reading(setpointShown(loop, outline), unit, { show: exact }),
-    ),
+    cell("Set point", reading(setpointShown(loop, outline), unit, { show: exact })),
     action,
     gauge(loop.limits.setpoint, value, loop.setpoint),
   );
@@ -60,14 +56,13 @@ export function controlled(loop, outline, { action, brief }) {
  */
 export function output(loop, outline, role, action) {
   const { unit, value } = display(outline, role);
-  const { source } = outline.outputs[role];
-  const slave = source?.kind === "loop" && source.name;
+  const slave = outline.outputs[role].source?.kind === "loop";
   const sent = ["requesting", "controlling", "holding"].includes(loop.state ?? "");
   const proposed = sent || loop.mode === "shadow" ? (loop.outputs[role] ?? undefined) : undefined;
   return h(
     "div.pair",
     { key: role },
-    heading(slave ? `Set point of ${slave}` : label(role, outline.outputs[role])),
+    heading(label(role, outline.outputs[role])),
     cell(slave ? "In force" : "Actual", reading(value(loop.active[role]), unit)),
     cell("Proposed", reading(value(proposed), unit)),
     action,

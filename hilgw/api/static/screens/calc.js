@@ -48,7 +48,11 @@ function inputs(calc, live) {
 export function calcScreen(name = "") {
   const poll = poller("calc/{calc}", { calc: name });
   const trends = tagTrends("calc", name);
+  const recorded = poller("history");
+  const unrecorded = "This calculation is not recorded. Name it under [history.tags], as calc.";
   return () => {
+    const series = recorded({}, 30).data;
+    const trended = series?.some((one) => one.plc === "calc" && one.tag === name);
     const { data, error, time } = poll({}, 0.9);
     const live = !state.stale && performance.now() - time < OLDEST;
     return [
@@ -63,9 +67,9 @@ export function calcScreen(name = "") {
         h(
           "div.halves",
           panel("Calculation", {}, summary(data, live)),
-          panel("Inputs", {}, inputs(data, live)),
+          panel("Inputs", { class: "inputs" }, inputs(data, live)),
         ),
-        trends(),
+        trended ? trends() : series && panel("Trends", {}, h("p.empty", unrecorded)),
       ],
     ];
   };

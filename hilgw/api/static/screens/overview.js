@@ -3,6 +3,7 @@
 import { loopAlarm } from "../alarms.js";
 import { h } from "../dom.js";
 import { exact, weekTime } from "../format.js";
+import { ruler, setterName } from "../loop/setpoint.js";
 import { dropped, status } from "../loop/status.js";
 import { controlled, levels, loopNamed, output } from "../loop/values.js";
 import { known, state } from "../state.js";
@@ -12,6 +13,7 @@ import { link, panel, priorityMark, reading, table } from "../widgets.js";
 function card(name) {
   const [loop, outline] = loopNamed(name);
   const alarm = loopAlarm(name);
+  const ruling = ruler(loop, outline);
   const outputs = Object.keys(outline.outputs);
   return h(
     "article.panel.card",
@@ -22,8 +24,8 @@ function card(name) {
       h("span.quiet", loop.plc ? `on ${loop.plc}` : "master"),
       alarm && priorityMark(alarm),
     ),
-    status(loop),
-    controlled(loop, outline, { brief: true }),
+    status(loop, ruling ? `The set point is from ${setterName(ruling)}.` : ""),
+    controlled(loop, outline),
     outputs.slice(0, 2).map((role) => output(loop, outline, role)),
     !outline.controlled && !outputs.length && levels(loop, outline),
     dropped(loop),
