@@ -54,7 +54,8 @@ class DirectWiring:
         """What to copy in each cycle. The program has the last word on what it sets."""
         copies = []
         for wire in self.wires:
-            if wire.index in taken:
+            carries_on = wire.drives and not wire.point.loop and wire.point not in taken
+            if wire.index in taken and not carries_on:  # a tag drives, whoever sets it
                 continue
             read, show = terminals.reader(wire.point), _setter(memory, wire.index, wire.conversion)
             show = _on_change(show) if wire.rests else show

@@ -229,14 +229,17 @@ class TagWiring:
             self._lead(tag)
 
     def _preset(self, tag: str, value: float) -> None:
-        if any(self._stations[loop].choice is None for loop in self._movers(tag)):
-            return  # the actuator starts there
+        if any(self._starts_actuator(use) for use in self._uses.get(tag, ())):
+            return
         if self._is_free("values", tag):
             self.presets[self._plc.tags.index[tag]] = value
 
-    def _movers(self, tag: str) -> Iterator[str]:
-        uses = self._uses.get(tag, ())
-        return (use.loop.name for use in uses if use.output and use.loop.name in self._stations)
+    def _starts_actuator(self, use: _Use) -> bool:
+        """Whether a value for this tag is where an output with no plant of its own starts."""
+        station = self._stations.get(use.loop.name)
+        if not (use.output and station and station.choice is None):
+            return False
+        return use.role == use.output or use.loop.signals[use.output].tag.name not in self.taps
 
     def _rest(self, tag: str, demand: Demand) -> None:
         spec, given = self._plc.tags[self._plc.tags.index[tag]], self.value(tag)

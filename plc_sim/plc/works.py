@@ -74,7 +74,8 @@ class Works:
         Only a calculation gives several. Raises InputError.
         """
         spec, station = self.site.loops[loop], self.station(loop)
-        if station and (name := station.assembly.signals.get(word, word)) in station.signals:
+        name = station.assembly.signals.get(word, word) if station else ""
+        if station and name in station.signals and word not in station.setup.fed_elsewhere:
             return [Tap(station, name)]
         if word in spec.checks:
             if not (taps := self.sensors(loop, word)):

@@ -77,6 +77,13 @@ async def test_the_step_needs_a_settle_time_and_can_fail_it(tmp_path):
     assert (await verdicts(hurried, "step"))[0]["set-point step"][0] == "failed"
 
 
+async def test_a_loop_may_read_a_named_plant_and_act_on_its_own(tmp_path):
+    site = tanks(tmp_path, ('P101_SP = "upper:pump"', ""), under("emulate.basin", "gain = 0.05"))
+    others, count = await verdicts(site, "NaN", "step")
+    why = "pv comes from a named plant, but the loop acts on a plant of its own"
+    assert (others, count) == ({"set-point step": ("not tested", why)}, 2)
+
+
 async def test_the_step_may_have_calmer_plants(tmp_path):
     keys = under("emulate.basin", "loop.level.step_plants.upper.pump = 10.0")
     suite = Suite(tanks(tmp_path, SETTLES, keys), sockets=False)

@@ -143,6 +143,14 @@ def test_a_restart_keeps_what_a_lagging_actuator_was_sent(works):
     assert (bench.tag("inlet", "FEED_SP"), bench.plant("upper", "feed")) == (480, 0)
 
 
+def test_a_tag_that_the_users_program_sets_drives_its_actuator(works, tmp_path):
+    program = "PROGRAM P VAR FEED_SP, IO_LT_FAR : REAL; END_VAR FEED_SP := 2000.0 - IO_LT_FAR;"
+    (tmp_path / "own.st").write_text(program + " END_PROGRAM")
+    bench = works(OFF, under("emulate.inlet", 'program = "own.st"\nspeed = 10'))
+    bench.run(10)
+    assert bench.plant("upper", "level") == pytest.approx((30 + 2000 / 24) / (20 + 1000 / 24), 1e-3)
+
+
 def test_a_stuck_output_leaves_the_plant_alone(works):
     bench = works()
     bench.do("actuator-stuck", loop="level")
@@ -207,6 +215,7 @@ def test_linked_plants_follow_each_other_before_the_start(tmp_path):
         (('LT_C = "upper', 'PLC_BEAT = "upper'), 'PLC_BEAT = "', "already wired, through loop"),
         (("signals.LT_FAR", "signals.BEAT"), "signals.BEAT", "as the PLC's heartbeat"),
         (('LT_C = "upper:level', 'P101_SP_ACT = "upper:feed'), 'ACT = "', "the active value of"),
+        (under("emulate.basin", "values.P101_SP_ACT = 1"), "values", "already wired, through loop"),
         (under("emulate.outlet", "values.LT201 = 1"), "values", "already wired, to lower:level"),
         (('feed = "upper:outflow"', 'level = "upper:level"'), 'level = "', "level is a sensor"),
         (('"upper:outflow"', '"upper:level"'), 'feed = "', "'m3/h' cannot be converted to 'm'"),
