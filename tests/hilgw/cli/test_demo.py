@@ -86,6 +86,18 @@ def test_the_demo_runs_on_the_iwa_storm_week():
         assert demo.stop() == 0
 
 
+def test_the_works_has_every_loop_controlling():
+    with Process("hilgw", "demo", *ANY_PORT, "--only", "works") as demo:
+        demo.until_printed("controlling")
+        url = re.search(r"(?m)^  URL +(.+)$", demo.out)[1]
+
+        def states():
+            return [loop["state"] for loop in rest(f"{url}/api/v1/loops")[1].values()]
+
+        demo.until(lambda: states() == ["controlling"] * 7, "every loop")
+        assert (demo.stop(), demo.err) == (0, "")
+
+
 def test_ctrl_c_during_start_up_leaves_nothing_behind(tmp_path):
     with Process("hilgw", "demo", *ANY_PORT, env={"TMPDIR": str(tmp_path)}) as demo:
         [emulator] = demo.until(demo.children, "the emulator to start")
