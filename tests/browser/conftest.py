@@ -32,9 +32,14 @@ def _write_site(folder):
 
 
 @pytest.fixture(scope="module")
-def gateway(tmp_path_factory):
+def site(tmp_path_factory):
+    """A file of tests may have its own."""
+    return _write_site(tmp_path_factory.mktemp("site"))
+
+
+@pytest.fixture(scope="module")
+def gateway(site):
     program("chromium")
-    site = _write_site(tmp_path_factory.mktemp("site"))
     tokens = {
         role: run_here("hilgw", "token", "add", site, name, "--role", role, "--json").json()[
             "token"

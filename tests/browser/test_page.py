@@ -9,26 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.conftest import IMAGE, MARKUP, STYLED
+from tests.browser.steps import confirm, enter, go, press
 from tests.processes import rest, run, wait_for
-
-
-def go(page, address):
-    page.evaluate("address => { location.hash = address }", address)
-
-
-def press(within, name):
-    within.get_by_role("button", name=name, exact=True).click()
-
-
-def confirm(page, old, new):
-    expect(page.locator("dialog .old")).to_have_text(old)
-    expect(page.locator("dialog .new")).to_have_text(new)
-    press(page.locator("dialog"), "Confirm")
-
-
-def enter(page, text):
-    page.locator("dialog input").fill(text)
-    page.keyboard.press("Enter")
 
 
 def tab_to(page, target):
