@@ -113,7 +113,7 @@ async def test_a_storm_trips_nothing(tmp_path, storm):
     assert record["influent_flow"].max() > 3 * 12000
     assert not record.alarms
     assert record["setpoint"].max() > 2
-    assert record["do_5"].min() > 0.5
+    assert record.oxygen_error() < 0.5
 
 
 async def more_flow(folder, *edits, master=Mode.AUTO):
