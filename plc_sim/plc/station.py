@@ -94,12 +94,6 @@ class Station(Equipment):
             )
         return name
 
-    def read(self, name: str) -> float:
-        """An output card shows what it was last sent, though a named plant's actuator may lag."""
-        if self.choice is None and math.isfinite(sent := self.commanded.get(name, math.nan)):
-            return sent
-        return super().read(name)
-
     def advance(self, link_seconds: float, plant_seconds: float) -> None:
         """Raises RunError if the plant fails."""
         try:

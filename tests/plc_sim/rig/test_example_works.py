@@ -10,8 +10,6 @@ from hilgw.examples import write_example
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim import build_plant
-from plc_sim.acceptance.results import Verdict
-from plc_sim.acceptance.suite import Suite
 from plc_sim.plc.actions import Action
 from plc_sim.rig.rig import Rig
 from tests.needs import public_file
@@ -211,9 +209,3 @@ def test_the_limits_of_wastage_keep_the_lane_nitrifying_and_hold_the_set_point_b
     assert most.read("respirometer") < loop.setpoint < least.read("respirometer")
     assert 6000 * most.read("mlss_5") / (1000 * most.read("wasted_solids")) > 9
     assert most.read("effluent_ammonium") < 1.5
-
-
-async def test_a_restarted_plc_starts_from_its_last_output_though_the_blower_lags(tmp_path):
-    suite = Suite(works(tmp_path), sockets=False)
-    suite.narrow(["do1"], ["PLC restart"])
-    assert {case.verdict for case in (await suite.run()).cases} == {Verdict.PASSED}
