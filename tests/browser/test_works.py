@@ -1,6 +1,7 @@
 """A cascade, a vote and a pump in gpm, in a real browser. The tests share a gateway."""
 
 import re
+from itertools import combinations
 
 import pytest
 from playwright.sync_api import expect
@@ -132,6 +133,26 @@ def test_a_failed_probe_is_seen_in_the_scheme_and_on_its_calculations_screen(pag
     expect(page.locator(".plot .scatterlayer").first).to_be_attached()
     page.get_by_role("link", name="basin:DO_B").click()
     expect(page.locator("tbody th")).to_have_text(["DO_B", "oxygen"])
+
+
+def test_a_master_of_two_slaves_is_drawn_once_and_no_box_covers_another(page):
+    def loop(master, *outputs):
+        pv = {"kind": "number", "source": {"kind": "tag", "plc": "p", "name": "PV"}}
+        sources = [{"kind": kind, "plc": "p", "name": name} for kind, name in outputs]
+        named = {f"out{n}": {"source": source} for n, source in enumerate(sources)}
+        return {"master": master, "plc": "p", "inputs": {"pv": pv}, "outputs": named}
+
+    loops = {
+        "air": loop("top", ("tag", "A"), ("tag", "B"), ("tag", "C"), ("tag", "D")),
+        "pump": loop("top", ("tag", "P")),
+        "top": loop(None, ("loop", "air"), ("loop", "pump")),
+    }
+    lay_out = """async site => (await import("/page/scheme/layout.js")).strands(site).map(
+        ({ title, boxes }) => [title, boxes.map(box => [box.part.name, box.column, box.row])])"""
+    [(title, boxes)] = page.evaluate(lay_out, {"loops": loops, "calcs": {}})
+    assert title == "top → air, pump"
+    assert [column for name, column, _ in boxes if name == "top"] == [2]
+    assert all(a[1] != b[1] or abs(a[2] - b[2]) >= 1 for a, b in combinations(boxes, 2))
 
 
 def test_a_calculations_text_stays_text_and_no_screen_is_wider_than_a_tablet(page):

@@ -6,6 +6,7 @@ import pytest
 
 from hilgw.api.routes import calcs, scheme
 from hilgw.api.routes.stream import _Pictures
+from tests.sites import pid_site, two_loops
 from tests.works import AT_NIGHT, FROM_A_TAG, MASTER_OFF, do, poke, works_site
 
 
@@ -156,3 +157,13 @@ async def test_one_probe_of_a_named_plant_is_spoilt_and_mended(works):
     assert await fault("sensor-frozen") == (["basin:DO_C"], [], False)
     assert await fault("sensor-nan") == ([], ["basin:DO_C"], True)
     assert await fault("sensor-mend") == ([], [], False)
+
+
+async def test_the_probe_of_a_loops_own_plant_is_failed_by_its_tag(start, tmp_path):
+    text, tags = two_loops()
+    api = await start(whole=True, site=pid_site(tmp_path, site=text, tags=tags))
+    body = {"do": "sensor-nan", "plc": "basin", "signal": "LT1012"}
+    assert (await api.operator.post("/api/v1/faults", json=body)).status_code == 200
+    await api.rig.run(1)
+    loops = await get(api, "loops")
+    assert [name for name, loop in loops.items() if loop["inputs"]["pv"] is None] == ["second"]

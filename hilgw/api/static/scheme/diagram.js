@@ -12,7 +12,7 @@ import { known } from "../state.js";
 import { priorityShape } from "../widgets.js";
 import { linkTo, spelt } from "./sources.js";
 
-const [WIDTH, HEIGHT, GAP, ROW, MARGIN] = [178, 44, 92, 54, 4];
+const [WIDTH, HEIGHT, GAP, ROW, MARGIN] = [178, 44, 108, 54, 4];
 
 /** What the part at a wire's end has of it. Null is bad, and undefined is not known. */
 /** @param {Api.Source} to @param {string} role @returns {{value: Reading<number | boolean>, text: string, why?: string}} */
@@ -99,12 +99,14 @@ export const troubled = ({ boxes, wires }) =>
 const alarmOf = ({ part: { kind, plc, name }, rest }) =>
   rest ? null : worst(`${kind}.${kind === "tag" ? `${plc}.` : ""}${name}`, `tag.${kind}.${name}`);
 
-/** `columns` lines several diagrams up. The parts that `marked` picks stand out. */
+/** `least` columns line several diagrams up. The parts that `marked` picks stand out. */
 /** @param {Strand} strand @param {(part: Api.Source) => boolean} marked */
-export function diagram(strand, marked, columns = strand.columns) {
+export function diagram(strand, marked, least = 0) {
+  const columns = Math.max(strand.columns, least);
   const { boxes, wires, rows, title } = strand;
+  const left = boxes.some(({ cut, column }) => cut && column === columns - 1) ? 28 : MARGIN;
   /** @param {Box} box */
-  const x = (box) => MARGIN + (columns - 1 - box.column) * (WIDTH + GAP);
+  const x = (box) => left + (columns - 1 - box.column) * (WIDTH + GAP);
   /** @param {Box} box */
   const y = (box) => MARGIN + box.row * ROW;
 
@@ -155,7 +157,7 @@ export function diagram(strand, marked, columns = strand.columns) {
         h("title", [spelt(part), about].filter(Boolean).join("\n")),
         cut && h("path.more", { d: `M0 ${HEIGHT / 2}h-24` }),
         h("rect", { width: WIDTH, height: HEIGHT, rx: kind === "is-calc" ? 14 : 2 }),
-        h("text.name", { x: 10, y: 18 }, clipped(title, alarm ? 16 : 19)),
+        h("text.name", { x: 10, y: 18 }, clipped(title, alarm ? 15 : 18)),
         h("text.shown", { x: 10, y: 36 }, shown),
         note && h("text.note", { x: WIDTH - 10, y: 36 }, clipped(note, 24 - shown.length)),
         alarm &&
@@ -164,9 +166,10 @@ export function diagram(strand, marked, columns = strand.columns) {
     );
   }
 
-  const width = 2 * MARGIN + columns * (WIDTH + GAP) - GAP;
+  const width = left + MARGIN + columns * (WIDTH + GAP) - GAP;
   const height = 2 * MARGIN + rows * ROW - (ROW - HEIGHT);
-  const props = { width, height, viewBox: `0 0 ${width} ${height}` };
+  const size = columns > 6 ? "deepest" : columns > 4 && "deep";
+  const props = { class: size, width, height, viewBox: `0 0 ${width} ${height}` };
   return h(
     "div.scroll",
     { key: title },

@@ -115,7 +115,9 @@ const laidOut = new WeakMap();
 export function strands(site) {
   const before = laidOut.get(site);
   if (before) return before;
-  const tops = Object.keys(site.loops).filter((name) => !site.loops[name].master);
+  /** @param {string} name @returns {string} */
+  const topOf = (name) => (site.loops[name].master ? topOf(site.loops[name].master) : name);
+  const tops = [...new Set(Object.keys(site.loops).map(topOf))];
   const found = tops.map((top) => {
     const ends = endsUnder(site, top);
     const below = ends.filter((name) => name !== top);

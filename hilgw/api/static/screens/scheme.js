@@ -8,6 +8,8 @@ import { known, update } from "../state.js";
 import { button, link, panel } from "../widgets.js";
 
 const PAGE = 12;
+/** Up to so many columns, which fit a laptop, the diagrams of a page are lined up. */
+const ALIGNED = 4;
 const LEGEND =
   "Tags are plain boxes, calculations are rounded, and loops are grey. A dashed line is a set " +
   "point or an output that is not in force. A source that feeds several loops is drawn at each.";
@@ -33,7 +35,7 @@ export function schemeScreen(search = "") {
       .filter((strand) => !view.troubled || troubled(strand));
     const offset = view.offset < found.length ? view.offset : 0;
     const shown = found.slice(offset, offset + PAGE);
-    const columns = Math.max(...shown.map((strand) => strand.columns));
+    const columns = Math.min(Math.max(...shown.map((strand) => strand.columns)), ALIGNED);
     /** @param {string} label @param {boolean} possible @param {number} offset */
     const turn = (label, possible, offset) =>
       button(label, () => possible && set({ offset }), { "aria-disabled": !possible });
