@@ -7,6 +7,7 @@ from hilgw.runtime.loop.signals import LoopSignals
 from hilgw.settings import format_duration
 from hilgw.site.model import Loop
 from hilgw.site.schema import Mode
+from hilgw.units import IDENTITY
 
 
 class ManualOutputs:
@@ -19,6 +20,7 @@ class ManualOutputs:
         self._report = report
         self._limits = loop.limits
         self._slaves = loop.slaves
+        self._display = loop.display
         self._patience = loop.hold
         self._signals = signals
         self._set_at = 0.0
@@ -59,10 +61,15 @@ class ManualOutputs:
 
     def give_up(self, cause: str) -> None:
         if self._waiting:
-            listed = ", ".join(f"{name} = {value:g}" for name, value in self._waiting.items())
+            listed = ", ".join(self._spelt(name, value) for name, value in self._waiting.items())
             self.notice = f"the manual setting {listed} was dropped, because {cause}"
             self._report(self.notice)
         self.forget()
+
+    def _spelt(self, name: str, value: float) -> str:
+        """As the operator entered it on the page, if its tag has another unit than the role."""
+        shown = self._display(name)
+        return f"{name} = {f'{value:g}' if shown.conversion == IDENTITY else shown.text(value)}"
 
     def forget(self) -> None:
         self.values, self._waiting = {}, {}

@@ -10,6 +10,7 @@ from hilgw.problems import InputError
 from hilgw.runtime.recording.recorder import recording
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
+from plc_sim.plc.actions import Action
 from plc_sim.rig.rig import Rig
 from tests.processes import run_here
 from tests.sites import SITE, TAGS, edited, pid_site
@@ -135,3 +136,11 @@ def test_a_replay_is_reported_in_the_tags_unit_and_its_json_is_in_the_roles(tmp_
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "wastage [gpm]" in page
     assert "wastage [m3/d]" not in page
+
+
+async def test_a_manual_output_that_is_dropped_is_told_in_its_tags_unit(tmp_path):
+    async with Rig(load_site(in_gpm(tmp_path)), sockets=False) as rig:
+        await rig.act(Action(do="override"))
+        rig.gateway.change("respiration", "ann", mode=Mode.MANUAL, outputs={"wastage": 20 * GPM})
+        await rig.run_until(lambda: rig.loop("respiration")["notice"], 40)
+        assert "wastage = 20 gpm was dropped" in rig.loop("respiration")["notice"]
