@@ -91,6 +91,7 @@ class Works:
             return taps
         known = [*spec.checks, *(station.outputs if station else ())]
         known += [name for each in (station, *near) if each for name in each.signals]
+        known += self.fields[spec.plc].wiring.instruments.signals
         raise InputError(f"loop {loop!r} has no signal {word!r}{suggest(word, known)}")
 
     def named(self, word: str, plc: str | None) -> list[Tap]:
