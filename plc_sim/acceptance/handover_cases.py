@@ -5,16 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from hilgw.controllers.pid_law import Tuning
 from hilgw.site.schema import Mode
-from plc_sim.acceptance.loop_trial import USER, LoopTrial
+from plc_sim.acceptance.bumps import is_pid
+from plc_sim.acceptance.loop_trial import LoopTrial
 from plc_sim.acceptance.results import Mark
+from plc_sim.acceptance.subject_trial import USER
 from plc_sim.acceptance.timing import Watch, span
 from plc_sim.catalogue.declaration import Case
 
 _FALLS_BACK = "The PLC returns to local control"
-#: The gateway's longest pause between attempts to connect.
-_RECONNECT = 2.0
 
 
 def handover_cases(*, shares_its_plc: bool) -> Iterator[Case]:
@@ -60,8 +59,7 @@ async def _take_over(t: LoopTrial) -> None:
     stepped, when = t.watch(lambda: t.loop.status().decision), "as control passes"
     await t.take_control()
     values, before = t.actuators(), local[-1][1]
-    parameters = t.spec.parameters
-    if isinstance(parameters, Tuning) and getattr(parameters, "law", "pid") == "pid":
+    if is_pid(t.spec):
         await t.becomes("The controller takes its first step", stepped, t.spec.deadline)
         when += " or in that step"
         values = {
@@ -139,8 +137,7 @@ async def _reconnects(t: LoopTrial, connected: Watch, since: Mark | None = None)
     if connected() and connected.unbroken:
         t.judge("The gateway is still connected", True, "it never gave up its connection")
         return
-    plc = t.plc.spec
-    within = plc.stale + 3 * plc.timeout + _RECONNECT + plc.device.connect_wait + 10 * t.moment
+    within = t.reconnection(t.plc.spec)
     await t.becomes(
         "The gateway connects again, unaided", connected, within, since=since or t.cause
     )

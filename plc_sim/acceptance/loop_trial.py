@@ -5,21 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
-from typing import Any
 
 from hilgw.runtime.handover.liveness import next_count
-from hilgw.runtime.loop.loop import RunningLoop
-from hilgw.runtime.loop.signals import role_resolution
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.results import Check, Mark, Verdict
+from plc_sim.acceptance.subject_trial import SubjectTrial, tolerance
 from plc_sim.acceptance.timing import Condition, span
-from plc_sim.acceptance.trial import Trial
-from plc_sim.plc.actions import Action
 from plc_sim.plc.field import Point
-from plc_sim.plc.soft_plc import SoftPlc
 from plc_sim.rig.rig import Rig
 
-USER = "acceptance test"
 _ANSWERS = {1.0: "accepted", 2.0: "refused", 3.0: "done"}
 
 
@@ -28,12 +22,7 @@ def listed(values: Mapping[str, float], verb: str) -> str:
     return ", ".join(f"{role} {verb} {text}" for role, text in shown.items())
 
 
-def _news_time(plc: SoftPlc) -> float:
-    latency = plc.settings.quirks.latency + plc.spec.device.pause
-    return 2 * (plc.spec.scan + latency * min(len(plc.spec.tags), 12))
-
-
-class LoopTrial(Trial):
+class LoopTrial(SubjectTrial):
     """One case of one loop, under way on a rig of its own.
 
     The suite hands it to the case's function, which acts through it and states what it expects.
@@ -42,36 +31,14 @@ class LoopTrial(Trial):
 
     def __init__(self, rig: Rig, loop: str) -> None:
         super().__init__(rig, [loop])
-        self.spec, self.plc, self.station = rig.site.loops[loop], rig.plc(loop), rig.station(loop)
-        self.name, self.scan, self.watchdog = loop, self.plc.spec.scan, self.plc.spec.watchdog
+        self.station = rig.station(loop)
         self.plant = self.station.plant
-        device = self.plc.spec.device
-        latency = (self.plc.settings.quirks.latency + device.pause) * (4 + len(self.spec.signals))
-        #: Time for news to pass from one end to the other, and for the other to act.
-        self.moment = 3 * (self.scan + latency)
-        #: Time for a gateway to watch, and for the PLC to become ready and grant its request.
-        self.approach = self.watchdog + self.station.ready_after + self.spec.hold + 3 * self.moment
-        far = {each.plc for each in rig.site.behind(*self.spec.sources)} - {"", self.spec.plc}
-        others = [rig.emulator.plcs[name] for name in far]
-        #: As `moment`, for news from any PLC that the loop reads.
-        self.input_moment = self.moment + max(map(_news_time, others), default=0.0)
-        self.approach += max(plc.spec.device.connect_wait for plc in (self.plc, *others))
-        self.approach += 3 * (self.input_moment - self.moment)
         self._local = self.watch(lambda: not self.remote)
         self._released = self.watch(lambda: self.is_in("released") and self.alarmed(), self.reason)
 
     @property
-    def loop(self) -> RunningLoop:
-        return self.rig.gateway.loops[self.name]
-
-    @property
     def remote(self) -> bool:
         return self.rig.remote(self.name)
-
-    @property
-    def speed(self) -> float:
-        """Plant seconds in a second of link time."""
-        return self.plc.field.clock.speed
 
     def read(self, signal: str) -> float:
         """The true value of a signal, or of the one behind a role, whatever its sensor says."""
@@ -93,13 +60,6 @@ class LoopTrial(Trial):
         """What the PLC says of the command with this number, or nothing."""
         return _ANSWERS.get(self.tag("ack_status"), "") if self.tag("ack_number") == number else ""
 
-    def is_in(self, *states: str) -> bool:
-        return self.rig.state(self.name) in states
-
-    def reason(self) -> str:
-        """The gateway's, without its advice to the operator."""
-        return self.loop.status().reason
-
     def alarmed(self) -> bool:
         """That it has let go. While the link is lost, its alarm stands for the loop's."""
         keys = (f"loop.{self.name}", "released"), (f"plc.{self.spec.plc}", "link")
@@ -120,29 +80,10 @@ class LoopTrial(Trial):
 
     def tolerance(self, role: str, value: float) -> float:
         """What rounding on the wire and in the PLC can do to an output."""
-        bindings = (self.spec.signals[role], self.spec.active(role))
-        return sum(role_resolution(binding, value) for binding in bindings) + 1e-6 * abs(value)
+        return tolerance(self.spec, role, value)
 
     def program_uses(self, signal: str) -> bool:
         return Point(self.name, signal) in self.plc.program.bound.values()
-
-    def change(self, text: str, **changes: Any) -> None:
-        self.mark(text)
-        self.rig.gateway.change(self.name, USER, **changes)
-
-    async def do(self, action: str, text: str, **keys: Any) -> None:
-        if "time" in keys:
-            keys["time"] = f"{keys['time']:.6f}s"
-        await self.act(Action.model_validate({"do": action, "loop": self.name, **keys}), text)
-
-    async def go_fast(self, speed: float = math.inf) -> float:
-        """Run the plant as fast as the loops' periods allow, and return that speed."""
-        plcs, clock = self.rig.emulator.plcs, self.plc.field.clock
-        sharing = (name for name, plc in plcs.items() if plc.field.clock is clock)
-        speed = max(1.0, min(speed, *map(self.rig.site.top_speed, sharing)))
-        if speed != self.speed:
-            await self.do("speed", f"speed {speed:.6g}", value=speed)
-        return speed
 
     def require_handover(self, expected: str, *signals: str) -> None:
         """End the case as not tested, unless it has a handover and a program with these signals."""
@@ -150,14 +91,6 @@ class LoopTrial(Trial):
             self.leave_untested(expected, "the loop has no handover signals, so nothing ensures it")
         if absent := [name for name in signals if not self.program_uses(name)]:
             self.leave_untested(expected, f"the program has no variable for {absent[0]}")
-
-    async def take_control(self, mode: Mode = Mode.AUTO) -> None:
-        if not self.spec.may_write:
-            self.leave_untested("The gateway takes control", "the loop can run only in shadow")
-        self.change(f"mode {mode}", mode=mode)
-        await self.becomes(
-            "The gateway takes control", lambda: self.is_in("controlling"), self.approach
-        )
 
     def describe_actuators(self) -> str:
         return listed(self.actuators(), "is")

@@ -74,6 +74,12 @@ class CaseResult:
     trends: list[Trend]
     #: What this run of the case changed, saw or left out besides its checks, as whole sentences.
     remarks: str = ""
+    #: The plant ran fast only for moments, which would crowd all else out of a trend in its time.
+    in_bursts: bool = False
+
+    @property
+    def shows_link_time(self) -> bool:
+        return self.speed == 1 or self.in_bursts
 
     @property
     def verdict(self) -> Verdict:

@@ -5,9 +5,9 @@ import itertools
 from hilgw.problems import InputError, Problem
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.site.schema import Mode
-from plc_sim.acceptance.loop_trial import USER
 from plc_sim.acceptance.quantities import check_comparison, find_quantity, meets, show, wording
 from plc_sim.acceptance.scenario import Do, Expect, Scenario
+from plc_sim.acceptance.subject_trial import USER
 from plc_sim.acceptance.timing import Condition, Watch, span
 from plc_sim.acceptance.trial import CannotGoOnError, Trial
 from plc_sim.plc.actions import Action, choose

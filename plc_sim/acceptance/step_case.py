@@ -5,12 +5,18 @@ from collections.abc import Iterator
 from functools import partial
 
 from hilgw.controllers.pid_law import Tuning
+from hilgw.site.model import Loop
 from plc_sim.acceptance.loop_trial import LoopTrial
 from plc_sim.acceptance.measurement import Measurement
+from plc_sim.acceptance.subject_trial import SubjectTrial
 from plc_sim.acceptance.timing import span
+from plc_sim.acceptance.works_trial import WorksTrial
 from plc_sim.catalogue.declaration import Case, StepTest
+from plc_sim.plc.bare_loop import named_plant_step
+from plc_sim.plc.settings import master_settle_time
 from plc_sim.plc.station import Station
 
+_REACHES = "The loop reaches its set point"
 #: Settled is within this share of the step, for this share of the time allowed.
 _BAND, _DWELL = 0.05, 0.125
 
@@ -25,16 +31,37 @@ def step_cases(station: Station) -> Iterator[Case]:
     )
 
 
+def master_step_cases(loop: Loop) -> Iterator[Case]:
+    if not loop.has_plc and loop.setpoint is not None:
+        purpose = "The cascade brings the plant from rest to the master's set point."
+        yield Case("set-point step", purpose, _master_step)
+
+
 async def _step(t: LoopTrial) -> None:
-    test, spec = t.station.assembly.step_test, t.spec
+    test = t.station.assembly.step_test
     if not isinstance(test, StepTest):
-        t.leave_untested("The loop reaches its set point", str(test))
+        t.leave_untested(_REACHES, str(test))
+    await _judge_step(t, test, t.station.settle_time or test.settle_time)
+
+
+async def _master_step(t: WorksTrial) -> None:
+    spec, stations = t.spec, filter(None, map(t.rig.emulator.works.station, t.cascade))
+    if all(station.setup.no_plant for station in stations):
+        t.leave_untested(_REACHES, "no loop under it has a plant")
+    test = named_plant_step(spec, master_settle_time(t.site, spec))
+    if not isinstance(test, StepTest):
+        t.leave_untested(_REACHES, test)
+    await _judge_step(t, test, test.settle_time)
+
+
+async def _judge_step(t: SubjectTrial, test: StepTest, allowed: float) -> None:
+    spec = t.spec
     assert spec.setpoint is not None
     integrates = not isinstance(spec.parameters, Tuning) or spec.parameters.ti > 0
     low, high = spec.setpoint_limits
 
     if test.signal:
-        measured = partial(t.station.true_value, test.signal)
+        measured = partial(t.rig.station(t.name).true_value, test.signal)
     else:
         assert spec.roles.setpoint is not None
         measurement = Measurement(t.rig, t.name, spec.roles.setpoint.name)
@@ -54,7 +81,6 @@ async def _step(t: LoopTrial) -> None:
     t.change(f"set point {target:.5g}", setpoint=target)
 
     clock, size = t.plc.field.clock, abs(target - start)
-    allowed = t.station.settle_time or test.settle_time
     began = since = clock.time
     # Without integral action an offset remains, so the band is around wherever it comes to rest.
     centre = target if integrates else start

@@ -1,7 +1,7 @@
 """The acceptance test of a site: every standard case of every loop, and the user's scenarios."""
 
 import copy
-from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Coroutine, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,10 +9,12 @@ from typing import Any, TypeVar
 
 from hilgw.problems import InputError, Problem, rationed_hints
 from hilgw.site.alarms import AlarmsTable
-from hilgw.site.model import Site
+from hilgw.site.model import Loop, Site
 from hilgw.site.schema import Mode
 from plc_sim.acceptance import fingerprint
+from plc_sim.acceptance.cascade_cases import master_cases, slave_cases
 from plc_sim.acceptance.excerpt import entangled, excerpt
+from plc_sim.acceptance.far_cases import far_cases
 from plc_sim.acceptance.handover_cases import handover_cases
 from plc_sim.acceptance.loop_trial import LoopTrial
 from plc_sim.acceptance.plant_keys import plant_key_faults, told, with_plant_keys
@@ -22,16 +24,20 @@ from plc_sim.acceptance.results import CaseResult, Results, Verdict
 from plc_sim.acceptance.scenario import Scenario, read_scenario
 from plc_sim.acceptance.scenario_trial import ScenarioTrial, tested_loops
 from plc_sim.acceptance.sensor_cases import sensor_cases
-from plc_sim.acceptance.step_case import step_cases
+from plc_sim.acceptance.step_case import master_step_cases, step_cases
 from plc_sim.acceptance.trial import CannotGoOnError, Trial
+from plc_sim.acceptance.vote_cases import vote_cases
+from plc_sim.acceptance.works_trial import WorksTrial
 from plc_sim.catalogue.declaration import Case
 from plc_sim.plc.actions import choose
 from plc_sim.plc.settings import step_plants
 from plc_sim.plc.soft_plc import build_site
+from plc_sim.plc.station import Station
 from plc_sim.rig.rig import Rig
 from plc_sim.rig.virtual_clock import RigError
 
 T = TypeVar("T", bound=Trial)
+_Kind = type[LoopTrial] | type[WorksTrial]
 
 SCENARIOS = "scenarios"
 _UNDELAYED = "The standard cases judge alarms without their on_delay. In service they come later."
@@ -85,23 +91,12 @@ class Suite:
         self._omitted = 0
         self.plan = []
         for loop in site.loops.values():
-            if (station := self._works.station(loop.name)) is None:
-                continue
-            if station.spared:
-                self._notes.append(_SPARED.format(loop.name, ", ".join(station.spared)))
-            handover = list(handover_cases(shares_its_plc=site.loops_on(loop.plc)[1:2] == [loop]))
-            steps, own = list(step_cases(station)), list(process_cases(station))
-            cases = (
-                *handover[:2],
-                *steps,
-                *handover[2:],
-                *program_cases(station),
-                *own,
-                *sensor_cases(self._works, station),
-            )
-            for case in cases:
-                run = partial(self._run_case, loop.name, case, own_setpoint=case in steps + own)
-                self.plan.append(Planned(loop.name, case.name, [loop.name], run))
+            if station := self._works.station(loop.name):
+                self._plan_own_cases(station)
+            self._plan_cases(loop, WorksTrial, master_cases(loop))
+            moving = (*master_step_cases(loop), *slave_cases(loop))
+            self._plan_cases(loop, WorksTrial, moving, own_setpoint=True)
+            self._plan_cases(loop, WorksTrial, (*far_cases(site, loop), *vote_cases(site, loop)))
         problems: list[Problem] = []
         for loop in site.loops.values():
             keys = ("emulate", loop.plc, "loop", loop.name, "step_plants")
@@ -162,15 +157,35 @@ class Suite:
             omitted=self._omitted,
         )
 
+    def _plan_own_cases(self, station: Station) -> None:
+        loop, plan = station.loop, partial(self._plan_cases, station.loop, LoopTrial)
+        if station.spared:
+            self._notes.append(_SPARED.format(loop.name, ", ".join(station.spared)))
+        handover = list(handover_cases(shares_its_plc=self._site.loops_on(loop.plc)[1:2] == [loop]))
+        plan(handover[:2])
+        plan(step_cases(station), own_setpoint=True)
+        plan((*handover[2:], *program_cases(station)))
+        plan(process_cases(station), own_setpoint=True)
+        plan(sensor_cases(self._works, station))
+
+    def _plan_cases(
+        self, loop: Loop, kind: _Kind, cases: Iterable[Case], *, own_setpoint: bool = False
+    ) -> None:
+        for case in cases:
+            run = partial(self._run_case, loop.name, kind, case, own_setpoint=own_setpoint)
+            self.plan.append(Planned(loop.name, case.name, [loop.name], run))
+
     def _rig(self, site: Site) -> Rig:
         """Every loop starts off, in real time, whatever the site file says."""
         loops = {name: replace(loop, mode=Mode.OFF) for name, loop in site.loops.items()}
         return Rig(replace(site, loops=loops), sockets=self._sockets, speed=1.0)
 
-    async def _run_case(self, loop: str, case: Case, *, own_setpoint: bool) -> CaseResult:
+    async def _run_case(
+        self, loop: str, kind: _Kind, case: Case, *, own_setpoint: bool
+    ) -> CaseResult:
         """With `own_setpoint`, the loop's `setpoint_from` is taken away, and `step_plants` hold."""
         plc = self._plcs[self._site.loops[loop].plc]
-        loops = list(plc.field.stations) if case.whole_plc else self._company[loop]
+        loops = list(plc.field.stations) if case.whole_plc else self._company.get(loop, [loop])
         # A delay would hide an alarm that a case expects, or keep an earlier one in its place.
         alone = replace(excerpt(self._site, plc, loops), alarms=AlarmsTable())
         follows = alone.loops[loop].setpoint_from if own_setpoint else None
@@ -180,7 +195,7 @@ class Suite:
         calm = step_plants(self._site, loop) if own_setpoint else {}
         alone = with_plant_keys(alone, calm)
         async with self._rig(_with_plant(alone, [loop], case.settings)) as rig:
-            trial = LoopTrial(rig, loop)
+            trial = kind(rig, loop)
             if follows:
                 trial.remarks.append(f"The set point does not follow {follows.source} here.")
             trial.remarks += [told("The plant", case.settings)] if case.settings else []
@@ -225,7 +240,16 @@ async def _conduct(
     trends = [recorder.trend for recorder in trial.recorders.values() if ran]
     remarks = " ".join(trial.remarks)
     return CaseResult(
-        group, name, purpose, trial.top_speed, duration, trial.checks, trial.marks, trends, remarks
+        group,
+        name,
+        purpose,
+        trial.top_speed,
+        duration,
+        trial.checks,
+        trial.marks,
+        trends,
+        remarks,
+        trial.in_bursts,
     )
 
 

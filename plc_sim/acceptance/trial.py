@@ -23,6 +23,8 @@ class Trial:
 
     #: Whether times are told in plant time wherever that runs apart from link time.
     tells_plant_time = True
+    #: As in `CaseResult`.
+    in_bursts = False
 
     def __init__(self, rig: Rig, loops: Iterable[str]) -> None:
         self.rig = rig
@@ -213,7 +215,7 @@ class Trial:
             watch()
 
     def _prefix(self, loop: str) -> str:
-        return f"{loop}: " if len(self.invariants) > 1 else ""
+        return f"{loop}: " if len(self.rig.site.loops) > 1 else ""
 
     def _note_speed(self) -> None:
         speeds = (plc.field.clock.speed for plc in self.rig.emulator.plcs.values())

@@ -27,7 +27,9 @@ def bare_assembly(loop: Loop, setup: LoopSetup, wiring: TagWiring) -> Assembly:
     return Assembly(
         plant=actuators,
         signals={name: name for name in actuators.signals},
-        step_test=f"the loop has no plant, since {setup.no_plant}" if note else _step(loop, setup),
+        step_test=f"the loop has no plant, since {setup.no_plant}"
+        if note
+        else named_plant_step(loop, setup.block.settle_time),
         notes=[*filter(None, [note]), *[unused] * bool(setup.unused)],
     )
 
@@ -40,10 +42,11 @@ def _initial(loop: Loop, role: str, wiring: TagWiring) -> float:
     return min(max(0.0, low), high)
 
 
-def _step(loop: Loop, setup: LoopSetup) -> StepTest | str:
+def named_plant_step(loop: Loop, settle_time: float | None) -> StepTest | str:
+    """How to judge a step of a loop that has no plant of its own, or why it cannot be."""
     if not (loop.roles.setpoint and loop.roles.setpoint.name in loop.checks):
         return "no input of the loop is the value that it controls; judge it with a scenario"
-    if setup.block.settle_time is None:
+    if settle_time is None:
         where = f"[emulate.{loop.plc}.loop.{loop.name}]"
         return f"nothing says how long the loop may take on its plant; give settle_time in {where}"
-    return StepTest("", setup.block.settle_time, 0.1 * (loop.setpoint or 0.0) or 1.0)
+    return StepTest("", settle_time, 0.1 * (loop.setpoint or 0.0) or 1.0)

@@ -186,6 +186,12 @@ def step_plants(site: Site, loop: str) -> dict[str, dict[str, Any]]:
     return dict(ChainMap(_own_table(table, loop), table).get("step_plants", {}))
 
 
+def master_settle_time(site: Site, master: Loop) -> float | None:
+    """That key of a master with no PLC, in a sound site."""
+    table = site.source.data.get("emulate", {}).get(master.plc, {})
+    return MasterSettings.model_validate(_own_table(table, master.name)).settle_time
+
+
 def placed(site: Site, plc: str, error: InputError) -> list[Problem]:
     """A fault that names no file is put at `[emulate.PLC]`."""
     keys = ("emulate", plc)

@@ -46,7 +46,7 @@ _PLAIN = ("#f1f1f1", "")
 
 
 def figure(case: CaseResult, trend: Trend) -> Json:
-    if case.speed == 1:
+    if case.shows_link_time:
         clock, seconds, marked = "Link", trend.link_times, [m.link_time for m in case.marks]
     else:
         clock, seconds, marked = "Plant", trend.plant_times, [m.plant_time for m in case.marks]

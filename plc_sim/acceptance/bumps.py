@@ -1,0 +1,127 @@
+"""Tells a bump of a loop's outputs from the moves that its controller makes anyway."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+from hilgw.controllers.base import Decision
+from hilgw.controllers.pid_law import Tuning
+from hilgw.runtime.loop.status import Call, LoopStatus
+from hilgw.site.model import Loop
+from plc_sim.acceptance.standing_checks import Finding
+from plc_sim.acceptance.subject_trial import tolerance
+
+#: So many steps before an event show how a loop moves when nothing is wrong.
+USUAL_STEPS = 3
+#: A bump is more than so many times the usual move, plus this share of the output's range.
+_TIMES_USUAL, _SHARE = 2, 0.01
+
+
+def is_pid(loop: Loop) -> bool:
+    """Such a controller moves nothing in a step that it begins by tracking."""
+    return isinstance(loop.parameters, Tuning) and getattr(loop.parameters, "law", "pid") == "pid"
+
+
+def reach(limits: tuple[float, float], value: float) -> float:
+    """The range of a value. For one with no limits to speak of, a stand-in."""
+    low, high = limits
+    return high - low if high - low < 1e9 else max(2 * abs(value), 1.0)
+
+
+class Stepped(NamedTuple):
+    #: At which look the controller was called.
+    look: int
+    call: Call
+    source: str
+    before: Mapping[str, float]
+    after: Mapping[str, float]
+    #: Since the step before: how the set point and the measurement changed. 0 if unknown.
+    setpoint_change: float
+    measured_change: float
+
+
+class StepLog:
+    """Every step of one loop's controller. It must be shown the loop after each event."""
+
+    def __init__(self, loop: Loop) -> None:
+        self.steps: list[Stepped] = []
+        self._loop = loop
+        self._measured = loop.roles.setpoint.name if loop.roles.setpoint else ""
+        self._call: Call | None = None
+        #: The call whose decision is awaited, with its look, its source and the outputs then.
+        self._asked: tuple[int, Call, str, Mapping[str, float]] | None = None
+        self._decision: Decision | None = None
+        self._outputs: Mapping[str, float] = {}
+        #: What the outputs were up to each look at which they changed.
+        self._earlier: list[tuple[int, Mapping[str, float]]] = []
+
+    def observe(self, look: int, status: LoopStatus) -> None:
+        if status.decision is not self._decision and status.busy:  # the next call is under way
+            self._note_step(status)
+        if status.call is not self._call:
+            self._call = call = status.call
+            asked = call and call.acts
+            self._asked = (
+                (look, call, status.setpoint_source, self._outputs) if asked and call else None
+            )
+        if not status.busy:
+            self._note_step(status)
+        if status.outputs != self._outputs:
+            self._earlier.append((look, self._outputs))
+            self._outputs = dict(status.outputs)
+        self._decision = status.decision
+
+    def first_since(self, look: int) -> Stepped | None:
+        return next((step for step in self.steps if step.look >= look), None)
+
+    def findings(self, look: int, when: str, changed: Collection[str]) -> Iterator[Finding]:
+        """For each output, whether it jumped from that look to the end of the next step.
+
+        `changed` are the inputs that the event changes. What the real change of the others
+        accounts for is no bump.
+        """
+        step = self.first_since(look)
+        assert step is not None
+        earlier = [each for each in self.steps if each.look < look][-USUAL_STEPS:]
+        start = next((was for at, was in self._earlier if at >= look), self._outputs)
+        for role, after in step.after.items():
+            before, unit = start.get(role, after), f" {self._loop.bound[role].unit}".rstrip()
+            usual = max((self._unexplained(each, role, ()) for each in earlier), default=0.0)
+            allowed = _TIMES_USUAL * usual + _SHARE * reach(self._loop.limits[role], before)
+            allowed += tolerance(self._loop, role, before)
+            moved = self._unexplained(step._replace(before=start), role, changed)
+            measured = f"from {before:.6g} to {after:.6g}{unit} in its next step"
+            if abs(after - before) > allowed >= moved:
+                measured += f"; a real change of its error accounts for all but {moved:.3g}"
+            yield (
+                f"{role} does not jump {when}: it moves by at most {allowed:.3g}{unit}",
+                moved <= allowed,
+                measured,
+            )
+
+    def _note_step(self, status: LoopStatus) -> None:
+        if not (self._asked and status.decision):
+            return
+        (look, call, source, before), self._asked = self._asked, None
+        setpoint = measured = 0.0
+        if self.steps:
+            last, step = self.steps[-1], call.step
+            if last.source == source:
+                setpoint = (step.setpoint or 0.0) - (last.call.step.setpoint or 0.0)
+            was, now = (
+                each.inputs.get(self._measured, math.nan) for each in (last.call.step, step)
+            )
+            measured = now - was if math.isfinite(now - was) else 0.0
+        after = dict(status.outputs)
+        self.steps.append(Stepped(look, call, source, before, after, setpoint, measured))
+
+    def _unexplained(self, step: Stepped, role: str, changed: Collection[str]) -> float:
+        """How far an output moved, apart from the proportional action on a real change."""
+        move, tuning = (
+            step.after[role] - step.before.get(role, step.after[role]),
+            self._loop.parameters,
+        )
+        if not isinstance(tuning, Tuning):
+            return abs(move)
+        error = step.setpoint_change - (0.0 if self._measured in changed else step.measured_change)
+        return min(abs(move), abs(move - tuning.kp * error))
