@@ -41,12 +41,15 @@ def outlook_of(t: WorksTrial, tags: Collection[Source]) -> Outlook:
 
 
 def outage_of(t: WorksTrial, tags: Collection[Source]) -> Outage:
+    names = ", ".join(map(str, tags))
+
     async def act(do: str, text: str) -> None:
-        t.mark(f"{', '.join(map(str, tags))} {text}")
+        t.mark(f"{names} {text}")
         for tag in tags:
             await t.rig.act(Action(do=do, signal=str(tag)))
 
     return Outage(
+        name=names,
         outlook=outlook_of(t, tags),
         begin=lambda: act("sensor-nan", "fails" if len(tags) == 1 else "fail"),
         end=lambda: act("sensor-mend", "mended"),

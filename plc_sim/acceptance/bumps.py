@@ -32,10 +32,11 @@ class Stepped(NamedTuple):
     #: At which look the controller was called.
     look: int
     call: Call
-    source: str
     before: Mapping[str, float]
     after: Mapping[str, float]
-    #: Since the step before: how the set point and the measurement changed. 0 if unknown.
+    #: The error in the step before, and how the set point and the measurement have changed since,
+    #: leaving out any change of the set point's source. Each is 0 if it is not known.
+    error: float
     setpoint_change: float
     measured_change: float
 
@@ -48,8 +49,10 @@ class StepLog:
         self._loop = loop
         self._measured = loop.roles.setpoint.name if loop.roles.setpoint else ""
         self._call: Call | None = None
-        #: The call whose decision is awaited, with its look, its source and the outputs then.
-        self._asked: tuple[int, Call, str, Mapping[str, float]] | None = None
+        #: The call whose decision is awaited, with its look, and the outputs and the drift then.
+        self._asked: tuple[int, Call, Mapping[str, float], float] | None = None
+        #: The set point with its source, and how far sources have moved it since the last step.
+        self._setpoint, self._drift = ("", 0.0), 0.0
         self._decision: Decision | None = None
         self._outputs: Mapping[str, float] = {}
         #: What the outputs were up to each look at which they changed.
@@ -58,12 +61,15 @@ class StepLog:
     def observe(self, look: int, status: LoopStatus) -> None:
         if status.decision is not self._decision and status.busy:  # the next call is under way
             self._note_step(status)
-        if status.call is not self._call:
-            self._call = call = status.call
-            asked = call and call.acts
-            self._asked = (
-                (look, call, status.setpoint_source, self._outputs) if asked and call else None
-            )
+        (source, setpoint), self._setpoint = (
+            self._setpoint,
+            (status.setpoint_source, status.setpoint or 0.0),
+        )
+        if source == status.setpoint_source:
+            self._drift += self._setpoint[1] - setpoint
+        if (call := status.call) is not self._call:
+            self._asked = (look, call, self._outputs, self._drift) if call and call.acts else None
+            self._call, self._drift = call, 0.0
         if not status.busy:
             self._note_step(status)
         if status.outputs != self._outputs:
@@ -86,15 +92,16 @@ class StepLog:
         start = next((was for at, was in self._earlier if at >= look), self._outputs)
         for role, after in step.after.items():
             before, unit = start.get(role, after), f" {self._loop.bound[role].unit}".rstrip()
-            usual = max((self._unexplained(each, role, ()) for each in earlier), default=0.0)
+            usual = max((self._unexplained(each, role, changed) for each in earlier), default=0.0)
             allowed = _TIMES_USUAL * usual + _SHARE * reach(self._loop.limits[role], before)
             allowed += tolerance(self._loop, role, before)
             moved = self._unexplained(step._replace(before=start), role, changed)
             measured = f"from {before:.6g} to {after:.6g}{unit} in its next step"
-            if abs(after - before) > allowed >= moved:
-                measured += f"; a real change of its error accounts for all but {moved:.3g}"
+            if moved < abs(after - before):
+                measured += f", of which {moved:.3g} is not accounted for"
             yield (
-                f"{role} does not jump {when}: it moves by at most {allowed:.3g}{unit}",
+                f"{role} does not jump {when}: it moves by at most {allowed:.3g}{unit} more than "
+                "its error accounts for",
                 moved <= allowed,
                 measured,
             )
@@ -102,26 +109,20 @@ class StepLog:
     def _note_step(self, status: LoopStatus) -> None:
         if not (self._asked and status.decision):
             return
-        (look, call, source, before), self._asked = self._asked, None
-        setpoint = measured = 0.0
-        if self.steps:
-            last, step = self.steps[-1], call.step
-            if last.source == source:
-                setpoint = (step.setpoint or 0.0) - (last.call.step.setpoint or 0.0)
-            was, now = (
-                each.inputs.get(self._measured, math.nan) for each in (last.call.step, step)
-            )
-            measured = now - was if math.isfinite(now - was) else 0.0
-        after = dict(status.outputs)
-        self.steps.append(Stepped(look, call, source, before, after, setpoint, measured))
+        (look, call, before, drift), self._asked = self._asked, None
+        last = self.steps[-1].call.step if self.steps else call.step
+        was, now = (step.inputs.get(self._measured, math.nan) for step in (last, call.step))
+        error, change = (
+            0.0 if math.isnan(x) else x for x in ((last.setpoint or 0.0) - was, now - was)
+        )
+        self.steps.append(Stepped(look, call, before, dict(status.outputs), error, drift, change))
 
     def _unexplained(self, step: Stepped, role: str, changed: Collection[str]) -> float:
-        """How far an output moved, apart from the proportional action on a real change."""
-        move, tuning = (
-            step.after[role] - step.before.get(role, step.after[role]),
-            self._loop.parameters,
-        )
-        if not isinstance(tuning, Tuning):
+        """How far an output moved, beyond what proportional and integral action could do."""
+        move = step.after[role] - step.before.get(role, step.after[role])
+        if not isinstance(tuning := self._loop.parameters, Tuning):
             return abs(move)
-        error = step.setpoint_change - (0.0 if self._measured in changed else step.measured_change)
-        return min(abs(move), abs(move - tuning.kp * error))
+        errors = [step.setpoint_change, 0.0 if self._measured in changed else -step.measured_change]
+        errors += [step.error * step.call.step.elapsed / tuning.ti] if tuning.ti else []
+        along = sum(abs(tuning.kp * each) for each in errors if tuning.kp * each * move > 0)
+        return max(abs(move) - along, 0.0)

@@ -193,7 +193,7 @@ async def _overridden(role: str, t: WorksTrial) -> None:
         await t.act(Action(do="permit", loop=name), f"operator permits {name} again")
     await t.resume()
     await join.judge()
-    await t.alarms_end(t.moment)
+    await t.alarms_end(t.approach + max(t.site.loops[name].hold for name in seats))
     t.judge_alarms("The master raises no alarm", [(f"loop.{name}", "released") for name in seats])
 
 

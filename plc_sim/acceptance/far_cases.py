@@ -50,6 +50,7 @@ async def _fails(name: str, t: WorksTrial, *, stops: bool) -> None:
         await t.act(Action(do=action, plc=name), f"PLC {name} {text}")
 
     outage = Outage(
+        name=f"PLC {name}",
         outlook=outlook,
         begin=begin,
         end=end,
@@ -107,9 +108,7 @@ async def _loses_slaves(t: WorksTrial, outage: Outage, losers: list[Loop]) -> No
             ),
             t.spec.hold + t.moment,
         )
-    for key in outage.alarms:
-        await t.run(outage.notice, lambda: key in t.alarms())  # noqa: B023
-        t.judge(f"There is an alarm of {key[0]}", key in t.alarms(), t.describe_alarms())
+    await t.alarms_come(outage.alarms, outage.notice)
     away = (r for r, s in t.spec.slaves.items() if t.rig.state(s.loop) != "controlling")
     joins = [Join(t, role) for role in away]
     await outage.end()
@@ -117,6 +116,6 @@ async def _loses_slaves(t: WorksTrial, outage: Outage, losers: list[Loop]) -> No
     await t.resume()
     for join in joins:
         await join.judge()
-    await t.alarms_end(t.input_moment + t.spec.hold)
+    await t.alarms_end(outage.recovery + t.approach + max(loop.hold for loop in losers))
     if others:
         t.judge_unbroken(f"The other slaves keep control: {', '.join(others)}", kept)

@@ -16,6 +16,8 @@ Deed = Callable[[], Awaitable[None]]
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Outage:
+    #: What is lost, for the report.
+    name: str
     outlook: Outlook
     begin: Deed
     end: Deed
@@ -76,11 +78,11 @@ async def _rides_out(t: WorksTrial, outage: Outage) -> None:
         parts = [f"sets {role} aside" for role in roles]
         parts += (f"runs {each} on a substitute" for each in calcs)
         await t.becomes(f"The gateway {' and '.join(parts)}", wholly, outage.notice)
-        await t.judge_bump(t.name, struck, "at the loss", changed)
+        await t.judge_bump(t.name, struck, f"at the loss of {outage.name}", changed)
     if fallback:
         await fallback.judge(outage.notice)
     due = [*outage.alarms, *((f"calc.{each.name}", "substitute") for each in calcs)]
-    await _alarms_come(t, due, outage.notice)
+    await t.alarms_come(due, outage.notice)
     await t.run(outage.lasts if due else outage.notice)
 
     mended = t.turn(lambda: not any(effects()))
@@ -88,8 +90,8 @@ async def _rides_out(t: WorksTrial, outage: Outage) -> None:
     await outage.end()
     if roles or calcs:
         names = " and ".join([*roles, *map(str, calcs)])
-        await t.becomes(f"The gateway has all of {names} again", mended.watch, outage.recovery)
-        await t.judge_bump(t.name, mended, "at the return", changed)
+        await t.becomes(f"Nothing is lacking any more in {names}", mended.watch, outage.recovery)
+        await t.judge_bump(t.name, mended, f"at the return of {outage.name}", changed)
     if back:
         await back.judge(outage.recovery)
     await t.alarms_end(outage.recovery + spec.hold)
@@ -97,18 +99,6 @@ async def _rides_out(t: WorksTrial, outage: Outage) -> None:
     due += ((f"loop.{t.name}", f"check.{role}") for role in roles)
     t.judge_alarms("No other alarm is raised", [*due, *([fallback.alarm] if fallback else [])])
     t.judge_unbroken("The gateway keeps control", kept)
-
-
-async def _alarms_come(t: WorksTrial, keys: Collection[AlarmKey], within: float) -> None:
-    for key in keys:
-        low = key[1] == "substitute"
-        await t.run(t.cause.link_time + within - t.now().link_time, lambda: key in t.alarms())  # noqa: B023
-        text = t.alarms().get(key, "")
-        t.judge(
-            f"There is {'a low' if low else 'an'} alarm of {key[0]}",
-            text and (not low or text.startswith(f"{key[0]} (low)")),
-            text or f"not so: there is {t.describe_alarms()}",
-        )
 
 
 async def _hands_back(t: WorksTrial, outage: Outage) -> None:
@@ -141,18 +131,18 @@ async def _hands_back(t: WorksTrial, outage: Outage) -> None:
         await t.becomes(t.about(t.name, "The PLC returns to local control"), local, t.moment)
     for fallback in fallbacks:
         await fallback.judge(outage.notice)
-    await _alarms_come(t, [*outage.alarms, (f"loop.{t.name}", "released")], outage.notice)
+    await t.alarms_come([*outage.alarms, (f"loop.{t.name}", "released")], outage.notice)
 
     joins = [Join(t, role) for role in spec.slaves]
     await outage.end()
     await recovers(t, outage.recovery)
     if not spec.resume_automatically:
         expected = t.about(t.name, "It stays released until an operator resumes")
-        await t.stays(expected, lambda: t.is_in("released"), 3 * t.moment)
+        await t.stays(expected, lambda: t.is_in("released"), spec.hold + t.moment)
     await t.resume()
     for join in joins:
         await join.judge()
-    await t.alarms_end(t.input_moment + spec.hold)
+    await t.alarms_end(outage.recovery + t.approach + spec.hold)
     if slaves:
         t.judge_unbroken("Every slave keeps control", kept)
 

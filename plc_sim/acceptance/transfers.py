@@ -97,7 +97,7 @@ class Join:
     async def judge(self) -> None:
         t, role, slave = self._t, self._role, self._slave
         await t.becomes(
-            f"{slave.name}: it takes its set point from the master",
+            f"{slave.name}: It takes its set point from the master",
             self._joined.watch,
             3 * t.moment,
             partial(t.describe_setpoint, slave.name),

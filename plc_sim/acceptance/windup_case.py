@@ -155,9 +155,10 @@ async def _push(
     gained = sum(max(side * (step.after[role] - step.before[role]), 0.0) for step in judged)
     if gained <= slack and side * (judged[0].after[role] - first) < -slack:
         return False  # it was asking for less
+    way = "higher" if side > 0 else "lower"
     limits = ", ".join(f"{name} at {value:.5g}" for name, value in ends.items())
     t.judge(
-        f"While {slave.name} has {limits}, its set point goes no {'higher' if side > 0 else 'lower'}",
+        f"While {slave.name} has {limits}, its set point goes no {way}",
         gained <= slack,
         f"in {len(judged)} steps of the master it went from {first:.6g} to {last:.6g}"
         + f", and in all by {gained:.3g} the wrong way" * (gained > slack),
@@ -173,9 +174,9 @@ async def _turns_back(t: WorksTrial, role: str, side: int, action: int) -> None:
         return
     steps, start = t.logs[t.name].steps, t.status(t.name).outputs[role]
     end = t.spec.limits[role][side < 0]
-    for count in range(1, _TO_TURN + 1):
+    count, value, turned = 0, start, False
+    while count < _TO_TURN and not turned:
         await t.steps(t.name, 1)
-        value = steps[-1].after[role]
-        if turned := side * (start - value) > tolerance(t.spec, role, start) or value == end:
-            break
+        count, value = count + 1, steps[-1].after[role]
+        turned = side * (start - value) > tolerance(t.spec, role, start) or value == end
     t.judge(expected, turned, f"from {start:.6g} to {value:.6g} after step {count}")

@@ -54,7 +54,9 @@ class WorksTrial(SubjectTrial):
         #: Each alarm that has stood since `forget_alarms`, with its priority and its message.
         self.raised: dict[AlarmKey, str] = {}
         self._stood: Collection[AlarmKey] = ()
+        self._standing: dict[AlarmKey, str] = {}
         self.watch(self._observe)
+        self._calm = self.watch(lambda: not self._standing)
 
     def status(self, loop: str) -> LoopStatus:
         return self.rig.gateway.loops[loop].status()
@@ -66,7 +68,7 @@ class WorksTrial(SubjectTrial):
         return Turn(self, condition, detail)
 
     def set(self, loop: str, text: str, **changes: Any) -> None:
-        self.mark(f"{loop}: {text}" if len(self.cascade) > 1 else text)
+        self.mark(self.about(loop, text))
         self.rig.gateway.change(loop, USER, **changes)
 
     def about(self, loop: str, text: str) -> str:
@@ -88,10 +90,10 @@ class WorksTrial(SubjectTrial):
     async def engage(self, loops: Collection[str]) -> None:
         """Put these loops in auto, and wait until each controls."""
         self.require_writing()
-        self.mark(f"{', '.join(loops)}: mode auto" if len(self.cascade) > 1 else "mode auto")
+        self.mark(self.about(", ".join(loops), "mode auto"))
         for name in loops:
             self.rig.gateway.change(name, USER, mode=Mode.AUTO)
-        expected = "The gateway takes control"
+        expected = self.about(", ".join(loops), "The gateway takes control")
         await self.becomes(expected, partial(self.controls, loops), self.approach)
         await self.run(self.moment)
 
@@ -145,7 +147,7 @@ class WorksTrial(SubjectTrial):
         for role, value in targets.items():
             name = self.spec.slaves[role].loop
             await self.becomes(
-                f"{name}: its set point is the master's manual output of {value:.5g}",
+                f"{name}: Its set point is the master's manual output of {value:.5g}",
                 partial(self.commands, role, value),
                 2 * self.moment,
                 partial(self.describe_setpoint, name),
@@ -242,8 +244,22 @@ class WorksTrial(SubjectTrial):
         self.judge(expected, not others, "; ".join(others) or "there was none")
 
     async def alarms_end(self, within: float) -> None:
-        expected = "Every alarm ends"
-        await self.becomes(expected, lambda: not self.alarms(), within, self.describe_alarms)
+        """`within` is counted from the last thing that the case did."""
+        if self.raised:
+            expected = "Every alarm ends"
+            await self.becomes(expected, self._calm, within, self.describe_alarms, since=self.cause)
+
+    async def alarms_come(self, keys: Collection[AlarmKey], within: float) -> None:
+        """`within` is counted from the last thing that the case did."""
+        left = self.cause.link_time + within - self.now().link_time
+        await self.run(max(left, 0.0), lambda: all(key in self._standing for key in keys))
+        for key in keys:
+            text, low = self._standing.get(key, ""), key[1] == "substitute"
+            self.judge(
+                f"There is {'a low' if low else 'an'} alarm of {key[0]}",
+                text.startswith(f"{key[0]} (low)" if low else key[0]),
+                text or f"not so; there is {self.describe_alarms()}",
+            )
 
     async def _await_step(self, loop: str, count: int, taken: Condition) -> None:
         if not await self.hurry(loop, count + 2, taken):
@@ -254,4 +270,5 @@ class WorksTrial(SubjectTrial):
         self.looks += 1
         for name, log in self.logs.items():
             log.observe(self.looks, self.status(name))
-        self.raised |= self.alarms()
+        self._standing = self.alarms()
+        self.raised |= self._standing
