@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 from hilgw.problems import InputError, suggest
 from hilgw.runtime.handover.states import State
+from hilgw.runtime.loop.setpoint import OWN
 from hilgw.runtime.plc.image import present
+from hilgw.site.alarms import tag_source
 from hilgw.site.model import Source
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.scenario import Expect
@@ -24,6 +26,13 @@ class Quantity:
 
 
 _FLAG = (True, False)
+_FORMS = ("tag.NAME", "plant.SIGNAL", "calc.NAME", "quality.NAME", "alarm.SOURCE")
+
+
+def is_of_site(name: str) -> bool:
+    """Whether the quantity is one of the gateway's that belongs to no loop."""
+    prefix, _, rest = name.partition(".")
+    return name == "alarms" or (prefix in ("calc", "quality", "alarm") and bool(rest))
 
 
 def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
@@ -52,11 +61,9 @@ def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
     def role_value(role: str) -> Quantity:
         return of_gateway(lambda: (rig.loop(loop)["inputs"] | rig.loop(loop)["outputs"])[role])
 
-    if prefix == "calc" and rest:
-        if rest not in rig.site.calcs:
-            raise InputError(f"there is no calculation {rest!r}{suggest(rest, rig.site.calcs)}")
-        source = Source("", rest)
-        return of_gateway(lambda: rig.gateway.calculator.reading(source).good(rig.clock.now()))
+    if is_of_site(name):
+        quantity = _of_site(rig, prefix, rest)
+        return of_gateway(quantity.read, quantity.choices)
 
     roles = [role.name for role in (*spec.roles.inputs, *spec.roles.outputs)]
     sources = (f"loop.{loop}", f"plc.{spec.plc}")
@@ -73,11 +80,46 @@ def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
         "remote": Quantity(lambda: rig.remote(loop), _FLAG),
     }
     if spec.roles.setpoint:
-        known.setdefault("setpoint", of_gateway(lambda: rig.gateway.loops[loop].status().setpoint))
+        master, signal = spec.master and f"loop:{spec.master}", spec.setpoint_from
+        givers = tuple(filter(None, [master, signal and signal.label, OWN]))
+        known = {
+            "setpoint": of_gateway(lambda: rig.gateway.loops[loop].status().setpoint),
+            "setpoint_source": of_gateway(
+                lambda: rig.gateway.loops[loop].status().setpoint_source, givers
+            ),
+            **known,
+        }
     if name not in known:
-        hint = suggest(name, [*known, "tag.NAME", "calc.NAME", "plant.SIGNAL"])
+        hint = suggest(name, [*known, "alarms", *_FORMS])
         raise InputError(f"there is no quantity {name!r}{hint}")
     return known[name]
+
+
+def _of_site(rig: Rig, prefix: str, rest: str) -> Quantity:
+    """It may be read only while the gateway runs. Raises InputError."""
+    site = rig.site
+    if prefix == "alarms":
+        return Quantity(lambda: len(rig.gateway.journal.alarms()))
+    if prefix == "alarm":
+        kinds = {"plc": site.plcs, "loop": site.loops, "calc": site.calcs}
+        sources = [f"{kind}.{name}" for kind, names in kinds.items() for name in names]
+        sources += (tag_source(plc, tag) for plc, tags in site.alarms.tag.items() for tag in tags)
+        if rest not in sources:
+            raise InputError(f"no alarm has the source {rest!r}{suggest(rest, sources)}")
+        return Quantity(lambda: any(a.source == rest for a in rig.gateway.journal.alarms()), _FLAG)
+    if rest not in site.calcs:
+        raise InputError(f"there is no calculation {rest!r}{suggest(rest, site.calcs)}")
+
+    def value() -> float | None:
+        return rig.gateway.calculator.reading(Source("", rest)).good(rig.clock.now())
+
+    def quality() -> str:
+        calculator = rig.gateway.calculator
+        if calculator.is_substituted(calculator.index[rest]):
+            return "substitute"
+        return "bad" if value() is None else "good"
+
+    return Quantity(value) if prefix == "calc" else Quantity(quality, ("good", "substitute", "bad"))
 
 
 def check_comparison(quantity: Quantity, step: Expect) -> None:

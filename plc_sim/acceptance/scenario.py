@@ -30,7 +30,7 @@ class Header(Settings):
     purpose: str = ""
     """What the scenario shows, as the report is to print it."""
     loop: str | None = None
-    """The loop that is tested, while the others are off. The default is all."""
+    """The loop that is tested, with any loops under it. The others are off. The default is all."""
     mode: Mode = Mode.AUTO
     """The mode at the start. In manual and auto, time 0 is when the gateway has control."""
     speed: Positive = 1.0
@@ -76,7 +76,7 @@ class Expect(Timed):
     expect: str
     """The quantity."""
     loop: str | None = None
-    """Needed only if several are tested."""
+    """The default is the loop that the scenario names, or the only one."""
     is_: StrictBool | Number | StrictStr | None = Field(None, alias="is")
     """The value that it must have."""
     tolerance: NonNegative = 0.0

@@ -4,8 +4,17 @@ import itertools
 
 from hilgw.problems import InputError, Problem
 from hilgw.runtime.loop.configuration import Configuration
+from hilgw.site.model import Site
 from hilgw.site.schema import Mode
-from plc_sim.acceptance.quantities import check_comparison, find_quantity, meets, show, wording
+from plc_sim.acceptance.outlook import cascade_of
+from plc_sim.acceptance.quantities import (
+    check_comparison,
+    find_quantity,
+    is_of_site,
+    meets,
+    show,
+    wording,
+)
 from plc_sim.acceptance.scenario import Do, Expect, Scenario
 from plc_sim.acceptance.subject_trial import USER
 from plc_sim.acceptance.timing import Condition, Watch, span
@@ -15,10 +24,11 @@ from plc_sim.plc.faults import prepare
 from plc_sim.rig.rig import Rig
 
 
-def tested_loops(scenario: Scenario, loops: list[str]) -> list[str]:
-    """Raises InputError."""
+def tested_loops(scenario: Scenario, site: Site) -> list[str]:
+    """A master is tested with the loops under it. Raises InputError."""
+    named = scenario.header.loop
     try:
-        return [choose("loop", scenario.header.loop, loops)] if scenario.header.loop else loops
+        return cascade_of(site, choose("loop", named, site.loops)) if named else list(site.loops)
     except InputError as error:
         raise InputError(scenario.file.problem(("loop",), str(error))) from None
 
@@ -26,7 +36,7 @@ def tested_loops(scenario: Scenario, loops: list[str]) -> list[str]:
 class ScenarioTrial(Trial):
     def __init__(self, rig: Rig, scenario: Scenario) -> None:
         self._scenario, self._header = scenario, scenario.header
-        self._loops = tested_loops(scenario, list(rig.site.loops))
+        self._loops = tested_loops(scenario, rig.site)
         super().__init__(rig, self._loops)
         self.tells_plant_time = self._header.clock == "plant"
         self._zero = 0.0
@@ -61,13 +71,19 @@ class ScenarioTrial(Trial):
 
     async def play(self) -> None:
         rig, mode = self.rig, self._header.mode
-        for name in self._loops:
-            self._change(name, "The loop starts in its mode", {"mode": mode})
-        if mode in (Mode.MANUAL, Mode.AUTO):
+        modes = dict.fromkeys(self._loops, mode)
+        if mode.engaged and self._header.loop:
+            modes |= dict.fromkeys(self._loops[1:], Mode.AUTO)
+        for name, each in modes.items():
+            self._change(name, "The loop starts in its mode", {"mode": each})
+        if mode.engaged:
+            # A master only tracks a slave that is in manual.
+            all_manual = Mode.AUTO not in modes.values()
+            awaited = [name for name in modes if rig.site.loops[name].has_plc or not all_manual]
             patience = max(map(self._patience, self._loops))
             await self.becomes(
                 "The gateway takes control",
-                lambda: all(rig.state(name) == "controlling" for name in self._loops),
+                lambda: all(rig.state(name) == "controlling" for name in awaited),
                 patience,
             )
         if self._header.speed != 1:
@@ -132,9 +148,10 @@ class ScenarioTrial(Trial):
 
     def _loop(self, step: Do | Expect) -> str:
         quantity = step.expect if isinstance(step, Expect) and not step.loop else ""
-        if ":" in quantity or quantity.startswith("calc."):
+        if ":" in quantity or is_of_site(quantity):
             return self._loops[0]  # it belongs to no loop
-        return choose("loop", step.loop, self.rig.site.loops if step.loop else self._loops)
+        named = step.loop or self._header.loop
+        return choose("loop", named, self.rig.site.loops)
 
     def _aimed(self, step: Do) -> Do:
         if step.loop or step.plc or step.kind.target == "time":

@@ -203,7 +203,7 @@ class Suite:
             return await _conduct(loop, case.name, case.purpose, trial, case.run)
 
     def _plan_scenario(self, scenario: Scenario) -> Planned:
-        loops = tested_loops(scenario, list(self._site.loops))
+        loops = tested_loops(scenario, self._site)
         header = scenario.header
         if faults := plant_key_faults(self._site, header.plant, scenario.file, ("plant",)):
             raise InputError(*faults)
