@@ -31,7 +31,7 @@ def calculated(expression, keys=""):
 
 async def verdicts(site, *words):
     suite = Suite(site, sockets=False)
-    suite.narrow((), words)
+    suite.narrow(["level"], words)
     cases = (await suite.run()).cases
     return {
         case.name: (case.verdict, case.checks[0].measured)
@@ -41,7 +41,7 @@ async def verdicts(site, *words):
 
 
 async def test_every_case_passes_for_a_slave_with_voted_probes(tmp_path):
-    assert await verdicts(tanks(tmp_path, VOTED, SETTLES, CHECKED, MASTER)) == ({}, 21)
+    assert await verdicts(tanks(tmp_path, VOTED, SETTLES, CHECKED, MASTER)) == ({}, 22)
 
 
 PROBE_CHECKS = "".join(f'checks.{x} = {{ rate = 1, per = "1s", frozen = "20s" }}\n' for x in "abc")
