@@ -9,6 +9,7 @@ from hilgw.site.schema import Mode
 from hilgw.tags.quality import Status
 from tests.loops import LINKS, Tap, peek, permit, poke, reach, remote, view
 from tests.sites import AUTO, SITE, TAGS
+from tests.works import FROM_A_TAG
 
 WATCHDOG, SCAN = 2.0, 0.1
 HIGH, LOW = (1, Status.GOOD), (0, Status.GOOD)
@@ -232,3 +233,13 @@ async def test_an_interruption_hands_back_at_once(rig, stage):
     assert rig.clock.now() - interrupted_at <= 3 * SCAN
     assert proof.failure == "it was interrupted"
     assert_handed_back(rig, proof)
+
+
+async def test_a_slave_is_proved_without_its_far_inputs_or_its_master(works_rig):
+    rig = await works_rig(FROM_A_TAG)
+    await rig.kill_gateway()
+    tap, site = Tap(rig), rig.site
+    prover = Prover(site, site.loop("oxygen"), rig.clock, lambda _: None, lambda *_: tap)
+    proof = await rig.complete(prover.run())
+    assert (proof.failure, proof.setpoints) == ("", {"out": 36})
+    assert set(tap.written("AIR_SP")) == {36}

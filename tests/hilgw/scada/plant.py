@@ -12,10 +12,16 @@ from plc_sim.rig.rig import Rig
 from tests.hilgw.links.opcua.clients import identity, secure_client, trust
 from tests.sites import pid_site
 
+SCADA = '[scada]\nlisten = "opc.tcp://127.0.0.1:4841"\n'
+
 
 def scada_site(folder, *edits, anonymous=False, port=0, **options):
-    table = f'[scada]\nlisten = "opc.tcp://127.0.0.1:4841"\nanonymous_read = {anonymous}\n'.lower()
+    table = f"{SCADA}anonymous_read = {anonymous}\n".lower()
     site = pid_site(folder, ("[plc.basin]", table + "[plc.basin]"), *edits, **options)
+    return with_certificates(site, port)
+
+
+def with_certificates(site, port=0):
     save_identity(own_identity(None), site.certificates / "own")
     trust(site.certificates, "scada", identity("known").certificate)
     return replace(
