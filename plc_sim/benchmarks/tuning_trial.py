@@ -19,6 +19,7 @@ from plc_sim.plc.station import Station
 #: The sensor's noise, as a share of the set point's step.
 _NOISE = 0.005
 _MOST_STEPS_IN_A_LEG = 2000
+_INSTEAD = "; give a step test to `hilgw tune`"
 
 
 class NotTunableError(Exception):
@@ -43,6 +44,8 @@ class TuningTrial:
         self.loop = loop = site.loop(name)
         if not isinstance(loop.parameters, Tuning) or loop.setpoint is None:
             raise NotTunableError(f"controller {loop.controller_name!r} has no kp and ti")
+        if loop.slaves:
+            raise NotTunableError(f"it is a master, and the tuner does not run its slave{_INSTEAD}")
         if len(loop.roles.outputs) != 1:
             raise NotTunableError("it moves several outputs, and the tuner handles one")
         self.tuning, self.role = loop.parameters, loop.roles.outputs[0].name
@@ -50,11 +53,13 @@ class TuningTrial:
         self._site, self._setup = site, read_setup(site, loop.plc, problems)
         if problems:
             raise InputError(*problems)
-        own = self._setup.loops.get(name)
-        if own is None or own.choice is None:
-            why = own.no_plant if own else "it is a master"
-            raise NotTunableError(why or "it acts on a named plant; the tuner needs one of its own")
+        if (own := self._setup.loops[name]).choice is None:
+            shared = "it acts on a named plant, and the tuner needs one of its own"
+            raise NotTunableError(f"{own.no_plant or shared}{_INSTEAD}")
         station = self._station()
+        for role in loop.roles.inputs:
+            if not role.optional and role.name not in station.sensors:
+                raise NotTunableError(f"{role.name} does not come from its own plant{_INSTEAD}")
         if not isinstance(test := station.assembly.step_test, StepTest):
             raise NotTunableError(test or "its process has no step test")
         if test.tuning_blocker:

@@ -60,7 +60,7 @@ def tune(
             _print(trial, tuned)
     causes = [f"loop {name!r} cannot be tuned: {why}" for name, why in skipped.items()]
     if not records:
-        raise RunError("; ".join(causes) or "the site has no loops")
+        raise RunError("\n".join(causes) or "the site has no loops")
     warn(causes)
     if as_json:
         print_json({"loops": records, "skipped": skipped})

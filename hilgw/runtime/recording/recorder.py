@@ -75,6 +75,7 @@ class _Recorder:
                 loop.on_move = partial(self._moved, plc, sampler)
         for plc in gateway.scanners:
             self._look(plc)
+        self._look_at_unscanned(history.now)
         gateway.observers.append(self._look)
         self._report()
 
@@ -92,17 +93,19 @@ class _Recorder:
             self._report()
 
     async def keep_catching_up(self) -> None:
-        """Look at the calculations that no scan has worked out, such as a schedule."""
         while True:
-            scanned, self._scanned = self._scanned, set()
-            seen = {name for plc in scanned for name in self._calcs_after[plc]}
-            if unseen := [each for name, each in self._calcs.items() if name not in seen]:
-                plc = next(iter(self._gateway.scanners))
-                time, now, interval = self._stamp(plc), self._clock.now(), self._interval(plc)
-                self._may_share.clear()
-                for calc in unseen:
-                    calc.look(time, now, interval)
             await self._clock.sleep_until(self._clock.now() + IDLE_PERIOD)
+            self._look_at_unscanned(self._history.stamp(self._clock.utc(), self._clock.now()))
+            self._may_share.clear()
+
+    def _look_at_unscanned(self, time: int) -> None:
+        """The calculations that no scan has worked out since the last call, such as a schedule."""
+        seen = {name for plc in self._scanned for name in self._calcs_after[plc]}
+        self._scanned.clear()
+        now, interval = self._clock.now(), self._interval(next(iter(self._gateway.scanners)))
+        for name, calc in self._calcs.items():
+            if name not in seen:
+                calc.look(time, now, interval)
 
     def _interval(self, plc: str) -> float:
         """In the history's milliseconds."""

@@ -11,6 +11,7 @@ from plc_sim.benchmarks.tuning_trial import TuningTrial
 from plc_sim.cli import main
 from plc_sim.rig.rig import Rig
 from tests.sites import pid_site, write_site
+from tests.works import write_works
 
 TUNING = 'kp = 20.0\nti = "20s"'
 DELAYED = ("initial = 30.0", 'initial = 30.0\ndead_time = "3s"')
@@ -100,3 +101,11 @@ def test_a_controller_without_gains_and_an_unknown_loop(tune, tmp_path):
     path = write_example(tmp_path, protocol="modbus", only=["softener"])
     assert "'softener' has no kp and ti" in tune(path)[2]
     assert tune(path, "level")[0] == 2
+
+
+def test_a_cascade_on_named_plants_is_sent_to_a_step_test(tune, tmp_path):
+    code, _, said = tune(write_works(tmp_path))
+    slave, master = said.splitlines()
+    assert (code, said.count("give a step test to `hilgw tune`")) == (1, 2)
+    assert "'oxygen' cannot be tuned: it acts on a named plant" in slave
+    assert "'ammonium' cannot be tuned: it is a master" in master
