@@ -1,5 +1,6 @@
 """The gateway's figures as Prometheus metrics. They are gathered when asked for, not in a scan."""
 
+import asyncio
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -34,24 +35,32 @@ _COUNTERS = {
 }
 
 
-class Metrics(Collector):
-    """Call it on the event loop, so that it sees no scan half done."""
-
+class Metrics:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
         self._process = ProcessCollector(registry=None)
+        # One thread at a time, or each would take its turn at the interpreter before a scan does.
+        self._turn = asyncio.Lock()
 
-    def text(self) -> bytes:
-        return generate_latest(self)
+    async def text(self) -> bytes:
+        """Gathered on the event loop, so that no scan is half done, and written out beside it."""
+        gateway = self._gateway
+        info = _gauge("info", "Always 1; the version is a label.", [({"version": __version__}, 1)])
+        async with self._turn:
+            ours = (info, *_plcs(gateway), *_loops(gateway), *_calcs(gateway), *_alarms(gateway))
+            labelled = _OfSite(gateway.site.name, (*ours, *self._process.collect()))
+            return await asyncio.to_thread(generate_latest, labelled)
+
+
+class _OfSite(Collector):
+    def __init__(self, site: str, metrics: Iterable[Metric]) -> None:
+        self._site, self._metrics = site, metrics
 
     @override
     def collect(self) -> Iterator[Metric]:
-        gateway = self._gateway
-        info = _gauge("info", "Always 1; the version is a label.", [({"version": __version__}, 1)])
-        ours = (info, *_plcs(gateway), *_loops(gateway), *_calcs(gateway), *_alarms(gateway))
-        for metric in (*ours, *self._process.collect()):
+        for metric in self._metrics:
             metric.samples = [
-                sample._replace(labels=sample.labels | {"site": gateway.site.name})
+                sample._replace(labels=sample.labels | {"site": self._site})
                 for sample in metric.samples
             ]
             yield metric

@@ -40,9 +40,19 @@ def add_site(server: InternalServer, site: Site) -> dict[ua.NodeId, Point]:
         for point in points_of_calc(calc):
             items += _variable_and_properties(point, point.name or calc.name)
             served[_node(point.path)] = point
-    for result in server.node_mgt_service.add_nodes(items):
-        result.StatusCode.check()
+    for item in items:
+        _add(server, item)
     return served
+
+
+def _add(server: InternalServer, item: ua.AddNodesItem) -> None:
+    """The siblings are set aside, since asyncua searches them at each addition."""
+    parent = server.aspace[item.ParentNodeId]
+    siblings, parent.references = parent.references, []
+    (result,) = server.node_mgt_service.add_nodes([item])
+    siblings += parent.references
+    parent.references = siblings
+    result.StatusCode.check()
 
 
 def _description(loop: Loop) -> str:

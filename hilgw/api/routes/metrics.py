@@ -16,6 +16,6 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
     @router.get("/metrics", response_class=Response, responses={200: text})
     async def metrics() -> Response:
         """The gateway's figures, in Prometheus's text format."""
-        return Response(figures.text(), media_type=CONTENT_TYPE)
+        return Response(await figures.text(), media_type=CONTENT_TYPE)
 
     return router

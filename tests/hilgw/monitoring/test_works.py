@@ -10,9 +10,9 @@ from hilgw.site.schema import Mode
 from tests.works import AT_NIGHT, do, reach
 
 
-def metric(rig, name, label, /, **labels):
+async def metric(rig, name, label, /, **labels):
     """The values by one label, of the samples that have the others."""
-    families = text_string_to_metric_families(Metrics(rig.gateway).text().decode())
+    families = text_string_to_metric_families((await Metrics(rig.gateway).text()).decode())
     return {
         sample.labels[label]: sample.value
         for family in families
@@ -38,9 +38,9 @@ async def test_a_calculation_is_good_then_on_a_substitute_and_then_bad(works_rig
         if probe:
             await do(rig, "sensor-nan", signal=probe)
             await rig.run(0.4)
-        assert metric(rig, "calc_value", "calc", unit="mg/l").get("oxygen") == value
-        assert metric(rig, "calc_good", "calc") == {"oxygen": bool(value), "night": 1}
-        assert metric(rig, "calc_substitute", "calc") == {"oxygen": substitute, "night": 0}
+        assert (await metric(rig, "calc_value", "calc", unit="mg/l")).get("oxygen") == value
+        assert await metric(rig, "calc_good", "calc") == {"oxygen": bool(value), "night": 1}
+        assert await metric(rig, "calc_substitute", "calc") == {"oxygen": substitute, "night": 0}
         shown = published(rig)["calc/oxygen"]
         assert (shown["value"], shown["unit"]) == (value, "mg/l")
         assert shown["quality"] == ("good" if value else "bad")
@@ -50,15 +50,18 @@ async def test_a_calculation_is_good_then_on_a_substitute_and_then_bad(works_rig
 async def test_the_set_point_in_force_and_a_far_plc_that_stops(works_rig):
     rig = await works_rig(AT_NIGHT)
     await reach(rig, "ammonium", "controlling")
-    sources = metric(rig, "loop_setpoint_source", "source", loop="oxygen")
+    sources = await metric(rig, "loop_setpoint_source", "source", loop="oxygen")
     assert sources == {"loop:ammonium": 1, "calc:night": 0, "own": 0}
     assert published(rig)["loop/oxygen/state"]["setpoint_source"] == "loop:ammonium"
 
     await do(rig, "plc-stop", plc="inlet")
     await rig.run(6)
-    assert metric(rig, "plc_stopped", "plc") == {"basin": 0, "inlet": 1}
-    assert metric(rig, "loop_setpoint_source", "loop", source="calc:night") == {"oxygen": 1}
-    assert metric(rig, "loop_value", "loop", name="setpoint") == {"oxygen": 1.5, "ammonium": 1}
+    assert await metric(rig, "plc_stopped", "plc") == {"basin": 0, "inlet": 1}
+    assert await metric(rig, "loop_setpoint_source", "loop", source="calc:night") == {"oxygen": 1}
+    assert await metric(rig, "loop_value", "loop", name="setpoint") == {
+        "oxygen": 1.5,
+        "ammonium": 1,
+    }
     values = published(rig)["loop/oxygen/values"]["values"]
     assert (values["setpoint"]["value"], values["inputs.pv"]["quality"]) == (1.5, "good")
     assert values["inputs.ff"] == {"value": None, "quality": "bad", "unit": "m3/h"}
@@ -67,11 +70,11 @@ async def test_the_set_point_in_force_and_a_far_plc_that_stops(works_rig):
 async def test_a_master_stands_by_only_while_it_waits_for_its_slave(works_rig):
     rig = await works_rig()
     await reach(rig, "ammonium", "controlling")
-    assert metric(rig, "loop_standing_by", "loop") == {"ammonium": 0}
+    assert await metric(rig, "loop_standing_by", "loop") == {"ammonium": 0}
     rig.gateway.change("oxygen", "ann", mode=Mode.MANUAL)
     await rig.run(10)
-    assert metric(rig, "loop_standing_by", "loop") == {"ammonium": 1}
+    assert await metric(rig, "loop_standing_by", "loop") == {"ammonium": 1}
     await do(rig, "sensor-nan", signal="inlet:NH4")
     rig.gateway.change("oxygen", "ann", mode=Mode.AUTO)
     await rig.run(10)
-    assert metric(rig, "loop_standing_by", "loop") == {"ammonium": 0}
+    assert await metric(rig, "loop_standing_by", "loop") == {"ammonium": 0}
