@@ -7,6 +7,7 @@ VAR
     command, command_boot, command_number, plc_boot, ack_number, ack_status : DINT;
     Permit, Latch : BOOL;
     Cycle, Watchdog : REAL;
+    Ceiling : REAL;  (* A limit that the gateway does not know of, until control is lost *)
     Order : DINT;
     Handover : HilHandover;
     Commands : HilCommand;
@@ -18,6 +19,7 @@ END_VAR
     ready := Handover.Ready;
     remote := Handover.Remote;
     Latch := Handover.Latch;
+    Ceiling := SEL(remote, 1000.0, Ceiling);
 
     Commands(Code := command, Number := command_number, ForBoot := command_boot,
         Remote := remote, Latch := Latch);
@@ -27,9 +29,9 @@ END_VAR
     ack_status := SEL(Commands.Refused, 3, 2);
 
     OutputA(Proposed := a, Fallback := 1.0, Position := 1.0, Remote := remote, Latch := Latch,
-        Low := 0.0, High := 2000.0, Slew := 0.0, Cycle := Cycle);
+        Low := 0.0, High := Ceiling, Slew := 0.0, Cycle := Cycle);
     OutputB(Proposed := b, Fallback := 1001.0, Position := 1001.0, Remote := remote, Latch := Latch,
-        Low := 0.0, High := 2000.0, Slew := 0.0, Cycle := Cycle);
+        Low := 0.0, High := Ceiling + 1000.0, Slew := 0.0, Cycle := Cycle);
     a_active := OutputA.Active;
     b_active := OutputB.Active;
 END_PROGRAM

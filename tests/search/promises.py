@@ -11,6 +11,9 @@ RESUMED = "the loop resumed against `resume`"
 OVERRULED = "a decision was first vouched for after manual"
 REPEATED = "a command ran twice, or with another's argument"
 LOST_CONTROL = "one hiccup cost the loop its control"
+IN_SHADOW = "something was written in shadow"
+#: What a write breaks, in the modes that allow none.
+_SILENT = {"off": LATE_OFF, "shadow": IN_SHADOW}
 
 
 class Promises:
@@ -40,7 +43,7 @@ class Promises:
         return self._number
 
     def mode_set(self, mode):
-        self.mode, self._permitted = mode, mode != "off"
+        self.mode, self._permitted = mode, mode not in _SILENT
         self._only_auto &= mode != "manual"
 
     def gateway_restarted(self, now):
@@ -63,8 +66,8 @@ class Promises:
             self._vouched.add(self._offered)
         if tag == "request" and not raw:
             self._stop_asking(now)
-        elif self.mode == "off":
-            self.broken.add(LATE_OFF)
+        elif self.mode in _SILENT:
+            self.broken.add(_SILENT[self.mode])
         elif tag == "request" and not self._asking:
             rested = self._resumes_by_itself and now - self._asked_until >= HOLD
             if not (self._permitted or rested):
@@ -97,7 +100,7 @@ class Promises:
 
     def ended(self, request, *, only_a_hiccup):
         # A request that is found after a start or a reconnection may be another gateway's.
-        if self.mode == "off" and (self._remote or (request and not self._inherited)):
+        if self.mode in _SILENT and (self._remote or (request and not self._inherited)):
             self.broken.add(LATE_OFF)
         if only_a_hiccup and (self.drops or not self._remote):
             self.broken.add(LOST_CONTROL)

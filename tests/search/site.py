@@ -66,18 +66,27 @@ class Counting(Controller):
         return Decision({"a": number, "b": number + OFFSET}, "", command)
 
 
-@cache
-def site(resume):
+def tag_list():
     reals = ("pv", "a", "b", "a_active", "b_active", "amount")
-    rows = (
+    return "name,address,type,access,min,max\n" + "".join(
         f"{tag},hr:{2 * i},{'float32' if tag in reals else 'uint16'},"
         + ("r,,\n" if tag not in WRITTEN else "rw,0,2000\n" if tag in reals else "rw,,\n")
         for i, tag in enumerate(TAGS)
     )
+
+
+def load(files, controllers):
+    """Both are by name."""
     with (
         tempfile.TemporaryDirectory() as folder,
-        mock.patch.object(loader, "find_controller", return_value=Counting),
+        mock.patch.object(loader, "find_controller", lambda name, *_: controllers[name]),
     ):
-        Path(folder, "tags.csv").write_text("name,address,type,access,min,max\n" + "".join(rows))
-        Path(folder, "site.toml").write_text(SITE.replace("RESUME", resume))
+        for name, text in files.items():
+            Path(folder, name).write_text(text)
         return loader.load_site(Path(folder))
+
+
+@cache
+def site(resume):
+    files = {"tags.csv": tag_list(), "site.toml": SITE.replace("RESUME", resume)}
+    return load(files, {"counting": Counting})

@@ -59,9 +59,6 @@ class Fault(StrEnum):
 FATES = (Fault.LOST, Fault.LATE, Fault.OVERTAKEN, Fault.BUSY, Fault.REFUSED)
 _MODES = {Fault.OFF: "off", Fault.MANUAL: "manual", Fault.AUTO: "auto"}
 _PAUSE, _BOOT_TIME = 1.1, 0.2
-#: A run ends once the PLC has been remote for so many seconds since the last fault or late write.
-#: That is longer than its watchdog.
-_CALM = 1.8
 _WATCHED = ("remote", "Latch", "a_active", "b_active", "Order", "amount")
 
 
@@ -93,8 +90,8 @@ def _database():
 
 
 @types.coroutine
-def _stop(why):
-    """Hands control to `World.play`, which never gives it back."""
+def suspend(why):
+    """Hands control to whoever drives the task. `World.play` never gives it back."""
     yield why
 
 
@@ -126,6 +123,9 @@ class _Plc:
     def read(self):
         return [get() for get in self._getters]
 
+    def go_no_higher(self):
+        self._instance.setter("Ceiling")(self._instance.getter("a_active")())
+
     def write(self, tag, raw):
         self.is_untouched = False
         self._setters[tag](raw)
@@ -134,14 +134,18 @@ class _Plc:
 class World(Clock, base.Link):
     """It is the gateway's clock and its link."""
 
-    def __init__(self, resume, schedule, aftermath):
+    #: A run ends once the PLC has been remote for so many seconds since the last fault or late
+    #: write. That is longer than its watchdog.
+    CALM = 1.8
+
+    def __init__(self, variant, schedule, aftermath):
         """`schedule` pairs the numbers of requests with faults. `aftermath` is in seconds."""
-        self.promises = Promises(resume == "auto")
+        self._site, self.promises = self._set_up(variant)
         #: The tag and the value of each request so far. A read has neither.
         self.requests = []
-        self._site, self._schedule, self._aftermath = site(resume), schedule, aftermath
+        self._schedule, self._aftermath = schedule, aftermath
         self._now, self._end = 0.0, math.inf if schedule else aftermath
-        self._last_fault_at = math.inf
+        self._last_fault_at, self._paused_until = math.inf, 0.0
         self._plc, self._next_cycle = _Plc(self.promises), CYCLE
         self._timers, self._order = [], itertools.count()
         self._connected = False
@@ -153,7 +157,8 @@ class World(Clock, base.Link):
         Counting.draw = lambda: self.promises.decided(self._now)
         _database().write(_forget).result()
         for seed in itertools.count():
-            self._gateway = Gateway(self._site, _database(), self, lambda *_: self, seed)
+            self._gateway = Gateway(self._site, _database(), self, self._link_to, seed)
+            self._gateway_started()
             scan = self._gateway.scanners["plc"].run()
             why = scan.send(None)
             scan.close()
@@ -175,11 +180,10 @@ class World(Clock, base.Link):
         idle = len(self.requests) > 1 and not (self.requests[-1][0] or self.requests[-2][0])
         dozes = idle and (self._plc.is_untouched or self._now > self._last_fault_at + STALE)
         self._advance(moment - self._now + 2 * SCAN * dozes)
-        calm = (
-            self._now - max(self._last_fault_at, self._arrived_at, self.promises.local_at) > _CALM
-        )
+        stirred_at = max(self._last_fault_at, self._arrived_at, self.promises.local_at)
+        calm = self._now - stirred_at > self.CALM
         if calm or self._now >= min(self._last_fault_at + self._aftermath, self._end):
-            await _stop("the end")
+            await suspend("the end")
 
     async def connect(self):
         if not self._plc.on:
@@ -193,7 +197,7 @@ class World(Clock, base.Link):
 
     async def read(self, into):
         def carry_out():
-            into.raw[:], into.status[:] = self._plc.read(), 0
+            into.raw[:], into.status[:] = self._tag_values(), 0
 
         if fate := await self._exchange(None, None, carry_out):
             into.status[:] = BUSY if fate is Fault.BUSY else Status.DEVICE_FAULT
@@ -207,12 +211,30 @@ class World(Clock, base.Link):
         if fate := await self._exchange(tag, raw, lambda: self._plc.write(tag, raw)):
             raise (BusyError if fate is Fault.BUSY else base.RefusedError)(fate)
 
+    def _set_up(self, variant):
+        """The site and its promises. The variant is the loop's `resume`."""
+        return site(variant), Promises(variant == "auto")
+
+    def _link_to(self, plc, deadline):
+        return self
+
+    def _gateway_started(self):
+        """Nothing else runs beside the one scan."""
+
+    def _tag_values(self):
+        return self._plc.read()
+
+    def _strike(self, number):
+        """The faults of this request, and whether they are the last."""
+        faults = [fault for at, fault in self._schedule if at == number]
+        return faults, bool(faults) and number == self._schedule[-1][0]
+
     async def _exchange(self, tag, raw, carry_out):
         """Returns how the device turned the request away, or None. Raises LinkError."""
         number, sent_at = len(self.requests), self._now
         self.requests.append((tag, raw))
-        faults = [fault for at, fault in self._schedule if at == number]
-        if faults and number == self._schedule[-1][0]:
+        faults, are_last = self._strike(number)
+        if are_last:
             self._last_fault_at = sent_at + _PAUSE * (Fault.PAUSE in faults)
         fate = next((fault for fault in faults if fault in FATES), None)
         self._advance(LATENCY / 2)
@@ -229,9 +251,11 @@ class World(Clock, base.Link):
         if tag and (silent or Fault.GATEWAY_RESTART in faults):
             self.promises.unanswered()
         if Fault.GATEWAY_RESTART in faults:
-            await _stop(Fault.GATEWAY_RESTART)
+            await suspend(Fault.GATEWAY_RESTART)
         self._advance(sent_at + (TIMEOUT if silent else LATENCY) - self._now)
-        self._advance(_PAUSE * (Fault.PAUSE in faults))
+        if Fault.PAUSE in faults:
+            self._paused_until = self._now + _PAUSE
+            self._advance(_PAUSE)
         if not self._connected:
             raise base.LinkDownError("the connection has ended")
         if silent:
