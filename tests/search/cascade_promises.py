@@ -11,7 +11,7 @@ from statistics import median
 
 from tests.search.cascade_site import FAR_STALE, NEAR, NIGHT
 from tests.search.promises import IN_SHADOW, Promises
-from tests.search.site import HOLD, STALE
+from tests.search.site import HOLD, SCAN, STALE
 
 OLD_INPUT = "a controller was told a value that was too old, bad, or from a stopped PLC"
 UNASKED = "a master moved a set point that it had no right to"
@@ -77,6 +77,8 @@ class _Record:
     def __init__(self, loop):
         self.loop, self.spec, self.seen = loop, loop.spec, loop.status()
         self.tags = {binding.tag.name for binding in loop.spec.signals.values()}
+        #: The output of its master that sets its set point.
+        self.role = ""
         self.from_master, self.from_target = _Kept(), _Kept()
         #: Whether its latest scan found nothing wrong with its own measurement.
         self.is_well = False
@@ -88,7 +90,7 @@ class _Record:
         self.manual = (-math.inf, None)
         #: Whether its controller must track before it steps, and its calls in this scan.
         self.must_track, self.calls = True, []
-        self.had_control = False
+        self.had_control = self.has_left_auto = False
         self.scans_kept_waiting = 0
 
 
@@ -102,12 +104,18 @@ class CascadePromises(Promises):
         self.doomed = None
         #: How often each source was in force after a scan of the slave, and a master moved it.
         self.sources, self.master_moves = dict.fromkeys(("own", "calc:target", "loop:master"), 0), 0
+        # A slave that holds still sends its last decision, and with a command that takes two scans.
+        self._age_limit += SCAN
         self._clock = clock
         self._loops = {}
-        self._steps_at_limit, self._told_active = 0, None
+        #: The slave's active value, and when its controller was first and last told that.
+        self._standing = None, 0.0, 0.0
 
     def gateway_started(self, loops):
         self._loops = {name: _Record(loop) for name, loop in loops.items()}
+        for loop in loops.values():
+            for role, slave in loop.spec.slaves.items():
+                self._loops[slave.loop].role = role
         self.near.closed()
         self.far.closed()
 
@@ -116,8 +124,10 @@ class CascadePromises(Promises):
         if name == "loop":
             self.mode_set(mode)
         record.must_track |= mode != record.seen.mode
+        record.scans_kept_waiting = 0
         if mode != "auto":
             record.from_master.gives(None)
+            record.has_left_auto = True
         for role, slave in record.spec.slaves.items():
             if role in outputs:
                 self._loops[slave.loop].manual = self._clock(), outputs[role]
@@ -135,9 +145,9 @@ class CascadePromises(Promises):
         if step.inputs["pv"] not in right or step.inputs.get("ff", flow) != flow:
             self.broken.add(OLD_INPUT)
         if name == "loop":
-            same = not tracks and step.active["a"] == self._told_active
-            self._steps_at_limit = (self._steps_at_limit + 1) * same
-            self._told_active = step.active["a"]
+            active, since, _ = self._standing
+            same = not tracks and step.active["a"] == active
+            self._standing = step.active["a"], since if same else now, now
         if name == self.doomed and not tracks:
             self.doomed = None
             raise ArithmeticError("as the schedule says")
@@ -161,14 +171,17 @@ class CascadePromises(Promises):
         if seen.setpoint_source == f"loop:{record.spec.master}":
             self._judge_move(record, before, now)
         record.recent.append(seen.setpoint)
-        record.strides = record.strides[-1:]
+        record.strides, record.has_left_auto = record.strides[-1:], False
 
     def _level(self, record, now):
         return self.far.believed("level", now, is_own="level" in record.tags)
 
     def _votes(self, now):
         """What the vote may be: the median of two or three probes that can be believed."""
-        probes = [*(self.near.believed(tag, now) for tag in NEAR), self.far.believed("probe_3", now)]
+        probes = [
+            *(self.near.believed(tag, now) for tag in NEAR),
+            self.far.believed("probe_3", now),
+        ]
         good = [value for value in probes if value is not None]
         return [median(some) for n in (2, 3) for some in itertools.combinations(good, n)]
 
@@ -199,7 +212,6 @@ class CascadePromises(Promises):
 
     def _follow_master(self, record, now):
         seen, kept, master = record.seen, record.from_master, self._loops[record.spec.master]
-        role = next(r for r, slave in master.spec.slaves.items() if slave.loop == record.spec.name)
         its = master.loop.status()
         # A master that holds only because its slave does has not failed.
         rests = its.state == "holding" and (master.is_well or master.seen.mode == "manual")
@@ -208,7 +220,7 @@ class CascadePromises(Promises):
         elif seen.state == "holding" and kept.value is None:
             pass
         elif its.state == "controlling" or (rests and not master.spec.has_plc):
-            kept.gives(its.outputs[role] if seen.state == "controlling" else kept.value)
+            kept.gives(its.outputs[record.role] if seen.state == "controlling" else kept.value)
         else:
             kept.fails(now)
 
@@ -217,31 +229,27 @@ class CascadePromises(Promises):
         seen, calls, record.calls = record.seen, record.calls, []
         jumped = abs(seen.setpoint - before.setpoint) > _DRIFT
         record.must_track |= jumped and seen.setpoint_source != before.setpoint_source
-        record.must_track |= seen.mode != "shadow" and seen.state not in _IN_CONTROL
         wanted, master = seen.setpoint, self._loops.get(record.spec.master)
         if master and seen.mode == (its := master.loop.status()).mode == "shadow":
-            proposals = [v for r, v in its.outputs.items() if self._commands(master, r, record)]
-            wanted = proposals[0] if proposals else wanted
+            wanted = its.outputs.get(record.role, wanted)
         for tracks, setpoint in calls:
             if setpoint != wanted:
                 self.broken.add(WRONG_SOURCE)
             if record.must_track and not tracks:
                 self.broken.add(BUMP)
             record.must_track = False
-
-    def _commands(self, master, role, slave):
-        return role in master.spec.slaves and master.spec.slaves[role].loop == slave.spec.name
+        record.must_track |= seen.mode != "shadow" and seen.state not in _IN_CONTROL
 
     def _judge_control(self, record):
         seen, spec = record.seen, record.spec
-        if not record.is_well:
-            self.spared.discard(spec.name) if record.had_control else None
+        if record.had_control and not record.is_well:
+            self.spared.discard(spec.name)
         if spec.name in self.spared and record.had_control:
             kept = seen.state != "released" if spec.slaves else seen.state == "controlling"
             if not kept:
                 self.broken.add(DRAGGED_DOWN)
         record.had_control |= seen.state == "controlling"
-        slaves = (self._loops[slave.loop].seen for slave in spec.slaves.values())
+        slaves = (self._loops[slave.loop].loop.status() for slave in spec.slaves.values())
         free = any((each.mode, each.state) == ("auto", "controlling") for each in slaves)
         waits = seen.mode.engaged and seen.state not in ("controlling", "released")
         record.scans_kept_waiting += 1
@@ -252,7 +260,8 @@ class CascadePromises(Promises):
     def _judge_move(self, record, before, now):
         """The set point is the master's. It may be only where that had a right to put it."""
         seen, master = record.seen, self._loops[record.spec.master]
-        value, joins = seen.setpoint, before.setpoint_source != seen.setpoint_source
+        value = seen.setpoint
+        joins = record.has_left_auto or before.setpoint_source != seen.setpoint_source
         low, high = master.spec.limits["out"]
         if not low <= value <= high:
             self.broken.add(OUT_OF_LIMITS)
@@ -272,9 +281,12 @@ class CascadePromises(Promises):
         starts = [min(max(each, low), high) for each in starts if each is not None]
         down = sum(min(each, 0.0) for each in record.strides) - _DRIFT
         up = sum(max(each, 0.0) for each in record.strides) + _DRIFT
-        if not any(down <= value - start <= up for start in (starts if joins else [before.setpoint])):
+        if not any(
+            down <= value - start <= up for start in (starts if joins else [before.setpoint])
+        ):
             self.broken.add(BUMP)
         if record.spec.name == "loop" and not joins:
             self.master_moves += 1
-            if self._steps_at_limit > 3 and value > before.setpoint:
+            _, since, until = self._standing
+            if until - since > STALE + 4 * SCAN and value > before.setpoint:
                 self.broken.add(WINDUP)

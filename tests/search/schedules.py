@@ -4,7 +4,7 @@ import itertools
 import logging
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 
 from tests.search.world import FATES, Fault, World
 
@@ -61,24 +61,29 @@ def schedules(name, faults):
 
 def search(name, faults, part=0, parts=1):
     """Play one of so many equal parts of the schedules."""
-    scene, findings = SCENES[name], Findings()
-    logging.disable(logging.WARNING)
+    scene, chosen = SCENES[name], itertools.islice(schedules(name, faults), part, None, parts)
+    worlds = (World(scene.resume, schedule, scene.aftermath) for schedule in chosen)
+    return play_all(worlds, partial(describe, name))
+
+
+def play_all(worlds, describe):
+    findings = Findings()
+    logging.disable(logging.ERROR)
     try:
-        for schedule in itertools.islice(schedules(name, faults), part, None, parts):
-            world = World(scene.resume, schedule, scene.aftermath)
+        for world in worlds:
             findings.schedules += 1
             for promise in world.play():
                 findings.counts[promise] += 1
-                findings.examples.setdefault(promise, describe(name, schedule, world.requests))
+                findings.examples.setdefault(promise, describe(world))
     finally:
         logging.disable(logging.NOTSET)
     return findings
 
 
-def describe(name, schedule, requests):
+def describe(name, world):
     start = window(name).start
     steps = (
-        f"at request {number - start} ({requests[number][0] or 'read'}), {fault}"
-        for number, fault in schedule
+        f"at request {number - start} ({world.requests[number][0] or 'read'}), {fault}"
+        for number, fault in world.schedule
     )
     return f"{name}: {'; '.join(steps)}"

@@ -143,7 +143,7 @@ class World(Clock, base.Link):
         self._site, self.promises = self._set_up(variant)
         #: The tag and the value of each request so far. A read has neither.
         self.requests = []
-        self._schedule, self._aftermath = schedule, aftermath
+        self.schedule, self._aftermath = schedule, aftermath
         self._now, self._end = 0.0, math.inf if schedule else aftermath
         self._last_fault_at, self._paused_until = math.inf, 0.0
         self._plc, self._next_cycle = _Plc(self.promises), CYCLE
@@ -165,7 +165,7 @@ class World(Clock, base.Link):
             if why is not Fault.GATEWAY_RESTART:
                 break
             self.promises.gateway_restarted(self._now)
-        hiccup = len(self._schedule) == 1 and self._schedule[0][1] in FATES[:4]
+        hiccup = len(self.schedule) == 1 and self.schedule[0][1] in FATES[:4]
         self.promises.ended(self._plc.read()[TAGS.index("request")], only_a_hiccup=hiccup)
         return self.promises.broken
 
@@ -226,8 +226,8 @@ class World(Clock, base.Link):
 
     def _strike(self, number):
         """The faults of this request, and whether they are the last."""
-        faults = [fault for at, fault in self._schedule if at == number]
-        return faults, bool(faults) and number == self._schedule[-1][0]
+        faults = [fault for at, fault in self.schedule if at == number]
+        return faults, bool(faults) and number == self.schedule[-1][0]
 
     async def _exchange(self, tag, raw, carry_out):
         """Returns how the device turned the request away, or None. Raises LinkError."""

@@ -23,6 +23,7 @@ from hilgw.runtime.loop.inputs import Inputs
 from hilgw.runtime.loop.manual import ManualOutputs
 from hilgw.runtime.loop.outbox import Outbox
 from hilgw.runtime.loop.runner import Runner
+from hilgw.runtime.loop.setpoint import Stance
 from hilgw.runtime.loop.signals import LoopSignals, SignalReader
 from hilgw.runtime.loop.status import LoopStatus
 from hilgw.runtime.loop.ties import Ties
@@ -74,7 +75,7 @@ class RunningLoop:
         self._blockers = Blockers(
             spec, plc.stale, signals, self._inputs, self._plc_heartbeat, self._runner.objection
         )
-        self._setpoint, self._saturation = ties.setpoint, Saturation(spec)
+        self._setpoint, self._saturation = ties.setpoint, Saturation(spec, plc.stale)
         self._setpoint.own = configuration.setpoint
         self._slaves = Slaves(spec, ties.slaves, self._handover, lambda: self.outbox.outputs)
         self._flicker = Flicker()
@@ -292,7 +293,9 @@ class RunningLoop:
     def _drop_decision(self, active: Mapping[str, float]) -> None:
         """The latest decision has not reached the PLC, and is now too old to be sent."""
         outbox = self.outbox
-        outbox.outputs = self._limited({**outbox.outputs, **outbox.delivered, **active})
+        # A slave has had its part of that decision already.
+        delivered = {k: v for k, v in outbox.delivered.items() if k not in self.spec.slaves}
+        outbox.outputs = self._limited({**outbox.outputs, **delivered, **active})
         outbox.expiry = math.inf
         self._commands.withdraw()
         self._runner.interrupt()
@@ -300,8 +303,13 @@ class RunningLoop:
     def _follow_slaves(self) -> None:
         """A slave that comes back to this master must find it at the set point that it has."""
         self.outbox.outputs = self._limited(self.outbox.outputs | self._slaves.unheeded())
-        if self._slaves.is_joined():
+        if self._slaves.must_track():
             self._runner.interrupt()
+
+    def _recall_from_slaves(self, active: Mapping[str, float]) -> None:
+        """The controller is about to track these set points. No earlier decision may move one."""
+        if outputs := self.outbox.outputs:
+            self.outbox.outputs = self._limited(outputs | {k: active[k] for k in self.spec.slaves})
 
     def _move_handover(self, active: Mapping[str, float], now: float) -> None:
         asks, blocker = self._handover.state.asks, ""
@@ -334,6 +342,8 @@ class RunningLoop:
         mode, state, inputs = self._handover.mode, self._handover.state, self._inputs.values
         acts = mode is Mode.SHADOW or (mode is Mode.AUTO and state is State.CONTROLLING)
         if self._runner.due(inputs, slack, acts=acts):
+            if acts and self.spec.slaves and not self._runner.cadence.unbroken:
+                self._recall_from_slaves(active)
             proposed = self._setpoint.proposed
             setpoint = self._setpoint.value if proposed is None else proposed
             self._runner.call(
@@ -362,12 +372,16 @@ class RunningLoop:
         if self.spec.has_plc:
             self.outbox.expiry = max(self._runner.expiry, now + self._patience)
         if self.spec.master and call:
-            judge = self._saturation.direction
-            self._setpoint.pinned = judge(call.step, outputs, decision.derived, limits)
+            self._setpoint.pinned = self._saturation.direction(
+                call, self.configuration.parameters, outputs, decision.derived, limits, now
+            )
 
     def _follow_operator(self, active: Mapping[str, float], now: float) -> None:
         """Set the outputs, where the controller does not."""
         state, known, outbox = self._handover.state, len(active) == len(self._limits), self.outbox
+        closed = self._slaves.standing(Stance.HOLDING, Stance.AWAY)
+        if closed:
+            self._manual.wait_for_slaves(closed, self._slaves.standing(Stance.AWAY), now)
         if state not in _IN_CONTROL:
             self._manual.wait(now)
             outbox.outputs = self._limited(active) if known else {}
@@ -376,7 +390,7 @@ class RunningLoop:
         elif self._handover.mode is Mode.MANUAL and state is State.CONTROLLING:
             if self._mode_is_new:  # a controller's last proposal may be far beyond the PLC's limit
                 outbox.outputs, self._mode_is_new = self._limited(active), False
-            outbox.outputs |= self._manual.take()
+            outbox.outputs |= self._manual.take(but=closed)
 
     def _moved(self, state: State, reason: str) -> None:
         before, self._state = self._state, state

@@ -1,6 +1,6 @@
 """The outputs that an operator has set."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 
 from hilgw.problems import InputError, suggest
 from hilgw.runtime.loop.signals import LoopSignals
@@ -49,10 +49,24 @@ class ManualOutputs:
         self._waiting |= outputs
         self._set_at, self.notice = now, ""
 
-    def take(self) -> dict[str, float]:
-        """The values, for a loop that has control and is about to write them."""
-        self._waiting = {}
-        return self.values
+    def take(self, *, but: Set[str]) -> dict[str, float]:
+        """The values, for a loop that has control and is about to pass them on."""
+        self._waiting = {name: value for name, value in self._waiting.items() if name in but}
+        return {name: value for name, value in self.values.items() if name not in but}
+
+    def wait_for_slaves(self, closed: Set[str], away: Set[str], now: float) -> None:
+        """The slaves of the `closed` outputs take nothing now. Those `away` do not even hold.
+
+        A value that such a slave has had ends, as it would with a release. One that it has not had
+        yet waits for `hold`.
+        """
+        ended = away - self._waiting.keys()
+        if now - self._set_at > self._patience:
+            late = {name: self._waiting.pop(name) for name in sorted(closed & self._waiting.keys())}
+            within = format_duration(self._patience)
+            self._tell_dropped(late, f"the slave was not controlling in auto within {within}")
+            ended |= late.keys()
+        self.values = {name: value for name, value in self.values.items() if name not in ended}
 
     def wait(self, now: float) -> None:
         """The loop has no control. After `hold` they are too old to be what anyone expects."""
@@ -60,10 +74,7 @@ class ManualOutputs:
             self.give_up(f"the loop did not get control within {format_duration(self._patience)}")
 
     def give_up(self, cause: str) -> None:
-        if self._waiting:
-            listed = ", ".join(self._spelt(name, value) for name, value in self._waiting.items())
-            self.notice = f"the manual setting {listed} was dropped, because {cause}"
-            self._report(self.notice)
+        self._tell_dropped(self._waiting, cause)
         self.forget()
 
     def _spelt(self, name: str, value: float) -> str:
@@ -73,3 +84,9 @@ class ManualOutputs:
 
     def forget(self) -> None:
         self.values, self._waiting = {}, {}
+
+    def _tell_dropped(self, values: Mapping[str, float], cause: str) -> None:
+        if values:
+            listed = ", ".join(self._spelt(name, value) for name, value in values.items())
+            self.notice = f"the manual setting {listed} was dropped, because {cause}"
+            self._report(self.notice)

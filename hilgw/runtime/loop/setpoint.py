@@ -141,7 +141,11 @@ class Setpoint:
             self._signal.follow(self._read(self._reading, now), now)
         offer = self.ask_master()
         self.proposed = offer.proposal if mode is Mode.SHADOW else None
-        if self.stance is Stance.OPEN or (offer.value is None and not offer.fault):
+        if self.stance is Stance.OPEN:
+            self._master.follow(self._limited(offer), now)
+        elif self.follows_master:  # It holds, and so takes no new value. Its master may still fail.
+            self._master.follow(offer if offer.value is None else Offer(self._master.value), now)
+        elif offer.value is None and not offer.fault:
             self._master.follow(offer, now)
         (source, value), self._used = self._used, (self.source, self.value)
         return source != self.source and not math.isclose(value or 0.0, self.value or 0.0)
@@ -150,6 +154,11 @@ class Setpoint:
         if self._master.value is not None:
             return self._master
         return None if self._signal.value is None else self._signal
+
+    def _limited(self, offer: Offer) -> Offer:
+        """A master keeps within these limits, but a change of unit may cross one by rounding."""
+        low, high = self._loop.setpoint_limits
+        return offer if offer.value is None else Offer(min(max(offer.value, low), high))
 
     def _read(self, reading: Reading, now: float) -> Offer:
         given, shown = self._loop.setpoint_from, reading.view(now)["value"]
