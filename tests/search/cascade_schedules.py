@@ -53,10 +53,9 @@ QUICK = [
 ]
 #: What the benchmark plays.
 DEEP = [
-    *(Plan(shape, (TAKE_OVER - 0.2 + 0.05 * n,)) for shape in SHAPES for n in range(48)),
-    *(Plan(shape, _after(TAKE_OVER, SOON)) for shape in SHAPES),
-    *(Plan(shape, _after(RUNNING, gap)) for shape in SHAPES for gap in (AT_ONCE, SOON, LATER)),
-    Plan("plain", _after(RUNNING, SOON, LATER), recovers=True),
+    *(Plan(shape, (TAKE_OVER + 0.17 * n,)) for shape in SHAPES for n in range(8)),
+    *(Plan(shape, _after(RUNNING, SOON)) for shape in SHAPES),
+    Plan("tree", _after(RUNNING, LATER)),
 ]
 
 

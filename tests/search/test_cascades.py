@@ -110,7 +110,7 @@ FLAWS = {
         Fault.OVERRIDE,
     ),
     "a master waits for ever": (
-        (Slaves, "absence", lambda self: ("waiting", "")),
+        (Slaves, "absence", lambda self: ("waiting" if self.standing(*Stance) else "", "")),
         promises.NOT_TAKEN_UP,
         Fault.CYCLE,
     ),

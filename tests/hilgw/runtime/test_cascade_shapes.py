@@ -8,7 +8,7 @@ from hilgw.runtime.loop.cascade import Saturation
 from hilgw.runtime.loop.status import Call
 from hilgw.settings import Settings
 from hilgw.site.schema import Mode
-from tests.works import adding, do, reach, standing, works_site
+from tests.works import adding, do, poke, reach, standing, works_site
 
 TOP = """\
 [loop.top]
@@ -45,7 +45,14 @@ def pinned(tmp_path):
 
     def step(parameters, error, output, active, now=0.0, *, tracks=False):
         limits = {"out": (0.0, 100.0)}
-        told = Step({"pv": 2.0}, {"out": active}, limits, setpoint=2.0 + error, elapsed=1, time=0)
+        told = Step(
+            inputs={"pv": 2.0},
+            active={"out": active},
+            limits=limits,
+            setpoint=2.0 + error,
+            elapsed=1,
+            time=0,
+        )
         call = Call(told, tracks, acts=True)
         return saturation.direction(call, parameters, {"out": output}, {}, limits, now)
 
@@ -92,8 +99,7 @@ async def test_the_set_point_does_not_jump_when_the_slave_leaves_its_limit(leadi
 
 async def test_a_master_that_fails_while_its_slave_holds_is_passed_over(leading):
     rig = await leading(('ff = "inlet:FLOW"', 'maintenance = "inlet:CLEANING"'))
-    memory = rig.emulator.plcs["inlet"].memory
-    memory.set(memory.tags.index["CLEANING"], 1)
+    poke(rig, "inlet", "CLEANING", 1)
     await reach(rig, "oxygen", "holding")
     await do(rig, "sensor-nan", signal="inlet:NH4")
     await rig.run(4)
