@@ -12,7 +12,7 @@ import json
 import logging
 import threading
 from collections.abc import AsyncGenerator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,8 @@ class Report:
     until: float | None = None
     #: The throwaway certificate that it shows on a secure link, as DER in base64.
     certificate: str = ""
+    #: By loop: the interlock that keeps the PLC from being ready, in words.
+    trips: Mapping[str, str] = field(default_factory=dict)
 
 
 async def reports(announcement: Announcement) -> AsyncGenerator[dict[str, Report]]:
@@ -154,6 +156,7 @@ def played(site: Site, report: Mapping[str, Report]) -> list[str]:
 def adopt(gateway: Gateway, report: Mapping[str, Report]) -> None:
     emulated = played(gateway.site, report)
     for name, scanner in gateway.scanners.items():
+        scanner.trip_of = (report[name].trips if name in emulated else {}).get
         if name in emulated:
             latest = report[name]
             scanner.plant_time.follow(latest.speed, latest.plant_time, latest.until)

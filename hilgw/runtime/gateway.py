@@ -18,6 +18,7 @@ from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.loop.ties import Ties, tie_loops
+from hilgw.runtime.loop.view import LoopView, view_loop
 from hilgw.runtime.loop_store import LoopStore
 from hilgw.runtime.plc.audit import write_event
 from hilgw.runtime.plc.connection import Connection, LinkFactory, WriteFailedError, network_links
@@ -89,6 +90,13 @@ class Gateway:
     @property
     def alive(self) -> bool:
         return bool(self._tasks) and not any(task.done() for task in self._tasks)
+
+    def view(self, name: str, now: float) -> LoopView:
+        """A loop, for an operator."""
+        loop = self.loops[name]
+        view = view_loop(loop, now)
+        view["reason"] = self.scanners[loop.spec.plc].explained(loop, view["reason"])
+        return view
 
     def start(self) -> None:
         spawn = self.clock.spawn

@@ -75,6 +75,8 @@ class Scanner:
         #: Called with the time whenever the image has changed, before any loop looks at it.
         self.on_reading: Callable[[float], None] = lambda _: None
         self.loops: list[RunningLoop] = []
+        #: Takes a loop's name. Only an emulator can tell which of its interlocks has tripped.
+        self.trip_of: Callable[[str], str | None] = lambda _: None
         self.plant_time = PlantTime(clock, site.timezone)
         self.connected = False
         self.error = ""
@@ -111,6 +113,12 @@ class Scanner:
         )
         self.loops.append(loop)
         return loop
+
+    def explained(self, loop: RunningLoop, reason: str) -> str:
+        """A loop's reason, with the PLC's own for not being ready if that is known."""
+        if (trip := self.trip_of(loop.spec.name)) and loop.status().mode.engaged:
+            return f"{reason} (an interlock has tripped: {trip})"
+        return reason
 
     def view(self) -> PlcView:
         return {

@@ -1,6 +1,5 @@
 """The area of a settler: by the solids-flux method, and by simulation. Units: m, d and g/m3."""
 
-import contextlib
 import math
 from dataclasses import dataclass
 from typing import Annotated, Self
@@ -23,6 +22,8 @@ from hilgw.settings import Number, Settings
 
 #: In m/d. No tank is sized for a slower feed than this.
 _LEAST_LOADING = 0.1
+#: The search for an underflow that is in reach goes down by this factor.
+_THINNER = 0.85
 #: In hours: how often a recorded load is sampled.
 _SAMPLE = 1 / 12
 
@@ -155,10 +156,10 @@ def least_area(duty: Duty, solids: Solids, load: Profile | None = None) -> Trial
         if not (reach := _within_reach(duty, solids, load)):
             raise
         why = error if isinstance(error, _Overflows) else "the blanket does not come to rest"
-        offers = [f"{underflow:g} g/m3, with {area:.4g} m2" for underflow, area in reach.items()]
+        offers = [f"{underflow:g} g/m3 with {area:.4g} m2" for underflow, area in reach.items()]
         raise InputError(
             f"--underflow {duty.underflow:g} g/m3 is out of reach for solids that settle like "
-            f"these: {why}. The thickest in reach is about {'; also in reach is '.join(offers)}. "
+            f"these: {why}. In reach is {', or '.join(offers)}. "
             "If your sludge settles better, give its --v0 and --r-h"
         ) from None
 
@@ -168,25 +169,24 @@ class _Overflows(InputError):
 
 
 def _within_reach(duty: Duty, solids: Solids, load: Profile | None) -> dict[float, float]:
-    """Thinner underflows that can be had, with their areas: the thickest, and a modest one."""
-    step = 10 ** math.floor(math.log10(duty.underflow)) / 10
+    """The area for the first thinner underflow that can be had, and for one that is modest."""
     found: dict[float, float] = {}
+    underflow = duty.underflow
+    while (underflow := float(f"{_THINNER * underflow:.2g}")) > duty.solids and not found:
+        found |= _area_for(underflow, duty, solids, load)
+    if duty.solids < THICKEST < max(found, default=0):
+        found |= _area_for(THICKEST, duty, solids, load)
+    return found
 
-    def reaches(underflow: float) -> bool:
-        with contextlib.suppress(InputError):
-            thinner = duty.model_copy(update={"underflow": underflow})
-            found[underflow] = _least_area(thinner, solids, load).area
-        return underflow in found
 
-    low, high = math.floor(duty.solids / step), math.ceil(duty.underflow / step)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if reaches(middle * step) else (low, middle)
-    if duty.solids < THICKEST < low * step:
-        reaches(THICKEST)
-    return {
-        underflow: found[underflow] for underflow in (low * step, THICKEST) if underflow in found
-    }
+def _area_for(
+    underflow: float, duty: Duty, solids: Solids, load: Profile | None
+) -> dict[float, float]:
+    try:
+        thinner = duty.model_copy(update={"underflow": underflow})
+        return {underflow: _least_area(thinner, solids, load).area}
+    except InputError:
+        return {}
 
 
 def _least_area(duty: Duty, solids: Solids, load: Profile | None) -> Trial:

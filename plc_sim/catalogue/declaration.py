@@ -69,7 +69,7 @@ class Logic:
     outputs: Mapping[str | OfRole, str] = field(default_factory=dict)
     interlocks: Sequence[Interlock] = ()
     #: Why it has tripped, in words, by the BOOL of the block that shows it, such as `Purging` or
-    #: `NOT Running`.
+    #: `Started AND NOT Running`.
     trips: Mapping[str, str] = field(default_factory=dict)
     #: The file's text as it is filled in for one loop. An export names that after the block.
     text: str | None = None
@@ -118,6 +118,8 @@ class Assembly:
     files: Sequence[Path] = ()
     #: What the user should know of how it was set up.
     notes: Sequence[str] = ()
+    #: What the user must know, which the acceptance test and an export also print.
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -125,7 +125,9 @@ class Emulator:
         for name, unit in self.units.items():
             clock, url = unit.field.clock, str(self.endpoints.get(name, ""))
             time = self.plant_time(name)
-            reports[name] = Report(url, clock.speed, time, clock.until, self._certificates[name])
+            trips = unit.trips.all() if isinstance(unit, SoftPlc) else {}
+            certificate = self._certificates[name]
+            reports[name] = Report(url, clock.speed, time, clock.until, certificate, trips)
         return reports
 
     def plant_time(self, name: str) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import SupportsFloat
 
-from hilgw.problems import InputError, suggest
+from hilgw.problems import InputError, Problem, suggest
 from hilgw.site.model import Loop, Site
 from plc_sim.catalogue.choice import Choice
 from plc_sim.catalogue.declaration import Assembly, Logic, OfRole, StepTest
@@ -26,14 +26,15 @@ def fitted_assembly(
             raise TypeError(f"assemble gave {type(own).__name__}, and must give an Assembly")
         own.plant.advance(start)
         slips = list(_slips(own, loop))
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(*(_at_its_key(site, loop, each) for each in error.problems)) from error
     except Exception as error:
         raise InputError(process_failure(choice.name, loop.name, error)) from error
     if slips:
         raise InputError(*(f"process {choice.name!r} has a mistake in {slip}" for slip in slips))
     signals = {**own.signals, **setup.block.roles}
     notes = [*own.notes, *(f"the plant is a guess, and {fault}" for fault in choice.unasked)]
+    omissions += own.warnings
     moved = {signals.get(role.name) for role in loop.roles.outputs}
     logic = own.logic
     rewired = bool(setup.block.roles) or not choice.stands_behind
@@ -70,6 +71,17 @@ def _without(assembly: Assembly, loop: Loop, setup: LoopSetup) -> Assembly:
     why = f"{needed[0]} comes from a named plant, but the loop acts on a plant of its own"
     test = assembly.step_test and why
     return replace(assembly, signals=signals, step_test=test, notes=[*assembly.notes, why])
+
+
+def _at_its_key(site: Site, loop: Loop, problem: Problem) -> Problem:
+    """A process begins the fault of one of its keys with that key."""
+    key, _, cause = problem.message.partition(": ")
+    table = site.source.data.get("emulate", {}).get(loop.plc, {})
+    own = table.get("loop", {}).get(loop.name, {}) if isinstance(table.get("loop"), dict) else {}
+    for place, keys in ((("loop", loop.name), own), ((), table)):
+        if problem.file is None and isinstance(keys, dict) and key in keys:
+            return site.source.problem(("emulate", loop.plc, *place, key), cause)
+    return problem
 
 
 def _slips(own: Assembly, loop: Loop) -> Iterator[str]:

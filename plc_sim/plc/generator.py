@@ -233,7 +233,8 @@ class SiteProgram:
         }
         arguments = {}
         for name, source in logic.inputs.items():
-            if isinstance(source, OfRole) and source.name not in loop.signals:
+            unbound = isinstance(source, OfRole) and source.name not in loop.signals
+            if unbound or name in station.withheld:
                 continue
             value = feeds[source] if isinstance(source, Feed) else self._value(station, source)
             if "[" in name:

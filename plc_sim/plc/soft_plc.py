@@ -8,7 +8,9 @@ from hilgw.site.model import Site
 from plc_sim.plc.direct import DirectWiring
 from plc_sim.plc.field import Point, Terminals
 from plc_sim.plc.generator import SiteProgram
+from plc_sim.plc.own_blocks import fit_to_own_blocks
 from plc_sim.plc.program import Copy, Program, read_sources
+from plc_sim.plc.trips import Trips
 from plc_sim.plc.works import Works
 from plc_sim.st import ProgramFault
 
@@ -27,6 +29,7 @@ def build_site(site: Site) -> tuple[Works, dict[str, "SoftPlc"]]:
         try:
             paths = (site.folder / path for path in field.settings.program)
             own = read_sources([path for path in paths if path.exists()])
+            fit_to_own_blocks(field, own)
             generated = SiteProgram(site.plcs[name], field)
             plcs[name] = SoftPlc(works, generated, Program(generated, own))
         except InputError as error:
@@ -45,6 +48,7 @@ class SoftPlc:
         self.memory = TagMemory(self.spec.tags)
         self.cycle_time = self.settings.scan or min(self.spec.scan / 2, 0.1)
         self.terminals: Terminals = self.field
+        self.trips = Trips(self.field, program)
         self.running = False
         #: Why the program stopped by itself.
         self.fault: Problem | None = None

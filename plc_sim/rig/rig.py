@@ -10,7 +10,7 @@ from hilgw.links.base import Deadline, Link
 from hilgw.problems import InputError
 from hilgw.runtime.emulation import redirected
 from hilgw.runtime.gateway import Gateway
-from hilgw.runtime.loop.view import LoopView, view_loop
+from hilgw.runtime.loop.view import LoopView
 from hilgw.runtime.plc.connection import network_link
 from hilgw.site.model import Plc, Site
 from hilgw.store.database import Database
@@ -96,7 +96,7 @@ class Rig:
         return result[0]
 
     def loop(self, name: str) -> LoopView:
-        return view_loop(self.gateway.loops[name], self.clock.now())
+        return self.gateway.view(name, self.clock.now())
 
     async def act(self, action: Action) -> None:
         await self.complete(apply(self.emulator, action))
@@ -153,6 +153,8 @@ class Rig:
         site = redirected(self.site, report) if self._sockets else self.site
         gateway = Gateway(site, database, self.clock, self._link, seed=next(self._seeds))
         self._gateways.append(gateway)
+        for name, plc in self.emulator.plcs.items():
+            gateway.scanners[name].trip_of = plc.trips.of
         self._tell_the_time()
         gateway.start()
         return gateway

@@ -1,5 +1,6 @@
 """Runs the pages about Python, own controllers and own processes as they are written."""
 
+import asyncio
 import dataclasses
 import gc
 import logging
@@ -8,6 +9,8 @@ import re
 import shlex
 import subprocess
 import sys
+import tempfile
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -17,10 +20,15 @@ import plc_sim
 import plc_sim.processes
 from hilgw.cli.app import app as hilgw_app
 from hilgw.cli.output import run_app
+from hilgw.site.loader import load_site
+from hilgw.site.schema import Mode
 from plc_sim.benchmarks import respirometry
 from plc_sim.cli import app as plc_sim_app
+from plc_sim.plc.actions import Action
+from plc_sim.rig.rig import Rig
+from tests.fmus import write_fmu
 from tests.needs import ROOT
-from tests.pages import blocks
+from tests.pages import PAGES, blocks
 from tests.plc_sim.packages import forget_packages, install
 from tests.processes import Process, rest, run_here
 from tests.sites import edited
@@ -89,7 +97,7 @@ def follow(tmp_path, monkeypatch, capsys):
                 outputs.append(body)
             else:
                 outputs += [command(shlex.split(line)) for line in body.splitlines()]
-        assert printed
+        assert printed or outputs
         return outputs
 
     monkeypatch.chdir(tmp_path)
@@ -164,3 +172,41 @@ def test_importing_the_package_loads_nothing_else():
     code = "import sys, plc_sim; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
     assert not [name for name in loaded if name.startswith(("plc_sim.", "hilgw", "numpy"))]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "\n[project]\n" in p.read_text("utf-8")])
+def test_each_package_names_its_modules_so_that_pip_need_not_guess(page):
+    files = {file: body for file, _, body in blocks(page.read_text("utf-8")) if file}
+    package = tomllib.loads(files[Path("pyproject.toml")])
+    listed = package["tool"]["setuptools"]
+    named = {*listed.get("py-modules", ()), *listed.get("packages", ())}
+    groups = package["project"]["entry-points"].values()
+    assert {re.split(r"[.:]", target)[0] for group in groups for target in group.values()} <= named
+    assert named <= {file.parts[0].removesuffix(".py") for file in files if file.suffix == ".py"}
+
+
+async def controls_and_survives_a_failed_sensor(site):
+    async with Rig(site, sockets=False, speed=10) as rig:
+        rig.gateway.change("level", "test", mode=Mode.AUTO)
+        tank = rig.emulator.works.plants["tank"]
+        await rig.run_until(lambda: tank.true_value("pump") == pytest.approx(40, abs=0.01))
+        await rig.run(20)
+        assert rig.loop("level")["inputs"]["pv"] == pytest.approx(200, abs=1)
+        await rig.act(Action(do="sensor-nan", loop="level", signal="pv"))
+        await rig.run_until(lambda: rig.state("level") == "released")
+        await rig.run_until(lambda: tank.true_value("pump") == 30)
+
+
+def test_the_page_about_own_plants(follow, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    write_fmu(tmp_path / "tank.fmu")
+    in_python, as_fmu = follow("how-to/own-plant.md")
+    for printed in (in_python, as_fmu):
+        assert "2 passed, 0 failed, 0 not tested" in printed
+
+    site = tmp_path / "site.toml"
+    asyncio.run(controls_and_survives_a_failed_sensor(load_site(site)))
+    back = ("tank.fmu", "tank.py:Tank"), ("tank.lag", "lag"), ("tank.level", "level")
+    site.write_text(edited(site.read_text(), *back))
+    asyncio.run(controls_and_survives_a_failed_sensor(load_site(site)))
+    assert not list(tmp_path.glob("plc-sim-fmu-*"))

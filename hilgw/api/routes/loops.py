@@ -15,7 +15,7 @@ from hilgw.runtime.gateway import Gateway
 from hilgw.runtime.loop.hosting.host import ControllerError
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.loop.status import LoopStatus
-from hilgw.runtime.loop.view import LoopView, view_loop
+from hilgw.runtime.loop.view import LoopView
 from hilgw.settings import Number, Settings
 from hilgw.site.schema import Mode
 from hilgw.store.tokens import User
@@ -54,14 +54,14 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
     async def list_loops() -> Json:
         """Every loop, by name."""
         now = gateway.clock.now()
-        return Json({name: view_loop(loop, now) for name, loop in gateway.loops.items()})
+        return Json({name: gateway.view(name, now) for name in gateway.loops})
 
     @router.get(
         "/{loop}", dependencies=reading, response_model=model_of(LoopView), responses=refusals(404)
     )
     async def get_loop(loop: str) -> Json:
         """One loop."""
-        return Json(view_loop(find(loop), gateway.clock.now()))
+        return Json(gateway.view(find(loop).spec.name, gateway.clock.now()))
 
     @router.patch(
         "/{loop}",
@@ -76,7 +76,7 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
         running = find(loop)
         change = await read_body(request, Change)
         await until_stored(gateway.change(loop, user.name, **dict(change)))
-        return Json(view_loop(running, gateway.clock.now()))
+        return Json(gateway.view(running.spec.name, gateway.clock.now()))
 
     @router.post(
         "/{loop}/forecast",

@@ -55,8 +55,9 @@ class _Pictures:
     async def _render(self) -> bytes:
         gateway, loops = self._gateway, {}
         for count, (name, loop) in enumerate(gateway.loops.items(), 1):
-            connected = gateway.scanners[loop.spec.plc].connected
-            loops[name] = view_live(loop, gateway.clock.now(), connected=connected)
+            scanner = gateway.scanners[loop.spec.plc]
+            view = loops[name] = view_live(loop, gateway.clock.now(), connected=scanner.connected)
+            view["reason"] = scanner.explained(loop, view["reason"])
             if count % _CHUNK == 0:
                 await asyncio.sleep(_PAUSE)
         calcs = {}

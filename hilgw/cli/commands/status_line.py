@@ -48,10 +48,9 @@ async def show_status(gateway: "Gateway") -> None:
 def _describe(gateway: "Gateway", name: str) -> str:
     from hilgw.runtime.handover.states import State
     from hilgw.runtime.loop.setpoint import OWN
-    from hilgw.runtime.loop.view import view_loop
 
     loop = gateway.loops[name]
-    view = view_loop(loop, gateway.clock.now())
+    view = gateway.view(name, gateway.clock.now())
     days, minutes = divmod(int(gateway.scanners[loop.spec.plc].plant_time.now() // 60), 24 * 60)
     parts = [f"{_DAYS[days % 7]} {minutes // 60:02}:{minutes % 60:02}", view["state"].value]
     if role := loop.spec.roles.setpoint:

@@ -65,7 +65,7 @@ class Conditions:
         alarm(source, "released", _HIGH, released)
         alarm(source, "rival", _HIGH, rival)
         waiting = f"not in control: {status.reason}" if status.overdue and linked else ""
-        alarm(source, "waiting", _MEDIUM, waiting)
+        alarm(source, "waiting", _MEDIUM, waiting and self._scanner.explained(loop, waiting))
         on = status.mode is not _OFF
         alarm(source, "controller", _MEDIUM, status.fault if on else "")
         alarm(source, "setpoint", _MEDIUM, status.setpoint_fault if on else "")

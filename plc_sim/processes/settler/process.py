@@ -70,7 +70,7 @@ def assemble(loop: "Loop", settings: SettlerSettings, folder: Path) -> Assembly:
         logic=pump_logic(settings, figures, plant.read("flow"), low),
         switches=SWITCHES,
         files=() if settings.profile == "reference" else (folder / settings.profile,),
-        notes=_reach(tank, figures, setpoint),
+        warnings=_reach(tank, figures, setpoint),
     )
 
 

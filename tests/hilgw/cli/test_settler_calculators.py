@@ -104,3 +104,11 @@ def test_it_finds_the_parameters_behind_simulated_runs(calibrate):
 def test_faulty_runs_are_refused(calibrate, row, options, words):
     result = calibrate(*options.split(), runs=PILOT_RUNS + row)
     assert (result.code, words in result.err) == (2, True), result.err
+
+
+def test_an_underflow_out_of_reach_is_named_with_one_that_is_in_reach(hilgw):
+    duty = ("design", "settler", "--flow", 220, "--solids", 7000, "--effluent", 300, "--depth", 4)
+    refused = hilgw(*duty, "--underflow", 25000)
+    assert "--underflow 25000 g/m3 is out of reach" in refused.err
+    assert "In reach is 21000 g/m3 with 145.3 m2, or 12000 g/m3 with 12.21 m2" in refused.err
+    assert hilgw(*duty, "--underflow", 12000, "--json").json()["area"] == pytest.approx(12.21, 1e-3)
