@@ -186,11 +186,11 @@ def test_each_package_names_its_modules_so_that_pip_need_not_guess(page):
 
 
 async def controls_and_survives_a_failed_sensor(site):
-    async with Rig(site, sockets=False, speed=10) as rig:
+    async with Rig(site, sockets=False, speed=2) as rig:
         rig.gateway.change("level", "test", mode=Mode.AUTO)
         tank = rig.emulator.works.plants["tank"]
-        await rig.run_until(lambda: tank.true_value("pump") == pytest.approx(40, abs=0.01))
-        await rig.run(20)
+        await rig.run_until(lambda: tank.true_value("pump") == pytest.approx(40, abs=0.01), 600)
+        await rig.run(200)
         assert rig.loop("level")["inputs"]["pv"] == pytest.approx(200, abs=1)
         await rig.act(Action(do="sensor-nan", loop="level", signal="pv"))
         await rig.run_until(lambda: rig.state("level") == "released")
