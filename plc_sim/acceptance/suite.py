@@ -73,6 +73,7 @@ class Suite:
         """Checks the site's `[emulate]`, its programs and the scenarios. Raises InputError."""
         self._site, self._sockets = site, sockets
         self._works, self._plcs = build_site(site)
+        self._works.plants.close()  # These are only looked at. Each case builds its own.
         self._notes = [str(warning) for warning in site.warnings]
         self._notes += [note for plc in self._plcs.values() for note in plc.notes()]
         self._notes += [note for plc in self._plcs.values() for note in plc.field.without_logic]

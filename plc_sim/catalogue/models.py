@@ -32,7 +32,7 @@ class NamedPlant:
         self._release = weakref.finalize(plant, release)
 
     def close(self) -> None:
-        """Free what the model holds. It may be called twice."""
+        """End any process of the model. It can then still be read, but not advanced."""
         self._release()
 
 
@@ -63,7 +63,8 @@ def _python(keys: ModelKeys, source: str, kind: str) -> NamedPlant:
     except BaseException:
         package.close()
         raise
-    return NamedPlant(plant, keys, package.files, package.close)
+    weakref.finalize(plant, package.close)  # It may import a file for as long as it is read.
+    return NamedPlant(plant, keys, package.files)
 
 
 def _fmu(keys: ModelKeys) -> NamedPlant:

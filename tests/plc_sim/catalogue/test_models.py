@@ -1,3 +1,4 @@
+import gc
 import json
 import math
 import shutil
@@ -122,8 +123,8 @@ def test_a_python_model_gets_its_keys_and_shares_no_state(tmp_path):
     assert one.files == (tmp_path / "tank.py", tmp_path / "a.csv")
     with pytest.raises(KeyError, match="did you mean 'level'"):
         one.plant.read("levle")
-    for each in (one, other, one):
-        each.close()
+    del one, other
+    gc.collect()
     assert not [name for name in set(sys.modules) - modules if "plant_model" in name]
 
 
@@ -138,6 +139,7 @@ def test_each_folder_has_its_own_files_beside_the_model_even_if_they_are_importe
         files = {"tank_py": model, "parts__sizes_py": "from near import C\nA = 10 * C"}
         files |= {"late_py": f"B = {100 * size}", "near_py": f"C = {size}"}
         plants.append(build(tmp_path / folder, TANK, **files))
+    plants[0].close()
     assert [each.plant.read("level") for each in plants] == [111, 222]
     assert {path.name for path in plants[0].files} == {"tank.py", "sizes.py", "near.py", "late.py"}
     assert not {"tank", "near", "late", "parts"} & set(sys.modules)
