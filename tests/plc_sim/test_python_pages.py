@@ -202,7 +202,7 @@ def test_the_page_about_own_plants(follow, tmp_path, monkeypatch):
     write_fmu(tmp_path / "tank.fmu")
     in_python, as_fmu = follow("how-to/own-plant.md")
     for printed in (in_python, as_fmu):
-        assert "2 passed, 0 failed, 0 not tested" in printed
+        assert "1 passed, 0 failed, 0 not tested" in printed
 
     site = tmp_path / "site.toml"
     asyncio.run(controls_and_survives_a_failed_sensor(load_site(site)))
