@@ -61,7 +61,7 @@ class Measurement:
             return self._works.origin(*self.sensors.values()).true_value()
         if not self.blur and self.sensors:
             return self._worked_out(Tap.true_value)
-        known = self._rig.loop(self._loop)["inputs"][self._role] if self._rig.gateway_runs else None
+        known = self._rig.shown_input(self._loop, self._role)
         return math.nan if known is None else known
 
     def value(self) -> float:

@@ -55,7 +55,7 @@ def _measurement(t: LoopTrial, role: Role) -> Measurement:
 
 def _notices(t: LoopTrial, role: Role) -> Watch:
     if role.optional:
-        return t.watch(lambda: t.rig.loop(t.name)["inputs"][role.name] is None)
+        return t.watch(lambda: t.rig.shown_input(t.name, role.name) is None)
     return t.watch(lambda: t.is_in("holding"), t.reason)
 
 

@@ -88,7 +88,7 @@ class Recorder:
         elif not measurement.calculated:
             self._add(f"{role}, true", role, measurement.true_value)
         if measurement.calculated:
-            self._add(f"{role}, as calculated", role, partial(self._input, role))
+            self._add(f"{role}, as calculated", role, partial(rig.shown_input, loop, role))
             for tag, sensor in measurement.voters.items():
                 self._add(f"{tag}, as the sensor reads it", role, sensor.read)
         else:
@@ -100,10 +100,6 @@ class Recorder:
         signal = station.outputs[role].signal
         self._add(f"{role}, to the actuator", role, lambda: station.commanded[signal])
         self._add(f"{role}, from the gateway", role, partial(self._proposed, role))
-
-    def _input(self, role: str) -> float | None:
-        rig = self._rig
-        return rig.loop(self._spec.name)["inputs"][role] if rig.gateway_runs else None
 
     def _proposed(self, role: str) -> float | None:
         rig, loop, binding = self._rig, self._spec.name, self._spec.signals.get(role)

@@ -98,6 +98,12 @@ class Rig:
     def loop(self, name: str) -> LoopView:
         return self.gateway.view(name, self.clock.now())
 
+    def shown_input(self, loop: str, role: str) -> float | None:
+        """As `loop` has it, for less work. None while it is bad, or no gateway runs."""
+        if not self.gateway_runs:
+            return None
+        return self.gateway.loops[loop].shown_inputs(self.clock.now())[role]
+
     async def act(self, action: Action) -> None:
         await self.complete(apply(self.emulator, action))
 
