@@ -1,6 +1,7 @@
 """The acceptance test of a site: every standard case of every loop, and the user's scenarios."""
 
 import copy
+import re
 from collections.abc import Awaitable, Callable, Collection, Coroutine, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -239,19 +240,28 @@ async def _conduct(
     if ran:
         trial.judge_invariants()
     trends = [recorder.trend for recorder in trial.recorders.values() if ran]
-    remarks = " ".join(trial.remarks)
+    checks = [replace(c, measured=_without_ports(trial.rig, c.measured)) for c in trial.checks]
+    remarks = _without_ports(trial.rig, " ".join(trial.remarks))
     return CaseResult(
         group,
         name,
         purpose,
         trial.top_speed,
         duration,
-        trial.checks,
+        checks,
         trial.marks,
         trends,
         remarks,
         trial.in_bursts,
     )
+
+
+def _without_ports(rig: Rig, text: str) -> str:
+    """The gateway's messages name the rig's free ports, which differ from run to run."""
+    for name, endpoint in rig.emulator.endpoints.items():
+        address = re.escape(f"{endpoint.host}:{endpoint.port}")
+        text = re.sub(rf"([\w.+-]+://)?{address}\b", f"the emulated PLC {name}", text)
+    return text
 
 
 def _with_plant(site: Site, loops: list[str], keys: Mapping[str, Any]) -> Site:

@@ -124,6 +124,19 @@ def test_an_excerpt_keeps_what_a_loop_depends_on(tmp_path, edits, loop, tags, pl
     assert upper.true_value("level") == pytest.approx(2)
 
 
+async def test_a_result_names_no_port_of_the_rig(tmp_path):
+    (tmp_path / "mine.toml").write_text(
+        steps(
+            'do = "plc-restart"; plc = "inlet"; time = "30s"',
+            'after = "6s"; expect = "state"; is = "controlling"',
+        )
+    )
+    suite = Suite(tanks(tmp_path, *FAR), [tmp_path / "mine.toml"])
+    first, second = [(await suite.plan[-1].run()).checks for _ in range(2)]
+    assert first == second
+    assert any("the emulated PLC inlet" in check.measured for check in first)
+
+
 def test_the_fingerprint_covers_the_model(tmp_path):
     assert "tank.py" in Suite(tanks(tmp_path)).files
 
