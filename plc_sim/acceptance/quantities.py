@@ -81,7 +81,7 @@ def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
     }
     if spec.roles.setpoint:
         master, signal = spec.master and f"loop:{spec.master}", spec.setpoint_from
-        givers = tuple(filter(None, [master, signal and signal.label, OWN]))
+        givers = tuple(filter(None, [master, signal.label if signal else "", OWN]))
         known = {
             "setpoint": of_gateway(lambda: rig.gateway.loops[loop].status().setpoint),
             "setpoint_source": of_gateway(
