@@ -10,6 +10,7 @@ from hilgw.examples import write_example
 from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from plc_sim import build_plant
+from plc_sim.acceptance.suite import Suite
 from plc_sim.plc.actions import Action
 from plc_sim.rig.rig import Rig
 from tests.needs import public_file
@@ -209,3 +210,11 @@ def test_the_limits_of_wastage_keep_the_lane_nitrifying_and_hold_the_set_point_b
     assert most.read("respirometer") < loop.setpoint < least.read("respirometer")
     assert 6000 * most.read("mlss_5") / (1000 * most.read("wasted_solids")) > 9
     assert most.read("effluent_ammonium") < 1.5
+
+
+async def test_a_case_that_quotes_a_lost_opc_ua_link_is_alike_on_any_port(tmp_path):
+    suite = Suite(works(tmp_path))
+    suite.narrow(["wastage1"], ["far PLC lost"])
+    [first], [second] = (await suite.run()).cases, (await suite.run()).cases
+    assert any("opc.tcp:" in check.measured for check in first.checks)
+    assert first.checks == second.checks
