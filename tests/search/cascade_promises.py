@@ -173,6 +173,10 @@ class CascadePromises(Promises):
         record.recent.append(seen.setpoint)
         record.strides, record.has_left_auto = record.strides[-1:], False
 
+    def could_not_run(self, name):
+        """There is no link to the PLC at whose scans it runs, so it can take up no slave."""
+        self._loops[name].scans_kept_waiting = 0
+
     def _level(self, record, now):
         return self.far.believed("level", now, is_own="level" in record.tags)
 

@@ -149,13 +149,15 @@ class CascadeWorld(World):
         super().__init__(shape, schedule, aftermath)
         #: When each request was sent.
         self.moments = []
-        self._far, self._far_scan, self._in_far_scan = _FarPlc(self, self.promises), None, False
+        self.far, self._far_scan, self._in_far_scan = _FarPlc(self, self.promises), None, False
         self._to_come, self._spoilt = list(schedule), {}
         events = {event for _, event in schedule}
         changed = {_CHANGES[event][0] for event in events if event in _CHANGES}
         for name, harms in _HARMS.items():
             if not (name in changed or events & (harms | _HARMS_ALL)):
                 self.promises.spared.add(name)
+        if self._site.loops["master"].has_plc and Event.FAR_SILENT in events:
+            self.promises.spared.discard("master")  # That is its own link.
 
     def play(self):
         Following.witness = self.promises
@@ -190,7 +192,7 @@ class CascadeWorld(World):
         return cascade_site(variant), CascadePromises(self.now)
 
     def _link_to(self, plc, deadline):
-        return self._far if plc.name == "far" else self
+        return self.far if plc.name == "far" else self
 
     def _gateway_started(self):
         self.promises.gateway_started(self._gateway.loops)
@@ -206,6 +208,8 @@ class CascadeWorld(World):
         scan(*arguments, **named)
         fault = loop.status().fault + self._gateway.scanners["far"].error
         assert "internal error" not in fault, fault
+        if not self._gateway.scanners[loop.spec.plc].connected:
+            self.promises.could_not_run(loop.spec.name)
         if not loop.outbox.blind:  # It sits out a scan in which the device was busy.
             self.promises.scanned(loop.spec.name)
 
@@ -232,7 +236,7 @@ class CascadeWorld(World):
         return events, bool(events) and not self._to_come
 
     def _meanwhile(self, event):
-        far = self._far
+        far = self.far
         if event in _CHANGES:
             name, mode, outputs = _CHANGES[event]
             self._gateway.change(name, "operator", mode=Mode(mode), outputs=outputs)

@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from hilgw.links.base import NoReplyError
 from hilgw.runtime.handover.handover import Handover
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.cascade import Saturation, Slaves
@@ -148,8 +149,27 @@ def test_the_search_finds_a_flaw_that_breaks_each_promise(monkeypatch, name):
         # One slave holds before it has taken a decision, and the other goes on.
         ("tree", ((4.61, Event.VOTER_BAD), (4.81, Fault.PAUSE))),
         # A master that keeps control must not hand an old manual value to a slave that returns.
-        ("mixed", ((2.82, Event.MASTER_OUTPUT), (4.76, Fault.PAUSE))),
+        ("mixed", ((3.4, Event.MASTER_OUTPUT), (4.6, Fault.OVERRIDE))),
+        ("mixed", ((4.0, Event.MASTER_MANUAL), (4.6, Fault.OVERRIDE))),
     ],
 )
 def test_schedules_that_need_the_right_moment(shape, schedule):
     assert CascadeWorld(shape, schedule, AFTERMATH).play() == set()
+
+
+def test_a_decision_that_missed_the_masters_own_plc_is_not_taken_back_from_its_slave():
+    world = CascadeWorld("mixed", (), 4.3)
+    write = world.far.write
+
+    async def lose_writes(index, raw):
+        if world.now() > 4.0:
+            raise NoReplyError("no reply")
+        await write(index, raw)
+
+    world.far.write = lose_writes
+    assert world.play() == set()
+    master = world._gateway.loops["master"]
+    decided = master.status().outputs
+    world._gateway.change("master", "operator", mode=Mode.MANUAL)
+    kept = master.status().outputs
+    assert (kept["out"], kept["other"] < decided["other"]) == (decided["out"], True)
