@@ -105,7 +105,9 @@ def test_a_slave_at_its_limit_holds_back_another_tuning_too(hilgw, recorded, tmp
     rows = list(csv.DictReader((tmp_path / "steps.csv").read_text("utf-8-sig").splitlines()))
     old, new = ([row[f"{side}.out [mg/l]"] for row in rows] for side in ("recorded", "replayed"))
     held = [n for n in range(1, len(rows)) if old[n] == old[n - 1] and float(old[n]) < 4]
-    assert len(held) > 3
+    # When the slave leaves its limit, the master starts afresh from the recorded set point.
+    afresh = held.pop()
+    assert (len(held) > 3, new[afresh]) == (True, old[afresh])
     for n in held:
         assert float(new[n]) == pytest.approx(float(new[n - 1]), abs=1e-5)
         assert float(new[n]) < float(old[n]) - 0.01
