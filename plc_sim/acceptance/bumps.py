@@ -11,6 +11,8 @@ from hilgw.site.model import Loop
 from plc_sim.acceptance.standing_checks import Finding
 from plc_sim.acceptance.subject_trial import tolerance
 
+#: It stands beside the roles, among what an event changes.
+SETPOINT = "set point"
 #: So many steps before an event show how a loop moves when nothing is wrong.
 USUAL_STEPS = 3
 #: A bump is more than so many times the usual move, plus this share of the output's range.
@@ -119,10 +121,14 @@ class StepLog:
 
     def _unexplained(self, step: Stepped, role: str, changed: Collection[str]) -> float:
         """How far an output moved, beyond what proportional and integral action could do."""
-        move = step.after[role] - step.before.get(role, step.after[role])
+        after, active = step.after[role], step.call.step.active
+        # The PLC may still be on its way to the last output, and a return to it is no jump.
+        start, end = sorted(each.get(role, after) for each in (step.before, active))
+        move = after - min(max(after, start), end)
         if not isinstance(tuning := self._loop.parameters, Tuning):
             return abs(move)
-        errors = [step.setpoint_change, 0.0 if self._measured in changed else -step.measured_change]
+        changes = {SETPOINT: step.setpoint_change, self._measured: -step.measured_change}
+        errors = [change for name, change in changes.items() if name not in changed]
         errors += [step.error * step.call.step.elapsed / tuning.ti] if tuning.ti else []
         along = sum(abs(tuning.kp * each) for each in errors if tuning.kp * each * move > 0)
         return max(abs(move) - along, 0.0)

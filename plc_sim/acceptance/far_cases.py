@@ -7,6 +7,7 @@ from hilgw.site.model import Loop, Site
 from plc_sim.acceptance.lost_inputs import Outage, recovers, require_good, suffer
 from plc_sim.acceptance.measurement import Measurement
 from plc_sim.acceptance.outlook import Outlook, cascade_of
+from plc_sim.acceptance.timing import Watch
 from plc_sim.acceptance.transfers import Join
 from plc_sim.acceptance.works_trial import WorksTrial
 from plc_sim.catalogue.declaration import Case
@@ -49,6 +50,9 @@ async def _fails(name: str, t: WorksTrial, *, stops: bool) -> None:
         action, text = ("plc-start", "runs") if stops else ("cable-mend", "has its cable back")
         await t.act(Action(do=action, plc=name), f"PLC {name} {text}")
 
+    alarm = f"plc.{name}", "stopped" if stops else "link"
+    if stops and name not in t.site.shared_plcs():  # then only its own loops tell of it
+        alarm = f"loop.{next(loop.name for loop in losers if loop.has_plc)}", "released"
     outage = Outage(
         name=f"PLC {name}",
         outlook=outlook,
@@ -56,7 +60,7 @@ async def _fails(name: str, t: WorksTrial, *, stops: bool) -> None:
         end=end,
         notice=plc.stale + t.input_moment + (0.0 if stops else plc.timeout),
         recovery=2 * t.input_moment + (0.0 if stops else t.reconnection(plc)),
-        alarms=[(f"plc.{name}", "stopped" if stops else "link")],
+        alarms=[alarm],
         lasts=t.watchdog,
     )
     await require_good(t, outlook)
@@ -91,23 +95,23 @@ async def _loses_slaves(t: WorksTrial, outage: Outage, losers: list[Loop]) -> No
     names = [loop.name for loop in losers]
     seats = [name for name in t.cascade[1:] if t.site.loops[name].has_plc]
     kept = t.watch(partial(t.controls, others := [name for name in seats if name not in names]))
+
+    def stops_acting(loop: Loop) -> Watch:
+        states = ("released",) if loop.has_plc else ("released", "tracking")
+        return t.watch(
+            lambda: t.rig.state(loop.name) in states,
+            lambda: f"it is {t.rig.state(loop.name)} ({t.status(loop.name).reason})",
+        )
+
+    out = {loop.name: stops_acting(loop) for loop in (t.spec, *losers)}
     await outage.begin()
-    for loop in (loop for loop in losers if loop.has_plc):
-        await t.becomes(
-            f"{loop.name}: The gateway lets go",
-            t.watch(lambda: t.rig.state(loop.name) == "released"),  # noqa: B023
-            outage.notice + loop.hold + t.moment,
-            since=t.cause,
-        )
-    if not (t.spec.has_plc or others):
-        await t.becomes(
-            f"{t.name}: The master stops acting, as it has no slave to command",
-            t.watch(
-                lambda: t.is_in("tracking", "released"),
-                lambda: f"it is {t.rig.state(t.name)} ({t.reason()})",
-            ),
-            t.spec.hold + t.moment,
-        )
+    for loop in reversed(losers):
+        within = outage.notice + loop.hold + 2 * t.moment
+        await t.becomes(f"{loop.name}: It lets go", out[loop.name], within, since=t.cause)
+    commands = t.spec.has_plc or any(t.controls([s.loop]) for s in t.spec.slaves.values())
+    if outage.outlook.stoppers(t.spec) or not commands:
+        within = outage.notice + max(t.site.loops[name].hold for name in t.cascade) + 3 * t.moment
+        await t.becomes(f"{t.name}: The master stops acting", out[t.name], within, since=t.cause)
     await t.alarms_come(outage.alarms, outage.notice)
     away = (r for r, s in t.spec.slaves.items() if t.rig.state(s.loop) != "controlling")
     joins = [Join(t, role) for role in away]

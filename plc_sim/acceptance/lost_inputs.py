@@ -6,6 +6,7 @@ from functools import partial
 
 from hilgw.runtime.loop.setpoint import OWN
 from hilgw.site.model import Source
+from plc_sim.acceptance.bumps import SETPOINT
 from plc_sim.acceptance.outlook import Outlook
 from plc_sim.acceptance.timing import span
 from plc_sim.acceptance.transfers import Fallback, Join, Transfer, next_source
@@ -60,11 +61,12 @@ def _substitutes(t: WorksTrial, outlook: Outlook) -> list[Source]:
 async def _rides_out(t: WorksTrial, outage: Outage) -> None:
     outlook, spec, calculator = outage.outlook, t.spec, t.rig.gateway.calculator
     roles, calcs = outlook.bad_inputs(spec), _substitutes(t, outlook)
-    changed = [r for r, far in spec.far.items() if set(t.site.behind(far.source)) & set(calcs)]
+    inputs = {**spec.far, SETPOINT: spec.setpoint_from}.items()
+    changed = [r for r, far in inputs if far and set(t.site.behind(far.source)) & set(calcs)]
 
     def effects() -> list[bool]:
-        inputs, index = t.status(t.name).inputs, calculator.index
-        absent = [role not in inputs for role in roles]
+        good, index = t.status(t.name).inputs, calculator.index
+        absent = [role not in good for role in roles]
         return absent + [calculator.is_substituted(index[each.name]) for each in calcs]
 
     kept, struck = t.watch(partial(t.controls, t.cascade)), t.turn(lambda: any(effects()))

@@ -69,6 +69,7 @@ class Fallback:
             len(self._kept) <= 1 and kept >= loop.hold - t.moment,
             f"it kept {values} for {span(kept)}",
         )
+        await t.run(t.moment, lambda: self.alarm in t.alarms())
         t.judge(
             t.about(loop.name, "An alarm says that its set point's source has failed"),
             self.alarm in t.alarms(),

@@ -78,6 +78,7 @@ class RunningLoop:
         self._setpoint, self._saturation = ties.setpoint, Saturation(spec, plc.stale)
         self._setpoint.own = configuration.setpoint
         self._slaves = Slaves(spec, ties.slaves, self._handover, lambda: self.outbox.outputs)
+        self._substitutes, self._substituted = ties.substitutes, ties.substitutes()
         self._flicker = Flicker()
         self._manual = ManualOutputs(spec, signals, report)
         self._record = record
@@ -342,6 +343,9 @@ class RunningLoop:
         mode, state, inputs = self._handover.mode, self._handover.state, self._inputs.values
         acts = mode is Mode.SHADOW or (mode is Mode.AUTO and state is State.CONTROLLING)
         if self._runner.due(inputs, slack, acts=acts):
+            before, self._substituted = self._substituted, self._substitutes()
+            if before != self._substituted:  # The input has jumped, and the plant has not.
+                self._runner.cadence.unbroken = False
             if acts and self.spec.slaves and not self._runner.cadence.unbroken:
                 self._recall_from_slaves(active)
             proposed = self._setpoint.proposed

@@ -1,6 +1,7 @@
 """What joins a loop to the rest of its site, apart from its own PLC."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 from hilgw.runtime.loop.setpoint import Setpoint
@@ -14,6 +15,8 @@ class Ties(NamedTuple):
     #: By role, its far inputs and the set points of its slaves.
     far: Mapping[str, Reading]
     slaves: Mapping[str, Setpoint]
+    #: Its result changes when a calculation behind the loop goes onto a substitute, or off it.
+    substitutes: Callable[[], object] = list
 
 
 def tie_loops(site: Site, calculator: Calculator) -> dict[str, Ties]:
@@ -31,6 +34,10 @@ def tie_loops(site: Site, calculator: Calculator) -> dict[str, Ties]:
             setpoints[loop.name],
             {role: reading(each.source) for role, each in loop.far.items()},
             {role: setpoints[each.loop] for role, each in loop.slaves.items()},
+            partial(
+                calculator.passed_over,
+                [calculator.index[s.name] for s in site.behind(*loop.sources) if not s.plc],
+            ),
         )
         for loop in order
     }

@@ -167,6 +167,10 @@ class Calculator:
         calculation = self._calculations[index]
         return calculation.lacking is not None and calculation.lack is None
 
+    def passed_over(self, indices: Iterable[int]) -> list[tuple[int, tuple[str, ...] | None]]:
+        """Those of these calculations that run on a substitute, each with what it lacks."""
+        return [(i, self._calculations[i].lacking) for i in indices if self.is_substituted(i)]
+
     def is_starting(self, index: int, now: float) -> bool:
         """Whether all that it lacks is inputs that have not been read yet."""
         calculation = self._calculations[index]
