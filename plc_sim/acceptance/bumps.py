@@ -125,7 +125,8 @@ class StepLog:
         # The PLC may still be on its way to the last output, and a return to it is no jump.
         start, end = sorted(each.get(role, after) for each in (step.before, active))
         move = after - min(max(after, start), end)
-        if not isinstance(tuning := self._loop.parameters, Tuning):
+        tuning = self._loop.parameters
+        if not isinstance(tuning, Tuning) or (step.call.tracks and is_pid(self._loop)):
             return abs(move)
         changes = {SETPOINT: step.setpoint_change, self._measured: -step.measured_change}
         errors = [change for name, change in changes.items() if name not in changed]

@@ -1,5 +1,6 @@
 """The standard cases of each other PLC that a loop rests on: it is lost, or it stops."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -13,7 +14,7 @@ from plc_sim.acceptance.works_trial import WorksTrial
 from plc_sim.catalogue.declaration import Case
 from plc_sim.plc.actions import Action
 
-#: While it cannot be read, an optional input changes by at least this share.
+#: While it cannot be read, an optional input changes by this share, if its rate check allows.
 _SHIFT = 0.2
 
 
@@ -73,21 +74,24 @@ async def _shift_inputs(t: WorksTrial, outlook: Outlook) -> None:
     works, lost = t.rig.emulator.works, outlook.bad_inputs(t.spec)
     for role in (r.name for r in t.spec.roles.inputs if r.name in lost and r.kind == "number"):
         measurement = Measurement(t.rig, t.name, role)
-        tags, checks = set(measurement.sensors), measurement.checks
+        tags = set(measurement.sensors)
         others = (works.instruments(t.name, each) for each in t.spec.checks if each not in lost)
         used = [source for each in others for source in each]
         used += t.site.tags_behind(t.spec.setpoint_from.source) if t.spec.setpoint_from else ()
-        if not tags or measurement.blur or checks.rate or tags & set(used):
-            continue
-        now = measurement.value()
-
-        def is_clear(value: float) -> bool:
-            moved = abs(value - now) > _SHIFT * abs(now)  # noqa: B023
-            return moved and checks.low <= value <= checks.high  # noqa: B023
-
-        if offset := measurement.offset_for(is_clear, checked=True):
+        if tags and not (measurement.blur or tags & set(used)) and (offset := _shift(measurement)):
             keys = {"signal": role, "value": offset, "time": 86400.0}
             await t.do("sensor-spike", f"{role} changes unseen, by {offset:.3g}", **keys)
+
+
+def _shift(measurement: Measurement) -> float | None:
+    """An error of its instruments that moves an input clearly, and that its checks let pass."""
+    now, checks = measurement.value(), measurement.checks
+    most = checks.rate / 2 if checks.rate else math.inf
+    least = min(_SHIFT * abs(now), most / 2)
+    return measurement.offset_for(
+        lambda value: least < abs(value - now) <= most and checks.low <= value <= checks.high,
+        checked=True,
+    )
 
 
 async def _loses_slaves(t: WorksTrial, outage: Outage, losers: list[Loop]) -> None:

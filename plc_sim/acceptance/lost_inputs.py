@@ -91,8 +91,11 @@ async def _rides_out(t: WorksTrial, outage: Outage) -> None:
     back = Transfer(t, spec, next_source(spec)) if fallback else None
     await outage.end()
     if roles or calcs:
-        names = " and ".join([*roles, *map(str, calcs)])
-        await t.becomes(f"Nothing is lacking any more in {names}", mended.watch, outage.recovery)
+        parts = [
+            *(f"uses {role} again" for role in roles),
+            *(f"takes {each} off its substitute" for each in calcs),
+        ]
+        await t.becomes(f"The gateway {' and '.join(parts)}", mended.watch, outage.recovery)
         await t.judge_bump(t.name, mended, f"at the return of {outage.name}", changed)
     if back:
         await back.judge(outage.recovery)
@@ -124,11 +127,11 @@ async def _hands_back(t: WorksTrial, outage: Outage) -> None:
     expected = t.about(t.name, "The gateway lets go")
     ended = await t.becomes(expected, released, outage.notice + spec.hold + t.moment, since=t.cause)
     waited = ended.link_time - began.link_time
-    t.judge(
-        t.about(t.name, f"It holds for {span(spec.hold)} first, and its outputs stand still"),
-        waited >= spec.hold - t.moment and len(held) <= 1,
-        f"it held for {span(waited)}, and they {'moved' if len(held) > 1 else 'stood still'}",
-    )
+    expected, measured = f"It holds for {span(spec.hold)} first", f"it held for {span(waited)}"
+    if any(held):
+        expected += ", and its outputs stand still"
+        measured += f", and they {'moved' if len(held) > 1 else 'stood still'}"
+    t.judge(t.about(t.name, expected), waited >= spec.hold - t.moment and len(held) <= 1, measured)
     if spec.supervised:
         await t.becomes(t.about(t.name, "The PLC returns to local control"), local, t.moment)
     for fallback in fallbacks:

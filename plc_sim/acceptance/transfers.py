@@ -91,7 +91,7 @@ class Join:
         self._t, self._role = t, role
         self._slave = t.site.loops[t.spec.slaves[role].loop]
         #: The slave's last set point from elsewhere, and its first from the master.
-        self._before = self._first = t.in_force(role)
+        self._before = self._first = t.unled[role]
         self._acts = t.turn(lambda: t.is_in("controlling"))
         self._joined = t.turn(self._follows, self._note_first)
 
@@ -124,12 +124,8 @@ class Join:
         )
 
     def _follows(self) -> bool:
-        t = self._t
-        follows = t.status(self._slave.name).setpoint_source == f"loop:{t.name}"
-        if not follows:
-            self._before = t.in_force(self._role)
-        return follows
+        return self._t.status(self._slave.name).setpoint_source == f"loop:{self._t.name}"
 
     def _note_first(self) -> str:
-        self._first = self._t.in_force(self._role)
+        self._before, self._first = self._t.unled[self._role], self._t.in_force(self._role)
         return self._t.describe_setpoint(self._slave.name)

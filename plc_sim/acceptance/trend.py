@@ -93,6 +93,9 @@ class Recorder:
                 self._add(f"{tag}, as the sensor reads it", role, sensor.read)
         else:
             self._add(f"{role}, as the sensor reads it", role, measurement.value)
+            if role in self._spec.far:
+                shown = partial(rig.shown_input, loop, role)
+                self._add(f"{role}, as the gateway has it", role, shown)
         if is_controlled:
             self._add("set point", role, lambda: rig.gateway.loops[loop].status().setpoint)
 

@@ -54,6 +54,8 @@ class WorksTrial(SubjectTrial):
         #: Each alarm that has stood since `forget_alarms`, with its priority and its message.
         self.raised: dict[AlarmKey, str] = {}
         self._stood: Collection[AlarmKey] = ()
+        #: By output, the last set point that its slave had from elsewhere.
+        self.unled: dict[str, float] = {}
         self._standing: dict[AlarmKey, str] = {}
         self.watch(self._observe)
         self._calm = self.watch(lambda: not self._standing)
@@ -105,10 +107,11 @@ class WorksTrial(SubjectTrial):
     async def start(self) -> None:
         """Be in auto, with a record of how the controllers move while all is well."""
         await self.take_control()
-        if self.spec.slaves:
+        await self.steps(self.name, USUAL_STEPS + 1)
+        if self.spec.slaves:  # or else a slave's fall to its next source might not show
             await self.command_slaves(self.off_their_own())
             self.set(self.name, "mode auto", mode=Mode.AUTO)
-        await self.steps(self.name, USUAL_STEPS + 1)
+            await self.steps(self.name, 1)
         self.forget_alarms()
 
     async def resume(self) -> None:
@@ -130,10 +133,10 @@ class WorksTrial(SubjectTrial):
         return slave.conversion.apply(value)
 
     def off_their_own(self) -> dict[str, float]:
-        """Set points for the slaves that are clearly not those that they have."""
+        """Set points for the slaves that are clearly off those that they have without a master."""
         targets = {}
         for role, slave in self.spec.slaves.items():
-            (low, high), value = slave.limits, self.in_force(role)
+            (low, high), value = slave.limits, self.unled[role]
             whole = reach(slave.limits, value)
             size = min(0.1 * whole, max(0.2 * abs(value), 0.02 * whole))
             moved = value + size if high - value > value - low else value - size
@@ -190,6 +193,7 @@ class WorksTrial(SubjectTrial):
         await self._await_step(loop, count, lambda: len(steps) >= wanted)
 
     async def step_after(self, loop: str, turn: Turn) -> None:
+        await self.run(0.0)  # The turn may be the case's own deed, which has not been looked at.
         await self._await_step(loop, 1, lambda: self.logs[loop].first_since(turn.look))
 
     async def judge_bump(
@@ -270,5 +274,8 @@ class WorksTrial(SubjectTrial):
         self.looks += 1
         for name, log in self.logs.items():
             log.observe(self.looks, self.status(name))
+        for role, slave in self.spec.slaves.items():
+            if self.status(slave.loop).setpoint_source != f"loop:{self.name}":
+                self.unled[role] = self.in_force(role)
         self._standing = self.alarms()
         self.raised |= self._standing
