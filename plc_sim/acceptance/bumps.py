@@ -90,7 +90,8 @@ class StepLog:
         """
         step = self.first_since(look)
         assert step is not None
-        earlier = [each for each in self.steps if each.look < look][-USUAL_STEPS:]
+        ordinary = (each for each in self.steps if each.look < look and not each.call.tracks)
+        earlier = list(ordinary)[-USUAL_STEPS:]
         start = next((was for at, was in self._earlier if at >= look), self._outputs)
         for role, after in step.after.items():
             before, unit = start.get(role, after), f" {self._loop.bound[role].unit}".rstrip()
