@@ -130,8 +130,8 @@ def command_lines(words, command):
             yield f"$ {words} {spelling}{'' if place or p.is_flag else ' VALUE'}"
             if p.multiple or p.nargs == -1:
                 yield f"$ {words} {spelling} may be repeated"
-            if isinstance(p.default, enum.Enum):
-                yield from (f"$ {words} {spelling} {choice.value}" for choice in type(p.default))
+            if isinstance(kind := p.type_descriptor.annotation, enum.EnumType):
+                yield from (f"$ {words} {spelling} {choice.value}" for choice in kind)
     for name, child in getattr(command, "commands", {}).items():
         yield from command_lines(f"{words} {name}", child)
 

@@ -153,6 +153,9 @@ class Process:
     controllers: Sequence[str] = ()
     #: Whether it can stand behind a controller with these roles, if no process names that one.
     suits: Callable[[Roles], bool] | None = None
+    #: Why it cannot make up a plant for this loop while the site file gives none of its keys, or
+    #: nothing. The loop is then rehearsed with no plant.
+    guess_blocker: Callable[["Loop"], str] | None = None
     #: They follow the standard ones, for a controller that it stands behind.
     cases: Sequence[Case] = ()
     #: False if it has no PLC logic, so that a loop on a named plant lacks none of it.

@@ -230,7 +230,11 @@ def _standing(
             return _Standing(None, False, f"{error}; or wire its output to a named plant")
         problems.append(site.source.problem(place, str(error)))
         return None
-    return _Standing(choice, not (named or causes), no_plant)
+    process = choice.process
+    described = wanted or _has_plant_keys(own) or _pick(table, process.settings)
+    if not (named or causes or described) and process.guess_blocker:
+        no_plant = process.guess_blocker(loop)
+    return _Standing(choice, not (named or no_plant), no_plant)
 
 
 def _has_plant_keys(own: Mapping[str, Any]) -> bool:

@@ -27,6 +27,15 @@ class FirstOrderSettings(Settings):
     """`out` at the start, and under local control. The default leaves `pv` off its set point."""
 
 
+def _guess_blocker(loop: "Loop") -> str:
+    if isinstance(loop.parameters, Tuning):
+        return ""
+    return (
+        "its controller has no kp and ti to choose a plant by; give its gain and time_constant in "
+        f"[emulate.{loop.plc}]"
+    )
+
+
 def assemble(loop: "Loop", settings: FirstOrderSettings, _: Path) -> Assembly:
     bound = [role.name for role in loop.roles.inputs if role.name in loop.signals]
     if not (bound and loop.roles.outputs and loop.roles.setpoint) or loop.setpoint is None:
@@ -35,10 +44,7 @@ def assemble(loop: "Loop", settings: FirstOrderSettings, _: Path) -> Assembly:
     tuning, out = loop.parameters, loop.signals[loop.roles.outputs[0].name]
     if not isinstance(tuning, Tuning):
         if settings.gain is None or settings.time_constant is None:
-            raise InputError(
-                f"loop {loop.name!r} has no kp and ti to choose a plant by; give its gain and "
-                f"time_constant in [emulate.{loop.plc}]"
-            )
+            raise InputError(f"loop {loop.name!r}: {_guess_blocker(loop)}")
         # These only size the step test.
         tuning = Tuning.model_construct(kp=1 / settings.gain, ti=settings.time_constant)
     gain = settings.gain or 1 / tuning.kp
@@ -108,6 +114,7 @@ PROCESS = Process(
     settings=FirstOrderSettings,
     controllers=["pid"],
     suits=regulates("out", by=["pv"]),
+    guess_blocker=_guess_blocker,
     has_logic=False,
     plant=_plant,
     plant_settings=_PlantSettings,

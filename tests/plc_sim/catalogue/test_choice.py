@@ -80,6 +80,8 @@ async def test_one_that_is_no_pid_runs_on_a_declared_first_order_plant(monkeypat
     rig = await pid_rig(*edits)
     await rig.run_until(lambda: (view(rig)["inputs"]["pv"] or 0) > 1.9, 200)
     assert view(rig)["reason"] == "creeping"
+    bare = await pid_rig(*edits, (LAG, ""))
+    await bare.run_until(lambda: view(bare)["reason"] == "creeping")
 
 
 LAG = 'gain = 0.05\ntime_constant = "20s"\ninitial = 30.0\n'
