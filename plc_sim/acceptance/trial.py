@@ -1,11 +1,9 @@
 """One case under way: it acts on the rig, and turns expectations into checks."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NoReturn
 
-from hilgw.runtime.emulation import LOOPBACK
 from plc_sim.acceptance.dropouts import Dropouts
 from plc_sim.acceptance.results import Check, Mark, Verdict
 from plc_sim.acceptance.standing_checks import standing_checks
@@ -14,9 +12,6 @@ from plc_sim.acceptance.trend import Recorder
 from plc_sim.plc.actions import Action
 from plc_sim.rig.invariants import Invariants
 from plc_sim.rig.rig import Rig
-
-#: The rig takes whatever ports are free, so a report that named one would differ from run to run.
-_PORT = re.compile(rf"(?<={re.escape(LOOPBACK)}):\d+")
 
 
 class CannotGoOnError(Exception):
@@ -100,7 +95,6 @@ class Trial:
         self._note_speed()
 
     def judge(self, expected: str, holds: object, measured: str) -> bool:
-        measured = _PORT.sub("", measured)
         self.checks.append(Check(expected, measured, Verdict.PASSED if holds else Verdict.FAILED))
         self._checked = self.now()
         return bool(holds)
