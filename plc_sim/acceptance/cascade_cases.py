@@ -229,5 +229,5 @@ async def _tracks(t: WorksTrial, role: str) -> Join:
     misplace_setpoint(t)
     await t.hurry(t.name, _AWAY_PERIODS)
     await t.run(t.moment, is_with_slave)
-    t.judge(f"It still does after {_AWAY_PERIODS} of its periods", is_with_slave(), describe())
+    t.judge(f"It still does after at least {_AWAY_PERIODS} periods", is_with_slave(), describe())
     return Join(t, role)

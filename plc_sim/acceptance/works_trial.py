@@ -171,8 +171,10 @@ class WorksTrial(SubjectTrial):
 
     # Steps and bumps.
 
-    async def hurry(self, loop: str, periods: float, until: Condition = bool) -> bool:
-        """Run that loop's plant fast for at most so many of its periods, and then in real time."""
+    async def hurry(
+        self, loop: str, periods: float, until: Condition = bool, spare: float = 0.0
+    ) -> bool:
+        """Run that loop's plant fast for ample time for so many steps, and then in real time."""
         if until():
             return True
         spec, speed = self.site.loops[loop], self.fastest(loop)
@@ -180,10 +182,7 @@ class WorksTrial(SubjectTrial):
         if speed > self.top_speed:
             self.remarks += [_BURSTS] * (not self.in_bursts)
             self.top_speed, self.in_bursts = speed, True
-        each = max(spec.period / speed, self.moment) + (
-            0 if spec.controller.fast else spec.deadline
-        )
-        reached = await self.run(periods * each, until)
+        reached = await self.run(periods * max(spec.period / speed, self.moment) + spare, until)
         await self.rig.act(Action(do="speed", loop=loop, value=1))
         return reached
 
@@ -266,7 +265,9 @@ class WorksTrial(SubjectTrial):
             )
 
     async def _await_step(self, loop: str, count: int, taken: Condition) -> None:
-        if not await self.hurry(loop, count + 2, taken):
+        spec = self.site.loops[loop]
+        spare = 0.0 if spec.controller.fast else count * spec.deadline
+        if not await self.hurry(loop, count + 2, taken, spare):
             self.judge(self.about(loop, "The controller goes on stepping"), False, self.situation())
             raise CannotGoOnError
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -13,6 +14,7 @@ from hilgw.problems import InputError
 from hilgw.runtime.alarms.board import AlarmBoard
 from hilgw.runtime.handover.handover import Handover
 from hilgw.runtime.loop import cascade, setpoint
+from hilgw.runtime.loop.inputs import Inputs
 from hilgw.runtime.loop.manual import ManualOutputs
 from hilgw.runtime.sources.calculator import Calculator
 from hilgw.runtime.sources.far_image import FarImage
@@ -283,6 +285,15 @@ def resumes_unasked(sound, self, owner, hold, resumes, *rest):
     sound(self, owner, hold, True, *rest)
 
 
+def needs_every_input(sound, self, now):
+    return sound(self, now) or ("" if "ff" in self.values else "there is no ff")
+
+
+def keeps_asking(sound, self):
+    orders = sound(self)
+    return replace(orders, request=True) if self.state == "released" else orders
+
+
 def silent(value):
     return lambda sound, *_: (sound(*_), value)[1]
 
@@ -306,6 +317,8 @@ FAULTS = [
     ("oxygen", "voter", (Evaluator, "_vote", vote_by(any_voter_will_do)), "holds the loop"),
     ("oxygen", "voter", (*ALARM, alarm("substitute", lambda _, m: (Priority.HIGH, m))), "a low"),
     ("oxygen", "voter", (*ALARM, alarm("substitute", lambda p, m: m and (p, m))), "alarm ends"),
+    ("oxygen", "far PLC lost", (Inputs, "first_bad", needs_every_input), "goes on stepping"),
+    ("oxygen", "voter", (Handover, "orders", keeps_asking), "returns to local control"),
     ("oxygen", "voter", (*ALARM, stray_alarm), "No other alarm"),
     ("ammonium", "in shadow", (Handover, "set_mode", shadow_is_auto), "Nothing is written"),
     ("ammonium", "in shadow", (cascade.Slaves, "_offer", silent(setpoint.Offer())), "rests on"),
