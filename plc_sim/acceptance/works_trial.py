@@ -110,6 +110,9 @@ class WorksTrial(SubjectTrial):
         await self.steps(self.name, USUAL_STEPS + 1)
         if self.spec.slaves:  # or else a slave's fall to its next source might not show
             await self.command_slaves(self.off_their_own())
+            for name in self.cascade[1:]:  # Their answer to that must not pass for a bump.
+                await self.steps(name, USUAL_STEPS)
+            await self.run(2 * self.moment)
             self.set(self.name, "mode auto", mode=Mode.AUTO)
             await self.steps(self.name, 1)
         self.forget_alarms()
