@@ -216,5 +216,5 @@ async def test_a_case_that_quotes_a_lost_opc_ua_link_is_alike_on_any_port(tmp_pa
     suite = Suite(works(tmp_path))
     suite.narrow(["wastage1"], ["far PLC lost"])
     [first], [second] = (await suite.run()).cases, (await suite.run()).cases
-    assert any("opc.tcp:" in check.measured for check in first.checks)
+    assert any("the emulated PLC" in check.measured for check in first.checks)
     assert first.checks == second.checks
