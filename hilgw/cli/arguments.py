@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 class ProtocolName(StrEnum):
     """The protocols in which the example site can be written."""
 
-    USUAL = "usual"
     MODBUS = "modbus"
     OPCUA = "opcua"
 
@@ -33,8 +32,8 @@ OnlyOption = Annotated[
     typer.Option(metavar="NAME", help="Only this example: a loop such as waste, or works."),
 ]
 ProtocolOption = Annotated[
-    ProtocolName,
-    typer.Option(help="What the PLCs speak. The usual is modbus, but the works has both."),
+    ProtocolName | None,
+    typer.Option(help="What the PLCs speak. Default: modbus, but the works has both."),
 ]
 InfluentOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="An influent file, IWA's or CSV.")

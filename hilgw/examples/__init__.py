@@ -20,7 +20,6 @@ EXAMPLES = {
 #: The example that is written only on request, and what each of its PLCs speaks by default.
 WORKS = "works"
 _WORKS_PLCS = {"inlet": "modbus", "aeration": "opcua", "sludge": "modbus"}
-_USUAL = "usual"
 _LANES = (1, 2)
 
 _HERE = Path(__file__).parent
@@ -43,7 +42,7 @@ _LINKS = {
 def write_example(
     folder: Path,
     *,
-    protocol: str = _USUAL,
+    protocol: str | None = None,
     only: Collection[str] = (),
     listen: str = "127.0.0.1:8080",
     influent: Path | None = None,
@@ -51,19 +50,18 @@ def write_example(
 ) -> Path:
     """Write the site file and what it names, and return the former. Raises InputError.
 
-    With the usual `protocol`, the works has PLCs of both kinds, and the others are on Modbus.
+    With no `protocol`, the works has PLCs of both kinds, and every other example is on Modbus.
     """
     known = [*EXAMPLES, WORKS]
     if unknown := [name for name in only if name not in known]:
         raise InputError(*(f"there is no example {n!r}{suggest(n, known)}" for n in unknown))
-    chosen = None if protocol == _USUAL else protocol
     weather = quoted(str(influent.resolve()) if influent else "week")
     parts = [f'name = "Example works"\n\n[api]\nlisten = {quoted(listen)}\n']
     contents: dict[Path, bytes] = {}
     for number, (name, plc) in enumerate(EXAMPLES.items()):
         if only and name not in only:
             continue
-        values = {"link": _link(chosen or "modbus", number), "influent": weather}
+        values = {"link": _link(protocol or "modbus", number), "influent": weather}
         if name == "waste":
             source = waste_plant or _HERE / _WASTE_PLANT
             tags, values["signals"] = _waste_wiring(source)
@@ -76,7 +74,7 @@ def write_example(
         contents[folder / f"{plc}.csv"] = tags.encode()
         parts.append(_filled(_HERE / f"{plc}.toml", **values))
     if WORKS in only:
-        tables, tag_lists = _works(chosen, weather)
+        tables, tag_lists = _works(protocol, weather)
         parts += tables
         contents |= {folder / name: tags.encode() for name, tags in tag_lists.items()}
     contents[folder / "site.toml"] = "\n".join(parts).encode()

@@ -32,7 +32,7 @@ def demo(
         str | None,
         typer.Option(metavar="HOST:PORT", help="Default: 127.0.0.1:8080, or else a free port."),
     ] = None,
-    protocol: ProtocolOption = ProtocolName.USUAL,
+    protocol: ProtocolOption = None,
     influent: InfluentOption = None,
     state: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the state here. Default: keep nothing.")
@@ -50,7 +50,7 @@ def demo(
 
 async def _demo(
     listen: str | None,
-    protocol: ProtocolName,
+    protocol: ProtocolName | None,
     influent: Path | None,
     state: Path | None,
     only: list[str],

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from hilgw.cli.arguments import InfluentOption, OnlyOption, ProtocolName, ProtocolOption
+from hilgw.cli.arguments import InfluentOption, OnlyOption, ProtocolOption
 from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.text import table
 
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
-    protocol: ProtocolOption = ProtocolName.USUAL,
+    protocol: ProtocolOption = None,
     only: OnlyOption = None,
     plant: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a waste loop for this plant file.")

@@ -80,7 +80,7 @@ class Record:
 
 @pytest.mark.parametrize(
     ("protocol", "schemes"),
-    [("usual", {"modbus", "opc.tcp"}), ("modbus", {"modbus"}), ("opcua", {"opc.tcp"})],
+    [(None, {"modbus", "opc.tcp"}), ("modbus", {"modbus"}), ("opcua", {"opc.tcp"})],
 )
 async def test_every_loop_takes_control_within_seconds(tmp_path, protocol, schemes):
     site = works(tmp_path, protocol=protocol)
