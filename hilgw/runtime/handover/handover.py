@@ -56,8 +56,12 @@ class Handover:
         hold: float,
         resume_automatically: bool,
         on_change: Callable[[State, str], None],
+        giver: str = "the PLC",
     ) -> None:
-        """A loop with no handover signals has no heartbeat `owner`, and grants its own requests."""
+        """A loop with no handover signals has no heartbeat `owner`, and grants its own requests.
+
+        `giver` is what the reasons call whoever the loop takes control from.
+        """
         self.mode = Mode.OFF
         self.state = State.IDLE
         self.reason = "the loop is off"
@@ -69,6 +73,7 @@ class Handover:
         self._hold = hold
         self._resume_automatically = resume_automatically
         self._on_change = on_change
+        self._giver = giver
         self._since: float | None = None
         #: Time with bad input, less time with good, since control was taken.
         self._bad_time = 0.0
@@ -84,7 +89,7 @@ class Handover:
         if self.state is State.TRACKING:
             self._since = None
         if mode.engaged:
-            self._fire(Trigger.ENGAGE, "waiting for the PLC")
+            self._fire(Trigger.ENGAGE, f"waiting for {self._giver}")
             return
         if self._owner:
             self._owner.give_up()
@@ -190,7 +195,7 @@ class Handover:
             self.reason = blocker
             self.overdue = self._outlasted_hold(now, self._owner.watchdog if self._owner else 0)
         else:
-            self._fire(Trigger.READY, "asking the PLC for control")
+            self._fire(Trigger.READY, f"asking {self._giver} for control")
             self._since = now
 
     def _await_grant(self, seen: Seen, now: float) -> None:

@@ -70,7 +70,8 @@ class RunningLoop:
             cause = f"the controller of loop {spec.name!r} failed to start: {error}"
             raise StartError(cause) from error
         self._plc_heartbeat = PlcHeartbeat(plc.stale)
-        self._handover = Handover(owner, spec.hold, spec.resume_automatically, self._moved)
+        giver = "the PLC" if spec.has_plc else "its slave"
+        self._handover = Handover(owner, spec.hold, spec.resume_automatically, self._moved, giver)
         self._inputs = Inputs(spec, signals)
         self._blockers = Blockers(
             spec, plc.stale, signals, self._inputs, self._plc_heartbeat, self._runner.objection
