@@ -14,8 +14,8 @@ from plc_sim.acceptance.windup_case import at_limit, misplace_setpoint
 from plc_sim.acceptance.works_trial import WorksTrial
 from plc_sim.catalogue.declaration import Case
 from plc_sim.plc.actions import Action
-from plc_sim.plc.field import Point
-from plc_sim.plc.station import PERMIT
+from plc_sim.plc.plant_side.field import Point
+from plc_sim.plc.plant_side.station import PERMIT
 
 #: A master is left to wind up, if it can, for so many of its periods.
 _AWAY_PERIODS = 4

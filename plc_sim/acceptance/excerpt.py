@@ -8,11 +8,11 @@ from typing import Any
 from hilgw.site.model import Loop, Plc, Site
 from hilgw.tags.tag import TagTable
 from plc_sim.acceptance.needs import Needs, companies
-from plc_sim.plc.equipment import Tap
-from plc_sim.plc.field import Field
-from plc_sim.plc.named_plants import SharedPlant
-from plc_sim.plc.plant_inputs import Held
-from plc_sim.plc.settings import narrowed_table
+from plc_sim.plc.plant_side.equipment import Tap
+from plc_sim.plc.plant_side.field import Field
+from plc_sim.plc.plant_side.named_plants import SharedPlant
+from plc_sim.plc.plant_side.plant_inputs import Held
+from plc_sim.plc.plant_side.settings import narrowed_table
 from plc_sim.plc.soft_plc import SoftPlc
 from plc_sim.wire.quirks import Quirks
 

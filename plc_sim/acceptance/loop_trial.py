@@ -11,7 +11,7 @@ from hilgw.site.schema import Mode
 from plc_sim.acceptance.results import Check, Mark, Verdict
 from plc_sim.acceptance.subject_trial import SubjectTrial, tolerance
 from plc_sim.acceptance.timing import Condition, span
-from plc_sim.plc.field import Point
+from plc_sim.plc.plant_side.field import Point
 from plc_sim.rig.rig import Rig
 
 _ANSWERS = {1.0: "accepted", 2.0: "refused", 3.0: "done"}

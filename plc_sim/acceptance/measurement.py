@@ -9,8 +9,8 @@ from hilgw.calc.evaluation import Evaluator
 from hilgw.calc.expression import Node, Operation, choices_of
 from hilgw.site.model import Checks, Source
 from hilgw.tags.tag import Tag
-from plc_sim.plc.equipment import Tap
-from plc_sim.plc.works import Works
+from plc_sim.plc.plant_side.equipment import Tap
+from plc_sim.plc.plant_side.works import Works
 from plc_sim.rig.rig import Rig
 
 #: Takes an instrument in the role's unit, and gives what it is to read.

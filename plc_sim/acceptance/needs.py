@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterator
 
 from hilgw.site.model import Source
-from plc_sim.plc.equipment import Equipment
-from plc_sim.plc.field import Field
-from plc_sim.plc.named_plants import SharedPlant
-from plc_sim.plc.station import MAINTENANCE, Station
-from plc_sim.plc.works import Works
+from plc_sim.plc.plant_side.equipment import Equipment
+from plc_sim.plc.plant_side.field import Field
+from plc_sim.plc.plant_side.named_plants import SharedPlant
+from plc_sim.plc.plant_side.station import MAINTENANCE, Station
+from plc_sim.plc.plant_side.works import Works
 
 
 def companies(field: Field) -> dict[str, list[str]]:

@@ -6,7 +6,7 @@ from functools import partial
 
 from plc_sim.acceptance.loop_trial import LoopTrial
 from plc_sim.catalogue.declaration import Case
-from plc_sim.plc.station import Station
+from plc_sim.plc.plant_side.station import Station
 
 
 def process_cases(station: Station) -> Iterator[Case]:

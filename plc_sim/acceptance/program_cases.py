@@ -9,7 +9,7 @@ from plc_sim.acceptance.loop_trial import LoopTrial, listed
 from plc_sim.acceptance.timing import Watch, span
 from plc_sim.acceptance.trend import in_memory
 from plc_sim.catalogue.declaration import Case, Interlock
-from plc_sim.plc.station import Station
+from plc_sim.plc.plant_side.station import Station
 
 #: A program may ramp so many times more slowly than `stroke_time` says.
 _SLOWEST = 100

@@ -9,8 +9,8 @@ from plc_sim.acceptance.loop_trial import LoopTrial
 from plc_sim.acceptance.measurement import Measurement, tested_inputs
 from plc_sim.acceptance.timing import Watch, span
 from plc_sim.catalogue.declaration import Case
-from plc_sim.plc.station import MAINTENANCE, Station
-from plc_sim.plc.works import Works
+from plc_sim.plc.plant_side.station import MAINTENANCE, Station
+from plc_sim.plc.plant_side.works import Works
 
 _NOTICES = "The gateway notices"
 #: A drift is made to leave the range in so many scans.

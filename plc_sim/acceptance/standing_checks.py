@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from plc_sim.acceptance.timing import span
+from plc_sim.plc.plant_side.station import Output
 from plc_sim.plc.soft_plc import SoftPlc
-from plc_sim.plc.station import Output
 from plc_sim.rig.invariants import Invariants
 
 #: What is expected, whether it held, and what was measured.

@@ -12,9 +12,9 @@ from plc_sim.acceptance.subject_trial import SubjectTrial
 from plc_sim.acceptance.timing import span
 from plc_sim.acceptance.works_trial import WorksTrial
 from plc_sim.catalogue.declaration import Case, StepTest
-from plc_sim.plc.bare_loop import named_plant_step
-from plc_sim.plc.settings import master_settle_time
-from plc_sim.plc.station import Station
+from plc_sim.plc.plant_side.bare_loop import named_plant_step
+from plc_sim.plc.plant_side.settings import master_settle_time
+from plc_sim.plc.plant_side.station import Station
 
 _REACHES = "The loop reaches its set point"
 #: Settled is within this share of the step, for this share of the time allowed.

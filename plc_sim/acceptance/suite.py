@@ -31,9 +31,9 @@ from plc_sim.acceptance.vote_cases import vote_cases
 from plc_sim.acceptance.works_trial import WorksTrial
 from plc_sim.catalogue.declaration import Case
 from plc_sim.plc.actions import choose
-from plc_sim.plc.settings import step_plants
+from plc_sim.plc.plant_side.settings import step_plants
+from plc_sim.plc.plant_side.station import Station
 from plc_sim.plc.soft_plc import build_site
-from plc_sim.plc.station import Station
 from plc_sim.rig.rig import Rig
 from plc_sim.rig.virtual_clock import RigError
 

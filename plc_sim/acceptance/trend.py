@@ -9,8 +9,8 @@ from hilgw.site.model import Binding
 from plc_sim.acceptance.measurement import Measurement, tested_inputs
 from plc_sim.acceptance.results import Series, Trend
 from plc_sim.catalogue.declaration import OfRole, StepTest
+from plc_sim.plc.plant_side.station import Station
 from plc_sim.plc.soft_plc import SoftPlc
-from plc_sim.plc.station import Station
 from plc_sim.rig.rig import Rig
 
 

@@ -12,9 +12,9 @@ from hilgw.problems import InputError, Problem
 from hilgw.site.model import Site
 from plc_sim.catalogue.declaration import StepTest
 from plc_sim.plants.direct_control import DirectControl
-from plc_sim.plc.fitting import fitted_assembly
-from plc_sim.plc.settings import placed, read_setup
-from plc_sim.plc.station import Station
+from plc_sim.plc.plant_side.fitting import fitted_assembly
+from plc_sim.plc.plant_side.settings import placed, read_setup
+from plc_sim.plc.plant_side.station import Station
 
 #: The sensor's noise, as a share of the set point's step.
 _NOISE = 0.005

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hilgw.links.memory import TagMemory
 from hilgw.site.model import Plc
 from hilgw.units import IDENTITY, Conversion
-from plc_sim.plc.field import Field, Point, Terminals
+from plc_sim.plc.plant_side.field import Field, Point, Terminals
 from plc_sim.plc.program import Copy
 
 

@@ -16,7 +16,7 @@ from hilgw.links.factory import emulated
 from hilgw.runtime.emulation import Report, rehearsing
 from hilgw.runtime.plc.serving import terms_for
 from hilgw.site.model import Site
-from plc_sim.plc.plant_clock import PlantClock
+from plc_sim.plc.plant_side.plant_clock import PlantClock
 from plc_sim.plc.remote_io import IoRack, PolledIo, rack_of
 from plc_sim.plc.soft_plc import SoftPlc, build_site
 from plc_sim.wire.poller import Poller

@@ -6,11 +6,11 @@ from functools import partial
 from hilgw.problems import InputError, suggest
 from plc_sim.plc.actions import Action, choose
 from plc_sim.plc.emulator import Emulator
-from plc_sim.plc.equipment import Equipment, Tap
-from plc_sim.plc.instruments import Drift, Frozen, Noise, NotANumber, SensorFault, Spike
-from plc_sim.plc.named_plants import SharedPlant
-from plc_sim.plc.station import PERMIT, Station
-from plc_sim.plc.works import Works
+from plc_sim.plc.plant_side.equipment import Equipment, Tap
+from plc_sim.plc.plant_side.instruments import Drift, Frozen, Noise, NotANumber, SensorFault, Spike
+from plc_sim.plc.plant_side.named_plants import SharedPlant
+from plc_sim.plc.plant_side.station import PERMIT, Station
+from plc_sim.plc.plant_side.works import Works
 
 _Effect = Callable[[], None]
 

@@ -10,12 +10,12 @@ from hilgw.site.model import Binding, Plc
 from hilgw.site.signals import COUNTER_MAX, Kind, slots_for
 from hilgw.tags.tag import DataType
 from plc_sim.catalogue.declaration import Feed, Logic, OfRole
-from plc_sim.plc.field import Field, Point
 from plc_sim.plc.literals import duration, real
 from plc_sim.plc.names import IEC_TYPES, LINK_CYCLE, Names
+from plc_sim.plc.plant_side.field import Field, Point
+from plc_sim.plc.plant_side.station import MAINTENANCE, PERMIT, Station
 from plc_sim.plc.programs import COMMAND, HANDOVER, shipped
 from plc_sim.plc.scaling import convert, from_tag, iec_type, to_tag
-from plc_sim.plc.station import MAINTENANCE, PERMIT, Station
 from plc_sim.st import Source
 
 #: The generated program's file in an export.

@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 
 from hilgw.tags.tag import DataType, TagTable
-from plc_sim.plc.field import Field, Point
+from plc_sim.plc.plant_side.field import Field, Point
 from plc_sim.st import is_free_name
 
 #: Set by the emulator before each cycle: its length in link time, in seconds.

@@ -3,7 +3,7 @@
 import contextlib
 from datetime import timedelta
 
-from plc_sim.plc.field import Field
+from plc_sim.plc.plant_side.field import Field
 from plc_sim.st import Source
 from plc_sim.st.parser import parse
 from plc_sim.st.source import Refusal

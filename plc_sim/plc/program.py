@@ -6,9 +6,9 @@ from pathlib import Path
 
 from hilgw.links.memory import TagMemory
 from hilgw.problems import InputError, Problem
-from plc_sim.plc.field import Point, Terminals
 from plc_sim.plc.generator import SiteProgram, block_files
 from plc_sim.plc.names import IEC_TYPES, LINK_CYCLE
+from plc_sim.plc.plant_side.field import Point, Terminals
 from plc_sim.st import Instance, Source, compile_program
 
 Copy = tuple[Callable[[], float], Callable[[float], None]]

@@ -17,7 +17,7 @@ from hilgw.site.model import Plc
 from hilgw.tags.address import Area, ModbusAddress, NodeAddress
 from hilgw.tags.quality import Status
 from hilgw.tags.tag import Address, DataType, Tag, TagTable
-from plc_sim.plc.field import Field, Point
+from plc_sim.plc.plant_side.field import Field, Point
 
 log = logging.getLogger(__name__)
 

@@ -6,12 +6,12 @@ from hilgw.links.memory import TagMemory
 from hilgw.problems import InputError, Problem, rationed_hints
 from hilgw.site.model import Site
 from plc_sim.plc.direct import DirectWiring
-from plc_sim.plc.field import Point, Terminals
 from plc_sim.plc.generator import SiteProgram
 from plc_sim.plc.own_blocks import fit_to_own_blocks
+from plc_sim.plc.plant_side.field import Point, Terminals
+from plc_sim.plc.plant_side.works import Works
 from plc_sim.plc.program import Copy, Program, read_sources
 from plc_sim.plc.trips import Trips
-from plc_sim.plc.works import Works
 from plc_sim.st import ProgramFault
 
 

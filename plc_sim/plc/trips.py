@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from plc_sim.plc.circuit import Circuit, opened
-from plc_sim.plc.field import Field
+from plc_sim.plc.plant_side.field import Field
 from plc_sim.plc.program import Program
 
 #: The output of a process's block that withdraws the permit.

@@ -17,8 +17,8 @@ from hilgw.store.database import Database
 from plc_sim.plc.actions import Action
 from plc_sim.plc.emulator import Emulator
 from plc_sim.plc.faults import apply
+from plc_sim.plc.plant_side.station import Station
 from plc_sim.plc.soft_plc import SoftPlc
-from plc_sim.plc.station import Station
 from plc_sim.rig.virtual_clock import RigError, VirtualClock
 from plc_sim.wire.port import Port
 from plc_sim.wire.quirks import Quirks

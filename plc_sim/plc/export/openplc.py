@@ -7,8 +7,8 @@ from hilgw.problems import InputError, Problem
 from hilgw.tags.address import ModbusAddress
 from hilgw.tags.tag import DataType
 from plc_sim.plc.export.openplc_map import location, misfits, spare_addresses
-from plc_sim.plc.field import Point
 from plc_sim.plc.generator import SiteProgram, block_files, comment
+from plc_sim.plc.plant_side.field import Point
 from plc_sim.plc.soft_plc import SoftPlc
 
 # The runtime's build expects the names Config0 and Res0.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from hilgw.controllers.waste.roles import BATCH, IDLE, TITRATE
 from hilgw.runtime.handover.liveness import next_count
 from plc_sim.plants.galvanising.plant import HOUR
-from plc_sim.plc.instruments import Frozen
+from plc_sim.plc.plant_side.instruments import Frozen
 from plc_sim.processes import Case
 from plc_sim.processes.galvanising.logic import CLEAR_SHUTDOWN
 from plc_sim.processes.galvanising.trial import WasteTrial, own_batch

@@ -11,7 +11,7 @@ from hilgw.site.loader import load_site
 from plc_sim.plants.galvanising.inflow import generate_inflow
 from plc_sim.plants.galvanising.process import Galvanising
 from plc_sim.plc.export.bundle import bundle
-from plc_sim.plc.instruments import Frozen, NotANumber
+from plc_sim.plc.plant_side.instruments import Frozen, NotANumber
 from plc_sim.plc.soft_plc import build_plcs
 from plc_sim.processes.galvanising.trial import own_batch
 from tests.plc_sim.galvanising import ACCEPTED, DONE, REFUSED, Bench, waste_site

@@ -9,7 +9,7 @@ from hilgw.site.schema import Mode
 from plc_sim.acceptance.results import Verdict
 from plc_sim.acceptance.suite import Suite
 from plc_sim.plants.softener import reference_week
-from plc_sim.plc.instruments import Frozen, NotANumber
+from plc_sim.plc.plant_side.instruments import Frozen, NotANumber
 from plc_sim.plc.soft_plc import build_plcs
 from plc_sim.processes.softener.benchmark import adaptive, score
 from plc_sim.rig.rig import Rig

@@ -12,12 +12,12 @@ from hilgw.tags.tag import DataType
 from hilgw.units import IDENTITY, UnitError, conversion
 from plc_sim.catalogue.declaration import OfRole
 from plc_sim.plants.base import Signal
-from plc_sim.plc.demands import Demand
-from plc_sim.plc.equipment import Equipment, Tap, Terminations
-from plc_sim.plc.instruments import Noise
-from plc_sim.plc.named_plants import NamedPlants, plant_of
-from plc_sim.plc.settings import PlcSettings
-from plc_sim.plc.station import Station
+from plc_sim.plc.plant_side.demands import Demand
+from plc_sim.plc.plant_side.equipment import Equipment, Tap, Terminations
+from plc_sim.plc.plant_side.instruments import Noise
+from plc_sim.plc.plant_side.named_plants import NamedPlants, plant_of
+from plc_sim.plc.plant_side.settings import PlcSettings
+from plc_sim.plc.plant_side.station import Station
 
 
 @dataclass(frozen=True, slots=True)

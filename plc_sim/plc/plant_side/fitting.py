@@ -10,8 +10,8 @@ from plc_sim.catalogue.choice import Choice
 from plc_sim.catalogue.declaration import Assembly, Logic, OfRole, StepTest
 from plc_sim.plants.base import Signal
 from plc_sim.plants.wiring import wiring_blocker
-from plc_sim.plc.settings import LoopSetup
-from plc_sim.plc.station import process_failure
+from plc_sim.plc.plant_side.settings import LoopSetup
+from plc_sim.plc.plant_side.station import process_failure
 
 
 def fitted_assembly(

@@ -7,7 +7,7 @@ from hilgw.files.validation import Keys, dotted
 from hilgw.problems import InputError, Problem, stop_if_too_many, suggest
 from hilgw.units import IDENTITY, UnitError, conversion
 from plc_sim.catalogue.models import NamedPlant, build_named_plant
-from plc_sim.plc.equipment import Equipment, Tap
+from plc_sim.plc.plant_side.equipment import Equipment, Tap
 
 
 class SharedPlant(Equipment):

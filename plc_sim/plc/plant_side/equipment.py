@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from hilgw.units import IDENTITY, Conversion
 from plc_sim.plants.base import BySignal, Plant, Signal
-from plc_sim.plc.instruments import Noise, SensorFault
+from plc_sim.plc.plant_side.instruments import Noise, SensorFault
 
 
 class Equipment:

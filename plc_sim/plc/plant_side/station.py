@@ -12,9 +12,9 @@ from hilgw.runtime.loop.signals import role_resolution
 from hilgw.site.model import Loop, Plc
 from plc_sim.catalogue.declaration import Assembly, StepTest
 from plc_sim.plants.base import Signal
-from plc_sim.plc.equipment import Equipment
-from plc_sim.plc.instruments import Noise
-from plc_sim.plc.settings import LoopSetup
+from plc_sim.plc.plant_side.equipment import Equipment
+from plc_sim.plc.plant_side.instruments import Noise
+from plc_sim.plc.plant_side.settings import LoopSetup
 
 PERMIT, MAINTENANCE = "permit", "maintenance"
 

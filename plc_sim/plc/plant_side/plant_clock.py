@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from plc_sim.plc.named_plants import SharedPlant
-from plc_sim.plc.plant_inputs import PlantInput
+from plc_sim.plc.plant_side.named_plants import SharedPlant
+from plc_sim.plc.plant_side.plant_inputs import PlantInput
 
 #: Cycles of two PLCs that are closer than this, in link time, come at the same instant.
 _INSTANT = 1e-9

@@ -8,14 +8,14 @@ from hilgw.problems import InputError, Problem
 from hilgw.site.model import Loop, Site
 from plc_sim.catalogue.declaration import Feed
 from plc_sim.plants.base import Signal
-from plc_sim.plc.bare_loop import bare_assembly
-from plc_sim.plc.demands import Demand
-from plc_sim.plc.equipment import Equipment
-from plc_sim.plc.fitting import fitted_assembly
-from plc_sim.plc.plant_clock import Hand, PlantClock
-from plc_sim.plc.settings import LoopSetup, Setup, placed
-from plc_sim.plc.station import Station
-from plc_sim.plc.tag_wiring import TagWiring
+from plc_sim.plc.plant_side.bare_loop import bare_assembly
+from plc_sim.plc.plant_side.demands import Demand
+from plc_sim.plc.plant_side.equipment import Equipment
+from plc_sim.plc.plant_side.fitting import fitted_assembly
+from plc_sim.plc.plant_side.plant_clock import Hand, PlantClock
+from plc_sim.plc.plant_side.settings import LoopSetup, Setup, placed
+from plc_sim.plc.plant_side.station import Station
+from plc_sim.plc.plant_side.tag_wiring import TagWiring
 
 
 class Point(NamedTuple):

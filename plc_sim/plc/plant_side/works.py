@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from hilgw.problems import InputError, Problem, suggest
 from hilgw.site.model import Loop, Site, Source
 from hilgw.units import IDENTITY, Conversion
-from plc_sim.plc.demands import demands
-from plc_sim.plc.equipment import Tap, Terminations
-from plc_sim.plc.field import Field
-from plc_sim.plc.named_plants import NamedPlants
-from plc_sim.plc.plant_inputs import hold_actuators, read_inputs
-from plc_sim.plc.settings import read_setup
-from plc_sim.plc.station import Station
-from plc_sim.plc.tag_wiring import TagWiring
-from plc_sim.plc.time_groups import plant_clocks
+from plc_sim.plc.plant_side.demands import demands
+from plc_sim.plc.plant_side.equipment import Tap, Terminations
+from plc_sim.plc.plant_side.field import Field
+from plc_sim.plc.plant_side.named_plants import NamedPlants
+from plc_sim.plc.plant_side.plant_inputs import hold_actuators, read_inputs
+from plc_sim.plc.plant_side.settings import read_setup
+from plc_sim.plc.plant_side.station import Station
+from plc_sim.plc.plant_side.tag_wiring import TagWiring
+from plc_sim.plc.plant_side.time_groups import plant_clocks
 
 
 class Works:

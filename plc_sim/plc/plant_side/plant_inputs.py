@@ -12,8 +12,8 @@ from hilgw.calc.expression import ExpressionError, name_fault, parse
 from hilgw.files.validation import Keys
 from hilgw.settings import Settings
 from hilgw.site.calcs import InputTerm
-from plc_sim.plc.equipment import Tap
-from plc_sim.plc.named_plants import NamedPlants, SharedPlant
+from plc_sim.plc.plant_side.equipment import Tap
+from plc_sim.plc.plant_side.named_plants import NamedPlants, SharedPlant
 
 
 class InputSettings(Settings):

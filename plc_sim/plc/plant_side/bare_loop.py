@@ -5,9 +5,9 @@ from dataclasses import replace
 from hilgw.site.model import Loop
 from plc_sim.catalogue.declaration import Assembly, StepTest
 from plc_sim.plants.base import Signal
-from plc_sim.plc.equipment import Terminations
-from plc_sim.plc.settings import LoopSetup
-from plc_sim.plc.tag_wiring import TagWiring
+from plc_sim.plc.plant_side.equipment import Terminations
+from plc_sim.plc.plant_side.settings import LoopSetup
+from plc_sim.plc.plant_side.tag_wiring import TagWiring
 
 
 def bare_assembly(loop: Loop, setup: LoopSetup, wiring: TagWiring) -> Assembly:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from hilgw.problems import Problem
 from hilgw.settings import format_duration
 from hilgw.site.model import Site
-from plc_sim.plc.named_plants import NamedPlants, SharedPlant, plant_of
-from plc_sim.plc.plant_clock import PlantClock
-from plc_sim.plc.plant_inputs import PlantInput
-from plc_sim.plc.settings import PlcSettings
+from plc_sim.plc.plant_side.named_plants import NamedPlants, SharedPlant, plant_of
+from plc_sim.plc.plant_side.plant_clock import PlantClock
+from plc_sim.plc.plant_side.plant_inputs import PlantInput
+from plc_sim.plc.plant_side.settings import PlcSettings
 
 _KEYS = {"speed": "{:g}".format, "start": format_duration}
 

@@ -14,7 +14,7 @@ from hilgw.site.model import Loop, Plc, Site
 from hilgw.site.schema import Url
 from plc_sim.catalogue.choice import Choice, UnclaimedError, default_process, named_process
 from plc_sim.catalogue.declaration import Process
-from plc_sim.plc.named_plants import plant_of
+from plc_sim.plc.plant_side.named_plants import plant_of
 from plc_sim.wire.quirks import Quirks
 
 

@@ -1,0 +1,1 @@
+"""All that lies beyond the terminals of the soft PLCs: plants, instruments, wiring, plant time."""
