@@ -43,16 +43,25 @@ def test_check_says_who_feeds_whom(hilgw, tmp_path):
     assert re.search(r"ff +reads +inlet:FLOW +hr:2 +m3/h", text)
 
 
+def test_check_shows_the_limit_of_a_maintenance_signal_on_another_plc(hilgw, tmp_path):
+    far = ('ff = "inlet:FLOW"', 'ff = "inlet:FLOW"\nmaintenance = "inlet:CLEANING"')
+    assert "maintenance holds it for at most 2h" in hilgw("check", write_works(tmp_path, far)).out
+
+
 def test_check_names_the_plants_and_loads_none(hilgw, tmp_path):
     plants = (
         '[plant.own]\nmodel = "own.py:Own"\n[plant.filed]\nfile = "lane.toml"\n'
-        '[plant.lost]\nfile = "lost.toml"\nmodel = 3'
+        '[plant.lost]\nfile = "lost.toml"\nmodel = 3\n'
+        '[plant.json]\nfile = "tank.json"\n[plant.list]\nfile = "list.json"'
     )
     site = write_works(tmp_path, adding(plants), ('heartbeat = "BEAT"', ""))
     (tmp_path / "own.py").write_text("raise SystemExit(7)")
     (tmp_path / "lane.toml").write_text('model = "activated-sludge"')
+    (tmp_path / "tank.json").write_text('{"model": "settler"}')
+    (tmp_path / "list.json").write_text("[]")
     result = hilgw("check", site)
     assert result.code == 0
+    assert "Plant json: settler, from tank.json\nPlant list: its model is not known" in result.out
     assert "Plant own: own.py:Own\nPlant filed: activated-sludge, from lane.toml\n" in result.out
     assert "Plant lost: its model is not known, from lost.toml\n" in result.out
     assert result.out.count("it has no heartbeat") == 1

@@ -80,17 +80,20 @@ def _show_the_rest(site: "Site", report: _Record) -> None:
 
 def _plants(site: "Site") -> dict[str, _Record]:
     """No model is loaded, and no fault in these tables is the gateway's."""
+    from hilgw.files.json_file import JsonFile
     from hilgw.files.toml import TomlFile
 
-    def text(table: _Record, key: str) -> str | None:
-        return value if isinstance(value := table.get(key), str) else None
+    def text(table: object, key: str) -> str | None:
+        value = table.get(key) if isinstance(table, dict) else None
+        return value if isinstance(value, str) else None
 
     plants = {}
     for name, table in site.source.data.get("plant", {}).items():
         model, file = text(table, "model"), text(table, "file")
         if file and not model:
+            kind = JsonFile if file.lower().endswith(".json") else TomlFile
             with contextlib.suppress(InputError):
-                model = text(TomlFile.read(site.folder / file).data, "model")
+                model = text(kind.read(site.folder / file).data, "model")
         plants[name] = {"model": model, "file": file}
     return plants
 

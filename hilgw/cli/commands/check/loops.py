@@ -28,7 +28,7 @@ def record(site: "Site", loop: "Loop") -> _Record:
         "slaves": [slave.loop for slave in loop.slaves.values()],
         "signals": {role: signals.record(site, each) for role, each in _in_order(loop)},
         "checks": {role: signals.checks_record(checks) for role, checks in loop.checks.items()},
-        "maintenance_limit": loop.maintenance_limit if "maintenance" in loop.signals else None,
+        "maintenance_limit": loop.maintenance_limit if "maintenance" in loop.bound else None,
     }
 
 
