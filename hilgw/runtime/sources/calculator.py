@@ -142,7 +142,8 @@ class Calculator:
     def view(self, index: int, now: float) -> TagView:
         """Its `age` is that of the oldest scan that it rests on."""
         spec, value = self._calculations[index].spec, self.shown(index)
-        tags = (each.source for each in spec.inputs.values() if each.source.plc)
+        own = (each.source for each in spec.inputs.values() if each.source.plc)
+        tags = {*own, *self._plcs[spec.name].values()}
         ages = [self.reading(source).view(now)["age"] for source in tags]
         return {
             "value": value,
@@ -230,13 +231,13 @@ class Calculator:
         return rounds
 
 
-def _plcs_behind(site: Site) -> dict[str, dict[str, None]]:
-    """For each calculation, the PLCs whose tags it rests on, in the order of its inputs."""
-    found: dict[str, dict[str, None]] = {}
+def _plcs_behind(site: Site) -> dict[str, dict[str, Source]]:
+    """For each calculation, the PLCs that it rests on, in order, each with one of those tags."""
+    found: dict[str, dict[str, Source]] = {}
     for name, calc in site.calcs.items():
         found[name] = {}
         for source in (each.source for each in calc.inputs.values()):
-            found[name] |= {source.plc: None} if source.plc else found[source.name]
+            found[name] |= {source.plc: source} if source.plc else found[source.name]
     return found
 
 

@@ -165,3 +165,14 @@ async def test_a_lag_runs_in_plant_time(works_rig):
     poke(rig, "inlet", "FLOW", 200)
     await rig.run(4)
     assert calc(rig, "slow")["value"] == pytest.approx(200 - 100 / math.e, abs=2)
+
+
+async def test_a_calculation_of_a_calculation_is_as_old_as_the_tags_behind_both(works_rig):
+    chain = (
+        '[calc.flow]\nexpression = "q"\ninputs.q = "inlet:FLOW"\n'
+        '[calc.load]\nexpression = "q * c"\ninputs = { q = "calc:flow", c = "calc:oxygen" }'
+    )
+    rig = await controlling(works_rig, adding(chain))
+    await do(rig, "cable-pull", plc="inlet")
+    await rig.run(3)
+    assert calc(rig, "load")["age"] == calc(rig, "flow")["age"] > 2.9 > calc(rig, "oxygen")["age"]
