@@ -45,6 +45,10 @@ class Conversion:
     def invert(self, value: float) -> float:
         return (value - self.offset) / self.factor
 
+    def then(self, other: "Conversion") -> "Conversion":
+        """This one, followed by the other."""
+        return Conversion(self.factor * other.factor, other.apply(self.offset))
+
 
 IDENTITY = Conversion(1.0, 0.0)
 

@@ -111,11 +111,8 @@ class Slave:
 
     @property
     def display(self) -> Display:
-        shown, then = self.setpoint_display, self.conversion
-        whole = Conversion(
-            shown.conversion.factor * then.factor, then.apply(shown.conversion.offset)
-        )
-        return Display(shown.unit or self.unit, whole)
+        shown = self.setpoint_display
+        return Display(shown.unit or self.unit, shown.conversion.then(self.conversion))
 
 
 Bound = Binding | FarInput | Slave

@@ -1,6 +1,7 @@
 """All that lies beyond the terminals of a site's PLCs, and how its signals are found by name."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from hilgw.problems import InputError, Problem, suggest
 from hilgw.site.model import Loop, Site, Source
@@ -65,8 +66,7 @@ class Works:
         plant = tap.equipment.plant
         if not (isinstance(plant, Terminations) and (inner := plant.taps.get(tap.name))):
             return tap
-        own = tap.conversion
-        return self.origin(inner.through(Conversion(1 / own.factor, own.invert(0.0))))
+        return self.origin(replace(inner, conversion=tap.conversion.then(inner.conversion)))
 
     def find(self, loop: str, word: str) -> list[Tap]:
         """What a role, a plant's signal or a tag stands for, as a loop sees it.
@@ -152,9 +152,7 @@ class Works:
             for far in self.site.calcs[source.name].inputs.values():
                 if far.source not in seen:
                     seen.add(far.source)
-                    own = far.conversion
-                    whole = Conversion(own.factor * after.factor, after.apply(own.offset))
-                    pending.append((far.source, whole))
+                    pending.append((far.source, far.conversion.then(after)))
 
 
 def _source(loop: Loop, role: str) -> tuple[Source, Conversion]:
