@@ -43,16 +43,21 @@ async def _publish(gateway: Gateway, table: MqttTable, *, emulated: bool) -> Non
     site, scanners = gateway.site, gateway.scanners.values()
     mirror = Mirror(table, site.folder, topics.root(table.prefix, site.name, emulated=emulated))
     shown, due = None, -math.inf
+
+    def may_publish() -> bool:
+        return emulated or not any(scanner.plant_time.emulated for scanner in scanners)
+
     try:
-        while emulated or not any(scanner.plant_time.emulated for scanner in scanners):
+        while may_publish():
             if (fault := mirror.fault) is not None:
                 _alarm(gateway, fault and f"nothing is published to {table.url}: {fault}")
             now, outline = time.monotonic(), topics.outline(gateway)
             if now >= due:
                 shown, due = None, now + table.interval
             if outline != shown:
-                shown = outline
-                mirror.show(topics.picture(gateway, emulated=emulated))
+                shown, picture = outline, await topics.picture(gateway, emulated=emulated)
+                if may_publish():  # An emulator may have turned up meanwhile.
+                    mirror.show(picture)
             await asyncio.sleep(min(_LOOK, due - now))
         _alarm(gateway, "")
     finally:

@@ -1,5 +1,6 @@
 """What is published over MQTT, and under which topics."""
 
+import asyncio
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from hilgw.site.mqtt import EMULATED
 from hilgw.tags.quality import Quality
 
 STATUS = "status"
+#: So many calculations are rendered at one go, and then the scans have the event loop for a while.
+_CHUNK, _PAUSE = 200, 0.002
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +54,8 @@ def outline(gateway: Gateway) -> object:
     )
 
 
-def picture(gateway: Gateway, *, emulated: bool) -> Picture:
+async def picture(gateway: Gateway, *, emulated: bool) -> Picture:
+    calcs = await _calcs(gateway)
     now, time = gateway.clock.now(), iso(gateway.clock.utc())
     retained: dict[str, object] = {
         f"plc/{level(name)}": {"connected": scanner.connected, "error": scanner.error}
@@ -75,16 +79,6 @@ def picture(gateway: Gateway, *, emulated: bool) -> Picture:
             for each in loop_values(view)
         }
         passing[f"{topic}/values"] = {"time": time, "values": values}
-    calculator = gateway.calculator
-    for name, index in calculator.index.items():
-        value = calculator.shown(index)
-        passing[f"calc/{level(name)}"] = {
-            "time": time,
-            "value": value,
-            "quality": Quality.BAD if value is None else Quality.GOOD,
-            "reason": calculator.reason(index, now),
-            "unit": gateway.site.calcs[name].unit,
-        }
     retained["alarms"] = [view_alarm(alarm) for alarm in gateway.journal.summary()]
     retained[STATUS] = {
         "online": True,
@@ -93,9 +87,28 @@ def picture(gateway: Gateway, *, emulated: bool) -> Picture:
         "version": __version__,
         "plcs": list(gateway.scanners),
         "loops": list(gateway.loops),
-        **({"calcs": list(calculator.index)} if calculator.index else {}),
+        **({"calcs": list(gateway.site.calcs)} if calcs else {}),
     }
-    return Picture(_encoded(retained), _encoded(passing))
+    return Picture(_encoded(retained), _encoded(passing) | calcs)
+
+
+async def _calcs(gateway: Gateway) -> dict[str, str]:
+    calculator, clock, payloads = gateway.calculator, gateway.clock, {}
+    for name, index in calculator.index.items():
+        if index % _CHUNK == 0:
+            if index:
+                await asyncio.sleep(_PAUSE)
+            now, time = clock.now(), iso(clock.utc())
+        value = calculator.shown(index)
+        payload = {
+            "time": time,
+            "value": value,
+            "quality": Quality.BAD if value is None else Quality.GOOD,
+            "reason": calculator.reason(index, now),
+            "unit": gateway.site.calcs[name].unit,
+        }
+        payloads[f"calc/{level(name)}"] = json.dumps(payload)
+    return payloads
 
 
 def _encoded(contents: Mapping[str, object]) -> dict[str, str]:
