@@ -148,6 +148,10 @@ class Calc:
     schedule: Schedule | None
 
     @property
+    def sources(self) -> list[Source]:
+        return [each.source for each in self.inputs.values()]
+
+    @property
     def definition(self) -> str:
         """For people to read."""
         return " ".join(self.expression.text.split()) if self.expression else str(self.schedule)
@@ -297,27 +301,39 @@ class Site:
                     found.append(each.source)
         return found
 
+    def tag(self, source: Source) -> Tag:
+        return self.plcs[source.plc].tags.named(source.name)
+
     def unit_of(self, source: Source) -> str:
-        if not source.plc:
-            return self.calcs[source.name].unit
-        tags = self.plcs[source.plc].tags
-        return tags[tags.index[source.name]].unit
+        return self.tag(source).unit if source.plc else self.calcs[source.name].unit
 
     def tags_behind(self, source: Source) -> list[Source]:
         return [each for each in self.behind(source) if each.plc]
+
+    def calcs_of_loops(self) -> list[str]:
+        """The calculations that loops rest on."""
+        used = self.behind(*(source for loop in self.loops.values() for source in loop.sources))
+        return [source.name for source in used if not source.plc]
+
+    def calc_users(self) -> dict[str, list[Loop | Calc]]:
+        """By calculation, the loops and calculations that read it."""
+        users: dict[str, list[Loop | Calc]] = {name: [] for name in self.calcs}
+        readers: list[Loop | Calc] = [*self.loops.values(), *self.calcs.values()]
+        for reader in readers:
+            for name in {source.name for source in reader.sources if not source.plc}:
+                users[name].append(reader)
+        return users
 
     def recorded_calcs(self) -> list[str]:
         """Those that `[history.tags]` names. By default all, with the loops' first if too many."""
         if self.calcs and CALC in self.history.tags:
             return list(dict.fromkeys(self.history.tags[CALC]))
-        used = self.behind(*(source for loop in self.loops.values() for source in loop.sources))
-        names = [*(source.name for source in used if not source.plc), *self.calcs]
-        return list(dict.fromkeys(names))[:MOST_CALCS_BY_DEFAULT]
+        return list(dict.fromkeys([*self.calcs_of_loops(), *self.calcs]))[:MOST_CALCS_BY_DEFAULT]
 
     def shared_plcs(self) -> set[str]:
         """Those whose tags are read as far inputs."""
         sources = [source for loop in self.loops.values() for source in loop.sources]
-        sources += (each.source for calc in self.calcs.values() for each in calc.inputs.values())
+        sources += (source for calc in self.calcs.values() for source in calc.sources)
         return {source.plc for source in sources if source.plc}
 
     def owners(self, plc: str) -> dict[int, str]:

@@ -58,8 +58,7 @@ class Sources:
         return None
 
     def tag(self, source: Source) -> Tag:
-        tags = self.plcs[source.plc].tags
-        return tags[tags.index[source.name]]
+        return self.plcs[source.plc].tags.named(source.name)
 
     def bind(self, source: Source, unit: str, fault: Tell, warn: Tell) -> FarInput | None:
         """The source as an input in `unit`, or in its own if that is empty."""

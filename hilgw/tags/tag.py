@@ -136,3 +136,6 @@ class TagTable:
 
     def __getitem__(self, index: int) -> Tag:
         return self._tags[index]
+
+    def named(self, name: str) -> Tag:
+        return self._tags[self.index[name]]

@@ -12,8 +12,7 @@ from plc_sim.plc.actions import Action
 
 def obstacle(t: WorksTrial, source: Source) -> str:
     """Why this tag cannot be made bad, or nothing."""
-    tags = t.site.plcs[source.plc].tags
-    tag = tags[tags.index[source.name]]
+    tag = t.site.tag(source)
     if t.rig.emulator.works.sensor(source) is None:
         return f"{source} has no instrument that could fail"
     if tag.type.is_float or tag.no_value is not None:
@@ -61,8 +60,7 @@ def outage_of(t: WorksTrial, tags: Collection[Source]) -> Outage:
 
 def _longest_rate_check(t: WorksTrial, tags: Collection[Source]) -> float:
     """An integer's leap to its greatest value and back fails a rate check for so long."""
-    lists = {tag: t.site.plcs[tag.plc].tags for tag in tags}
-    whole = [tag for tag, each in lists.items() if not each[each.index[tag.name]].type.is_float]
+    whole = [tag for tag in tags if not t.site.tag(tag).type.is_float]
     spans = (checks.per for tag in whole for _, _, checks in _uses(t, tag) if checks.rate)
     return max(spans, default=0.0)
 

@@ -8,7 +8,6 @@ from functools import partial
 from hilgw.calc.evaluation import Evaluator
 from hilgw.calc.expression import Node, Operation, choices_of
 from hilgw.site.model import Checks, Source
-from hilgw.tags.tag import Tag
 from plc_sim.plc.plant_side.equipment import Tap
 from plc_sim.plc.plant_side.works import Works
 from plc_sim.rig.rig import Rig
@@ -40,7 +39,7 @@ class Measurement:
         self._instruments = self._works.instruments(loop, role)
         #: By tag.
         self.sensors = {tag: tap for tag, tap in self._instruments.items() if tap}
-        self.tags = [self._tag(source) for source in self.sensors]
+        self.tags = [rig.site.tag(source) for source in self.sensors]
         self._far = far = spec.far.get(role)
         behind = set(rig.site.behind(far.source)) if far else set()
         self._calcs = [c for name, c in rig.site.calcs.items() if Source("", name) in behind]
@@ -88,10 +87,6 @@ class Measurement:
                 return size
         return None
 
-    def _tag(self, source: Source) -> Tag:
-        tags = self._site.plcs[source.plc].tags
-        return tags[tags.index[source.name]]
-
     def _worked_out(self, reading: Reading, *, checked: bool = True) -> float:
         values = {source: self._in_tag(source, reading) for source in self._instruments}
         for calc in self._calcs:
@@ -114,7 +109,8 @@ class Measurement:
 
     def _in_tag(self, source: Source, reading: Reading) -> float:
         """As the gateway would find it."""
-        tag, tap, own = self._tag(source), self._instruments[source], self._works.sensor(source)
+        tag, tap = self._site.tag(source), self._instruments[source]
+        own = self._works.sensor(source)
         if not (tap and own):
             memory = self._rig.emulator.plcs[source.plc].memory
             return memory.raw.item(memory.tags.index[tag.name]) * tag.scale + tag.offset

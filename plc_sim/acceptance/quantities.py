@@ -80,8 +80,7 @@ def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
         "remote": Quantity(lambda: rig.remote(loop), _FLAG),
     }
     if spec.roles.setpoint:
-        master, signal = spec.master and f"loop:{spec.master}", spec.setpoint_from
-        givers = tuple(filter(None, [master, signal.label if signal else "", OWN]))
+        givers = (*spec.setpoint_sources, OWN)
         known = {
             "setpoint": of_gateway(lambda: rig.gateway.loops[loop].status().setpoint),
             "setpoint_source": of_gateway(

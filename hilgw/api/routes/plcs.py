@@ -79,7 +79,7 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
         tags = scanner.plc.tags
         if tag not in tags.index:  # among thousands of names, the nearest takes a while to find
             raise await asyncio.to_thread(not_found, "tag", tag, tags.index)
-        target = tags[tags.index[tag]]
+        target = tags.named(tag)
         value = (await read_body(request, Value)).value
         if isinstance(value, bool) and target.type is not DataType.BOOL:
             raise InputError(f"value: must be a number, since {tag!r} is {target.type}")

@@ -34,20 +34,18 @@ def bound_to(loop: Loop, bound: Bound) -> Source:
 
 def users_of_calcs(site: Site) -> dict[str, list[Source]]:
     """By calculation, the loops and calculations that read it."""
-    users: dict[str, list[Source]] = {name: [] for name in site.calcs}
-    for loop in site.loops.values():
-        for name in {source.name for source in loop.sources if not source.plc}:
-            users[name].append(Source(kind="loop", plc="", name=loop.name))
-    for calc in site.calcs.values():
-        for name in {each.source.name for each in calc.inputs.values() if not each.source.plc}:
-            users[name].append(Source(kind="calc", plc="", name=calc.name))
-    return users
+    return {
+        name: [
+            Source(kind="loop" if isinstance(user, Loop) else "calc", plc="", name=user.name)
+            for user in users
+        ]
+        for name, users in site.calc_users().items()
+    }
 
 
 def live_calcs(site: Site) -> list[str]:
     """Those of the stream and the diagram. Whatever one of them uses is among them."""
-    used = site.behind(*(source for loop in site.loops.values() for source in loop.sources))
-    chosen = {source.name for source in used if not source.plc}
+    chosen = set(site.calcs_of_loops())
     for name in site.calcs:  # each comes after those that it uses
         if len(chosen) < _MOST_LIVE:
             chosen.add(name)

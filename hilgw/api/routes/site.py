@@ -184,8 +184,5 @@ def _title(site: Site, role: Role, bound: Bound | None) -> str:
         return ""
     if isinstance(bound, Binding):
         return bound.tag.description
-    plc, name = bound.source
-    if not plc:
-        return site.calcs[name].description
-    tags = site.plcs[plc].tags
-    return tags[tags.index[name]].description
+    source = bound.source
+    return site.tag(source).description if source.plc else site.calcs[source.name].description

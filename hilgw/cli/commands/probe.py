@@ -75,7 +75,7 @@ def _known(plc: "Plc", pair: str, tolerance: float) -> "Known":
     if name not in plc.tags.index:
         raise InputError(f"PLC {plc.name!r} has no tag {name!r}{suggest(name, plc.tags.index)}")
     try:
-        return Known.parse(plc.tags[plc.tags.index[name]], text, tolerance)
+        return Known.parse(plc.tags.named(name), text, tolerance)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
 

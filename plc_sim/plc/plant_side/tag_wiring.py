@@ -152,7 +152,7 @@ class TagWiring:
     def _unit(self, tag: str) -> str:
         """A tag with no unit is taken to be in that of its role."""
         roles = (use.loop.signals[use.role].unit for use in self._uses.get(tag, ()))
-        return self._plc.tags[self._plc.tags.index[tag]].unit or next(filter(None, roles), "")
+        return self._plc.tags.named(tag).unit or next(filter(None, roles), "")
 
     def _in_unit(self, tag: str, value: float | Amount) -> float:
         try:
@@ -185,10 +185,10 @@ class TagWiring:
                 self._fault("values", tag, f"this tag is already wired, to {text}")
 
     def _drives(self, tag: str, tap: Tap) -> bool:
-        return self._plc.tags[self._plc.tags.index[tag]].writable and tap.signal.actuator
+        return self._plc.tags.named(tag).writable and tap.signal.actuator
 
     def _lead(self, tag: str) -> None:
-        tap, spec = self.taps[tag], self._plc.tags[self._plc.tags.index[tag]]
+        tap, spec = self.taps[tag], self._plc.tags.named(tag)
         signal = replace(
             tap.described(self._unit(tag)),
             actuator=self._drives(tag, tap),
@@ -242,7 +242,7 @@ class TagWiring:
         return use.role == use.output or use.loop.signals[use.output].tag.name not in self.taps
 
     def _rest(self, tag: str, demand: Demand) -> None:
-        spec, given = self._plc.tags[self._plc.tags.index[tag]], self.value(tag)
+        spec, given = self._plc.tags.named(tag), self.value(tag)
         about, switch = spec.description or tag, spec.type is DataType.BOOL
         self.instruments.signals[tag] = Signal(self._unit(tag), about, switch=switch)
         self.instruments.panel[tag] = demand.plausible(spec) if given is None else float(given)
@@ -251,7 +251,7 @@ class TagWiring:
             self.carried.append(tag)
 
     def _keep_alive(self, tag: str, sensor: Tap, band: float) -> None:
-        spec = self._plc.tags[self._plc.tags.index[tag]]
+        spec = self._plc.tags.named(tag)
         if spec.writable and tag in self.instruments.panel:
             return  # it would wipe out what a client writes
         value = max(abs(sensor.true_value()), 1e-3)

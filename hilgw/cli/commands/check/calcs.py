@@ -13,13 +13,12 @@ _Record = dict[str, Any]
 
 def records(site: "Site") -> dict[str, _Record]:
     """Each comes after those that it uses."""
-    reads = {f"loop:{name}": loop.sources for name, loop in site.loops.items()}
-    for name, calc in site.calcs.items():
-        reads[f"calc:{name}"] = [each.source for each in calc.inputs.values()]
-    users: dict[str, list[str]] = {name: [] for name in site.calcs}
-    for user, sources in reads.items():
-        for name in dict.fromkeys(source.name for source in sources if not source.plc):
-            users[name].append(user)
+    from hilgw.site.model import Loop
+
+    users = {
+        name: [f"{'loop' if isinstance(user, Loop) else 'calc'}:{user.name}" for user in readers]
+        for name, readers in site.calc_users().items()
+    }
     recorded = set(site.recorded_calcs() if site.history.enabled else ())
     return {
         name: _record(site, calc) | {"used_by": users[name], "recorded": name in recorded}

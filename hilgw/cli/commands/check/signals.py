@@ -20,8 +20,8 @@ def record(site: "Site", bound: "Bound") -> _Record:
         address, written, its_unit = str(bound.tag.address), bound.written, bound.tag.unit
     elif isinstance(bound, FarInput):
         address, written, its_unit = None, False, bound.source_unit
-        if plc := site.plcs.get(bound.source.plc):
-            address = str(plc.tags[plc.tags.index[bound.source.name]].address)
+        if bound.source.plc:
+            address = str(site.tag(bound.source).address)
     else:
         address, written, its_unit = None, True, site.loops[bound.loop].setpoint_unit
     return {
