@@ -33,7 +33,7 @@ def sensor_cases(works: Works, station: Station) -> Iterator[Case]:
         if role.name in tested:
             for name, (purpose, run) in faults.items():
                 yield Case(f"sensor {name}: {role.name}", purpose, partial(run, role))
-    if MAINTENANCE in station.loop.signals:
+    if MAINTENANCE in station.loop.bound:
         yield Case("maintenance", "The probe is taken out and cleaned.", _maintenance)
 
 
@@ -189,10 +189,15 @@ async def _noise(role: Role, t: LoopTrial) -> None:
 
 
 async def _maintenance(t: LoopTrial) -> None:
+    expected, flag = "The gateway holds the loop", MAINTENANCE
+    if far := t.spec.far.get(MAINTENANCE):
+        tap, flag = t.rig.emulator.works.sensor(far.source) if far.source.plc else None, far.label
+        if not (tap and tap.name in tap.equipment.panel):
+            t.leave_untested(expected, f"the test cannot set {flag}; judge it with a scenario")
     await t.take_control_and_move()
-    await t.do("set", "maintenance begins", signal=MAINTENANCE, value=1)
+    await t.do("set", "maintenance begins", signal=flag, value=1)
     holds = t.watch(lambda: t.is_in("holding"), t.reason)
-    await t.becomes("The gateway holds the loop", holds, t.moment)
+    await t.becomes(expected, holds, t.input_moment if far else t.moment)
     held = dict(t.loop.status().outputs)
     if tested_inputs(t.rig.emulator.works, t.name):
         await t.do("sensor-nan", "sensor gives NaN")
@@ -203,7 +208,7 @@ async def _maintenance(t: LoopTrial) -> None:
         seconds,
     )
     await t.do("sensor-mend", "probe back in")
-    await t.do("set", "maintenance ends", signal=MAINTENANCE, value=0)
+    await t.do("set", "maintenance ends", signal=flag, value=0)
     await t.becomes("The loop goes on", lambda: t.is_in("controlling"), t.input_moment)
 
 

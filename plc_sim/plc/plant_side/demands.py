@@ -9,6 +9,7 @@ from hilgw.calc.expression import choices_of
 from hilgw.site.model import Checks, FarInput, Loop, Site, Source
 from hilgw.tags.tag import DataType, Tag
 from hilgw.units import Conversion
+from plc_sim.plc.plant_side.station import MAINTENANCE
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +96,8 @@ def _of_loop(loop: Loop) -> Iterator[tuple[Source, Demand]]:
             yield Source(loop.plc, own.tag.name), demand.before(own.conversion)
         else:
             yield _of_far(loop.far[role.name], demand)
+    if flag := loop.far.get(MAINTENANCE):
+        yield _of_far(flag, Demand(best=0.0))
     if loop.setpoint_from:
         yield _of_far(loop.setpoint_from, Demand(*loop.setpoint_limits, loop.setpoint))
 

@@ -404,3 +404,14 @@ async def test_the_manuals_scenario_of_a_master_passes(tmp_path):
 async def test_a_master_only_tracks_in_a_scenario_with_every_loop_in_manual(tmp_path):
     text = steps('expect = "state"; loop = "ammonium"; is = "tracking"', header='mode = "manual"\n')
     assert (await outcome(tmp_path, text, works_site(tmp_path))).verdict == "passed"
+
+
+@pytest.mark.parametrize(
+    ("flag", "verdict"), [("inlet:CLEANING", "passed"), ("calc:cleaning", "not tested")]
+)
+async def test_a_maintenance_signal_from_elsewhere_has_its_case(tmp_path, flag, verdict):
+    calc = adding('[calc.cleaning]\nexpression = "max(c, 0)"\ninputs.c = "inlet:CLEANING"')
+    far = ('ff = "inlet:FLOW"', f'ff = "inlet:FLOW"\nmaintenance = "{flag}"')
+    edits = (far, calc) if flag.startswith("calc") else (far,)
+    results = await tried(works_site(tmp_path, *edits), "oxygen", "maintenance")
+    assert [case.verdict for case in results.cases] == [verdict], unpassed(results)
