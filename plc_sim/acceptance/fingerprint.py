@@ -16,21 +16,25 @@ def versions() -> dict[str, str]:
     return {"Python": platform.python_version(), **{name: version(name) for name in packages}}
 
 
-def file_hashes(site: Site, plcs: Iterable[SoftPlc], scenarios: Iterable[Path]) -> dict[str, str]:
+def file_hashes(site: Site, plcs: Iterable[SoftPlc], others: Iterable[Path]) -> dict[str, str]:
     """The user's files go by their paths from the site's folder. sha256sum gives the same."""
     paths = [site.source.path]
     built_in: dict[str, bytes] = {}
     for plc in plcs:
         paths += filter(None, [plc.spec.tags.file, plc.spec.tags.column_map])
         paths += [source.path for source in plc.program.own]
-        paths += [
-            file for station in plc.field.stations.values() for file in station.assembly.files
-        ]
-        paths += [file for plant in plc.works.plants.values() for file in plant.files]
+        paths += plant_files(plc)
         built_in |= {f"built in: {n}": s.text.encode() for n, s in plc.program.built_in.items()}
     paths += [path for loop in site.loops.values() for path in loop.files.contents]
-    own = {_name(path, site.folder): path.read_bytes() for path in (*paths, *scenarios)}
+    unique = dict.fromkeys((*paths, *others))
+    own = {_name(path, site.folder): path.read_bytes() for path in unique}
     return {name: hashlib.sha256(data).hexdigest() for name, data in (own | built_in).items()}
+
+
+def plant_files(plc: SoftPlc) -> list[Path]:
+    """Those of its loops' own plants, and of the site's named ones."""
+    own = (file for station in plc.field.stations.values() for file in station.assembly.files)
+    return [*own, *(file for plant in plc.works.plants.values() for file in plant.files)]
 
 
 def combined(hashes: dict[str, str]) -> str:

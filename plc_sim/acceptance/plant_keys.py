@@ -3,7 +3,9 @@
 import copy
 import json
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from hilgw.files.toml import TomlFile
@@ -24,19 +26,26 @@ def with_plant_keys(site: Site, changes: PlantKeys) -> Site:
     return replace(site, source=source)
 
 
-def plant_key_faults(site: Site, changes: PlantKeys, file: TomlFile, keys: Keys) -> list[Problem]:
-    """`changes` stand at these keys of that file. The site's own plants are sound."""
+def try_plant_keys(site: Site, changes: PlantKeys, file: TomlFile, keys: Keys) -> list[Path]:
+    """Returns the files that the changed plants are built from. Raises InputError.
+
+    `changes` stand at these keys of that file. The site's own plants are sound.
+    """
     source, problems = with_plant_keys(site, changes).source, []
+    files: list[Path] = []
     for name in changes:
         if name not in (plants := source.data["plant"]):
             message = f"the site has no plant {name!r}{suggest(name, plants)}"
             problems.append(file.problem((*keys, name), message))
             continue
         try:
-            build_named_plant(source, name).close()
+            with closing(build_named_plant(source, name)) as plant:
+                files += plant.files
         except InputError as error:
             problems += (_moved(problem, source, file, (*keys, name)) for problem in error.problems)
-    return problems
+    if problems:
+        raise InputError(*problems)
+    return files
 
 
 def told(subject: str, keys: Mapping[str, Any]) -> str:

@@ -18,7 +18,7 @@ from plc_sim.acceptance.excerpt import entangled, excerpt
 from plc_sim.acceptance.far_cases import far_cases
 from plc_sim.acceptance.handover_cases import handover_cases
 from plc_sim.acceptance.loop_trial import LoopTrial
-from plc_sim.acceptance.plant_keys import plant_key_faults, told, with_plant_keys
+from plc_sim.acceptance.plant_keys import told, try_plant_keys, with_plant_keys
 from plc_sim.acceptance.process_cases import process_cases
 from plc_sim.acceptance.program_cases import program_cases
 from plc_sim.acceptance.results import CaseResult, Results, Verdict
@@ -100,9 +100,15 @@ class Suite:
             self._plan_cases(loop, WorksTrial, moving, own_setpoint=True)
             self._plan_cases(loop, WorksTrial, (*far_cases(site, loop), *vote_cases(site, loop)))
         problems: list[Problem] = []
+        #: The scenarios, and the files that only they or `step_plants` name.
+        self._other_files = list(scenarios)
         for loop in site.loops.values():
             keys = ("emulate", loop.plc, "loop", loop.name, "step_plants")
-            problems += plant_key_faults(site, step_plants(site, loop.name), site.source, keys)
+            try:
+                calm = step_plants(site, loop.name)
+                self._other_files += try_plant_keys(site, calm, site.source, keys)
+            except InputError as error:
+                problems += error.problems
         for path in scenarios:
             try:
                 self.plan.append(self._plan_scenario(read_scenario(path)))
@@ -112,7 +118,8 @@ class Suite:
             raise InputError(*problems)
         if not self.plan:
             raise InputError(Problem("the site has no loop to test", site.source.path))
-        self._hash_files = partial(fingerprint.file_hashes, site, self._plcs.values(), scenarios)
+        plcs = self._plcs.values()
+        self._hash_files = partial(fingerprint.file_hashes, site, plcs, self._other_files)
         #: The hash of each file that shapes the test, by name.
         self.files = self._hash_files()
 
@@ -207,11 +214,14 @@ class Suite:
     def _plan_scenario(self, scenario: Scenario) -> Planned:
         loops = tested_loops(scenario, self._site)
         header = scenario.header
-        if faults := plant_key_faults(self._site, header.plant, scenario.file, ("plant",)):
-            raise InputError(*faults)
+        try_plant_keys(self._site, header.plant, scenario.file, ("plant",))
         site = with_plant_keys(_with_plant(self._site, loops, header.emulate), header.plant)
         try:
-            problems = ScenarioTrial(self._rig(site), scenario).problems()
+            rig = self._rig(site)
+            rig.emulator.works.plants.close()  # It is only looked at.
+            for plc in rig.emulator.plcs.values():
+                self._other_files += fingerprint.plant_files(plc)
+            problems = ScenarioTrial(rig, scenario).problems()
         except InputError as error:  # the site was sound without this scenario's keys
             problems = [_moved(problem, site, scenario) for problem in error.problems]
         if problems := [*scenario.problems, *problems]:

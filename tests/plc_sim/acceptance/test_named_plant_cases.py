@@ -141,6 +141,15 @@ def test_the_fingerprint_covers_the_model(tmp_path):
     assert "tank.py" in Suite(tanks(tmp_path)).files
 
 
+def test_the_fingerprint_covers_files_that_only_a_step_or_a_scenario_names(tmp_path):
+    site = tanks(tmp_path, under("emulate.basin", 'loop.level.step_plants.upper.file = "a.toml"'))
+    for name in ("a.toml", "b.toml"):
+        (tmp_path / name).write_text("pump = 10.0")
+    text = steps('expect = "state"; is = "controlling"', header='plant.upper.file = "b.toml"\n')
+    (tmp_path / "mine.toml").write_text(text)
+    assert {"a.toml", "b.toml"} <= Suite(site, [tmp_path / "mine.toml"]).files.keys()
+
+
 async def test_a_scenario_runs_a_cascade_on_plants_with_other_keys(tmp_path):
     text = steps(
         'expect = "plant.upper:pump"; is = 36; tolerance = 2',
