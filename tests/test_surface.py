@@ -36,6 +36,7 @@ PUBLIC = {
     "hilgw.controllers": "Command CommandStatus Controller Decision Forecast Outcome Role Roles "
     "Step",
     "hilgw.settings": "Duration NonNegative Number Positive PositiveDuration Settings",
+    "hilgw.amounts": "measured_in",
     "hilgw.problems": "InputError",
     "hilgw.protocols": " ".join(hilgw.protocols.__all__),
     "plc_sim.processes": " ".join(plc_sim.processes.__all__),
@@ -45,7 +46,7 @@ ONLY = {
     "Result": "figures",
     "Loop": "name roles parameters period setpoint limits",
     "LoopTrial": "take_control go_fast do kill_gateway run becomes stays falls_back judge "
-    "leave_untested read is_in remote plant speed moment",
+    "leave_untested read is_in remote plant speed moment figure",
 }
 #: What can be reached from a public name, but is said in the manual not to be public.
 EXCEPT = ("hilgw.protocols.Driver.security", "entry point plc_sim.protocols")

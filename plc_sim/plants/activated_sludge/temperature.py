@@ -6,7 +6,7 @@ REFERENCE = 15.0
 #: In °C: the range in which these formulas are used.
 COLDEST, WARMEST = 0.0, 40.0
 
-#: How much the logarithm of a rate rises with each degree, from ASM1's values at 10 and 15 °C.
+#: How much the logarithm of a rate rises with each degree, from BSM2's values at 10 and 15 °C.
 _RISE = {"mu_H": 0.0575, "b_H": 0.0811, "mu_A": 0.1022, "b_A": 0.1022, "k_h": 0.0365, "k_a": 0.0446}
 
 
