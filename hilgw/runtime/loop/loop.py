@@ -26,6 +26,7 @@ from hilgw.runtime.loop.runner import Runner
 from hilgw.runtime.loop.setpoint import Stance
 from hilgw.runtime.loop.signals import LoopSignals, SignalReader
 from hilgw.runtime.loop.status import LoopStatus
+from hilgw.runtime.loop.substitution import Substitution
 from hilgw.runtime.loop.ties import Ties
 from hilgw.runtime.plc.connection import Connection
 from hilgw.runtime.plc.image import TagView
@@ -79,7 +80,7 @@ class RunningLoop:
         self._setpoint, self._saturation = ties.setpoint, Saturation(spec, plc.stale)
         self._setpoint.own = configuration.setpoint
         self._slaves = Slaves(spec, ties.slaves, self._handover, lambda: self.outbox.outputs)
-        self._substitutes, self._substituted = ties.substitutes, ties.substitutes()
+        self._substitution = Substitution(ties.substitutes)
         self._flicker = Flicker()
         self._manual = ManualOutputs(spec, signals, report)
         self._record = record
@@ -344,8 +345,7 @@ class RunningLoop:
         mode, state, inputs = self._handover.mode, self._handover.state, self._inputs.values
         acts = mode is Mode.SHADOW or (mode is Mode.AUTO and state is State.CONTROLLING)
         if self._runner.due(inputs, slack, acts=acts):
-            before, self._substituted = self._substituted, self._substitutes()
-            if before != self._substituted:  # The input has jumped, and the plant has not.
+            if self._substitution.must_track():
                 self._runner.cadence.unbroken = False
             if acts and self.spec.slaves and not self._runner.cadence.unbroken:
                 self._recall_from_slaves(active)

@@ -107,6 +107,16 @@ async def test_losing_one_probe_of_three_is_only_a_low_alarm(works_rig, fault, c
     assert standing(rig) == {("loop.oxygen", "released")}
 
 
+async def test_a_probe_that_comes_and_goes_at_every_step_does_not_stop_control(works_rig):
+    rig = await controlling(works_rig)
+    rig.gateway.change("oxygen", "test", setpoint=3.0)
+    for _ in range(60):
+        for action in ("sensor-nan", "sensor-mend"):
+            await do(rig, action, signal="DO_B")
+            await rig.run(0.2)
+    assert calc(rig, "oxygen")["value"] == pytest.approx(3, abs=0.1)
+
+
 async def test_a_voter_can_have_checks_of_its_own(works_rig):
     rig = await controlling(works_rig, adding('[calc.oxygen.checks.c]\nrate = 1\nper = "2s"'))
     await do(rig, "sensor-frozen", signal="DO_C", value=5)
