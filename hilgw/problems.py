@@ -42,6 +42,17 @@ class RunError(Exception):
     """The input was sound, and the work ran and failed. A command then exits with 1."""
 
 
+class LateInputError(RunError):
+    """Bad input that shows only once the work is under way, such as a model that gives NaN.
+
+    It ends the work as any `RunError` does, but a command exits with 2, as for other bad input.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.problem = problem
+
+
 class InputError(Exception):
     """Bad input, with every fault that was found in it, up to `MOST_FAULTS`.
 

@@ -5,17 +5,25 @@ import io
 import json
 import sys
 from collections.abc import Iterable, Iterator
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
-from hilgw.problems import InputError, Problem, RunError
+from hilgw.problems import InputError, LateInputError, Problem, RunError
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 
 
-def print_json(value: object) -> None:
-    print(json.dumps(value, allow_nan=False), flush=True)
+def print_json(value: object, file: TextIO | None = None) -> None:
+    print(json.dumps(value, allow_nan=False), file=file, flush=True)
+
+
+@contextlib.contextmanager
+def keeping_json_alone(as_json: bool) -> Iterator[TextIO]:
+    """With `--json`, what a user's code prints goes to standard error. Gives standard output."""
+    out = sys.stdout
+    with contextlib.redirect_stdout(sys.stderr if as_json else out):
+        yield out
 
 
 def warn(warnings: Iterable[Problem | str]) -> None:
@@ -47,6 +55,8 @@ def exiting_on_failure() -> Iterator[None]:
         yield
     except InputError as error:
         _fail(error.problems, 2)
+    except LateInputError as error:
+        _fail([error.problem], 2)
     except RunError as error:
         _fail([Problem(str(error))], 1)
 

@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Any
 
-from hilgw.problems import InputError, Problem, RunError
+from hilgw.problems import InputError, LateInputError, Problem, RunError
 
 log = logging.getLogger(__name__)
 
@@ -41,10 +41,7 @@ class EmulatorProcess:
         if "errors" not in greeting:
             self._ready = True
             return greeting
-        problems = [
-            Problem(error["message"], error["file"] and Path(error["file"]), error["line"])
-            for error in greeting["errors"]
-        ]
+        problems = _problems(greeting)
         await self._process.communicate()
         if self._process.returncode == 2:
             raise InputError(*problems)
@@ -55,6 +52,10 @@ class EmulatorProcess:
         async for line in self._stderr:
             log.warning("emulator: %s", line.decode(errors="replace").rstrip())
         code = await self._process.wait()
+        if code == 2:  # a model has failed, and its last line says where
+            with contextlib.suppress(ValueError, LookupError):
+                last = (await self._stdout.read()).splitlines()[-1]
+                raise LateInputError(_problems(json.loads(last))[0])
         how = f"was ended by signal {-code}" if code < 0 else f"ended with exit code {code}"
         raise RunError(f"the emulator {how}, so the gateway has stopped")
 
@@ -68,6 +69,13 @@ class EmulatorProcess:
             except TimeoutError:
                 self._process.kill()
         await self._process.wait()
+
+
+def _problems(answer: dict[str, Any]) -> list[Problem]:
+    return [
+        Problem(error["message"], error["file"] and Path(error["file"]), error["line"])
+        for error in answer["errors"]
+    ]
 
 
 @contextlib.asynccontextmanager

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hilgw.controllers.invoke import describe
-from hilgw.problems import InputError, RunError
+from hilgw.problems import InputError, LateInputError
 from plc_sim.catalogue.model_keys import ModelKeys
 from plc_sim.plants.base import BySignal, Plant, Signal
 
@@ -22,7 +22,7 @@ class ModelError(Exception):
 
 
 class GuardedPlant(Plant):
-    """Every value that it gives is a finite float. A failure of the model raises RunError."""
+    """Every value that it gives is a finite float. A failing model raises LateInputError."""
 
     def __init__(self, model: Plant, keys: ModelKeys, source: Path | None = None) -> None:
         """`source` is the user's Python. Raises InputError if the model is unsound at the start."""
@@ -82,9 +82,13 @@ class GuardedPlant(Plant):
         return self._error(what, cause(error, self._source))
 
     def _error(self, what: str, why: str) -> Exception:
-        when = f"after {self._elapsed:.10g} s of plant time" if self._started else "at the start"
+        when = (
+            f"after {round(self._elapsed, 2):.10g} s of plant time"
+            if self._started
+            else "at the start"
+        )
         problem = self._keys.problem(("model",), f"plant {self._keys.name!r} {what} {when}: {why}")
-        return RunError(str(problem)) if self._started else InputError(problem)
+        return LateInputError(problem) if self._started else InputError(problem)
 
     def _where(self, method: str = "__init__") -> str:
         """Where the user's Python defines this method."""

@@ -5,15 +5,18 @@ Each `PrivatePackage` stands for a folder under a name of its own. So two folder
 """
 
 import builtins
+import contextlib
 import importlib
 import itertools
 import sys
 from collections.abc import Mapping, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from importlib.util import module_from_spec, spec_from_file_location
+from importlib.util import decode_source, module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+from hilgw.files.text import read_text
 
 _numbers = itertools.count(1)
 #: No file beside a model takes the place of these.
@@ -53,7 +56,7 @@ class PrivatePackage:
         """From the source, since a cached compilation misses an edit within the same second."""
         self.files.append(Path(path))
         vars(module)["__builtins__"] = self._builtins
-        exec(compile(Path(path).read_bytes(), path, "exec", dont_inherit=True), vars(module))
+        exec(compile(_source(Path(path)), path, "exec", dont_inherit=True), vars(module))
 
     def _import(
         self,
@@ -80,6 +83,14 @@ class PrivatePackage:
                 or (path.is_dir() and importlib.util.find_spec(name) is None)
             )
         return self._beside[name]
+
+
+def _source(path: Path) -> str:
+    """In the encoding that it declares, or else in any that a site file may have."""
+    with contextlib.suppress(SyntaxError, UnicodeDecodeError):
+        if "\0" not in (text := decode_source(path.read_bytes())):
+            return text
+    return read_text(path)
 
 
 class _Loader(SourceFileLoader):

@@ -77,5 +77,5 @@ def _argument_faults(keys: ModelKeys, kind: type[Plant], path: Path) -> Iterator
 def _place(found: Any, path: Path) -> str:
     try:
         return f"{inspect.getsourcefile(found)}:{inspect.getsourcelines(found)[1]}"
-    except (OSError, TypeError):
+    except (OSError, TypeError, ValueError, SyntaxError):  # `inspect` reads no UTF-16
         return str(path)

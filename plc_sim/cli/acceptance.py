@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hilgw.cli.arguments import SiteArgument, open_site, site_file
-from hilgw.cli.output import JsonFlag, print_json, warn
+from hilgw.cli.output import JsonFlag, keeping_json_alone, print_json, warn
 from hilgw.cli.report import make_folder
 from hilgw.cli.text import printable
 from hilgw.problems import RunError
@@ -49,17 +49,18 @@ def run_acceptance(
     from plc_sim.acceptance.suite import SCENARIOS
     from plc_sim.rig.virtual_clock import RigError
 
-    loaded = open_site(site_file(site))
-    files = [*sorted((loaded.folder / SCENARIOS).glob("*.toml")), *(scenario or ())]
-    scenarios = tuple({path.resolve(): path for path in files}.values())
-    order = Order(loaded.source.path, scenarios, tuple(loop or ()), tuple(case or ()))
-    suite = order.prepare(loaded)
-    warn(suite.omissions)
-    make_folder(report)
-    try:
-        results = _run(suite, order, jobs, lambda result: None if as_json else _show(result))
-    except (RigError, OSError) as error:
-        raise RunError(f"the test rig failed, so nothing is proven: {error}") from error
+    with keeping_json_alone(as_json):
+        loaded = open_site(site_file(site))
+        files = [*sorted((loaded.folder / SCENARIOS).glob("*.toml")), *(scenario or ())]
+        scenarios = tuple({path.resolve(): path for path in files}.values())
+        order = Order(loaded.source.path, scenarios, tuple(loop or ()), tuple(case or ()))
+        suite = order.prepare(loaded)
+        warn(suite.omissions)
+        make_folder(report)
+        try:
+            results = _run(suite, order, jobs, lambda result: None if as_json else _show(result))
+        except (RigError, OSError) as error:
+            raise RunError(f"the test rig failed, so nothing is proven: {error}") from error
     page = _write(results, report) if report else None
     if as_json:
         print_json(_summary(results, page))

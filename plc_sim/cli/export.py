@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hilgw.cli.arguments import SiteArgument, open_site
-from hilgw.cli.output import JsonFlag, print_json, warn
+from hilgw.cli.output import JsonFlag, keeping_json_alone, print_json, warn
 
 
 class Target(StrEnum):
@@ -29,8 +29,9 @@ def export(
     from plc_sim.plc.export.writing import strays, write_files
     from plc_sim.plc.soft_plc import build_plcs
 
-    plcs = build_plcs(open_site(site))
-    bundles = bundle(plcs, folder, openplc=target is Target.OPENPLC)
+    with keeping_json_alone(as_json):
+        plcs = build_plcs(open_site(site))
+        bundles = bundle(plcs, folder, openplc=target is Target.OPENPLC)
     files = {path: content for files in bundles.values() for path, content in files.items()}
     outcomes = write_files(files, force=force)
     warnings = [

@@ -11,11 +11,11 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from hilgw.cli.output import JsonFlag, print_json, warn
+from hilgw.cli.output import JsonFlag, keeping_json_alone, print_json, warn
 from hilgw.cli.spool import spooled_output
 from hilgw.collector import collections_paused
 from hilgw.problems import InputError, RunError
@@ -57,6 +57,7 @@ def serve(
     with (
         contextlib.suppress(KeyboardInterrupt),
         spooled_output(),
+        keeping_json_alone(as_json) as out,
         _interruptible(),
         contextlib.ExitStack() as starting,
     ):
@@ -77,7 +78,8 @@ def serve(
                 print(f"note: {note}", file=sys.stderr)
         folder = state or loaded.folder / "state"
         folder = io_folder(folder) if io_only else folder
-        asyncio.run(_serve(emulator, folder, host, free_ports, as_json, starting.close))
+        json_out = out if as_json else None
+        asyncio.run(_serve(emulator, folder, host, free_ports, json_out, starting.close))
 
 
 @contextlib.contextmanager
@@ -107,7 +109,7 @@ async def _serve(
     state: Path,
     host: str | None,
     free_ports: bool,
-    as_json: bool,
+    json_out: TextIO | None,
     on_started: Callable[[], None],
 ) -> None:
     from hilgw.runtime.emulation import Announcement, first_report
@@ -131,8 +133,8 @@ async def _serve(
                 stack.callback(withdraw, announcement, state)
         except OSError as error:
             warn([f"a gateway started by hand will not learn the plant's speed: {error}"])
-        if as_json:
-            print_json({"control": asdict(announcement), **describe(emulator)})
+        if json_out:
+            print_json({"control": asdict(announcement), **describe(emulator)}, json_out)
         else:
             for name, report in emulator.report().items():
                 what = f"PLC {name}" if name in emulator.plcs else f"The I/O of PLC {name}"

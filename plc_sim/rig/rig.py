@@ -2,10 +2,11 @@
 
 import itertools
 from collections.abc import Callable, Coroutine
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from typing import Any, Self, TypeVar
 
+from hilgw.clock import cancel
 from hilgw.links.base import Deadline, Link
 from hilgw.problems import InputError
 from hilgw.runtime.emulation import redirected
@@ -63,6 +64,11 @@ class Rig:
 
     async def __aexit__(self, *_: object) -> None:
         async with self._stack:
+            if any(task.done() for task in self.emulator.tasks):
+                # `run` has raised that failure. The other PLCs of a failed plant would repeat it.
+                with suppress(Exception):
+                    await cancel(*self.emulator.tasks)
+                self.emulator.tasks.clear()
             for gateway in list(self._gateways):
                 await self.kill_gateway(gateway)
 

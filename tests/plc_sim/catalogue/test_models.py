@@ -211,3 +211,14 @@ def test_a_settler_takes_the_feed_that_is_written_and_balances_it():
     plant.write("feed_flow", 0)
     plant.advance(3600)
     assert math.isfinite(plant.read("underflow"))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "head"),
+    [("utf-16", ""), ("utf-16-le", ""), ("cp1252", ""), ("cp850", "# coding: cp850\n")],
+)
+def test_a_model_may_be_saved_in_any_encoding_of_a_site_file(tmp_path, encoding, head):
+    text = head + edited(MODEL, ('"Level"', '"Höhe"'))
+    (tmp_path / "tank.py").write_text(text, encoding, newline="\r\n")
+    assert build(tmp_path, TANK).plant.signals["level"].description == "Höhe"
+    assert "did you mean 'area'" in faults(tmp_path, TANK + "\naera = 1")
