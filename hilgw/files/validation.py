@@ -70,9 +70,14 @@ def dotted(keys: Keys) -> str:
         if isinstance(key, int):
             text += f"[{key}]"
         else:
-            bare = re.fullmatch(r"[\w-]+", key)
+            bare = re.fullmatch(r"[\w-]+", key, re.ASCII)
             text += "." + (key if bare else json.dumps(key, ensure_ascii=False))
     return text.removeprefix(".")
+
+
+def heading(*keys: str) -> str:
+    """A table's heading, as the user would have to type it."""
+    return f"[{dotted(keys)}]"
 
 
 @dataclass(frozen=True, slots=True)

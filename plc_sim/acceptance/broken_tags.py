@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
+from hilgw.files.validation import heading
 from hilgw.site.model import Checks, Source
 from hilgw.units import Conversion
 from plc_sim.acceptance.lost_inputs import Outage
@@ -22,7 +23,7 @@ def obstacle(t: WorksTrial, source: Source) -> str:
         if checks.low <= conversion.apply(greatest) <= checks.high:
             return (
                 f"{source} is an integer, so it fails to its greatest value, which would be "
-                f"believed; set min and max in [{where}], or give the tag a no_value"
+                f"believed; set min and max in {where}, or give the tag a no_value"
             )
     return ""
 
@@ -70,9 +71,10 @@ def _uses(t: WorksTrial, source: Source) -> Iterator[tuple[str, Conversion, Chec
     for calc in t.site.calcs.values():
         for name, far in calc.inputs.items():
             if far.source == source:
-                yield f"calc.{calc.name}.checks.{name}", far.conversion, calc.checks[name]
+                yield heading("calc", calc.name, "checks", name), far.conversion, calc.checks[name]
     for loop in (t.site.loops[name] for name in t.cascade):
         for role, checks in loop.checks.items():
             own = loop.signals.get(role)
             if (Source(loop.plc, own.tag.name) if own else loop.far[role].source) == source:
-                yield f"loop.{loop.name}.checks.{role}", loop.bound[role].conversion, checks
+                where = heading("loop", loop.name, "checks", role)
+                yield where, loop.bound[role].conversion, checks

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+from hilgw.files.validation import heading
 from hilgw.site.model import Loop, Site
 from plc_sim.acceptance.lost_inputs import Outage, recovers, require_good, suffer
 from plc_sim.acceptance.measurement import Measurement
@@ -36,7 +37,8 @@ async def _fails(name: str, t: WorksTrial, *, stops: bool) -> None:
         t.leave_untested(
             "The gateway notices",
             f"no heartbeat is known for PLC {name}, so its stop cannot be seen, and the loop would "
-            f"go on with frozen values; name a tag that counts as heartbeat in [plc.{name}]",
+            f"go on with frozen values; name a tag that counts as heartbeat in "
+            f"{heading('plc', name)}",
         )
     slaves = [t.site.loops[each] for each in t.cascade[1:]]
     losers = [s for s in slaves if (s.has_plc and s.plc == name) or outlook.stoppers(s)]

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 
 from hilgw.controllers.base import Role
+from hilgw.files.validation import heading
 from plc_sim.acceptance.loop_trial import LoopTrial
 from plc_sim.acceptance.measurement import Measurement, tested_inputs
 from plc_sim.acceptance.timing import Watch, span
@@ -38,7 +39,7 @@ def sensor_cases(works: Works, station: Station) -> Iterator[Case]:
 
 
 def _unguarded(t: LoopTrial, role: Role, keys: str) -> None:
-    where = f"[loop.{t.name}.checks.{role.name}]"
+    where = heading("loop", t.name, "checks", role.name)
     if blur := Measurement(t.rig, t.name, role.name).blur:
         why = f"{blur}, so only a check on its tags would act in a known time"
         t.leave_untested(_NOTICES, f"{why}; set {keys} in [calc.NAME.checks], or use a scenario")

@@ -9,6 +9,7 @@ import typer
 from hilgw.cli.arguments import SiteArgument, open_site
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.text import printable
+from hilgw.files.validation import heading
 from hilgw.problems import InputError, RunError
 from plc_sim.benchmarks.console import print_table, progress
 
@@ -96,4 +97,4 @@ def _print(trial: "TuningTrial", tuned: "Tuned") -> None:
         return
     if tuned.after.score.ise > tuned.before.score.ise:
         print("\nThe present tuning has the lower ISE, but breaks a limit.")
-    print(f"\n[loop.{loop.name}.parameters]\n{site_lines(tuned.after.settings)}\n")
+    print(f"\n{heading('loop', loop.name, 'parameters')}\n{site_lines(tuned.after.settings)}\n")

@@ -12,6 +12,7 @@ from hilgw.cli.arguments import open_site
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportOption, make_folder, write_report
 from hilgw.cli.text import printable, table
+from hilgw.files.validation import heading
 from hilgw.problems import InputError, RunError
 
 if TYPE_CHECKING:
@@ -192,7 +193,9 @@ def _print(
         table(report.model_rows(data, fit)),
         report.basis(advice) + assumed,
         table(report.margin_rows(advice)),
-        printable(f"Put one of these under [loop.{loop}.parameters]. kp is in {unit}."),
+        printable(
+            f"Put one of these under {heading('loop', loop, 'parameters')}. kp is in {unit}."
+        ),
     ]
     for name, rule in advice.rules.items():
         title = report.TITLES[name]

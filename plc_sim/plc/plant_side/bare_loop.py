@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from hilgw.files.validation import heading
 from hilgw.site.model import Loop
 from plc_sim.catalogue.declaration import Assembly, StepTest
 from plc_sim.plants.base import Signal
@@ -47,6 +48,6 @@ def named_plant_step(loop: Loop, settle_time: float | None) -> StepTest | str:
     if not (loop.roles.setpoint and loop.roles.setpoint.name in loop.checks):
         return "no input of the loop is the value that it controls; judge it with a scenario"
     if settle_time is None:
-        where = f"[emulate.{loop.plc}.loop.{loop.name}]"
+        where = heading("emulate", loop.plc, "loop", loop.name)
         return f"nothing says how long the loop may take on its plant; give settle_time in {where}"
     return StepTest("", settle_time, 0.1 * (loop.setpoint or 0.0) or 1.0)

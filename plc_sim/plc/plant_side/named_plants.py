@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from hilgw.files.toml import TomlFile
-from hilgw.files.validation import Keys, dotted
+from hilgw.files.validation import Keys, dotted, heading
 from hilgw.problems import InputError, Problem, stop_if_too_many, suggest
 from hilgw.units import IDENTITY, UnitError, conversion
 from plc_sim.catalogue.models import NamedPlant, build_named_plant
@@ -55,7 +55,7 @@ class NamedPlants(Mapping[str, SharedPlant]):
         if not colon:
             raise LookupError(f"write PLANT:signal, not {text!r}")
         if name not in self._plants:
-            hint = suggest(name, self._declared) or f"; declare it as [plant.{name}]"
+            hint = suggest(name, self._declared) or f"; declare it as {heading('plant', name)}"
             raise LookupError(f"there is no plant {name!r}{hint}")
         plant = self._plants[name]
         if signal not in plant.signals:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hilgw.controllers.pid_law import Gain, Tuning
+from hilgw.files.validation import heading
 from hilgw.problems import InputError
 from hilgw.settings import Duration, Number, PositiveDuration, Settings
 from plc_sim.plants.first_order import FirstOrder
@@ -32,7 +33,7 @@ def _guess_blocker(loop: "Loop") -> str:
         return ""
     return (
         "its controller has no kp and ti to choose a plant by; give its gain and time_constant in "
-        f"[emulate.{loop.plc}]"
+        f"{heading('emulate', loop.plc)}"
     )
 
 

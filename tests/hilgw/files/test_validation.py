@@ -1,3 +1,4 @@
+import tomllib
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Literal
@@ -5,7 +6,7 @@ from typing import Annotated, Literal
 import pytest
 from pydantic import Field, StrictBool, ValidationError, model_validator
 
-from hilgw.files.validation import dotted, explain
+from hilgw.files.validation import dotted, explain, heading
 from hilgw.settings import Duration, Number, Positive, Settings
 
 
@@ -101,3 +102,8 @@ def faults(data):
     with pytest.raises(ValidationError) as caught:
         Plant.model_validate(data)
     return [f"{dotted(keys)}: {message}" for keys, message in explain(caught.value, Plant)]
+
+
+@pytest.mark.parametrize("name", ["do-1", "Süd", "lane 1.a", 'the "old" one'])
+def test_a_heading_can_be_typed_as_it_is_shown(name):
+    assert tomllib.loads(heading("loop", name, "checks")) == {"loop": {name: {"checks": {}}}}
