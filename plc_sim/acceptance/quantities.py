@@ -12,6 +12,7 @@ from hilgw.site.alarms import tag_source
 from hilgw.site.model import Source
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.scenario import Expect
+from plc_sim.plc.actions import choose
 from plc_sim.rig.rig import Rig
 
 Value = bool | float | str | None
@@ -35,9 +36,8 @@ def is_of_site(name: str) -> bool:
     return name == "alarms" or (prefix in ("calc", "quality", "alarm") and bool(rest))
 
 
-def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
-    """Raises InputError."""
-    spec, plc = rig.site.loops[loop], rig.plc(loop)
+def find_quantity(rig: Rig, loop: str | None, name: str) -> Quantity:
+    """`loop` is None in a site that has none. Raises InputError."""
     prefix, _, rest = name.partition(".")
     if prefix == "plant" and rest:
         tap = rig.emulator.works.truth(loop, rest)
@@ -45,26 +45,22 @@ def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
             return Quantity(lambda: bool(tap.true_value()), _FLAG)
         return Quantity(tap.true_value)
     if prefix == "tag" and rest:
-        other, colon, tag = rest.partition(":")
-        if colon and rest not in plc.spec.tags.index:
-            plc, rest = rig.emulator.plcs[rig.site.plc(other).name], tag
-        tags = plc.spec.tags
-        if rest not in tags.index:
-            raise InputError(f"there is no tag {rest!r}{suggest(rest, tags.index)}")
-        index = tags.index[rest]
-        flag = isinstance(present(tags[index], 0), bool)
-        return Quantity(lambda: present(tags[index], plc.memory.raw.item(index)), _FLAG * flag)
+        return _of_tag(rig, loop, rest)
 
     def of_gateway(read: Callable[[], Value], choices: tuple[str | bool, ...] = ()) -> Quantity:
         return Quantity(lambda: read() if rig.gateway_runs else None, choices)
-
-    def role_value(role: str) -> Quantity:
-        return of_gateway(lambda: (rig.loop(loop)["inputs"] | rig.loop(loop)["outputs"])[role])
 
     if is_of_site(name):
         quantity = _of_site(rig, prefix, rest)
         return of_gateway(quantity.read, quantity.choices)
 
+    if loop is None:
+        raise InputError(f"there is no quantity {name!r}{suggest(name, ['alarms', *_FORMS])}")
+
+    def role_value(role: str) -> Quantity:
+        return of_gateway(lambda: (rig.loop(loop)["inputs"] | rig.loop(loop)["outputs"])[role])
+
+    spec = rig.site.loops[loop]
     roles = [role.name for role in (*spec.roles.inputs, *spec.roles.outputs)]
     sources = (f"loop.{loop}", f"plc.{spec.plc}")
     known = {
@@ -92,6 +88,22 @@ def find_quantity(rig: Rig, loop: str, name: str) -> Quantity:
         hint = suggest(name, [*known, "alarms", *_FORMS])
         raise InputError(f"there is no quantity {name!r}{hint}")
     return known[name]
+
+
+def _of_tag(rig: Rig, loop: str | None, name: str) -> Quantity:
+    """`TAG` or `PLC:TAG`. Raises InputError."""
+    plcs = rig.site.plcs
+    home = rig.site.loops[loop].plc if loop else next(iter(plcs)) if len(plcs) == 1 else None
+    other, colon, tag = name.partition(":")
+    if colon and not (home and name in plcs[home].tags.index):
+        home, name = other, tag
+    plc = rig.emulator.plcs[choose("PLC", home, plcs)]
+    tags = plc.spec.tags
+    if name not in tags.index:
+        raise InputError(f"there is no tag {name!r}{suggest(name, tags.index)}")
+    index = tags.index[name]
+    flag = isinstance(present(tags[index], 0), bool)
+    return Quantity(lambda: present(tags[index], plc.memory.raw.item(index)), _FLAG * flag)
 
 
 def _of_site(rig: Rig, prefix: str, rest: str) -> Quantity:

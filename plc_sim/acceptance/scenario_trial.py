@@ -49,15 +49,13 @@ class ScenarioTrial(Trial):
     def problems(self) -> list[Problem]:
         """What in the scenario does not fit the site. The rig need not have started."""
         rig, file, problems = self.rig, self._scenario.file, []
-        if not self._loops:
-            return [Problem("the site has no loop to test", file.path)]
         for plc in rig.site.plcs:
             if fault := rig.site.speed_fault(plc, self._header.speed):
                 problems.append(file.problem(("speed",), fault))
         for number, step in self._scenario.steps.items():
             try:
                 if isinstance(step, Expect):
-                    check_comparison(find_quantity(rig, self._loop(step), step.expect), step)
+                    check_comparison(find_quantity(rig, self._concerned(step), step.expect), step)
                 elif step.do == "change":
                     self._check_change(step)
                 elif step.do in ("pause", "step") and self._header.clock == "plant":
@@ -76,7 +74,9 @@ class ScenarioTrial(Trial):
             modes |= dict.fromkeys(self._loops[1:], Mode.AUTO)
         for name, each in modes.items():
             self._change(name, "The loop starts in its mode", {"mode": each})
-        if mode.engaged:
+        if not modes:
+            await self.run(self._start_up())
+        elif mode.engaged:
             # A master only tracks a slave that is in manual.
             all_manual = Mode.AUTO not in modes.values()
             awaited = [name for name in modes if rig.site.loops[name].has_plc or not all_manual]
@@ -107,6 +107,10 @@ class ScenarioTrial(Trial):
                 self._watch_from(number)
                 await self._do(step, line)
 
+    def _start_up(self) -> float:
+        """For the gateway to read every PLC, and to see its heartbeat move."""
+        return max(plc.device.connect_wait + plc.stale for plc in self.rig.site.plcs.values())
+
     def _patience(self, name: str) -> float:
         """For a loop to take control. A master waits for its slaves."""
         loop, station = self.rig.site.loops[name], self.rig.emulator.works.station(name)
@@ -126,7 +130,7 @@ class ScenarioTrial(Trial):
                 self._awaited[number] = self.watch(self._condition(step))
 
     def _condition(self, step: Expect) -> Condition:
-        read = find_quantity(self.rig, self._loop(step), step.expect).read
+        read = find_quantity(self.rig, self._concerned(step), step.expect).read
         return lambda: meets(read(), step)
 
     def _check_change(self, step: Do) -> None:
@@ -139,19 +143,20 @@ class ScenarioTrial(Trial):
         self._planned[loop] = self._planned[loop].changed(changes)
 
     def _now(self) -> float:
-        link_time, plant_time = self.recorders[self._loops[0]].times()
-        return plant_time if self._header.clock == "plant" else link_time
+        return self._plc.field.clock.time if self._header.clock == "plant" else self.rig.clock.now()
 
     def _link_seconds(self, seconds: float) -> float:
-        speed = self.rig.plc(self._loops[0]).field.clock.speed
+        speed = self._plc.field.clock.speed
         return seconds / speed if self._header.clock == "plant" else seconds
 
     def _loop(self, step: Do | Expect) -> str:
-        quantity = step.expect if isinstance(step, Expect) and not step.loop else ""
-        if ":" in quantity or is_of_site(quantity):
-            return self._loops[0]  # it belongs to no loop
-        named = step.loop or self._header.loop
-        return choose("loop", named, self.rig.site.loops)
+        return choose("loop", step.loop or self._header.loop, self.rig.site.loops)
+
+    def _concerned(self, step: Expect) -> str | None:
+        """The loop that an expectation is about, or else the first. None if there are no loops."""
+        if not step.loop and (":" in step.expect or is_of_site(step.expect) or not self._loops):
+            return next(iter(self._loops), None)
+        return self._loop(step)
 
     def _aimed(self, step: Do) -> Do:
         if step.loop or step.plc or step.kind.target == "time":
@@ -185,11 +190,13 @@ class ScenarioTrial(Trial):
             await (rig.kill_gateway() if step.do == "gateway-kill" else rig.stop_gateway())
 
     async def _expect(self, step: Expect, line: str, watch: Watch | None) -> None:
-        read = find_quantity(self.rig, self._loop(step), step.expect).read
+        loop = self._concerned(step)
+        read = find_quantity(self.rig, loop, step.expect).read
         expected, holds = f"{line}: {wording(step)}", self._condition(step)
 
         def describe() -> str:
-            return f"it is {show(read())}; {self.situation([self._loop(step)])}"
+            situation = f"; {self.situation([loop])}" if loop else ""
+            return f"it is {show(read())}{situation}"
 
         scale = self._link_seconds(1.0)
         if step.within:

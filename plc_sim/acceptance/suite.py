@@ -117,7 +117,9 @@ class Suite:
         if problems:
             raise InputError(*problems)
         if not self.plan:
-            raise InputError(Problem("the site has no loop to test", site.source.path))
+            raise InputError(
+                Problem("the site has no loop to test, and no scenario", site.source.path)
+            )
         plcs = self._plcs.values()
         self._hash_files = partial(fingerprint.file_hashes, site, plcs, self._other_files)
         #: The hash of each file that shapes the test, by name.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
 from typing import NoReturn
 
 from plc_sim.acceptance.dropouts import Dropouts
@@ -44,7 +45,8 @@ class Trial:
         self.cause = Mark(0.0, 0.0, "the start")
         self._checked = self.cause
         self.watches: list[Watch] = []
-        self._plc = rig.plc(next(iter(self.recorders)))
+        #: The one whose plant time counts: that of the first loop, if the site has any.
+        self._plc = next(chain(map(rig.plc, self.recorders), rig.emulator.plcs.values()))
         self._plc.observers.append(lambda _: self._look())
         self._plant_start = self._plc.field.clock.time
         self.top_speed = 0.0

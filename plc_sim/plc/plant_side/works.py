@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from hilgw.files.validation import heading
 from hilgw.problems import InputError, Problem, suggest
 from hilgw.site.model import Loop, Site, Source
 from hilgw.units import IDENTITY, Conversion
@@ -116,9 +117,11 @@ class Works:
         except LookupError as error:
             raise InputError(str(error)) from None
 
-    def truth(self, loop: str, word: str) -> Tap:
+    def truth(self, loop: str | None, word: str) -> Tap:
         """The one signal that a word stands for. Raises InputError."""
-        taps = [self.origin(tap) for tap in self.find(loop, word)]
+        found = self.find(loop, word) if loop else self.named(word, None)
+        if not (taps := [self.origin(tap) for tap in found]):
+            raise InputError(f"there is no signal {word!r}; name one as PLANT:signal")
         if len({(tap.equipment, tap.name) for tap in taps}) > 1:
             raise InputError(f"{word} is calculated from several signals; name one as PLANT:signal")
         return taps[0]
@@ -140,7 +143,8 @@ class Works:
                     return Tap(station, output.signal, binding.conversion)
         if tap := self.sensor(tag) or field.wiring.taps.get(tag.name):
             return tap
-        raise InputError(f"tag {tag.name!r} has no instrument; wire it in [emulate.{tag.plc}]")
+        where = heading("emulate", tag.plc, "signals")
+        raise InputError(f"tag {tag.name!r} has no instrument; wire it in {where}")
 
     def _behind(self, first: Source, conversion: Conversion) -> Iterator[tuple[Source, Tap | None]]:
         pending, seen = [(first, conversion)], {first}

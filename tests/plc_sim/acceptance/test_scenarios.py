@@ -8,6 +8,8 @@ from hilgw.site.loader import load_site
 from plc_sim.acceptance.results import Verdict
 from plc_sim.acceptance.suite import Suite
 from tests.needs import ROOT
+from tests.plc_sim.tanks import SITE as TANKS
+from tests.plc_sim.tanks import write_tanks
 from tests.processes import run_here
 from tests.sites import pid_site, write_site
 
@@ -152,3 +154,41 @@ def test_scenarios_beside_the_site_are_found_and_checked_before_anything_runs(tm
     done = run_here("plc_sim", "test", site)
     assert (done.code, done.out) == (2, "")
     assert re.findall(r"mine.toml:(\d+)", done.err) == ["3", "6"]
+
+
+def without_loops(folder):
+    loop = TANKS[TANKS.index("[loop.level]") : TANKS.index("[plant.upper]")]
+    return write_tanks(folder, (loop, ""), ('loop.level.stroke_time = "2s"', ""))
+
+
+def test_a_site_with_no_loop_runs_its_scenarios(tmp_path):
+    site, mine = without_loops(tmp_path), tmp_path / "mine.toml"
+    mine.write_text(
+        steps(
+            'expect = "calc.vote"; is = 1.5; tolerance = 0.01',
+            'do = "sensor-nan"; signal = "basin:LT_B"',
+            'expect = "quality.vote"; is = "substitute"; within = "2s"',
+            'at = "10s"; expect = "plant.upper:age"; above = 10; below = 12',
+            'expect = "tag.inlet:LT_FAR"; is = 1500; tolerance = 1',
+            'expect = "calc.vote"; above = 2',
+            header='clock = "plant"\nspeed = 5\n',
+        )
+    )
+    done = run_here("plc_sim", "test", site, "--scenario", mine, "--report", tmp_path, "--json")
+    (case,) = done.json()["cases"]
+    assert [check["verdict"] for check in case["checks"]] == 4 * ["passed"] + ["failed"]
+    assert (done.code, case["checks"][-1]["measured"]) == (1, "it is 1.5")
+
+
+@pytest.mark.parametrize(
+    ("step", "cause"),
+    [
+        ('expect = "state"; is = "idle"', "there is no quantity 'state'"),
+        ('expect = "tag.LT101"; is = 1', "say which PLC"),
+        ('expect = "plant.level"; is = 1', "name one as PLANT:signal"),
+        ('do = "change"; mode = "auto"', "there is no loop"),
+    ],
+)
+async def test_a_site_with_no_loop_refuses_steps_that_need_one(tmp_path, step, cause):
+    with pytest.raises(InputError, match=f"mine.toml:3: .*{cause}"):
+        await outcome(tmp_path, steps(step), load_site(without_loops(tmp_path)))

@@ -168,7 +168,7 @@ def test_a_stuck_output_leaves_the_plant_alone(works):
         ("sensor-nan", "upper:levle", "did you mean 'level'"),
         ("sensor-nan", "FEED_SP", "is not a sensor"),
         ("sensor-nan", "upper:age", "has no tag wired to it"),
-        ("sensor-nan", "SPARE", r"has no instrument; wire it in \[emulate.inlet\]"),
+        ("sensor-nan", "SPARE", r"has no instrument; wire it in \[emulate.inlet.signals\]"),
         ("actuator-stuck", "LT_B", "is not an actuator"),
         ("set", "upper:pump", "is set by the plant or by the PLC"),
         ("set", "lower:feed", "is set by the plant or by the PLC"),
