@@ -199,7 +199,7 @@ def test_check_names_only_a_few_of_the_plcs_on_one_connection(tmp_path, capsys):
 
 @pytest.mark.parametrize(
     ("limit", "most", "what"),
-    [("_MOST_PLCS", 3, "PLCs"), ("_MOST_TAGS", 27, "tags"), ("_MOST_ROLES", 6, "roles")],
+    [("_MOST_PLCS", 3, "PLCs"), ("_MOST_TAGS", 27, "tags"), ("_MOST_ROLES", 9, "roles")],
 )
 def test_a_site_has_a_largest_size(tmp_path, monkeypatch, limit, most, what):
     site = large_site(tmp_path, 3, plcs=3)

@@ -28,12 +28,12 @@ class FeedForward:
         #: The signal after the lag, and after the lead as well. None while it is bad.
         self._state: tuple[float, float] | None = None
 
-    def track(self, signal: float | None) -> None:
+    def restart(self, signal: float | None) -> None:
         self._state = None if signal is None else (signal, signal)
 
     def change(self, signal: float | None, lead: float, lag: float, elapsed: float) -> float:
         if signal is None or self._state is None:
-            self.track(signal)
+            self.restart(signal)
             return 0.0
         if not elapsed:
             return 0.0
@@ -62,7 +62,7 @@ class Pid(Controller[Tuning]):
     def track(self, step: Step) -> None:
         assert step.setpoint is not None
         self._law.track(step.setpoint, step.inputs["pv"], step.active["out"])
-        self._feed_forward.track(step.inputs.get("ff"))
+        self._feed_forward.restart(step.inputs.get("ff"))
 
     def step(self, step: Step) -> Decision:
         assert step.setpoint is not None
