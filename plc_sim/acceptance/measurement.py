@@ -5,15 +5,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from hilgw.calc.evaluation import Evaluator
 from hilgw.calc.expression import Node, Operation, choices_of
 from hilgw.site.model import Checks, Source
 from plc_sim.plc.plant_side.equipment import Tap
+from plc_sim.plc.plant_side.steady_calcs import calcs_behind, steady_value
 from plc_sim.plc.plant_side.works import Works
 from plc_sim.rig.rig import Rig
 
 #: Takes an instrument in the role's unit, and gives what it is to read.
 Reading = Callable[[Tap], float]
+#: The multiples of an error that a spike or a drift comes to.
+_GROWTH = (1, 1.25, 1.5, 2, 3, 5, 10, 50)
 
 
 def tested_inputs(works: Works, loop: str) -> list[str]:
@@ -41,8 +43,7 @@ class Measurement:
         self.sensors = {tag: tap for tag, tap in self._instruments.items() if tap}
         self.tags = [rig.site.tag(source) for source in self.sensors]
         self._far = far = spec.far.get(role)
-        behind = set(rig.site.behind(far.source)) if far else set()
-        self._calcs = [c for name, c in rig.site.calcs.items() if Source("", name) in behind]
+        self._calcs = calcs_behind(rig.site, far.source) if far else []
         self.calculated = bool(self._calcs)
         votes = all(calc.expression and choices_of(calc.expression.root) for calc in self._calcs)
         #: The same, if the input only chooses among them, and so is of their kind.
@@ -79,29 +80,22 @@ class Measurement:
     def offset_for(self, effect: Callable[[float], bool], *, checked: bool) -> float | None:
         """A small error of all instruments at which the input has this effect, if there is one.
 
+        The effect must last as the error grows, which that of a ratio near its pole does not.
         Unless `checked`, the calculations take their inputs even out of range.
         """
         scale = max(abs(tap.read()) for tap in self.sensors.values()) or 1.0
         for size in (sign * scale * 2.0**power for power in range(-10, 30) for sign in (1, -1)):
-            if effect(self._worked_out(partial(_off_by, size), checked=checked)):
+            errors = (partial(_off_by, size * times) for times in _GROWTH)
+            if all(effect(self._worked_out(error, checked=checked)) for error in errors):
                 return size
         return None
 
     def _worked_out(self, reading: Reading, *, checked: bool = True) -> float:
         values = {source: self._in_tag(source, reading) for source in self._instruments}
-        for calc in self._calcs:
-            inputs = []
-            for name, far in calc.inputs.items():
-                value, checks = far.conversion.apply(values[far.source]), calc.checks[name]
-                at_once = checked and (far.source.plc or not self.blur)
-                good = not at_once or checks.low <= value <= checks.high
-                inputs.append(value if good else math.nan)
-            if calc.expression:
-                slots = {name: place for place, name in enumerate(calc.inputs)}
-                result = Evaluator(calc.expression, inputs, slots).evaluate(0.0)
-            else:
-                result = calc.schedule.default if calc.schedule else math.nan
-            values[Source("", calc.name)] = result
+        if self._far and self._calcs:
+            values[self._far.source] = steady_value(
+                self._calcs, values, lambda source: checked and (source.plc or not self.blur)
+            )
         if self._far:
             return self._far.conversion.apply(values[self._far.source])
         own = self._site.loops[self._loop].signals[self._role]

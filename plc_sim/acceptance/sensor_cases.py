@@ -222,7 +222,7 @@ def _jump(t: LoopTrial, role: Role, measurement: Measurement, times: float) -> f
     if measurement.voters or measurement.rate_is_of_tags:
         return size
     now = measurement.value()
-    return measurement.offset_for(lambda value: not abs(value - now) < size, checked=False)
+    return measurement.offset_for(lambda value: abs(value - now) >= size, checked=False)
 
 
 def _way_out(t: LoopTrial, role: Role, measurement: Measurement) -> float | None:

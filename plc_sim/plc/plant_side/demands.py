@@ -44,10 +44,24 @@ class Demand:
             self.calculated or other.calculated,
         )
 
+    def allows(self, value: float) -> bool:
+        return self.low <= value <= self.high
+
+    def aim(self) -> float:
+        """A value for a calculation to have."""
+        if self.best is not None and self.allows(self.best):
+            return self.best
+        if math.isfinite(self.high - self.low):
+            return (self.low + self.high) / 2
+        return 1.0 if self.low < 1.0 < self.high else _just_within(self.low, self.high)
+
+    def range_of(self, tag: Tag) -> tuple[float, float]:
+        low = max(self.low, -math.inf if tag.min is None else tag.min)
+        return low, min(self.high, math.inf if tag.max is None else tag.max)
+
     def plausible(self, tag: Tag) -> float:
         """A value for the tag to rest at."""
-        low = max(self.low, -math.inf if tag.min is None else tag.min)
-        high = min(self.high, math.inf if tag.max is None else tag.max)
+        low, high = self.range_of(tag)
         if self.best is not None and low <= self.best <= high:
             return self.best
         if tag.type is DataType.BOOL:
@@ -57,13 +71,18 @@ class Demand:
             return (max(low, ends[0]) + min(high, ends[1])) / 2
         if low < (usual := float(self.calculated)) < high:
             return min(max(usual, ends[0]), ends[1])
-        if math.isfinite(low):
-            return min(low + max(0.1 * abs(low), 1.0), ends[1])
-        return max(high - max(0.1 * abs(high), 1.0), ends[0])
+        return min(max(_just_within(low, high), ends[0]), ends[1])
+
+
+def _just_within(low: float, high: float) -> float:
+    """Of a range that has only one end."""
+    if math.isfinite(low):
+        return low + max(0.1 * abs(low), 1.0)
+    return high - max(0.1 * abs(high), 1.0)
 
 
 def demands(site: Site) -> defaultdict[str, dict[str, Demand]]:
-    """By PLC and tag, in the tag's unit."""
+    """By PLC and tag, in the tag's unit. The calculations are under the empty name."""
     found: defaultdict[str, dict[str, Demand]] = defaultdict(dict)
     pending: dict[Source, Demand] = {}
 
@@ -75,6 +94,7 @@ def demands(site: Site) -> defaultdict[str, dict[str, Demand]]:
             ask(source, demand)
     for calc in reversed(list(site.calcs.values())):  # each comes before those that it reads
         wanted = pending.pop(Source("", calc.name), Demand()).also(Demand(*calc.limits))
+        found[""][calc.name] = wanted
         voters = (calc.expression and choices_of(calc.expression.root)) or ()
         plain = Demand(band=None if wanted.band is None else 0.0, calculated=True)
         for name, far in calc.inputs.items():

@@ -78,6 +78,10 @@ class TagWiring:
     def value(self, tag: str) -> float | None:
         return self._values.get(tag)
 
+    def rests_freely(self, tag: str) -> bool:
+        """Whether the emulator chooses its value."""
+        return tag in self.instruments.panel and tag not in self._values
+
     def finish(self, stations: Mapping[str, Station], demands: Mapping[str, Demand]) -> None:
         self._stations = stations
         whole = len(stations) == len(self._loops)  # or else signals would be missed for no cause

@@ -12,6 +12,7 @@ from plc_sim.plc.plant_side.equipment import Tap, Terminations
 from plc_sim.plc.plant_side.field import Field
 from plc_sim.plc.plant_side.named_plants import NamedPlants
 from plc_sim.plc.plant_side.plant_inputs import hold_actuators, read_inputs
+from plc_sim.plc.plant_side.resting import settle_resting_tags
 from plc_sim.plc.plant_side.settings import read_setup
 from plc_sim.plc.plant_side.station import Station
 from plc_sim.plc.plant_side.tag_wiring import TagWiring
@@ -39,6 +40,8 @@ class Works:
             name: Field(site, setup, wirings[name], clocks[name], asked[name], problems)
             for name, setup in setups.items()
         }
+        if not problems:
+            settle_resting_tags(site, wirings, asked)
 
     def station(self, loop: str) -> Station | None:
         """None for a master that has no PLC."""

@@ -6,8 +6,11 @@ from hilgw.problems import InputError
 from plc_sim.acceptance.excerpt import excerpt
 from plc_sim.acceptance.suite import Suite
 from plc_sim.plc.soft_plc import build_plcs
+from plc_sim.rig.bench import Bench
+from plc_sim.rig.rig import Rig
 from tests.plc_sim.acceptance.test_scenarios import outcome, steps
-from tests.plc_sim.tanks import VOTED, tanks, under
+from tests.plc_sim.tanks import BASIN, NO_PLANTS, VOTED, tanks, under
+from tests.sites import edited
 
 SETTLES = under("emulate.basin", 'loop.level.settle_time = "200s"')
 CHECKED = under("loop.level", 'checks.pv = { rate = 1, per = "1s", frozen = "20s" }')
@@ -165,3 +168,29 @@ async def test_a_scenario_runs_a_cascade_on_plants_with_other_keys(tmp_path):
     assert [check for check in result.checks if check.verdict != "passed"] == []
     with pytest.raises(InputError, match=r"mine.toml:3: plant.upper.pomp"):
         await outcome(tmp_path, text.replace("upper.pump", "upper.pomp"), site)
+
+
+@pytest.mark.parametrize(
+    ("expression", "values"),
+    [
+        ("a + b + c", ""),
+        ("a + b + c", "LT101 = 1.5"),
+        ("a - b - c", ""),
+        ("4 / (a - c)", ""),
+    ],
+)
+def test_resting_tags_give_a_calculated_input_a_usable_value(tmp_path, expression, values):
+    edits = calculated(expression, "min = 1\nmax = 4")
+    site = tanks(tmp_path, *edits, (NO_PLANTS[0], f"[emulate.basin.values]\n{values}"))
+    with Bench(Rig(site, sockets=False)) as bench:
+        bench.run_until(lambda: bench.loop("level")["state"] == "controlling", 10)
+        assert bench.loop("level")["inputs"]["pv"] == pytest.approx(2, abs=0.01)
+        assert not values or bench.tag("basin", "LT101") == 1.5
+
+
+async def test_an_error_that_spoils_a_ratio_only_at_its_pole_is_not_tried(tmp_path):
+    edits = (*calculated("(a + 1) / (a + 1)"), (NO_PLANTS[0], ""))
+    unranged = edited(BASIN, (BASIN.splitlines()[1], "LT101,hr:0,float32,,m,r,,"))
+    only_a = ', b = { signal = "basin:LT_B", unit = "m" }, c = "basin:LT_C"', ""
+    found, count = await verdicts(tanks(tmp_path, *edits, only_a, basin=unranged), "drifting")
+    assert (found["sensor drifting: pv"][0], count) == ("not tested", 1)
