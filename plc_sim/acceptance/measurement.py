@@ -77,15 +77,17 @@ class Measurement:
         value = self._worked_out(lambda _: math.nan)
         return not self.checks.low <= value <= self.checks.high
 
-    def offset_for(self, effect: Callable[[float], bool], *, checked: bool) -> float | None:
+    def offset_for(
+        self, effect: Callable[[float], bool], *, checked: bool, lasting: bool = False
+    ) -> float | None:
         """A small error of all instruments at which the input has this effect, if there is one.
 
-        The effect must last as the error grows, which that of a ratio near its pole does not.
+        A `lasting` effect stays as the error grows, which that of a ratio near its pole does not.
         Unless `checked`, the calculations take their inputs even out of range.
         """
         scale = max(abs(tap.read()) for tap in self.sensors.values()) or 1.0
         for size in (sign * scale * 2.0**power for power in range(-10, 30) for sign in (1, -1)):
-            errors = (partial(_off_by, size * times) for times in _GROWTH)
+            errors = (partial(_off_by, size * times) for times in (_GROWTH if lasting else (1,)))
             if all(effect(self._worked_out(error, checked=checked)) for error in errors):
                 return size
         return None

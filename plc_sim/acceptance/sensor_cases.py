@@ -222,7 +222,9 @@ def _jump(t: LoopTrial, role: Role, measurement: Measurement, times: float) -> f
     if measurement.voters or measurement.rate_is_of_tags:
         return size
     now = measurement.value()
-    return measurement.offset_for(lambda value: abs(value - now) >= size, checked=False)
+    return measurement.offset_for(
+        lambda value: abs(value - now) >= size, checked=False, lasting=True
+    )
 
 
 def _way_out(t: LoopTrial, role: Role, measurement: Measurement) -> float | None:
@@ -230,7 +232,9 @@ def _way_out(t: LoopTrial, role: Role, measurement: Measurement) -> float | None
     checks = measurement.checks
     if measurement.calculated:
         low, high = checks.low, checks.high
-        return measurement.offset_for(lambda value: not low <= value <= high, checked=True)
+        return measurement.offset_for(
+            lambda value: not low <= value <= high, checked=True, lasting=True
+        )
     (tag,), apply = measurement.tags, t.spec.bound[role.name].conversion.apply
     ends = sorted(apply(raw * tag.scale + tag.offset) for raw in tag.type.range)
     limits = (x for x in (checks.high, checks.low) if math.isfinite(x) and ends[0] < x < ends[1])
