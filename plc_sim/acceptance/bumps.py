@@ -94,17 +94,18 @@ class StepLog:
         earlier = list(ordinary)[-USUAL_STEPS:]
         start = next((was for at, was in self._earlier if at >= look), self._outputs)
         for role, after in step.after.items():
-            before, unit = start.get(role, after), f" {self._loop.bound[role].unit}".rstrip()
+            before, shown = start.get(role, after), self._loop.display(role)
+            unit = f" {shown.unit}".rstrip()
             usual = max((self._unexplained(each, role, changed) for each in earlier), default=0.0)
             allowed = _TIMES_USUAL * usual + _SHARE * reach(self._loop.limits[role], before)
             allowed += tolerance(self._loop, role, before)
             moved = self._unexplained(step._replace(before=start), role, changed)
-            measured = f"from {before:.6g} to {after:.6g}{unit} in its next step"
+            measured = f"{shown.move(before, after)}{unit} in its next step"
             if moved < abs(after - before):
-                measured += f", of which {moved:.3g} is not accounted for"
+                measured += f", of which {shown.size(moved, 3)} is not accounted for"
             yield (
-                f"{role} does not jump {when}: it moves by at most {allowed:.3g}{unit} more than "
-                "its error accounts for",
+                f"{role} does not jump {when}: it moves by at most {shown.size(allowed, 3)}{unit} "
+                "more than its error accounts for",
                 moved <= allowed,
                 measured,
             )

@@ -74,10 +74,11 @@ async def _judge_proposal(t: WorksTrial, master: Loop, role: str, slave: Loop) -
     step = t.logs[slave.name].steps[-1]
     told = master.slaves[role].conversion.apply(step.call.step.setpoint or 0.0)
     nearest = min(proposals, key=lambda value: abs(value - told))
+    figure = master.display(role).figure
     t.judge(
         f"{slave.name}: Its proposal rests on that of {master.name}",
         abs(nearest - told) <= 1e-6 * reach(master.limits[role], told),
-        f"the master proposed {nearest:.6g}, and the slave worked with {told:.6g}",
+        f"the master proposed {figure(nearest)}, and the slave worked with {figure(told)}",
     )
     t.judge(
         f"{slave.name}: The set point in force is not the master's",
@@ -123,7 +124,7 @@ async def _manual(t: WorksTrial) -> None:
         t.judge(
             f"{slave.loop}: Its controller works to that set point",
             abs(told - targets[role]) <= 1e-6 * reach(slave.limits, told),
-            f"it works to {told:.5g}",
+            f"it works to {slave.display.figure(told, 5)}",
         )
     await t.hurry(t.name, 2)
     back = t.turn(lambda: t.status(t.name).mode is Mode.AUTO)
@@ -221,7 +222,8 @@ async def _tracks(t: WorksTrial, role: str) -> Join:
 
     def describe() -> str:
         output = t.status(t.name).outputs.get(role)
-        own = f"its {role} is {'unknown' if output is None else f'{output:.5g}'}"
+        own = "unknown" if output is None else t.spec.display(role).figure(output, 5)
+        own = f"its {role} is {own}"
         return f"it is {t.rig.state(t.name)}, {own}, and in {slave} {t.describe_setpoint(slave)}"
 
     expected = f"{t.name}: {role} tracks the set point that {slave} has"

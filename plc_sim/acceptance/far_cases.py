@@ -82,7 +82,8 @@ async def _shift_inputs(t: WorksTrial, outlook: Outlook) -> None:
         used += t.site.tags_behind(t.spec.setpoint_from.source) if t.spec.setpoint_from else ()
         if tags and not (measurement.blur or tags & set(used)) and (offset := _shift(measurement)):
             keys = {"signal": role, "value": offset, "time": 86400.0}
-            await t.do("sensor-spike", f"{role} changes unseen, by {offset:.3g}", **keys)
+            size = t.spec.display(role).size(offset, 3)
+            await t.do("sensor-spike", f"{role} changes unseen, by {size}", **keys)
 
 
 def _shift(measurement: Measurement) -> float | None:

@@ -68,9 +68,11 @@ async def _take_over(t: LoopTrial) -> None:
         }
     for role, value in values.items():
         recent, rounding = [each[role] for _, each in local], t.tolerance(role, value)
-        low, high, measured = min(recent), max(recent), f"from {before[role]:.6g} to {value:.6g}"
+        low, high, shown = min(recent), max(recent), t.spec.display(role)
+        measured = shown.move(before[role], value)
         if high - low > rounding:
-            measured += f"; in its last {span(t.moment)} the PLC had it at {low:.6g} to {high:.6g}"
+            had = f"{shown.figure(low)} to {shown.figure(high)}"
+            measured += f"; in its last {span(t.moment)} the PLC had it at {had}"
         t.judge(
             f"{role} does not move {when}, beyond rounding and the link's delay",
             low - rounding <= value <= high + rounding,

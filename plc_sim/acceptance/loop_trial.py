@@ -7,6 +7,7 @@ from datetime import timedelta
 from functools import partial
 
 from hilgw.runtime.handover.liveness import next_count
+from hilgw.site.model import Loop
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.results import Check, Mark, Verdict
 from plc_sim.acceptance.subject_trial import SubjectTrial, tolerance
@@ -17,8 +18,8 @@ from plc_sim.rig.rig import Rig
 _ANSWERS = {1.0: "accepted", 2.0: "refused", 3.0: "done"}
 
 
-def listed(values: Mapping[str, float], verb: str) -> str:
-    shown = {role: "NaN" if math.isnan(x) else f"{x:.5g}" for role, x in values.items()}
+def listed(loop: Loop, values: Mapping[str, float], verb: str) -> str:
+    shown = {r: "NaN" if math.isnan(x) else loop.display(r).figure(x, 5) for r, x in values.items()}
     return ", ".join(f"{role} {verb} {text}" for role, text in shown.items())
 
 
@@ -93,7 +94,7 @@ class LoopTrial(SubjectTrial):
             self.leave_untested(expected, f"the program has no variable for {absent[0]}")
 
     def describe_actuators(self) -> str:
-        return listed(self.actuators(), "is")
+        return listed(self.spec, self.actuators(), "is")
 
     def is_at(self, values: Mapping[str, float]) -> bool:
         now = self.actuators()
@@ -208,8 +209,8 @@ class LoopTrial(SubjectTrial):
         before = self.actuators() if not self.is_at(local) else last
         moved = await self.run(within, lambda: not self.is_at(before))
         measured = (
-            f"{listed(last, 'was')} at {self.cause.text}, and {self.tell(self.cause)} later "
-            f"{self.describe_actuators()}"
+            f"{listed(self.spec, last, 'was')} at {self.cause.text}, and "
+            f"{self.tell(self.cause)} later {self.describe_actuators()}"
         )
         if moved:
             self.judge(expected, True, measured)

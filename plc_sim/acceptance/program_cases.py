@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+from hilgw.site.display import Display
 from hilgw.site.schema import Mode
 from plc_sim.acceptance.loop_trial import LoopTrial, listed
 from plc_sim.acceptance.timing import Watch, span
@@ -74,7 +75,8 @@ async def _clamp(t: LoopTrial) -> None:
         # An integer tag may not reach as far as was meant.
         held = {role: in_memory(t.plc, t.spec.signals[role]) for role in wild}
         measured = (
-            f"{listed(held, 'was sent')}, and after {t.tell(t.cause)} {t.describe_actuators()}"
+            f"{listed(t.spec, held, 'was sent')}, and after {t.tell(t.cause)} "
+            f"{t.describe_actuators()}"
         )
         t.judge(sent, within_limits(), "; ".join(filter(None, [measured, t.dropout(t.name)])))
 
@@ -101,7 +103,8 @@ async def _old_request(t: LoopTrial) -> None:
             start = t.now()
             followed |= await t.impersonate(offered, t.travel(offered) + t.moment, reached)
             findings.append(
-                f"{listed(offered, 'was sent')}, and after {t.tell(start)} {t.describe_actuators()}"
+                f"{listed(t.spec, offered, 'was sent')}, and after {t.tell(start)} "
+                f"{t.describe_actuators()}"
             )
     t.judge("The actuator ignores the outputs sent", not followed, "; ".join(findings))
 
@@ -159,11 +162,18 @@ def _goal(t: LoopTrial, signal: str, low: float, high: float) -> tuple[str, Watc
         if output.signal == signal:  # the output's own limits come first
             low, high = min(low, output.high), max(high, output.low)
     slack = 1e-6 * max(abs(x) for x in (low, high, 0.0) if math.isfinite(x))
-    goal = f"at least {low:g}" if high == math.inf else f"{high:g}"
-    goal = f"between {low:g} and {goal}" if low < high < math.inf else goal
+    figure = _display(t, signal).figure
+    goal = f"at least {figure(low)}" if high == math.inf else figure(high)
+    goal = f"between {figure(low)} and {goal}" if low < high < math.inf else goal
     commanded = t.station.commanded
     return goal, t.watch(lambda: low - slack <= commanded.get(signal, math.nan) <= high + slack)
 
 
 def _describe_command(t: LoopTrial, signal: str) -> str:
-    return f"it is {t.station.commanded.get(signal, math.nan):.5g}"
+    return f"it is {_display(t, signal).figure(t.station.commanded.get(signal, math.nan), 5)}"
+
+
+def _display(t: LoopTrial, signal: str) -> Display:
+    """That of the output that drives this actuator, if one does."""
+    roles = (role for role, output in t.station.outputs.items() if output.signal == signal)
+    return next(map(t.spec.display, roles), Display(""))

@@ -9,8 +9,10 @@ from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.setpoint import OWN
 from hilgw.runtime.plc.image import present
 from hilgw.site.alarms import tag_source
+from hilgw.site.display import Display
 from hilgw.site.model import Source
 from hilgw.site.schema import Mode
+from hilgw.units import IDENTITY
 from plc_sim.acceptance.scenario import Expect
 from plc_sim.plc.actions import choose
 from plc_sim.rig.rig import Rig
@@ -24,6 +26,14 @@ class Quantity:
     read: Callable[[], Value]
     #: For a word, those that it can be; for a flag, True and False; for a number, nothing.
     choices: tuple[str | bool, ...] = ()
+    #: For a role whose tag has another unit: the role's, which a scenario writes, and the tag's.
+    units: tuple[str, Display] | None = None
+
+    def describe(self) -> str:
+        value = self.read()
+        if self.units is None or not isinstance(value, float):
+            return show(value)
+        return f"{show(value)} {self.units[0]} ({self.units[1].text(value)})"
 
 
 _FLAG = (True, False)
@@ -57,8 +67,14 @@ def find_quantity(rig: Rig, loop: str | None, name: str) -> Quantity:
     if loop is None:
         raise InputError(f"there is no quantity {name!r}{suggest(name, ['alarms', *_FORMS])}")
 
+    def in_unit(role: str, read: Callable[[], Value]) -> Quantity:
+        unit = spec.setpoint_unit if role == "setpoint" else spec.bound[role].unit
+        shown = spec.display(role)
+        units = None if shown.conversion == IDENTITY else (unit, shown)
+        return Quantity(of_gateway(read).read, units=units)
+
     def role_value(role: str) -> Quantity:
-        return of_gateway(lambda: (rig.loop(loop)["inputs"] | rig.loop(loop)["outputs"])[role])
+        return in_unit(role, lambda: (rig.loop(loop)["inputs"] | rig.loop(loop)["outputs"])[role])
 
     spec = rig.site.loops[loop]
     roles = [role.name for role in (*spec.roles.inputs, *spec.roles.outputs)]
@@ -78,7 +94,7 @@ def find_quantity(rig: Rig, loop: str | None, name: str) -> Quantity:
     if spec.roles.setpoint:
         givers = (*spec.setpoint_sources, OWN)
         known = {
-            "setpoint": of_gateway(lambda: rig.gateway.loops[loop].status().setpoint),
+            "setpoint": in_unit("setpoint", lambda: rig.gateway.loops[loop].status().setpoint),
             "setpoint_source": of_gateway(
                 lambda: rig.gateway.loops[loop].status().setpoint_source, givers
             ),

@@ -12,7 +12,6 @@ from plc_sim.acceptance.quantities import (
     find_quantity,
     is_of_site,
     meets,
-    show,
     wording,
 )
 from plc_sim.acceptance.scenario import Do, Expect, Scenario
@@ -191,12 +190,12 @@ class ScenarioTrial(Trial):
 
     async def _expect(self, step: Expect, line: str, watch: Watch | None) -> None:
         loop = self._concerned(step)
-        read = find_quantity(self.rig, loop, step.expect).read
+        shown = find_quantity(self.rig, loop, step.expect).describe
         expected, holds = f"{line}: {wording(step)}", self._condition(step)
 
         def describe() -> str:
             situation = f"; {self.situation([loop])}" if loop else ""
-            return f"it is {show(read())}{situation}"
+            return f"it is {shown()}{situation}"
 
         scale = self._link_seconds(1.0)
         if step.within:
@@ -204,4 +203,4 @@ class ScenarioTrial(Trial):
         if step.for_:
             await self.stays(expected, holds, step.for_ * scale, describe)
         if not (step.within or step.for_):
-            self.judge(expected, holds(), f"it is {show(read())}" if holds() else describe())
+            self.judge(expected, holds(), f"it is {shown()}" if holds() else describe())

@@ -144,9 +144,14 @@ async def _drift(role: Role, t: LoopTrial) -> None:
     def which() -> str:
         what = "it left its range" if is_outside() else "the loop stopped first, with the reading"
         value = measurement.value()
-        return f"{what} at {value:.5g}" if math.isfinite(value) else "the calculation turned bad"
+        if not math.isfinite(value):
+            return "the calculation turned bad"
+        return f"{what} at {figure(value, 5)}"
 
-    ends = "" if measurement.calculated else f", {checks.low:.5g} to {checks.high:.5g}"
+    figure = t.spec.display(role.name).figure
+    ends = (
+        "" if measurement.calculated else f", {figure(checks.low, 5)} to {figure(checks.high, 5)}"
+    )
     await t.becomes(
         f"The reading leaves its range{ends}, unless the loop stops first",
         t.watch(lambda: is_outside() or not t.is_in("controlling"), which),
@@ -163,7 +168,8 @@ async def _spike(role: Role, t: LoopTrial) -> None:
     await t.take_control_and_move()
     height = jump or 1.5 * (_way_out(t, role, measurement) or 0.0)
     seconds = 2 * t.input_moment / 3
-    t.remarks.append(f"It is off by {height:.5g} for {span(seconds)}.")
+    size = t.spec.display(role.name).size(height, 5)
+    t.remarks.append(f"It is off by {size} for {span(seconds)}.")
     await t.do("sensor-spike", "spike", signal=role.name, value=height, time=seconds)
     await _is_caught(t, role, t.input_moment, lasting=False)
     if not role.optional:
@@ -184,7 +190,7 @@ async def _noise(role: Role, t: LoopTrial) -> None:
         return _unguarded(t, role, "rate")
     await t.take_control_and_move()
     deviation = abs(jump)
-    t.remarks.append(f"The standard deviation is {deviation:.5g}.")
+    t.remarks.append(f"The standard deviation is {t.spec.display(role.name).size(deviation, 5)}.")
     await t.do("sensor-noise", "noise starts", signal=role.name, value=deviation)
     return await _is_caught(t, role, 4 * t.input_moment)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from hilgw.site.display import Display
 from plc_sim.acceptance.timing import span
 from plc_sim.plc.plant_side.station import Output
 from plc_sim.plc.soft_plc import SoftPlc
@@ -23,8 +24,8 @@ def standing_checks(
     for role, output in station.outputs.items():
         sound = role not in seen.out_of_limits and role not in seen.too_fast
         if engaged or not sound:
-            unit = spec.signals[role].unit
-            yield _bounds(role, output, unit, seen), sound, _travel(role, output, seen, plc)
+            shown = spec.display(role)
+            yield _bounds(role, output, shown, seen), sound, _travel(role, output, shown, seen, plc)
     if spec.supervised and seen.longest_silence:
         allowed = plc.spec.watchdog + 2 * plc.cycle_time
         measured = f"at most {span(seen.longest_silence)}"
@@ -43,8 +44,8 @@ def standing_checks(
         )
 
 
-def _bounds(role: str, output: Output, unit: str, seen: Invariants) -> str:
-    low, high, unit = output.low, output.high, f" {unit}".rstrip()
+def _bounds(role: str, output: Output, shown: Display, seen: Invariants) -> str:
+    low, high, unit = shown.value(output.low), shown.value(output.high), f" {shown.unit}".rstrip()
     if math.isinf(low) and math.isinf(high):
         return f"{role} stays a finite number; it has no limits to judge its range or rate by"
     if math.isinf(high - low):
@@ -52,25 +53,24 @@ def _bounds(role: str, output: Output, unit: str, seen: Invariants) -> str:
         return f"{role} stays at or {side}{unit}; with one limit, its rate is not judged"
     return (
         f"{role} stays from {low:g} to {high:g}{unit}, and moves at most "
-        f"{_figure(output.slew)}{unit} in a second"
+        f"{_figure(shown, output.slew)}{unit} in a second"
         + (" until the trip, which may move it faster" if seen.any_slew else "")
     )
 
 
-def _travel(role: str, output: Output, seen: Invariants, plc: SoftPlc) -> str:
-    least, greatest = seen.extremes[role]
+def _travel(role: str, output: Output, shown: Display, seen: Invariants, plc: SoftPlc) -> str:
+    least, greatest = map(shown.value, seen.extremes[role])
     text = f"it ranged from {least:.5g} to {greatest:.5g}" if least <= greatest else "it was NaN"
     if role in seen.not_a_number and least <= greatest:
         text += ", was NaN at times"
     move = seen.fastest[role]
-    text += f", and moved by at most {_figure(move.rate)} in a second"
+    text += f", and moved by at most {_figure(shown, move.rate)} in a second"
     if move.rate > output.slew * 1.001:
-        text += f" ({_figure(move.distance)} in one cycle of {span(move.seconds)})"
+        text += f" ({_figure(shown, move.distance)} in one cycle of {span(move.seconds)})"
     if seen.any_slew and move.rate > seen.fastest_judged[role]:
         before = seen.fastest_judged[role]
-        text += (
-            f"; before the trip {f'by at most {_figure(before)}' if before else 'it stood still'}"
-        )
+        moved = f"by at most {_figure(shown, before)}" if before else "it stood still"
+        text += f"; before the trip {moved}"
     if seen.longest_cycle > 1.001 * plc.cycle_time and least < greatest:
         text += (
             f". While the plant ran fast, that is a mean over up to {span(seen.longest_cycle)} of "
@@ -79,6 +79,6 @@ def _travel(role: str, output: Output, seen: Invariants, plc: SoftPlc) -> str:
     return text
 
 
-def _figure(value: float) -> str:
+def _figure(shown: Display, difference: float) -> str:
     """Four digits, with no exponent below a million."""
-    return f"{float(f'{value:.4g}'):g}"
+    return f"{float(shown.size(difference, 4)):g}"

@@ -78,7 +78,8 @@ async def _judge_step(t: SubjectTrial, test: StepTest, allowed: float) -> None:
     t.change("set point at rest", setpoint=min(max(start, low), high))
     await t.take_control()
     speed = await t.go_fast()
-    t.change(f"set point {target:.5g}", setpoint=target)
+    shown = spec.display("setpoint")
+    t.change(f"set point {shown.figure(target, 5)}", setpoint=target)
 
     clock, size = t.plc.field.clock, abs(target - start)
     began = since = clock.time
@@ -99,19 +100,20 @@ async def _judge_step(t: SubjectTrial, test: StepTest, allowed: float) -> None:
     await t.run(2 * allowed / speed, decided)
     settled = clock.time - since >= _DWELL * allowed and abs(measured() - target) < size
     goal = "at" if integrates else "nearer to"
-    outcome = f"it is at {measured():.5g} after {span(clock.time - began)} of plant time"
+    outcome = f"it is at {shown.figure(measured(), 5)} after {span(clock.time - began)}"
+    outcome += " of plant time"
     if settled:
         outcome = (
             f"after {span(since - began)} of plant time, with {overshoot:.0%} overshoot; it ends "
-            f"at {measured():.5g}"
+            f"at {shown.figure(measured(), 5)}"
         )
     elif abs(measured() - target) > 3 * size:
         outcome += f", over three times the step away, so the case ends; {t.situation()}"
     else:
         outcome += f", with {overshoot:.0%} overshoot so far; {t.situation()}"
     t.judge(
-        f"From {start:.5g}, the true value settles {goal} "
-        f"{f'{target:.5g} {spec.setpoint_unit}'.strip()} in {span(allowed)} of plant time, counted "
+        f"From {shown.figure(start, 5)}, the true value settles {goal} "
+        f"{shown.text(target, 5)} in {span(allowed)} of plant time, counted "
         f"from {t.cause.text}, and stays within {100 * band:g}% of the step for "
         f"{span(_DWELL * allowed)}",
         settled,

@@ -61,7 +61,8 @@ class Fallback:
         await self._transfer.judge(within + loop.hold + 2 * t.moment)
         failed, passed = self._failed.since, self._transfer.passed.watch.since
         kept = passed.link_time - failed.link_time if failed and passed and self._kept else 0.0
-        values = " and then ".join(f"{value:.5g}" for value in self._kept[:2]) or "it"
+        figure = loop.display("setpoint").figure
+        values = " and then ".join(figure(value or 0.0, 5) for value in self._kept[:2]) or "it"
         t.judge(
             t.about(
                 loop.name, f"It first keeps the last value of {self._old} for {span(loop.hold)}"
@@ -115,7 +116,7 @@ class Join:
         step, start = t.logs[t.name].first_since(self._acts.look), min(max(self._before, low), high)
         assert step is not None
         after = max(self._first, step.after[role], key=lambda value: abs(value - start))
-        measured = f"from {self._before:.6g} to {after:.6g}"
+        measured = t.spec.display(role).move(self._before, after)
         t.judge(
             f"{t.name}: {role} starts from the set point that {self._slave.name} has, and does not "
             "move in the first step",

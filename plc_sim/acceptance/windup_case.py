@@ -31,7 +31,7 @@ def misplace_setpoint(t: WorksTrial, side: int = 0, share: float = 0.5) -> bool:
     target = min(max(measured + side * size, low), high)
     if side * (target - measured) < size / 10:
         return False
-    t.set(t.name, f"set point {target:.4g}", setpoint=target)
+    t.set(t.name, f"set point {t.spec.display('setpoint').figure(target, 4)}", setpoint=target)
     return True
 
 
@@ -118,7 +118,7 @@ async def _saturate(
     pinned, station = partial(_is_pinned, t, slave, ends), t.rig.emulator.works.station(slave.name)
     outputs = station.outputs.values() if station else ()
     stroke = max((x for o in outputs if math.isfinite(x := (o.high - o.low) / o.slew)), default=0.0)
-    shown = ", ".join(f"{name} {value:.5g}" for name, value in ends.items())
+    shown = ", ".join(f"{name} {slave.display(name).figure(x, 5)}" for name, x in ends.items())
     t.set(slave.name, f"manual, {shown}", mode=Mode.MANUAL, outputs=ends)
     await t.hurry(slave.name, 3 + stroke / slave.period, pinned)
     await t.engage([slave.name])
@@ -156,12 +156,13 @@ async def _push(
     if gained <= slack and side * (judged[0].after[role] - first) < -slack:
         return False  # it was asking for less
     way = "higher" if side > 0 else "lower"
-    limits = ", ".join(f"{name} at {value:.5g}" for name, value in ends.items())
+    limits = ", ".join(f"{name} at {slave.display(name).figure(x, 5)}" for name, x in ends.items())
     t.judge(
         f"While {slave.name} has {limits}, its set point goes no {way}",
         gained <= slack,
-        f"in {len(judged)} steps of the master it went from {first:.6g} to {last:.6g}"
-        + f", and in all by {gained:.3g} the wrong way" * (gained > slack),
+        f"in {len(judged)} steps of the master it went {t.spec.display(role).move(first, last)}"
+        + f", and in all by {t.spec.display(role).size(gained, 3)} the wrong way"
+        * (gained > slack),
     )
     await _turns_back(t, role, side, action)
     return True
@@ -179,4 +180,4 @@ async def _turns_back(t: WorksTrial, role: str, side: int, action: int) -> None:
         await t.steps(t.name, 1)
         count, value = count + 1, steps[-1].after[role]
         turned = side * (start - value) > tolerance(t.spec, role, start) or value == end
-    t.judge(expected, turned, f"from {start:.6g} to {value:.6g} after step {count}")
+    t.judge(expected, turned, f"{t.spec.display(role).move(start, value)} after step {count}")

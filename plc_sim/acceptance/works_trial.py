@@ -148,12 +148,13 @@ class WorksTrial(SubjectTrial):
 
     async def command_slaves(self, targets: Mapping[str, float]) -> None:
         """By the master's manual outputs."""
-        shown = ", ".join(f"{role} {value:.5g}" for role, value in targets.items())
+        figures = {role: self.spec.display(role).figure(x, 5) for role, x in targets.items()}
+        shown = ", ".join(f"{role} {figure}" for role, figure in figures.items())
         self.set(self.name, f"manual, {shown}", mode=Mode.MANUAL, outputs=dict(targets))
         for role, value in targets.items():
             name = self.spec.slaves[role].loop
             await self.becomes(
-                f"{name}: Its set point is the master's manual output of {value:.5g}",
+                f"{name}: Its set point is the master's manual output of {figures[role]}",
                 partial(self.commands, role, value),
                 2 * self.moment,
                 partial(self.describe_setpoint, name),
@@ -169,7 +170,7 @@ class WorksTrial(SubjectTrial):
     def describe_setpoint(self, loop: str) -> str:
         status = self.status(loop)
         whose = "its own" if status.setpoint_source == "own" else f"from {status.setpoint_source}"
-        value = f"{status.setpoint:.5g} {self.site.loops[loop].setpoint_unit}".rstrip()
+        value = self.site.loops[loop].display("setpoint").text(status.setpoint or 0.0, 5)
         return f"the set point is {value}, {whose}"
 
     # Steps and bumps.
@@ -219,7 +220,8 @@ class WorksTrial(SubjectTrial):
         step = next(each for each in steps if each.look >= turn.look)
         before = [each.call.step.setpoint for each in steps if each.look < turn.look][-1:]
         moves = (
-            f"{r} went from {step.before.get(r, x):.6g} to {x:.6g}" for r, x in step.after.items()
+            f"{r} went {loop.display(r).move(step.before.get(r, x), x)}"
+            for r, x in step.after.items()
         )
         self.judge(
             self.about(loop.name, f"The controller starts from the values in use {when}"),

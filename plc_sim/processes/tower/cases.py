@@ -48,8 +48,9 @@ async def _no_off_gas(t: LoopTrial) -> None:
     fixed = {"liquid": min(max(t.spec.parameters.fixed_liquid, low), high)}
     await t.take_control()
     within = 900 / await t.go_fast() + t.moment
+    flow = t.spec.display("liquid").figure(fixed["liquid"])
     await t.becomes(
-        f"The optimiser moves the liquid over 5% from its fixed flow of {fixed['liquid']:g}",
+        f"The optimiser moves the liquid over 5% from its fixed flow of {flow}",
         lambda: abs(t.actuators()["liquid"] / fixed["liquid"] - 1) > 0.05,
         within,
         t.describe_actuators,

@@ -60,9 +60,16 @@ async def test_a_trips_move_is_in_the_figure_though_it_is_not_judged(tmp_path, e
     found = check(case, "wastage stays from")
     assert found.verdict is Verdict.PASSED
     assert "until the trip" in found.expected
-    assert f"from 0 to 500, and moved by at most {rate} in a second" in found.measured
-    assert ("(500 in one cycle of 0.05 s)" in found.measured) == bool(edits)
+    assert "from 0 to 125 m3/h" in found.expected
+    assert f"from 0 to 20.833, and moved by at most {rate / 24:.4g} in a second" in found.measured
+    assert ("(20.83 in one cycle of 0.05 s)" in found.measured) == bool(edits)
     assert "went local when IO_pump_fault rose" in case.remarks
+
+
+async def test_a_scenario_expects_in_the_roles_unit_and_is_told_the_tags_too(tmp_path):
+    text = steps('expect = "wastage"; above = 400; within = "5s"', 'expect = "wastage"; below = 1')
+    found = check(await outcome(tmp_path, text, respiration(tmp_path)), "is below 1").measured
+    assert number("it is # m3/d", found) == pytest.approx(24 * number(r"\(# m3/h", found), 1e-5)
 
 
 async def test_a_fast_case_says_what_its_rate_is_a_mean_over_and_counts_plant_time(tmp_path):
