@@ -117,7 +117,7 @@ def _of_loop(loop: Loop) -> Iterator[tuple[Source, Demand]]:
         else:
             yield _of_far(loop.far[role.name], demand)
     if flag := loop.far.get(MAINTENANCE):
-        yield _of_far(flag, Demand(best=0.0))
+        yield _of_far(flag, Demand(0.0, 0.0, best=0.0))
     if loop.setpoint_from:
         yield _of_far(loop.setpoint_from, Demand(*loop.setpoint_limits, loop.setpoint))
 

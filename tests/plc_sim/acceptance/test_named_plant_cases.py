@@ -194,3 +194,17 @@ async def test_an_error_that_spoils_a_ratio_only_at_its_pole_is_not_tried(tmp_pa
     only_a = ', b = { signal = "basin:LT_B", unit = "m" }, c = "basin:LT_C"', ""
     found, count = await verdicts(tanks(tmp_path, *edits, only_a, basin=unranged), "drifting")
     assert (found["sensor drifting: pv"][0], count) == ("not tested", 1)
+
+
+@pytest.mark.parametrize("expression", ["not (a and b)", "level < 7 or a"])
+def test_resting_tags_leave_a_calculated_maintenance_signal_off(tmp_path, expression):
+    tags = {"a": "basin:IN_A", "b": "basin:IN_B", "level": "inlet:SPARE"}
+    used = expression.replace("(", " ").replace(")", " ").split()
+    inputs = "".join(f'inputs.{name} = "{tag}"\n' for name, tag in tags.items() if name in used)
+    edits = (
+        ("[calc.vote]", f'[calc.out]\nexpression = "{expression}"\n{inputs}[calc.vote]'),
+        under("loop.level.signals", 'maintenance = "calc:out"'),
+    )
+    site = tanks(tmp_path, *edits, basin=BASIN + "IN_A,di:0,bool,,,r,,\nIN_B,di:1,bool,,,r,,\n")
+    with Bench(Rig(site, sockets=False)) as bench:
+        assert bench.run_until(lambda: bench.loop("level")["state"] == "controlling") < 10
