@@ -12,7 +12,6 @@ from hilgw.cli.arguments import open_site
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportOption, make_folder, write_report
 from hilgw.cli.text import printable, table
-from hilgw.files.validation import heading
 from hilgw.problems import InputError, RunError
 
 if TYPE_CHECKING:
@@ -184,6 +183,7 @@ def _print(
 ) -> None:
     from hilgw.commissioning.tuning import report
     from hilgw.commissioning.tuning.text import site_lines
+    from hilgw.files.validation import heading
 
     signals = f"Input {data.actuator.name}, measurement {data.measurement.name}"
     unit = f"{report.unit_of(data.actuator)} per {report.unit_of(data.measurement)}"
