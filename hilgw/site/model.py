@@ -237,6 +237,11 @@ class Loop:
         measured = self.bound.get(self.roles.setpoint.name) if self.roles.setpoint else None
         return measured.display if measured else Display(self.setpoint_unit)
 
+    def source_of(self, role: str) -> Source:
+        """The tag or the calculation that a role is bound to."""
+        own = self.signals.get(role)
+        return Source(self.plc, own.tag.name) if own else self.far[role].source
+
     def active(self, output: str) -> Binding:
         """Where the value in use is read: the PLC's report, or else the output's own tag."""
         return self.signals.get(f"{output}_active") or self.signals[output]
@@ -295,10 +300,10 @@ class Site:
         """These, and every tag and calculation that they are worked out from."""
         found, seen = list(dict.fromkeys(sources)), set(sources)
         for source in found:
-            for each in () if source.plc else self.calcs[source.name].inputs.values():
-                if each.source not in seen:
-                    seen.add(each.source)
-                    found.append(each.source)
+            for each in () if source.plc else self.calcs[source.name].sources:
+                if each not in seen:
+                    seen.add(each)
+                    found.append(each)
         return found
 
     def tag(self, source: Source) -> Tag:

@@ -74,7 +74,6 @@ def _uses(t: WorksTrial, source: Source) -> Iterator[tuple[str, Conversion, Chec
                 yield heading("calc", calc.name, "checks", name), far.conversion, calc.checks[name]
     for loop in (t.site.loops[name] for name in t.cascade):
         for role, checks in loop.checks.items():
-            own = loop.signals.get(role)
-            if (Source(loop.plc, own.tag.name) if own else loop.far[role].source) == source:
+            if loop.source_of(role) == source:
                 where = heading("loop", loop.name, "checks", role)
                 yield where, loop.bound[role].conversion, checks

@@ -7,7 +7,7 @@ from typing import Any
 
 from hilgw.site.model import Loop, Plc, Site
 from hilgw.tags.tag import TagTable
-from plc_sim.acceptance.needs import Needs, companies
+from plc_sim.acceptance.needs import Needs
 from plc_sim.plc.plant_side.equipment import Tap
 from plc_sim.plc.plant_side.field import Field
 from plc_sim.plc.plant_side.named_plants import SharedPlant
@@ -15,11 +15,6 @@ from plc_sim.plc.plant_side.plant_inputs import Held
 from plc_sim.plc.plant_side.settings import narrowed_table
 from plc_sim.plc.soft_plc import SoftPlc
 from plc_sim.wire.quirks import Quirks
-
-
-def entangled(plc: SoftPlc) -> dict[str, list[str]]:
-    """For each loop of a PLC, its loops that it cannot be tested without. It is one of them."""
-    return companies(plc.field)
 
 
 def excerpt(site: Site, plc: SoftPlc, names: Collection[str]) -> Site:

@@ -62,9 +62,9 @@ class Needs:
         self._pending += (slave.loop for slave in loop.slaves.values())
         if station:
             self._pending += self._companies[loop.plc][name]
-            for role, binding in loop.signals.items():
+            for role in loop.signals:
                 read = role in loop.checks and role not in station.sensors
-                self._add_tag(Source(loop.plc, binding.tag.name), with_setter=read)
+                self._add_tag(loop.source_of(role), with_setter=read)
         for source in self._site.behind(*loop.sources):
             if source.plc:
                 self._add_tag(source, with_setter=True)

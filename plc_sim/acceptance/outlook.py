@@ -55,10 +55,8 @@ class Outlook:
         return 2 * sum(good) >= len(good) if node.name in VOTES else all(good)
 
     def bad_inputs(self, loop: Loop) -> list[str]:
-        own = {role: Source(loop.plc, each.tag.name) for role, each in loop.signals.items()}
-        sources = {role: source for role, source in own.items() if role in loop.checks}
-        sources |= {role: far.source for role, far in loop.far.items()}
-        return [role for role, source in sources.items() if self.is_bad(source)]
+        own = [role for role in loop.signals if role in loop.checks]
+        return [role for role in (*own, *loop.far) if self.is_bad(loop.source_of(role))]
 
     def stoppers(self, loop: Loop) -> list[str]:
         """The bad inputs that the loop cannot do without."""

@@ -14,10 +14,11 @@ from hilgw.site.model import Loop, Site
 from hilgw.site.schema import Mode
 from plc_sim.acceptance import fingerprint
 from plc_sim.acceptance.cascade_cases import master_cases, slave_cases
-from plc_sim.acceptance.excerpt import entangled, excerpt
+from plc_sim.acceptance.excerpt import excerpt
 from plc_sim.acceptance.far_cases import far_cases
 from plc_sim.acceptance.handover_cases import handover_cases
 from plc_sim.acceptance.loop_trial import LoopTrial
+from plc_sim.acceptance.needs import companies
 from plc_sim.acceptance.plant_keys import told, try_plant_keys, with_plant_keys
 from plc_sim.acceptance.process_cases import process_cases
 from plc_sim.acceptance.program_cases import program_cases
@@ -85,7 +86,7 @@ class Suite:
         #: By loop: those that are on its PLC while it is tested.
         self._company: dict[str, list[str]] = {}
         for name, plc in self._plcs.items():
-            self._company |= (company := entangled(plc))
+            self._company |= (company := companies(plc.field))
             if any(len(loops) < len(company) for loops in company.values()):
                 self._notes.append(_APART.format(name))
             if plc.program.own:

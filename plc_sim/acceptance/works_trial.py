@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 from typing import Any
 
+from hilgw.runtime.loop.setpoint import OWN
 from hilgw.runtime.loop.status import LoopStatus
 from hilgw.site.model import Loop
 from hilgw.site.schema import Mode
@@ -169,7 +170,7 @@ class WorksTrial(SubjectTrial):
 
     def describe_setpoint(self, loop: str) -> str:
         status = self.status(loop)
-        whose = "its own" if status.setpoint_source == "own" else f"from {status.setpoint_source}"
+        whose = "its own" if status.setpoint_source == OWN else f"from {status.setpoint_source}"
         value = self.site.loops[loop].display("setpoint").text(status.setpoint or 0.0, 5)
         return f"the set point is {value}, {whose}"
 

@@ -121,9 +121,8 @@ def _loop(site: Site, name: str) -> Loop:
 
 
 def _tags_behind(site: Site, loop: Loop, role: str) -> list[str]:
-    if own := loop.signals.get(role):
-        return [str(Source(loop.plc, own.tag.name))]
-    return [str(tag) for tag in site.tags_behind(loop.far[role].source)] if role in loop.far else []
+    tags = site.tags_behind(loop.source_of(role)) if role in loop.checks else []
+    return [str(tag) for tag in tags]
 
 
 def _tag(site: Site, loop: Loop | None, plc: str | None, signal: str | None) -> Source:

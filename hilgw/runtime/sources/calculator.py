@@ -73,12 +73,12 @@ class Calculator:
         self._intakes: dict[str, _Intake] = {}
         self._values: list[float] = []
         self._plcs = _plcs_behind(site)
-        self._by_name: dict[str, Calculation] = {}
+        by_name: dict[str, Calculation] = {}
         slots, users = self._lay_out(), _users(site)
         for name, calc in site.calcs.items():
             clock = next(iter(self._plcs[name] or users.get(name) or site.plcs))
-            self._by_name[name] = Calculation(calc, self._values, slots[name], self._by_name, clock)
-        self._calculations = list(self._by_name.values())
+            by_name[name] = Calculation(calc, self._values, slots[name], by_name, clock)
+        self._calculations = list(by_name.values())
         self._rounds = self._plan(users)
 
     def reading(self, source: Source) -> Reading:
@@ -142,7 +142,7 @@ class Calculator:
     def view(self, index: int, now: float) -> TagView:
         """Its `age` is that of the oldest scan that it rests on."""
         spec, value = self._calculations[index].spec, self.shown(index)
-        own = (each.source for each in spec.inputs.values() if each.source.plc)
+        own = (source for source in spec.sources if source.plc)
         tags = {*own, *self._plcs[spec.name].values()}
         ages = [self.reading(source).view(now)["age"] for source in tags]
         return {
@@ -236,7 +236,7 @@ def _plcs_behind(site: Site) -> dict[str, dict[str, Source]]:
     found: dict[str, dict[str, Source]] = {}
     for name, calc in site.calcs.items():
         found[name] = {}
-        for source in (each.source for each in calc.inputs.values()):
+        for source in calc.sources:
             found[name] |= {source.plc: source} if source.plc else found[source.name]
     return found
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hilgw.runtime.handover.liveness import UNSEEN, PlcHeartbeat
 from hilgw.runtime.plc.image import ProcessImage, TagView
+from hilgw.runtime.sources.reading import refused
 from hilgw.tags.quality import Quality, Status
 
 
@@ -55,9 +56,7 @@ class FarImage:
 
     def view(self, index: int, now: float) -> TagView:
         view = self._image.view(index, now)
-        if self._is_doubted(index, now):
-            view |= {"value": None, "quality": Quality.BAD, "reason": self.reason(index, now)}
-        return view
+        return refused(view, self.reason(index, now)) if self._is_doubted(index, now) else view
 
     def _is_doubted(self, index: int, now: float) -> bool:
         """Whether the heartbeats alone speak against a value."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from hilgw.calc.expression import choices_of
 from hilgw.site.model import Checks, FarInput, Loop, Site, Source
+from hilgw.site.sources import tag_limits
 from hilgw.tags.tag import DataType, Tag
 from hilgw.units import Conversion
 from plc_sim.plc.plant_side.station import MAINTENANCE
@@ -56,8 +57,8 @@ class Demand:
         return 1.0 if self.low < 1.0 < self.high else _just_within(self.low, self.high)
 
     def range_of(self, tag: Tag) -> tuple[float, float]:
-        low = max(self.low, -math.inf if tag.min is None else tag.min)
-        return low, min(self.high, math.inf if tag.max is None else tag.max)
+        low, high = tag_limits(tag)
+        return max(self.low, low), min(self.high, high)
 
     def plausible(self, tag: Tag) -> float:
         """A value for the tag to rest at."""
@@ -111,11 +112,8 @@ def _of_loop(loop: Loop) -> Iterator[tuple[Source, Demand]]:
             continue
         controlled = loop.roles.setpoint and loop.roles.setpoint.name == role.name
         best = loop.setpoint if controlled else None if role.kind == "number" else 0.0
-        demand = _checked(checks, best)
-        if own := loop.signals.get(role.name):
-            yield Source(loop.plc, own.tag.name), demand.before(own.conversion)
-        else:
-            yield _of_far(loop.far[role.name], demand)
+        conversion = loop.bound[role.name].conversion
+        yield loop.source_of(role.name), _checked(checks, best).before(conversion)
     if flag := loop.far.get(MAINTENANCE):
         yield _of_far(flag, Demand(0.0, 0.0, best=0.0))
     if loop.setpoint_from:

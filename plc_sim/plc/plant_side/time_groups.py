@@ -94,6 +94,5 @@ def _sharing_signals(site: Site) -> Iterator[tuple[str, str]]:
         yield from ((loop.plc, site.loops[slave.loop].plc) for slave in loop.slaves.values())
     homes: dict[str, str] = {}  # for each calculation, one of the PLCs behind it
     for name, calc in site.calcs.items():
-        sources = (far.source for far in calc.inputs.values())
-        for plc in filter(None, [each.plc or homes.get(each.name) for each in sources]):
+        for plc in filter(None, [each.plc or homes.get(each.name) for each in calc.sources]):
             yield homes.setdefault(name, plc), plc

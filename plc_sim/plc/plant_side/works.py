@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hilgw.files.validation import heading
 from hilgw.problems import InputError, Problem, suggest
-from hilgw.site.model import Loop, Site, Source
+from hilgw.site.model import Site, Source
 from hilgw.units import IDENTITY, Conversion
 from plc_sim.plc.plant_side.demands import demands
 from plc_sim.plc.plant_side.equipment import Tap, Terminations
@@ -57,10 +57,10 @@ class Works:
         A calculation is taken to pass on the unit in which it is given its inputs.
         """
         spec, station = self.site.loops[loop], self.station(loop)
-        source, conversion = _source(spec, role)
+        source = spec.source_of(role)
         if station and role in station.sensors:
             return {source: Tap(station, station.sensors[role])}
-        return dict(self._behind(source, conversion))
+        return dict(self._behind(source, spec.bound[role].conversion))
 
     def sensors(self, loop: str, role: str) -> list[Tap]:
         return list(filter(None, self.instruments(loop, role).values()))
@@ -160,9 +160,3 @@ class Works:
                 if far.source not in seen:
                     seen.add(far.source)
                     pending.append((far.source, far.conversion.then(after)))
-
-
-def _source(loop: Loop, role: str) -> tuple[Source, Conversion]:
-    if own := loop.signals.get(role):
-        return Source(loop.plc, own.tag.name), own.conversion
-    return loop.far[role].source, loop.far[role].conversion

@@ -7,7 +7,8 @@ import pytest
 
 from hilgw.examples import write_example
 from hilgw.site.loader import load_site
-from plc_sim.acceptance.excerpt import entangled, excerpt
+from plc_sim.acceptance.excerpt import excerpt
+from plc_sim.acceptance.needs import companies
 from plc_sim.acceptance.results import Verdict
 from plc_sim.acceptance.suite import Suite
 from plc_sim.plc.programs import HANDOVER, shipped
@@ -56,7 +57,7 @@ def test_a_case_runs_with_all_that_could_affect_its_loop_and_no_more(tmp_path, e
     (tmp_path / "own.st").write_text(shipped(HANDOVER).text)
     site = three_loops(tmp_path, *edits)
     plc = build_plcs(site)["basin0"]
-    part = build_plcs(excerpt(site, plc, entangled(plc)["level2"]))["basin0"]
+    part = build_plcs(excerpt(site, plc, companies(plc.field)["level2"]))["basin0"]
     assert (list(part.field.stations), len(part.memory.tags)) == (loops, tags)
 
 
