@@ -111,9 +111,6 @@ class CalcConditions:
             index, source = calculator.index[name], f"calc.{name}"
             if calculator.good(index, now) is None:
                 self._board.suppress(source, "substitute")
-            elif calculator.is_starting(index, now):
-                self._board.suppress(source, "substitute")
-                calculator.news.add(name)
             else:
                 self._board.state(source, "substitute", Priority.LOW, calculator.reason(index, now))
         for watch in self._watches:

@@ -30,6 +30,8 @@ class Calculation:
         """`clock` is the PLC whose plant time it goes by."""
         self.spec = spec
         self.clock = clock
+        #: Whether it has been worked out yet.
+        self.started = False
         #: NaN while it is bad.
         self.value = BAD
         #: The inputs that were bad, if it is bad itself or has passed over one. Else None.
@@ -54,6 +56,10 @@ class Calculation:
             if name in self.upstream or checks.rate or checks.frozen
         }
         self._time: float | None = None
+
+    def wait_for(self, unread: tuple[str, ...]) -> None:
+        """It stays bad, because these inputs are yet to be read for the first time."""
+        self.lacking, self.lack = unread, self._trace(unread)
 
     def evaluate(self, time: float, time_of_week: float) -> bool:
         """Returns whether it has gone bad or good, or lacks other inputs than before."""

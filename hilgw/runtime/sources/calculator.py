@@ -17,6 +17,8 @@ from hilgw.tags.quality import Quality, Status
 
 #: Seconds between evaluations where no scan sets them off.
 IDLE_PERIOD = 1.0
+#: The most seconds for which a calculation waits for the first reading of its inputs.
+_LONGEST_START = 30.0
 #: In place of a PLC's name, for the calculations that read no tag.
 _NO_PLC = ""
 
@@ -80,6 +82,7 @@ class Calculator:
             by_name[name] = Calculation(calc, self._values, slots[name], by_name, clock)
         self._calculations = list(by_name.values())
         self._rounds = self._plan(users)
+        self._began = math.inf
 
     def reading(self, source: Source) -> Reading:
         """Of a calculation, or of a tag as another PLC's loop may believe it."""
@@ -96,7 +99,8 @@ class Calculator:
             self._intakes[name].fill(self._values, now)
         times = {n: (self._times[n].steady(), self._times[n].time_of_week()) for n in turn.clocks}
         for calculation in turn.calculations:
-            if calculation.evaluate(*times[calculation.clock]):
+            ready = calculation.started or self._start(calculation, now)
+            if ready and calculation.evaluate(*times[calculation.clock]):
                 self.news.add(calculation.spec.name)
 
     def catch_up(self, now: float) -> None:
@@ -172,11 +176,22 @@ class Calculator:
         """Those of these calculations that run on a substitute, each with what it lacks."""
         return [(i, self._calculations[i].lacking) for i in indices if self.is_substituted(i)]
 
-    def is_starting(self, index: int, now: float) -> bool:
-        """Whether all that it lacks is inputs that have not been read yet."""
-        calculation = self._calculations[index]
-        statuses = {self._status_at(calculation.origin(n), now) for n in calculation.lacking or ()}
-        return statuses == {Status.NOT_READ}
+    def _start(self, calculation: Calculation, now: float) -> bool:
+        """Returns False while an input is neither read nor known to have failed.
+
+        A substitute for it would reach a loop with no alarm, and a lag would long remember it.
+        """
+        self._began = min(self._began, now)
+        unread = tuple(
+            name
+            for name, each in calculation.spec.inputs.items()
+            if self.reading(each.source).status(now) is Status.NOT_READ
+        )
+        if unread and now - self._began < _LONGEST_START:
+            calculation.wait_for(unread)
+        else:
+            calculation.started = True
+        return calculation.started
 
     def _status_at(self, lack: Lack, now: float) -> Status:
         if not lack.name:

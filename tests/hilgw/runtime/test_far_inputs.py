@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from hilgw.runtime.handover.liveness import PlcHeartbeat
 from hilgw.site.alarms import Priority
 from tests.works import MASTER_OFF, adding, do, poke, reach, standing
 
@@ -186,3 +187,65 @@ async def test_a_calculation_of_a_calculation_is_as_old_as_the_tags_behind_both(
     await do(rig, "cable-pull", plc="inlet")
     await rig.run(3)
     assert calc(rig, "load")["age"] == calc(rig, "flow")["age"] > 2.9 > calc(rig, "oxygen")["age"]
+
+
+SMOOTHED = """
+[calc.flow]
+expression = "q"
+inputs.q = "inlet:FLOW"
+[calc.spare]
+expression = "first_good(q, 10)"
+inputs.q = "inlet:FLOW"
+[calc.lagged]
+expression = "lag(first_good(q, 10), '30min')"
+inputs.q = "inlet:FLOW"
+[calc.averaged]
+expression = "average(first_good(q, 10), '30min')"
+inputs.q = "calc:flow"
+[calc.voted]
+expression = "lag(mean(q, 10), '30min')"
+inputs.q = "calc:spare"
+"""
+
+
+@pytest.mark.parametrize("edits", [(), (NO_HEARTBEAT,)], ids=["heartbeat", "none"])
+async def test_no_substitute_stands_in_for_a_tag_that_is_yet_to_be_read(works_rig, edits):
+    rig = await works_rig(adding(SMOOTHED), *edits)
+    seen = {name: set() for name in ("spare", "lagged", "averaged", "voted")}
+    for _ in range(40):
+        for name, values in seen.items():
+            values |= {calc(rig, name)["value"]} - {None}
+        await rig.run(0.05)
+    assert seen == {"spare": {100}, "lagged": {100}, "averaged": {100}, "voted": {55}}
+    assert not rig.gateway.journal.alarms()
+
+
+@pytest.mark.parametrize("fault", ["cable-pull", "plc-stop"])
+async def test_a_substitute_stands_in_for_a_plc_that_is_down_from_the_start(works_rig, fault):
+    rig = await works_rig(adding(SMOOTHED))
+    await do(rig, fault, plc="inlet")
+    await rig.run(3)
+    assert calc(rig, "spare")["value"] == 10
+    assert ("calc.spare", "substitute") in standing(rig)
+
+
+async def test_an_unreadable_heartbeat_ends_in_a_substitute_and_its_alarm(works_rig, monkeypatch):
+    observe = PlcHeartbeat.observe
+    monkeypatch.setattr(PlcHeartbeat, "observe", lambda self, _, now: observe(self, None, now))
+    rig = await works_rig(adding(SMOOTHED))
+    await rig.run(25)
+    assert "waiting to see the PLC's heartbeat move" in calc(rig, "spare")["reason"]
+    assert calc(rig, "spare")["value"] is None
+    await rig.run(7)
+    assert calc(rig, "spare")["value"] == 10
+    assert ("calc.spare", "substitute") in standing(rig)
+
+
+async def test_losing_a_probe_does_not_drop_the_feed_forward_that_is_under_way(works_rig):
+    tuning = 'kp = 20.0, ti = "2s", kff = 0.1', 'kp = 1e-6, kff = 0.1, ff_lag = "20s"'
+    rig = await controlling(works_rig, tuning)
+    poke(rig, "inlet", "FLOW", 200)
+    await rig.run(1)
+    await do(rig, "sensor-nan", signal="DO_B")
+    await rig.run(200)
+    assert air(rig) == pytest.approx(36 + 0.1 * 100, abs=0.15)  # all but the share of one step
