@@ -25,23 +25,32 @@ class FeedForward:
     """
 
     def __init__(self) -> None:
-        #: The signal after the lag, and after the lead as well. None while it is bad.
-        self._state: tuple[float, float] | None = None
+        #: The signal, then that after the lag, and after the lead as well. None while it is bad.
+        self._state: tuple[float, float, float] | None = None
 
-    def restart(self, signal: float | None) -> None:
-        self._state = None if signal is None else (signal, signal)
+    def track(self, signal: float | None, lead: float, lag: float, elapsed: float) -> None:
+        """Take no notice of how the signal has moved, but keep the answer that is under way."""
+        if signal is None or self._state is None:
+            self._restart(signal)
+            return
+        self.change(self._state[0], lead, lag, elapsed)
+        before, lagged, led = self._state
+        self._state = signal, signal + (lagged - before), signal + (led - before)
 
     def change(self, signal: float | None, lead: float, lag: float, elapsed: float) -> float:
         if signal is None or self._state is None:
-            self.restart(signal)
+            self._restart(signal)
             return 0.0
         if not elapsed:
             return 0.0
-        lagged, before = self._state
+        _, lagged, before = self._state
         slope = (signal - lagged) / (lag + elapsed)
         lagged += slope * elapsed
-        self._state = lagged, lagged + lead * slope
-        return self._state[1] - before
+        self._state = signal, lagged, lagged + lead * slope
+        return self._state[2] - before
+
+    def _restart(self, signal: float | None) -> None:
+        self._state = None if signal is None else (signal, signal, signal)
 
 
 class Pid(Controller[Tuning]):
@@ -62,7 +71,9 @@ class Pid(Controller[Tuning]):
     def track(self, step: Step) -> None:
         assert step.setpoint is not None
         self._law.track(step.setpoint, step.inputs["pv"], step.active["out"])
-        self._feed_forward.restart(step.inputs.get("ff"))
+        if isinstance(given := self.parameters, PidParameters):
+            ff = step.inputs.get("ff")
+            self._feed_forward.track(ff, given.ff_lead, given.ff_lag, step.elapsed)
 
     def step(self, step: Step) -> Decision:
         assert step.setpoint is not None

@@ -73,14 +73,14 @@ def test_retuning_does_not_move_the_output(tuning):
     assert bench.step(3, elapsed=0) == pytest.approx(before)
 
 
-def fed_forward(signals, elapsed=1.0, applied=lambda out: out, **parameters):
+def fed_forward(signals, elapsed=1.0, applied=lambda out: out, tracks=(), **parameters):
     """The outputs at no error, from 40. A signal of None is a bad one."""
     pid, outputs = Pid(PidParameters(kp=1, **{"kff": 2, "ti": "10s"} | parameters)), [40.0]
     for count, signal in enumerate(signals):
         inputs = {"pv": 0.0} if signal is None else {"pv": 0.0, "ff": signal}
         active, limits = {"out": applied(outputs[-1])}, {"out": (0, 100)}
         step = Step(inputs=inputs, active=active, limits=limits, setpoint=0, elapsed=elapsed)
-        if count:
+        if count and count not in tracks:
             outputs.append(pid.step(step).outputs["out"])
         else:
             pid.track(step)
@@ -95,6 +95,20 @@ def test_the_output_gains_kff_times_the_change_of_ff(ti):
 def test_losing_ff_and_finding_it_again_moves_nothing():
     assert fed_forward([5, 6, None, None, 20, 21]) == [40, 42, 42, 42, 42, 44]
     assert fed_forward([None, 20, 21]) == [40, 40, 42]
+
+
+@pytest.mark.parametrize(("lead", "lag"), [(0, 0), (0, 10), (30, 10), (30, 0)])
+@pytest.mark.parametrize("elapsed", [0, 1, 1000])
+def test_a_change_of_ff_while_tracking_is_not_fed_forward(lead, lag, elapsed):
+    timing = {"ff_lead": f"{lead}s", "ff_lag": f"{lag}s"}
+    assert fed_forward([5, 5, 9, 9, 9], elapsed, tracks=[2], **timing) == [40] * 4
+
+
+def test_the_answer_to_ff_goes_on_after_a_short_break_and_not_after_a_long_one():
+    short = fed_forward([0] + 200 * [1], 1, tracks=[2], ff_lag="10s")
+    assert short[-1] == pytest.approx(42 - 2 * 10 / 11**2)  # less the share of that one step
+    long = fed_forward([0] + 200 * [1], 1, tracks=range(2, 190), ff_lag="10s")
+    assert long[-1] == pytest.approx(40 + 2 / 11)
 
 
 @pytest.mark.parametrize(("lead", "lag"), [(0, 10), (30, 10), (10, 10)])
