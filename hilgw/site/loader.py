@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 
 from hilgw.collector import collections_paused
+from hilgw.controllers.pid_law import Tuning
 from hilgw.controllers.registry import find_controller, is_foreign
 from hilgw.files.toml import TomlFile
 from hilgw.files.validation import Keys
@@ -37,6 +38,10 @@ from hilgw.tags.taglist import AddressParser
 
 S = TypeVar("S", bound=Settings)
 
+_NO_INTEGRAL = (
+    "with no ti, the output stays where it is when the set point passes to another source; give "
+    "the loop integral action"
+)
 _LONGEST_SCAN = 120.0
 _MOST_PLCS = 5000
 #: Over the whole site. A file counts for each table that names it.
@@ -96,7 +101,7 @@ class _Loader:
         for name in top.emulate:
             if top.plc and name not in top.plc:
                 self._fault(("emulate", name), f"is no PLC of this site{suggest(name, top.plc)}")
-        self._check_ownership(loops)
+        self._check_ownership(plcs, loops)
         self._check_neighbours(plcs)
         self._check_listeners(plcs, loops)
         check_api(top.api, self.file, self.problems, self.warnings)
@@ -268,7 +273,10 @@ class _Loader:
         loops: dict[str, Loop] = {}
         for name in cascades.order:
             if loop := self._loop(name, tables[name], sources, loops, declared):
-                loops[name] = replace(loop, master=cascades.masters.get(name, ""))
+                loops[name] = loop = replace(loop, master=cascades.masters.get(name, ""))
+                tuning = loop.parameters
+                if loop.setpoint_sources and isinstance(tuning, Tuning) and not tuning.ti:
+                    self._warn(("loop", name, "parameters"), _NO_INTEGRAL)
         return {name: loops[name] for name in declared if name in loops}
 
     def _loop(
@@ -380,7 +388,7 @@ class _Loader:
             self.faulty.add((*keys, "plc"))
         return sources.plcs.get(loops[slaves[0]].plc) if slaves and slaves[0] in loops else None
 
-    def _check_ownership(self, loops: Mapping[str, Loop]) -> None:
+    def _check_ownership(self, plcs: Mapping[str, Plc], loops: Mapping[str, Loop]) -> None:
         owners: dict[tuple[str, int], str] = {}
         for loop in loops.values():
             for role, binding in loop.signals.items():
@@ -391,6 +399,12 @@ class _Loader:
                             ("loop", loop.name, "signals", role),
                             f"{binding.tag.name!r} already belongs to loop {owner!r}",
                         )
+                if binding.written and binding.index == plcs[loop.plc].heartbeat:
+                    self._fault(
+                        ("plc", loop.plc, "heartbeat"),
+                        f"{binding.tag.name!r} is written by loop {loop.name!r}; name a tag that "
+                        "the PLC's own program changes",
+                    )
 
     def _check_neighbours(self, plcs: Mapping[str, Plc]) -> None:
         sound = [plc for plc in plcs.values() if self._sound(("plc", plc.name), "url")]

@@ -70,6 +70,10 @@ def test_what_a_works_is_made_of(tmp_path):
             "'calc:night' gives 1.5, outside the limits of 1.6 to 3",
         ),
         (('"BEAT"', '"BEET" #<'), "there is no tag 'BEET'; did you mean 'BEAT'"),
+        (
+            ('watchdog = "2s"', 'watchdog = "2s"\nheartbeat = "GW_BEAT" #<'),
+            "'GW_BEAT' is written by loop 'oxygen'",
+        ),
         (("[plc.basin]", 'timezone = "Europe/Berln" #<\n[plc.basin]'), "mean 'Europe/Berlin'"),
         (("[plc.basin]", 'timezone = "../x" #<\n[plc.basin]'), "there is no time zone"),
         (adding('[calc.x] #<\nunit = "m"'), "needs either an expression or a schedule"),
@@ -102,6 +106,12 @@ def test_a_fault_names_its_line_and_its_cause(tmp_path, edit, cause):
 def test_a_vote_on_another_scale_is_warned_of(tmp_path):
     site = works_site(tmp_path, calc('expression = "a"', 'unit = "g/l"', 'inputs.a = "inlet:NH4"'))
     assert "is in mg/l, and is passed on as g/l" in str(*site.warnings)
+
+
+def test_a_slave_with_no_integral_action_is_warned_of(tmp_path):
+    (warning,) = works_site(tmp_path, (' ti = "2s",', "")).warnings
+    assert "loop.oxygen.parameters: with no ti" in str(warning)
+    assert not works_site(tmp_path, (', ti = "4s"', "")).warnings  # The master has one source.
 
 
 def test_a_circle_of_masters(tmp_path):
