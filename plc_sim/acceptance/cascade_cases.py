@@ -1,5 +1,6 @@
 """The standard cases of a master: each change of mode, of its own or of a slave."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -213,12 +214,16 @@ async def _tracks(t: WorksTrial, role: str) -> Join:
     """The slave no longer takes the master's output. Returns the watch for its return."""
     slave, (low, high) = t.spec.slaves[role].loop, t.spec.limits[role]
     alone = not t.spec.has_plc and len(t.spec.slaves) == 1
+    # The master runs before its slave, and so is a scan behind a set point that keeps moving.
+    recent: set[float] = set()
 
     def is_with_slave() -> bool:
-        value, output = min(max(t.in_force(role), low), high), t.status(t.name).outputs.get(role)
-        near = output is not None and abs(output - value) <= 1e-6 * reach((low, high), value)
-        free = t.status(slave).setpoint_source != f"loop:{t.name}"
-        return near and free and t.is_in("tracking" if alone else "controlling")
+        if t.status(slave).setpoint_source == f"loop:{t.name}":
+            return False
+        recent.add(min(max(t.in_force(role), low), high))
+        output = t.status(t.name).outputs.get(role, math.inf)
+        near = any(abs(output - value) <= 1e-6 * reach((low, high), value) for value in recent)
+        return near and t.is_in("tracking" if alone else "controlling")
 
     def describe() -> str:
         output = t.status(t.name).outputs.get(role)
@@ -230,6 +235,7 @@ async def _tracks(t: WorksTrial, role: str) -> Join:
     await t.becomes(expected, t.watch(is_with_slave, describe), 3 * t.moment, describe)
     misplace_setpoint(t)
     await t.hurry(t.name, _AWAY_PERIODS)
+    recent.clear()
     await t.run(t.moment, is_with_slave)
     t.judge(f"It still does after at least {_AWAY_PERIODS} periods", is_with_slave(), describe())
     return Join(t, role)

@@ -37,6 +37,10 @@ SUBSTITUTE = (
     ),
     ('ff = "inlet:FLOW"', 'ff = "calc:flow"'),
 )
+MOVING = (
+    adding('[calc.ramp]\nexpression = "2 + n / 5000"\ninputs.n = "basin:PLC_BEAT"\nunit = "mg/l"'),
+    ("setpoint = 1.8\n", 'setpoint = 1.8\nsetpoint_from = "calc:ramp"\n'),
+)
 TOP = adding(
     '[loop.top]\ncontroller = "pid"\nperiod = "2s"\nsetpoint = 1.5\nhold = "2s"\n'
     'parameters = { kp = 0.3, ti = "8s" }\nlimits.out = [0.5, 3.0]\n'
@@ -106,8 +110,19 @@ async def test_a_sound_cascade_passes_every_case_and_the_reports_show_its_master
         ((('hold = "2s"', 'hold = "2s"\nresume = "auto"'),), "ammonium", ("fails",)),
         ((('stroke_time = "200ms"', 'stroke_time = "30s"'),), "ammonium", ("off", "limit")),
         ((("kp = -0.5", "kp = 0.5"), ("kp = 20.0", "kp = -2.0")), "ammonium", ("limit",)),
+        (MOVING, "", ()),
     ],
-    ids=["three levels", "constant", "nested", "far voter", "far pv", "resume", "slew", "signs"],
+    ids=[
+        "three levels",
+        "constant",
+        "nested",
+        "far voter",
+        "far pv",
+        "resume",
+        "slew",
+        "signs",
+        "moving",
+    ],
 )
 async def test_other_sound_sites_pass(tmp_path, edits, loop, words):
     assert unpassed(await tried(works_site(tmp_path, *edits), loop, *words)) == []
