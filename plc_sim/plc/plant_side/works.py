@@ -14,7 +14,7 @@ from plc_sim.plc.plant_side.named_plants import NamedPlants
 from plc_sim.plc.plant_side.plant_inputs import hold_actuators, read_inputs
 from plc_sim.plc.plant_side.resting import settle_resting_tags
 from plc_sim.plc.plant_side.settings import read_setup
-from plc_sim.plc.plant_side.station import Station
+from plc_sim.plc.plant_side.station import MAINTENANCE, Station
 from plc_sim.plc.plant_side.tag_wiring import TagWiring
 from plc_sim.plc.plant_side.time_groups import plant_clocks
 
@@ -144,6 +144,8 @@ class Works:
             for role, output in station.outputs.items():
                 if (binding := station.loop.signals[role]).tag.name == tag.name:
                     return Tap(station, output.signal, binding.conversion)
+            if (flag := station.loop.signals.get(MAINTENANCE)) and flag.tag.name == tag.name:
+                return Tap(station, MAINTENANCE)
         if tap := self.sensor(tag) or field.wiring.taps.get(tag.name):
             return tap
         where = heading("emulate", tag.plc, "signals")

@@ -159,3 +159,13 @@ def test_an_export_says_that_a_named_plant_brings_no_interlocks(tmp_path):
     assert done.code == 0
     assert "no local logic or interlocks of process 'activated-sludge'" in done.err
     assert build_plcs(load_site(site))["basin"].field.stations["respiration"].choice is None
+
+
+async def test_a_loops_maintenance_signal_can_be_set_by_its_tag(tmp_path):
+    bound = ("ready =", 'maintenance = "M"\nready =')
+    site = pid_site(tmp_path, AUTO, bound, tags=TAGS + "M,hr:5.2,bool,,,r,,\n")
+    async with Rig(site, sockets=False) as rig:
+        await reach(rig, "controlling")
+        await rig.act(Action(do="set", signal="M", value=1))
+        await rig.run(1)
+        assert rig.state("level") == "holding"
