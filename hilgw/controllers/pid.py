@@ -25,32 +25,27 @@ class FeedForward:
     """
 
     def __init__(self) -> None:
-        #: The signal, then that after the lag, and after the lead as well. None while it is bad.
-        self._state: tuple[float, float, float] | None = None
+        #: The latest signal. None while it is bad.
+        self._signal: float | None = None
+        #: How far the result lies above that signal after the lag, and after the lead as well.
+        self._lagged = self._led = 0.0
 
     def track(self, signal: float | None, lead: float, lag: float, elapsed: float) -> None:
         """Take no notice of how the signal has moved, but keep the answer that is under way."""
-        if signal is None or self._state is None:
-            self._restart(signal)
-            return
-        self.change(self._state[0], lead, lag, elapsed)
-        before, lagged, led = self._state
-        self._state = signal, signal + (lagged - before), signal + (led - before)
+        self.change(self._signal, lead, lag, elapsed)
+        self._signal = signal
 
     def change(self, signal: float | None, lead: float, lag: float, elapsed: float) -> float:
-        if signal is None or self._state is None:
-            self._restart(signal)
+        if signal is None or self._signal is None:
+            self._signal, self._lagged, self._led = signal, 0.0, 0.0
             return 0.0
         if not elapsed:
             return 0.0
-        _, lagged, before = self._state
-        slope = (signal - lagged) / (lag + elapsed)
-        lagged += slope * elapsed
-        self._state = signal, lagged, lagged + lead * slope
-        return self._state[2] - before
-
-    def _restart(self, signal: float | None) -> None:
-        self._state = None if signal is None else (signal, signal, signal)
+        rise, before = signal - self._signal, self._led
+        slope = (rise - self._lagged) / (lag + elapsed)
+        self._lagged += slope * elapsed - rise
+        self._signal, self._led = signal, self._lagged + lead * slope
+        return rise + self._led - before
 
 
 class Pid(Controller[Tuning]):

@@ -121,8 +121,7 @@ def _loop(site: Site, name: str) -> Loop:
 
 
 def _tags_behind(site: Site, loop: Loop, role: str) -> list[str]:
-    tags = site.tags_behind(loop.source_of(role)) if role in loop.checks else []
-    return [str(tag) for tag in tags]
+    return [str(tag) for tag in site.tags_behind(loop.source_of(role))]
 
 
 def _tag(site: Site, loop: Loop | None, plc: str | None, signal: str | None) -> Source:

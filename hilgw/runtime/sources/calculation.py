@@ -37,7 +37,7 @@ class Calculation:
         #: The inputs that were bad, if it is bad itself or has passed over one. Else None.
         #: It is empty if the fault lay in the arithmetic.
         self.lacking: tuple[str, ...] | None = None
-        #: Why it is bad. None while it is good, and before it is first worked out.
+        #: Why it is bad. None while it is good, and before the calculator first looks at it.
         self.lack: Lack | None = None
         #: By input, the latest check that it failed, of those that are made here.
         self.failures: dict[str, str] = {}
