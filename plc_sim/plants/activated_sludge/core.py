@@ -14,6 +14,7 @@ from plc_sim.plants.activated_sludge import engine, temperature
 from plc_sim.plants.activated_sludge.air import RATED_EFFICIENCY
 from plc_sim.plants.activated_sludge.asm1 import Kinetics
 from plc_sim.plants.activated_sludge.influent import Influent, constant_influent
+from plc_sim.plants.activated_sludge.probes import Probes
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
 from plc_sim.plants.activated_sludge.states import FLOW, SECONDS_PER_DAY
 
@@ -32,6 +33,7 @@ class Core:
         self.tanks = np.zeros(count, engine.TANK)
         self.loops = np.zeros(count + 1, engine.LOOP)
         self.flows = np.zeros(1, engine.FLOWS)
+        self.probes = Probes(settings.probe)
         self.tanks["volume"] = settings.volumes
 
         self._settings = settings
@@ -49,8 +51,9 @@ class Core:
         self._kernel = cast("partial[float]", bind(engine.advance, *arguments, floats=2)).func
 
     def at_rest(self, celsius: float) -> Stepper:
-        """At constant influent."""
-        return self.held(self._constant, celsius)
+        """At constant influent, and with no probes. No loop may name one."""
+        *arguments, probes = self._arguments(self._constant, celsius)
+        return partial(self._kernel, *arguments, probes[:0])
 
     def held(self, influent: Influent, celsius: float) -> Stepper:
         """At one temperature. It is good until the next stepper is made."""
@@ -97,5 +100,5 @@ class Core:
             self._settler,
             self._constants._replace(oxygen_saturation=saturation),
             *(self.tanks, self.loops, self.flows, influent.days, influent.table),
-            *(self.work.planes, self.work.flat),
+            *(self.work.planes, self.work.flat, self.probes.table),
         )

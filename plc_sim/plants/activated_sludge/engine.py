@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hilgw.physics import settling
 from hilgw.physics.jit import jitable, kernel
-from plc_sim.plants.activated_sludge import asm1, states
+from plc_sim.plants.activated_sludge import asm1, probes, states
 from plc_sim.plants.activated_sludge.states import (
     COUNT,
     DISSOLVED,
@@ -23,6 +23,7 @@ from plc_sim.plants.activated_sludge.states import (
     S_NO,
     S_O,
     S_S,
+    SECONDS_PER_DAY,
     TSS,
     WIDTH,
     X_BH,
@@ -53,10 +54,11 @@ def _record(*names: str) -> np.dtype[np.void]:
 #: A tank's volume, share of the influent and KLa for each unit of air, then what `advance` reports.
 TANK = _record("volume", "feed", "transfer", "flow", "kla", "inlet_do", "respiration", "uptake")
 #: A PI loop and its machine. With no gain it leaves `output` as it was set. The machine follows
-#: through two equal lags that add up to `lag`, and whose states are `lagging` and `supplied`.
+#: through two equal lags that add up to `lag`, and whose states are `lagging` and `supplied`. It
+#: reads the row `probe` of the probes, counted from 1, or with 0 the true value.
 LOOP = _record(
     *("setpoint", "gain", "ti", "tt", "low", "high", "integral", "output"),
-    *("lag", "lagging", "supplied"),
+    *("lag", "lagging", "supplied", "probe"),
 )
 #: What the pumps are asked for, then the flows that `advance` reports.
 FLOWS = _record(
@@ -84,6 +86,16 @@ class Workspace:
         self.state: Array = self.planes[_STATE]
         self.influent: Array = self.planes[_STREAMS, _INFLUENT]
         self.effluent: Array = self.planes[_STREAMS, _EFFLUENT]
+
+    def sources(self) -> dict[str, int]:
+        """The sensors that are up to date after every step, each with its place in the memory."""
+        places = np.arange(self.planes.size).reshape(self.planes.shape)
+        influent, tanks = places[_STREAMS, _INFLUENT], places[_STATE, :-LAYERS]
+        return {"influent_flow": influent[FLOW], "influent_ammonium": influent[S_NH]} | {
+            f"{name}_{tank}": row[state]
+            for tank, row in enumerate(tanks, 1)
+            for name, state in (("do", S_O), ("ammonium", S_NH), ("nitrate", S_NO))
+        }
 
 
 @jitable
@@ -175,9 +187,22 @@ def _stable_step(
 
 
 @jitable
-def _control(loop: Any, measured: float, step: float) -> None:
+def _measure(instruments: Array, work: Array, day: float, step: float) -> None:
+    """Let the probes follow the step that has ended on this day."""
+    for i in range(len(instruments)):
+        probe = instruments[i]
+        if probe[probes.SOURCE] >= 0.0:
+            true = max(work.flat[int(probe[probes.SOURCE])], 0.0)
+            probes.follow(probe, true, step * SECONDS_PER_DAY)
+            probe[probes.READING] = probes.reading(probe, day * SECONDS_PER_DAY)
+
+
+@jitable
+def _control(loop: Any, instruments: Array, measured: float, step: float) -> None:
     """PI with back-calculation against windup."""
     if loop.gain > 0.0:
+        if loop.probe > 0.0:
+            measured = max(instruments[int(loop.probe) - 1, probes.READING], 0.0)
         proportional = loop.gain * (loop.setpoint - measured)
         wanted = loop.integral + proportional
         loop.output = min(max(wanted, loop.low), loop.high)
@@ -268,7 +293,7 @@ def _report(
         effluent[s] = thinning * state[last, s]
 
 
-@kernel(asm1, settling, states)
+@kernel(asm1, probes, settling, states)
 def advance(
     kinetics: asm1.Kinetics,
     settler: settling.Settler,
@@ -280,6 +305,7 @@ def advance(
     table: Array,
     work: Array,
     flat: Array,
+    instruments: Array,
     day: float,
     span: float,
 ) -> float:
@@ -287,7 +313,8 @@ def advance(
 
     `loops` has each tank's oxygen loop and then the nitrate loop, whose output is the internal
     recycle. An oxygen loop's is air, counted as the KLa that it gives at the rated efficiency and
-    15 °C. `days` and `table` are the influent, which repeats.
+    15 °C. `days` and `table` are the influent, which repeats. `instruments` is the table of the
+    probes.
 
     The method is second-order exponential Runge-Kutta in the stiff
     states, which for the others is Heun's. It takes two evaluations of the rates for each step.
@@ -303,9 +330,9 @@ def advance(
         step = span / max(math.ceil(span / longest - 1e-6), 1)
         span -= step
         for i in range(count):
-            _control(loops[i], state[i, S_O], step)
+            _control(loops[i], instruments, state[i, S_O], step)
             tanks[i].kla = tanks[i].transfer * _supply(loops[i], step)
-        _control(loops[count], state[constants.nitrate_tank, S_NO], step)
+        _control(loops[count], instruments, state[constants.nitrate_tank, S_NO], step)
         for stage in range(2):  # one call of `_rates` compiles faster than two
             if stage == 1:
                 _interpolate(days, table, end - span, influent)
@@ -314,5 +341,6 @@ def advance(
             if stage == 0:
                 _predict(work, flat, count, step)
         _correct(work, flat, count, step)
+        _measure(instruments, work, end - span, step)
     _report(kinetics, constants, tanks, loops, flows, influent, state, effluent)
     return _stable_step(kinetics, settler, tanks, flows, state)

@@ -72,9 +72,14 @@ class LocalLoop:
         elif not setpoint and self._asked_output is not None:
             self._output.fill(self._asked_output)
 
-    def misread(self, error: float) -> None:
-        """The engine knows only true values, so a probe's error moves its set point instead."""
-        self._target.fill(self.setpoint - error)
+    def aim_at(self, true: float) -> None:
+        """Hold this true value, at which the loop's probe would read the set point."""
+        self._target.fill(true)
+
+    def listen_to(self, probe: int) -> None:
+        """Hold the set point by the probe in this row of the table."""
+        self._target.fill(self.setpoint)
+        self._record["probe"] = probe + 1
 
     def _hold(self, setpoint: float) -> None:
         self.setpoint = setpoint

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from plc_sim.plants.activated_sludge import probes
 from plc_sim.plants.activated_sludge.core import Core, Stepper
 from plc_sim.plants.activated_sludge.influent import Influent, load_influent
 from plc_sim.plants.activated_sludge.loops import LocalLoop, local_loops
@@ -16,7 +17,6 @@ from plc_sim.plants.activated_sludge.settings import SludgeSettings
 from plc_sim.plants.activated_sludge.states import S_NH, S_NO, S_O, SECONDS_PER_DAY, TSS, Array
 from plc_sim.plants.activated_sludge.steady import SteadyState, remembered, search, seed
 from plc_sim.plants.base import BySignal, Plant, Signal
-from plc_sim.plants.probe import Probe
 
 #: An instrument with a memory: the sensor that it follows, and what takes that and the seconds.
 Follower = tuple[str, Callable[[float, float], object]]
@@ -59,11 +59,10 @@ class ActivatedSludge(Plant):
         self._asked_feed = list(settings.step_feed)
         self._stale = False
 
-        self._probes: dict[str, Probe] = {}
+        self._probes = core.probes
+        #: The instruments that must follow each step of the integrator from Python.
         self._followers: list[Follower] = []
         self._probed_loops = [loop for loop in self._loops if loop.measured in settings.probe]
-        #: Whether anything in Python must follow each step of the integrator.
-        self._followed = False
 
         self.signals: dict[str, Signal] = BySignal()
         self._readers: dict[str, Callable[[], float]] = BySignal()
@@ -100,12 +99,10 @@ class ActivatedSludge(Plant):
     def advance(self, seconds: float) -> None:
         if not 0.0 <= seconds < math.inf:
             raise ValueError(f"cannot advance by {seconds} seconds")
-        if self._followed and seconds:
+        if self._followers and seconds:
             self._advance_with_instruments(seconds)
-            return
-        self._advance(self.elapsed / SECONDS_PER_DAY, seconds / SECONDS_PER_DAY)
-        self.elapsed += seconds
-        self._stale = False
+        else:
+            self._advance_to(self.elapsed + seconds, seconds)
 
     def set_influent(self, influent: Influent) -> None:
         """Change the weather. The series is read at the plant's time, not from its first row.
@@ -152,7 +149,6 @@ class ActivatedSludge(Plant):
         self.settled = steady.settled
         self.advance(0.0)
         self._followers = self._start_instruments()
-        self._followed = bool(self._followers or self._probed_loops)
 
     def _search(self) -> SteadyState:
         core = self._core
@@ -172,25 +168,36 @@ class ActivatedSludge(Plant):
             return self._celsius
         return self.influent.temperature_at(self.elapsed / SECONDS_PER_DAY)
 
+    def _advance_to(self, end: float, seconds: float) -> None:
+        """`seconds` is the way to `end`, without the rounding of a difference."""
+        while end > (drawn := self._probes.drawn_until):
+            if drawn > self.elapsed:
+                self._advance_to(drawn, drawn - self.elapsed)
+            self._probes.draw(drawn)
+            seconds = end - drawn
+        self._advance(self.elapsed / SECONDS_PER_DAY, seconds / SECONDS_PER_DAY)
+        self.elapsed, self._stale = end, False
+
     def _advance_with_instruments(self, seconds: float) -> None:
         """They follow every step of the integrator, however long the caller's are."""
         end, steps = self.elapsed + seconds, math.ceil(seconds / self.settings.max_step)
         step = seconds / steps
         for _ in range(steps):
-            for loop in self._probed_loops:
-                if loop.setpoint:
-                    loop.misread(self.read(loop.measured) - self.truth(loop.measured))
-            self._advance(self.elapsed / SECONDS_PER_DAY, step / SECONDS_PER_DAY)
-            self.elapsed += step
-            self._stale = False
+            self._advance_to(self.elapsed + step, step)
             for name, follow in self._followers:
                 follow(self.truth(name), step)
         self.elapsed = end
 
     def _start_instruments(self) -> list[Follower]:
-        probes = self.settings.probe
-        self._probes = {name: Probe(it, name, self.truth(name)) for name, it in probes.items()}
-        return [(name, self._probes[name].advance) for name, it in probes.items() if it.lag]
+        rows = self._probes.rows
+        self._probes.start({name: self.truth(name) for name in rows})
+        for loop in self._probed_loops:
+            loop.listen_to(list(rows).index(loop.measured))
+        return [
+            (name, partial(probes.follow, rows[name]))
+            for name, probe in self.settings.probe.items()
+            if probe.lag and rows[name][probes.SOURCE] < 0
+        ]
 
     def _set_actuators(self) -> None:
         settings = self.settings
@@ -202,7 +209,7 @@ class ActivatedSludge(Plant):
             loop.reset()
         for loop in self._probed_loops:  # at rest, it is the reading that is on the set point
             probe = settings.probe[loop.measured]
-            loop.misread(loop.setpoint - (loop.setpoint - probe.offset) / probe.gain)
+            loop.aim_at((loop.setpoint - probe.offset) / probe.gain)
 
     def _set_return(self, flow: float, ratio: float) -> None:
         self._flows["asked_return"], self._flows["asked_ratio"] = flow, ratio
@@ -318,6 +325,7 @@ class ActivatedSludge(Plant):
         self._declare(name, "mg/l", what, lambda: loop.setpoint, loop.write_setpoint, high)
 
     def _declare_probes(self) -> None:
+        sources = self._core.work.sources()
         for name, probe in self.settings.probe.items():
             sensor, true = (
                 self.signals[probe.measures or name],
@@ -327,10 +335,16 @@ class ActivatedSludge(Plant):
                 self._declare(name, sensor.unit, sensor.description, true)
             else:
                 self._declare(f"true_{name}", sensor.unit, f"{sensor.description}, in truth", true)
-            self._readers[name] = partial(self._read_probe, name)
+            row = self._probes.rows[name]
+            row[probes.SOURCE] = source = sources.get(probe.measures or name, -1)
+            engines = partial(row.item, probes.READING)
+            self._readers[name] = engines if source >= 0 else partial(self._read_probe, name)
 
     def _read_probe(self, name: str) -> float:
-        return self._probes[name].reading(self.truth(name), self.elapsed)
+        row = self._probes.rows[name]
+        if not self.settings.probe[name].lag:
+            probes.follow(row, self.truth(name), 0.0)
+        return probes.reading(row, self.elapsed)
 
     def _weigh_effluent(self, weights: Array) -> float:
         return float(self._effluent.dot(weights))
