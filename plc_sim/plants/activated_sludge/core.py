@@ -7,11 +7,11 @@ from typing import Any, cast
 
 import numpy as np
 
+from hilgw.physics.air import RATED_EFFICIENCY
 from hilgw.physics.jit import bind
 from hilgw.physics.settling import Settler
 from hilgw.problems import InputError
 from plc_sim.plants.activated_sludge import engine, temperature
-from plc_sim.plants.activated_sludge.air import RATED_EFFICIENCY
 from plc_sim.plants.activated_sludge.asm1 import Kinetics
 from plc_sim.plants.activated_sludge.influent import Influent, constant_influent
 from plc_sim.plants.activated_sludge.probes import Probes

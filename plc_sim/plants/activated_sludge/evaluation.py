@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from plc_sim.plants.activated_sludge.air import BSM1_BLOWER_ENERGY, OXYGEN_PER_KWH
+from hilgw.physics.air import BSM1_BLOWER_ENERGY, OXYGEN_PER_KWH
 from plc_sim.plants.activated_sludge.quality import quality_weights
 from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, Array
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, NoReturn, Self
 
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
+from hilgw.physics.air import BSM1_BLOWER_ENERGY, air_per_kla
 from hilgw.problems import suggest
 from hilgw.settings import Duration, NonNegative, Number, Positive, PositiveDuration, Settings
-from plc_sim.plants.activated_sludge.air import BSM1_BLOWER_ENERGY, air_per_kla
 from plc_sim.plants.activated_sludge.sensors import sensors_of
 from plc_sim.plants.activated_sludge.temperature import COLDEST, REFERENCE, WARMEST
 from plc_sim.plants.probe import ProbeSettings

@@ -1,0 +1,231 @@
+"""Chooses the law that the probes allow, and moves between laws with no bump and no loss of air."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from hilgw.controllers.aeration import what_if
+from hilgw.controllers.aeration.averages import DAY, Usual, WeekMean
+from hilgw.controllers.aeration.fallback import Fallback, needs
+from hilgw.controllers.aeration.feedback import Feedback, Flows
+from hilgw.controllers.aeration.parameters import AerationParameters, roles_of
+from hilgw.controllers.aeration.trim import Trim
+from hilgw.controllers.base import Controller, Decision, Forecast, Roles, Step
+
+if TYPE_CHECKING:
+    from hilgw.controllers.aeration.predictive.law import Predictive
+
+#: The seconds in which the set points move over from what was in force to what the law gives.
+_TAKEOVER = 900.0
+#: For each law with a trim: its gain and its limits. The cascade's is in mg/l, and only adds
+#: oxygen. The predictive law's is the logarithm of a factor on the price of ammonium.
+_TRIMS = {"cascade": (1.5, 0.0, 3.0), "predictive": (1.5, math.log(0.2), math.log(50))}
+
+
+class Aeration(Controller[AerationParameters]):
+    """Gives each aerated tank an oxygen set point, and perhaps the lane its internal recycle.
+
+    Every input is optional. The more of them are good, the better the law that can run.
+    """
+
+    Parameters = AerationParameters
+    WhatIf = what_if.WhatIf
+    longest_period = 900.0
+
+    def __init__(self, parameters: AerationParameters) -> None:
+        super().__init__(parameters)
+        self._feedback, self._fallback = Feedback(), Fallback(parameters)
+        self._model: Predictive | None = None
+        self._trims = {law: Trim() for law in _TRIMS}
+        self._effluent = WeekMean()
+        self._oxygen = [f"oxygen_{tank}" for tank in parameters.tanks]
+        #: What is still left of the difference between the law and the set points that it found.
+        self._offsets: dict[str, float] | None = None
+        self._inputs: dict[str, float] = {}
+        self._flows = Flows(0.0, 0.0, 0.0)
+        self._active: Mapping[str, float] = {}
+        #: The ammonium that the law in use goes by.
+        self._ammonium: float | None = None
+        #: The seconds since each trim last saw its law in control.
+        self._idle = dict.fromkeys(_TRIMS, 0.0)
+
+    @classmethod
+    def roles(cls, parameters: AerationParameters) -> Roles:
+        return roles_of(parameters)
+
+    @classmethod
+    def misfit(
+        cls, parameters: AerationParameters, limits: Mapping[str, tuple[float, float]]
+    ) -> str:
+        for tank in parameters.tanks:
+            low, high = limits[f"oxygen_{tank}"]
+            if low >= parameters.saturation - 1 or high <= 0:
+                return f"the limits of oxygen_{tank}, {low:g} to {high:g} mg/l, allow no set point"
+        return ""
+
+    @classmethod
+    def shortfall(cls, parameters: AerationParameters, bound: frozenset[str]) -> str:
+        if lacking := [role for role in needs(parameters, parameters.law) if role not in bound]:
+            return f"law {parameters.law!r} needs {', '.join(lacking)}, so a simpler one will run"
+        if parameters.recycle and "nitrate_upstream" not in bound:
+            return "without nitrate_upstream the controller cannot judge the recycle"
+        return ""
+
+    @classmethod
+    def forecast(
+        cls, parameters: AerationParameters, snapshot: Mapping[str, Any], question: what_if.WhatIf
+    ) -> Forecast:
+        return what_if.answer(parameters, snapshot, question)
+
+    @classmethod
+    def layout(cls, parameters: AerationParameters) -> dict[str, Any]:
+        return {
+            "volumes": list(parameters.volumes),
+            "aerated": list(parameters.tanks),
+            "upstream": parameters.upstream_tank,
+        }
+
+    def track(self, step: Step) -> None:
+        self._observe(step)
+        self._offsets = None
+        self._feedback.rest_recycle()
+
+    def step(self, step: Step) -> Decision:
+        assert step.setpoint is not None
+        settings, before = self.parameters, self._fallback.law
+        self._observe(step)
+        law = self._fallback.law
+        self._trim(step)
+        wanted, reason, profiles = self._decide(step)
+        if self._offsets is None or law != before:
+            self._offsets = {name: step.active[name] - value for name, value in wanted.items()}
+        elif step.elapsed:
+            left = math.exp(-step.elapsed / _TAKEOVER)
+            self._offsets = {name: left * offset for name, offset in self._offsets.items()}
+        outputs = {name: value + self._offsets[name] for name, value in wanted.items()}
+        for name, least in self._fallback.floors.items():
+            outputs[name] = max(outputs[name], min(least, step.active[name] + step.elapsed / 900))
+        if settings.recycle and law != "predictive":
+            present, limits = step.active["recycle"], step.limits["recycle"]
+            outputs["recycle"] = self._feedback.recycle(settings, present, limits, step.elapsed)
+        else:
+            self._feedback.rest_recycle()
+        for name, value in outputs.items():
+            outputs[name] = min(max(value, step.limits[name][0]), step.limits[name][1])
+        if self._fallback.cause:
+            reason = f"{self._fallback.cause}; {reason}"
+        return Decision(outputs, reason, derived=self._derived(), profiles=profiles)
+
+    def retune(self, parameters: AerationParameters) -> None:
+        super().retune(parameters)
+        self._fallback.retune(parameters)
+        self._offsets = None
+        if self._model:
+            self._model.retune(parameters)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "tanks": [len(self.parameters.volumes), *self.parameters.tanks],
+            "usual": {name: asdict(each) for name, each in self._feedback.usual.items()},
+            "trims": {law: asdict(trim) for law, trim in self._trims.items()},
+            "effluent": asdict(self._effluent),
+            "model": self._model.stored() if self._model else None,
+            "law": self._fallback.law,
+            "active": dict(self._active),
+        }
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        if snapshot["tanks"] != self.snapshot()["tanks"]:
+            raise ValueError("it was learnt on a lane with other tanks")
+        self._feedback.usual = {name: Usual(**each) for name, each in snapshot["usual"].items()}
+        for law, trim in snapshot["trims"].items():
+            means = (WeekMean(**trim[name]) for name in ("ammonium", "applied"))
+            self._trims[law] = Trim(trim["value"], trim["target"], *means)
+        self._effluent = WeekMean(**snapshot["effluent"])
+        if snapshot["model"] and self.parameters.law == "predictive":
+            self._predictive().restore(snapshot["model"])
+
+    def _predictive(self) -> "Predictive":
+        if self._model is None:
+            from hilgw.controllers.aeration.predictive.law import Predictive  # loads numba
+
+            self._model = Predictive(self.parameters)
+        return self._model
+
+    def _observe(self, step: Step) -> None:
+        settings, usual = self.parameters, self._feedback.usual["flow"]
+        self._inputs = inputs = {role: max(value, 0.0) for role, value in step.inputs.items()}
+        # After a long break, one reading must not count for all of it.
+        seconds, self._active = min(step.elapsed, 2 * self.longest_period), step.active
+        flow = inputs.get("flow", usual.value)
+        returned = (
+            (usual.value or flow) if settings.return_sludge is None else settings.return_sludge
+        )
+        recycle = max(step.active.get("recycle", settings.internal_recycle), 0.0)
+        self._flows = flows = Flows(
+            flow, inputs.get("return_flow", returned), inputs.get("recycle_flow", recycle)
+        )
+        self._feedback.observe(settings, inputs, flows, seconds)
+        self._fallback.observe(inputs, step.active, seconds)
+        self._ammonium = step.inputs.get("ammonium")
+        if settings.law == "predictive" and self._fallback.possible == "predictive":
+            model = self._predictive()
+            model.observe(inputs, flows, step.time, step.elapsed)
+            self._ammonium = model.ammonium
+        elif self._model:
+            self._model.miss(step.elapsed)
+        if self._ammonium is not None:
+            self._effluent.add(self._ammonium, flow, seconds)
+        self._idle = {law: idle + step.elapsed for law, idle in self._idle.items()}
+
+    def _trim(self, step: Step) -> None:
+        """It learns only from ammonium that its own law has caused."""
+        law = self._fallback.law
+        if law not in _TRIMS or not step.commands_allowed or self._ammonium is None:
+            return
+        assert step.setpoint is not None
+        trim, idle, self._idle[law] = self._trims[law], self._idle[law], 0.0
+        if idle > DAY:
+            trim.forget()
+        elif trim.advance(self._ammonium, self._flows.influent, step.elapsed):
+            trim.aim(step.setpoint, *_TRIMS[law])
+
+    def _decide(self, step: Step) -> tuple[dict[str, float], str, dict[str, list[float]]]:
+        """What the law in use wants, why, and the profiles of its plan."""
+        assert step.setpoint is not None
+        settings, law = self.parameters, self._fallback.law
+        if law == "predictive":
+            return self._plan(step)
+        added = 0.0
+        if law == "cascade":
+            oxygen, reason = self._feedback.cascade(settings, step.setpoint)
+            added = self._trims[law].value
+        elif law == "respiration":
+            oxygen, reason = self._feedback.respiration(settings)
+        else:
+            oxygen, reason = settings.fixed_oxygen, "the set points do not follow the load"
+        oxygen = min(max(oxygen + added, settings.lowest(law)), settings.max_oxygen)
+        return dict.fromkeys(self._oxygen, oxygen), reason, {}
+
+    def _plan(self, step: Step) -> tuple[dict[str, float], str, dict[str, list[float]]]:
+        model, price = self._predictive(), math.exp(self._trims["predictive"].value)
+        move = model.decide(step, self._feedback.usual["flow"].value, price)
+        wanted = {f"oxygen_{tank}": move[tank - 1] for tank in self.parameters.tanks}
+        if self.parameters.recycle:
+            wanted["recycle"] = move[-1]
+        reason, profiles = model.explained()
+        return wanted, reason, profiles
+
+    def _derived(self) -> dict[str, float]:
+        law = self._fallback.law
+        derived: dict[str, float] = {"fallback": self._fallback.depth}
+        effluent = self._effluent.mean()
+        if effluent is not None or self._ammonium is not None:
+            derived["effluent"] = self._ammonium or 0.0 if effluent is None else effluent
+        if law == "cascade":
+            derived["added_oxygen"] = self._trims[law].value
+        elif law == "predictive":
+            derived["ammonium_price"] = math.exp(self._trims[law].value)
+            derived["probe_offset"] = self._predictive().offset
+        return derived

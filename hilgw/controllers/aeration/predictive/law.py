@@ -1,0 +1,177 @@
+"""The predictive law as a whole: it estimates at each call, and plans every quarter of an hour."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hilgw.controllers.aeration.feedback import Flows
+from hilgw.controllers.aeration.parameters import AerationParameters
+from hilgw.controllers.aeration.predictive import estimator, model, planner
+from hilgw.controllers.aeration.predictive.estimator import Estimator
+from hilgw.controllers.aeration.predictive.model import Array
+from hilgw.controllers.aeration.predictive.outlook import Outlook
+from hilgw.controllers.aeration.predictive.planner import MOVE, MOVES, STEPS, TRACED, Prices
+from hilgw.controllers.base import Step
+
+#: In kWh for each kg that leaves, before the trim.
+_AMMONIUM_PRICE, _NITRATE_PRICE = 39.0, 8.5
+#: In kWh for each 1000 m3 of the usual flow: for being over either limit, and for a move.
+_OVER_AMMONIUM, _OVER_NITROGEN, _MOVE_PRICE = 8.1, 5.4, 1.0
+#: In mg/l: how far below its limit the plan keeps each. Total nitrogen has an organic part too.
+_AMMONIUM_MARGIN, _NITROGEN_MARGIN = 0.5, 2.5
+#: The tries for a plan that follows on from the last one, and for a new one.
+_TRIES, _FIRST_TRIES = 6, 30
+#: After so many seconds without readings, the water in the model is guessed anew.
+_LONGEST_GAP = 3600.0
+
+
+def compile_now() -> None:
+    """For a caller that can wait. Otherwise the law runs as plain Python for some seconds."""
+    estimator.update.compile()
+    planner.improve.compile()
+
+
+class Predictive:
+    def __init__(self, parameters: AerationParameters) -> None:
+        estimator.update.compile_in_background()
+        planner.improve.compile_in_background()
+        self.parameters = parameters
+        self.estimator, self.outlook = Estimator(parameters), Outlook()
+        #: A row for each move: the oxygen of each tank, and the recycle.
+        self.plan = np.zeros((MOVES, len(parameters.volumes) + 1))
+        #: What the plan should give, with the columns `TRACED`.
+        self.trace = np.zeros((MOVES * STEPS, len(TRACED)))
+        self.flows = Flows(0.0, 0.0, 0.0)
+        self._unseen = self._plan_age = math.inf
+        self._explanation: tuple[str, dict[str, list[float]]] = "", {}
+
+    @property
+    def ammonium(self) -> float:
+        """In the last tank."""
+        return float(self.estimator.state[model.AMMONIUM - model.PER_TANK])
+
+    @property
+    def offset(self) -> float:
+        """By how much the ammonium probe reads high."""
+        return float(self.estimator.state[model.OFFSET])
+
+    def observe(self, inputs: Mapping[str, float], flows: Flows, time: float, gap: float) -> None:
+        unseen, self._unseen, self.flows = self._unseen + gap, 0.0, flows
+        self._plan_age += gap
+        if unseen > _LONGEST_GAP:
+            self.estimator.start(inputs, flows)
+            unseen = 0.0
+        elif unseen and not self.estimator.advance(inputs, flows, unseen):
+            self.estimator = Estimator(self.parameters)
+            self.estimator.start(inputs, flows)
+        feed = self.estimator.state[model.FEED_NITROGEN : model.FEED_COD + 1].tolist()
+        self.outlook.observe(time, unseen, max(flows.influent, 1e-3), *feed)
+
+    def miss(self, gap: float) -> None:
+        """The readings of these seconds are not to be had."""
+        self._unseen += gap
+        self._plan_age += gap
+
+    def drop_plan(self) -> None:
+        """The next call plans again, from what is left of this plan."""
+        self._plan_age = max(self._plan_age, MOVE)
+
+    def decide(self, step: Step, usual_flow: float, price: float) -> list[float]:
+        """The oxygen of each tank, and the recycle. `price` is a factor on that of ammonium."""
+        if self._plan_age > MOVE - step.elapsed / 2 - 1e-6:
+            bounds = self.bounds(step.limits, usual_flow)
+            before = self.in_force(step.active)
+            is_new = self._plan_age >= MOVES * MOVE
+            if is_new:
+                self.plan[:] = before
+            else:
+                later = np.arange(MOVES) + round(self._plan_age / MOVE)
+                self.plan[:] = self.plan[np.minimum(later, MOVES - 1)]
+            self.plan[:] = self.plan.clip(bounds[planner.LOW], bounds[planner.HIGH])
+            planner.improve.call(
+                *(self.estimator.lane, self.prices(usual_flow, price), bounds),
+                *(self.estimator.state, self.inflow(MOVES), before, self.plan, self.trace),
+                _FIRST_TRIES if is_new else _TRIES,
+            )
+            self._plan_age, self._explanation = 0.0, self._explain()
+        move: list[float] = self.plan[0].tolist()
+        return move
+
+    def explained(self) -> tuple[str, dict[str, list[float]]]:
+        """The latest plan, as a reason and as profiles with a figure for each move."""
+        return self._explanation
+
+    def simulate(self, held: Array, inflow: Array) -> Array:
+        """The trace of one move that is held throughout."""
+        plan, trace = np.tile(held, (len(inflow) // STEPS, 1)), np.zeros((len(inflow), len(TRACED)))
+        lane, state = self.estimator.lane, self.estimator.state
+        prices, bounds = self.prices(1.0, 1.0), self.bounds({}, 1.0)
+        planner.improve.call(lane, prices, bounds, state, inflow, held, plan, trace, 0)
+        return trace
+
+    def inflow(self, moves: int) -> Array:
+        ahead = self.outlook.ahead((np.arange(moves * STEPS) + 0.5) * (MOVE / STEPS))
+        return np.column_stack([ahead, np.full(len(ahead), self.flows.returned)])
+
+    def in_force(self, active: Mapping[str, float]) -> Array:
+        tanks = range(1, len(self.parameters.volumes) + 1)
+        return np.array([*(active.get(f"oxygen_{n}", 0.0) for n in tanks), self.flows.recycle])
+
+    def prices(self, usual_flow: float, price: float) -> Prices:
+        settings, size = self.parameters, max(usual_flow, 1e-3) / 1000
+        return Prices(
+            air=24 * settings.blower_energy,
+            recycle=settings.recycle_energy,
+            ammonium=_AMMONIUM_PRICE * price,
+            nitrate=_NITRATE_PRICE,
+            over_ammonium=_OVER_AMMONIUM * size,
+            over_nitrogen=_OVER_NITROGEN * size,
+            ammonium_mark=max(
+                settings.ammonium_limit - _AMMONIUM_MARGIN, settings.ammonium_limit / 2
+            ),
+            nitrogen_mark=settings.nitrogen_limit - _NITROGEN_MARGIN,
+            move=_MOVE_PRICE * size,
+        )
+
+    def bounds(self, limits: Mapping[str, tuple[float, float]], usual_flow: float) -> Array:
+        settings = self.parameters
+        wanted = settings.lowest("predictive"), settings.max_oxygen
+        columns = [(0.0, 0.0, 1.0, 0.0, 1.0)] * len(settings.volumes)
+        for i, tank in enumerate(settings.tanks):
+            low, high = limits.get(f"oxygen_{tank}", wanted)
+            low, high = (min(max(each, low), high, settings.saturation - 1) for each in wanted)
+            least = settings.min_air[i] if settings.min_air else 0.0
+            most = settings.max_air[i] if settings.max_air else 1e12
+            columns[tank - 1] = low, high, 1.0, least, most
+        low, high = limits.get("recycle", (self.flows.recycle,) * 2)
+        columns.append((max(low, 0.0), high, max(usual_flow, 1e-3), 0.0, 0.0))
+        return np.array(columns).T.copy()
+
+    def retune(self, parameters: AerationParameters) -> None:
+        if parameters.efficiency != self.parameters.efficiency:  # it is learnt as a factor on this
+            transfer = self.estimator.state[model.TANKS + model.TRANSFER :: model.PER_TANK]
+            transfer *= self.parameters.efficiency / parameters.efficiency
+        self.parameters, self.estimator.lane = parameters, model.lane_of(parameters)
+        self.drop_plan()
+
+    def stored(self) -> dict[str, Any]:
+        return {
+            "estimator": self.estimator.stored(),
+            "outlook": self.outlook.stored(),
+            "flows": [self.flows.influent, self.flows.returned, self.flows.recycle],
+        }
+
+    def restore(self, stored: Mapping[str, Any]) -> None:
+        self.estimator.restore(stored["estimator"])
+        self.outlook.restore(stored["outlook"])
+        self.flows = Flows(*stored["flows"])
+
+    def _explain(self) -> tuple[str, dict[str, list[float]]]:
+        ammonium = self.trace[STEPS - 1 :: STEPS, TRACED.index("ammonium")].tolist()
+        profiles = {f"oxygen_{n}": self.plan[:, n - 1].tolist() for n in self.parameters.tanks}
+        peak = max(ammonium)
+        hours = (ammonium.index(peak) + 1) * MOVE / 3600
+        reason = f"by the plan, effluent ammonium peaks at {peak:.1f} mg/l in {hours:g} h"
+        return reason, profiles | {"ammonium": ammonium}

@@ -1,0 +1,66 @@
+"""What will flow in: the daily curve that the plant has seen, and today's departure from it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hilgw.controllers.aeration.averages import DAY
+from hilgw.controllers.aeration.predictive.model import Array
+
+_SLOTS = 96
+#: How far a slot moves in a day, and the most that one day may differ from it as it is learnt.
+_LEARNING, _ODD = 0.15, 0.4
+#: In seconds: how long a departure of the flow lasts, and of the loads of nitrogen and COD.
+_FADING = np.array([6 * 3600.0, 3 * 3600.0, 3 * 3600.0])
+#: The flow's reading is noisy, and its departure is filtered for so long.
+_FLOW_LAG = 600.0
+
+
+class Outlook:
+    """It works on the logarithms of the flow, and of the loads of nitrogen and of COD."""
+
+    def __init__(self) -> None:
+        self._curve = np.zeros((_SLOTS, 3))
+        #: For each slot, how many days have gone into it.
+        self._seen = np.zeros(_SLOTS)
+        self._now = np.zeros(3)
+        self._time: float | None = None
+
+    def observe(
+        self, time: float, seconds: float, flow: float, nitrogen: float, cod: float
+    ) -> None:
+        """`nitrogen` and `cod` are concentrations."""
+        smooth = flow
+        if self._time is not None and seconds:
+            smooth += (math.exp(self._now[0]) - flow) * math.exp(-seconds / _FLOW_LAG)
+        self._now[:] = math.log(smooth), math.log(smooth * nitrogen), math.log(smooth * cod)
+        self._time = time
+        slot, days = round(time / DAY * _SLOTS) % _SLOTS, min(seconds / DAY * _SLOTS, 1.0)
+        if days:
+            seen = self._seen[slot] = min(self._seen[slot] + days, 1 / _LEARNING)
+            change = self._now - self._curve[slot]
+            self._curve[slot] += days / seen * (change.clip(-_ODD, _ODD) if seen > 2 else change)
+
+    def ahead(self, seconds: Array) -> Array:
+        """A row for each of these times from now: the flow, and the nitrogen and COD in it."""
+        assert self._time is not None
+        known = np.flatnonzero(self._seen)
+        logs = np.tile(self._now, (len(seconds), 1))
+        if len(known) > 0.75 * _SLOTS:  # until then, the present is the best guess
+            slots = (self._time + np.append(0.0, seconds)) / DAY * _SLOTS % _SLOTS
+            around = np.concatenate([known[-1:] - _SLOTS, known, known[:1] + _SLOTS])
+            curves = self._curve[around % _SLOTS].T
+            usual = np.array([np.interp(slots, around, curve) for curve in curves]).T
+            logs = usual[1:] + (self._now - usual[0]) * np.exp(-seconds[:, None] / _FADING)
+        logs[:, 1:] -= logs[:, :1]
+        return np.exp(logs)
+
+    def stored(self) -> dict[str, Any]:
+        figures = {"curve": self._curve, "seen": self._seen, "now": self._now}
+        return {name: each.round(4).tolist() for name, each in figures.items()} | {"at": self._time}
+
+    def restore(self, stored: Mapping[str, Any]) -> None:
+        self._curve[:], self._seen[:], self._now[:] = stored["curve"], stored["seen"], stored["now"]
+        self._time = stored["at"]
