@@ -32,7 +32,7 @@ class ModelKeys:
             raise InputError(site.problem(self._place, "must be a table with the key model"))
         self._table: dict[str, Any] = table
         self.file = self._read_file()
-        merged = _merged(self.file.data, table) if self.file else table
+        merged = merged_keys(self.file.data, table) if self.file else table
         self.values = {key: value for key, value in merged.items() if key not in RESERVED}
         model = merged.get("model")
         if not (isinstance(model, str) and model.strip()):
@@ -103,27 +103,32 @@ class ModelKeys:
         path = self._site.path.parent / name
         if not is_file(path):
             raise InputError(self._site.problem(place, f"there is no file {str(path)!r}"))
-        file = JsonFile.read(path) if path.suffix.lower() == ".json" else TomlFile.read(path)
-        if isinstance(file, JsonFile) and file.repeats:
-            raise InputError(*file.repeats)
-        if not isinstance(file.data, dict):
-            raise InputError(Problem("must hold an object with the model's keys", path, 1))
-        for key in ("file", "inputs"):
-            if key in file.data:
-                raise InputError(file.problem((key,), "belongs in the site file"))
-        return file
+        return read_model_file(path)
+
+
+def read_model_file(path: Path) -> Document:
+    """A file of a model's keys, in TOML or JSON. Raises InputError."""
+    file = JsonFile.read(path) if path.suffix.lower() == ".json" else TomlFile.read(path)
+    if isinstance(file, JsonFile) and file.repeats:
+        raise InputError(*file.repeats)
+    if not isinstance(file.data, dict):
+        raise InputError(Problem("must hold an object with the model's keys", path, 1))
+    for key in ("file", "inputs"):
+        if key in file.data:
+            raise InputError(file.problem((key,), "belongs in the site file"))
+    return file
 
 
 def is_file(path: Path) -> bool:
     return os.path.isfile(path)  # noqa: PTH113 (Path raises on a name that is too long)
 
 
-def _merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+def merged_keys(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     """Tables are merged key by key. Any other value replaces the one under it."""
     merged = {**under, **over}
     for key, value in over.items():
         if isinstance(value, dict) and isinstance(under.get(key), dict):
-            merged[key] = _merged(under[key], value)
+            merged[key] = merged_keys(under[key], value)
     return merged
 
 

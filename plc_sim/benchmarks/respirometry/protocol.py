@@ -22,7 +22,6 @@ from plc_sim.benchmarks.respirometry.simulation import Run, Trace, simulate
 from plc_sim.benchmarks.respirometry.steady import find_steady
 from plc_sim.benchmarks.respirometry.strategy import Actuator, Strategy
 from plc_sim.benchmarks.respirometry.study import Study
-from plc_sim.plants.activated_sludge import load_influent
 from plc_sim.plants.activated_sludge.influent import constant_influent
 
 # The paper's example holds the last tank of the carbon plant at this rate, by wastage.
@@ -54,9 +53,10 @@ class _Protocol:
     ) -> None:
         self._study, self._executor, self._progress = study, executor, progress
         self._done, self._planned = 0, math.inf
-        self._dry = load_influent(study.plant)
-        self._storm = load_influent(study.plant.model_copy(update={"influent": study.storm}))
-        self._steady = steady = find_steady(study.plant)
+        held, self._dry, self._storm = weather.at_one_temperature(
+            study.plant, study.storm, LOAD_DAYS
+        )
+        self._steady = steady = find_steady(held)
         for name, influent in ((study.plant.influent, self._dry), (study.storm, self._storm)):
             try:  # here, so that it counts as bad input and costs no wait
                 steady.start(influent)

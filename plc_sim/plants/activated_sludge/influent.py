@@ -65,14 +65,8 @@ class Influent:
 
 def load_influent(settings: SludgeSettings, folder: Path = Path()) -> Influent:
     """The influent that `settings` names, a file being relative to `folder`. Raises InputError."""
-    generators = {
-        "constant": constant_influent,
-        "week": _dry_week,
-        "rain-week": _rain_week,
-        "storm-week": _storm_week,
-    }
     column = settings.temperature if isinstance(settings.temperature, str) else None
-    if generate := generators.get(settings.influent):
+    if generate := GENERATED.get(settings.influent):
         if column:
             raise InputError(
                 f"temperature: {column!r} names a column, but the influent {settings.influent!r} "
@@ -81,7 +75,7 @@ def load_influent(settings: SludgeSettings, folder: Path = Path()) -> Influent:
         return generate(settings).scaled(settings.influent_scale or 1.0)
     path = folder / settings.influent
     if path.name == settings.influent and not path.suffix and not path.exists():
-        hint = suggest(settings.influent, generators)
+        hint = suggest(settings.influent, GENERATED)
         raise InputError(Problem(f"is neither a file nor a built-in influent{hint}", path))
     days, table, notes = _read_once(path, settings.composition, column)
     temperature = table[:, WIDTH].copy() if column else None
@@ -149,6 +143,15 @@ def _storm_week(settings: SludgeSettings) -> Influent:
         ):
             week.table[:, columns] *= 1 + (factor - 1) * height
     return week
+
+
+#: The influents that need no file, by name.
+GENERATED = {
+    "constant": constant_influent,
+    "week": _dry_week,
+    "rain-week": _rain_week,
+    "storm-week": _storm_week,
+}
 
 
 def _with_doubt_of_flow(influent: Influent, flow: float) -> Influent:

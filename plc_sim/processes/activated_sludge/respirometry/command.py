@@ -2,6 +2,7 @@
 
 import textwrap
 import tomllib
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,6 +12,8 @@ from hilgw.cli.report import ReportWithCsvOption, make_folder, write_report
 from hilgw.cli.text import printable
 from hilgw.problems import InputError, RunError
 from plc_sim.benchmarks.console import print_table, progress
+from plc_sim.catalogue.model_keys import is_file, merged_keys
+from plc_sim.processes.activated_sludge.plant_file import read_plant_keys
 
 if TYPE_CHECKING:
     from plc_sim.benchmarks.respirometry import Result, Study
@@ -41,7 +44,8 @@ def respirometry(
         str | None, _option("FILE", "Storm weather. Default: a generated storm week.")
     ] = None,
     plant: Annotated[
-        list[str] | None, _option("KEY=VALUE", "Change the plant, as in wastage=400.")
+        list[str] | None,
+        _option("FILE|KEY=VALUE", "A plant file, or a change to the plant, as in wastage=400."),
     ] = None,
     tank: Annotated[int | None, _option("N", "The measured tank. Default: the last.")] = None,
     manipulate: Annotated[
@@ -98,14 +102,13 @@ def respirometry(
     as_json: JsonFlag = False,
 ) -> None:
     """Tune a respiration loop and run the five tests of Spanjers et al. (1998)."""
-    named = {k: v for k, v in (("layout", layout), ("influent", influent)) if v is not None}
-    changed = _pairs("--plant", plant)
-    if twice := sorted(named.keys() & changed.keys()):
-        raise InputError(*(f"--plant: {key} is also given by --{key}" for key in twice))
+    filed, changed = _plant(plant or [], layout=layout, influent=influent)
+    # The study holds the instrument and its tank apart from the plant.
+    filed_tank, meter = filed.pop("tank", None), filed.pop("respirometer", {})
     study = _study(
-        plant=changed | named,
+        plant=merged_keys(filed, changed),
         storm=storm,
-        tank=tank,
+        tank=filed_tank if tank is None else tank,
         manipulate=manipulate,
         feed_tank=feed_tank,
         controller=controller,
@@ -118,7 +121,7 @@ def respirometry(
         step_to=step_to,
         sweep=sweep,
         pump_flow=pump_flow,
-        respirometer=_pairs("--respirometer", respirometer),
+        respirometer=meter | _pairs("--respirometer", respirometer),
         prices=_pairs("--price", price),
     )
     make_folder(report)
@@ -133,6 +136,28 @@ def respirometry(
         print_json(result.figures())
     else:
         _print(result)
+
+
+def _plant(texts: list[str], **flags: str | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keys of the plant file, and those of the options, which override them."""
+    files = [text for text in texts if _names_a_file(text)]
+    if len(files) > 1:
+        raise InputError(f"--plant: give one file, not {' and '.join(map(repr, files))}")
+    named = {key: value for key, value in flags.items() if value is not None}
+    changed = _pairs("--plant", [text for text in texts if text not in files])
+    if twice := sorted(named.keys() & changed.keys()):
+        raise InputError(*(f"--plant: {key} is also given by --{key}" for key in twice))
+    filed = read_plant_keys(Path(files[0])) if files else {}
+    if probes := filed.get("probe"):
+        meters = [n for n, it in probes.items() if it.get("measures", n) == "respirometer"]
+        warn(f"{files[0]}: probe.{name} is not used; see --respirometer" for name in meters)
+        filed["probe"] = {name: it for name, it in probes.items() if name not in meters}
+    return filed, changed | named
+
+
+def _names_a_file(text: str) -> bool:
+    """A bare word that is no file is taken for a key that lacks its value."""
+    return is_file(Path(text)) or ("=" not in text and any(mark in text for mark in "./\\"))
 
 
 def _pairs(flag: str, texts: list[str] | None) -> dict[str, Any]:
