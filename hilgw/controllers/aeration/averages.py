@@ -1,10 +1,13 @@
 """The slow means from which the controller learns what is usual on its plant."""
 
 import math
+import statistics
 from dataclasses import dataclass, field
 
 DAY = 86400.0
 WEEK = 7
+#: A day is wet if its flow is above the usual by this share.
+_WET = 0.12
 
 
 def approach(value: float, target: float, seconds: float, time_constant: float) -> float:
@@ -14,16 +17,24 @@ def approach(value: float, target: float, seconds: float, time_constant: float) 
 
 @dataclass(slots=True)
 class Usual:
-    """The mean of all that it has seen, and later of about the last two weeks."""
+    """The median of the last fourteen daily means, so that a storm does not become usual.
+
+    During the first day it is the mean so far.
+    """
 
     value: float = 0.0
+    days: list[float] = field(default_factory=list)
+    today: float = 0.0
     seconds: float = 0.0
 
     def add(self, value: float, seconds: float) -> None:
-        if self.seconds >= DAY and self.value > 0:  # so that a storm does not become usual
-            value = min(value, 2 * self.value)
-        self.seconds = min(self.seconds + seconds, 2 * WEEK * DAY)
-        self.value += (value - self.value) * (seconds / self.seconds if self.seconds else 1.0)
+        self.seconds += seconds
+        self.today += (value - self.today) * (seconds / self.seconds if self.seconds else 1.0)
+        if self.seconds >= DAY - 1e-3:
+            self.days, self.seconds = [*self.days[1 - 2 * WEEK :], self.today], 0.0
+            self.value = statistics.median(self.days)
+        elif not self.days:
+            self.value = self.today
 
     def excess(self, value: float) -> float:
         """By what share of the usual a value is above it."""
@@ -31,26 +42,33 @@ class Usual:
 
 
 @dataclass(slots=True)
-class WeekMean:
-    """A weighted mean of the last seven whole days, which has no daily or weekly swing."""
+class DryWeek:
+    """Flow-weighted means over the last seven dry days, which have no daily or weekly swing.
 
-    #: For each day the sums of the weighted values and of the weights. The last is not yet whole.
-    days: list[list[float]] = field(default_factory=lambda: [[0.0, 0.0]])
+    A wet day does not count. The same day of the week before stands in for it.
+    """
+
+    #: For each day its mean flow, and the means of its ammonium and of the trim, times that flow.
+    days: list[list[float]] = field(default_factory=list)
+    today: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
     seconds: float = 0.0
 
-    def add(self, value: float, weight: float, seconds: float) -> bool:
-        """Returns whether that has ended a day."""
-        today = self.days[-1]
-        today[0] += value * weight * seconds
-        today[1] += weight * seconds
+    def add(self, flow: Usual, now: tuple[float, float, float], seconds: float) -> bool:
+        """`now` is the flow, the ammonium and the trim. Returns whether a day has ended."""
+        water = now[0] * seconds / DAY
+        for i, value in enumerate((1.0, *now[1:])):
+            self.today[i] += water * value
         self.seconds += seconds
         if self.seconds < DAY - 1e-3:
             return False
-        self.days, self.seconds = [*self.days[-WEEK:], [0.0, 0.0]], self.seconds - DAY
+        if flow.excess(self.today[0] * DAY / self.seconds) <= _WET:
+            self.days = [*self.days[1 - WEEK :], self.today]
+        elif len(self.days) == WEEK:
+            self.days = [*self.days[1:], self.days[0]]
+        self.today, self.seconds = [0.0, 0.0, 0.0], self.seconds - DAY
         return True
 
-    def mean(self) -> float | None:
-        """During the first day, the mean so far."""
-        days = self.days[:-1] or self.days
-        weight = sum(day[1] for day in days)
-        return sum(day[0] for day in days) / weight if weight > 0 else None
+    def means(self) -> tuple[float, float] | None:
+        """Of the ammonium and the trim. During the first day, they are the means so far."""
+        water, ammonium, trim = map(sum, zip(*self.days or [self.today], strict=True))
+        return (ammonium / water, trim / water) if water > 0 else None

@@ -6,7 +6,8 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from hilgw.controllers.aeration import what_if
-from hilgw.controllers.aeration.averages import DAY, Usual, WeekMean
+from hilgw.controllers.aeration.averages import DAY, DryWeek, Usual
+from hilgw.controllers.aeration.calibration import Calibration
 from hilgw.controllers.aeration.fallback import Fallback, needs
 from hilgw.controllers.aeration.feedback import Feedback, Flows
 from hilgw.controllers.aeration.parameters import AerationParameters, roles_of
@@ -38,7 +39,7 @@ class Aeration(Controller[AerationParameters]):
         self._feedback, self._fallback = Feedback(), Fallback(parameters)
         self._model: Predictive | None = None
         self._trims = {law: Trim() for law in _TRIMS}
-        self._effluent = WeekMean()
+        self._effluent, self._calibration = DryWeek(), Calibration()
         self._oxygen = [f"oxygen_{tank}" for tank in parameters.tanks]
         #: What is still left of the difference between the law and the set points that it found.
         self._offsets: dict[str, float] | None = None
@@ -108,7 +109,7 @@ class Aeration(Controller[AerationParameters]):
             outputs[name] = max(outputs[name], min(least, step.active[name] + step.elapsed / 900))
         if settings.recycle and law != "predictive":
             present, limits = step.active["recycle"], step.limits["recycle"]
-            outputs["recycle"] = self._feedback.recycle(settings, present, limits, step.elapsed)
+            outputs["recycle"] = self._feedback.recycle(settings, step.setpoint, present, limits, step.elapsed)
         else:
             self._feedback.rest_recycle()
         for name, value in outputs.items():
@@ -130,6 +131,7 @@ class Aeration(Controller[AerationParameters]):
             "usual": {name: asdict(each) for name, each in self._feedback.usual.items()},
             "trims": {law: asdict(trim) for law, trim in self._trims.items()},
             "effluent": asdict(self._effluent),
+            "calibration": asdict(self._calibration),
             "model": self._model.stored() if self._model else None,
             "law": self._fallback.law,
             "active": dict(self._active),
@@ -140,9 +142,9 @@ class Aeration(Controller[AerationParameters]):
             raise ValueError("it was learnt on a lane with other tanks")
         self._feedback.usual = {name: Usual(**each) for name, each in snapshot["usual"].items()}
         for law, trim in snapshot["trims"].items():
-            means = (WeekMean(**trim[name]) for name in ("ammonium", "applied"))
-            self._trims[law] = Trim(trim["value"], trim["target"], *means)
-        self._effluent = WeekMean(**snapshot["effluent"])
+            self._trims[law] = Trim(trim["value"], trim["target"], DryWeek(**trim["week"]))
+        self._effluent = DryWeek(**snapshot["effluent"])
+        self._calibration = Calibration(**snapshot["calibration"])
         if snapshot["model"] and self.parameters.law == "predictive":
             self._predictive().restore(snapshot["model"])
 
@@ -172,11 +174,14 @@ class Aeration(Controller[AerationParameters]):
         if settings.law == "predictive" and self._fallback.possible == "predictive":
             model = self._predictive()
             model.observe(inputs, flows, step.time, step.elapsed)
-            self._ammonium = model.ammonium
+            controls = step.commands_allowed and self._idle["predictive"] == 0
+            difference = step.inputs["ammonium"] - model.ammonium
+            self._calibration.learn(difference, flow, seconds, in_control=controls)
+            self._ammonium = model.ammonium + self._calibration.bias
         elif self._model:
             self._model.miss(step.elapsed)
         if self._ammonium is not None:
-            self._effluent.add(self._ammonium, flow, seconds)
+            self._effluent.add(usual, (flow, self._ammonium, 0.0), seconds)
         self._idle = {law: idle + step.elapsed for law, idle in self._idle.items()}
 
     def _trim(self, step: Step) -> None:
@@ -188,8 +193,11 @@ class Aeration(Controller[AerationParameters]):
         trim, idle, self._idle[law] = self._trims[law], self._idle[law], 0.0
         if idle > DAY:
             trim.forget()
-        elif trim.advance(self._ammonium, self._flows.influent, step.elapsed):
+            return
+        now = self._flows.influent, self._ammonium, trim.value
+        if trim.week.add(self._feedback.usual["flow"], now, step.elapsed):
             trim.aim(step.setpoint, *_TRIMS[law])
+        trim.advance(step.elapsed)
 
     def _decide(self, step: Step) -> tuple[dict[str, float], str, dict[str, list[float]]]:
         """What the law in use wants, why, and the profiles of its plan."""
@@ -220,12 +228,13 @@ class Aeration(Controller[AerationParameters]):
     def _derived(self) -> dict[str, float]:
         law = self._fallback.law
         derived: dict[str, float] = {"fallback": self._fallback.depth}
-        effluent = self._effluent.mean()
-        if effluent is not None or self._ammonium is not None:
-            derived["effluent"] = self._ammonium or 0.0 if effluent is None else effluent
+        if means := self._effluent.means():
+            derived["effluent"] = means[0]
+        elif self._ammonium is not None:
+            derived["effluent"] = self._ammonium
         if law == "cascade":
             derived["added_oxygen"] = self._trims[law].value
         elif law == "predictive":
             derived["ammonium_price"] = math.exp(self._trims[law].value)
-            derived["probe_offset"] = self._predictive().offset
+            derived["drift"] = self._predictive().offset - self._calibration.bias
         return derived

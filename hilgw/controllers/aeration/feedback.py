@@ -11,9 +11,9 @@ from hilgw.physics.oxygen import respiration_rate, uptake_rate
 _LAGS = {"flow": 430.0, "ammonium": 430.0, "load": 750.0, "first": 1040.0, "last": 1040.0}
 _LAGS |= {"nitrate": 300.0}
 #: In mg/l: how far the fast terms may raise a set point, since more oxygen soon gains little.
-_CASCADE_SWING, _RESPIRATION_SWING = 1.1, 0.9
+_CASCADE_SWING, _RESPIRATION_SWING = 0.75, 0.95
 #: The respiration law's mg/l for twice the usual flow, and twice the usual respiration.
-_FLOW_GAIN, _RESPIRATION_GAIN = 1.6, 1.3
+_FLOW_GAIN, _RESPIRATION_GAIN = 2.0, 1.3
 #: Of the sludge as a whole, in mg/l. Below it, a probe says too little to correct by.
 _HALF_SATURATION = 0.3
 #: The recycle's PI: daily turnovers of the unaerated tanks for each mg/l, and the integral time.
@@ -90,6 +90,7 @@ class Feedback:
     def recycle(
         self,
         parameters: AerationParameters,
+        setpoint: float,
         active: float,
         limits: tuple[float, float],
         seconds: float,
@@ -104,7 +105,7 @@ class Feedback:
         change = error - before if before is not None and seconds else 0.0
         flow = active + gain * (change + error * seconds / _RECYCLE_TI)
         if parameters.recycle_stop and "ammonium" in self._filtered:
-            room = (parameters.recycle_stop - self._filtered["ammonium"]) / _RECYCLE_TAPER
+            room = (setpoint + parameters.recycle_stop - self._filtered["ammonium"]) / _RECYCLE_TAPER
             flow = min(flow, limits[1] * room) if room < 1 else flow
         return flow
 

@@ -18,13 +18,13 @@ _Oxygen = Annotated[Number, Field(ge=0.1, le=10), measured_in("mg/l")]
 _Concentration = Annotated[Number, Field(gt=0, le=1000), measured_in("mg/l")]
 _Gain = Annotated[Number, Field(ge=0, le=10)]
 
-_EFFLUENT = Role("effluent", "mg/l", "Effluent ammonium, as the mean of the last seven days")
+_EFFLUENT = Role("effluent", "mg/l", "Effluent ammonium, as the mean of the last seven dry days")
 _DERIVED = (
     _EFFLUENT,
     Role("fallback", "", "How many laws simpler than `law` the one in use is", kind="count"),
     Role("added_oxygen", "mg/l", "What the cascade's trim adds to the set points"),
     Role("ammonium_price", "", "What the predictive law's trim multiplies ammonium's cost by"),
-    Role("probe_offset", "mg/l", "By how much the ammonium probe reads high, by the model"),
+    Role("drift", "mg/l", "How far the ammonium probe has drifted, by the model"),
 )
 
 
@@ -42,7 +42,7 @@ class AerationParameters(Settings):
     return_sludge: _Flow | None = None
     """In m3/d, if it is not measured. The default is the usual influent flow."""
     min_oxygen: _Oxygen | None = None
-    """The lowest set point, mg/l. The default is 0.5 for `predictive`, and 0.85 for the others."""
+    """The lowest set point, mg/l. The default is 0.5 for `predictive`, and 0.75 for the others."""
     max_oxygen: _Oxygen = 4.0
     """The highest set point, mg/l."""
     fixed_oxygen: _Oxygen = 2.0
@@ -51,15 +51,15 @@ class AerationParameters(Settings):
     """Dissolved oxygen at saturation, mg/l."""
     efficiency: Annotated[Number, Field(ge=0.01, le=1)] = RATED_EFFICIENCY
     """The share of the air's oxygen that is transferred. `predictive` learns it from this guess."""
-    base_oxygen: _Oxygen = 1.4
+    base_oxygen: _Oxygen = 1.56
     """For `cascade`: the set point at the usual flow and load, mg/l."""
-    flow_gain: _Gain = 0.7
+    flow_gain: _Gain = 0.95
     """For `cascade`: the mg/l that it adds at twice the usual flow."""
-    load_gain: _Gain = 1.1
+    load_gain: _Gain = 0.95
     """For `cascade`: the mg/l that it adds at twice the usual ammonium load."""
-    ammonium_gain: _Gain = 0.1
+    ammonium_gain: _Gain = 0.05
     """For `cascade`: the mg/l that it adds for each mg/l of ammonium above the set point."""
-    respiration_oxygen: _Oxygen = 1.6
+    respiration_oxygen: _Oxygen = 1.58
     """For `respiration`: the set point at the usual flow and respiration, mg/l."""
     nitrate_setpoint: _Concentration = 1.0
     """For `cascade` and `respiration`: the recycle holds `nitrate_upstream` at this, mg/l."""
@@ -93,7 +93,7 @@ class AerationParameters(Settings):
         return max(self.tanks[0] - 1, 1)
 
     def lowest(self, law: str) -> float:
-        return min(self.min_oxygen or (0.5 if law == "predictive" else 0.85), self.max_oxygen)
+        return min(self.min_oxygen or (0.5 if law == "predictive" else 0.75), self.max_oxygen)
 
     def kla_per_air(self, tank: int) -> float:
         """In 1/d for each Nm3/h."""

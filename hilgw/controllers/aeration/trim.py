@@ -1,9 +1,9 @@
-"""The slow trim, which holds a week's mean of ammonium at the set point."""
+"""The slow trim, which holds the ammonium of a dry week at the set point."""
 
 import math
 from dataclasses import dataclass, field
 
-from hilgw.controllers.aeration.averages import DAY, WeekMean, approach
+from hilgw.controllers.aeration.averages import DAY, DryWeek, approach
 
 
 @dataclass(slots=True)
@@ -16,22 +16,18 @@ class Trim:
 
     value: float = 0.0
     target: float = 0.0
-    ammonium: WeekMean = field(default_factory=WeekMean)
-    applied: WeekMean = field(default_factory=WeekMean)
+    week: DryWeek = field(default_factory=DryWeek)
 
-    def advance(self, ammonium: float, weight: float, seconds: float) -> bool:
-        """Returns whether it is time to `aim`."""
-        self.applied.add(self.value, 1.0, seconds)
+    def advance(self, seconds: float) -> None:
         self.value = approach(self.value, self.target, seconds, DAY / 4)
-        return self.ammonium.add(ammonium, weight, seconds)
 
     def aim(self, setpoint: float, gain: float, low: float, high: float) -> None:
         """`gain` is the change of `value` for each factor of e between ammonium and set point."""
-        mean, applied = self.ammonium.mean(), self.applied.mean()
-        if mean is not None and applied is not None:
-            error = math.log(max(mean, 0.01) / max(setpoint, 0.01))
+        if self.week.days and (means := self.week.means()):
+            ammonium, applied = means
+            error = math.log(max(ammonium, 0.01) / max(setpoint, 0.01))
             self.target = min(max(applied + gain * min(max(error, -0.5), 1.0), low), high)
 
     def forget(self) -> None:
         """The ammonium that it has seen says nothing of the present. The value stays."""
-        self.ammonium, self.applied, self.target = WeekMean(), WeekMean(), self.value
+        self.week, self.target = DryWeek(), self.value

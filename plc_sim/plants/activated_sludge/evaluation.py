@@ -1,6 +1,7 @@
 """Run a plant and score its effluent and energy, as BSM1 does (Alex et al., 2008)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,8 @@ _ORGANIC = {"TSS": 2.0, "COD": 1.0, "BOD5": 2.0}
 _NUTRIENT = {"TKN": 30.0, "S_NO": 10.0}
 #: kWh for each m3 pumped.
 _PUMPING = {"internal_recycle": 0.004, "return_sludge": 0.008, "wastage": 0.05}
+#: A tank must be stirred while its KLa is below this, in 1/d, for so many kWh a day for each m3.
+MIXING_KLA, _MIXING = 20.0, 0.12
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +55,10 @@ class Score:
     wasted_solids: float
     #: For each of `LIMITS`, whether or not it was broken.
     violations: dict[str, Violation]
+    #: In kWh/d, for the tanks that have too little air to mix them.
+    mixing_energy: float = 0.0
+    #: `wasted_solids` and the growth of the solids that the plant holds, in kg/d.
+    sludge_production: float = 0.0
 
 
 class Scorer:
@@ -60,20 +67,24 @@ class Scorer:
     A sample stands for the time until the next, and the last for as long as the one before it.
     """
 
-    def __init__(self, plant: "ActivatedSludge") -> None:
+    def __init__(self, plant: "ActivatedSludge", more: Sequence[str] = ()) -> None:
+        """`more` are further signals for `series`."""
         self._plant = plant
         klas = [f"kla_{i + 1}" for i in range(plant.tanks)]
-        self._names = ["effluent_flow", "underflow_tss", *_PUMPING, *klas]
+        self._names = ["effluent_flow", "underflow_tss", *_PUMPING, *klas, *more]
         self._seconds: list[float] = []
         self._readings: list[list[float]] = []
         self._effluent: list[Array] = []
         self._aeration: list[list[float]] = []
+        self._first_solids = 0.0
 
     def sample(self) -> None:
         """Record the plant as it is now."""
         plant = self._plant
         if self._seconds and plant.elapsed < self._seconds[-1]:
             raise ValueError("the plant was reset since the last sample; start a new Scorer")
+        if not self._seconds:
+            self._first_solids = plant.solids()
         self._seconds.append(plant.elapsed)
         self._readings.append([plant.truth(name) for name in self._names])
         self._aeration.append(plant.rated_kla())
@@ -118,7 +129,13 @@ class Scorer:
         violations = {
             name: _violation(series[name], limit, weights, days) for name, limit in LIMITS.items()
         }
-        return Score(days, means, organic, nutrient, wasted, violations)
+        stirred = sum(
+            v * mean(k < MIXING_KLA) for k, v in zip(rated, settings.volumes, strict=True)
+        )
+        since = (self._plant.elapsed - self._seconds[0]) / SECONDS_PER_DAY
+        growth = (self._plant.solids() - self._first_solids) / since if since > 0 else 0.0
+        mixing = _MIXING * stirred
+        return Score(days, means, organic, nutrient, wasted, violations, mixing, wasted + growth)
 
 
 def _violation(values: Array, limit: float, weights: Array, days: float) -> Violation:

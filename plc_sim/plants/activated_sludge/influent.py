@@ -1,5 +1,6 @@
 """What flows into the plant: a constant, a generated week, or a file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -83,6 +84,23 @@ def load_influent(settings: SludgeSettings, folder: Path = Path()) -> Influent:
     if _is_from_iwa(influent):
         return _adapt_iwa(influent, settings.influent_scale or settings.flow / BSM1_FLOW)
     return _with_doubt_of_flow(influent.scaled(settings.influent_scale or 1.0), settings.flow)
+
+
+def in_turn(series: Sequence[Influent]) -> Influent:
+    """One after another. They have a temperature only if all of them have."""
+    starts = np.cumsum([0.0, *(each.days[-1] for each in series)])
+
+    def joined(parts: Sequence[Array]) -> Array:
+        """Each gives up its last row to the first of the next."""
+        return np.concatenate([*(part[:-1] for part in parts), parts[-1][-1:]])
+
+    warmth = [each.temperature for each in series if each.temperature is not None]
+    return Influent(
+        joined([each.days + start for each, start in zip(series, starts, strict=False)]),
+        joined([each.table for each in series]),
+        tuple(dict.fromkeys(note for each in series for note in each.notes)),
+        joined(warmth) if len(warmth) == len(series) else None,
+    )
 
 
 def _read_once(path: Path, composition: Composition, temperature: str | None) -> Series:

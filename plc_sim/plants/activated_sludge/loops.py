@@ -72,6 +72,9 @@ class LocalLoop:
         elif not setpoint and self._asked_output is not None:
             self._output.fill(self._asked_output)
 
+    def keep_above(self, flow: float) -> None:
+        self._record["low"] = flow / self._scale
+
     def aim_at(self, true: float) -> None:
         """Hold this true value, at which the loop's probe would read the set point."""
         self._target.fill(true)

@@ -117,6 +117,10 @@ class ActivatedSludge(Plant):
         finally:
             self._follow_influent()
 
+    def keep_air_above(self, tank: int, air: float) -> None:
+        """Until the next reset, this tank's oxygen loop gives at least so many Nm3/h."""
+        self._loops[tank - 1].keep_above(air)
+
     def concentrations(self) -> Array:
         """A row for each tank: the ASM1 states, then TSS."""
         return np.maximum(self._state[: self.tanks], 0.0)
@@ -128,6 +132,12 @@ class ActivatedSludge(Plant):
     def effluent(self) -> Array:
         """The ASM1 states, then TSS."""
         return np.maximum(self._effluent, 0.0)
+
+    def solids(self) -> float:
+        """The kg that the tanks and the settler hold."""
+        settler, solids = self.settings.settler, self._state[:, TSS]
+        settling = solids[self.tanks :].mean() * settler.area * settler.depth
+        return float(solids[: self.tanks].dot(self.settings.volumes) + settling) / 1000
 
     def rated_kla(self) -> list[float]:
         """The KLa that each tank's air would give at the rated efficiency and 15 °C."""

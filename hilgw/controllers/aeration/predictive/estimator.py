@@ -97,7 +97,7 @@ def _predict(lane: Lane, doubts: Array, v: Array, p: Array, tape: Array, share: 
 
 @jitable
 def _correct(v: Array, p: Array, entry: int, reading: float, noise: float) -> None:
-    biased = float(entry == ANALYSERS)
+    biased = 1.0 if entry == ANALYSERS else 0.0
     size, gain = len(v), np.empty(len(v))
     for i in range(size):
         gain[i] = p[entry, i] + biased * p[OFFSET, i]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hilgw.controllers.aeration.averages import approach
 from hilgw.controllers.aeration.feedback import Flows
 from hilgw.controllers.aeration.parameters import AerationParameters
 from hilgw.controllers.aeration.predictive import estimator, model, planner
@@ -25,6 +26,9 @@ _AMMONIUM_MARGIN, _NITROGEN_MARGIN = 0.5, 2.5
 _TRIES, _FIRST_TRIES = 6, 30
 #: After so many seconds without readings, the water in the model is guessed anew.
 _LONGEST_GAP = 3600.0
+_LEAD=0.0
+_WET=0.0
+_TNP=0.0
 
 
 def compile_now() -> None:
@@ -45,12 +49,13 @@ class Predictive:
         self.trace = np.zeros((MOVES * STEPS, len(TRACED)))
         self.flows = Flows(0.0, 0.0, 0.0)
         self._unseen = self._plan_age = math.inf
+        self._wet=0.0
         self._explanation: tuple[str, dict[str, list[float]]] = "", {}
 
     @property
     def ammonium(self) -> float:
-        """In the last tank."""
-        return float(self.estimator.state[model.AMMONIUM - model.PER_TANK])
+        """What the probe in the last tank would read with no noise and no offset."""
+        return float(self.estimator.state[model.ANALYSERS])
 
     @property
     def offset(self) -> float:
@@ -60,6 +65,7 @@ class Predictive:
     def observe(self, inputs: Mapping[str, float], flows: Flows, time: float, gap: float) -> None:
         unseen, self._unseen, self.flows = self._unseen + gap, 0.0, flows
         self._plan_age += gap
+        self._wet = approach(self._wet or flows.influent, flows.influent, gap, 43200)
         if unseen > _LONGEST_GAP:
             self.estimator.start(inputs, flows)
             unseen = 0.0
@@ -96,7 +102,8 @@ class Predictive:
                 _FIRST_TRIES if is_new else _TRIES,
             )
             self._plan_age, self._explanation = 0.0, self._explain()
-        move: list[float] = self.plan[0].tolist()
+        ahead = min(self._plan_age / MOVE + _LEAD, 1.0)
+        move: list[float] = (self.plan[0] + ahead * (self.plan[1] - self.plan[0])).tolist()
         return move
 
     def explained(self) -> tuple[str, dict[str, list[float]]]:
@@ -124,10 +131,10 @@ class Predictive:
         return Prices(
             air=24 * settings.blower_energy,
             recycle=settings.recycle_energy,
-            ammonium=_AMMONIUM_PRICE * price,
+            ammonium=_AMMONIUM_PRICE * price * (1+_WET*max(self._wet/usual_flow-1.2,0)),
             nitrate=_NITRATE_PRICE,
             over_ammonium=_OVER_AMMONIUM * size,
-            over_nitrogen=_OVER_NITROGEN * size,
+            over_nitrogen=_OVER_NITROGEN * size * max(price,1)**_TNP,
             ammonium_mark=max(
                 settings.ammonium_limit - _AMMONIUM_MARGIN, settings.ammonium_limit / 2
             ),

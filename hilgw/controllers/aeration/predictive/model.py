@@ -233,7 +233,7 @@ def _tank(
     is_held, kla = held and per_air > 0.0, per_air * air[tank] * v[at + TRANSFER]
     breathed, oxidised = 0.4925 * grown, 4.33 * possible
     if not is_held:
-        for _ in range(2):  # the two terms count as one, in their ratio at the latest guess
+        for _ in range(3):  # the two terms count as one, in their ratio at the latest guess
             used = breathed + oxidised * (0.2 + oxygen) / (k_oxygen + oxygen)
             oxygen = _solve(kept + kla, brought + kla * lane.saturation, used, 0.2)
         oxic, oxic_slope = _monod(oxygen, 0.2)

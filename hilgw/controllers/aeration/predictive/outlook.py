@@ -1,4 +1,4 @@
-"""What will flow in: the daily curve that the plant has seen, and today's departure from it."""
+"""What will flow in: the daily curves that the plant has seen, and today's departure from them."""
 
 import math
 from collections.abc import Mapping
@@ -10,6 +10,8 @@ from hilgw.controllers.aeration.averages import DAY
 from hilgw.controllers.aeration.predictive.model import Array
 
 _SLOTS = 96
+#: For each quarter of an hour from Monday on, its slot. Those of the weekend follow the weekdays'.
+_WEEK = np.concatenate([np.arange(_SLOTS) + _SLOTS * (day >= 5) for day in range(7)])
 #: How far a slot moves in a day, and the most that one day may differ from it as it is learnt.
 _LEARNING, _ODD = 0.15, 0.4
 #: In seconds: how long a departure of the flow lasts, and of the loads of nitrogen and COD.
@@ -22,9 +24,9 @@ class Outlook:
     """It works on the logarithms of the flow, and of the loads of nitrogen and of COD."""
 
     def __init__(self) -> None:
-        self._curve = np.zeros((_SLOTS, 3))
+        self._curve = np.zeros((2 * _SLOTS, 3))
         #: For each slot, how many days have gone into it.
-        self._seen = np.zeros(_SLOTS)
+        self._seen = np.zeros(2 * _SLOTS)
         self._now = np.zeros(3)
         self._time: float | None = None
 
@@ -37,8 +39,8 @@ class Outlook:
             smooth += (math.exp(self._now[0]) - flow) * math.exp(-seconds / _FLOW_LAG)
         self._now[:] = math.log(smooth), math.log(smooth * nitrogen), math.log(smooth * cod)
         self._time = time
-        slot, days = round(time / DAY * _SLOTS) % _SLOTS, min(seconds / DAY * _SLOTS, 1.0)
-        if days:
+        slot = _WEEK[round(time / DAY * _SLOTS) % len(_WEEK)]
+        if days := min(seconds / DAY * _SLOTS, 1.0):
             seen = self._seen[slot] = min(self._seen[slot] + days, 1 / _LEARNING)
             change = self._now - self._curve[slot]
             self._curve[slot] += days / seen * (change.clip(-_ODD, _ODD) if seen > 2 else change)
@@ -46,16 +48,17 @@ class Outlook:
     def ahead(self, seconds: Array) -> Array:
         """A row for each of these times from now: the flow, and the nitrogen and COD in it."""
         assert self._time is not None
-        known = np.flatnonzero(self._seen)
-        logs = np.tile(self._now, (len(seconds), 1))
-        if len(known) > 0.75 * _SLOTS:  # until then, the present is the best guess
-            slots = (self._time + np.append(0.0, seconds)) / DAY * _SLOTS % _SLOTS
-            around = np.concatenate([known[-1:] - _SLOTS, known, known[:1] + _SLOTS])
-            curves = self._curve[around % _SLOTS].T
-            usual = np.array([np.interp(slots, around, curve) for curve in curves]).T
-            logs = usual[1:] + (self._now - usual[0]) * np.exp(-seconds[:, None] / _FADING)
+        curve, unseen = self._curve, self._seen[:, None] == 0
+        if unseen.any():  # the other kind of day stands in, and else the present
+            other = np.roll(np.where(unseen, self._now, curve), _SLOTS, axis=0)
+            curve = np.where(unseen, other, curve)
+        share, slots = np.modf((self._time + np.append(0.0, seconds)) / DAY * _SLOTS)
+        before, after = (curve[_WEEK.take(slots.astype(int) + n, mode="wrap")] for n in (0, 1))
+        usual = before + share[:, None] * (after - before)
+        logs = usual[1:] + (self._now - usual[0]) * np.exp(-seconds[:, None] / _FADING)
         logs[:, 1:] -= logs[:, :1]
-        return np.exp(logs)
+        inflow: Array = np.exp(logs)
+        return inflow
 
     def stored(self) -> dict[str, Any]:
         figures = {"curve": self._curve, "seen": self._seen, "now": self._now}

@@ -1,0 +1,1 @@
+"""An activated-sludge lane with oxygen loops in its PLC, behind an `aeration` loop."""
