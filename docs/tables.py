@@ -42,15 +42,20 @@ def keys(model: Any) -> str:
 
 
 def roles(controller: Any) -> str:
-    """Those of every `source` that the controller has."""
-    source = controller.Parameters.model_fields.get("source")
-    rows = {}
+    """Those of every `source` that the controller has, and those that a limit brings."""
+    fields = controller.Parameters.model_fields
+    source, rows = fields.get("source"), {}
     for choice in get_args(source.annotation) if source else [None]:
         declared = controller.roles(controller.Parameters.model_construct(source=choice))
         for role in declared.inputs:
             kind = "optional input" if role.optional else "input"
             rows[role] = f"{kind}, with `{choice}`" if choice else kind
         rows |= dict.fromkeys(declared.outputs, "output")
+    for name, field in fields.items():
+        if name.startswith(("min_", "max_")) and field.default is None:
+            limited = controller.roles(controller.Parameters.model_construct(**{name: 1.0}))
+            for role in limited.inputs:
+                rows.setdefault(role, f"optional input, with `{name}`")
     return _table(
         ("Role", "Kind", "Unit", "Meaning"),
         ((f"`{r.name}`", kind, r.unit or "the tag's", r.description) for r, kind in rows.items()),

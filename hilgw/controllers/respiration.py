@@ -1,14 +1,15 @@
 """Controller `respiration`: holds a tank's respiration rate by the wastage flow."""
 
 import datetime
-from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from hilgw.amounts import measured_in
 from hilgw.controllers.base import Controller, Decision, Role, Roles, Step
 from hilgw.controllers.pid_law import Gain, PidLaw, Tuning, explain
+from hilgw.controllers.wastage_cap import WastageCap, lagged
 from hilgw.physics.oxygen import respiration_rate, uptake_rate
 from hilgw.settings import Duration, NonNegative, Positive
 
@@ -21,6 +22,8 @@ _BALANCE = (
     Role("flow", "m3/d", "Flow through the tank, recycles included", optional=True),
     Role("inlet_do", "mg/l", "Dissolved oxygen of that flow as it enters", optional=True),
 )
+_AMMONIUM = Role("ammonium", "mg/l", "Ammonium nitrogen at the end of the lane", optional=True)
+_AGE = Role("sludge_age", "d", "Sludge age", optional=True)
 _USED_RATE = Role("rate", "mg/l/h", "The respiration rate that is controlled on")
 _WASTAGE = Role("wastage", "m3/d", "Waste sludge flow")
 
@@ -47,6 +50,13 @@ class RespirationParameters(Tuning):
     """m3/d per mg/l/h. Negative, where more wastage lowers the rate."""
     ti: Duration = 3 * _DAY
     """Integral time. 0 turns integral action off."""
+    smoothing: Duration = 0.0
+    """The time constant of a lag on the rate. About a day keeps the pump from chasing the daily
+    swing. 0 turns it off."""
+    max_ammonium: Annotated[Positive, measured_in("mg/l")] | None = None
+    """The wastage is capped to keep the mean of the input `ammonium` below this, in mg/l."""
+    min_sludge_age: Annotated[Positive, measured_in("d")] | None = None
+    """The wastage is capped to keep the mean of the input `sludge_age` above this, in days."""
     pump_flow: Annotated[Positive, measured_in("m3/d")] | None = None
     """For `on-off`: the flow of the running pump, m3/d."""
     window_start: TimeOfDay = datetime.time(3)
@@ -76,10 +86,17 @@ class RespirationParameters(Tuning):
         return self
 
 
+def _limits(parameters: RespirationParameters) -> dict[Role, float]:
+    """Those that are set, by the input that each is for."""
+    limits = {_AMMONIUM: parameters.max_ammonium, _AGE: parameters.min_sludge_age}
+    return {role: limit for role, limit in limits.items() if limit is not None}
+
+
 class Respiration(Controller[RespirationParameters]):
     """Sets the wastage flow from the respiration rate, by PID or by a daily on-off rule.
 
-    The rate is read from a respirometer, or worked out from the tank's oxygen balance.
+    The rate is read from a respirometer, or worked out from the tank's oxygen balance. Limits on
+    ammonium and sludge age override it, since losing the nitrifiers also lowers the rate.
     """
 
     Parameters = RespirationParameters
@@ -88,11 +105,18 @@ class Respiration(Controller[RespirationParameters]):
     def __init__(self, parameters: RespirationParameters) -> None:
         super().__init__(parameters)
         self._law = PidLaw(parameters)
-        self._last_do = 0.0
+        self._last_do = self._reading = 0.0
+        #: The smoothed rate. None until the first call.
+        self._mean: float | None = None
+        self._caps = {
+            role: WastageCap(limit, is_least=role is _AGE)
+            for role, limit in _limits(parameters).items()
+        }
 
     @classmethod
     def roles(cls, parameters: RespirationParameters) -> Roles:
-        inputs = (_RATE,) if parameters.source == "respirometer" else _BALANCE
+        measured = (_RATE,) if parameters.source == "respirometer" else _BALANCE
+        inputs = (*measured, *_limits(parameters))
         return Roles(inputs=inputs, outputs=(_WASTAGE,), setpoint=_RATE, derived=(_USED_RATE,))
 
     @classmethod
@@ -120,22 +144,84 @@ class Respiration(Controller[RespirationParameters]):
     def track(self, step: Step) -> None:
         assert step.setpoint is not None
         self._last_do = step.inputs.get("do", 0.0)
-        self._law.track(step.setpoint, self._rate(step), step.active["wastage"])
+        self._law.track(step.setpoint, self._follow(step), step.active["wastage"])
+        for cap in self._caps.values():
+            cap.admit(step.active["wastage"])
 
     def step(self, step: Step) -> Decision:
         assert step.setpoint is not None
-        rate, limits = self._rate(step), step.limits["wastage"]
+        rate, limits = self._follow(step), step.limits["wastage"]
         if self.parameters.law == "pid":
-            flow = self._law.step(step.setpoint, rate, step.active["wastage"], limits, step.elapsed)
-            reason = f"the rate is {explain(self._law.error, flow, limits)}"
+            asked = self._law.step(
+                step.setpoint, rate, step.active["wastage"], limits, step.elapsed
+            )
+            ceilings = {role: cap.ceiling(asked) for role, cap in self._caps.items()}
+            # The law unwinds against the applied flow, and so against a cap as against a limit.
+            flow = self._law.output = max(min([asked, *ceilings.values()]), limits[0])
+            name = "smoothed rate" if self.parameters.smoothing else "rate"
+            reason = f"the {name} is {explain(self._law.error, flow, limits)}"
+            if flow < asked:
+                lowest = min(ceilings, key=ceilings.__getitem__)
+                reason += f"; the wastage is capped {self._cause(lowest)}"
         else:
             flow, reason = self._switch(rate > step.setpoint, step.time)
+            if flow and (broken := self._broken(step)):
+                flow, reason = 0.0, f"the pump is kept off {self._cause(broken)}"
             self._law.track(step.setpoint, rate, flow)  # so that a change of law is bumpless
+        reason = "; ".join([reason, *self._blind_spots(step)])
         return Decision({"wastage": flow}, reason, derived={"rate": rate})
 
     def retune(self, parameters: RespirationParameters) -> None:
+        law = self._law
+        if self.parameters.smoothing and not parameters.smoothing:  # the next rate is a bare one
+            law.track(law.error + law.measurement, self._reading, law.output)
         super().retune(parameters)
-        self._law.retune(parameters)
+        law.retune(parameters)
+        for role, limit in _limits(parameters).items():
+            self._caps[role].relimit(limit)
+
+    def snapshot(self) -> dict[str, Any]:
+        """The means, which take days to build."""
+        kept: dict[str, Any] = {
+            role.name: [cap.load, cap.wastage]
+            for role, cap in self._caps.items()
+            if cap.load is not None
+        }
+        if self.parameters.smoothing and self._mean is not None:
+            kept["rate"] = self._mean
+        return kept
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        if "rate" in snapshot:
+            self._mean = float(snapshot["rate"])
+        for role, cap in self._caps.items():
+            if role.name in snapshot:
+                cap.load, cap.wastage = map(float, snapshot[role.name])
+
+    def _follow(self, step: Step) -> float:
+        """Bring every mean up to date. Returns the rate to control on."""
+        for role, cap in self._caps.items():
+            cap.follow(step.inputs.get(role.name), step.active["wastage"], step.elapsed)
+        self._reading = rate = self._rate(step)
+        before = rate if self._mean is None else self._mean
+        self._mean = lagged(before, rate, step.elapsed, self.parameters.smoothing)
+        return self._mean
+
+    def _broken(self, step: Step) -> Role | None:
+        """A stopped pump can make a calculated sludge age bad, so only good inputs count."""
+        known = (role for role in self._caps if role.name in step.inputs)
+        return next((role for role in known if self._caps[role].strain > 1), None)
+
+    def _cause(self, role: Role) -> str:
+        cap, name = self._caps[role], role.name.replace("_", " ")
+        return f"for {name}, whose mean is {cap.mean:.3g} {role.unit} (limit {cap.limit:g})"
+
+    def _blind_spots(self, step: Step) -> Iterator[str]:
+        for role, cap in self._caps.items():
+            if role.name not in step.inputs:
+                stands = cap.load is not None and self.parameters.law == "pid"
+                effect = "cap stands still" if stands else "limit is not in force"
+                yield f"there is no good {role.name}, so its {effect}"
 
     def _rate(self, step: Step) -> float:
         settings, inputs = self.parameters, step.inputs

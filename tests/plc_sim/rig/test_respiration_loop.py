@@ -12,11 +12,13 @@ from tests.sites import edited
 SPEED = 9000
 DAY = 86400 / SPEED
 CONSTANT = (("speed = 3600", f"speed = {SPEED}"), ('"week"', '"constant"'), ("24.0", "26.223"))
+#: The reference figures are those of the default tuning.
+UNSMOOTHED = ('smoothing = "1d"', "")
 
 
 def example(folder, *edits, protocol="modbus", tags=""):
     path = write_example(folder, protocol=protocol, only=["respiration"])
-    path.write_text(edited(path.read_text(), *CONSTANT, *edits))
+    path.write_text(edited(path.read_text(), UNSMOOTHED, *CONSTANT, *edits))
     with (folder / "basin.csv").open("a") as file:
         file.write(tags)
     return load_site(path)
