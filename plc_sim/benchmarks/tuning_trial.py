@@ -1,6 +1,7 @@
 """One loop of a site on its emulated plant, without the link: fast enough to try many tunings."""
 
 import random
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -125,6 +126,17 @@ class TuningTrial:
             plant.advance(period - halfway)
             squares += (self.setpoints[leg] - station.true_value(self._test.signal)) ** 2
         return Score(squares * period, travel / self.duration * 3600)
+
+    def sign_warnings(self) -> Iterator[str]:
+        """The search takes its sign from the plant, which may not be what the user expects."""
+        gain, kp = self.model.gain, self.tuning.kp
+        if gain * kp < 0:
+            yield (
+                f"loop {self.loop.name!r}: the plant's gain, {gain:+.3g}, has the other sign from "
+                f"kp = {kp:g}: where the emulated plant rests, more {self.role} "
+                f"{'raises' if gain > 0 else 'lowers'} the measurement. Check that the real plant "
+                "does so before you change the sign of kp"
+            )
 
     def _station(self, **changes: object) -> Station:
         own = self._setup.loops[self.loop.name]

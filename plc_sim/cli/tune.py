@@ -30,6 +30,7 @@ def tune(
     as_json: JsonFlag = False,
 ) -> None:
     """Fine-tune kp and ti on the emulated plant. The site file is not changed."""
+    from hilgw.commissioning.tuning.text import duration
     from plc_sim.benchmarks.tuner import MOST_TRIALS, fine_tune
     from plc_sim.benchmarks.tuning_trial import NotTunableError, TuningTrial
 
@@ -56,7 +57,8 @@ def tune(
             "model": asdict(trial.model),
         }
         if trial.period > trial.loop.period:
-            warn([f"loop {name!r} was tried at a period of {trial.period:.3g} s, to save time"])
+            warn([f"loop {name!r} was tried at a period of {duration(trial.period)}, to save time"])
+        warn(trial.sign_warnings())
         if not as_json:
             _print(trial, tuned)
     causes = [f"loop {name!r} cannot be tuned: {why}" for name, why in skipped.items()]

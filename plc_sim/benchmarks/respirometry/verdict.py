@@ -1,5 +1,6 @@
 """Says what is wrong with a strategy. Each finding follows from the figures, and quotes them."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -97,10 +98,16 @@ def settling(figures: SetpointStep, step: Trace) -> Iterator[Finding]:
     elif is_stuck:
         yield Finding("unsettled", f"The loop runs away from {target}: at constant load {end}.")
     else:
+        tolerance = BAND * abs(figures.setpoint - step.rate[0])
+        digits = max(2, 1 - math.floor(math.log10(tolerance)))  # two figures of the tolerance
+        shown = (tolerance, step.rate[0], step.rate[week].min(), step.rate[week].max())
+        band, start, low, high = (f"{x:.{digits}f}" for x in shown)
+        where = f"stays at {low}" if low == high else f"lies between {low} and {high}"
         yield Finding(
             "unsettled",
-            f"The rate does not settle on {target} at constant load: after {step.day[-1]:.0f} days "
-            f"it lies between {step.rate[week].min():.2f} and {step.rate[week].max():.2f}.",
+            f"The rate does not settle on {target} at constant load, to within {band} "
+            f"({100 * BAND:g} % of the step from {start}): in the last week of "
+            f"{step.day[-1]:.0f} days it {where}.",
         )
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import astuple
 
 import pytest
@@ -67,6 +68,15 @@ def test_a_tuning_that_only_a_perfect_model_bears_is_backed_off(tune, tmp_path):
     assert found["before"]["ise"] < found["after"]["ise"]
     assert found["after"]["kp"] < 100
     assert found["after"]["sensitivity"] <= 1.7
+
+
+def test_it_warns_of_the_other_sign_and_of_a_longer_period(tune, tmp_path, monkeypatch):
+    monkeypatch.setattr("plc_sim.benchmarks.tuning_trial._MOST_STEPS_IN_A_LEG", 50)
+    slow = ('time_constant = "20s"', 'time_constant = "20h"'), ('ti = "20s"', 'ti = "20h"')
+    assert "other sign" not in tune(write_site(tmp_path, *slow))[2]
+    code, _, err = tune(write_site(tmp_path, *slow, ("kp = 20.0", "kp = -20.0")))
+    assert (code, "gain, +0.05, has the other sign from kp = -20" in err) == (0, True)
+    assert re.search(r"at a period of 7\d(\.\d)?min,", err)
 
 
 def test_the_plcs_slew_limit_counts(tmp_path):
