@@ -92,6 +92,8 @@ class StepTest:
     linear: bool = field(default=False, kw_only=True)
     #: Why a tuning that is found on this plant would mean nothing.
     tuning_blocker: str = field(default="", kw_only=True)
+    #: Works out the least and the greatest value at which the loop's outputs can hold the plant.
+    reach: Callable[[], tuple[float, float]] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

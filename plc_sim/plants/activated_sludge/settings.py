@@ -418,7 +418,7 @@ class MeteredSettings(SludgeSettings):
     """Its sampling, delay, lag and noise. By default it is perfect."""
 
     def sensors(self) -> list[str]:
-        return [*super().sensors(), "respirometer"]
+        return [*super().sensors(), "respirometer", "sludge_age"]
 
     @model_validator(mode="after")
     def _tank_exists(self) -> Self:

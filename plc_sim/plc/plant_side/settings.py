@@ -7,11 +7,12 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from hilgw.amounts import Quantity
+from hilgw.amounts import Amount, Quantity, in_unit
 from hilgw.problems import InputError, Problem, suggest
 from hilgw.settings import Duration, Positive, PositiveDuration, Settings
 from hilgw.site.model import Loop, Plc, Site
 from hilgw.site.schema import Url
+from hilgw.units import UnitError
 from plc_sim.catalogue.choice import Choice, UnclaimedError, default_process, named_process
 from plc_sim.catalogue.declaration import Process
 from plc_sim.plc.plant_side.named_plants import plant_of
@@ -54,6 +55,9 @@ class BlockSettings(Settings):
     """Plant time for an output to cross its range. The default is one period, at most 60 s."""
     settle_time: PositiveDuration | None = None
     """Plant time that the acceptance test allows a step. The default follows from the plant."""
+    step_to: Quantity | None = None
+    """The set point that this step goes to. The default is the loop's own or, if the plant rests
+    there already, one nearby."""
     step_plants: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Keys that named plants have during that step, such as `{ lane1.influent = "constant" }`."""
 
@@ -63,6 +67,8 @@ class MasterSettings(Settings):
 
     settle_time: PositiveDuration | None = None
     """Plant time that the acceptance test allows a step of its set point."""
+    step_to: Quantity | None = None
+    """The set point that this step goes to."""
     step_plants: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Keys that named plants have during that step."""
 
@@ -121,7 +127,9 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
     masters = [loop.name for loop in site.loops_run_by(plc) if not loop.has_plc]
     problems += _unknown(site, (*keys, "loop"), settings.loop, loops + masters, "loop of this PLC")
     for name in masters:
-        file.validate(MasterSettings, (*keys, "loop", name), problems, _own_table(table, name))
+        own_keys = (*keys, "loop", name)
+        if master := file.validate(MasterSettings, own_keys, problems, _own_table(table, name)):
+            problems += _step_faults(site, site.loops[name], master.step_to, own_keys)
     if settings.scan and settings.scan > site.plcs[plc].scan / 2:
         message = "must be at most half the gateway's scan, or the PLC could miss a heartbeat"
         problems.append(file.problem((*keys, "scan"), message))
@@ -149,6 +157,7 @@ def read_setup(site: Site, plc: str, problems: list[Problem]) -> Setup:
         block, plant = parts[0], parts[-1]
         if not isinstance(block, BlockSettings) or plant is None:
             continue
+        problems += _step_faults(site, loop, block.step_to, own_keys if "step_to" in own else keys)
         shared = "roles" not in own and ("roles" in table or "process" not in own)
         place = keys if shared else own_keys
         if standing.owns_plant:
@@ -186,16 +195,32 @@ def step_plants(site: Site, loop: str) -> dict[str, dict[str, Any]]:
     return dict(ChainMap(_own_table(table, loop), table).get("step_plants", {}))
 
 
-def master_settle_time(site: Site, master: Loop) -> float | None:
-    """That key of a master with no PLC, in a sound site."""
+def master_settings(site: Site, master: Loop) -> MasterSettings:
+    """Those of a master with no PLC, in a sound site."""
     table = site.source.data.get("emulate", {}).get(master.plc, {})
-    return MasterSettings.model_validate(_own_table(table, master.name)).settle_time
+    return MasterSettings.model_validate(_own_table(table, master.name))
 
 
 def placed(site: Site, plc: str, error: InputError) -> list[Problem]:
     """A fault that names no file is put at `[emulate.PLC]`."""
     keys = ("emulate", plc)
     return [p if p.file else site.source.problem(keys, p.message) for p in error.problems]
+
+
+def _step_faults(
+    site: Site, loop: Loop, given: float | Amount | None, keys: tuple[str, ...]
+) -> list[Problem]:
+    if given is None or loop.setpoint is None:
+        return []
+    (low, high), shown = loop.setpoint_limits, loop.display("setpoint")
+    try:
+        if low <= in_unit(given, loop.setpoint_unit) <= high:
+            return []
+        ends = f"{shown.figure(low, 5)} to {shown.text(high, 5)}"
+        fault = f"must be within the limits of the set point of loop {loop.name!r}, {ends}"
+    except UnitError as error:
+        fault = str(error)
+    return [site.source.problem((*keys, "step_to"), fault)]
 
 
 def _standing(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
+from hilgw.controllers.respiration import RespirationParameters
 from hilgw.problems import InputError
 from hilgw.settings import Duration, NonNegative, Positive
 from plc_sim.catalogue.declaration import Input
@@ -53,11 +54,7 @@ def _sludge_limits(settings: RespirationSettings, mlss: float) -> tuple[float, f
 
 
 def _settle_time(plant: "MeteredSludge") -> float:
-    volumes = enumerate(plant.settings.volumes, 1)
-    held = sum(volume * plant.truth(f"mlss_{tank}") for tank, volume in volumes)
-    lost = 1000 * plant.truth("wasted_solids")
-    lost += plant.truth("effluent_flow") * plant.truth("effluent_tss")
-    age = round(held / lost) * SECONDS_PER_DAY if lost else 0.0
+    age = round(plant.truth("sludge_age")) * SECONDS_PER_DAY
     return max(_SETTLE_TIME, _SETTLE_AGES * age)
 
 
@@ -69,6 +66,7 @@ def assemble(loop: "Loop", settings: RespirationSettings, folder: Path) -> Assem
     rate = f"respiration_{tank}"
     is_metered = not settings.respirometer.perfect or "respirometer" in settings.probe
     signals["rate"] = "respirometer" if is_metered else rate
+    signals |= {"ammonium": f"ammonium_{plant.tanks}", "sludge_age": "sludge_age"}
     signals["wastage"] = "wastage"
     if not plant.settled:
         notes += ("the plant found no steady state, and starts while it still drifts",)
@@ -86,16 +84,25 @@ def assemble(loop: "Loop", settings: RespirationSettings, folder: Path) -> Assem
     inputs |= {"PumpFault": "pump_fault", "Flow": "local_wastage"}
     meter, measured = settings.respirometer, "rate" in loop.checks
     lag = meter.interval / 2 + meter.delay + meter.lag if measured else 0.0
+    if isinstance(loop.parameters, RespirationParameters):
+        lag += loop.parameters.smoothing / 2  # half of a second lag acts as dead time
     # Wastage acts over days and cannot remove the daily swing, so it is judged on a steady load.
     steady: dict[str, object] = {"influent": "constant"}
     if isinstance(settings.temperature, str):
         steady["temperature"] = plant.truth("temperature")
+
+    def reach() -> tuple[float, float]:
+        from plc_sim.processes.activated_sludge.reach import rates_in_reach  # loads numba
+
+        return rates_in_reach(loop, settings.model_copy(update=steady), least)
+
     step_test: StepTest | str = StepTest(
         f"true_{rate}" if rate in settings.probe else rate,
         _settle_time(plant),
         -0.03 * plant.truth(rate),
         steady,
         sensor_lag=lag,
+        reach=reach,
     )
     if getattr(loop.parameters, "law", "") == "on-off":
         step_test = "the on-off law does not settle on a set point; judge it with a scenario"

@@ -80,12 +80,14 @@ def assemble(loop: "Loop", settings: FirstOrderSettings, _: Path) -> Assembly:
         min(abs(least_step), 0.1 * abs(loop.setpoint) or math.inf), least_step
     )
     guessed = "the plant's time_constant is not declared in [emulate]"
+    least, most = sorted(bias + gain * end for end in loop.limits[loop.roles.outputs[0].name])
     step_test = StepTest(
         "pv",
         8 * (slowest + loop.period),
         least_step,
         linear=True,
         tuning_blocker="" if settings.time_constant else guessed,
+        reach=lambda: (least, most),
     )
     return Assembly(plant=plant, signals=signals, step_test=step_test)
 

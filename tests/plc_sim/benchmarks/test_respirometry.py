@@ -219,6 +219,18 @@ def test_a_setpoint_out_of_reach(short):
     assert "limit of 3000 m3/d, with the rate at 20.0" in finding.text
 
 
+def test_an_unsettled_rate_is_told_with_the_tolerance(short):
+    trace = simulate(short(parameters={"kp": -1e-3}, setpoints=(26.2,), days=8, scored_days=1))
+    (finding,) = verdict.settling(figures.setpoint_step(trace), trace)
+    assert "to within 0.0011 (5 % of the step from 26.223" in finding.text
+    assert "it stays at 26.223" in finding.text
+
+
+def test_the_limits_of_the_controller_are_wired(short):
+    strategy = short(parameters={"max_ammonium": 2, "min_sludge_age": 3}).strategy
+    assert strategy.wiring.signals == {"ammonium": "ammonium_3", "sludge_age": "sludge_age"}
+
+
 def test_a_loop_that_runs_away_is_not_called_out_of_reach(short):
     trace = simulate(short(parameters={"kp": 2000}, setpoints=(27,), days=10, scored_days=1))
     (finding,) = verdict.settling(figures.setpoint_step(trace), trace)
