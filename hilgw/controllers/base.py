@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, ClassVar, Generic, Literal, TypeVar
@@ -23,7 +23,8 @@ class Role:
     kind: Literal["number", "count", "flag"] = "number"
     #: For inputs: a change brings the next step forward.
     wakes: bool = False
-    #: For a flag: while it is high, the gateway raises an alarm with the description.
+    #: For a flag among the inputs or the derived figures: while it is not 0, the gateway raises an
+    #: alarm with the description.
     alarm: Literal["high", "medium", "low"] | None = None
     #: The `min` and `max` of its tag, where the tag list is generated.
     span: tuple[float, float] | None = None
@@ -151,6 +152,11 @@ class Controller(ABC, Generic[P]):
     @classmethod
     def misfit(cls, parameters: P, limits: Mapping[str, tuple[float, float]]) -> str:
         """Why these parameters cannot work within these output limits, or nothing."""
+        return ""
+
+    @classmethod
+    def wiring_warning(cls, parameters: P, bound: Collection[str]) -> str:
+        """What these parameters need of optional inputs that are not bound, or nothing."""
         return ""
 
     @classmethod

@@ -16,10 +16,13 @@ EXAMPLES = {
     "settler": "thickener",
     "injector": "tower",
     "softener": "softener",
+    "aeration": "lane",
 }
 #: The example that is written only on request, and what each of its PLCs speaks by default.
 WORKS = "works"
 _WORKS_PLCS = {"inlet": "modbus", "aeration": "opcua", "sludge": "modbus"}
+#: Where each PLC's port comes among those of all the examples.
+_PLACES, _WORKS_PLACES = (0, 1, 2, 3, 4, 8), (5, 6, 7)
 _LANES = (1, 2)
 
 _HERE = Path(__file__).parent
@@ -58,7 +61,7 @@ def write_example(
     weather = quoted(str(influent.resolve()) if influent else "week")
     parts = [f'name = "Example works"\n\n[api]\nlisten = {quoted(listen)}\n']
     contents: dict[Path, bytes] = {}
-    for number, (name, plc) in enumerate(EXAMPLES.items()):
+    for number, (name, plc) in zip(_PLACES, EXAMPLES.items(), strict=True):
         if only and name not in only:
             continue
         values = {"link": _link(protocol or "modbus", number), "influent": weather}
@@ -93,7 +96,7 @@ def _filled(template: Path, **values: object) -> str:
 def _works(protocol: str | None, weather: str) -> tuple[list[str], dict[str, str]]:
     """The parts of its site file, and its tag lists by their files' names."""
     folder, links, tag_lists = _HERE / WORKS, {}, {}
-    for number, (plc, usual) in enumerate(_WORKS_PLCS.items(), len(EXAMPLES)):
+    for number, (plc, usual) in zip(_WORKS_PLACES, _WORKS_PLCS.items(), strict=True):
         spoken, tags = protocol or usual, (folder / f"{plc}.csv").read_text("utf-8")
         links[plc] = _link(spoken, number)
         tag_lists[f"{plc}.csv"] = _with_node_ids(tags, plc) if spoken == "opcua" else tags

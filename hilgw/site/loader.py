@@ -369,6 +369,8 @@ class _Loader:
         complete = parameters and all(role.name in signals for role in roles.outputs)
         if complete and (misfit := controller.misfit(parameters, loop.limits)):
             self._fault((*keys, "parameters"), misfit)
+        if complete and (warning := controller.wiring_warning(parameters, table.signals)):
+            self._warn((*keys, "signals"), warning)
         return loop
 
     def _host(

@@ -8,7 +8,7 @@ from hilgw.cli.text import printable
 
 
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[int], object]]:
+def progress(description: str, total: int) -> Iterator[Callable[[float], object]]:
     """A bar on standard error, if that is a terminal, and the function that advances it."""
     from rich.console import Console
     from rich.progress import Progress

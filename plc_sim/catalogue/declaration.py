@@ -139,6 +139,20 @@ class Case:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Retuning:
+    """What a process's own tuner has found for one loop."""
+
+    #: What was tried, and a table of the results whose first row is its header.
+    summary: str
+    table: Sequence[Sequence[str]]
+    #: The parameters to change. There are none if the present ones should stay.
+    parameters: Mapping[str, float]
+    #: For `--json`.
+    record: Mapping[str, Any]
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Process:
     """A plant together with its PLC logic, acceptance cases and benchmarks.
 
@@ -171,6 +185,9 @@ class Process:
     #: Subcommands of `plc-sim benchmark` and of `plc-sim simulate`, as Typer takes them, by name.
     benchmarks: Mapping[str, Callable[..., None]] = field(default_factory=dict)
     simulations: Mapping[str, Callable[..., None]] = field(default_factory=dict)
+    #: For `plc-sim tune`, in place of its search for kp and ti. It takes the loop, the plant that
+    #: the loop acts on, and a function to tell of each share of the work. Text says why it cannot.
+    tuner: Callable[["Loop", Plant, Callable[[float], object]], Retuning | str] | None = None
 
 
 def regulates(output: str, *, by: Sequence[str]) -> Callable[[Roles], bool]:

@@ -1,6 +1,7 @@
 """`plc-sim tune`."""
 
 import math
+import textwrap
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +17,7 @@ from plc_sim.benchmarks.console import print_table, progress
 if TYPE_CHECKING:
     from plc_sim.benchmarks.tuner import Candidate, Tuned
     from plc_sim.benchmarks.tuning_trial import TuningTrial
+    from plc_sim.catalogue.declaration import Retuning
 
 
 def tune(
@@ -29,8 +31,9 @@ def tune(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Fine-tune kp and ti on the emulated plant. The site file is not changed."""
+    """Fine-tune kp and ti, or the aeration cascade, on the emulated plant. No file is changed."""
     from hilgw.commissioning.tuning.text import duration
+    from plc_sim.benchmarks.process_tuner import process_with_tuner, retune
     from plc_sim.benchmarks.tuner import MOST_TRIALS, fine_tune
     from plc_sim.benchmarks.tuning_trial import NotTunableError, TuningTrial
 
@@ -43,6 +46,16 @@ def tune(
     records, skipped = {}, {}
     for name in names:
         try:
+            if process := process_with_tuner(loaded.loops[name]):
+                if max_travel:
+                    raise NotTunableError("its tuner does not take --max-travel")
+                with progress(f"Tuning {name}", 1) as tell:
+                    found = retune(loaded, loaded.loops[name], process, tell)
+                records[name] = dict(found.record)
+                warn(f"loop {name!r}: {warning}" for warning in found.warnings)
+                if not as_json:
+                    _print_retuning(name, found)
+                continue
             with progress(f"Tuning {name}", MOST_TRIALS) as advance:
                 trial = TuningTrial(loaded, name)
                 tuned = fine_tune(trial, max_travel, advance)
@@ -72,6 +85,16 @@ def tune(
 def _record(each: "Candidate") -> dict[str, object]:
     sensitivity = each.margins.sensitivity if each.margins.stable else None
     return asdict(each.settings) | asdict(each.score) | {"sensitivity": sensitivity}
+
+
+def _print_retuning(loop: str, found: "Retuning") -> None:
+    print(textwrap.fill(printable(f"{loop}: {found.summary}"), 96), end="\n\n")
+    print_table(found.table)
+    if not found.parameters:
+        print("\nKeep the present tuning: nothing was found that is clearly better.\n")
+        return
+    lines = (f"{name} = {value!r}" for name, value in found.parameters.items())
+    print("", heading("loop", loop, "parameters"), *lines, "", sep="\n")
 
 
 def _print(trial: "TuningTrial", tuned: "Tuned") -> None:

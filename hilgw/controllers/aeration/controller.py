@@ -1,7 +1,7 @@
 """Chooses the law that the probes allow, and moves between laws with no bump and no loss of air."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -43,7 +43,7 @@ class Aeration(Controller[AerationParameters]):
         self._oxygen = [f"oxygen_{tank}" for tank in parameters.tanks]
         #: What is still left of the difference between the law and the set points that it found.
         self._offsets: dict[str, float] | None = None
-        self._inputs: dict[str, float] = {}
+        self._sent: Mapping[str, float] = {}
         self._flows = Flows(0.0, 0.0, 0.0)
         self._active: Mapping[str, float] = {}
         #: The ammonium that the law in use goes by.
@@ -66,7 +66,7 @@ class Aeration(Controller[AerationParameters]):
         return ""
 
     @classmethod
-    def shortfall(cls, parameters: AerationParameters, bound: frozenset[str]) -> str:
+    def wiring_warning(cls, parameters: AerationParameters, bound: Collection[str]) -> str:
         if lacking := [role for role in needs(parameters, parameters.law) if role not in bound]:
             return f"law {parameters.law!r} needs {', '.join(lacking)}, so a simpler one will run"
         if parameters.recycle and "nitrate_upstream" not in bound:
@@ -88,8 +88,8 @@ class Aeration(Controller[AerationParameters]):
         }
 
     def track(self, step: Step) -> None:
+        self._offsets, self._sent = None, {}
         self._observe(step)
-        self._offsets = None
         self._feedback.rest_recycle()
 
     def step(self, step: Step) -> Decision:
@@ -106,14 +106,18 @@ class Aeration(Controller[AerationParameters]):
             self._offsets = {name: left * offset for name, offset in self._offsets.items()}
         outputs = {name: value + self._offsets[name] for name, value in wanted.items()}
         for name, least in self._fallback.floors.items():
-            outputs[name] = max(outputs[name], min(least, step.active[name] + step.elapsed / 900))
+            present = max(step.active[name], self._sent.get(name, 0.0))
+            outputs[name] = max(outputs[name], min(least, present + step.elapsed / _TAKEOVER))
         if settings.recycle and law != "predictive":
             present, limits = step.active["recycle"], step.limits["recycle"]
-            outputs["recycle"] = self._feedback.recycle(settings, step.setpoint, present, limits, step.elapsed)
+            outputs["recycle"] = self._feedback.recycle(
+                settings, step.setpoint, present, limits, step.elapsed
+            )
         else:
             self._feedback.rest_recycle()
         for name, value in outputs.items():
             outputs[name] = min(max(value, step.limits[name][0]), step.limits[name][1])
+        self._sent = outputs if step.commands_allowed else {}
         if self._fallback.cause:
             reason = f"{self._fallback.cause}; {reason}"
         return Decision(outputs, reason, derived=self._derived(), profiles=profiles)
@@ -157,7 +161,7 @@ class Aeration(Controller[AerationParameters]):
 
     def _observe(self, step: Step) -> None:
         settings, usual = self.parameters, self._feedback.usual["flow"]
-        self._inputs = inputs = {role: max(value, 0.0) for role, value in step.inputs.items()}
+        inputs = {role: max(value, 0.0) for role, value in step.inputs.items()}
         # After a long break, one reading must not count for all of it.
         seconds, self._active = min(step.elapsed, 2 * self.longest_period), step.active
         flow = inputs.get("flow", usual.value)
@@ -169,7 +173,9 @@ class Aeration(Controller[AerationParameters]):
             flow, inputs.get("return_flow", returned), inputs.get("recycle_flow", recycle)
         )
         self._feedback.observe(settings, inputs, flows, seconds)
-        self._fallback.observe(inputs, step.active, seconds)
+        # The PLC may not yet have the latest set points.
+        oxygen = {name: max(step.active[name], self._sent.get(name, 0.0)) for name in self._oxygen}
+        self._fallback.observe(inputs, oxygen, seconds)
         self._ammonium = step.inputs.get("ammonium")
         if settings.law == "predictive" and self._fallback.possible == "predictive":
             model = self._predictive()
@@ -227,7 +233,7 @@ class Aeration(Controller[AerationParameters]):
 
     def _derived(self) -> dict[str, float]:
         law = self._fallback.law
-        derived: dict[str, float] = {"fallback": self._fallback.depth}
+        derived: dict[str, float] = {"fallback": float(law != self.parameters.law)}
         if means := self._effluent.means():
             derived["effluent"] = means[0]
         elif self._ammonium is not None:

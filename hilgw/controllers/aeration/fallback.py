@@ -48,10 +48,6 @@ class Fallback:
         self._usual: dict[str, float] = {}
         self.retune(parameters)
 
-    @property
-    def depth(self) -> int:
-        return list(self._needs).index(self.law)
-
     def retune(self, parameters: AerationParameters) -> None:
         chain = LAWS[LAWS.index(parameters.law) :]
         if self.law and chain != tuple(self._needs):  # an operator's choice is no failure
@@ -60,12 +56,12 @@ class Fallback:
         self._highest = parameters.max_oxygen
 
     def observe(
-        self, inputs: Mapping[str, float], active: Mapping[str, float], seconds: float
+        self, inputs: Mapping[str, float], oxygen: Mapping[str, float], seconds: float
     ) -> None:
+        """`oxygen` has the set points in force."""
         self._seen.update(inputs)
         chosen = next(iter(self._needs))
         self.possible = next(law for law in self._needs if not self._lacking(law, inputs))
-        oxygen = {name: value for name, value in active.items() if name != "recycle"}
         worse = LAWS.index(self.possible) - LAWS.index(self.law or chosen)
         self._good_for = self._good_for + seconds if worse < 0 else 0.0
         if worse > 0:

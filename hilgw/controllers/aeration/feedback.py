@@ -104,8 +104,14 @@ class Feedback:
         gain = _RECYCLE_GAIN * sum(parameters.volumes[: parameters.upstream_tank])
         change = error - before if before is not None and seconds else 0.0
         flow = active + gain * (change + error * seconds / _RECYCLE_TI)
-        if parameters.recycle_stop and "ammonium" in self._filtered:
-            room = (setpoint + parameters.recycle_stop - self._filtered["ammonium"]) / _RECYCLE_TAPER
+        if (
+            parameters.recycle_stop
+            and parameters.law != "respiration"
+            and "ammonium" in self._filtered
+        ):
+            room = (
+                setpoint + parameters.recycle_stop - self._filtered["ammonium"]
+            ) / _RECYCLE_TAPER
             flow = min(flow, limits[1] * room) if room < 1 else flow
         return flow
 

@@ -21,7 +21,9 @@ _Gain = Annotated[Number, Field(ge=0, le=10)]
 _EFFLUENT = Role("effluent", "mg/l", "Effluent ammonium, as the mean of the last seven dry days")
 _DERIVED = (
     _EFFLUENT,
-    Role("fallback", "", "How many laws simpler than `law` the one in use is", kind="count"),
+    Role(
+        "fallback", "", "A probe is missing, and a simpler law stands in", kind="flag", alarm="low"
+    ),
     Role("added_oxygen", "mg/l", "What the cascade's trim adds to the set points"),
     Role("ammonium_price", "", "What the predictive law's trim multiplies ammonium's cost by"),
     Role("drift", "mg/l", "How far the ammonium probe has drifted, by the model"),
@@ -61,10 +63,10 @@ class AerationParameters(Settings):
     """For `cascade`: the mg/l that it adds for each mg/l of ammonium above the set point."""
     respiration_oxygen: _Oxygen = 1.58
     """For `respiration`: the set point at the usual flow and respiration, mg/l."""
-    nitrate_setpoint: _Concentration = 1.0
+    nitrate_setpoint: _Concentration = 0.9
     """For `cascade` and `respiration`: the recycle holds `nitrate_upstream` at this, mg/l."""
     recycle_stop: _Concentration | None = None
-    """For `cascade`: over the last 3 mg/l below this ammonium, the recycle is turned down."""
+    """For `cascade`: if given, the recycle stops with ammonium so many mg/l above the set point."""
     ammonium_limit: _Concentration = 4.0
     """For `predictive`: the effluent's limit, mg/l."""
     nitrogen_limit: _Concentration = 18.0

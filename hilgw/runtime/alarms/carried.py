@@ -66,6 +66,8 @@ def end_departed(board: AlarmBoard, site: Site) -> None:
                 return False
             case ("loop", _, name), ("check" | "plc", _, role):
                 return role in site.loops[name].checks
+            case ("loop", _, name), ("derived", _, role):
+                return any(r.name == role and r.alarm for r in site.loops[name].roles.derived)
             case ("tag", _, _), _:
                 return source in limits and limits[source].get(condition, 0) is not None
             case ("store", _, _), ("history", _, _):

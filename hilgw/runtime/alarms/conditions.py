@@ -81,6 +81,15 @@ class Conditions:
                 alarm(source, f"plc.{flag.name}", Priority(flag.alarm), message)
             else:
                 self._board.suppress(source, f"plc.{flag.name}")
+        for figure in loop.spec.roles.derived:
+            if not figure.alarm:
+                continue
+            if on and status.decision is None:
+                self._board.suppress(source, f"derived.{figure.name}")
+            else:
+                raised = on and status.decision and status.decision.derived.get(figure.name)
+                message = figure.description if raised else ""
+                alarm(source, f"derived.{figure.name}", Priority(figure.alarm), message)
 
     def _state_without_link(
         self, source: str, condition: str, priority: Priority, message: str

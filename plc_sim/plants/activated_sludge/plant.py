@@ -30,7 +30,8 @@ class ActivatedSludge(Plant):
 
     `folder` is where an influent file with a relative path is looked for. The search for the steady
     state takes as long as a run of some months, and is made once in a process. `steady`, taken from
-    a plant with the same settings, saves it in another.
+    a plant with the same settings, saves it in another. `influent` stands in for the one that the
+    settings name.
     """
 
     #: Where it started.
@@ -40,10 +41,15 @@ class ActivatedSludge(Plant):
     _celsius: float
 
     def __init__(
-        self, settings: SludgeSettings, folder: Path = Path(), *, steady: SteadyState | None = None
+        self,
+        settings: SludgeSettings,
+        folder: Path = Path(),
+        *,
+        steady: SteadyState | None = None,
+        influent: Influent | None = None,
     ) -> None:
         self.settings = settings
-        self.influent = load_influent(settings, folder)
+        self.influent = influent or load_influent(settings, folder)
         self.tanks = len(settings.volumes)
         #: Plant time, in seconds.
         self.elapsed = 0.0

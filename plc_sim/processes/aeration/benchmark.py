@@ -12,7 +12,7 @@ from plc_sim.plants.activated_sludge import load_influent
 from plc_sim.plants.activated_sludge.influent import in_turn
 from plc_sim.plants.activated_sludge.settings import MeteredSettings, SludgeSettings
 from plc_sim.plants.settings import validated
-from plc_sim.processes.aeration.lane import BLOWER_LAG, aerated_tanks, bsm1_probes, with_probes
+from plc_sim.processes.aeration.lane import aerated_tanks, with_bsm1_defaults, with_noisy_sensors
 from plc_sim.processes.aeration.trial import (
     Lane,
     Run,
@@ -50,15 +50,10 @@ _ROWS = {
 
 def lane_from(keys: Mapping[str, Any], influents: Sequence[str], seed: int) -> Lane:
     """A plant's keys over BSM1's control, sensors and blowers. Raises InputError."""
-    keys = {"blower_lag": BLOWER_LAG, **keys}
-    if "volumes" not in keys:
-        keys.setdefault("layout", "bsm1")
-    if keys.get("layout") == "bsm1" and not {"oxygen", "kla"} & keys.keys():
-        keys.setdefault("closed_loop", True)
-    plant = validated(MeteredSettings, keys)
-    if blocker := _blocker(plant):
-        raise InputError(blocker)
-    plant = validated(MeteredSettings, with_probes(keys, bsm1_probes(plant, seed)))
+    plant: SludgeSettings = validated(MeteredSettings, with_bsm1_defaults(keys))
+    if cause := blocker(plant):
+        raise InputError(cause)
+    plant = with_noisy_sensors(plant, seed)
     series = [load_influent(plant.model_copy(update={"influent": each})) for each in influents]
     if not series:
         series = [load_influent(plant)]
@@ -67,12 +62,11 @@ def lane_from(keys: Mapping[str, Any], influents: Sequence[str], seed: int) -> L
     if not 1 <= influent.days[-1] <= _MOST_DAYS:
         days = f"{influent.days[-1]:.3g} days"
         raise InputError(f"the influent covers {days}, and must cover from 1 to {_MOST_DAYS:g}")
-    if isinstance(plant.temperature, str):  # the plant starts at the temperature of its own file
-        plant = plant.model_copy(update={"influent": (*influents, plant.influent)[0]})
     return Lane(plant, influent)
 
 
-def _blocker(plant: SludgeSettings) -> str:
+def blocker(plant: SludgeSettings) -> str:
+    """Why no law can be scored on this plant, or nothing."""
     if not aerated_tanks(plant):
         return "no tank of the plant is aerated; give it `oxygen` or `kla`"
     if not plant.nitrifiers:

@@ -7,12 +7,13 @@ from hilgw.controllers.aeration import AerationParameters
 from hilgw.physics.air import air_per_kla
 from plc_sim.plants.activated_sludge.evaluation import MIXING_KLA
 from plc_sim.plants.activated_sludge.settings import BSM1_FLOW, SludgeSettings
+from plc_sim.plants.probe import ProbeSettings
 
 #: A blower gives a little more than it takes to mix its tank.
 _LEAST_KLA = MIXING_KLA + 1
 #: BSM1's lags, from their times to reach 90 %: 1 min, 10 min, and 4 min for a blower.
 _QUICK, _ANALYSER = {"lag": "30.85s", "stages": 2}, {"lag": "407.8s", "stages": 8}
-BLOWER_LAG = "123.4s"
+_BLOWER_LAG = "123.4s"
 #: The standard deviation of BSM1's noise, as a share of a probe's range.
 _NOISE = 0.025
 
@@ -26,7 +27,7 @@ def air_range(plant: SludgeSettings, tank: int) -> tuple[float, float]:
     """In Nm3/h, for an oxygen loop."""
     low, high = plant.kla_limits(tank - 1)
     air = air_per_kla(plant.volumes[tank - 1], plant.oxygen_saturation)
-    return air * min(max(low, _LEAST_KLA), high / 2 if low < high / 2 else low), air * high
+    return air * max(low, min(_LEAST_KLA, high / 2)), air * high
 
 
 def sensors(parameters: AerationParameters) -> dict[str, str]:
@@ -44,8 +45,21 @@ def sensors(parameters: AerationParameters) -> dict[str, str]:
     }
 
 
-def bsm1_probes(plant: SludgeSettings, seed: int) -> dict[str, dict[str, Any]]:
-    """BSM1's lags, ranges and noise, for each sensor that a loop or the controller reads."""
+def with_bsm1_defaults(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A plant's keys. One with no tanks of its own is BSM1, and has its control unless it says."""
+    filled = {"blower_lag": _BLOWER_LAG, **keys}
+    if "volumes" not in keys:
+        filled.setdefault("layout", "bsm1")
+    if filled.get("layout") == "bsm1" and not {"oxygen", "kla"} & keys.keys():
+        filled.setdefault("closed_loop", True)
+    return filled
+
+
+def with_noisy_sensors(plant: SludgeSettings, seed: int) -> SludgeSettings:
+    """With BSM1's lags, ranges and noise on each sensor that a loop or the controller reads.
+
+    Whatever the plant says of a probe stands.
+    """
     parameters = AerationParameters.model_validate(parameters_for(plant))
     by_role = sensors(parameters)
     spans = {by_role["ammonium_upstream"]: 50.0, by_role["ammonium"]: 20.0}
@@ -54,18 +68,14 @@ def bsm1_probes(plant: SludgeSettings, seed: int) -> dict[str, dict[str, Any]]:
         spans[f"nitrate_{plant.nitrate_loop.tank}"] = 20.0
     quick = {f"do_{tank}": 10.0 for tank in parameters.tanks}
     quick["influent_flow"] = 100_000.0 * plant.flow / BSM1_FLOW
-    return {
-        name: {**lag, "range": [0.0, span], "noise": _NOISE * span, "seed": seed}
-        for lag, group in ((_ANALYSER, spans), (_QUICK, quick))
-        for name, span in group.items()
-    }
-
-
-def with_probes(keys: Mapping[str, Any], probes: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    """A plant's keys, with these probes under whatever it says of its own."""
-    own = keys.get("probe", {})
-    merged = {name: {**probes.get(name, {}), **own.get(name, {})} for name in {**probes, **own}}
-    return {**keys, "probe": merged}
+    probes = dict(plant.probe)
+    for lag, group in ((_ANALYSER, spans), (_QUICK, quick)):
+        for name, span in group.items():
+            keys = {**lag, "range": (0.0, span), "noise": _NOISE * span, "seed": seed}
+            own = probes.get(name, ProbeSettings())
+            given = {key: getattr(own, key) for key in own.model_fields_set}
+            probes[name] = ProbeSettings.model_validate(keys).model_copy(update=given)
+    return plant.model_copy(update={"probe": probes})
 
 
 def parameters_for(plant: SludgeSettings) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""One control on one plant: from the steady state, through the weather, with the last week scored."""
+"""One control on one plant: from the steady state through the weather, of which a week is scored."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -14,12 +14,12 @@ from plc_sim.plants.activated_sludge.evaluation import SCORED_DAYS, Score, Score
 from plc_sim.plants.activated_sludge.plant import ActivatedSludge
 from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, Array
 from plc_sim.plants.closed_loop import ClosedLoop
-from plc_sim.processes.aeration.lane import air_range, parameters_for, sensors
+from plc_sim.processes.aeration.lane import aerated_tanks, air_range, parameters_for, sensors
 
 #: The controller's period in seconds, and the oxygen of `constant` in mg/l.
 PERIOD, CONSTANT_OXYGEN = 300.0, 2.0
 #: For so many days the controller watches the plant's own control. Its set point is then this share
-#: of the ammonium that it has seen.
+#: of the ammonium that it has read.
 SHADOW_DAYS, SETPOINT_SHARE = 28.0, 0.97
 #: Air is sampled more often than it is set, or the samples would miss its response to a step.
 _SAMPLE = 60.0
@@ -34,10 +34,15 @@ class Lane:
     #: Laid over the controller's parameters that follow from the plant.
     parameters: Mapping[str, Any] = field(default_factory=dict)
     period: float = PERIOD
+    #: Of the controller's outputs, and the inputs that it has. By default there are no fewer or
+    #: narrower ones than the plant's.
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    inputs: frozenset[str] | None = None
+    most_days: float = math.inf
 
     @property
     def days(self) -> float:
-        return float(self.influent.days[-1])
+        return min(float(self.influent.days[-1]), self.most_days)
 
     def table(self, law: str) -> dict[str, Any]:
         return parameters_for(self.plant) | dict(self.parameters) | {"law": law}
@@ -77,9 +82,8 @@ class _Scored(ActivatedSludge):
 
     def __init__(self, settings: SludgeSettings, lane: Lane, tick: Callable[[], object]) -> None:
         self._begin = math.inf
-        super().__init__(settings)
-        self.set_influent(lane.influent)
-        self.scorer = Scorer(self, [f"do_{tank}" for tank in range(1, self.tanks + 1)])
+        super().__init__(settings, influent=lane.influent)
+        self.scorer = Scorer(self, ["blower_power", *(f"do_{n}" for n in aerated_tanks(settings))])
         self._end, self._tick, self._days = lane.days * SECONDS_PER_DAY, tick, 0
         self._begin = max(lane.days - SCORED_DAYS, 0.0) * SECONDS_PER_DAY
 
@@ -120,9 +124,21 @@ def run_constant(lane: Lane, tick: Callable[[], object] = int) -> Run:
 def run_law(lane: Lane, law: str, setpoint: float, tick: Callable[[], object] = int) -> Run:
     plant, table = _with_oxygen_loops(lane, tick), lane.table(law)
     parameters = _prepared(table)
-    signals = sensors(parameters) | _actuators(parameters)
+    signals = _actuators(parameters)
+    limits = {
+        role: (max(low, 0.0), min(high, plant.signals[signals[role]].high))
+        for role, (low, high) in lane.limits.items()
+    }
+    has = lane.inputs or sensors(parameters)
+    signals |= {role: name for role, name in sensors(parameters).items() if role in has}
     loop = ClosedLoop(
-        plant, Aeration, period=lane.period, setpoint=setpoint, signals=signals, parameters=table
+        plant,
+        Aeration,
+        period=lane.period,
+        setpoint=setpoint,
+        signals=signals,
+        parameters=table,
+        limits=limits,
     )
     for _ in range(math.ceil(lane.days * SECONDS_PER_DAY / lane.period - 1e-6)):
         loop.step()
@@ -130,11 +146,17 @@ def run_law(lane: Lane, law: str, setpoint: float, tick: Callable[[], object] = 
 
 
 def setpoint_from_shadow(lane: Lane) -> float:
-    """As in commissioning: a little below what the probe reads while the plant runs as before."""
-    calibrated = {name: it.model_copy(update={"drift": None}) for name, it in lane.plant.probe.items()}
-    plant = ActivatedSludge(lane.plant.model_copy(update={"probe": calibrated}))
+    """As in commissioning: a little below what the probe reads while the plant runs as before.
+
+    The probe is then freshly calibrated, and has not begun to drift.
+    """
+    calibrated = {
+        name: it.model_copy(update={"drift": None}) for name, it in lane.plant.probe.items()
+    }
+    plant = ActivatedSludge(
+        lane.plant.model_copy(update={"probe": calibrated}), influent=lane.influent
+    )
     parameters = _prepared(lane.table("cascade"))
-    plant.set_influent(lane.influent)
     invoker, inputs, outputs = (
         Invoker(Aeration, parameters),
         sensors(parameters),

@@ -4,10 +4,10 @@ import pytest
 
 from hilgw.files.toml import TomlFile
 from hilgw.problems import InputError
+from plc_sim.benchmarks.plant_file import read_plant_file
 from plc_sim.benchmarks.respirometry import weather
 from plc_sim.catalogue.models import build_named_plant
 from plc_sim.plants.activated_sludge import load_influent
-from plc_sim.processes.activated_sludge.plant_file import read_plant_file
 from plc_sim.processes.activated_sludge.respirometry import command
 
 LANE = """\

@@ -1,4 +1,4 @@
-"""An extended Kalman filter, which keeps the model on the readings and learns the plant from them."""
+"""An extended Kalman filter, which keeps the model on the readings and learns the plant."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -33,13 +33,13 @@ _STEP = 5 / 1440
 # walks by `_WALK` plus `_SHARE` of its value. The first doubt is in its own unit.
 _FIRST, _WALK, _SHARE, _LOW, _HIGH = range(5)
 _LEARNT = (
-    (100.0, 0.0, 0.004, 10.0, 5000.0),
+    (100.0, 0.0, 0.002, 10.0, 5000.0),
     (600.0, 0.0, 0.001, 200.0, 20000.0),
     (0.05, 0.0, 0.0005, 0.15, 1.5),
     (0.1, 0.0, 0.0005, 0.3, 3.0),
     (12.0, 0.0, 0.04, 1.0, 1000.0),
     (80.0, 0.0, 0.04, 10.0, 10000.0),
-    (0.1, 0.003, 0.0, -3.0, 3.0),
+    (0.1, 0.005, 0.0, -3.0, 3.0),
     (0.0, 0.0, 0.0, 0.0, math.inf),
 )
 _CELL = (2.0, 0.0, 0.0, 0.0, 1000.0)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hilgw.controllers.aeration.averages import approach
 from hilgw.controllers.aeration.feedback import Flows
 from hilgw.controllers.aeration.parameters import AerationParameters
 from hilgw.controllers.aeration.predictive import estimator, model, planner
@@ -17,18 +16,18 @@ from hilgw.controllers.aeration.predictive.planner import MOVE, MOVES, STEPS, TR
 from hilgw.controllers.base import Step
 
 #: In kWh for each kg that leaves, before the trim.
-_AMMONIUM_PRICE, _NITRATE_PRICE = 39.0, 8.5
+_AMMONIUM_PRICE, _NITRATE_PRICE = 39.0, 8.0
 #: In kWh for each 1000 m3 of the usual flow: for being over either limit, and for a move.
-_OVER_AMMONIUM, _OVER_NITROGEN, _MOVE_PRICE = 8.1, 5.4, 1.0
+_OVER_AMMONIUM, _OVER_NITROGEN, _MOVE_PRICE = 3.0, 12.0, 1.0
 #: In mg/l: how far below its limit the plan keeps each. Total nitrogen has an organic part too.
-_AMMONIUM_MARGIN, _NITROGEN_MARGIN = 0.5, 2.5
+_AMMONIUM_MARGIN, _NITROGEN_MARGIN = 0.5, 2.2
 #: The tries for a plan that follows on from the last one, and for a new one.
 _TRIES, _FIRST_TRIES = 6, 30
 #: After so many seconds without readings, the water in the model is guessed anew.
 _LONGEST_GAP = 3600.0
-_LEAD=0.0
-_WET=0.0
-_TNP=0.0
+#: The share of a move by which set points are sent early, since the oxygen takes time to follow.
+_LEAD = 0.4
+_TNP = 1.0
 
 
 def compile_now() -> None:
@@ -49,7 +48,6 @@ class Predictive:
         self.trace = np.zeros((MOVES * STEPS, len(TRACED)))
         self.flows = Flows(0.0, 0.0, 0.0)
         self._unseen = self._plan_age = math.inf
-        self._wet=0.0
         self._explanation: tuple[str, dict[str, list[float]]] = "", {}
 
     @property
@@ -65,7 +63,6 @@ class Predictive:
     def observe(self, inputs: Mapping[str, float], flows: Flows, time: float, gap: float) -> None:
         unseen, self._unseen, self.flows = self._unseen + gap, 0.0, flows
         self._plan_age += gap
-        self._wet = approach(self._wet or flows.influent, flows.influent, gap, 43200)
         if unseen > _LONGEST_GAP:
             self.estimator.start(inputs, flows)
             unseen = 0.0
@@ -131,10 +128,10 @@ class Predictive:
         return Prices(
             air=24 * settings.blower_energy,
             recycle=settings.recycle_energy,
-            ammonium=_AMMONIUM_PRICE * price * (1+_WET*max(self._wet/usual_flow-1.2,0)),
+            ammonium=_AMMONIUM_PRICE * price,
             nitrate=_NITRATE_PRICE,
             over_ammonium=_OVER_AMMONIUM * size,
-            over_nitrogen=_OVER_NITROGEN * size * max(price,1)**_TNP,
+            over_nitrogen=_OVER_NITROGEN * size * max(price, 1) ** _TNP,
             ammonium_mark=max(
                 settings.ammonium_limit - _AMMONIUM_MARGIN, settings.ammonium_limit / 2
             ),

@@ -40,7 +40,7 @@ _OWN, _UPSTREAM = 0, 1
 
 #: BSM1's values at 15 °C. The first entry is the nitrifiers' greatest rate, in mg/l/d.
 FIRST_GUESS = (310.0, 2550.0, 0.4, 1.0, 38.5, 272.0, 0.0)
-#: The share of the influent's degradable COD that is fast, and of the slow that the settler returns.
+#: The share of the influent's degradable COD that is fast, and of the slow COD that is returned.
 _FAST_SHARE, _RETURNED = 0.256, 0.965
 
 

@@ -198,7 +198,9 @@ def _improve(
                     bent += change * (tried[m, j] - gradient[m, j])
                     plan[m, j], gradient[m, j] = trial[m, j], tried[m, j]
                     # A change matters most where there is little oxygen.
-                    metric[m, j] = (bounds[SCALE, j] * (plan[m, j] if j < count else 1.0)) ** 2
+                    metric[m, j] = (
+                        bounds[SCALE, j] * (0.2 + plan[m, j] if j < count else 1.0)
+                    ) ** 2
             for k in range(steps):
                 for j in range(trace.shape[1]):
                     trace[k, j] = traced[k, j]

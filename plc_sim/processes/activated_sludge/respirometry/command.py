@@ -12,8 +12,8 @@ from hilgw.cli.report import ReportWithCsvOption, make_folder, write_report
 from hilgw.cli.text import printable
 from hilgw.problems import InputError, RunError
 from plc_sim.benchmarks.console import print_table, progress
+from plc_sim.benchmarks.plant_file import read_plant_keys
 from plc_sim.catalogue.model_keys import is_file, merged_keys
-from plc_sim.processes.activated_sludge.plant_file import read_plant_keys
 
 if TYPE_CHECKING:
     from plc_sim.benchmarks.respirometry import Result, Study
