@@ -45,13 +45,15 @@ class Usual:
 class DryWeek:
     """Flow-weighted means over the last seven dry days, which have no daily or weekly swing.
 
-    A wet day does not count. The same day of the week before stands in for it.
+    A wet day does not count, and nor does the next, on which sludge returns from the settler. The
+    same days of the week before stand in for them.
     """
 
     #: For each day its mean flow, and the means of its ammonium and of the trim, times that flow.
     days: list[list[float]] = field(default_factory=list)
     today: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
     seconds: float = 0.0
+    wet: bool = False
 
     def add(self, flow: Usual, now: tuple[float, float, float], seconds: float) -> bool:
         """`now` is the flow, the ammonium and the trim. Returns whether a day has ended."""
@@ -61,7 +63,8 @@ class DryWeek:
         self.seconds += seconds
         if self.seconds < DAY - 1e-3:
             return False
-        if flow.excess(self.today[0] * DAY / self.seconds) <= _WET:
+        was_wet, self.wet = self.wet, flow.excess(self.today[0] * DAY / self.seconds) > _WET
+        if not (was_wet or self.wet):
             self.days = [*self.days[1 - WEEK :], self.today]
         elif len(self.days) == WEEK:
             self.days = [*self.days[1:], self.days[0]]

@@ -18,7 +18,8 @@ _FLOW_GAIN, _RESPIRATION_GAIN = 2.0, 1.3
 _HALF_SATURATION = 0.3
 #: The recycle's PI: daily turnovers of the unaerated tanks for each mg/l, and the integral time.
 _RECYCLE_GAIN, _RECYCLE_TI = 5.0, 2160.0
-_RECYCLE_TAPER = 3.0
+#: In mg/l of ammonium: the recycle is turned down over this span, and stops at no less than this.
+_RECYCLE_TAPER, _LOWEST_STOP = 3.0, 8.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,9 +110,8 @@ class Feedback:
             and parameters.law != "respiration"
             and "ammonium" in self._filtered
         ):
-            room = (
-                setpoint + parameters.recycle_stop - self._filtered["ammonium"]
-            ) / _RECYCLE_TAPER
+            stop = max(parameters.recycle_stop * setpoint, _LOWEST_STOP)
+            room = (stop - self._filtered["ammonium"]) / _RECYCLE_TAPER
             flow = min(flow, limits[1] * room) if room < 1 else flow
         return flow
 

@@ -61,12 +61,12 @@ class AerationParameters(Settings):
     """For `cascade`: the mg/l that it adds at twice the usual ammonium load."""
     ammonium_gain: _Gain = 0.05
     """For `cascade`: the mg/l that it adds for each mg/l of ammonium above the set point."""
-    respiration_oxygen: _Oxygen = 1.58
+    respiration_oxygen: _Oxygen = 1.62
     """For `respiration`: the set point at the usual flow and respiration, mg/l."""
-    nitrate_setpoint: _Concentration = 0.9
+    nitrate_setpoint: _Concentration = 0.97
     """For `cascade` and `respiration`: the recycle holds `nitrate_upstream` at this, mg/l."""
-    recycle_stop: _Concentration | None = None
-    """For `cascade`: if given, the recycle stops with ammonium so many mg/l above the set point."""
+    recycle_stop: Annotated[Number, Field(ge=0, le=100)] = 3.9
+    """For `cascade`: the recycle stops at so many times the ammonium set point. 0 is never."""
     ammonium_limit: _Concentration = 4.0
     """For `predictive`: the effluent's limit, mg/l."""
     nitrogen_limit: _Concentration = 18.0

@@ -20,7 +20,7 @@ from plc_sim.processes.aeration.lane import aerated_tanks, air_range, parameters
 PERIOD, CONSTANT_OXYGEN = 300.0, 2.0
 #: For so many days the controller watches the plant's own control. Its set point is then this share
 #: of the ammonium that it has read.
-SHADOW_DAYS, SETPOINT_SHARE = 28.0, 0.97
+SHADOW_DAYS, SETPOINT_SHARE = 28.0, 0.96
 #: Air is sampled more often than it is set, or the samples would miss its response to a step.
 _SAMPLE = 60.0
 

@@ -28,7 +28,6 @@ _SEARCHED = {
     "load_gain": (0.3, 0.0, 4.0),
     "ammonium_gain": (0.05, 0.0, 1.0),
 }
-_OF_THE_RECYCLE = {"nitrate_setpoint": (0.3, 0.2, 5.0)}
 _MOST_TRIALS = 40
 #: A trial lasts at least so many days. Of a longer influent it plays only the first.
 _DAYS, _MOST_DAYS = 21.0, 42.0
@@ -51,7 +50,11 @@ def tune_cascade(loop: "Loop", plant: Plant, advance: Callable[[float], object])
         return cause
     if list(parameters.tanks) != parameters_for(plant.settings)["aerated"]:
         return "the tanks that its plant aerates are not those in its parameter aerated"
-    searched = _SEARCHED | (_OF_THE_RECYCLE if parameters.recycle else {})
+    searched = dict(_SEARCHED)
+    if parameters.recycle:
+        searched["nitrate_setpoint"] = (0.3, 0.2, 5.0)
+    if parameters.recycle and parameters.recycle_stop:
+        searched["recycle_stop"] = (0.8, 1.5, 20.0)
     sizes, lows, highs = np.array(list(searched.values())).T
     start = np.array([getattr(parameters, name) for name in searched])
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hilgw.controllers.aeration.averages import DAY, approach
 from hilgw.controllers.aeration.feedback import Flows
 from hilgw.controllers.aeration.parameters import AerationParameters
 from hilgw.controllers.aeration.predictive import estimator, model, planner
@@ -16,18 +17,20 @@ from hilgw.controllers.aeration.predictive.planner import MOVE, MOVES, STEPS, TR
 from hilgw.controllers.base import Step
 
 #: In kWh for each kg that leaves, before the trim.
-_AMMONIUM_PRICE, _NITRATE_PRICE = 39.0, 8.0
+_AMMONIUM_PRICE, _NITRATE_PRICE = 39.0, 6.5
 #: In kWh for each 1000 m3 of the usual flow: for being over either limit, and for a move.
-_OVER_AMMONIUM, _OVER_NITROGEN, _MOVE_PRICE = 3.0, 12.0, 1.0
+_OVER_AMMONIUM, _OVER_NITROGEN, _MOVE_PRICE = 20.0, 20.0, 1.0
 #: In mg/l: how far below its limit the plan keeps each. Total nitrogen has an organic part too.
-_AMMONIUM_MARGIN, _NITROGEN_MARGIN = 0.5, 2.2
+_AMMONIUM_MARGIN, _NITROGEN_MARGIN = 0.6, 3.0
+#: Rain that lasts dilutes the effluent below its limits, while more kilograms leave. So once a
+#: day's flow is so many times the usual, each further multiple adds these shares to the two prices.
+_WET, _WET_AMMONIUM, _WET_NITRATE = 1.2, 1.0, 2.5
 #: The tries for a plan that follows on from the last one, and for a new one.
 _TRIES, _FIRST_TRIES = 6, 30
-#: After so many seconds without readings, the water in the model is guessed anew.
-_LONGEST_GAP = 3600.0
 #: The share of a move by which set points are sent early, since the oxygen takes time to follow.
 _LEAD = 0.4
-_TNP = 1.0
+#: After so many seconds without readings, the water in the model is guessed anew.
+_LONGEST_GAP = 3600.0
 
 
 def compile_now() -> None:
@@ -48,6 +51,7 @@ class Predictive:
         self.trace = np.zeros((MOVES * STEPS, len(TRACED)))
         self.flows = Flows(0.0, 0.0, 0.0)
         self._unseen = self._plan_age = math.inf
+        self._daily_flow = 0.0
         self._explanation: tuple[str, dict[str, list[float]]] = "", {}
 
     @property
@@ -63,6 +67,7 @@ class Predictive:
     def observe(self, inputs: Mapping[str, float], flows: Flows, time: float, gap: float) -> None:
         unseen, self._unseen, self.flows = self._unseen + gap, 0.0, flows
         self._plan_age += gap
+        self._daily_flow = approach(self._daily_flow or flows.influent, flows.influent, gap, DAY)
         if unseen > _LONGEST_GAP:
             self.estimator.start(inputs, flows)
             unseen = 0.0
@@ -125,13 +130,14 @@ class Predictive:
 
     def prices(self, usual_flow: float, price: float) -> Prices:
         settings, size = self.parameters, max(usual_flow, 1e-3) / 1000
+        wet = max(self._daily_flow / (1000 * size) - _WET, 0.0)
         return Prices(
             air=24 * settings.blower_energy,
             recycle=settings.recycle_energy,
-            ammonium=_AMMONIUM_PRICE * price,
-            nitrate=_NITRATE_PRICE,
+            ammonium=_AMMONIUM_PRICE * (price + _WET_AMMONIUM * wet),
+            nitrate=_NITRATE_PRICE * (1 + _WET_NITRATE * wet),
             over_ammonium=_OVER_AMMONIUM * size,
-            over_nitrogen=_OVER_NITROGEN * size * max(price, 1) ** _TNP,
+            over_nitrogen=_OVER_NITROGEN * size * max(price, 1.0),
             ammonium_mark=max(
                 settings.ammonium_limit - _AMMONIUM_MARGIN, settings.ammonium_limit / 2
             ),

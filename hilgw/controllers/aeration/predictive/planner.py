@@ -28,6 +28,8 @@ from hilgw.physics.jit import BackgroundKernel, jitable, kernel
 #: A plan has so many moves, each held for so many seconds in so many steps of the model.
 MOVES, MOVE, STEPS = 36, 900.0, 2
 _DAYS = MOVE / STEPS / 86400
+#: In mg/l beyond its mark: where the cost of each kind of effluent levels off.
+_AMMONIUM_REACH, _NITROGEN_REACH = 1.0, 5.0
 #: The columns of a trace, which has a row for each step.
 TRACED = ("ammonium", "nitrate", "air")
 
@@ -62,10 +64,10 @@ def _ramp(value: float, rounding: float) -> tuple[float, float]:
 
 
 @jitable
-def _beyond(excess: float) -> tuple[float, float]:
-    """It rises from 0 to 2, so that an excess which cannot be avoided is not fought for ever."""
+def _beyond(excess: float, most: float) -> tuple[float, float]:
+    """It levels off, so that an excess which cannot be avoided is not fought at any price."""
     ramp, slope = _ramp(excess, 0.5)
-    inverse = 1.0 / math.sqrt(1.0 + 0.25 * ramp * ramp)
+    inverse = 1.0 / math.sqrt(1.0 + ramp * ramp / (most * most))
     return ramp * inverse, slope * inverse * inverse * inverse
 
 
@@ -107,8 +109,8 @@ def _run(
                 cost += prices.air * paid
                 slopes[k, tank] = prices.air * slope
                 trace[k, 2] += max(air[tank], least)
-        first, first_slope = _beyond(ammonium - prices.ammonium_mark)
-        second, second_slope = _beyond(ammonium + nitrate - prices.nitrogen_mark)
+        first, first_slope = _beyond(ammonium - prices.ammonium_mark, _AMMONIUM_REACH)
+        second, second_slope = _beyond(ammonium + nitrate - prices.nitrogen_mark, _NITROGEN_REACH)
         cost += prices.over_ammonium * first + prices.over_nitrogen * second
         slopes[k, count] = prices.over_ammonium * first_slope
         slopes[k, count + 1] = prices.over_nitrogen * second_slope

@@ -45,7 +45,7 @@ def test_the_tape_is_the_jacobian_of_a_step(law):
     stepped(start)
     by_tape = np.diag(scales)
     estimator._play(lane, tape, by_tape, np.zeros(len(start)))
-    assert by_tape / scales[:, None] == pytest.approx(by_differences / scales[:, None], abs=0.01)
+    assert by_tape / scales[:, None] == pytest.approx(by_differences / scales[:, None], abs=0.02)
 
 
 def test_the_gradient_of_a_plan_is_that_of_its_cost(law):

@@ -1,0 +1,41 @@
+"""Plants that differ from BSM1, for `bench_aeration.py`. Each is the keys of a plant file."""
+
+import random
+
+
+def _drift(by):
+    return {"ammonium_5": {"drift": {"from": "28d", "to": "42d", "by": by}}}
+
+
+#: Each differs in one way. The predictive law's constants were chosen with these in view.
+SINGLE = {
+    "12 °C, wastage 300": {"temperature": 12, "wastage": 300},
+    "flow x 1.15": {"influent_scale": 1.15},
+    "transfer x 0.8": {"efficiency": [0, 0, 0.16, 0.16, 0.16]},
+    "probe drifts +1.5": {"probe": _drift(1.5)},
+    "probe drifts -1.5": {"probe": _drift(-1.5)},
+    "flow x 0.75, wastage 290": {"influent_scale": 0.75, "wastage": 290},
+}
+#: Seeds below 100 were used in tuning, and these were not.
+UNTUNED = range(101, 111)
+
+
+def combined(seed):
+    """All of those at once, each by a random amount, with other kinetics and miscalibrated probes."""
+    uniform = random.Random(seed).uniform
+    temperature, scale = uniform(12, 15), uniform(0.75, 1.15)
+    probes = _drift(uniform(-1.5, 1.5))
+    probes["ammonium_5"] |= {"gain": uniform(0.9, 1.1), "offset": uniform(-0.1, 0.1)}
+    probes |= {f"do_{tank}": {"gain": uniform(0.9, 1.1)} for tank in (3, 4, 5)}
+    usual = {"mu_A": 0.5, "K_NH": 1.0, "K_OA": 0.4, "K_OH": 0.2, "b_H": 0.3}
+    return {
+        "temperature": temperature,
+        "influent_scale": scale,
+        "wastage": (300 + 85 * (temperature - 12) / 3) * min(scale, 1.0),
+        "efficiency": [0, 0, *(0.2 * uniform(0.8, 1.0) for _ in range(3))],
+        "kinetics": {
+            name: value * (uniform(0.95, 1.1) if name == "mu_A" else uniform(0.8, 1.25))
+            for name, value in usual.items()
+        },
+        "probe": probes,
+    }
