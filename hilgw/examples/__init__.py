@@ -102,10 +102,11 @@ def _works(protocol: str | None, weather: str) -> tuple[list[str], dict[str, str
         tag_lists[f"{plc}.csv"] = _with_node_ids(tags, plc) if spoken == "opcua" else tags
     parts = [
         _filled(folder / "plcs.toml", **links),
-        *(_filled(folder / "lane.toml", n=n) for n in _LANES),
+        *(_filled(folder / f"lane{n}.toml") for n in _LANES),
+        *(_filled(folder / "wastage.toml", n=n) for n in _LANES),
         _filled(folder / "sludge.toml"),
         "# ---- Only the emulator reads [plant] and [emulate]\n",
-        *(_filled(folder / "plant.toml", n=n, influent=weather) for n in _LANES),
+        _filled(folder / "plant.toml", influent=weather),
         _filled(folder / "emulate.toml"),
     ]
     return parts, tag_lists

@@ -21,7 +21,7 @@ UNTUNED = range(101, 111)
 
 
 def combined(seed):
-    """All of those at once, each by a random amount, with other kinetics and miscalibrated probes."""
+    """All of those at once, each by a random amount, with other kinetics and probes."""
     uniform = random.Random(seed).uniform
     temperature, scale = uniform(12, 15), uniform(0.75, 1.15)
     probes = _drift(uniform(-1.5, 1.5))

@@ -1,4 +1,4 @@
-"""One control on one plant: from the steady state through the weather, of which a week is scored."""
+"""One control on one plant: from the steady state through the weather, with a week scored."""
 
 import math
 from collections.abc import Callable, Mapping

@@ -61,6 +61,8 @@ export function basin(loop, outline) {
     input(70, 42, "Oxygen at the inlet", "inlet_do"),
     input(70, 345, "Transfer, kLa", "kla"),
     input(262, 345, "Flow through", "flow"),
+    input(650, 42, "Effluent ammonium", "ammonium"),
+    input(450, 345, "Sludge age", "sludge_age"),
   ];
   return { parts, height: 385 };
 }

@@ -4,13 +4,14 @@ import { h } from "../dom.js";
 import { loopNamed } from "../loop/values.js";
 import { basin } from "./basin.js";
 import { generic } from "./generic.js";
+import { lane } from "./lane.js";
 import { settler } from "./settler.js";
 import { softener } from "./softener.js";
 import { tower } from "./tower.js";
 import { waste } from "./waste.js";
 
 const PICTURES = new Map(
-  Object.entries({ respiration: basin, injector: tower, settler, softener, waste }),
+  Object.entries({ aeration: lane, respiration: basin, injector: tower, settler, softener, waste }),
 );
 
 /** @param {string} name */
