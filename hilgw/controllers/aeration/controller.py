@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from hilgw.controllers.aeration import what_if
 from hilgw.controllers.aeration.averages import DAY, DryWeek, Usual
-from hilgw.controllers.aeration.calibration import Calibration
 from hilgw.controllers.aeration.fallback import Fallback, needs
 from hilgw.controllers.aeration.feedback import Feedback, Flows
 from hilgw.controllers.aeration.parameters import AerationParameters, roles_of
@@ -39,7 +38,7 @@ class Aeration(Controller[AerationParameters]):
         self._feedback, self._fallback = Feedback(), Fallback(parameters)
         self._model: Predictive | None = None
         self._trims = {law: Trim() for law in _TRIMS}
-        self._effluent, self._calibration = DryWeek(), Calibration()
+        self._effluent = DryWeek()
         self._oxygen = [f"oxygen_{tank}" for tank in parameters.tanks]
         #: What is still left of the difference between the law and the set points that it found.
         self._offsets: dict[str, float] | None = None
@@ -135,7 +134,6 @@ class Aeration(Controller[AerationParameters]):
             "usual": {name: asdict(each) for name, each in self._feedback.usual.items()},
             "trims": {law: asdict(trim) for law, trim in self._trims.items()},
             "effluent": asdict(self._effluent),
-            "calibration": asdict(self._calibration),
             "model": self._model.stored() if self._model else None,
             "law": self._fallback.law,
             "active": dict(self._active),
@@ -148,7 +146,6 @@ class Aeration(Controller[AerationParameters]):
         for law, trim in snapshot["trims"].items():
             self._trims[law] = Trim(trim["value"], trim["target"], DryWeek(**trim["week"]))
         self._effluent = DryWeek(**snapshot["effluent"])
-        self._calibration = Calibration(**snapshot["calibration"])
         if snapshot["model"] and self.parameters.law == "predictive":
             self._predictive().restore(snapshot["model"])
 
@@ -181,9 +178,7 @@ class Aeration(Controller[AerationParameters]):
             model = self._predictive()
             model.observe(inputs, flows, step.time, step.elapsed)
             controls = step.commands_allowed and self._idle["predictive"] == 0
-            difference = step.inputs["ammonium"] - model.ammonium
-            self._calibration.learn(difference, flow, seconds, in_control=controls)
-            self._ammonium = model.ammonium + self._calibration.bias
+            self._ammonium = model.ammonium(inputs["ammonium"], seconds, in_control=controls)
         elif self._model:
             self._model.miss(step.elapsed)
         if self._ammonium is not None:
@@ -242,5 +237,5 @@ class Aeration(Controller[AerationParameters]):
             derived["added_oxygen"] = self._trims[law].value
         elif law == "predictive":
             derived["ammonium_price"] = math.exp(self._trims[law].value)
-            derived["drift"] = self._predictive().offset - self._calibration.bias
+            derived["drift"] = self._predictive().drift
         return derived

@@ -8,7 +8,7 @@ from hilgw.controllers.aeration.parameters import AerationParameters
 from hilgw.physics.oxygen import respiration_rate, uptake_rate
 
 #: The time constants of the filters, in seconds.
-_LAGS = {"flow": 430.0, "ammonium": 430.0, "load": 750.0, "first": 1040.0, "last": 1040.0}
+_LAGS = {"flow": 430.0, "ammonium": 430.0, "load": 750.0, "first": 1600.0, "last": 1600.0}
 _LAGS |= {"nitrate": 300.0}
 #: In mg/l: how far the fast terms may raise a set point, since more oxygen soon gains little.
 _CASCADE_SWING, _RESPIRATION_SWING = 0.75, 0.95
@@ -100,7 +100,7 @@ class Feedback:
         if "nitrate" not in self._filtered:
             self._nitrate_error = None
             return approach(active, self.usual["recycle"].value, seconds, _RECYCLE_TI)
-        before, error = self._nitrate_error, parameters.nitrate_setpoint - self._filtered["nitrate"]
+        before, error = self._nitrate_error, parameters.nitrate - self._filtered["nitrate"]
         self._nitrate_error = error
         gain = _RECYCLE_GAIN * sum(parameters.volumes[: parameters.upstream_tank])
         change = error - before if before is not None and seconds else 0.0

@@ -61,10 +61,10 @@ class AerationParameters(Settings):
     """For `cascade`: the mg/l that it adds at twice the usual ammonium load."""
     ammonium_gain: _Gain = 0.05
     """For `cascade`: the mg/l that it adds for each mg/l of ammonium above the set point."""
-    respiration_oxygen: _Oxygen = 1.62
+    respiration_oxygen: _Oxygen = 1.61
     """For `respiration`: the set point at the usual flow and respiration, mg/l."""
-    nitrate_setpoint: _Concentration = 0.97
-    """For `cascade` and `respiration`: the recycle holds `nitrate_upstream` at this, mg/l."""
+    nitrate_setpoint: _Concentration | None = None
+    """For the recycle of `cascade` (default 1.03) and `respiration` (0.8): mg/l upstream."""
     recycle_stop: Annotated[Number, Field(ge=0, le=100)] = 3.9
     """For `cascade`: the recycle stops at so many times the ammonium set point. 0 is never."""
     ammonium_limit: _Concentration = 4.0
@@ -93,6 +93,10 @@ class AerationParameters(Settings):
     def upstream_tank(self) -> int:
         """The one before the first aerated tank, or else the first."""
         return max(self.tanks[0] - 1, 1)
+
+    @property
+    def nitrate(self) -> float:
+        return self.nitrate_setpoint or (0.8 if self.law == "respiration" else 1.03)
 
     def lowest(self, law: str) -> float:
         return min(self.min_oxygen or (0.5 if law == "predictive" else 0.75), self.max_oxygen)

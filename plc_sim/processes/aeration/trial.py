@@ -19,8 +19,8 @@ from plc_sim.processes.aeration.lane import aerated_tanks, air_range, parameters
 #: The controller's period in seconds, and the oxygen of `constant` in mg/l.
 PERIOD, CONSTANT_OXYGEN = 300.0, 2.0
 #: For so many days the controller watches the plant's own control. Its set point is then this share
-#: of the ammonium that it has read.
-SHADOW_DAYS, SETPOINT_SHARE = 28.0, 0.96
+#: of the ammonium that it has read, and at least so many mg/l less, for the sake of the noise.
+_SHADOW_DAYS, _SHARE, _LEAST_MARGIN = 28.0, 0.96, 0.06
 #: Air is sampled more often than it is set, or the samples would miss its response to a step.
 _SAMPLE = 60.0
 
@@ -163,7 +163,7 @@ def setpoint_from_shadow(lane: Lane) -> float:
         _actuators(parameters),
     )
     limits = {role: (0.0, plant.signals[name].high) for role, name in outputs.items()}
-    last = math.ceil(min(SHADOW_DAYS, lane.days) * SECONDS_PER_DAY / lane.period)
+    last = math.ceil(min(_SHADOW_DAYS, lane.days) * SECONDS_PER_DAY / lane.period)
     for count in range(last + 1):
         step = Step(
             inputs={role: plant.read(name) for role, name in inputs.items()},
@@ -177,7 +177,8 @@ def setpoint_from_shadow(lane: Lane) -> float:
         decision = invoker.invoke(step, parameters, track=True, act=count == last)
         plant.advance(lane.period)
     assert decision is not None
-    return SETPOINT_SHARE * decision.derived["effluent"]
+    usual = decision.derived["effluent"]
+    return max(min(_SHARE * usual, usual - _LEAST_MARGIN), usual / 2)
 
 
 def _prepared(table: Mapping[str, Any]) -> AerationParameters:

@@ -56,7 +56,9 @@ def tune_cascade(loop: "Loop", plant: Plant, advance: Callable[[float], object])
     if parameters.recycle and parameters.recycle_stop:
         searched["recycle_stop"] = (0.8, 1.5, 20.0)
     sizes, lows, highs = np.array(list(searched.values())).T
-    start = np.array([getattr(parameters, name) for name in searched])
+    present = parameters.model_copy(update={"law": "cascade"})
+    present = present.model_copy(update={"nitrate_setpoint": present.nitrate})
+    start = np.array([getattr(present, name) for name in searched])
 
     def run(values: Array, on: Lane) -> Run:
         found = dict(zip(searched, values.tolist(), strict=True))

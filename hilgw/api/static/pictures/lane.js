@@ -1,7 +1,6 @@
 // An activated-sludge lane: each tank's oxygen and air, and under it the predictive law's plan.
 
 import { h } from "../dom.js";
-import { figure } from "../format.js";
 import { at, caption, instruments, lead, pipe, pump } from "./parts.js";
 
 const [LEFT, TOP, BOTTOM] = [140, 150, 235];
@@ -114,6 +113,6 @@ function chart(title, rows, span, limit = 0) {
     caption(-6, 10, String(top), "end"),
     caption(-6, height, "0", "end"),
     caption(0, height + 17, "now", "start"),
-    caption(span, height + 17, `in ${figure(count * MOVE)} h`, "end"),
+    caption(span, height + 17, `in ${count * MOVE} h`, "end"),
   ];
 }

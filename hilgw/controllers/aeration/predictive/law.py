@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from hilgw.controllers.aeration.averages import DAY, approach
 from hilgw.controllers.aeration.feedback import Flows
 from hilgw.controllers.aeration.parameters import AerationParameters
 from hilgw.controllers.aeration.predictive import estimator, model, planner
+from hilgw.controllers.aeration.predictive.calibration import Calibration
 from hilgw.controllers.aeration.predictive.estimator import Estimator
 from hilgw.controllers.aeration.predictive.model import Array
 from hilgw.controllers.aeration.predictive.outlook import Outlook
@@ -24,13 +26,17 @@ _OVER_AMMONIUM, _OVER_NITROGEN, _MOVE_PRICE = 20.0, 20.0, 1.0
 _AMMONIUM_MARGIN, _NITROGEN_MARGIN = 0.6, 3.0
 #: Rain that lasts dilutes the effluent below its limits, while more kilograms leave. So once a
 #: day's flow is so many times the usual, each further multiple adds these shares to the two prices.
-_WET, _WET_AMMONIUM, _WET_NITRATE = 1.2, 1.0, 2.5
+_WET, _WET_AMMONIUM, _WET_NITRATE = 1.2, 0.85, 2.5
+#: A change of the recycle by this share of the usual flow costs as much as one of 1 mg/l of oxygen.
+_RECYCLE_MOVE = 0.35
 #: The tries for a plan that follows on from the last one, and for a new one.
 _TRIES, _FIRST_TRIES = 6, 30
 #: The share of a move by which set points are sent early, since the oxygen takes time to follow.
 _LEAD = 0.4
 #: After so many seconds without readings, the water in the model is guessed anew.
 _LONGEST_GAP = 3600.0
+#: In mg/l: the most by which one reading counts as differing from the model.
+_ODD_READING = 3.0
 
 
 def compile_now() -> None:
@@ -49,20 +55,22 @@ class Predictive:
         self.plan = np.zeros((MOVES, len(parameters.volumes) + 1))
         #: What the plan should give, with the columns `TRACED`.
         self.trace = np.zeros((MOVES * STEPS, len(TRACED)))
-        self.flows = Flows(0.0, 0.0, 0.0)
+        self.flows, self._calibration = Flows(0.0, 0.0, 0.0), Calibration()
         self._unseen = self._plan_age = math.inf
         self._daily_flow = 0.0
         self._explanation: tuple[str, dict[str, list[float]]] = "", {}
 
     @property
-    def ammonium(self) -> float:
-        """What the probe in the last tank would read with no noise and no offset."""
-        return float(self.estimator.state[model.ANALYSERS])
+    def drift(self) -> float:
+        """By how much the ammonium probe reads higher than it did."""
+        return float(self.estimator.state[model.OFFSET]) - self._calibration.bias
 
-    @property
-    def offset(self) -> float:
-        """By how much the ammonium probe reads high."""
-        return float(self.estimator.state[model.OFFSET])
+    def ammonium(self, reading: float, seconds: float, *, in_control: bool) -> float:
+        """What the probe in the last tank would read with no noise and no drift."""
+        modelled, flow = float(self.estimator.state[model.ANALYSERS]), self.flows.influent
+        difference = min(max(reading - modelled, -_ODD_READING), _ODD_READING)
+        self._calibration.learn(difference, flow, seconds, in_control=in_control)
+        return max(modelled + self._calibration.bias, 0.0)
 
     def observe(self, inputs: Mapping[str, float], flows: Flows, time: float, gap: float) -> None:
         unseen, self._unseen, self.flows = self._unseen + gap, 0.0, flows
@@ -118,7 +126,7 @@ class Predictive:
         lane, state = self.estimator.lane, self.estimator.state
         prices, bounds = self.prices(1.0, 1.0), self.bounds({}, 1.0)
         planner.improve.call(lane, prices, bounds, state, inflow, held, plan, trace, 0)
-        return trace
+        return self._as_read(trace)
 
     def inflow(self, moves: int) -> Array:
         ahead = self.outlook.ahead((np.arange(moves * STEPS) + 0.5) * (MOVE / STEPS))
@@ -131,10 +139,12 @@ class Predictive:
     def prices(self, usual_flow: float, price: float) -> Prices:
         settings, size = self.parameters, max(usual_flow, 1e-3) / 1000
         wet = max(self._daily_flow / (1000 * size) - _WET, 0.0)
+        # The trim was found on dry days. What it has taken off the price comes back in rain.
+        factor = price + _WET_AMMONIUM * wet + max(1 - price, 0.0) * min(4 * wet, 1.0)
         return Prices(
             air=24 * settings.blower_energy,
             recycle=settings.recycle_energy,
-            ammonium=_AMMONIUM_PRICE * (price + _WET_AMMONIUM * wet),
+            ammonium=_AMMONIUM_PRICE * factor,
             nitrate=_NITRATE_PRICE * (1 + _WET_NITRATE * wet),
             over_ammonium=_OVER_AMMONIUM * size,
             over_nitrogen=_OVER_NITROGEN * size * max(price, 1.0),
@@ -156,7 +166,7 @@ class Predictive:
             most = settings.max_air[i] if settings.max_air else 1e12
             columns[tank - 1] = low, high, 1.0, least, most
         low, high = limits.get("recycle", (self.flows.recycle,) * 2)
-        columns.append((max(low, 0.0), high, max(usual_flow, 1e-3), 0.0, 0.0))
+        columns.append((max(low, 0.0), high, _RECYCLE_MOVE * max(usual_flow, 1e-3), 0.0, 0.0))
         return np.array(columns).T.copy()
 
     def retune(self, parameters: AerationParameters) -> None:
@@ -170,16 +180,25 @@ class Predictive:
         return {
             "estimator": self.estimator.stored(),
             "outlook": self.outlook.stored(),
+            "calibration": asdict(self._calibration),
             "flows": [self.flows.influent, self.flows.returned, self.flows.recycle],
         }
 
     def restore(self, stored: Mapping[str, Any]) -> None:
         self.estimator.restore(stored["estimator"])
         self.outlook.restore(stored["outlook"])
-        self.flows = Flows(*stored["flows"])
+        self.flows, self._calibration = (
+            Flows(*stored["flows"]),
+            Calibration(**stored["calibration"]),
+        )
+
+    def _as_read(self, trace: Array) -> Array:
+        """With its ammonium in the terms of the probe."""
+        bias = [self._calibration.bias * (name == "ammonium") for name in TRACED]
+        return np.maximum(trace + bias, 0.0)
 
     def _explain(self) -> tuple[str, dict[str, list[float]]]:
-        ammonium = self.trace[STEPS - 1 :: STEPS, TRACED.index("ammonium")].tolist()
+        ammonium = self._as_read(self.trace)[STEPS - 1 :: STEPS, TRACED.index("ammonium")].tolist()
         profiles = {f"oxygen_{n}": self.plan[:, n - 1].tolist() for n in self.parameters.tanks}
         peak = max(ammonium)
         hours = (ammonium.index(peak) + 1) * MOVE / 3600
