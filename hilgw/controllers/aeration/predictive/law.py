@@ -139,15 +139,15 @@ class Predictive:
     def prices(self, usual_flow: float, price: float) -> Prices:
         settings, size = self.parameters, max(usual_flow, 1e-3) / 1000
         wet = max(self._daily_flow / (1000 * size) - _WET, 0.0)
-        # The trim was found on dry days. What it has taken off the price comes back in rain.
-        factor = price + _WET_AMMONIUM * wet + max(1 - price, 0.0) * min(4 * wet, 1.0)
+        # The trim was found on dry days. Much of what it took off the price comes back in rain.
+        factor = price + _WET_AMMONIUM * wet + max(1 - price, 0.0) * min(2 * wet, 0.6)
         return Prices(
             air=24 * settings.blower_energy,
             recycle=settings.recycle_energy,
             ammonium=_AMMONIUM_PRICE * factor,
             nitrate=_NITRATE_PRICE * (1 + _WET_NITRATE * wet),
             over_ammonium=_OVER_AMMONIUM * size,
-            over_nitrogen=_OVER_NITROGEN * size * max(price, 1.0),
+            over_nitrogen=_OVER_NITROGEN * size * min(max(price, 1.0), 3.0),
             ammonium_mark=max(
                 settings.ammonium_limit - _AMMONIUM_MARGIN, settings.ammonium_limit / 2
             ),

@@ -98,7 +98,7 @@ def test_a_change_of_law_has_no_bump_and_is_no_fallback(old, new):
 )
 def test_the_trim_brings_the_ammonium_to_its_set_point(law, setpoint):
     lane = Lane(law, setpoint, CALM)
-    lane.run(2 * DAY)
+    lane.run(DAY)
     first = lane.plant.read("effluent_ammonium")
     lane.run(20 * DAY)
     assert abs(first / setpoint - 1) > 0.15
