@@ -1,4 +1,4 @@
-"""The demo with all five plants: how soon every loop controls, and its CPU time. Linux only.
+"""The demo with all its plants: how soon every loop controls, and its CPU time. Linux only.
 
 Exits with 1 if it takes a core or more, or if a loop leaves `controlling`.
 """
