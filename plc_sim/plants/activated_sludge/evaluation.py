@@ -9,7 +9,7 @@ import numpy as np
 
 from hilgw.physics.air import BSM1_BLOWER_ENERGY, OXYGEN_PER_KWH
 from plc_sim.plants.activated_sludge.quality import quality_weights
-from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, Array
+from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, WIDTH, Array
 
 if TYPE_CHECKING:  # it loads numba
     from plc_sim.plants.activated_sludge.plant import ActivatedSludge
@@ -73,54 +73,57 @@ class Scorer:
         klas = [f"kla_{i + 1}" for i in range(plant.tanks)]
         self._names = ["effluent_flow", "underflow_tss", *_PUMPING, *klas, *more]
         self._seconds: list[float] = []
-        self._readings: list[list[float]] = []
-        self._effluent: list[Array] = []
-        self._aeration: list[list[float]] = []
+        self._take = plant.sampler(self._names)
+        self._rows = bytearray()
         self._first_solids = 0.0
 
     def sample(self) -> None:
         """Record the plant as it is now."""
         plant = self._plant
-        if self._seconds and plant.elapsed < self._seconds[-1]:
-            raise ValueError("the plant was reset since the last sample; start a new Scorer")
         if not self._seconds:
             self._first_solids = plant.solids()
+        elif plant.elapsed < self._seconds[-1]:
+            raise ValueError("the plant was reset since the last sample; start a new Scorer")
+        self._rows += self._take()
         self._seconds.append(plant.elapsed)
-        self._readings.append([plant.truth(name) for name in self._names])
-        self._aeration.append(plant.rated_kla())
-        self._effluent.append(plant.effluent())
 
     def series(self) -> dict[str, Array]:
         """The samples: `day`, the effluent's concentrations, and the signals that are scored."""
+        return self._unpack()[0]
+
+    def _unpack(self) -> tuple[dict[str, Array], Array]:
+        """The series, and a row of the rated KLa for each tank."""
         if not self._seconds:
             raise ValueError("there is nothing to score; call sample() while stepping the plant")
-        effluent = np.array(self._effluent)
+        table = np.maximum(np.frombuffer(self._rows).reshape(len(self._seconds), -1), 0.0).T
+        effluent, rated, readings = np.split(table, [WIDTH, WIDTH + self._plant.tanks])
         weights = quality_weights(self._plant.settings.kinetics)
-        return {
+        series = {
             "day": np.array(self._seconds) / SECONDS_PER_DAY,
-            **{name: effluent @ row for name, row in weights.items()},
-            **dict(zip(self._names, np.array(self._readings).T, strict=True)),
+            **{name: row @ effluent for name, row in weights.items()},
+            **dict(zip(self._names, readings, strict=True)),
         }
+        return series, rated
 
     def score(self) -> Score:
-        settings, series = self._plant.settings, self.series()
+        settings, (series, rated) = self._plant.settings, self._unpack()
         gaps = np.diff(self._seconds)
         seconds = np.append(gaps, gaps[-1] if len(gaps) else 0.0)
         days = float(seconds.sum()) / SECONDS_PER_DAY
-        weights = seconds if days else np.ones(len(seconds))
+        weights = _shares(seconds if days else np.ones(len(seconds)))
 
         def mean(values: Array, by: Array = weights) -> float:
-            return float(np.average(values, weights=by))
+            return float(values.dot(by))
 
         def load(units: dict[str, float]) -> float:
             return mean(flow) * sum(w * means[name] for name, w in units.items()) / 1000
 
         flow = series["effluent_flow"]
-        water = weights * flow if (weights * flow).any() else weights
+        water = _shares(weights * flow) if (weights * flow).any() else weights
         means = {name: mean(series[name], water) for name in quality_weights(settings.kinetics)}
         organic, nutrient = load(_ORGANIC), load(_NUTRIENT)
-        rated = np.array(self._aeration).T  # what is paid for, whatever the tanks get of it
-        air = sum(v * mean(kla) for kla, v in zip(rated, settings.volumes, strict=True))
+        volumes = np.array(settings.volumes)
+        air = mean(volumes @ rated)  # what is paid for, whatever the tanks get of it
         means["EQI"] = organic + nutrient
         means["AE"] = air * settings.oxygen_saturation / OXYGEN_PER_KWH
         means["AE"] *= settings.blower_energy / BSM1_BLOWER_ENERGY
@@ -129,18 +132,21 @@ class Scorer:
         violations = {
             name: _violation(series[name], limit, weights, days) for name, limit in LIMITS.items()
         }
-        stirred = sum(
-            v * mean(k < MIXING_KLA) for k, v in zip(rated, settings.volumes, strict=True)
-        )
+        stirred = mean(volumes @ (rated < MIXING_KLA))
         since = (self._plant.elapsed - self._seconds[0]) / SECONDS_PER_DAY
         growth = (self._plant.solids() - self._first_solids) / since if since > 0 else 0.0
         mixing = _MIXING * stirred
         return Score(days, means, organic, nutrient, wasted, violations, mixing, wasted + growth)
 
 
+def _shares(weights: Array) -> Array:
+    shares: Array = weights / weights.sum()
+    return shares
+
+
 def _violation(values: Array, limit: float, weights: Array, days: float) -> Violation:
     over = values > limit
-    share = float(np.average(over, weights=weights))
+    share = float(weights[over].sum() / weights.sum())
     occasions = int(over[0]) + int(np.count_nonzero(over[1:] & ~over[:-1]))
     # Each value stands at the middle of its share of the time, as in MATLAB's prctile.
     order = np.argsort(values)

@@ -1,9 +1,11 @@
 """The activated-sludge plant, as named sensors and actuators over the compiled engine."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from operator import call
 from pathlib import Path
+from struct import Struct
 
 import numpy as np
 
@@ -92,6 +94,22 @@ class ActivatedSludge(Plant):
             self.advance(0.0)
         value = self._truths[name]()
         return 0.0 if value <= 0.0 else value
+
+    def sampler(self, names: Sequence[str]) -> Callable[[], bytes]:
+        """A quick way to record the plant often: each call packs one row of doubles.
+
+        A row has `effluent`, `rated_kla` and the `truth` of each name. Unlike those, it may hold
+        values a little below zero.
+        """
+        effluent, blown = self._effluent.tobytes, self._blown.tobytes
+        readers, pack = [self._truths[name] for name in names], Struct(f"{len(names)}d").pack
+
+        def sample() -> bytes:
+            if self._stale:
+                self.advance(0.0)
+            return effluent() + blown() + pack(*map(call, readers))
+
+        return sample
 
     def write(self, name: str, value: float) -> None:
         signal = self.signals[name]
