@@ -22,20 +22,26 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"arcp", "contra
 jitable = register_jitable(forceinline=True, **_OPTIONS)
 
 
-def kernel(*sources: ModuleType) -> Callable[[Callable[P, R]], Callable[P, R]]:
+def kernel(
+    *sources: ModuleType, allocates: bool = True
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Compile on first use and cache on disk, until its own file or one of `sources` changes.
 
     numba watches only the function's own file, so it would go on running an old copy of a callee
     or a constant from another. It names a cache after its function: a digest goes in that name.
+
+    Unless it `allocates`, neither it nor its callees count the references to arrays and their
+    views, and numba refuses to compile one that makes an array.
     """
+    options = _OPTIONS | {"_nrt": allocates}
 
     def compiled(function: Callable[P, R]) -> Callable[P, R]:
         text = "".join(map(inspect.getsource, (*sources, sys.modules[__name__])))
         function.__qualname__ += "_" + hashlib.sha256(text.encode()).hexdigest()[:12]
         try:
-            result = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+            result = numba.njit(cache=True, nogil=True, **options)(function)
         except RuntimeError:  # neither the package's folder nor the user's cache is writable
-            result = numba.njit(nogil=True, **_OPTIONS)(function)
+            result = numba.njit(nogil=True, **options)(function)
         return cast("Callable[P, R]", result)
 
     return compiled

@@ -15,6 +15,12 @@ from hilgw.physics.jit import jitable
 
 TAKACS, VESILIND, YOSHIOKA = range(3)
 
+#: How many velocities `takacs_velocities` works out at once. It fills whole vector registers.
+BATCH = 16
+
+# The series of exp(-x) to its eleventh power, in pairs of an even and an odd term, highest first.
+_SERIES = tuple((1 / math.factorial(n), -1 / math.factorial(n + 1)) for n in range(10, -1, -2))
+
 
 class Settler(NamedTuple):
     """A tank, and how its solids settle."""
@@ -42,12 +48,39 @@ def velocity(settler: Settler, solids: float, feed_solids: float, law: Law | Non
     """The settling velocity, in m/d."""
     if law is not None and law.kind != TAKACS:
         kg = max(solids / 1000.0, 1e-12)
-        decay = kg if law.kind == VESILIND else math.log(kg)
-        return min(settler.v0 * math.exp(-law.n * decay), settler.v_max)
+        power = kg if law.kind == VESILIND else math.log(kg)
+        return min(settler.v0 * math.exp(-law.n * power), settler.v_max)
     settleable = max(solids - settler.f_ns * feed_solids, 0.0)
     hindered = math.exp(-settler.r_h * settleable)
     flocculant = math.exp(-settler.r_p * settleable)
     return min(max(settler.v0 * (hindered - flocculant), 0.0), settler.v_max)
+
+
+@jitable
+def decay(x: float) -> float:
+    """exp(-x) for x from 0 up, in arithmetic that compiles to vector instructions.
+
+    It is the series for x/128, squared seven times. The error is under 1e-13, and up to x = 25 it
+    is also under 1e-13 of the result.
+    """
+    small = (128.0 if x > 128.0 else x) / 128.0
+    square = small * small
+    even, odd = _SERIES[0]
+    for even_term, odd_term in _SERIES[1:]:  # two short chains of operations run side by side
+        even, odd = even * square + even_term, odd * square + odd_term
+    result = even + odd * small
+    for _ in range(7):
+        result *= result
+    return result
+
+
+@jitable
+def takacs_velocities(settler: Settler, batch: NDArray[np.float64], feed_solids: float) -> None:
+    """Replace each of `BATCH` concentrations with its `velocity` by Takács's law."""
+    for j in range(BATCH):
+        settleable = max(batch[j] - settler.f_ns * feed_solids, 0.0)
+        hindered, flocculant = decay(settler.r_h * settleable), decay(settler.r_p * settleable)
+        batch[j] = min(max(settler.v0 * (hindered - flocculant), 0.0), settler.v_max)
 
 
 @jitable
@@ -88,16 +121,15 @@ def carry(
 def settle(
     settler: Settler,
     solids: NDArray[np.float64],
-    feed_solids: float,
+    velocities: NDArray[np.float64],
     rates: NDArray[np.float64],
-    law: Law | None = None,
 ) -> None:
     """Add the effect of gravity to the `rates` that `carry` gave for the solids."""
     count = len(solids)
     per_thickness = count / settler.depth
-    above = solids[0] * velocity(settler, solids[0], feed_solids, law)
+    above = solids[0] * velocities[0]
     for j in range(1, count):
-        below = solids[j] * velocity(settler, solids[j], feed_solids, law)
+        below = solids[j] * velocities[j]
         unhindered = j < settler.feed_layer and solids[j] <= settler.threshold
         moved = (above if unhindered else min(above, below)) * per_thickness
         rates[j - 1] -= moved

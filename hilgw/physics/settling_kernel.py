@@ -25,9 +25,12 @@ def _euler(
     steps = math.ceil(days / longest - 1e-9)
     step = days / max(steps, 1)
     top = bottom = 0.0
+    velocities = np.empty(len(layers))
     for _ in range(steps):
         settling.carry(settler, layers, feed, flow, pump, rates)
-        settling.settle(settler, layers, feed[0], rates, law)
+        for i in range(len(layers)):
+            velocities[i] = settling.velocity(settler, layers[i], feed[0], law)
+        settling.settle(settler, layers, velocities, rates)
         top += layers[0]
         bottom += layers[-1]
         for i in range(len(layers)):

@@ -27,6 +27,9 @@ NITRIFICATION_OXYGEN = 4.57
 #: Grams of oxygen that a gram of nitrate nitrogen stands in for.
 NITRATE_OXYGEN = 2.86
 
+#: The substrates that can run out within seconds.
+STIFF = (S_S, S_O, S_NO, S_NH)
+
 
 class Kinetics(NamedTuple):
     """The parameters that `KineticsSettings` describes."""
@@ -67,11 +70,8 @@ def particulate_cod(c: Array) -> float:
 
 
 @jitable
-def react(k: Kinetics, c: Array, rates: Array, damping: Array) -> None:
-    """Add the biology to `rates`.
-
-    `damping` gets -d(rate)/d(state) for the four substrates that can run out within seconds.
-    """
+def react(k: Kinetics, c: Array, rates: Array, damping: Array, damp: bool) -> None:
+    """Add the biology to `rates`. With `damp`, `damping` gets -d(rate)/d(state) for `STIFF`."""
     heterotrophs, nitrifiers = max(c[X_BH], 0.0), max(c[X_BA], 0.0)
     slow_substrate = max(c[X_S], 0.0)
     substrate, substrate_slope = _monod(c[S_S], k.K_S)
@@ -111,15 +111,15 @@ def react(k: Kinetics, c: Array, rates: Array, damping: Array) -> None:
     rates[X_ND] += (k.i_XB - k.f_P * k.i_XP) * decay - freed_nitrogen
     rates[S_ALK] += (ammonium_made - nitrate_made) / 14.0
 
-    damping[S_S] = most_growth * substrate_slope * (oxic + k.eta_g * anoxic) / k.Y_H
-    damping[S_O] = (
-        oxygen_per_growth * most_growth * substrate * oxic_slope
-        + oxygen_per_nitrifying * most_nitrifying * ammonium * nitrifier_oxic_slope
-    )
-    damping[S_NO] = (
-        nitrate_per_growth * most_growth * substrate * k.eta_g * (1.0 - oxic) * nitrate_slope
-    )
-    damping[S_NH] = ammonium_per_nitrifying * most_nitrifying * nitrifier_oxic * ammonium_slope
+    if damp:
+        breathing, denitrifying = most_growth * substrate, k.eta_g * nitrate_per_growth
+        damping[0] = most_growth * substrate_slope * (oxic + k.eta_g * anoxic) / k.Y_H
+        damping[1] = (
+            oxygen_per_growth * breathing * oxic_slope
+            + oxygen_per_nitrifying * most_nitrifying * ammonium * nitrifier_oxic_slope
+        )
+        damping[2] = denitrifying * breathing * (1.0 - oxic) * nitrate_slope
+        damping[3] = ammonium_per_nitrifying * most_nitrifying * nitrifier_oxic * ammonium_slope
 
 
 @jitable

@@ -22,7 +22,6 @@ from plc_sim.plants.activated_sludge.states import (
     S_NH,
     S_NO,
     S_O,
-    S_S,
     SECONDS_PER_DAY,
     TSS,
     WIDTH,
@@ -32,15 +31,19 @@ from plc_sim.plants.activated_sludge.states import (
 
 LAYERS = 10
 _IN_LAYERS = (*DISSOLVED, TSS)
-_STIFF = (S_S, S_O, S_NO, S_NH)
+_STIFF_COUNT, _STIFF_OXYGEN = len(asm1.STIFF), asm1.STIFF.index(S_O)
 
 # A step times the fastest rate that is taken explicitly. Heun's method is stable up to 2.
 _COURANT = 1.25
 
 # Planes of the workspace, each shaped like a state. A step has two stages: the first takes rates
-# and damping at the state, and the second, in the plane after each, at a trial state.
-_STATE, _RATES, _DAMPING, _STREAMS = 0, 2, 4, 6
+# at the state, and the second, in the plane after each, at a trial state.
+_STATE, _RATES = 0, 2
 _TRIAL = _STATE + 1
+# These planes are used flat. For the stiff states of each tank in turn, they hold the damping, how
+# far the first stage moved them, and a plane of weights for each stage.
+_DAMPING, _MOVED, _WEIGHTS = 4, 5, 6
+_VELOCITIES, _STREAMS = 8, 9
 # Rows of the last plane.
 _INFLUENT, _INLET, _SETTLER_FEED, _EFFLUENT = range(4)
 
@@ -76,21 +79,30 @@ class Constants(NamedTuple):
     longest_step: float
 
 
+def _aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, of 64 bytes."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
+
+
 class Workspace:
     """All the room that `advance` needs, since it allocates nothing."""
 
     def __init__(self, tanks: int) -> None:
-        self.planes = np.zeros((_STREAMS + 1, tanks + LAYERS, WIDTH))
+        # Spare rows make each plane a whole number of cache lines, and of vector registers.
+        rows = 8 * math.ceil((tanks + LAYERS) / 8)
+        self.planes = _aligned_zeros(_STREAMS + 1, rows, WIDTH)
         #: The same memory, for loops over a whole plane: flat, they compile to vector instructions.
         self.flat = self.planes.reshape(len(self.planes), -1)
-        self.state: Array = self.planes[_STATE]
+        self.state: Array = self.planes[_STATE, : tanks + LAYERS]
         self.influent: Array = self.planes[_STREAMS, _INFLUENT]
         self.effluent: Array = self.planes[_STREAMS, _EFFLUENT]
 
     def sources(self) -> dict[str, int]:
         """The sensors that are up to date after every step, each with its place in the memory."""
         places = np.arange(self.planes.size).reshape(self.planes.shape)
-        influent, tanks = places[_STREAMS, _INFLUENT], places[_STATE, :-LAYERS]
+        influent, tanks = places[_STREAMS, _INFLUENT], places[_STATE, : len(self.state) - LAYERS]
         return {"influent_flow": influent[FLOW], "influent_ammonium": influent[S_NH]} | {
             f"{name}_{tank}": row[state]
             for tank, row in enumerate(tanks, 1)
@@ -99,9 +111,12 @@ class Workspace:
 
 
 @jitable
-def _interpolate(days: Array, table: Array, day: float, influent: Array) -> None:
+def _interpolate(days: Array, table: Array, day: float, low: int, influent: Array) -> int:
+    """Returns the row before this day. `low` is a guess at it, which saves the search if right."""
     day -= days[-1] * math.floor(day / days[-1])
-    low, high = 0, len(days) - 1
+    high = low + 1
+    if not days[low] <= day < days[high]:
+        low, high = 0, len(days) - 1
     while high - low > 1:
         middle = (low + high) >> 1
         if days[middle] <= day:
@@ -111,6 +126,7 @@ def _interpolate(days: Array, table: Array, day: float, influent: Array) -> None
     share = (day - days[low]) / (days[high] - days[low])
     for s in range(WIDTH):
         influent[s] = table[low, s] + share * (table[high, s] - table[low, s])
+    return low
 
 
 @jitable
@@ -139,8 +155,7 @@ def _rates(
     flat: Array,
     stage: int,
 ) -> None:
-    state, rates, damping = work[_STATE + stage], work[_RATES + stage], work[_DAMPING + stage]
-    streams = work[_STREAMS]
+    state, rates, streams = work[_STATE + stage], work[_RATES + stage], work[_STREAMS]
     influent, inlet, feed = streams[_INFLUENT], streams[_INLET], streams[_SETTLER_FEED]
     count = len(tanks)
     last, bottom = count - 1, count + LAYERS - 1
@@ -151,27 +166,38 @@ def _rates(
     for s in DISSOLVED:
         feed[s] = state[last, s]
     feed[TSS] = feed_solids
-    top = count * WIDTH
-    layers, layer_rates = flat[_STATE + stage][top:], flat[_RATES + stage][top:]
+    velocities = flat[_VELOCITIES]
+    for j in range(settling.BATCH):
+        velocities[j] = state[count + j, TSS] if j < LAYERS else 0.0
+    start, stop = count * WIDTH, (count + LAYERS) * WIDTH
+    layers, layer_rates = flat[_STATE + stage][start:stop], flat[_RATES + stage][start:stop]
     settling.carry(settler, layers, feed, inflow, underflow, layer_rates)
-    settling.settle(settler, state[count:, TSS], feed_solids, rates[count:, TSS])
+    settling.takacs_velocities(settler, velocities, feed_solids)
 
-    # `inlet` is the load, in g/d, that reaches the next tank from upstream.
+    # `inlet` is what reaches the first tank from downstream: return sludge and internal recycle.
+    upstream = recycled + returned
+    share = returned / upstream if upstream != 0.0 else 0.0
     thickening = state[bottom, TSS] / feed_solids if feed_solids > 0.0 else 0.0
     for s in DISSOLVED:
-        inlet[s] = recycled * state[last, s] + returned * state[bottom, s]
+        inlet[s] = state[last, s] + share * (state[bottom, s] - state[last, s])
     for s in PARTICULATE:
-        inlet[s] = (recycled + returned * thickening) * state[last, s]
+        inlet[s] = (1.0 - share + share * thickening) * state[last, s]
     for i in range(count):
         tank, kla = tanks[i], tanks[i].kla
-        fed, flow, per_volume = tank.feed * raw, tank.flow, 1.0 / tank.volume
+        entering = inlet if i == 0 else state[i - 1]
+        turnover, fed = upstream / tank.volume, tank.feed * raw / tank.volume
         for s in range(COUNT):
-            outlet = flow * state[i, s]
-            rates[i, s] = (inlet[s] + fed * influent[s] - outlet) * per_volume
-            inlet[s] = outlet
-        asm1.react(kinetics, state[i], rates[i], damping[i])
+            rates[i, s] = turnover * (entering[s] - state[i, s])
+        if fed != 0.0:
+            for s in range(COUNT):
+                rates[i, s] += fed * (influent[s] - state[i, s])
+        upstream = tank.flow
+        damping = flat[_DAMPING][i * _STIFF_COUNT :]
+        asm1.react(kinetics, state[i], rates[i], damping, stage == 0)
         rates[i, S_O] += kla * (constants.oxygen_saturation - state[i, S_O])
-        damping[i, S_O] += kla
+        if stage == 0:
+            damping[_STIFF_OXYGEN] += kla
+    settling.settle(settler, state[count : bottom + 1, TSS], velocities, rates[count:, TSS])
 
 
 @jitable
@@ -184,6 +210,12 @@ def _stable_step(
         fastest = max(fastest, tanks[i].flow / tanks[i].volume + kinetics.k_a * state[i, X_BH])
     step: float = _COURANT / fastest
     return step
+
+
+@jitable
+def _even_step(span: float, longest: float) -> float:
+    """The step that covers `span` in the fewest equal parts."""
+    return span / max(math.ceil(span / longest - 1e-6), 1)
 
 
 @jitable
@@ -241,23 +273,25 @@ def _weights(x: float) -> tuple[float, float]:
 def _predict(work: Array, flat: Array, count: int, step: float) -> None:
     for i in range(flat.shape[1]):
         flat[_TRIAL, i] = flat[_STATE, i] + step * flat[_RATES, i]
+    for i in range(count * _STIFF_COUNT):
+        flat[_WEIGHTS, i], flat[_WEIGHTS + 1, i] = _weights(step * flat[_DAMPING, i])
     for i in range(count):
-        for s in _STIFF:
-            weight = _weights(step * work[_DAMPING, i, s])[0]
-            work[_TRIAL, i, s] = work[_STATE, i, s] + step * weight * work[_RATES, i, s]
+        for j, s in enumerate(asm1.STIFF):
+            place = i * _STIFF_COUNT + j
+            moved = step * flat[_WEIGHTS, place] * work[_RATES, i, s]
+            work[_TRIAL, i, s], flat[_MOVED, place] = work[_STATE, i, s] + moved, moved
 
 
 @jitable
 def _correct(work: Array, flat: Array, count: int, step: float) -> None:
-    for i in range(count):
-        for s in _STIFF:
-            damping = work[_DAMPING, i, s]
-            change = work[_RATES + 1, i, s] - work[_RATES, i, s]
-            remainder = change + damping * (work[_TRIAL, i, s] - work[_STATE, i, s])
-            # Less Heun's correction, which every state gets below.
-            work[_TRIAL, i, s] += step * (_weights(step * damping)[1] * remainder - 0.5 * change)
     for i in range(flat.shape[1]):
         flat[_STATE, i] = flat[_TRIAL, i] + 0.5 * step * (flat[_RATES + 1, i] - flat[_RATES, i])
+    for i in range(count):
+        for j, s in enumerate(asm1.STIFF):
+            place = i * _STIFF_COUNT + j
+            change = work[_RATES + 1, i, s] - work[_RATES, i, s]
+            remainder = change + flat[_DAMPING, place] * flat[_MOVED, place]
+            work[_STATE, i, s] = work[_TRIAL, i, s] + step * flat[_WEIGHTS + 1, place] * remainder
 
 
 @jitable
@@ -293,7 +327,7 @@ def _report(
         effluent[s] = thinning * state[last, s]
 
 
-@kernel(asm1, probes, settling, states)
+@kernel(asm1, probes, settling, states, allocates=False)
 def advance(
     kinetics: asm1.Kinetics,
     settler: settling.Settler,
@@ -323,11 +357,13 @@ def advance(
     flows = all_flows[0]
     state, influent, effluent = work[_STATE], work[_STREAMS, _INFLUENT], work[_STREAMS, _EFFLUENT]
     end = day + span
-    _interpolate(days, table, day, influent)
+    row = _interpolate(days, table, day, 0, influent)
     _route(tanks, loops, flows, influent)
     while span > 0.0:
-        longest = min(_stable_step(kinetics, settler, tanks, flows, state), constants.longest_step)
-        step = span / max(math.ceil(span / longest - 1e-6), 1)
+        step = _even_step(span, constants.longest_step)
+        stable = _stable_step(kinetics, settler, tanks, flows, state)
+        if not stable >= constants.longest_step:  # as a branch, it lets the processor run ahead
+            step = _even_step(span, stable)
         span -= step
         for i in range(count):
             _control(loops[i], instruments, state[i, S_O], step)
@@ -335,7 +371,7 @@ def advance(
         _control(loops[count], instruments, state[constants.nitrate_tank, S_NO], step)
         for stage in range(2):  # one call of `_rates` compiles faster than two
             if stage == 1:
-                _interpolate(days, table, end - span, influent)
+                row = _interpolate(days, table, end - span, row, influent)
             _route(tanks, loops, flows, influent)
             _rates(kinetics, settler, constants, tanks, loops, flows, work, flat, stage)
             if stage == 0:
