@@ -17,6 +17,8 @@ R = TypeVar("R")
 
 # Not the whole of fast-math, which would let a NaN pass for a number.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"arcp", "contract"}}
+# No function here is called through a C pointer, and the wrapper for that takes time to compile.
+_OPTIONS["no_cfunc_wrapper"] = True
 
 #: A plain function that is compiled into the kernels that call it.
 jitable = register_jitable(forceinline=True, **_OPTIONS)
@@ -33,7 +35,7 @@ def kernel(
     Unless it `allocates`, neither it nor its callees count the references to arrays and their
     views, and numba refuses to compile one that makes an array.
     """
-    options = _OPTIONS | {"_nrt": allocates}
+    options: dict[str, Any] = _OPTIONS | {"_nrt": allocates}
 
     def compiled(function: Callable[P, R]) -> Callable[P, R]:
         text = "".join(map(inspect.getsource, (*sources, sys.modules[__name__])))

@@ -70,8 +70,8 @@ def particulate_cod(c: Array) -> float:
 
 
 @jitable
-def react(k: Kinetics, c: Array, rates: Array, damping: Array, damp: bool) -> None:
-    """Add the biology to `rates`. With `damp`, `damping` gets -d(rate)/d(state) for `STIFF`."""
+def react(k: Kinetics, c: Array, rates: Array, damping: Array) -> None:
+    """Add the biology to `rates`. `damping` gets -d(rate)/d(state) for each of `STIFF`."""
     heterotrophs, nitrifiers = max(c[X_BH], 0.0), max(c[X_BA], 0.0)
     slow_substrate = max(c[X_S], 0.0)
     substrate, substrate_slope = _monod(c[S_S], k.K_S)
@@ -111,15 +111,14 @@ def react(k: Kinetics, c: Array, rates: Array, damping: Array, damp: bool) -> No
     rates[X_ND] += (k.i_XB - k.f_P * k.i_XP) * decay - freed_nitrogen
     rates[S_ALK] += (ammonium_made - nitrate_made) / 14.0
 
-    if damp:
-        breathing, denitrifying = most_growth * substrate, k.eta_g * nitrate_per_growth
-        damping[0] = most_growth * substrate_slope * (oxic + k.eta_g * anoxic) / k.Y_H
-        damping[1] = (
-            oxygen_per_growth * breathing * oxic_slope
-            + oxygen_per_nitrifying * most_nitrifying * ammonium * nitrifier_oxic_slope
-        )
-        damping[2] = denitrifying * breathing * (1.0 - oxic) * nitrate_slope
-        damping[3] = ammonium_per_nitrifying * most_nitrifying * nitrifier_oxic * ammonium_slope
+    breathing, denitrifying = most_growth * substrate, k.eta_g * nitrate_per_growth
+    damping[0] = most_growth * substrate_slope * (oxic + k.eta_g * anoxic) / k.Y_H
+    damping[1] = (
+        oxygen_per_growth * breathing * oxic_slope
+        + oxygen_per_nitrifying * most_nitrifying * ammonium * nitrifier_oxic_slope
+    )
+    damping[2] = denitrifying * breathing * (1.0 - oxic) * nitrate_slope
+    damping[3] = ammonium_per_nitrifying * most_nitrifying * nitrifier_oxic * ammonium_slope
 
 
 @jitable

@@ -100,5 +100,5 @@ class Core:
             self._settler,
             self._constants._replace(oxygen_saturation=saturation),
             *(self.tanks, self.loops, self.flows, influent.days, influent.table),
-            *(self.work.planes, self.work.flat, self.probes.table),
+            *(self.work.rows, self.work.banks, self.work.layers, self.probes.table),
         )

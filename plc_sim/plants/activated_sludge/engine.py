@@ -1,21 +1,19 @@
 """The compiled core: tanks, settler and local loops stepped as one system. Units: days, m3, g/m3.
 
 A state has a row for each tank and then one for each settler layer. Tanks use the columns of the
-ASM1 states, and layers those of the dissolved states and TSS; the rest have no rate. A tank's TSS
-is only reported.
+ASM1 states, and layers those of the dissolved states and TSS. A tank's TSS is only reported.
+`advance` steps a copy of the state that is laid out for vector instructions, and copies it back.
 """
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hilgw.physics import settling
 from hilgw.physics.jit import jitable, kernel
-from plc_sim.plants.activated_sludge import asm1, probes, states
+from plc_sim.plants.activated_sludge import asm1, banks, probes, states
 from plc_sim.plants.activated_sludge.states import (
-    COUNT,
     DISSOLVED,
     FLOW,
     PARTICULATE,
@@ -27,31 +25,28 @@ from plc_sim.plants.activated_sludge.states import (
     WIDTH,
     X_BH,
     Array,
+    Records,
 )
 
 LAYERS = 10
 _IN_LAYERS = (*DISSOLVED, TSS)
-_STIFF_COUNT, _STIFF_OXYGEN = len(asm1.STIFF), asm1.STIFF.index(S_O)
+_PER_LAYER, _SOLIDS = len(_IN_LAYERS), _IN_LAYERS.index(TSS)
 
 # A step times the fastest rate that is taken explicitly. Heun's method is stable up to 2.
 _COURANT = 1.25
 
-# Planes of the workspace, each shaped like a state. A step has two stages: the first takes rates
-# at the state, and the second, in the plane after each, at a trial state.
-_STATE, _RATES = 0, 2
-_TRIAL = _STATE + 1
-# These planes are used flat. For the stiff states of each tank in turn, they hold the damping, how
-# far the first stage moved them, and a plane of weights for each stage.
-_DAMPING, _MOVED, _WEIGHTS = 4, 5, 6
-_VELOCITIES, _STREAMS = 8, 9
-# Rows of the last plane.
-_INFLUENT, _INLET, _SETTLER_FEED, _EFFLUENT = range(4)
+# Rows of the workspace, ahead of the state.
+_INFLUENT, _INLET, _LAST_TANK, _EFFLUENT, _STATE = range(5)
 
-Records = NDArray[Any]
+# Rows of the settler's copy, which is flat, with `_IN_LAYERS` for each layer in turn. A step has
+# two stages: the first takes rates at the state, and the second, in the row after each, at a trial.
+_HELD, _RATES, _FEED, _VELOCITIES = 0, 2, 4, 5
+_TRIAL = _HELD + 1
 
 
 def _record(*names: str) -> np.dtype[np.void]:
-    return np.dtype([(name, np.float64) for name in names])
+    """Of `np.record`, whose fields are attributes in plain Python too."""
+    return np.dtype((np.record, [(name, np.float64) for name in names]))
 
 
 #: A tank's volume, share of the influent and KLa for each unit of air, then what `advance` reports.
@@ -79,30 +74,27 @@ class Constants(NamedTuple):
     longest_step: float
 
 
-def _aligned_zeros(*shape: int) -> Array:
+def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Records:
     """Zeros that start on a cache line, of 64 bytes."""
-    size = math.prod(shape)
-    memory = np.zeros(size + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
+    memory = np.zeros(math.prod(shape) * dtype.itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % 64)
 
 
 class Workspace:
     """All the room that `advance` needs, since it allocates nothing."""
 
     def __init__(self, tanks: int) -> None:
-        # Spare rows make each plane a whole number of cache lines, and of vector registers.
-        rows = 8 * math.ceil((tanks + LAYERS) / 8)
-        self.planes = _aligned_zeros(_STREAMS + 1, rows, WIDTH)
-        #: The same memory, for loops over a whole plane: flat, they compile to vector instructions.
-        self.flat = self.planes.reshape(len(self.planes), -1)
-        self.state: Array = self.planes[_STATE, : tanks + LAYERS]
-        self.influent: Array = self.planes[_STREAMS, _INFLUENT]
-        self.effluent: Array = self.planes[_STREAMS, _EFFLUENT]
+        self.rows = np.zeros((_STATE + tanks + LAYERS, WIDTH))
+        self.state: Array = self.rows[_STATE:]
+        self.influent: Array = self.rows[_INFLUENT]
+        self.effluent: Array = self.rows[_EFFLUENT]
+        self.banks = _aligned_zeros((math.ceil(tanks / banks.LANES),), banks.BANK)
+        self.layers = _aligned_zeros((_VELOCITIES + 1, LAYERS * _PER_LAYER), np.dtype(np.float64))
 
     def sources(self) -> dict[str, int]:
         """The sensors that are up to date after every step, each with its place in the memory."""
-        places = np.arange(self.planes.size).reshape(self.planes.shape)
-        influent, tanks = places[_STREAMS, _INFLUENT], places[_STATE, : len(self.state) - LAYERS]
+        places = np.arange(self.rows.size).reshape(self.rows.shape)
+        influent, tanks = places[_INFLUENT], places[_STATE:-LAYERS]
         return {"influent_flow": influent[FLOW], "influent_ammonium": influent[S_NH]} | {
             f"{name}_{tank}": row[state]
             for tank, row in enumerate(tanks, 1)
@@ -144,70 +136,67 @@ def _route(tanks: Records, loops: Records, flows: Any, influent: Array) -> None:
 
 
 @jitable
-def _rates(
-    kinetics: asm1.Kinetics,
-    settler: settling.Settler,
+def _connect(
     constants: Constants,
     tanks: Records,
     loops: Records,
     flows: Any,
     work: Array,
-    flat: Array,
-    stage: int,
+    all_banks: Records,
+    held: Array,
+    feed: Array,
 ) -> None:
-    state, rates, streams = work[_STATE + stage], work[_RATES + stage], work[_STREAMS]
-    influent, inlet, feed = streams[_INFLUENT], streams[_INLET], streams[_SETTLER_FEED]
-    count = len(tanks)
-    last, bottom = count - 1, count + LAYERS - 1
+    """Work out what enters each tank, and the `feed` of a settler whose layers are `held`."""
+    influent, inlet, last = work[_INFLUENT], work[_INLET], work[_LAST_TANK]
+    count, bottom = len(tanks), (LAYERS - 1) * _PER_LAYER
     raw, returned, recycled = flows.influent, flows.return_sludge, loops[count].output
-    inflow, underflow = raw + returned, returned + flows.wastage
 
-    feed_solids = constants.tss_per_cod * asm1.particulate_cod(state[last])
-    for s in DISSOLVED:
-        feed[s] = state[last, s]
-    feed[TSS] = feed_solids
-    velocities = flat[_VELOCITIES]
-    for j in range(settling.BATCH):
-        velocities[j] = state[count + j, TSS] if j < LAYERS else 0.0
-    start, stop = count * WIDTH, (count + LAYERS) * WIDTH
-    layers, layer_rates = flat[_STATE + stage][start:stop], flat[_RATES + stage][start:stop]
-    settling.carry(settler, layers, feed, inflow, underflow, layer_rates)
-    settling.takacs_velocities(settler, velocities, feed_solids)
+    banks.unload(all_banks, count - 1, last)
+    feed_solids = constants.tss_per_cod * asm1.particulate_cod(last)
+    for k, s in enumerate(DISSOLVED):
+        feed[k] = last[s]
+    feed[_SOLIDS] = feed_solids
 
     # `inlet` is what reaches the first tank from downstream: return sludge and internal recycle.
     upstream = recycled + returned
     share = returned / upstream if upstream != 0.0 else 0.0
-    thickening = state[bottom, TSS] / feed_solids if feed_solids > 0.0 else 0.0
-    for s in DISSOLVED:
-        inlet[s] = state[last, s] + share * (state[bottom, s] - state[last, s])
+    thickening = held[bottom + _SOLIDS] / feed_solids if feed_solids > 0.0 else 0.0
+    for k, s in enumerate(DISSOLVED):
+        inlet[s] = last[s] + share * (held[bottom + k] - last[s])
     for s in PARTICULATE:
-        inlet[s] = (1.0 - share + share * thickening) * state[last, s]
+        inlet[s] = (1.0 - share + share * thickening) * last[s]
     for i in range(count):
-        tank, kla = tanks[i], tanks[i].kla
-        entering = inlet if i == 0 else state[i - 1]
+        tank = tanks[i]
         turnover, fed = upstream / tank.volume, tank.feed * raw / tank.volume
-        for s in range(COUNT):
-            rates[i, s] = turnover * (entering[s] - state[i, s])
-        if fed != 0.0:
-            for s in range(COUNT):
-                rates[i, s] += fed * (influent[s] - state[i, s])
+        banks.supply(all_banks, i, turnover, fed, influent, tank.kla)
         upstream = tank.flow
-        damping = flat[_DAMPING][i * _STIFF_COUNT :]
-        asm1.react(kinetics, state[i], rates[i], damping, stage == 0)
-        rates[i, S_O] += kla * (constants.oxygen_saturation - state[i, S_O])
-        if stage == 0:
-            damping[_STIFF_OXYGEN] += kla
-    settling.settle(settler, state[count : bottom + 1, TSS], velocities, rates[count:, TSS])
+
+
+@jitable
+def _settler_rates(settler: settling.Settler, flows: Any, layers: Array, stage: int) -> None:
+    held, rates = layers[_HELD + stage], layers[_RATES + stage]
+    feed, velocities = layers[_FEED][:_PER_LAYER], layers[_VELOCITIES]
+    for j in range(LAYERS):
+        velocities[j] = held[j * _PER_LAYER + _SOLIDS]
+    settling.takacs_velocities(settler, velocities, feed[_SOLIDS])
+    inflow, underflow = flows.return_sludge + flows.influent, flows.return_sludge + flows.wastage
+    settling.carry(settler, held, feed, inflow, underflow, rates)
+    settling.settle(settler, held[_SOLIDS::_PER_LAYER], velocities, rates[_SOLIDS::_PER_LAYER])
 
 
 @jitable
 def _stable_step(
-    kinetics: asm1.Kinetics, settler: settling.Settler, tanks: Records, flows: Any, state: Array
+    kinetics: asm1.Kinetics,
+    settler: settling.Settler,
+    tanks: Records,
+    flows: Any,
+    all_banks: Records,
 ) -> float:
     water = (flows.influent + flows.return_sludge) / settler.area
     fastest = max((settler.v_max + water) * LAYERS / settler.depth, kinetics.k_h / kinetics.K_X)
     for i in range(len(tanks)):
-        fastest = max(fastest, tanks[i].flow / tanks[i].volume + kinetics.k_a * state[i, X_BH])
+        heterotrophs = banks.held(all_banks, i, X_BH)
+        fastest = max(fastest, tanks[i].flow / tanks[i].volume + kinetics.k_a * heterotrophs)
     step: float = _COURANT / fastest
     return step
 
@@ -259,42 +248,6 @@ def _supply(loop: Any, step: float) -> float:
 
 
 @jitable
-def _weights(x: float) -> tuple[float, float]:
-    """(1 - exp(-x))/x and (1 - that)/x, with exp(x) taken to its cubic term.
-
-    That keeps the order of the method and its damping of fast modes, and is regular at zero.
-    """
-    first = 1.0 + x * (0.5 + x / 6.0)
-    inverse = 1.0 / (1.0 + x * first)
-    return first * inverse, (0.5 + x * (2.0 + x) / 6.0) * inverse
-
-
-@jitable
-def _predict(work: Array, flat: Array, count: int, step: float) -> None:
-    for i in range(flat.shape[1]):
-        flat[_TRIAL, i] = flat[_STATE, i] + step * flat[_RATES, i]
-    for i in range(count * _STIFF_COUNT):
-        flat[_WEIGHTS, i], flat[_WEIGHTS + 1, i] = _weights(step * flat[_DAMPING, i])
-    for i in range(count):
-        for j, s in enumerate(asm1.STIFF):
-            place = i * _STIFF_COUNT + j
-            moved = step * flat[_WEIGHTS, place] * work[_RATES, i, s]
-            work[_TRIAL, i, s], flat[_MOVED, place] = work[_STATE, i, s] + moved, moved
-
-
-@jitable
-def _correct(work: Array, flat: Array, count: int, step: float) -> None:
-    for i in range(flat.shape[1]):
-        flat[_STATE, i] = flat[_TRIAL, i] + 0.5 * step * (flat[_RATES + 1, i] - flat[_RATES, i])
-    for i in range(count):
-        for j, s in enumerate(asm1.STIFF):
-            place = i * _STIFF_COUNT + j
-            change = work[_RATES + 1, i, s] - work[_RATES, i, s]
-            remainder = change + flat[_DAMPING, place] * flat[_MOVED, place]
-            work[_STATE, i, s] = work[_TRIAL, i, s] + step * flat[_WEIGHTS + 1, place] * remainder
-
-
-@jitable
 def _report(
     kinetics: asm1.Kinetics,
     constants: Constants,
@@ -327,7 +280,7 @@ def _report(
         effluent[s] = thinning * state[last, s]
 
 
-@kernel(asm1, probes, settling, states, allocates=False)
+@kernel(asm1, banks, probes, settling, states, allocates=False)
 def advance(
     kinetics: asm1.Kinetics,
     settler: settling.Settler,
@@ -338,7 +291,8 @@ def advance(
     days: Array,
     table: Array,
     work: Array,
-    flat: Array,
+    all_banks: Records,
+    layers: Array,
     instruments: Array,
     day: float,
     span: float,
@@ -355,28 +309,47 @@ def advance(
     """
     count = len(tanks)
     flows = all_flows[0]
-    state, influent, effluent = work[_STATE], work[_STREAMS, _INFLUENT], work[_STREAMS, _EFFLUENT]
+    state, influent, effluent = work[_STATE:], work[_INFLUENT], work[_EFFLUENT]
     end = day + span
     row = _interpolate(days, table, day, 0, influent)
     _route(tanks, loops, flows, influent)
+    for i in range(count):
+        banks.load(all_banks, i, state[i])
+    for j in range(LAYERS):
+        for k, s in enumerate(_IN_LAYERS):
+            layers[_HELD, j * _PER_LAYER + k] = state[count + j, s]
     while span > 0.0:
         step = _even_step(span, constants.longest_step)
-        stable = _stable_step(kinetics, settler, tanks, flows, state)
+        stable = _stable_step(kinetics, settler, tanks, flows, all_banks)
         if not stable >= constants.longest_step:  # as a branch, it lets the processor run ahead
             step = _even_step(span, stable)
         span -= step
         for i in range(count):
-            _control(loops[i], instruments, state[i, S_O], step)
+            _control(loops[i], instruments, banks.held(all_banks, i, S_O), step)
             tanks[i].kla = tanks[i].transfer * _supply(loops[i], step)
-        _control(loops[count], instruments, state[constants.nitrate_tank, S_NO], step)
-        for stage in range(2):  # one call of `_rates` compiles faster than two
+        nitrate = banks.held(all_banks, constants.nitrate_tank, S_NO)
+        _control(loops[count], instruments, nitrate, step)
+        for stage in range(2):  # as a loop it compiles faster than written out
             if stage == 1:
                 row = _interpolate(days, table, end - span, row, influent)
             _route(tanks, loops, flows, influent)
-            _rates(kinetics, settler, constants, tanks, loops, flows, work, flat, stage)
+            held, feed = layers[_HELD + stage], layers[_FEED]
+            _connect(constants, tanks, loops, flows, work, all_banks, held, feed)
+            _settler_rates(settler, flows, layers, stage)
+            banks.take_rates(kinetics, constants.oxygen_saturation, all_banks, work[_INLET])
             if stage == 0:
-                _predict(work, flat, count, step)
-        _correct(work, flat, count, step)
-        _measure(instruments, work, end - span, step)
+                banks.predict(all_banks, step)
+                for i in range(layers.shape[1]):
+                    layers[_TRIAL, i] = layers[_HELD, i] + step * layers[_RATES, i]
+        banks.correct(all_banks, step)
+        for i in range(layers.shape[1]):
+            layers[_HELD, i] += 0.5 * step * (layers[_RATES, i] + layers[_RATES + 1, i])
+        if len(instruments) or not span > 0.0:  # probes read the tanks after every step
+            for i in range(count):
+                banks.unload(all_banks, i, state[i])
+            _measure(instruments, work, end - span, step)
+    for j in range(LAYERS):
+        for k, s in enumerate(_IN_LAYERS):
+            state[count + j, s] = layers[_HELD, j * _PER_LAYER + k]
     _report(kinetics, constants, tanks, loops, flows, influent, state, effluent)
-    return _stable_step(kinetics, settler, tanks, flows, state)
+    return _stable_step(kinetics, settler, tanks, flows, all_banks)

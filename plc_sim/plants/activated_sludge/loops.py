@@ -1,9 +1,8 @@
 """The blowers and the recycle pump, each either under the plant's own loop or set from outside."""
 
 from hilgw.physics.air import air_per_kla
-from plc_sim.plants.activated_sludge.engine import Records
 from plc_sim.plants.activated_sludge.settings import NitrateLoop, OxygenLoop, SludgeSettings
-from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY
+from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, Records
 
 
 class LocalLoop:

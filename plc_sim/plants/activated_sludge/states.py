@@ -1,9 +1,12 @@
 """The thirteen ASM1 states, in the order of every array here."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Records = NDArray[Any]
 
 STATES = (
     *("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P"),

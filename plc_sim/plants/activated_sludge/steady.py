@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hilgw.problems import InputError
-from plc_sim.plants.activated_sludge.engine import Records
 from plc_sim.plants.activated_sludge.influent import constant_influent
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
-from plc_sim.plants.activated_sludge.states import COUNT, DISSOLVED, X_BA, X_BH, X_I, Array
+from plc_sim.plants.activated_sludge.states import COUNT, DISSOLVED, X_BA, X_BH, X_I, Array, Records
 
 # The search starts from this sludge (g/m3) and runs in rounds of some days, until a round changes
 # no state by more than this share of it (or of 1 g/m3, if that is more).

@@ -48,6 +48,12 @@ def record(plant, days):
             "kinetics": {"Y_H": 0.6, "Y_A": 0.2, "f_P": 0.1, "i_XB": 0.086, "eta_g": 0.6},
             "settler": {"area": 1200, "feed_layer": 4},
         },
+        {
+            "layout": "nitrification",  # with more tanks than the engine steps together
+            "volumes": [700] * 10,
+            "oxygen": [2] * 10,
+            "step_feed": [0.8, 0, 0, 0, 0, 0, 0, 0, 0.2, 0],
+        },
     ],
     ids=lambda table: table["layout"],
 )

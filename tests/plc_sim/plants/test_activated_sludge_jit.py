@@ -1,11 +1,14 @@
 """Compilation and its cache, in processes of their own."""
 
 import os
+import pickle
 import subprocess
 import sys
 
 import pytest
 
+from plc_sim.plants.activated_sludge import SludgeSettings
+from plc_sim.plants.activated_sludge.plant import ActivatedSludge
 from tests.needs import ROOT
 
 CALLEE = """
@@ -56,6 +59,21 @@ def test_it_runs_with_nowhere_to_keep_a_cache(package):
     blocked.touch()  # unlike permissions, a file in a folder's place also stops root
     output = python(package, "caller.py", HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
     assert output == "1 compiled"
+
+
+def test_the_plant_gives_the_same_results_as_plain_python(tmp_path):
+    plant = ActivatedSludge(SludgeSettings(layout="bsm1", closed_loop=True))
+    (tmp_path / "start").write_bytes(pickle.dumps((plant.settings, plant.steady)))
+    script = (
+        "import pickle; from plc_sim.plants.activated_sludge.plant import ActivatedSludge;"
+        "settings, steady = pickle.load(open('start', 'rb'));"
+        "plant = ActivatedSludge(settings, steady=steady);"
+        "plant.write('step_feed_3', 0.5); plant.advance(1800); print(*plant.effluent())"
+    )
+    output = python(tmp_path, "-c", script, NUMBA_DISABLE_JIT="1")
+    plant.write("step_feed_3", 0.5)
+    plant.advance(1800)
+    assert list(map(float, output.split())) == pytest.approx(plant.effluent(), rel=1e-10)
 
 
 def test_settings_influent_and_command_line_do_not_load_numba(tmp_path):
