@@ -31,7 +31,7 @@ DAYS, STEP = 14, 60
 STEPS = DAYS * 86400 // STEP
 SCORED = ("S_NH", "S_NO", "TSS", "COD", "BOD5", "TKN", "TN")
 
-LEAST_SPEEDUP, MOST_ERROR = 600, 0.001
+LEAST_SPEEDUP, MOST_ERROR = 1000, 0.001
 LEAST_SPEEDUP_FROM_PYTHON = 50
 #: Further apart than this, the two are not simulating the same plant.
 MOST_DISAGREEMENT = 0.02
