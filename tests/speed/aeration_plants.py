@@ -1,6 +1,13 @@
-"""Plants that differ from BSM1, for `bench_aeration.py`. Each is the keys of a plant file."""
+"""The plants and the weather of `bench_aeration.py`. A plant is the keys of a plant file."""
 
+import os
 import random
+from pathlib import Path
+
+from plc_sim.processes.aeration.benchmark import lane_from, run_control
+
+FOLDER = Path(os.environ.get("HILGW_PUBLIC_DATA", "")) / "bsm1-influent"
+WEATHERS = {"dry": "dry", "rain": "rain", "storm": "strm"}
 
 
 def _drift(by):
@@ -39,3 +46,12 @@ def combined(seed):
         },
         "probe": probes,
     }
+
+
+def files(weather):
+    return [str(FOLDER / f"Inf_{WEATHERS[each]}_2006.txt") for each in ("dry", "dry", weather)]
+
+
+def play(keys, weather, seed, controls, _tick):
+    lane = lane_from(keys, files(weather), seed)
+    return {control: run_control(lane, control).figures() for control in controls}

@@ -5,17 +5,15 @@ and the combined plants, were not used in tuning.
 """
 
 import argparse
-import os
 import statistics
 import subprocess
 import sys
 import time
 from functools import partial
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from aeration_plants import SINGLE, UNTUNED, combined
+from aeration_plants import FOLDER, SINGLE, UNTUNED, WEATHERS, combined, files, play
 
 from hilgw.controllers.aeration import Aeration
 from plc_sim.benchmarks.console import print_table
@@ -23,20 +21,9 @@ from plc_sim.benchmarks.parallel import run_all
 from plc_sim.processes.activated_sludge.bsm1.published import published
 from plc_sim.processes.aeration.benchmark import CONTROLS, lane_from, run_control, saving, worse
 
-FOLDER = Path(os.environ.get("HILGW_PUBLIC_DATA", "")) / "bsm1-influent"
-WEATHERS = {"dry": "dry", "rain": "rain", "storm": "strm"}
 SEEDS = (11, 12, 13)
 LEAST_SAVING = {"cascade": 7.0, "respiration": 7.0, "predictive": 11.0}
 LEAST_LEAD, MOST_MS, MOST_SECONDS = 3.0, 10.0, 20.0
-
-
-def files(weather):
-    return [str(FOLDER / f"Inf_{WEATHERS[each]}_2006.txt") for each in ("dry", "dry", weather)]
-
-
-def play(keys, weather, seed, controls, _tick):
-    lane = lane_from(keys, files(weather), seed)
-    return {control: run_control(lane, control).figures() for control in controls}
 
 
 def on_bsm1():
