@@ -11,18 +11,22 @@ from hilgw.controllers.waste.model import Array
 
 Indices = NDArray[np.int32]
 
-_Options = dict[str, bool | int | str]
+_Options = dict[str, bool | float | str]
 
-#: Most solves take a few pivots, which repay neither presolve, scaling nor steepest-edge weights.
+_DUAL, _PRIMAL = 1, 4
+#: Most solves take a few pivots, which repay neither presolve, scaling nor perturbation. Each
+#: programme has new costs and many ties, on which the dual simplex takes over twice the pivots.
 _QUICK: _Options = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_strategy": _PRIMAL,
+    "primal_simplex_bound_perturbation_multiplier": 0.0,
 }
 _CAREFUL: _Options = {
     "presolve": "on",
     "simplex_scale_strategy": 2,
-    "simplex_dual_edge_weight_strategy": -1,
+    "simplex_strategy": _DUAL,
+    "primal_simplex_bound_perturbation_multiplier": 1.0,
 }
 _BY_COLUMN = _MINIMISE = 1
 
