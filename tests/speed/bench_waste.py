@@ -2,11 +2,12 @@
 
 The reference plant runs each six-month trace, nominal and with drift, and is scored against the
 lower bound. That bound ignores tank sizes, so generated plants are scored against perfect
-foresight. Of their seeds, only 1004 and 1006 were used to choose the planner's constants.
+foresight. Of the default seeds, only 1004 and 1006 were used to choose the planner's constants.
 """
 
 import argparse
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from hilgw.controllers.waste.planner import Planner  # noqa: E402
 from hilgw.controllers.waste.plant_file import read_plant  # noqa: E402
 from plc_sim.plants.galvanising.inflow import generate_inflow, read_trace  # noqa: E402
 from plc_sim.processes.galvanising.benchmark import Score, bound, score  # noqa: E402
+from tests.speed.targets import Verdict, at_most, holds, report  # noqa: E402
 from tests.waste_plants import generate_plant, perfect_foresight  # noqa: E402
 
 MONTH = 720
@@ -48,21 +50,15 @@ def show(label: str, run: Score, least: float) -> None:
     print(f"{label:44}{quality}{p99(run) * 1e3:9.1f}{six_months(run):13.1f}", flush=True)
 
 
-def misses(label: str, run: Score, least: float, most_factor: float) -> list[str]:
-    targets = {
-        f"factor {run.additive / least:.4f}, above {most_factor}": (
-            run.additive <= most_factor * least
-        ),
-        f"{run.overflows} overflows": not run.overflows,
-        f"{run.rejected} rejected batches": not run.rejected,
-        f"p99 of {p99(run) * 1e3:.0f} ms": p99(run) < MOST_P99,
-        f"six months take {six_months(run):.0f} s": six_months(run) < MOST_SIX_MONTHS,
-    }
-    return [f"{label}: {miss}" for miss, met in targets.items() if not met]
+def judge(label: str, run: Score, least: float, most_factor: float) -> Iterator[Verdict]:
+    yield at_most(f"{label}: factor", run.additive / least, most_factor)
+    yield at_most(f"{label}: overflows and rejected batches", run.overflows + run.rejected, 0)
+    yield at_most(f"{label}: p99, s", p99(run), MOST_P99)
+    yield at_most(f"{label}: six months, s", six_months(run), MOST_SIX_MONTHS)
 
 
-def reference_plant() -> list[str]:
-    plant, missed = read_plant(ROOT / "hilgw/examples/galvanising.json"), []
+def reference_plant() -> Iterator[Verdict]:
+    plant = read_plant(ROOT / "hilgw/examples/galvanising.json")
     print(f"{'Reference plant, against the lower bound':44}{HEADINGS}")
     for trace in TRACES:
         inflow = read_trace(ROOT / f"tests/data/waste/reference-{trace}.csv", plant)
@@ -73,15 +69,14 @@ def reference_plant() -> list[str]:
             show(
                 f"{trace}, {mode}, heuristic", score(plant, inflow, Heuristic(plant), drift), least
             )
-            missed += misses(f"{trace}, {mode}", run, least, MOST_FACTOR[drift])
-    return missed
+            yield from judge(f"{trace}, {mode}", run, least, MOST_FACTOR[drift])
 
 
-def generated_plants(seeds: list[int], months: int) -> list[str]:
-    missed = []
+def generated_plants(seeds: list[int], months: int, least_share: float | None) -> Iterator[Verdict]:
     print(f"\n{'Seed (containers, reactors), least inflow':44}{HEADINGS}")
     for seed in seeds:
-        plant, share = generate_plant(seed), LEAST_SHARES[seed % len(LEAST_SHARES)]
+        plant = generate_plant(seed)
+        share = LEAST_SHARES[seed % len(LEAST_SHARES)] if least_share is None else least_share
         inflow = generate_inflow(plant, months * MONTH, share, seed)
         for drift, mode in MODES.items():
             label = f"{seed} ({len(plant.containers)}, {len(plant.reactors)}), {share:.0%}, {mode}"
@@ -92,8 +87,7 @@ def generated_plants(seeds: list[int], months: int) -> list[str]:
             run = score(plant, inflow, Planner(plant), drift)
             least = max(least, 1.0)  # a plant may need no additive at all
             show(label, run, least)
-            missed += misses(label, run, least, MOST_GENERATED_FACTOR[drift])
-    return missed
+            yield from judge(label, run, least, MOST_GENERATED_FACTOR[drift])
 
 
 def main() -> int:
@@ -102,13 +96,14 @@ def main() -> int:
         "--plants", type=int, default=8, help="how many to generate, besides two of three reactors"
     )
     parser.add_argument("--months", type=int, default=3, help="how long each of them runs")
+    parser.add_argument("--seeds", type=int, nargs="+", help="run only these generated plants")
+    parser.add_argument("--least-share", type=float, help="of their most inflow, from 0 to 1")
     options = parser.parse_args()
     seeds = sorted({*range(FIRST_SEED, FIRST_SEED + options.plants), *THREE_REACTOR_SEEDS})
-    missed = reference_plant() + generated_plants(seeds, options.months)
-    print("", *(f"MISSED {miss}" for miss in missed), sep="\n")
-    if not missed:
-        print("met    every factor and time, with no overflow and no rejected batch")
-    return 1 if missed else 0
+    verdicts = [] if options.seeds else list(reference_plant())
+    verdicts += generated_plants(options.seeds or seeds, options.months, options.least_share)
+    others = [verdict for verdict in verdicts if verdict.outcome != "met"]
+    return report([holds(f"{len(verdicts) - len(others)} targets", True), *others])
 
 
 if __name__ == "__main__":

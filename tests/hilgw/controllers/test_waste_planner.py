@@ -11,7 +11,7 @@ import pytest
 
 from hilgw.controllers.waste.heuristic import Heuristic
 from hilgw.controllers.waste.model import Container, Drift, Reaction, Reactor, WastePlant
-from hilgw.controllers.waste.planner import Planner
+from hilgw.controllers.waste.planner import Planner, formulation
 from hilgw.controllers.waste.planner.buckets import Calendar
 from hilgw.controllers.waste.planner.estimates import Estimates
 from hilgw.controllers.waste.planner.solver import Programme, SolveError, Solver
@@ -102,6 +102,15 @@ def test_a_large_least_batch_is_not_filled_with_dear_reactions():
     run = score(plant, inflow, Planner(plant))
     assert_clean(run)
     assert run.additive <= 1.03 * bound(plant, inflow, False)
+
+
+def test_hedging_saves_additive_where_baths_vary(monkeypatch):
+    plant = generate_plant(1004)
+    inflow = generate_inflow(plant, 2160, 0.5, 1004)
+    hedged = score(plant, inflow, Planner(plant))
+    assert_clean(hedged)
+    monkeypatch.setattr(formulation, "_DEVIATIONS", 0)
+    assert hedged.additive < 0.995 * score(plant, inflow, Planner(plant)).additive
 
 
 def test_a_waste_waits_for_its_partner():
@@ -238,6 +247,14 @@ def test_the_forecast_counts_each_hour_once_and_only_arrivals_that_were_due():
     estimates.observe(turn)
     estimates.observe(turn)
     assert estimates.arrival.tolist() == [75, 600]
+
+
+def test_only_arrivals_that_vary_have_a_variance():
+    estimates = Estimates(PAIR)
+    for hour in range(1, 24 * 30):
+        bath = (600.0, 200.0)[hour // 24 % 2] * (hour % 24 == 0)
+        estimates.observe(Turn(hour, np.zeros(2), np.array([100.0, bath])))
+    assert np.sqrt(estimates.variance) == pytest.approx([0, 200], rel=0.05)
 
 
 @pytest.mark.parametrize(("left", "grows"), [(1080.0, True), (1000.0, False), (2000.0, False)])

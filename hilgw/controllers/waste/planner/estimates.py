@@ -1,4 +1,4 @@
-"""What the planner has learnt of the plant: mean arrivals, shares, and how far a draw may miss."""
+"""What the planner has learnt of the plant: arrivals, shares, and how far a draw may miss."""
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Estimates:
         self._plant = plant
         #: For each container, the litres expected of one arrival.
         self.arrival = np.array([c.inflow for c in plant.containers], float)
+        #: Of one arrival, in litres squared.
+        self.variance = np.zeros(len(plant.containers))
         #: Reactions by substances. Titrations update them in place.
         self.shares = plant.shares.copy()
         #: The share by which a true draw may differ from the one computed from a titration.
@@ -42,7 +44,9 @@ class Estimates:
             return
         due = (self._plant.most_inflow(turn.hour - 1) > 0) & np.isfinite(turn.inflow)
         self._seen = np.minimum(self._seen + due, self._memory)
-        self.arrival[due] += ((np.maximum(turn.inflow, 0) - self.arrival) / self._seen)[due]
+        surprise = np.where(due, np.maximum(turn.inflow, 0) - self.arrival, 0)
+        self.arrival += surprise / self._seen
+        self.variance += due * (surprise**2 * (1 - 1 / self._seen) - self.variance) / self._seen
         if ordered is not None and before == turn.hour - 1:
             levels, draws = ordered
             telling = draws > _LEAST_TELLING_DRAW * self._plant.capacities

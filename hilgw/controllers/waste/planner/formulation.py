@@ -13,12 +13,16 @@ Only the present hour has a least batch. Left alone, the plan would count on a l
 too small to run, until a limit forced it to fill one with dear reactions. The cushions of the next
 cycle work against that. A stream's earns a little when full, so that the next turn can make up its
 least batch. A bath's costs a little, so that room for a delivery is made before it must be.
+
+Baths differ in size, so a plan that runs their container full or empty will often have to treat a
+waste alone. Their other cushions are therefore as wide as the deliveries may stray from their mean.
+The top of the container costs a little at a delivery, and its bottom earns a little in between.
 """
 
 import numpy as np
 
 from hilgw.controllers.waste.model import Array, WastePlant
-from hilgw.controllers.waste.planner.buckets import Calendar
+from hilgw.controllers.waste.planner.buckets import Buckets, Calendar
 from hilgw.controllers.waste.planner.estimates import Estimates
 from hilgw.controllers.waste.planner.solver import Programme
 from hilgw.controllers.waste.roles import slots
@@ -41,6 +45,13 @@ _READINESS = 0.02
 _MOST_RESERVE = 0.5
 #: For a litre in the way of an approaching bath, in additive per litre of the dearest waste.
 _DELAY = 0.002
+#: A hedge is this many standard deviations wide, and takes at most this share of the room.
+_DEVIATIONS, _MOST_HEDGE = 2.0, 0.5
+#: For a litre in the top hedge at a delivery, and for a week in the bottom one, in additive per
+#: litre of that waste alone. They are well under the discount, since a hedge is there to choose
+#: among plans of nearly equal cost. One that is worth buying additive for costs more than it saves.
+_GLUT, _DEARTH = 0.004, 0.005
+_WEEK = 168
 #: A spill that no later batch can prevent outweighs those further on.
 _CERTAIN = 10.0
 #: The worst future has this many buckets after its single hours.
@@ -78,6 +89,8 @@ class Formulation:
         self._reserves = _reserves(plant)
         self._skipped = _skipped_inflow(plant)
         self._dearest = max(1.0, (bought / np.maximum(wastes.sum(axis=1), 1e-3)).max())
+        self._baths = np.array([c.period > cycle for c in plant.containers])
+        self._alone = _price_alone(plant, self._dearest)
         self._cheapest = np.array(
             [min(bought[(self._reactor == s) & (bought > 0)], default=0.01) for s in range(cycle)]
         )
@@ -129,6 +142,8 @@ class Formulation:
 
         reward = _READINESS * self._cheapest[following, None]
         nudge = np.where(in_the_way > 0, _DELAY * self._dearest, -reward) * (cushion > 0)
+        hedge, risk = self._hedges(buckets, estimates.variance, limit - floor)
+        cushion, nudge = np.where(cushion > 0, (cushion, nudge), (hedge, risk))
         haste = np.broadcast_to(_HASTE * self._cheapest, hasty.shape)
 
         layers = (nudge, penalty * 0, penalty * _CROWDING * certain, penalty * _SPILL * certain)
@@ -145,6 +160,17 @@ class Formulation:
             rows=self._rows,
             values=values,
         )
+
+    def _hedges(self, buckets: Buckets, variance: Array, room: Array) -> tuple[Array, Array]:
+        """By stage and container, the litres of a bath's hedge, and the cost of each."""
+        bucket = self._bucket
+        delivered = buckets.last[bucket] > 0
+        # Stock that is kept between deliveries guards against the next one too.
+        deliveries = buckets.arrivals.cumsum(axis=0)[bucket] + ~delivered
+        litres = np.minimum(_DEVIATIONS * np.sqrt(variance * deliveries), _MOST_HEDGE * room)
+        litres *= self._baths & ~self._worst
+        weeks = (buckets.ends - buckets.starts)[bucket, None] / _WEEK
+        return litres, np.where(delivered, _GLUT, -_DEARTH * weeks) * self._alone * (litres > 0)
 
     def _lay_out(self, expected: int) -> None:
         """Where the matrix has entries. Only those that are shares ever change."""
@@ -181,6 +207,16 @@ def _reserves(plant: WastePlant) -> Array:
         taken = plant.reactors[s].least * shares[: len(streams)] * streams
         litres[s] = np.maximum(litres[s], taken)
     return litres
+
+
+def _price_alone(plant: WastePlant, default: float) -> Array:
+    """For each container, the least additive for a litre of its waste if it has no partner."""
+    wastes = plant.shares[:, : len(plant.containers)]
+    prices = np.full(len(plant.containers), default)
+    for shares, bought in zip(wastes, plant.additive_shares, strict=True):
+        if len(used := np.flatnonzero(shares)) == 1:
+            prices[used] = np.minimum(prices[used], bought / shares[used])
+    return prices
 
 
 def _skipped_inflow(plant: WastePlant) -> Array:
