@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from hilgw.controllers.base import Forecast
-from hilgw.controllers.settler.observer import Observer
+from hilgw.controllers.settler.observer import Observer, run
 from hilgw.physics.thickener import MOST_LOADING, MOST_SOLIDS
 from hilgw.problems import InputError
 from hilgw.settings import NonNegative, Number, Settings
@@ -41,11 +41,12 @@ def answer(observer: Observer, question: WhatIf) -> Forecast:
         raise InputError(f"hours: must be at most {most:.3g} for so heavy a load")
     held = held._replace(pump=min(held.pump, held.flow))
 
+    bias = observer.bias
     hours: list[float] = []
     series: dict[str, list[float]] = {"underflow": [], "effluent": [], "blanket": []}
-    for seconds in chain([0.0], observer.run(held, question.hours * 3600)):
+    for seconds in chain([0.0], run(model, held, question.hours * 3600)):
         hours.append(seconds / 3600)
-        series["underflow"].append(observer.underflow)
+        series["underflow"].append(max(model.underflow + bias, 0.0))
         series["effluent"].append(model.effluent)
         series["blanket"].append(model.blanket)
     assumed = {"flow": held.flow, "solids": held.solids, "pump": held.pump, "hours": question.hours}

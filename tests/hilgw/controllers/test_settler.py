@@ -1,9 +1,11 @@
 import json
+import math
 
 import pytest
 
 from hilgw.controllers import Step
 from hilgw.controllers.settler import Settler, SettlerParameters
+from hilgw.controllers.settler.observer import Observer, Readings
 from hilgw.physics.thickener import Thickener
 
 either = pytest.mark.parametrize("strategy", ["lookahead", "pi"])
@@ -99,3 +101,27 @@ def test_the_default_tuning_holds_a_tank_of_another_size(strategy):
         pump = controller.step(step).outputs["pump"]
         plant.advance(1300.0, 854.0, pump, 300.0)
     assert plant.underflow == pytest.approx(7000, abs=30)
+
+
+def test_a_state_that_holds_only_a_bias_is_restored():
+    old = started().snapshot()
+    stored = {key: old[key] for key in ("layers", "readings", "time")} | {"bias": 250.0}
+    controller = Settler(tuned())
+    controller.restore(stored)
+    assert controller.step(told(elapsed=0.0)).derived["bias"] == 250
+    assert controller.snapshot()["layers"] == old["layers"]
+
+
+@pytest.mark.parametrize(("speed", "error", "lag"), [(1, 0, 0), (1, 400, 0), (0.7, 0, 1)])
+def test_the_observer_tells_slow_solids_from_an_offset(speed, error, lag):
+    tank = tuned()
+    plant = Thickener(tuned(v0=speed * tank.v0))
+    plant.come_to_rest(13000.0, 854.0, 1420.0)
+    observer = Observer.start(tank, Readings(13000.0, 854.0, plant.underflow + error, 1420.0))
+    for number in range(576):
+        solids = 854 * (1 + 0.3 * math.sin(number / 12))
+        plant.advance(13000.0, (observer.readings.solids + solids) / 2, 1420.0, 300.0)
+        observer.update(Readings(13000.0, solids, plant.underflow + error, 1420.0), 300.0)
+    learnt = observer.state()["correction"]
+    assert learnt["lag"] == pytest.approx(lag, abs=0.1)
+    assert learnt["offset"] == pytest.approx(error, abs=50)

@@ -10,6 +10,7 @@ from plc_sim.cli import app
 from plc_sim.plants.settler import PUMP, REFERENCE_TANK, SettlerPlant, reference_load
 from plc_sim.processes.settler.benchmark import run
 from tests.settler import stored
+from tests.settler_loads import generate_load
 
 
 @pytest.fixture
@@ -25,7 +26,7 @@ def benchmark(monkeypatch, capsys):
 
 @pytest.mark.parametrize(
     ("options", "baselines", "most"),
-    [((), [1800, 1445, 168], 100), (("--mismatch",), [1693, 1368, 204], 200)],
+    [((), [1800, 1445, 168], 100), (("--mismatch",), [1693, 1368, 204], 110)],
 )
 def test_the_reference_scenario(benchmark, options, baselines, most):
     *simple, ahead = json.loads(benchmark("--json", *options)[1]).values()
@@ -51,6 +52,12 @@ def test_looking_ahead_beats_pi_on_loads_that_it_was_not_tuned_on(seed):
     load = Profile(hours, {"flow": wander(9000 + 2000 * seed), "solids": wander(854)})
     ahead, pi = (run(s, load, mismatch=seed > 1, seed=seed).figures() for s in ("lookahead", "pi"))
     assert ahead["rms"] < 0.75 * pi["rms"]
+
+
+@pytest.mark.parametrize("mismatch", [False, True])
+def test_a_generated_load_is_held_within_100_once_the_start_is_over(mismatch):
+    result = run("lookahead", generate_load(100), mismatch=mismatch, seed=100)
+    assert np.sqrt(np.mean((result.underflow[result.hours > 2] - 7000) ** 2)) < 100
 
 
 def test_a_profile_with_a_shutdown_and_a_report(benchmark, tmp_path):
