@@ -23,8 +23,8 @@ SINGLE = {
     "probe drifts -1.5": {"probe": _drift(-1.5)},
     "flow x 0.75, wastage 290": {"influent_scale": 0.75, "wastage": 290},
 }
-#: Seeds below 100 were used in tuning, and these were not.
-UNTUNED = range(101, 111)
+#: Lower seeds were looked at in tuning, and these were not.
+UNTUNED = range(111, 121)
 
 
 def combined(seed):

@@ -1,7 +1,8 @@
-"""The aeration laws by BSM1's protocol, on BSM1 and on other plants. Exits with 1 on a miss.
+"""The aeration laws by BSM1's protocol, on BSM1 and on other plants.
 
 It needs the IWA's influent files, in `$HILGW_PUBLIC_DATA/bsm1-influent`. The seeds of the noise,
-and the combined plants, were not used in tuning.
+and the combined plants, were not used in tuning. Exits with 1 on a miss that is not known, or has
+grown.
 """
 
 import argparse
@@ -10,20 +11,25 @@ import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from aeration_plants import FOLDER, SINGLE, UNTUNED, WEATHERS, combined, files, play
+
+sys.path.insert(0, str(Path(__file__).parents[2]))
 
 from hilgw.controllers.aeration import Aeration
 from plc_sim.benchmarks.console import print_table
 from plc_sim.benchmarks.parallel import run_all
 from plc_sim.processes.activated_sludge.bsm1.published import published
 from plc_sim.processes.aeration.benchmark import CONTROLS, lane_from, run_control, saving, worse
+from tests.speed.aeration_plants import FOLDER, SINGLE, UNTUNED, WEATHERS, combined, files, play
+from tests.speed.targets import at_least, at_most, report
 
 SEEDS = (11, 12, 13)
 LEAST_SAVING = {"cascade": 7.0, "respiration": 7.0, "predictive": 11.0}
 LEAST_LEAD, MOST_MS, MOST_SECONDS = 3.0, 10.0, 20.0
+KNOWN = {}
 
 
 def on_bsm1():
@@ -32,7 +38,7 @@ def on_bsm1():
         zip(cases, run_all([partial(play, {}, *c, CONTROLS) for c in cases], int), strict=True)
     )
     keys = ("energy", "EQI", "ammonium", "ammonium_p95", "ammonium_over", "nitrogen_over")
-    rows, targets = [["Means of the seeds", *keys, "saving", "least", "seeds worse"]], {}
+    rows, targets = [["Means of the seeds", *keys, "saving", "least", "seeds worse"]], []
     for weather in WEATHERS:
         seeds = [runs[weather, seed] for seed in SEEDS]
         for control in CONTROLS:
@@ -42,11 +48,13 @@ def on_bsm1():
             figures = (*means, statistics.mean(savings), min(savings))
             rows.append([f"{weather} {control}", *(f"{x:.2f}" for x in figures), str(failures)])
             if least := LEAST_SAVING.get(control):
-                met = min(savings) >= least and not failures
-                targets[f"{control} saves {least:g} % in {weather} weather, by the rule"] = met
+                targets.append(at_least(f"{weather}, {control}: % saved", min(savings), least))
+                targets.append(
+                    at_most(f"{weather}, {control}: seeds that break the rule", failures, 0)
+                )
         known = published("closed_loop", weather)["EQI"]
         error = max(abs(run["default"]["EQI"] / known - 1) for run in seeds)
-        targets[f"the published EQI in {weather} weather, within 1 %: {error:.2%}"] = error < 0.01
+        targets.append(at_most(f"{weather}: % off the published EQI", 100 * error, 1))
     print_table(rows)
     return targets
 
@@ -99,10 +107,10 @@ def speed():
     subprocess.run(command, check=True, capture_output=True)
     seconds, p99 = time.perf_counter() - start, np.percentile(plans, 99)
     print(f"A decision with a plan takes {np.median(plans):.2f} ms at the median.")
-    return {
-        f"a decision under {MOST_MS:g} ms at p99: {p99:.2f}": p99 < MOST_MS,
-        f"one weather under {MOST_SECONDS:g} s: {seconds:.1f}": seconds < MOST_SECONDS,
-    }
+    return [
+        at_most("a decision at p99, ms", p99, MOST_MS),
+        at_most("one weather, s", seconds, MOST_SECONDS),
+    ]
 
 
 def main():
@@ -111,16 +119,14 @@ def main():
     only = parser.parse_args().only
     if not FOLDER.is_dir():
         sys.exit("set HILGW_PUBLIC_DATA to the folder that holds bsm1-influent")
-    targets = speed() if only in (None, "speed") else {}
-    targets |= on_bsm1() if only in (None, "bsm1") else {}
+    targets = speed() if only in (None, "speed") else []
+    targets += on_bsm1() if only in (None, "bsm1") else []
     groups = {"One mismatch": SINGLE, "Combined": {f"seed {n}": combined(n) for n in UNTUNED}}
     for title, plants in groups.items() if only in (None, "others") else ():
         broken, lead = on_other_plants(title, plants)
-        targets[f"{title}: the predictive law keeps to the rule"] = not broken
-        targets[f"{title}: it saves {LEAST_LEAD:g} points more"] = lead >= LEAST_LEAD
-    for target, met in targets.items():
-        print(f"{'met' if met else 'MISSED':7}{target}")
-    return 0 if all(targets.values()) else 1
+        targets.append(at_most(f"{title}: runs that break the rule", broken, 0, KNOWN.get(title)))
+        targets.append(at_least(f"{title}: the lead over the cascade", lead, LEAST_LEAD))
+    return report(targets)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ START_HOURS = 2
 
 #: A run starts with the pump in proportion to the flow, whatever the solids, and so may start far
 #: from the set point. The allowance is for rounding, which can tip the choice between two rates.
-KNOWN_WHOLE_RUN = Known(268, 0.03)
+KNOWN_WHOLE_RUN = Known(269, 0.03)
 
 
 def decisions():

@@ -41,9 +41,9 @@ _DERIVED = (
 class SettlerParameters(Tank):
     strategy: Literal["lookahead", "pi"] = "lookahead"
     """`pi` is feed-forward of the solids load, with a PI trim."""
-    horizon: Annotated[Duration, Field(ge=300, le=4 * 3600)] = 1200.0
+    horizon: Annotated[Duration, Field(ge=300, le=4 * 3600)] = 1800.0
     """For `lookahead`: how far each rate is simulated, from 5 min to 4 h."""
-    move_weight: NonNegative = 0.2
+    move_weight: NonNegative = 0.5
     """For `lookahead`: the cost of a move. More gives a calmer pump."""
     recovery: Annotated[Number, Field(ge=0, le=1)] = 0.8957
     """For `pi`: the share of the load that the feed-forward expects in the underflow."""

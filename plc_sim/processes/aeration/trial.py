@@ -20,7 +20,7 @@ from plc_sim.processes.aeration.lane import aerated_tanks, air_range, parameters
 PERIOD, CONSTANT_OXYGEN = 300.0, 2.0
 #: For so many days the controller watches the plant's own control. Its set point is then this share
 #: of the ammonium that it has read, and at least so many mg/l less, for the sake of the noise.
-_SHADOW_DAYS, _SHARE, _LEAST_MARGIN = 28.0, 0.96, 0.06
+_SHADOW_DAYS, _SHARE, _LEAST_MARGIN = 28.0, 0.955, 0.06
 #: Air is sampled more often than it is set, or the samples would miss its response to a step.
 _SAMPLE = 60.0
 

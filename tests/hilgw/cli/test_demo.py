@@ -94,7 +94,7 @@ def test_the_works_has_every_loop_controlling():
         def states():
             return [loop["state"] for loop in rest(f"{url}/api/v1/loops")[1].values()]
 
-        demo.until(lambda: states() == ["controlling"] * 7, "every loop")
+        demo.until(lambda: states() == ["controlling"] * 6, "every loop")
         assert (demo.stop(), demo.err) == (0, "")
 
 

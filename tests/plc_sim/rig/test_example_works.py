@@ -94,7 +94,7 @@ async def test_every_loop_takes_control_within_seconds(tmp_path, protocol, schem
 def test_it_is_written_only_on_request_in_shadow_and_beside_any_other_example(tmp_path):
     assert "do1" not in load_site(write_example(tmp_path / "plain")).loops
     site = load_site(write_example(tmp_path / "both", only=["settler", "works"]))
-    assert {"settler", "thickener", "do2"} < set(site.loops)
+    assert {"settler", "thickener", "aeration2"} < set(site.loops)
     assert {loop.mode for loop in site.loops.values()} == {Mode.SHADOW}
 
 

@@ -26,7 +26,7 @@ _OVER_AMMONIUM, _OVER_NITROGEN, _MOVE_PRICE = 20.0, 20.0, 1.0
 _AMMONIUM_MARGIN, _NITROGEN_MARGIN = 0.6, 3.0
 #: Rain that lasts dilutes the effluent below its limits, while more kilograms leave. So once a
 #: day's flow is so many times the usual, each further multiple adds these shares to the two prices.
-_WET, _WET_AMMONIUM, _WET_NITRATE = 1.2, 0.85, 2.5
+_WET, _WET_AMMONIUM, _WET_NITRATE = 1.2, 0.7, 2.5
 #: A change of the recycle by this share of the usual flow costs as much as one of 1 mg/l of oxygen.
 _RECYCLE_MOVE = 0.35
 #: The tries for a plan that follows on from the last one, and for a new one.
@@ -107,7 +107,11 @@ class Predictive:
                 self.plan[:] = self.plan[np.minimum(later, MOVES - 1)]
             self.plan[:] = self.plan.clip(bounds[planner.LOW], bounds[planner.HIGH])
             planner.improve.call(
-                *(self.estimator.lane, self.prices(usual_flow, price), bounds),
+                *(
+                    self.estimator.lane,
+                    self.prices(usual_flow, price, step.setpoint or 0.0),
+                    bounds,
+                ),
                 *(self.estimator.state, self.inflow(MOVES), before, self.plan, self.trace),
                 _FIRST_TRIES if is_new else _TRIES,
             )
@@ -136,17 +140,19 @@ class Predictive:
         tanks = range(1, len(self.parameters.volumes) + 1)
         return np.array([*(active.get(f"oxygen_{n}", 0.0) for n in tanks), self.flows.recycle])
 
-    def prices(self, usual_flow: float, price: float) -> Prices:
+    def prices(self, usual_flow: float, price: float, setpoint: float = 0.0) -> Prices:
         settings, size = self.parameters, max(usual_flow, 1e-3) / 1000
         wet = max(self._daily_flow / (1000 * size) - _WET, 0.0)
         # The trim was found on dry days. Much of what it took off the price comes back in rain.
         factor = price + _WET_AMMONIUM * wet + max(1 - price, 0.0) * min(2 * wet, 0.6)
+        # With a mean near the limit, flatter peaks would mean more hours over it.
+        crowded = min(max(4 * (setpoint / settings.ammonium_limit - 0.9), 0.0), 1.0)
         return Prices(
             air=24 * settings.blower_energy,
             recycle=settings.recycle_energy,
             ammonium=_AMMONIUM_PRICE * factor,
             nitrate=_NITRATE_PRICE * (1 + _WET_NITRATE * wet),
-            over_ammonium=_OVER_AMMONIUM * size,
+            over_ammonium=_OVER_AMMONIUM * size * (1 + 1.7 * crowded),
             over_nitrogen=_OVER_NITROGEN * size * min(max(price, 1.0), 3.0),
             ammonium_mark=max(
                 settings.ammonium_limit - _AMMONIUM_MARGIN, settings.ammonium_limit / 2
