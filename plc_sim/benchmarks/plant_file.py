@@ -1,5 +1,6 @@
 """Reads a plant file, as `file` in `[plant.NAME]` names it, for a command that has no site."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,14 @@ from plc_sim.plants.activated_sludge.settings import MeteredSettings
 _MODEL = "activated-sludge"
 
 
-def read_plant_file(path: Path) -> MeteredSettings:
-    """An influent file is looked for in `path.parent`, and is given by its absolute path.
+def read_plant_keys(
+    path: Path, fill: Callable[[Mapping[str, Any]], dict[str, Any]] = dict
+) -> dict[str, Any]:
+    """Checked, but without the layout's defaults, so that other keys can be laid over them.
 
-    Raises InputError.
+    `fill` adds the command's own defaults. An influent file is looked for in `path.parent`, and is
+    given by its absolute path. Raises InputError.
     """
-    return MeteredSettings.model_validate(read_plant_keys(path))
-
-
-def read_plant_keys(path: Path) -> dict[str, Any]:
-    """The same, checked but without the layout's defaults, so that other keys can be laid over."""
     file = read_model_file(path)
     keys = dict(file.data)
     if str(model := keys.pop("model", _MODEL)).strip() != _MODEL:
@@ -31,6 +30,7 @@ def read_plant_keys(path: Path) -> dict[str, Any]:
         advice = "give a file with only the plant's own keys, and no [plant.NAME] above them"
         raise InputError(file.problem(("plant" if "plant" in keys else "plc",), advice))
     problems: list[Problem] = []
+    keys = fill(keys)
     settings = file.validate(MeteredSettings, (), problems, keys)
     if settings is None:
         raise InputError(*problems)

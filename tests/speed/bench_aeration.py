@@ -49,9 +49,7 @@ def on_bsm1():
             rows.append([f"{weather} {control}", *(f"{x:.2f}" for x in figures), str(failures)])
             if least := LEAST_SAVING.get(control):
                 targets.append(at_least(f"{weather}, {control}: % saved", min(savings), least))
-                targets.append(
-                    at_most(f"{weather}, {control}: seeds that break the rule", failures, 0)
-                )
+                targets.append(at_most(f"{weather}, {control}: seeds worse", failures, 0))
         known = published("closed_loop", weather)["EQI"]
         error = max(abs(run["default"]["EQI"] / known - 1) for run in seeds)
         targets.append(at_most(f"{weather}: % off the published EQI", 100 * error, 1))

@@ -1,6 +1,7 @@
 """Which law the good probes allow, and how much oxygen a simpler one must at least give."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from hilgw.controllers.aeration.averages import DAY, approach
 from hilgw.controllers.aeration.parameters import AerationParameters
@@ -14,6 +15,9 @@ _HELPFUL = {
 }
 #: For so many seconds the probes must be good before a better law comes back.
 _PROOF = 1800.0
+#: After so many seconds without it, a law no longer misses a probe that it can do without.
+_FORGOTTEN = 7 * DAY
+_BALANCE = ("do", "air")
 
 
 def needs(parameters: AerationParameters, law: str) -> list[str]:
@@ -31,19 +35,17 @@ def needs(parameters: AerationParameters, law: str) -> list[str]:
     return ["flow", "ammonium", *(f"{kind}_{tank}" for tank in tanks for kind in _BALANCE)]
 
 
-_BALANCE = ("do", "air")
-
-
 class Fallback:
     def __init__(self, parameters: AerationParameters) -> None:
-        #: The law in use, and the best that the latest readings allow.
-        self.law = self.possible = ""
+        #: The law in use. There is none before the first readings.
+        self.law = ""
         #: Why the law in use is not the chosen one, or nothing.
         self.cause = ""
         #: While that is so, the least for each oxygen set point.
         self.floors: dict[str, float] = {}
-        self._seen: set[str] = set()
-        self._good_for = 0.0
+        #: For each probe that has been seen, the seconds since it was last good.
+        self._absent: dict[str, float] = {}
+        self._good_for, self._was_lost = 0.0, False
         #: Each set point's mean over about the last day.
         self._usual: dict[str, float] = {}
         self.retune(parameters)
@@ -56,13 +58,20 @@ class Fallback:
         self._highest = parameters.max_oxygen
 
     def observe(
-        self, inputs: Mapping[str, float], oxygen: Mapping[str, float], seconds: float
+        self,
+        inputs: Mapping[str, float],
+        oxygen: Mapping[str, float],
+        seconds: float,
+        *,
+        lost: bool,
     ) -> None:
-        """`oxygen` has the set points in force."""
-        self._seen.update(inputs)
-        chosen = next(iter(self._needs))
-        self.possible = next(law for law in self._needs if not self._lacking(law, inputs))
-        worse = LAWS.index(self.possible) - LAWS.index(self.law or chosen)
+        """`oxygen` has the set points in force. The predictive law's model may be `lost`."""
+        absent = {role: time + seconds for role, time in self._absent.items() if time < _FORGOTTEN}
+        self._absent = absent | dict.fromkeys(inputs, 0.0)
+        chosen, *simpler = self._needs
+        laws = simpler if lost else self._needs
+        possible = next(law for law in laws if not self.lacking(law, inputs))
+        worse = LAWS.index(possible) - LAWS.index(self.law or chosen)
         self._good_for = self._good_for + seconds if worse < 0 else 0.0
         if worse > 0:
             self.floors = {
@@ -70,7 +79,7 @@ class Fallback:
                 for name, value in oxygen.items()
             }
         if worse >= 0 or self._good_for >= _PROOF:
-            self.law = self.possible
+            self.law = possible
         if self.law == chosen:
             self.cause, self.floors = "", {}
             self._usual = {
@@ -79,10 +88,26 @@ class Fallback:
             }
             return
         self.floors = {name: min(least, self._highest) for name, least in self.floors.items()}
-        lacking = ", ".join(self._lacking(chosen, inputs))
-        why = f"there is no good {lacking}" if lacking else "its probes have only just come back"
+        if lacking := ", ".join(self.lacking(chosen, inputs)):
+            why, self._was_lost = f"there is no good {lacking}", False
+        elif lost or self._was_lost:
+            why, self._was_lost = "its model did not fit the readings, and starts afresh", True
+        else:
+            why = "its probes have only just come back"
         self.cause = f"law {self.law!r} stands in for {chosen!r}, with no less oxygen, as {why}"
 
-    def _lacking(self, law: str, inputs: Mapping[str, float]) -> list[str]:
-        relied_on = (role for role in _HELPFUL.get(law, ()) if role in self._seen)
+    def lacking(self, law: str, inputs: Mapping[str, float]) -> list[str]:
+        relied_on = filter(self.has_seen, _HELPFUL.get(law, ()))
         return [role for role in (*self._needs[law], *relied_on) if role not in inputs]
+
+    def has_seen(self, role: str) -> bool:
+        return role in self._absent
+
+    def stored(self) -> dict[str, Any]:
+        kept = {"floors": self.floors, "usual": self._usual, "absent": self._absent}
+        return {"law": self.law, "chosen": next(iter(self._needs)), **kept}
+
+    def restore(self, stored: Mapping[str, Any]) -> None:
+        self._usual, self._absent = dict(stored["usual"]), dict(stored["absent"])
+        if stored["chosen"] == next(iter(self._needs)):
+            self.law, self.floors = stored["law"], dict(stored["floors"])

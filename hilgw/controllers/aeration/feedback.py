@@ -20,6 +20,8 @@ _HALF_SATURATION = 0.3
 _RECYCLE_GAIN, _RECYCLE_TI = 5.0, 2160.0
 #: In mg/l of ammonium: the recycle is turned down over this span, and stops at no less than this.
 _RECYCLE_TAPER, _LOWEST_STOP = 3.0, 8.0
+#: It takes at least so many seconds to turn it down through its whole range.
+_RECYCLE_STROKE = 1800.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,8 +114,9 @@ class Feedback:
         ):
             stop = max(parameters.recycle_stop * setpoint, _LOWEST_STOP)
             room = (stop - self._filtered["ammonium"]) / _RECYCLE_TAPER
-            flow = min(flow, limits[1] * room) if room < 1 else flow
-        return flow
+            if room < 1 and flow > (most := limits[1] * max(room, 0.0)):
+                flow = max(most, min(flow, active - limits[1] * seconds / _RECYCLE_STROKE))
+        return max(flow, 0.0)
 
     def rest_recycle(self) -> None:
         """Something else has set the recycle."""

@@ -95,6 +95,11 @@ class AerationParameters(Settings):
         return max(self.tanks[0] - 1, 1)
 
     @property
+    def trickle(self) -> float:
+        """In m3/d: with less flow than this, the lane is idle or its meter has failed."""
+        return sum(self.volumes) / 20
+
+    @property
     def nitrate(self) -> float:
         return self.nitrate_setpoint or (0.8 if self.law == "respiration" else 1.03)
 

@@ -32,7 +32,7 @@ class WhatIf(Settings):
 
 def answer(parameters: AerationParameters, snapshot: Mapping[str, Any], asked: WhatIf) -> Forecast:
     """Raises InputError."""
-    if snapshot["law"] != "predictive" or parameters.law != "predictive":
+    if snapshot["fallback"]["law"] != "predictive" or parameters.law != "predictive":
         raise InputError(
             "only the predictive law has a model to forecast with, and it is not in use"
         )

@@ -6,13 +6,19 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from hilgw.controllers.aeration import AerationParameters
 from hilgw.problems import InputError
 from plc_sim.benchmarks.parallel import run_all
 from plc_sim.plants.activated_sludge import load_influent
 from plc_sim.plants.activated_sludge.influent import in_turn
 from plc_sim.plants.activated_sludge.settings import MeteredSettings, SludgeSettings
 from plc_sim.plants.settings import validated
-from plc_sim.processes.aeration.lane import aerated_tanks, with_bsm1_defaults, with_noisy_sensors
+from plc_sim.processes.aeration.lane import (
+    aerated_tanks,
+    parameters_for,
+    with_bsm1_defaults,
+    with_noisy_sensors,
+)
 from plc_sim.processes.aeration.trial import (
     Lane,
     Run,
@@ -71,6 +77,10 @@ def blocker(plant: SludgeSettings) -> str:
         return "no tank of the plant is aerated; give it `oxygen` or `kla`"
     if not plant.nitrifiers:
         return "the plant has no nitrifiers, so there is no ammonium to control; set `nitrifiers`"
+    try:
+        validated(AerationParameters, parameters_for(plant))
+    except InputError as error:
+        return f"the controller cannot be set up for this plant: {error}"
     return ""
 
 

@@ -13,6 +13,7 @@ from hilgw.problems import InputError, Problem
 from plc_sim.benchmarks.console import print_table, progress
 from plc_sim.catalogue.declaration import Retuning
 from plc_sim.plants.base import Plant
+from plc_sim.processes.aeration.lane import with_bsm1_defaults
 
 if TYPE_CHECKING:
     from plc_sim.processes import Loop
@@ -39,7 +40,7 @@ def aeration(
     from plc_sim.benchmarks.plant_file import read_plant_keys
     from plc_sim.processes.aeration.benchmark import CONTROLS, compare, lane_from
 
-    keys = read_plant_keys(plant) if plant else {}
+    keys = read_plant_keys(plant, with_bsm1_defaults) if plant else {}
     try:
         lane = lane_from(keys, influent or [], seed)
     except InputError as error:

@@ -60,7 +60,8 @@ def with_noisy_sensors(plant: SludgeSettings, seed: int) -> SludgeSettings:
 
     Whatever the plant says of a probe stands.
     """
-    parameters = AerationParameters.model_validate(parameters_for(plant))
+    tanks = tuple(aerated_tanks(plant))
+    parameters = AerationParameters.model_construct(volumes=plant.volumes, aerated=tanks)
     by_role = sensors(parameters)
     spans = {by_role["ammonium_upstream"]: 50.0, by_role["ammonium"]: 20.0}
     spans |= {by_role["nitrate_upstream"]: 20.0, by_role["nitrate"]: 20.0}

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
+from hilgw.controllers.aeration import AerationParameters
 from hilgw.physics.air import air_per_kla
 from plc_sim.catalogue.declaration import Input
 from plc_sim.plants.activated_sludge import SludgeSettings
@@ -17,13 +17,17 @@ SWITCHES = {"blower_fault": "A blower has tripped"}
 _SAFE_SHARE, _PROBE_DELAY = 2 / 3, 60.0
 
 
-def oxygen_loops(plant: SludgeSettings, tanks: Sequence[int]) -> Logic:
+def oxygen_loops(plant: SludgeSettings, parameters: AerationParameters) -> Logic:
+    """Each blower has the range that the loop's parameters give, or else the plant's."""
+    tanks = parameters.tanks
     inputs: dict[str, Input] = {}
     outputs: dict[str | OfRole, str] = {}
     local = "The PLC takes control back, and holds the oxygen at its own set points."
     interlocks = [Interlock("blower fault", f"A blower trips. {local}", {"blower_fault": 1}, {})]
     for i, tank in enumerate(tanks, 1):
         least, most = air_range(plant, tank)
+        most = parameters.max_air[i - 1] if parameters.max_air else most
+        least = min(parameters.min_air[i - 1] if parameters.min_air else least, most)
         safe = round(max(_SAFE_SHARE * most, least), 1)
         gain = plant.oxygen_loop.kp * air_per_kla(plant.volumes[tank - 1], plant.oxygen_saturation)
         inputs |= {f"Oxygen[{i}]": f"do_{tank}", f"Setpoint[{i}]": f"oxygen_{tank}"}

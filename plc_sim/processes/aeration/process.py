@@ -39,7 +39,7 @@ def assemble(loop: "Loop", settings: LaneSettings, folder: Path) -> Assembly:
         step_test=None,  # a week's mean takes a month to settle, which is left to the benchmark
         tested_sensors=("flow", "ammonium", f"do_{last}", f"air_{last}"),
         panels=(("total_air",), ("effluent_ammonium",)),
-        logic=oxygen_loops(lane, tanks),
+        logic=oxygen_loops(lane, parameters),
         switches=SWITCHES,
         files=(influent,) if influent.is_file() else (),
         notes=notes,

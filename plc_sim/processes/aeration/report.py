@@ -22,8 +22,8 @@ def aeration_page(result: Comparison) -> Page:
     page.paragraph(
         f"The default is the plant's own control, and constant holds {CONSTANT_OXYGEN:g} mg/l of "
         "oxygen in every aerated tank. A saving counts only if none of these is worse than the "
-        f"default's: {', '.join(name for name, _ in RULE.values())}. Each time may be half a point "
-        "longer."
+        f"default's: {', '.join(name for name, _ in RULE.values())}. Each of the two times may "
+        "be 0.5 percentage points more."
     )
     series = {control: _means(run) for control, run in result.runs.items()}
     days = series["default"]["day"]

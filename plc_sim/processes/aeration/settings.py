@@ -15,6 +15,10 @@ _BSM1 = SludgeSettings(layout="bsm1")
 #: The keys that grow with the plant.
 _SIZED = ("flow", "wastage", "return_sludge", "internal_recycle")
 _SIZED_TOO = ("max_wastage", "max_return_sludge", "max_internal_recycle")
+#: The keys that give the plant its tanks, and those that depend on them.
+_SIZES = {"layout", "volumes"}
+_LATE = {"oxygen", "kla", "efficiency", "min_air", "max_air", "step_feed", "probe", "nitrate_loop"}
+_LATE |= {*_SIZED, *_SIZED_TOO}
 
 
 class LaneSettings(SludgeSettings):
@@ -31,7 +35,10 @@ class LaneSettings(SludgeSettings):
     def _over_bsm1(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
         if not isinstance(given, dict):
             return validate(given)
-        settings = validate(with_bsm1_defaults(given))
+        # Without its tanks, most of the plant's keys can be checked only once the loop is known.
+        sized = _SIZES & given.keys()
+        early = {k: x for k, x in given.items() if sized or k not in _LATE}
+        settings = validate(with_bsm1_defaults(early))
         settings.remember(given)
         return settings
 
@@ -40,12 +47,15 @@ class LaneSettings(SludgeSettings):
 
     @property
     def is_guess(self) -> bool:
-        return not {"layout", "volumes"} & self._given.keys()
+        return not _SIZES & self._given.keys()
 
     def plant(self, parameters: AerationParameters) -> SludgeSettings:
         """With no `layout` or `volumes`, it is BSM1 with the loop's tanks. Raises InputError."""
         keys = self._given | {"influent": self.influent}
-        keys = with_bsm1_defaults(self._scaled_bsm1(parameters) | keys if self.is_guess else keys)
+        for key, guess in self._scaled_bsm1(parameters).items() if self.is_guess else ():
+            own = keys.get(key, guess)
+            keys[key] = guess | own if isinstance(guess, dict) and isinstance(own, dict) else own
+        keys = with_bsm1_defaults(keys)
         plant = validated(SludgeSettings, keys)
         if (count := len(plant.volumes)) != len(parameters.volumes):
             key = "volumes" if "volumes" in self._given else "layout"
@@ -65,6 +75,9 @@ class LaneSettings(SludgeSettings):
         keys["oxygen"] = [
             self.fallback_oxygen * (n in parameters.tanks) for n in range(1, count + 1)
         ]
+        if parameters.max_air:
+            most = dict(zip(parameters.tanks, parameters.max_air, strict=True))
+            keys["max_air"] = [most.get(n, 0.0) for n in range(1, count + 1)]
         if parameters.return_sludge is not None:
             keys["return_sludge"] = parameters.return_sludge
             keys["max_return_sludge"] += parameters.return_sludge

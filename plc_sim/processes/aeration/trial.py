@@ -19,7 +19,7 @@ from plc_sim.processes.aeration.lane import aerated_tanks, air_range, parameters
 #: The controller's period in seconds, and the oxygen of `constant` in mg/l.
 PERIOD, CONSTANT_OXYGEN = 300.0, 2.0
 #: For so many days the controller watches the plant's own control. Its set point is then this share
-#: of the ammonium that it has read, and at least so many mg/l less, for the sake of the noise.
+#: of the ammonium that it has read, and for the sake of the noise so many mg/l less, up to a tenth.
 _SHADOW_DAYS, _SHARE, _LEAST_MARGIN = 28.0, 0.955, 0.06
 #: Air is sampled more often than it is set, or the samples would miss its response to a step.
 _SAMPLE = 60.0
@@ -178,7 +178,7 @@ def setpoint_from_shadow(lane: Lane) -> float:
         plant.advance(lane.period)
     assert decision is not None
     usual = decision.derived["effluent"]
-    return max(min(_SHARE * usual, usual - _LEAST_MARGIN), usual / 2)
+    return max(min(_SHARE * usual, usual - _LEAST_MARGIN), 0.9 * usual)
 
 
 def _prepared(table: Mapping[str, Any]) -> AerationParameters:

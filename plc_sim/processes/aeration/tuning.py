@@ -81,6 +81,10 @@ def tune_cascade(loop: "Loop", plant: Plant, advance: Callable[[float], object])
     check = _lane(loop, parameters, plant, seed=2)
     runs = {"default": run_default(check), "before": run(start, check)}
     runs["after"] = run(np.array(best), check)
+    usual, old, new = (each.figures() for each in runs.values())
+    breaks_more = len(worse(new, usual)) - len(worse(old, usual))
+    if breaks_more > 0 or (breaks_more == 0 and new["energy"] > old["energy"]):
+        best, runs["after"] = tuple(start), runs["before"]
     before, after = (dict(zip(searched, map(float, x), strict=True)) for x in (start, best))
     return _retuning(Comparison(check, runs), before, after, parameters.law)
 

@@ -4,10 +4,11 @@ import pytest
 
 from hilgw.files.toml import TomlFile
 from hilgw.problems import InputError
-from plc_sim.benchmarks.plant_file import read_plant_file
+from plc_sim.benchmarks.plant_file import read_plant_keys
 from plc_sim.benchmarks.respirometry import weather
 from plc_sim.catalogue.models import build_named_plant
 from plc_sim.plants.activated_sludge import load_influent
+from plc_sim.plants.activated_sludge.settings import MeteredSettings
 from plc_sim.processes.activated_sludge.respirometry import command
 
 LANE = """\
@@ -18,6 +19,10 @@ tank = 2
 respirometer = { interval = "30min", noise = 1.0 }
 settler = { area = 700, depth = 3.5 }
 """
+
+
+def read_plant_file(path):
+    return MeteredSettings.model_validate(read_plant_keys(path))
 
 
 @pytest.fixture

@@ -67,13 +67,18 @@ async def test_the_cases_of_the_process_pass(tmp_path):
 
 def test_a_law_that_lacks_its_probes_is_warned_of(tmp_path):
     [warning] = lane_site(tmp_path, ('air_4 = "FT841_AIR"\n', "")).warnings
-    assert "law 'predictive' needs air_4, so a simpler one will run" in str(warning)
+    assert "law 'predictive' needs air_4; until you bind that" in str(warning)
 
 
 def test_with_no_plant_in_the_file_it_gets_one_of_the_size_of_its_tanks(tmp_path):
     volumes = ("[1000, 1000, 1333, 1333, 1333]", "[500, 500, 700, 700, 600]")
-    site = lane_site(tmp_path, volumes, ('layout = "bsm1"\n', ""), ("= 18446", "= 9000"))
-    plant = build_plcs(site)["lane"].field.stations["aeration"].plant
+    keys = ('layout = "bsm1"', "settler.depth = 5"), ("= 18446", "= 9000"), ("= 2675", "= 1500")
+    station = build_plcs(lane_site(tmp_path, volumes, *keys))["lane"].field.stations["aeration"]
+    plant, pins = station.plant, station.assembly.logic.inputs
+    assert (pins["MinAir[1]"], pins["MaxAir[3]"], pins["SafeAir[2]"]) == (156, 1500, 1000)
+    assert (plant.settings.settler.area, plant.settings.settler.depth) == pytest.approx(
+        (750, 5), 0.01
+    )
     assert plant.settings.flow == pytest.approx(18446 / 2, rel=0.01)
     assert plant.truth("effluent_ammonium") < 3
 

@@ -15,18 +15,10 @@ from hilgw.controllers.aeration.predictive.calibration import Calibration
 from hilgw.controllers.aeration.predictive.estimator import Estimator
 from hilgw.controllers.aeration.predictive.model import Array
 from hilgw.controllers.aeration.predictive.outlook import Outlook
-from hilgw.controllers.aeration.predictive.planner import MOVE, MOVES, STEPS, TRACED, Prices
+from hilgw.controllers.aeration.predictive.planner import MOVE, MOVES, STEPS, TRACED
+from hilgw.controllers.aeration.predictive.prices import prices_for
 from hilgw.controllers.base import Step
 
-#: In kWh for each kg that leaves, before the trim.
-_AMMONIUM_PRICE, _NITRATE_PRICE = 39.0, 6.5
-#: In kWh for each 1000 m3 of the usual flow: for being over either limit, and for a move.
-_OVER_AMMONIUM, _OVER_NITROGEN, _MOVE_PRICE = 20.0, 20.0, 1.0
-#: In mg/l: how far below its limit the plan keeps each. Total nitrogen has an organic part too.
-_AMMONIUM_MARGIN, _NITROGEN_MARGIN = 0.6, 3.0
-#: Rain that lasts dilutes the effluent below its limits, while more kilograms leave. So once a
-#: day's flow is so many times the usual, each further multiple adds these shares to the two prices.
-_WET, _WET_AMMONIUM, _WET_NITRATE = 1.2, 0.7, 2.5
 #: A change of the recycle by this share of the usual flow costs as much as one of 1 mg/l of oxygen.
 _RECYCLE_MOVE = 0.35
 #: The tries for a plan that follows on from the last one, and for a new one.
@@ -37,6 +29,8 @@ _LEAD = 0.4
 _LONGEST_GAP = 3600.0
 #: In mg/l: the most by which one reading counts as differing from the model.
 _ODD_READING = 3.0
+#: The model is lost once it has differed by so many mg/l from the probe, for about so many seconds.
+_LOST, _PATIENCE = 1.5, 7200.0
 
 
 def compile_now() -> None:
@@ -57,7 +51,7 @@ class Predictive:
         self.trace = np.zeros((MOVES * STEPS, len(TRACED)))
         self.flows, self._calibration = Flows(0.0, 0.0, 0.0), Calibration()
         self._unseen = self._plan_age = math.inf
-        self._daily_flow = 0.0
+        self._daily_flow = self._misfit = 0.0
         self._explanation: tuple[str, dict[str, list[float]]] = "", {}
 
     @property
@@ -72,18 +66,25 @@ class Predictive:
         self._calibration.learn(difference, flow, seconds, in_control=in_control)
         return max(modelled + self._calibration.bias, 0.0)
 
-    def observe(self, inputs: Mapping[str, float], flows: Flows, time: float, gap: float) -> None:
+    def observe(self, inputs: Mapping[str, float], flows: Flows, time: float, gap: float) -> bool:
+        """False if the model was lost, as after a false reading. It then learns the plant anew."""
         unseen, self._unseen, self.flows = self._unseen + gap, 0.0, flows
         self._plan_age += gap
         self._daily_flow = approach(self._daily_flow or flows.influent, flows.influent, gap, DAY)
         if unseen > _LONGEST_GAP:
             self.estimator.start(inputs, flows)
             unseen = 0.0
-        elif unseen and not self.estimator.advance(inputs, flows, unseen):
-            self.estimator = Estimator(self.parameters)
+        sound = not unseen or self.estimator.advance(inputs, flows, unseen)
+        if sound:
+            expected = max(float(self.estimator.state[[model.ANALYSERS, model.OFFSET]].sum()), 0.0)
+            error = min(abs(inputs["ammonium"] - expected), _ODD_READING)
+            self._misfit = approach(self._misfit, error, unseen, _PATIENCE)
+        if lost := not sound or self._misfit > _LOST:
+            self.estimator, self._misfit = Estimator(self.parameters), 0.0
             self.estimator.start(inputs, flows)
-        feed = self.estimator.state[model.FEED_NITROGEN : model.FEED_COD + 1].tolist()
-        self.outlook.observe(time, unseen, max(flows.influent, 1e-3), *feed)
+        nitrogen, cod = self.estimator.state[model.FEED_NITROGEN : model.FEED_COD + 1].tolist()
+        self.outlook.observe(time, unseen, (flows.influent, nitrogen, cod), self.parameters.trickle)
+        return not lost
 
     def miss(self, gap: float) -> None:
         """The readings of these seconds are not to be had."""
@@ -94,7 +95,7 @@ class Predictive:
         """The next call plans again, from what is left of this plan."""
         self._plan_age = max(self._plan_age, MOVE)
 
-    def decide(self, step: Step, usual_flow: float, price: float) -> list[float]:
+    def decide(self, step: Step, setpoint: float, usual_flow: float, price: float) -> list[float]:
         """The oxygen of each tank, and the recycle. `price` is a factor on that of ammonium."""
         if self._plan_age > MOVE - step.elapsed / 2 - 1e-6:
             bounds = self.bounds(step.limits, usual_flow)
@@ -106,13 +107,10 @@ class Predictive:
                 later = np.arange(MOVES) + round(self._plan_age / MOVE)
                 self.plan[:] = self.plan[np.minimum(later, MOVES - 1)]
             self.plan[:] = self.plan.clip(bounds[planner.LOW], bounds[planner.HIGH])
+            prices = prices_for(self.parameters, usual_flow, self._daily_flow, price, setpoint)
             planner.improve.call(
-                *(
-                    self.estimator.lane,
-                    self.prices(usual_flow, price, step.setpoint or 0.0),
-                    bounds,
-                ),
-                *(self.estimator.state, self.inflow(MOVES), before, self.plan, self.trace),
+                *(self.estimator.lane, prices, bounds, self.estimator.state),
+                *(self.inflow(MOVES), before, self.plan, self.trace),
                 _FIRST_TRIES if is_new else _TRIES,
             )
             self._plan_age, self._explanation = 0.0, self._explain()
@@ -128,7 +126,7 @@ class Predictive:
         """The trace of one move that is held throughout."""
         plan, trace = np.tile(held, (len(inflow) // STEPS, 1)), np.zeros((len(inflow), len(TRACED)))
         lane, state = self.estimator.lane, self.estimator.state
-        prices, bounds = self.prices(1.0, 1.0), self.bounds({}, 1.0)
+        prices, bounds = prices_for(self.parameters, 1.0, 1.0, 1.0, 1.0), self.bounds({}, 1.0)
         planner.improve.call(lane, prices, bounds, state, inflow, held, plan, trace, 0)
         return self._as_read(trace)
 
@@ -139,27 +137,6 @@ class Predictive:
     def in_force(self, active: Mapping[str, float]) -> Array:
         tanks = range(1, len(self.parameters.volumes) + 1)
         return np.array([*(active.get(f"oxygen_{n}", 0.0) for n in tanks), self.flows.recycle])
-
-    def prices(self, usual_flow: float, price: float, setpoint: float = 0.0) -> Prices:
-        settings, size = self.parameters, max(usual_flow, 1e-3) / 1000
-        wet = max(self._daily_flow / (1000 * size) - _WET, 0.0)
-        # The trim was found on dry days. Much of what it took off the price comes back in rain.
-        factor = price + _WET_AMMONIUM * wet + max(1 - price, 0.0) * min(2 * wet, 0.6)
-        # With a mean near the limit, flatter peaks would mean more hours over it.
-        crowded = min(max(4 * (setpoint / settings.ammonium_limit - 0.9), 0.0), 1.0)
-        return Prices(
-            air=24 * settings.blower_energy,
-            recycle=settings.recycle_energy,
-            ammonium=_AMMONIUM_PRICE * factor,
-            nitrate=_NITRATE_PRICE * (1 + _WET_NITRATE * wet),
-            over_ammonium=_OVER_AMMONIUM * size * (1 + 1.7 * crowded),
-            over_nitrogen=_OVER_NITROGEN * size * min(max(price, 1.0), 3.0),
-            ammonium_mark=max(
-                settings.ammonium_limit - _AMMONIUM_MARGIN, settings.ammonium_limit / 2
-            ),
-            nitrogen_mark=settings.nitrogen_limit - _NITROGEN_MARGIN,
-            move=_MOVE_PRICE * size,
-        )
 
     def bounds(self, limits: Mapping[str, tuple[float, float]], usual_flow: float) -> Array:
         settings = self.parameters

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hilgw.controllers.aeration.averages import DAY
+from hilgw.controllers.aeration.averages import DAY, approach
 from hilgw.controllers.aeration.predictive.model import Array
 
 _SLOTS = 96
@@ -14,6 +14,8 @@ _SLOTS = 96
 _WEEK = np.concatenate([np.arange(_SLOTS) + _SLOTS * (day >= 5) for day in range(7)])
 #: How far a slot moves in a day, and the most that one day may differ from it as it is learnt.
 _LEARNING, _ODD = 0.15, 0.4
+#: No rain raises the flow so far, so the curve must be wrong. A departure counts as no more.
+_RISEN = 1.5
 #: In seconds: how long a departure of the flow lasts, and of the loads of nitrogen and COD.
 _FADING = np.array([6 * 3600.0, 3 * 3600.0, 3 * 3600.0])
 #: The flow's reading is noisy, and its departure is filtered for so long.
@@ -31,19 +33,22 @@ class Outlook:
         self._time: float | None = None
 
     def observe(
-        self, time: float, seconds: float, flow: float, nitrogen: float, cod: float
+        self, time: float, seconds: float, feed: tuple[float, float, float], trickle: float
     ) -> None:
-        """`nitrogen` and `cod` are concentrations."""
-        smooth = flow
+        """`feed` is the flow, and its nitrogen and COD. Nothing is learnt from a mere `trickle`."""
+        flow, nitrogen, cod = feed
         if self._time is not None and seconds:
-            smooth += (math.exp(self._now[0]) - flow) * math.exp(-seconds / _FLOW_LAG)
-        self._now[:] = math.log(smooth), math.log(smooth * nitrogen), math.log(smooth * cod)
+            flow = approach(math.exp(self._now[0]), flow, seconds, _FLOW_LAG)
+        flow = max(flow, trickle)
+        self._now[:] = math.log(flow), math.log(flow * nitrogen), math.log(flow * cod)
         self._time = time
-        slot = _WEEK[round(time / DAY * _SLOTS) % len(_WEEK)]
-        if days := min(seconds / DAY * _SLOTS, 1.0):
+        slot, days = _WEEK[round(time / DAY * _SLOTS) % len(_WEEK)], min(seconds / DAY * _SLOTS, 1)
+        if days and flow > trickle:
             seen = self._seen[slot] = min(self._seen[slot] + days, 1 / _LEARNING)
             change = self._now - self._curve[slot]
-            self._curve[slot] += days / seen * (change.clip(-_ODD, _ODD) if seen > 2 else change)
+            if seen > 2 and change[0] < _RISEN:
+                change = change.clip(-_ODD, _ODD)
+            self._curve[slot] += days / seen * change
 
     def ahead(self, seconds: Array) -> Array:
         """A row for each of these times from now: the flow, and the nitrogen and COD in it."""
@@ -55,7 +60,8 @@ class Outlook:
         share, slots = np.modf((self._time + np.append(0.0, seconds)) / DAY * _SLOTS)
         before, after = (curve[_WEEK.take(slots.astype(int) + n, mode="wrap")] for n in (0, 1))
         usual = before + share[:, None] * (after - before)
-        logs = usual[1:] + (self._now - usual[0]) * np.exp(-seconds[:, None] / _FADING)
+        departure = (self._now - usual[0]).clip(-_RISEN, _RISEN)
+        logs = usual[1:] + departure * np.exp(-seconds[:, None] / _FADING)
         logs[:, 1:] -= logs[:, :1]
         inflow: Array = np.exp(logs)
         return inflow

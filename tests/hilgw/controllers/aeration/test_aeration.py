@@ -74,6 +74,79 @@ def test_a_probe_that_comes_and_goes_does_not_switch_the_law_each_time():
         assert lane.step().derived["fallback"]
 
 
+@pytest.mark.parametrize("failed", ["ammonium", "ammonium_upstream"])
+def test_a_fallback_and_its_floors_outlast_a_restart(failed):
+    lane = Lane()
+    floors = oxygen(lane.run(DAY + 13 * HOUR))[-1]
+    lane.faults = {failed: None}
+    lane.run(12 * HOUR)
+    for name in list(lane.outputs.values())[:3]:  # as the PLC's own set points would be
+        lane.plant.write(name, 1.0)
+    lane.restart()
+    decisions = lane.run(3 * HOUR)
+    assert floors.min() > 1.7
+    assert (oxygen(decisions)[12:] >= floors - 1e-9).all()
+    assert f"no good {failed}" in decisions[-1].reason
+
+
+def test_a_lost_nitrate_probe_is_named_although_the_law_goes_on():
+    lane = Lane("cascade")
+    lane.run(HOUR)
+    lane.faults = {"nitrate_upstream": None}
+    decision = lane.step()
+    assert decision.derived["fallback"]
+    assert decision.reason.startswith("the recycle is at its usual flow")
+
+
+@pytest.mark.parametrize(("before", "hours"), [(0, 3), (2, 48)])
+def test_a_spell_with_no_flow_is_a_fallback_and_spoils_nothing(before, hours):
+    lane = Lane(setpoint=2.0)
+    lane.run(before * DAY)
+    lane.faults = {"flow": 0.0}
+    assert "no good flow" in lane.run(hours * HOUR)[-1].reason
+    lane.faults = {}
+    lane.run(2 * DAY)
+    ammonium = [lane.step() and lane.plant.read("effluent_ammonium") for _ in range(288)]
+    assert max(ammonium) < 5
+    assert max(forecast(lane, hours=24).series["flow"]) < 40000
+
+
+def test_a_model_that_a_false_reading_has_misled_gives_way_and_starts_afresh():
+    lane = Lane()
+    lane.run(DAY)
+    lane.faults = dict.fromkeys(("air_3", "air_4", "air_5"), 0.0)
+    assert any("did not fit the readings" in d.reason for d in lane.run(DAY))
+
+
+def test_high_ammonium_turns_the_recycle_down_with_no_bump_and_not_below_zero():
+    lane = Lane("cascade")
+    lane.faults, lane.limits["recycle"] = {"ammonium": 18.0}, (-1e6, 92230.0)
+    start = lane.active()["recycle"]
+    flows = [d.outputs["recycle"] for d in lane.run(HOUR)]
+    assert (flows[0], min(flows), flows[-1]) == (start, 0, 0)
+
+
+def test_what_is_left_of_a_take_over_does_not_carry_a_set_point_below_its_least():
+    lane = Lane("cascade", min_oxygen=1.0)
+    for name in list(lane.outputs.values())[:3]:
+        lane.plant.write(name, 1.0)
+    lane.faults = {"flow": 30000.0}
+    lane.run(DAY / 4)
+    lane.tracks, lane.faults = True, {"flow": 3000.0}
+    for name in list(lane.outputs.values())[:3]:
+        lane.plant.write(name, 1.0)
+    assert oxygen(lane.run(HOUR)).min() >= 1.0
+
+
+@pytest.mark.parametrize(
+    ("limits", "cause"),
+    [({"oxygen_4": (0.0, 0.4)}, "leave no room"), ({"recycle": (0.0, 3.4e38)}, "an upper limit")],
+)
+def test_limits_that_cannot_work_are_refused(limits, cause):
+    lane = Lane()
+    assert cause in Aeration.misfit(lane.parameters, lane.limits | limits)
+
+
 def test_probes_that_the_plant_never_had_are_not_missed():
     lane = Lane(recycle=False, internal_recycle=20000)
     lane.faults = dict.fromkeys(

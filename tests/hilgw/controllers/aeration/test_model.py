@@ -7,6 +7,7 @@ from hilgw.controllers.aeration import AerationParameters
 from hilgw.controllers.aeration.feedback import Flows
 from hilgw.controllers.aeration.predictive import estimator, model, planner
 from hilgw.controllers.aeration.predictive.law import Predictive, compile_now
+from hilgw.controllers.aeration.predictive.prices import prices_for
 
 LANES = {
     "bsm1": {"volumes": [1000, 1000, 1333, 1333, 1333], "aerated": [3, 4, 5], "recycle": True},
@@ -50,7 +51,11 @@ def test_the_tape_is_the_jacobian_of_a_step(law):
 
 def test_the_gradient_of_a_plan_is_that_of_its_cost(law):
     lane, count, moves = law.estimator.lane, len(law.parameters.volumes), 6
-    prices, bounds, inflow = law.prices(18000.0, 1.0), law.bounds({}, 18000.0), law.inflow(moves)
+    prices, bounds, inflow = (
+        prices_for(law.parameters, 18000.0, 18000.0, 1.0, 2.0),
+        law.bounds({}, 18000.0),
+        law.inflow(moves),
+    )
     plan = np.random.default_rng(1).uniform(0.6, 2.5, (moves, count + 1)) * bounds[planner.SCALE]
     tapes = np.zeros((len(inflow), len(lane.targets), model.COLUMNS))
     slopes, trace = np.zeros((len(inflow), count + 2)), np.zeros((len(inflow), 3))
