@@ -55,9 +55,8 @@ def faults(folder, table, **files):
     return str(caught.value).replace(f"{folder}/", "")
 
 
-@pytest.mark.parametrize(
-    "name", sorted({*PROCESSES.names} - {"aeration"})
-)  # that has no model of its own
+# The process `aeration` has no model of its own. Its plant is `activated-sludge`.
+@pytest.mark.parametrize("name", sorted({*PROCESSES.names} - {"aeration"}))
 def test_every_built_in_process_is_a_model(tmp_path, name):
     shutil.copy(ROOT / "hilgw/examples/galvanising.json", tmp_path)
     keys, signal = {
