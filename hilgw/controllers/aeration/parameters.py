@@ -18,7 +18,7 @@ _Oxygen = Annotated[Number, Field(ge=0.1, le=10), measured_in("mg/l")]
 _Concentration = Annotated[Number, Field(gt=0, le=1000), measured_in("mg/l")]
 _Gain = Annotated[Number, Field(ge=0, le=10)]
 
-_EFFLUENT = Role("effluent", "mg/l", "Effluent ammonium, as the mean of the last seven dry days")
+_EFFLUENT = Role("effluent", "mg/l", "Effluent ammonium, over a dry week")
 _DERIVED = (
     _EFFLUENT,
     Role(

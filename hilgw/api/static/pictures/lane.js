@@ -55,11 +55,11 @@ export function lane(loop, outline) {
     ]),
     caption(right + 130, TOP + 8, "To the settler", "end"),
     (has("ammonium_upstream") || has("nitrate_upstream")) && lead(124, 103, probed, TOP + 18),
-    input(66, 30, `Ammonium, tank ${upstream}`, "ammonium_upstream"),
-    input(66, 90, `Nitrate, tank ${upstream}`, "nitrate_upstream"),
+    input(66, 90, `Ammonium, tank ${upstream}`, "ammonium_upstream"),
+    input(66, 30, `Nitrate, tank ${upstream}`, "nitrate_upstream"),
     (has("ammonium") || has("nitrate")) && lead(right + 14, 103, right - 14, TOP + 18),
-    input(right + 72, 30, "Ammonium", "ammonium"),
-    input(right + 72, 90, "Nitrate", "nitrate"),
+    input(right + 72, 90, "Ammonium", "ammonium"),
+    input(right + 72, 30, "Nitrate", "nitrate"),
     has("ammonium") && derived(right + 72, TOP + 56, "Dry week's mean", "effluent", target),
     recycles && [
       pipe([
