@@ -8,8 +8,9 @@ from pydantic import BeforeValidator, model_validator
 
 from hilgw.amounts import measured_in
 from hilgw.controllers.base import Controller, Decision, Role, Roles, Step
+from hilgw.controllers.lag import lagged
 from hilgw.controllers.pid_law import Gain, PidLaw, Tuning, explain
-from hilgw.controllers.wastage_cap import WastageCap, lagged
+from hilgw.controllers.wastage_cap import WastageCap
 from hilgw.physics.oxygen import respiration_rate, uptake_rate
 from hilgw.settings import Duration, NonNegative, Positive
 

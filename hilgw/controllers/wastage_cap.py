@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from hilgw.controllers.lag import lagged
+
 _DAY = 86400.0
 #: The time constants of the figure's mean, which takes out the daily swing, and of the wastage's.
 _FIGURE_TIME, _WASTAGE_TIME = _DAY, 5 * _DAY
@@ -13,13 +15,6 @@ _IDLE_TIME = 30 * _DAY
 _MOST_STRAIN = 10.0
 #: A pump that has stood still has no mean to grow from, so it has this share of what is asked.
 _START = 0.1
-
-
-def lagged(mean: float, value: float, elapsed: float, time_constant: float) -> float:
-    """One step of a first-order lag."""
-    if not time_constant:
-        return value
-    return mean + (value - mean) * -math.expm1(-elapsed / time_constant)
 
 
 @dataclass(slots=True)

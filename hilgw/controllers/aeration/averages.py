@@ -1,6 +1,5 @@
 """The slow means from which the controller learns what is usual on its plant."""
 
-import math
 import statistics
 from dataclasses import dataclass, field
 
@@ -8,11 +7,6 @@ DAY = 86400.0
 WEEK = 7
 #: A day is wet if its flow is above the usual by this share.
 _WET = 0.12
-
-
-def approach(value: float, target: float, seconds: float, time_constant: float) -> float:
-    """A first-order lag."""
-    return target + (value - target) * math.exp(-seconds / time_constant)
 
 
 @dataclass(slots=True)

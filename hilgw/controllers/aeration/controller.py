@@ -6,12 +6,13 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from hilgw.controllers.aeration import what_if
-from hilgw.controllers.aeration.averages import DAY, DryWeek, Usual, approach
+from hilgw.controllers.aeration.averages import DAY, DryWeek, Usual
 from hilgw.controllers.aeration.fallback import Fallback, needs
 from hilgw.controllers.aeration.feedback import Feedback, Flows
 from hilgw.controllers.aeration.parameters import AerationParameters, roles_of
 from hilgw.controllers.aeration.trim import Trim
 from hilgw.controllers.base import Controller, Decision, Forecast, Roles, Step
+from hilgw.controllers.lag import lagged
 
 if TYPE_CHECKING:
     from hilgw.controllers.aeration.predictive.law import Predictive
@@ -177,7 +178,7 @@ class Aeration(Controller[AerationParameters]):
         seconds, self._active = min(step.elapsed, 2 * self.longest_period), step.active
         if (flow := inputs.get("flow")) is not None:
             earlier = flow if self._recent_flow is None else self._recent_flow
-            self._recent_flow = approach(earlier, flow, seconds, _IDLE_LAG)
+            self._recent_flow = lagged(earlier, flow, seconds, _IDLE_LAG)
             if self._recent_flow < settings.trickle:
                 del inputs["flow"]
         flow, returned = inputs.get("flow", usual.value), settings.return_sludge

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hilgw.controllers.aeration.averages import DAY, approach
+from hilgw.controllers.aeration.averages import DAY
 from hilgw.controllers.aeration.parameters import AerationParameters
+from hilgw.controllers.lag import lagged
 
 #: From the best to the simplest. The last needs no probe.
 LAWS = ("predictive", "cascade", "respiration", "fixed")
@@ -83,7 +84,7 @@ class Fallback:
         if self.law == chosen:
             self.cause, self.floors = "", {}
             self._usual = {
-                name: approach(self._usual.get(name, value), value, seconds, DAY)
+                name: lagged(self._usual.get(name, value), value, seconds, DAY)
                 for name, value in oxygen.items()
             }
             return

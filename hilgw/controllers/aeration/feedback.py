@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from hilgw.controllers.aeration.averages import DAY, Usual, approach
+from hilgw.controllers.aeration.averages import DAY, Usual
 from hilgw.controllers.aeration.parameters import AerationParameters
+from hilgw.controllers.lag import lagged
 from hilgw.physics.oxygen import respiration_rate, uptake_rate
 
 #: The time constants of the filters, in seconds.
@@ -64,7 +65,7 @@ class Feedback:
             now |= self._respiration(parameters, inputs, flows, seconds)
         before = self._filtered
         self._filtered = filtered = {
-            name: approach(before.get(name, value), value, seconds, _LAGS[name])
+            name: lagged(before.get(name, value), value, seconds, _LAGS[name])
             for name, value in now.items()
         }
         self._oxygen = {t: inputs[f"do_{t}"] for t in parameters.tanks if f"do_{t}" in inputs}
@@ -101,7 +102,7 @@ class Feedback:
         """PI in velocity form, which cannot wind up. With no probe it goes to its usual flow."""
         if "nitrate" not in self._filtered:
             self._nitrate_error = None
-            return approach(active, self.usual["recycle"].value, seconds, _RECYCLE_TI)
+            return lagged(active, self.usual["recycle"].value, seconds, _RECYCLE_TI)
         before, error = self._nitrate_error, parameters.nitrate - self._filtered["nitrate"]
         self._nitrate_error = error
         gain = _RECYCLE_GAIN * sum(parameters.volumes[: parameters.upstream_tank])

@@ -135,7 +135,7 @@ class AerationParameters(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         faults = []
-        if self.lowest("") < (self.min_oxygen or 0.0):
+        if (self.min_oxygen or 0.0) > self.max_oxygen:
             faults.append("min_oxygen must not be above max_oxygen")
         if self.max_oxygen > self.saturation - 1:
             faults.append("max_oxygen must be at least 1 mg/l below saturation")

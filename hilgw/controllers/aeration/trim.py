@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
-from hilgw.controllers.aeration.averages import DAY, DryWeek, approach
+from hilgw.controllers.aeration.averages import DAY, DryWeek
+from hilgw.controllers.lag import lagged
 
 
 @dataclass(slots=True)
@@ -19,7 +20,7 @@ class Trim:
     week: DryWeek = field(default_factory=DryWeek)
 
     def advance(self, seconds: float) -> None:
-        self.value = approach(self.value, self.target, seconds, DAY / 4)
+        self.value = lagged(self.value, self.target, seconds, DAY / 4)
 
     def aim(self, setpoint: float, gain: float, low: float, high: float) -> None:
         """`gain` is the change of `value` for each factor of e between ammonium and set point."""

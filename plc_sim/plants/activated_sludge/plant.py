@@ -98,8 +98,8 @@ class ActivatedSludge(Plant):
     def sampler(self, names: Sequence[str]) -> Callable[[], bytes]:
         """A quick way to record the plant often: each call packs one row of doubles.
 
-        A row has `effluent`, `rated_kla` and the `truth` of each name. Unlike those, it may hold
-        values a little below zero.
+        A row has `effluent`, then the KLa that each tank's air would give at the rated efficiency
+        and 15 °C, and then the `truth` of each name. It may hold values a little below zero.
         """
         effluent, blown = self._effluent.tobytes, self._blown.tobytes
         readers, pack = [self._truths[name] for name in names], Struct(f"{len(names)}d").pack
@@ -162,13 +162,6 @@ class ActivatedSludge(Plant):
         settler, solids = self.settings.settler, self._state[:, TSS]
         settling = solids[self.tanks :].mean() * settler.area * settler.depth
         return float(solids[: self.tanks].dot(self.settings.volumes) + settling) / 1000
-
-    def rated_kla(self) -> list[float]:
-        """The KLa that each tank's air would give at the rated efficiency and 15 °C."""
-        if self._stale:
-            self.advance(0.0)
-        kla: list[float] = self._blown.tolist()
-        return kla
 
     def reset(self) -> None:
         """Go back to time 0, the configured flows and their steady state at constant influent."""

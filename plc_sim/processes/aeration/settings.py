@@ -7,6 +7,7 @@ from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, model_valida
 from hilgw.controllers.aeration import AerationParameters
 from hilgw.problems import InputError
 from hilgw.settings import Number
+from plc_sim.catalogue.model_keys import merged_keys
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
 from plc_sim.plants.settings import validated
 from plc_sim.processes.aeration.lane import aerated_tanks, with_bsm1_defaults, with_noisy_sensors
@@ -52,11 +53,9 @@ class LaneSettings(SludgeSettings):
     def plant(self, parameters: AerationParameters) -> SludgeSettings:
         """With no `layout` or `volumes`, it is BSM1 with the loop's tanks. Raises InputError."""
         keys = self._given | {"influent": self.influent}
-        for key, guess in self._scaled_bsm1(parameters).items() if self.is_guess else ():
-            own = keys.get(key, guess)
-            keys[key] = guess | own if isinstance(guess, dict) and isinstance(own, dict) else own
-        keys = with_bsm1_defaults(keys)
-        plant = validated(SludgeSettings, keys)
+        if self.is_guess:
+            keys = merged_keys(self._scaled_bsm1(parameters), keys)
+        plant = validated(SludgeSettings, with_bsm1_defaults(keys))
         if (count := len(plant.volumes)) != len(parameters.volumes):
             key = "volumes" if "volumes" in self._given else "layout"
             tanks = f"the loop's parameters have {len(parameters.volumes)}"

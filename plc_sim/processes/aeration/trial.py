@@ -80,10 +80,11 @@ class Run:
 class _Scored(ActivatedSludge):
     """It samples itself in the last days of its influent, whoever advances it."""
 
-    def __init__(self, settings: SludgeSettings, lane: Lane, tick: Callable[[], object]) -> None:
+    def __init__(self, lane: Lane, tick: Callable[[], object]) -> None:
         self._begin = math.inf
-        super().__init__(settings, influent=lane.influent)
-        self.scorer = Scorer(self, ["blower_power", *(f"do_{n}" for n in aerated_tanks(settings))])
+        super().__init__(lane.plant, influent=lane.influent)
+        oxygen = [f"do_{n}" for n in aerated_tanks(lane.plant)]
+        self.scorer = Scorer(self, ["blower_power", *oxygen])
         self._end, self._tick, self._days = lane.days * SECONDS_PER_DAY, tick, 0
         self._begin = max(lane.days - SCORED_DAYS, 0.0) * SECONDS_PER_DAY
 
@@ -109,7 +110,7 @@ class _Scored(ActivatedSludge):
 
 def run_default(lane: Lane, tick: Callable[[], object] = int) -> Run:
     """The plant's own control. `tick` is called after each day."""
-    plant = _Scored(lane.plant, lane, tick)
+    plant = _Scored(lane, tick)
     plant.advance(lane.days * SECONDS_PER_DAY)
     return plant.run()
 
@@ -197,7 +198,7 @@ def _actuators(parameters: AerationParameters) -> dict[str, str]:
 
 def _with_oxygen_loops(lane: Lane, tick: Callable[[], object]) -> _Scored:
     """From the steady state of its own control, with a loop on each aerated tank."""
-    plant, tanks = _Scored(lane.plant, lane, tick), lane.table("")["aerated"]
+    plant, tanks = _Scored(lane, tick), lane.table("")["aerated"]
     for tank in tanks:
         plant.keep_air_above(tank, air_range(lane.plant, tank)[0])
         plant.write(f"do_setpoint_{tank}", CONSTANT_OXYGEN)

@@ -15,7 +15,7 @@ from plc_sim.plants.activated_sludge.plant import ActivatedSludge
 from plc_sim.plants.activated_sludge.states import Array
 from plc_sim.plants.base import Plant
 from plc_sim.processes.aeration.benchmark import RULE, Comparison, blocker, saving, worse
-from plc_sim.processes.aeration.lane import parameters_for, with_noisy_sensors
+from plc_sim.processes.aeration.lane import aerated_tanks, with_noisy_sensors
 from plc_sim.processes.aeration.trial import PERIOD, Lane, Run, run_default, run_law
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def tune_cascade(loop: "Loop", plant: Plant, advance: Callable[[float], object])
         return "the cascade needs a set point, and the signals flow and ammonium"
     if cause := blocker(plant.settings):
         return cause
-    if list(parameters.tanks) != parameters_for(plant.settings)["aerated"]:
+    if list(parameters.tanks) != aerated_tanks(plant.settings):
         return "the tanks that its plant aerates are not those in its parameter aerated"
     searched = dict(_SEARCHED)
     if parameters.recycle:
@@ -80,7 +80,7 @@ def tune_cascade(loop: "Loop", plant: Plant, advance: Callable[[float], object])
     best = best if costs[best] < cost(np.zeros(len(start))) - _WORTH else tuple(start)
     check = _lane(loop, parameters, plant, seed=2)
     runs = {"default": run_default(check), "before": run(start, check)}
-    runs["after"] = run(np.array(best), check)
+    runs["after"] = runs["before"] if best == tuple(start) else run(np.array(best), check)
     usual, old, new = (each.figures() for each in runs.values())
     breaks_more = len(worse(new, usual)) - len(worse(old, usual))
     if breaks_more > 0 or (breaks_more == 0 and new["energy"] > old["energy"]):

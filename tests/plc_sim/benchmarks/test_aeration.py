@@ -1,13 +1,10 @@
 """`plc-sim benchmark aeration`, and the tuning of the cascade."""
 
-import json
 import tomllib
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 
-from plc_sim.cli import main
 from plc_sim.processes.activated_sludge.bsm1.published import published
 from plc_sim.processes.aeration.benchmark import (
     CONTROLS,
@@ -21,22 +18,11 @@ from plc_sim.processes.aeration.benchmark import (
 from plc_sim.processes.aeration.trial import run_default, run_law
 from tests.lanes import write_lane
 from tests.needs import public_file
+from tests.processes import run_here
 
 FILES = {"dry": "dry", "rain": "rain", "storm": "strm"}
 #: It was not used in tuning.
 SEED = 11
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr("sys.argv", ["plc-sim", *map(str, arguments)])
-        with pytest.raises(SystemExit) as caught:
-            main()
-        out, err = capsys.readouterr()
-        return SimpleNamespace(code=caught.value.code, out=out, err=err)
-
-    return run
 
 
 def protocol(weather, keys=None):
@@ -99,12 +85,12 @@ def test_the_laws_run_on_any_number_of_tanks(keys):
     assert found["energy"] < 1.02 * default["energy"]  # one tank leaves nothing to save
 
 
-def test_the_command_gives_json_and_a_report(command, tmp_path):
+def test_the_command_gives_json_and_a_report(tmp_path):
     (tmp_path / "lane.toml").write_text("efficiency = [0, 0, 0.1, 0.2, 0.2]\n")
     (tmp_path / "day.csv").write_text("t;Q\n0;15000\n0,5;22000\n1;15000\n")
     days = ("--influent", tmp_path / "day.csv") * 2
     options = "--plant", tmp_path / "lane.toml", *days, "--report", tmp_path / "out", "--json"
-    found = json.loads(command("benchmark", "aeration", *options).out)
+    found = run_here("plc_sim", "benchmark", "aeration", *options).json()
     assert tuple(found) == CONTROLS
     fixed = {"energy", "EQI", "ammonium", "ammonium_p95", "ammonium_over", "nitrogen_over"}
     assert all(fixed <= figures.keys() for figures in found.values())
@@ -121,18 +107,18 @@ def test_the_command_gives_json_and_a_report(command, tmp_path):
         ("blower_energy = 2", "lane.toml: the controller cannot be set up"),
     ],
 )
-def test_a_plant_that_cannot_be_scored_is_bad_input(command, tmp_path, text, cause):
+def test_a_plant_that_cannot_be_scored_is_bad_input(tmp_path, text, cause):
     (tmp_path / "lane.toml").write_text(text)
-    result = command("benchmark", "aeration", "--plant", tmp_path / "lane.toml")
+    result = run_here("plc_sim", "benchmark", "aeration", "--plant", tmp_path / "lane.toml")
     assert result.code == 2
     assert cause in result.err
 
 
-def test_tuning_mends_a_cascade_that_wastes_air(command, tmp_path, monkeypatch):
+def test_tuning_mends_a_cascade_that_wastes_air(tmp_path, monkeypatch):
     monkeypatch.setattr("plc_sim.processes.aeration.tuning._MOST_TRIALS", 12)
     monkeypatch.setattr("plc_sim.processes.aeration.tuning._DAYS", 7.0)
     site = write_lane(tmp_path, ('law = "predictive"', 'law = "cascade"\nbase_oxygen = 2.6'))
-    result = command("tune", site)
+    result = run_here("plc_sim", "tune", site)
     table = tomllib.loads(result.out[result.out.index("[loop.") :])
     assert table["loop"]["aeration"]["parameters"]["base_oxygen"] < 2.4
     before, after = map(float, result.out.split("Energy saved, %")[1].split()[:2])

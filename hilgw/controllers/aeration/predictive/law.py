@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hilgw.controllers.aeration.averages import DAY, approach
+from hilgw.controllers.aeration.averages import DAY
 from hilgw.controllers.aeration.feedback import Flows
 from hilgw.controllers.aeration.parameters import AerationParameters
 from hilgw.controllers.aeration.predictive import estimator, model, planner
@@ -18,6 +18,7 @@ from hilgw.controllers.aeration.predictive.outlook import Outlook
 from hilgw.controllers.aeration.predictive.planner import MOVE, MOVES, STEPS, TRACED
 from hilgw.controllers.aeration.predictive.prices import prices_for
 from hilgw.controllers.base import Step
+from hilgw.controllers.lag import lagged
 
 #: A change of the recycle by this share of the usual flow costs as much as one of 1 mg/l of oxygen.
 _RECYCLE_MOVE = 0.35
@@ -70,7 +71,7 @@ class Predictive:
         """False if the model was lost, as after a false reading. It then learns the plant anew."""
         unseen, self._unseen, self.flows = self._unseen + gap, 0.0, flows
         self._plan_age += gap
-        self._daily_flow = approach(self._daily_flow or flows.influent, flows.influent, gap, DAY)
+        self._daily_flow = lagged(self._daily_flow or flows.influent, flows.influent, gap, DAY)
         if unseen > _LONGEST_GAP:
             self.estimator.start(inputs, flows)
             unseen = 0.0
@@ -78,7 +79,7 @@ class Predictive:
         if sound:
             expected = max(float(self.estimator.state[[model.ANALYSERS, model.OFFSET]].sum()), 0.0)
             error = min(abs(inputs["ammonium"] - expected), _ODD_READING)
-            self._misfit = approach(self._misfit, error, unseen, _PATIENCE)
+            self._misfit = lagged(self._misfit, error, unseen, _PATIENCE)
         if lost := not sound or self._misfit > _LOST:
             self.estimator, self._misfit = Estimator(self.parameters), 0.0
             self.estimator.start(inputs, flows)
@@ -90,10 +91,6 @@ class Predictive:
         """The readings of these seconds are not to be had."""
         self._unseen += gap
         self._plan_age += gap
-
-    def drop_plan(self) -> None:
-        """The next call plans again, from what is left of this plan."""
-        self._plan_age = max(self._plan_age, MOVE)
 
     def decide(self, step: Step, setpoint: float, usual_flow: float, price: float) -> list[float]:
         """The oxygen of each tank, and the recycle. `price` is a factor on that of ammonium."""
@@ -157,7 +154,8 @@ class Predictive:
             transfer = self.estimator.state[model.TANKS + model.TRANSFER :: model.PER_TANK]
             transfer *= self.parameters.efficiency / parameters.efficiency
         self.parameters, self.estimator.lane = parameters, model.lane_of(parameters)
-        self.drop_plan()
+        # The next call plans again, from what is left of this plan.
+        self._plan_age = max(self._plan_age, MOVE)
 
     def stored(self) -> dict[str, Any]:
         return {

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hilgw.controllers.aeration.averages import DAY, approach
+from hilgw.controllers.aeration.averages import DAY
 from hilgw.controllers.aeration.predictive.model import Array
+from hilgw.controllers.lag import lagged
 
 _SLOTS = 96
 #: For each quarter of an hour from Monday on, its slot. Those of the weekend follow the weekdays'.
@@ -38,7 +39,7 @@ class Outlook:
         """`feed` is the flow, and its nitrogen and COD. Nothing is learnt from a mere `trickle`."""
         flow, nitrogen, cod = feed
         if self._time is not None and seconds:
-            flow = approach(math.exp(self._now[0]), flow, seconds, _FLOW_LAG)
+            flow = lagged(math.exp(self._now[0]), flow, seconds, _FLOW_LAG)
         flow = max(flow, trickle)
         self._now[:] = math.log(flow), math.log(flow * nitrogen), math.log(flow * cod)
         self._time = time

@@ -8,6 +8,7 @@ import numpy as np
 
 from hilgw.problems import InputError, Problem
 from plc_sim.plants.activated_sludge import Influent, SludgeSettings, load_influent
+from plc_sim.plants.activated_sludge.influent import in_turn
 from plc_sim.plants.activated_sludge.states import FLOW, S_S
 
 DAYS = 14.0
@@ -33,13 +34,11 @@ class Weather:
 
 def generated() -> dict[str, Weather]:
     """As in the IWA's files, the first week of each is dry."""
-    dry, weathers = _load("week"), {}
-    for name, (_, week, _) in _WEATHERS.items():
-        second = _load(week)
-        days = np.append(dry.days[:-1], second.days + dry.days[-1])
-        table = np.vstack([dry.table[:-1], second.table])
-        weathers[name] = Weather(Influent(days, table), "generated")
-    return weathers
+    dry = _load("week")
+    return {
+        name: Weather(in_turn([dry, _load(week)]), "generated")
+        for name, (_, week, _) in _WEATHERS.items()
+    }
 
 
 def read_folder(folder: Path) -> dict[str, Weather]:
