@@ -27,7 +27,7 @@ function focusFirst() {
   if (first instanceof HTMLInputElement) first.select();
 }
 
-function close() {
+export function closeDialog() {
   if (!talk) return;
   const { opener, resolve } = talk;
   find("dialog", HTMLDialogElement).close();
@@ -53,7 +53,7 @@ async function submit(event) {
     update();
     if (!reviewed) return focusFirst();
     const done = await mine.act(values);
-    if (talk === mine) close();
+    if (talk === mine) closeDialog();
     if (done) notify(done);
   } catch (error) {
     if (talk !== mine) return notify(messageOf(error));
@@ -109,7 +109,7 @@ export function dialog() {
   /** @param {Event} event */
   const oncancel = (event) => {
     event.preventDefault();
-    close();
+    closeDialog();
   };
   return h(
     "dialog",
@@ -123,7 +123,7 @@ export function dialog() {
       problem && h("p.refusal", { role: "alert" }, problem),
       h(
         "div.buttons",
-        h("button", { type: "button", onclick: close }, "Cancel"),
+        h("button", { type: "button", onclick: closeDialog }, "Cancel"),
         h(
           "button.primary",
           { "aria-disabled": busy || Boolean(blocker), onclick },

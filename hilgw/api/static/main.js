@@ -1,7 +1,8 @@
 // Starts the page, and shows the screen that the address names.
 
+import { pathParts } from "./address.js";
 import { annunciated } from "./alarms.js";
-import { dialog } from "./dialog.js";
+import { closeDialog, dialog } from "./dialog.js";
 import { find, h, refocus, render } from "./dom.js";
 import { messageOf } from "./format.js";
 import { top } from "./frame.js";
@@ -30,19 +31,14 @@ const ROUTES = [
 ];
 const SCREENS = new Map(ROUTES);
 
-/** @type {{name: string, key: string, view: () => Child}} */
+/** @type {{name: string, key: number, view: () => Child}} */
 let shown;
+let visits = 0;
 
 function route() {
-  /** @type {string[]} */
-  let parts = [];
-  try {
-    parts = location.hash.split("/").slice(1).map(decodeURIComponent);
-  } catch {
-    // A mangled address leads to the overview.
-  }
+  const parts = pathParts();
   const [name, ...rest] = SCREENS.has(parts[0]) ? parts : [""];
-  shown = { name, key: location.hash, view: (SCREENS.get(name) ?? overviewScreen)(...rest) };
+  shown = { name, key: ++visits, view: (SCREENS.get(name) ?? overviewScreen)(...rest) };
 }
 
 /** A screen that fails must not leave its last numbers standing, nor take the banner with it. */
@@ -80,6 +76,7 @@ drawWith(() => {
 addEventListener("hashchange", () => {
   if (takeLinkedToken()) resumeSession();
   route();
+  closeDialog(); // or it would stand over another loop than its own
   update();
   scrollTo(0, 0);
   refocus(document.querySelector("main"));

@@ -1,6 +1,6 @@
 // The small parts that screens share. Whatever is abnormal has a shape and a word besides a colour.
 
-import { h } from "./dom.js";
+import { Description, h } from "./dom.js";
 import { figure } from "./format.js";
 import { known, state } from "./state.js";
 
@@ -71,14 +71,30 @@ export function panel(title, props, ...children) {
   return h("section.panel", { "aria-label": title, ...rest }, header, children);
 }
 
-/** A heading that ends in "#" stands over numbers. */
-/** @param {string[]} headings @param {Child[]} rows @param {string} [empty] */
+/** @param {Child} child @returns {Description[]} */
+const elements = (child) =>
+  Array.isArray(child) ? child.flatMap(elements) : child instanceof Description ? [child] : [];
+
+/**
+ * A heading that ends in "#" stands over numbers. On a phone, a table of more than two columns
+ * shows each row as a block. A `th` or a `td.wide` then has a line to itself, `td.actions` ends the
+ * block, and any other cell is shown under its heading.
+ * @param {string[]} headings @param {Child[]} rows @param {string} [empty]
+ */
 export function table(headings, rows, empty) {
   if (!rows.length) return h("p.empty", empty);
-  /** @param {string} text */
-  const heading = (text) =>
-    h("th", { scope: "col", class: text.endsWith("#") && "number" }, text.replace(/#$/, ""));
-  return h("div.scroll", h("table", h("thead", h("tr", headings.map(heading))), h("tbody", rows)));
+  const names = headings.map((text) => text.replace(/#$/, ""));
+  for (const row of elements(rows)) {
+    for (const [i, cell] of elements(row.children).entries()) cell.props["data-heading"] = names[i];
+  }
+  /** @param {string} text @param {number} i */
+  const heading = (text, i) =>
+    h("th", { scope: "col", class: text.endsWith("#") && "number" }, names[i]);
+  const head = h("thead", h("tr", headings.map(heading)));
+  return h(
+    "div.scroll",
+    h("table", { class: names.length > 2 && "stacks" }, head, h("tbody", rows)),
+  );
 }
 
 /** @param {string} [text] */

@@ -1,10 +1,11 @@
 // The whole control scheme: who feeds whom, a page of strands at a time.
 
+import { parameter, setParameters, wholeParameter } from "../address.js";
 import { h } from "../dom.js";
 import { diagram, troubled } from "../scheme/diagram.js";
 import { strands } from "../scheme/layout.js";
 import { spelt } from "../scheme/sources.js";
-import { known, update } from "../state.js";
+import { known } from "../state.js";
 import { button, link, panel } from "../widgets.js";
 
 const PAGE = 12;
@@ -15,17 +16,18 @@ const LEGEND =
   "point or an output that is not in force. A source that feeds several loops is drawn at each.";
 
 export function schemeScreen(search = "") {
-  const view = { search, troubled: false, offset: 0 };
-  /** @param {Partial<typeof view>} changes */
-  const set = (changes) => {
-    Object.assign(view, { offset: 0 }, changes);
-    update();
-  };
+  /** @param {Query} changes */
+  const set = (changes) => setParameters({ offset: 0, ...changes }, { q: search, offset: 0 });
   /** @param {EventOn<HTMLInputElement>} event */
-  const oninput = ({ target }) => set({ search: target.value });
+  const oninput = ({ target }) => set({ q: target.value });
 
   return () => {
     const { site } = known();
+    const view = {
+      search: parameter("q", search),
+      troubled: parameter("only") === "problems",
+      offset: wholeParameter("offset") ?? 0,
+    };
     const sought = view.search.toLowerCase().split(/\s+/).filter(Boolean);
     /** @param {Api.Source} part */
     const matches = (part) =>
@@ -50,14 +52,14 @@ export function schemeScreen(search = "") {
           h(
             "label.grow",
             "Find a loop, a calculation, a tag or a PLC",
-            h("input", { type: "search", maxlength: 200, value: search, oninput }),
+            h("input", { type: "search", maxlength: 200, value: view.search, oninput }),
           ),
-          button("Only with a problem", () => set({ troubled: !view.troubled }), {
+          button("Only with a problem", () => set({ only: view.troubled ? null : "problems" }), {
             "aria-pressed": view.troubled,
           }),
           found.length > PAGE && [
             h("span.quiet.tally", `${offset + 1} to ${offset + shown.length} of ${found.length}`),
-            turn("Previous", offset > 0, offset - PAGE),
+            turn("Previous", offset > 0, Math.max(offset - PAGE, 0)),
             turn("Next", offset + PAGE < found.length, offset + PAGE),
           ],
         ),

@@ -1,12 +1,12 @@
 // The table of tags and calculations. The gateway searches, and only the rows that are shown are fetched.
 
+import { parameter, setParameters, wholeParameter } from "../address.js";
 import { send } from "../api.js";
 import { h } from "../dom.js";
 import { exact, range, readNumber, withUnit } from "../format.js";
 import { poller } from "../poll.js";
 import { listed, sourceAnchor } from "../scheme/sources.js";
 import { change } from "../session.js";
-import { update } from "../state.js";
 import { tagTrends } from "../trends.js";
 import { button, control, link, panel, quality, reading, refusal, table } from "../widgets.js";
 
@@ -59,22 +59,18 @@ function write({ plc, name, type, unit, min, max, description }, current) {
 export function tagsScreen(search = "") {
   const poll = poller("tags");
   const recorded = poller("history");
-  const query = { q: search, offset: 0, limit: PAGE };
   /** @type {number | undefined} */
   let typing;
   /** The tags as they were last fetched, and when by the browser's clock. */
   /** @type {{tags: Api.FoundTag[], time: number}} */
   let fetched = { tags: [], time: -Infinity };
 
-  /** @param {Partial<typeof query>} changes */
-  const ask = (changes) => {
-    Object.assign(query, changes);
-    update();
-  };
+  /** @param {{q?: string, offset: number}} changes */
+  const ask = (changes) => setParameters(changes, { q: search, offset: 0 });
   /** @param {EventOn<HTMLInputElement>} event */
   const oninput = ({ target }) => {
     clearTimeout(typing);
-    typing = setTimeout(() => ask({ q: target.value, offset: 0 }), 200);
+    typing = setTimeout(() => target.isConnected && ask({ q: target.value, offset: 0 }), 200);
   };
 
   /** A dialog may outlast the screen, which then fetches no more. */
@@ -119,7 +115,8 @@ export function tagsScreen(search = "") {
   }
 
   return () => {
-    const { data, error, time, loading } = poll({ ...query }, 0.9);
+    const [q, offset] = [parameter("q", search), wholeParameter("offset") ?? 0];
+    const { data, error, time, loading } = poll({ q, offset, limit: PAGE }, 0.9);
     const series = recorded({}, Infinity).data ?? [];
     const total = data?.total ?? 0;
     fetched = { tags: data?.tags ?? [], time };
@@ -127,7 +124,6 @@ export function tagsScreen(search = "") {
     /** @param {string} label @param {boolean} possible @param {number} offset */
     const turn = (label, possible, offset) =>
       button(label, () => possible && ask({ offset }), { "aria-disabled": !possible });
-    const { offset } = query;
     return [
       h("h1.unseen", "Tags"),
       panel(
@@ -138,13 +134,13 @@ export function tagsScreen(search = "") {
           h(
             "label.grow",
             "Search names, addresses and descriptions",
-            h("input", { type: "search", maxlength: 200, value: search, oninput }),
+            h("input", { type: "search", maxlength: 200, value: q, oninput }),
           ),
           h(
             "span.quiet.tally",
-            total > 0 && `${offset + 1} to ${Math.min(offset + PAGE, total)} of ${total}`,
+            total > offset && `${offset + 1} to ${Math.min(offset + PAGE, total)} of ${total}`,
           ),
-          turn("Previous", offset > 0, offset - PAGE),
+          turn("Previous", offset > 0, Math.max(Math.min(offset, total) - PAGE, 0)),
           turn("Next", offset + PAGE < total, offset + PAGE),
         ),
         refusal(error) ||
