@@ -2,9 +2,9 @@
 # Fills a folder with all that install.sh needs. Run it where pip can reach an index, with the
 # Python version, processor and C library of the machine that will run the gateway.
 set -eu
-[ $# -eq 1 ] || { echo "usage: [PYTHON=python3] [EXTRAS=mqtt,fmi] $0 FOLDER" >&2; exit 2; }
+[ $# -eq 1 ] || { echo "usage: [PYTHON=python3] [EXTRAS=mqtt,notify,fmi] $0 FOLDER" >&2; exit 2; }
 python=${PYTHON:-python3}
-extras=${EXTRAS:-mqtt}
+extras=${EXTRAS:-mqtt,notify}
 source=$(cd "$(dirname "$0")/.." && pwd)
 if [ -d "$1" ] && [ ! -e "$1/built-for" ] && [ -n "$(ls -A "$1")" ]; then
     echo "error: $1 holds other files; name a new folder, or an earlier wheelhouse" >&2

@@ -1,14 +1,15 @@
-"""What the gateway tells other systems: MQTT, Prometheus and systemd."""
+"""What the gateway tells other systems: the call-out, MQTT, Prometheus and systemd."""
 
 import contextlib
 from collections.abc import AsyncIterator
 
+from hilgw.monitoring.callout.calling import CallOut, calling
 from hilgw.monitoring.systemd import notifying
 from hilgw.runtime.gateway import Gateway
 
 
 @contextlib.asynccontextmanager
-async def reporting(gateway: Gateway, *, emulated: bool) -> AsyncIterator[None]:
+async def reporting(gateway: Gateway, *, emulated: bool) -> AsyncIterator[CallOut]:
     """Entered before the gateway starts, and left after it has stopped. Raises InputError."""
     async with contextlib.AsyncExitStack() as stack:
         if table := gateway.site.mqtt:
@@ -18,5 +19,6 @@ async def reporting(gateway: Gateway, *, emulated: bool) -> AsyncIterator[None]:
             from hilgw.monitoring.mqtt import publishing
 
             await stack.enter_async_context(publishing(gateway, table, emulated=emulated))
+        call_out = await stack.enter_async_context(calling(gateway, emulated=emulated))
         await stack.enter_async_context(notifying(gateway))
-        yield
+        yield call_out

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from hilgw.problems import suggest
 from hilgw.site.alarms import TagLimits, tag_source
 from hilgw.site.model import CALC, Site, Source
+from hilgw.site.notify import DELIVERY, notify_source
 from hilgw.units import UnitError
 
 _Faults = Iterator[tuple[tuple[str, ...], str]]
@@ -102,6 +103,7 @@ def _limit_faults(keys: tuple[str, ...], limits: TagLimits, unit: str) -> _Fault
 def _conditions(site: Site) -> dict[str, list[str]]:
     known = _SERVICES | {f"plc.{name}": ["link", "stopped"] for name in site.plcs}
     known |= {f"calc.{name}": ["substitute"] for name in site.calcs}
+    known |= {notify_source(name): [DELIVERY] for name in site.notify}
     for name, loop in site.loops.items():
         known[f"loop.{name}"] = [
             *("released", "rival", "waiting", "controller", "flicker", "setpoint"),

@@ -84,8 +84,8 @@ class _Loader:
         if not top.plc and ("plc",) not in self.faulty:
             self._fault(("plc",), "a site needs at least one [plc.NAME] table")
         self._count(("plc",), "PLCs", len(top.plc), _MOST_PLCS)
-        for kind, names in (("plc", top.plc), ("loop", top.loop), ("calc", top.calc)):
-            for name in names:
+        for kind in ("plc", "loop", "calc", "notify"):
+            for name in getattr(top, kind):
                 if not _NAME.fullmatch(name):
                     self._fault((kind, name), "a name may hold letters, digits, spaces and _ . -")
         certificates = self.file.path.parent / top.certificates
@@ -120,6 +120,7 @@ class _Loader:
             history=top.history,
             alarms=top.alarms,
             mqtt=top.mqtt,
+            notify=top.notify,
             calcs=calcs,
             timezone=ZoneInfo(top.timezone) if top.timezone else None,
         )

@@ -19,6 +19,7 @@ from hilgw.site.api import ApiTable
 from hilgw.site.display import Display
 from hilgw.site.history import MOST_CALCS_BY_DEFAULT, HistoryTable
 from hilgw.site.mqtt import MqttTable
+from hilgw.site.notify import NotifyTable
 from hilgw.site.schema import Mode
 from hilgw.tags.tag import Tag, TagTable
 from hilgw.units import IDENTITY, Conversion
@@ -273,6 +274,8 @@ class Site:
     calcs: Mapping[str, Calc] = field(default_factory=dict)
     #: None is the machine's.
     timezone: ZoneInfo | None = None
+    #: The recipients of the call-out, by name.
+    notify: Mapping[str, NotifyTable] = field(default_factory=dict)
 
     @property
     def folder(self) -> Path:

@@ -15,6 +15,7 @@ from hilgw.site.api import ApiTable as ApiTable
 from hilgw.site.api import parse_listen as parse_listen
 from hilgw.site.history import HistoryTable
 from hilgw.site.mqtt import MqttTable
+from hilgw.site.notify import NotifyTable
 from hilgw.tags.tag import Order
 
 
@@ -88,6 +89,7 @@ class SiteTable(Settings):
     history: HistoryTable = HistoryTable()
     alarms: AlarmsTable = AlarmsTable()
     mqtt: MqttTable | None = None
+    notify: dict[str, NotifyTable] = Field(default_factory=dict)
     plc: _Tables
     loop: _Tables = Field(default_factory=dict)
     calc: _Tables = Field(default_factory=dict)

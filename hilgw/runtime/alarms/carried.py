@@ -74,6 +74,8 @@ def end_departed(board: AlarmBoard, site: Site) -> None:
                 return site.history.enabled
             case ("mqtt", _, _), _:
                 return site.mqtt is not None
+            case ("notify", _, name), _:
+                return name in site.notify
             case ("api", _, _), _:
                 return bool(site.api.certificate)
             case ("certificates", _, _), _:

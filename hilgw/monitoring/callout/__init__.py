@@ -1,0 +1,1 @@
+"""The call-out: alarms reach whoever is on call, through Apprise."""

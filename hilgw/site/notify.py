@@ -1,0 +1,62 @@
+"""The `[notify.NAME]` tables."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt
+
+from hilgw.settings import Duration, PositiveDuration, Settings, format_duration
+from hilgw.site.alarms import Priority
+
+#: The condition of the alarm for a recipient who cannot be reached.
+DELIVERY = "delivery"
+
+
+def notify_source(name: str) -> str:
+    return f"notify.{name}"
+
+
+def _file(text: str) -> str:
+    if "://" in text:  # not quoted, as it may hold a password
+        raise ValueError("must name a file; the URLs go in that file, since they hold secrets")
+    if not text.strip():
+        raise ValueError("must name a file")
+    return text
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _within(least: float, most: float) -> AfterValidator:
+    def check(seconds: float) -> float:
+        if seconds < least:
+            raise ValueError(f"must be at least {format_duration(least)}")
+        if seconds > most:
+            raise ValueError(f"must be at most {format_duration(most)}")
+        return seconds
+
+    return AfterValidator(check)
+
+
+class NotifyTable(Settings):
+    urls_file: Annotated[str, AfterValidator(_file)]
+    """The file of Apprise URLs, one to a line, relative to the site file."""
+    priority: Annotated[Priority, BeforeValidator(_lower)] = Priority.HIGH
+    """The lowest priority that calls this recipient: `high`, `medium` or `low`."""
+    delay: Annotated[Duration, _within(0, 7 * 86400)] = 30.0
+    """How long an alarm must go unacknowledged before it calls."""
+    repeat: Annotated[PositiveDuration, _within(1, 7 * 86400)] | None = None
+    """How often an alarm calls again while it is active and unacknowledged. Default: never."""
+    settle: Annotated[Duration, _within(0, 86400)] = 300.0
+    """How long an alarm must stay away before it counts as ended."""
+    gather: Annotated[Duration, _within(0, 3600)] = 5.0
+    """How long news waits for more news, so that a flood makes one message."""
+    pause: Annotated[Duration, _within(0, 86400)] = 300.0
+    """The least time between two messages. A new alarm does not wait for it, unless the last
+    message held one that was as urgent."""
+    length: Annotated[StrictInt, Field(ge=100, le=100_000)] = 4000
+    """The most characters in a message. A service's own limit holds too."""
+    timeout: Annotated[PositiveDuration, _within(0.1, 600)] = 30.0
+    """How long a service may take over one message."""
+    rehearse: StrictBool = False
+    """Calls this recipient in a run against the emulator too."""
