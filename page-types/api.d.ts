@@ -7,7 +7,7 @@ declare namespace Api {
   type Holder = "controller" | "operator" | "plc" | "slave" | "other" | "unknown";
   type Priority = "high" | "medium" | "low";
   type Quality = "good" | "uncertain" | "bad";
-  type TokenRole = "viewer" | "operator";
+  type TokenRole = "viewer" | "operator" | "engineer";
   /** Low and high. Null is no limit. */
   type Limits = [number | null, number | null];
 
@@ -215,6 +215,8 @@ declare namespace Api {
   interface Me {
     name: string;
     role: TokenRole;
+    may: ("operate" | "tune")[];
+    expires: string | null;
   }
 
   interface Found {

@@ -47,7 +47,7 @@ def create_app(
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    access = Access(tokens, on_loopback=on_loopback, limits=gateway.site.api)
+    access = Access(tokens, on_loopback=on_loopback, api=lambda: gateway.site.api)
     app.include_router(health.routes(gateway))
     app.include_router(identity.routes(access))
     for module in (plcs, loops, journal, metrics, stream, calcs, search):

@@ -41,11 +41,15 @@ class TokenAdmission(Admission):
             except StoreError:
                 raise ServiceError(StatusCodes.BadResourceUnavailable) from None
             if found and found.name == name:
-                return Holder(UserRole.User, name, password, found.role is TokenRole.OPERATOR)
+                operator = found.role.includes(TokenRole.OPERATOR)
+                return Holder(UserRole.User, name, password, operator)
         return None
 
     async def identify_again(self, user: User | None) -> Holder | None:
-        """None for an anonymous user, and for one whose token is gone. Raises ServiceError."""
+        """None for an anonymous user, and for one whose token is gone or has expired.
+
+        Raises ServiceError.
+        """
         if not isinstance(user, Holder):
             return None
         return await self.identify(user.name or "", user.token)

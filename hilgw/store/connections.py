@@ -12,8 +12,8 @@ from typing import TypeVar
 from hilgw.files.ownership import make_file
 from hilgw.store.backlog import may_pass
 from hilgw.store.file_watch import FileWatch, MisplacedError
-from hilgw.store.lock import FolderLock
-from hilgw.store.schema import STATE, migrate
+from hilgw.store.lock import FolderLock, is_in_use
+from hilgw.store.schema import STATE, for_command, migrate
 from hilgw.store.sqlite import SMALL_CACHE, copy_database, open_read_only, sync_folder
 
 T = TypeVar("T")
@@ -57,7 +57,7 @@ class Connections:
     def writer(self) -> sqlite3.Connection:
         if self._writer is None:
             with contextlib.ExitStack() as stack:
-                db = stack.enter_context(contextlib.closing(_open(self._path)))
+                db = stack.enter_context(contextlib.closing(_open(self._path, self._lock)))
                 if self._path is not None:
                     self._watch = FileWatch(self._path, db)
                     self._reader = _open_reader(self._path)
@@ -67,7 +67,7 @@ class Connections:
 
     def alone(self) -> contextlib.closing[sqlite3.Connection]:
         """A brief exclusive connection. It needs no index of the log, and so no disk space."""
-        return contextlib.closing(_open(self._path, alone=True))
+        return contextlib.closing(_open(self._path, self._lock, alone=True))
 
     @contextlib.contextmanager
     def reader(self) -> Iterator[sqlite3.Connection]:
@@ -171,18 +171,21 @@ def _replaced(path: Path) -> MisplacedError:
     return MisplacedError(f"{path.name} was replaced; a restart would take the new file's state")
 
 
-def _open(path: Path | None, *, alone: bool = False) -> sqlite3.Connection:
+def _open(path: Path | None, lock: FolderLock | None, *, alone: bool = False) -> sqlite3.Connection:
     if path is not None:
         make_file(path)
     db = sqlite3.connect(path or ":memory:", check_same_thread=False)
     try:
         if alone:
             db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        migrate(db, STATE)
+        if lock or path is None:
+            migrate(db, STATE)
+        else:
+            migrate(db, for_command(db, STATE, lambda: is_in_use(path.parent)))
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
         db.execute(f"PRAGMA {SMALL_CACHE}")
-    except sqlite3.Error:
+    except (OSError, sqlite3.Error):
         db.close()
         raise
     return db

@@ -17,6 +17,7 @@ from hilgw.files.ownership import make_file
 from hilgw.problems import InputError, Problem
 from hilgw.store.file_watch import MisplacedError, identity
 
+_FILE = "gateway.lock"
 #: The most that is read of the holder's name, in bytes.
 _NAME = 512
 
@@ -47,7 +48,7 @@ class FolderLock:
 
     def __init__(self, state: Path) -> None:
         """Raises InputError if another gateway has the folder, or it cannot be used."""
-        self._path = state / "gateway.lock"
+        self._path = state / _FILE
         self._renewing = threading.Lock()
         self._descriptor = self._take()
 
@@ -92,6 +93,21 @@ def owning(state: Path) -> Iterator[FolderLock]:
         yield lock
     finally:
         lock.release()
+
+
+def is_in_use(state: Path) -> bool:
+    """Whether a gateway has the folder. Raises OSError."""
+    try:
+        descriptor = os.open(state / _FILE, os.O_RDONLY)
+    except FileNotFoundError:
+        return False
+    try:
+        _lock(descriptor)
+    except (BlockingIOError, PermissionError):
+        return True
+    finally:
+        os.close(descriptor)
+    return False
 
 
 def _claim(descriptor: int, state: Path) -> None:

@@ -1,6 +1,7 @@
 """The database's schema. Released steps never change: a new version is a new step."""
 
 import sqlite3
+from collections.abc import Callable
 from typing import NamedTuple
 
 #: Step N leads from version N to N + 1.
@@ -50,7 +51,13 @@ STEPS = (
         PRIMARY KEY (source, condition)
     ) WITHOUT ROWID;
     """,
+    # `expires` is in seconds since 1970, or null for never.
+    """
+    ALTER TABLE tokens ADD COLUMN expires REAL;
+    """,
 )
+#: The oldest version in which the commands can keep tokens and record events.
+_FOR_COMMANDS = 2
 
 
 class Schema(NamedTuple):
@@ -74,6 +81,17 @@ def migrate(db: sqlite3.Connection, schema: Schema) -> None:
                 db.execute(statement)
         db.execute(f"PRAGMA application_id = {schema.application_id}")
         db.execute(f"PRAGMA user_version = {len(schema.steps)}")
+
+
+def for_command(db: sqlite3.Connection, schema: Schema, in_use: Callable[[], bool]) -> Schema:
+    """What a command migrates the state to: an older file stays so while it is `in_use`.
+
+    Its gateway is of an older release, and could not go on with a newer file.
+    """
+    version = _version(db, schema)
+    if 0 < version < len(schema.steps) and in_use():
+        return schema._replace(steps=schema.steps[: max(version, _FOR_COMMANDS)])
+    return schema
 
 
 def _version(db: sqlite3.Connection, schema: Schema) -> int:

@@ -5,22 +5,27 @@ from typing import Annotated
 from fastapi import APIRouter, Depends
 from pydantic import BaseModel
 
-from hilgw.api.http.access import Access
+from hilgw.api.http.access import Access, Right
 from hilgw.api.http.replies import Json, refusals
-from hilgw.store.tokens import TokenRole, User
+from hilgw.store.tokens import Grant, TokenRole, format_time
 
 
 class Me(BaseModel):
     name: str
     role: TokenRole
+    #: What it may do at this site, besides reading.
+    may: list[Right]
+    #: In ISO 8601, or null for never.
+    expires: str | None
 
 
 def routes(access: Access) -> APIRouter:
     router = APIRouter()
 
     @router.get("/api/v1/me", response_model=Me, responses=refusals())
-    async def me(user: Annotated[User, Depends(access.user)]) -> Json:
-        """The name and role of the token that is sent. It needs one even on loopback."""
-        return Json(Me(name=user.name, role=user.role))
+    async def me(grant: Annotated[Grant, Depends(access.grant)]) -> Json:
+        """Whose the token is, what it may do, and until when. It needs one even on loopback."""
+        user, expires = grant.user, None if grant.expires is None else format_time(grant.expires)
+        return Json(Me(name=user.name, role=user.role, may=access.rights(user), expires=expires))
 
     return router

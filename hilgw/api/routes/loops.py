@@ -35,7 +35,8 @@ class Change(Settings):
     setpoint: Number = Field(default_factory=absent)
     """In the unit of the controller's measurement."""
     parameters: dict[str, Any] = Field(default_factory=absent)
-    """As the site file spells them. Null puts one back to the file's value."""
+    """As the site file spells them. Null puts one back to the file's value. With
+    `[api] tuning = "engineer"`, they need an engineer's token."""
     outputs: dict[str, Number] = Field(default_factory=absent)
     """By role, in manual only."""
 
@@ -75,6 +76,8 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
         """Change a loop, wholly or not at all. The answer comes once the change is on disk."""
         running = find(loop)
         change = await read_body(request, Change)
+        if "parameters" in change.model_fields_set:
+            access.check_tuner(user)
         await until_stored(gateway.change(loop, user.name, **dict(change)))
         return Json(gateway.view(running.spec.name, gateway.clock.now()))
 

@@ -26,7 +26,8 @@ async def statuses(client, count, path=LOOP, **options):
 
 
 async def test_me_names_the_holder_of_a_token(api):
-    assert (await api.viewer.get("/api/v1/me")).json() == {"name": "bob", "role": "viewer"}
+    me = (await api.viewer.get("/api/v1/me")).json()
+    assert me == {"name": "bob", "role": "viewer", "may": [], "expires": None}
     assert (await api.nobody.get("/api/v1/me")).status_code == 401
 
 

@@ -9,11 +9,13 @@ import pytest
 
 from hilgw.runtime.gateway import Gateway
 from hilgw.site.loader import load_site
-from hilgw.store import events, schema
+from hilgw.store import events
 from hilgw.store.database import Database
 from hilgw.store.tokens import TokenRole, User, find_user
 from plc_sim.rig.virtual_clock import VirtualClock
 from tests.needs import ROOT
+
+RELEASED = sorted(int(path.name[7:]) for path in ROOT.glob("tests/data/released/schema-*"))
 
 
 def rows(path, query):
@@ -27,7 +29,7 @@ def copy_of(version, tmp_path):
     return folder
 
 
-@pytest.mark.parametrize("version", range(1, len(schema.STEPS) + 1))
+@pytest.mark.parametrize("version", RELEASED)
 async def test_everything_is_still_there(tmp_path, version):
     folder = copy_of(version, tmp_path)
     path = folder / "gateway.db"
