@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -55,7 +55,7 @@ def _parse_positive_duration(text: object) -> float:
 
 
 _AS_TEXT = PlainSerializer(format_duration, return_type=str)
-_TEXT_SCHEMA = WithJsonSchema({"type": "string", "examples": ["30s", "15min"]})
+_TEXT_SCHEMA = WithJsonSchema({"type": "string", "examples": ["30s", "15min"], "x-duration": True})
 
 #: Seconds in the program, text with a unit in files and over REST. Defaults are given in seconds.
 Duration = Annotated[float, BeforeValidator(parse_duration), _AS_TEXT, _TEXT_SCHEMA]
@@ -73,6 +73,20 @@ class Settings(BaseModel):
     """A frozen table that refuses unknown keys. A field's docstring is its description."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+def offered(*, fixed: Sequence[str] = (), **choices: Mapping[Any, Sequence[str]]) -> ConfigDict:
+    """A `model_config` that tells the page which of a controller's parameters to offer.
+
+    With `law={"pid": ["kp"]}`, `kp` applies only while `law` is "pid". A parameter that is not
+    named always applies. Those that are `fixed` can be changed only in the site file.
+    """
+    conditions: dict[str, Any] = {}
+    for key, by_value in choices.items():
+        for value, names in by_value.items():
+            for name in names:
+                conditions.setdefault(name, {}).setdefault(key, []).append(value)
+    return ConfigDict(json_schema_extra={"x-only-if": conditions, "x-fixed": [*fixed]})
 
 
 class Files:

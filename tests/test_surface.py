@@ -35,7 +35,7 @@ PUBLIC = {
     "plc_sim.benchmarks.respirometry": "Prices Result RunError Study run_protocol",
     "hilgw.controllers": "Command CommandStatus Controller Decision Forecast Outcome Role Roles "
     "Step",
-    "hilgw.settings": "Duration NonNegative Number Positive PositiveDuration Settings",
+    "hilgw.settings": "Duration NonNegative Number Positive PositiveDuration Settings offered",
     "hilgw.amounts": "measured_in",
     "hilgw.problems": "InputError",
     "hilgw.protocols": " ".join(hilgw.protocols.__all__),

@@ -12,7 +12,7 @@ from hilgw.controllers.lag import lagged
 from hilgw.controllers.pid_law import Gain, PidLaw, Tuning, explain
 from hilgw.controllers.wastage_cap import WastageCap
 from hilgw.physics.oxygen import respiration_rate, uptake_rate
-from hilgw.settings import Duration, NonNegative, Positive
+from hilgw.settings import Duration, NonNegative, Positive, offered
 
 _DAY = 86400.0
 
@@ -43,6 +43,12 @@ TimeOfDay = Annotated[datetime.time, BeforeValidator(_time_of_day)]
 
 
 class RespirationParameters(Tuning):
+    model_config = offered(
+        fixed=["source"],
+        law={"pid": [*Tuning.model_fields], "on-off": ["pump_flow", "window_start", "window_end"]},
+        source={"oxygen-balance": ["volume", "do_saturation", "do_half_saturation", "do_minimum"]},
+    )
+
     law: Literal["pid", "on-off"] = "pid"
     """`on-off` runs a fixed-speed pump in a daily window, while the rate is above the set point."""
     source: Literal["respirometer", "oxygen-balance"] = "respirometer"

@@ -7,7 +7,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from hilgw.amounts import measured_in
 from hilgw.controllers.base import Role, Roles
 from hilgw.physics.air import BSM1_BLOWER_ENERGY, RATED_EFFICIENCY, air_per_kla
-from hilgw.settings import Duration, NonNegative, Number, Positive, Settings
+from hilgw.settings import Duration, NonNegative, Number, Positive, Settings, offered
 
 Law = Literal["predictive", "cascade", "respiration"]
 
@@ -30,7 +30,21 @@ _DERIVED = (
 )
 
 
+_OF_CASCADE = ("base_oxygen", "flow_gain", "load_gain", "ammonium_gain", "recycle_stop")
+_OF_PREDICTIVE = (
+    *("ammonium_limit", "nitrogen_limit", "min_air", "max_air"),
+    *("settler_volume", "analyser_lag", "blower_energy", "recycle_energy"),
+)
+
+
 class AerationParameters(Settings):
+    # A law also has the parameters of the simpler ones, which may have to stand in for it.
+    model_config = offered(
+        fixed=["aerated", "recycle"],
+        law={"predictive": _OF_PREDICTIVE + _OF_CASCADE, "cascade": _OF_CASCADE},
+        recycle={True: ["nitrate_setpoint", "recycle_stop"], False: ["internal_recycle"]},
+    )
+
     law: Law = "predictive"
     """While a probe that it needs is bad, the next simpler law stands in."""
     volumes: Annotated[tuple[_Volume, ...], Field(min_length=1, max_length=24)]

@@ -10,7 +10,7 @@ from hilgw.controllers.pid_law import PidLaw, Tuning, explain
 from hilgw.controllers.settler import what_if
 from hilgw.controllers.settler.observer import Observer, Readings, blend
 from hilgw.physics.thickener import MOST_LOADING, MOST_SOLIDS, Tank
-from hilgw.settings import Duration, NonNegative, Number, Positive, format_duration
+from hilgw.settings import Duration, NonNegative, Number, Positive, format_duration, offered
 
 #: Moves and gains are stated for a tank of so many m2, and scale with the area.
 _REFERENCE_AREA = 347.0
@@ -39,6 +39,10 @@ _DERIVED = (
 
 
 class SettlerParameters(Tank):
+    model_config = offered(
+        strategy={"lookahead": ["horizon", "move_weight"], "pi": ["recovery", "gain", "ti"]}
+    )
+
     strategy: Literal["lookahead", "pi"] = "lookahead"
     """`pi` is feed-forward of the solids load, with a PI trim."""
     horizon: Annotated[Duration, Field(ge=300, le=4 * 3600)] = 1800.0

@@ -13,7 +13,7 @@ from hilgw.controllers.waste.model import Array, WastePlant
 from hilgw.controllers.waste.plant_file import read_plant
 from hilgw.controllers.waste.roles import BATCH, IDLE, TITRATE, roles_for
 from hilgw.controllers.waste.strategy import Batch, Conversation, Strategy, Turn
-from hilgw.settings import Positive, Settings, read_file
+from hilgw.settings import Positive, Settings, offered, read_file
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +27,8 @@ def _plant_file(name: object, info: ValidationInfo) -> PlantFile:
 
 
 class WasteParameters(Settings):
+    model_config = offered(fixed=["plant"], strategy={"heuristic": ["retitrate_above"]})
+
     plant: Annotated[
         PlantFile,
         PlainValidator(_plant_file),
