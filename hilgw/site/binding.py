@@ -51,9 +51,6 @@ class Binder:
             if name in self.table.signals and (binding := self._bind(slot, bound)):
                 bound[name] = binding
         self._check_sharing({k: b for k, b in bound.items() if isinstance(b, Binding)})
-        limited = [*self._outputs, *(["setpoint"] if self.roles.setpoint else [])]
-        for name in self.table.limits.keys() - limited:
-            self.fault(("limits", name), f"is no output of this controller{suggest(name, limited)}")
         return bound
 
     def setpoint(self, bound: Mapping[str, Bound]) -> tuple[float | None, str, tuple[float, float]]:

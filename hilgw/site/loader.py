@@ -29,6 +29,7 @@ from hilgw.site.cross_checks import cross_check
 from hilgw.site.devices import build_device, clashes, common_keys
 from hilgw.site.listening import check_served
 from hilgw.site.model import CALC, Binding, Calc, FarInput, Loop, Plc, Scada, Site, Slave
+from hilgw.site.parameter_limits import bind_parameter_limits
 from hilgw.site.schema import NO_MANUAL, LoopTable, Mode, PlcTable, SiteTable
 from hilgw.site.sources import Sources
 from hilgw.tags.loading import load_tags
@@ -347,6 +348,7 @@ class _Loader:
             controller=controller,
             parameters=parameters or Settings(),
             parameter_table=table.parameters,
+            parameter_limits=bind_parameter_limits(table, roles, model, parameters, binder.fault),
             files=files,
             roles=roles,
             signals={role: b for role, b in signals.items() if isinstance(b, Binding)},

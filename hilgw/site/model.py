@@ -194,6 +194,8 @@ class Loop:
     #: What overrides `setpoint`: a signal, and above that the loop of this name.
     setpoint_from: FarInput | None = None
     master: str = ""
+    #: Low and high by name, for the parameters that have limits. A duration's are in seconds.
+    parameter_limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def has_plc(self) -> bool:

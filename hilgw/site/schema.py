@@ -33,6 +33,7 @@ class Mode(StrEnum):
         return self in (Mode.MANUAL, Mode.AUTO)
 
 
+PARAMETERS = "parameters"
 NO_MANUAL = "this controller has no outputs to set by hand; use the PLC's local control"
 
 
@@ -62,6 +63,15 @@ def _range(value: object) -> object:
     return value
 
 
+def _flattened(limits: object) -> object:
+    """`limits.parameters.kp` is kept under the key `parameters.kp`."""
+    if not (isinstance(limits, dict) and isinstance(limits.get(PARAMETERS), dict)):
+        return limits
+    others = {key: ends for key, ends in limits.items() if key != PARAMETERS}
+    return others | {f"{PARAMETERS}.{name}": ends for name, ends in limits[PARAMETERS].items()}
+
+
+_Range = Annotated[tuple[Quantity, Quantity], BeforeValidator(_range)]
 Url = Annotated[str, AfterValidator(_url)]
 
 _LOWER = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
@@ -178,9 +188,8 @@ class LoopTable(Settings):
     signals: dict[str, str]
     """The signal for each role, written as `role = "TAG"`. An input may also be `PLC:TAG` or
     `calc:NAME`, and an output `loop:NAME`."""
-    limits: dict[str, Annotated[tuple[Quantity, Quantity], BeforeValidator(_range)]] = Field(
-        default_factory=dict
-    )
-    """`[low, high]` for an output or for `setpoint`. A bare number is in the role's unit."""
+    limits: Annotated[dict[str, _Range], BeforeValidator(_flattened)] = Field(default_factory=dict)
+    """`[low, high]` for an output, for `setpoint` or for a parameter. A bare number is in the unit
+    of the role or the parameter."""
     checks: dict[str, ChecksTable] = Field(default_factory=dict)
     """Checks on the inputs, with a table for each role."""

@@ -133,7 +133,9 @@ class _Player:
         file = self._loop.parameters.model_dump(mode="json")
         wanted = {key: value for key, value in recorded.items() if file.get(key, value) != value}
         changes = {f"parameters.{k}": v for k, v in (wanted | dict(self._changes)).items()}
-        return Configuration.from_file(self._loop).changed(changes).parameters
+        # A replay writes nothing, and the record may be older than the limits.
+        unlimited = replace(self._loop, parameter_limits={})
+        return Configuration.from_file(unlimited).changed(changes).parameters
 
 
 def _limited(

@@ -12,6 +12,7 @@ from hilgw.files.validation import explain
 from hilgw.problems import InputError
 from hilgw.settings import Settings
 from hilgw.site.model import Loop
+from hilgw.site.parameter_limits import breaches
 from hilgw.site.schema import NO_MANUAL, Mode
 
 _PARAMETER = "parameters."
@@ -21,9 +22,9 @@ _PARAMETER = "parameters."
 class Configuration:
     """What a loop is set to now. It is frozen, so a change makes a new one or changes nothing.
 
-    The gateway calls `changed` for whatever an operator asks. That is where a set point outside
-    its limits is refused. Changes have the keys `mode`, `setpoint` and `parameters.NAME`, and
-    values as JSON has them.
+    The gateway calls `changed` for whatever an operator asks. That is where a set point or a
+    parameter outside its limits is refused. Changes have the keys `mode`, `setpoint` and
+    `parameters.NAME`, and values as JSON has them.
     """
 
     loop: Loop
@@ -70,6 +71,7 @@ class Configuration:
             try:
                 table = self._table(changes)
                 parameters = self._parameters(table)
+                faults += (f"{key}: {cause}" for key, cause in self._breaches(parameters).items())
             except InputError as error:
                 faults += map(str, error.problems)
         if faults:
@@ -90,6 +92,9 @@ class Configuration:
                 groups.setdefault(key.partition(".")[0], {})[key] = override["value"]
             else:
                 ended.append(f"the override of {key} has ended: the site file was edited")
+        for key, cause in self._beyond_limits(groups.get("parameters", {})).items():
+            del groups["parameters"][key]
+            ended.append(f"the override of {key} no longer fits the site file: {cause}")
         for name, changes in groups.items():
             try:
                 configuration = configuration.changed(changes)
@@ -104,6 +109,20 @@ class Configuration:
                         "the loop is in shadow, since an operator had taken it out of auto"
                     )
         return configuration, ended
+
+    def _breaches(self, parameters: Settings) -> dict[str, str]:
+        found = breaches(parameters, self.loop.parameter_limits)
+        return {_PARAMETER + name: cause for name, cause in found.items()}
+
+    def _beyond_limits(self, changes: Mapping[str, Any]) -> dict[str, str]:
+        """Which of these changes of parameters their limits refuse, and why."""
+        if not (changes and self.loop.parameter_limits):
+            return {}
+        try:
+            found = self._breaches(self._parameters(self._table(changes)))
+        except InputError:
+            return {}
+        return {key: cause for key, cause in found.items() if key in changes}
 
     def _outlives_controller(self, key: str, value: object) -> bool:
         """The mode does, unless it would give the plant to an untried controller with no one by."""

@@ -142,13 +142,18 @@ async def test_the_number_of_streams_is_capped(api, monkeypatch):
             pass
 
 
-async def test_a_stream_ends_once_its_token_is_revoked(start):
+def expire_token(database, name):
+    database.write(lambda db: db.execute("UPDATE tokens SET expires = 1 WHERE name = ?", [name]))
+
+
+@pytest.mark.parametrize("end", [revoke_token, expire_token])
+async def test_a_stream_ends_with_its_token(start, end):
     api = await start(on_loopback=False)
     assert (await api.nobody.get(PATH)).status_code == 401
     async with served(api) as client, client.stream("GET", PATH) as response:
         events = pictures(response)
         await anext(events)
-        revoke_token(api.tokens, "bob")
+        end(api.tokens, "bob")
         async for _ in events:
             pass
         assert (await client.get(PATH)).status_code == 401

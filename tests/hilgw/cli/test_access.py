@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import time
 
 import pytest
 
@@ -11,6 +12,7 @@ from hilgw.links.pki.tls import save_tls
 from hilgw.service.servers import serving_clients
 from hilgw.store.database import Database
 from hilgw.store.events import list_events
+from hilgw.store.tokens import find_grant
 from tests.processes import Process, free_port
 from tests.sites import write_site
 
@@ -45,6 +47,42 @@ def test_tokens_are_listed_and_revoked_on_the_record(hilgw, tmp_path):
         "added the viewer token 'ann'",
     ]
     assert all(event.user.endswith("(command line)") for event in events)
+
+
+@pytest.mark.parametrize(
+    ("given", "shown"),
+    [
+        ("30d", "2030-01-31T00:00:00Z"),
+        ("90 min", "2030-01-01T01:30:00Z"),
+        ("2030-03-14", "2030-03-14T00:00:00Z"),
+        ("2030-03-14 18:00+02:00", "2030-03-14T16:00:00Z"),
+        *((bad, None) for bad in ("", "0", "0s", "30", "-1d", "1y", "2029-12-31", "9999999999d")),
+    ],
+)
+def test_an_expiry_is_a_duration_or_a_time_to_come(hilgw, tmp_path, monkeypatch, given, shown):
+    monkeypatch.setattr(time, "time", lambda: 1_893_456_000.0)
+    site = write_site(tmp_path)
+    result = hilgw("token", "add", site, "eve", "--role", "engineer", f"--expires={given}")
+    listed = [each["expires"] for each in hilgw("token", "list", site, "--json").json()]
+    assert (result.code, listed) == ((0, [shown]) if shown else (2, []))
+    assert (shown or "is not a time to come") in result.err
+
+
+def test_the_name_of_an_expired_token_is_free_again(hilgw, tmp_path, monkeypatch):
+    site = write_site(tmp_path)
+    add = "token", "add", site, "eve", "--role"
+    old = hilgw(*add, "engineer", "--expires", "1h").out.strip()
+    assert "already a token" in hilgw(*add, "viewer").err
+    later = time.time() + 3602
+    monkeypatch.setattr(time, "time", lambda: later)
+    assert hilgw("token", "list", site).out.split()[-1] == "(expired)"
+    assert hilgw(*add, "viewer").code == 0
+    assert hilgw("token", "list", site).out.split()[-1] == "never"
+    with Database(tmp_path / "state/gateway.db") as database:
+        assert find_grant(database, old).result() is None
+        _, removed, added = (event.message for event in list_events(database, 10).result())
+    assert removed == "removed the expired engineer token 'eve'"
+    assert added.startswith("added the engineer token 'eve', valid until 20")
 
 
 def test_a_certificate_is_made_once_and_renewed_under_its_names(hilgw, tmp_path):

@@ -15,7 +15,7 @@ from hilgw.scada.engineering_units import engineering_unit
 from hilgw.scada.points import MODES, STATES
 from hilgw.site.schema import Mode
 from hilgw.store.events import list_events
-from hilgw.store.tokens import revoke_token
+from hilgw.store.tokens import TokenRole, User, add_token, revoke_token
 from hilgw.tags.quality import Status
 from tests.hilgw.scada.plant import scada_site, served_plant
 from tests.loops import Tap, peek, reach, view
@@ -220,6 +220,19 @@ async def test_a_revoked_token_loses_its_session(start, monkeypatch):
             while True:
                 await node(bob, "mode").read_value()
     assert await read(plant.ann, "setpoint") == (2.0, "Good")
+
+
+async def test_an_engineer_writes_until_the_token_expires(start, monkeypatch):
+    monkeypatch.setattr(server, "_CHECK_TOKENS_EVERY", 0.01)
+    plant = await start()
+    token = add_token(plant.database, User("eve", TokenRole.ENGINEER), expires=5e9)
+    async with plant.client("eve", token) as eve, asyncio.timeout(30):
+        assert await write(eve, "setpoint", 3.0) == "Good"
+        plant.database.write(lambda db: db.execute("UPDATE tokens SET expires = expires - 4e9"))
+        with pytest.raises((ConnectionError, ua.UaError)):  # noqa: PT012
+            while True:
+                await node(eve, "mode").read_value()
+    assert await read(plant.ann, "setpoint") == (3.0, "Good")
 
 
 async def test_a_subscriber_hears_of_changes_and_of_a_lost_link(start):

@@ -7,11 +7,13 @@ import sqlite3
 
 import pytest
 
+from hilgw.problems import InputError
 from hilgw.runtime.gateway import Gateway
 from hilgw.site.loader import load_site
 from hilgw.store import events
 from hilgw.store.database import Database
-from hilgw.store.tokens import TokenRole, User, find_user
+from hilgw.store.lock import owning
+from hilgw.store.tokens import TokenRole, User, add_token, find_user, list_tokens, revoke_token
 from plc_sim.rig.virtual_clock import VirtualClock
 from tests.needs import ROOT
 
@@ -39,6 +41,7 @@ async def test_everything_is_still_there(tmp_path, version):
         assert [(e.id, e.time, e.kind, e.source, e.message, e.user) for e in found] == before
         assert find_user(database, "hilgw_fixture-ann").result() == User("ann", TokenRole.OPERATOR)
         assert find_user(database, "hilgw_fixture-bob").result() == User("bob", TokenRole.VIEWER)
+        assert [grant.expires for grant in list_tokens(database)][:2] == [None, None]
         gateway = Gateway(load_site(folder), database, VirtualClock())
         level = gateway.loops["level"].configuration
         assert (level.mode, level.setpoint, level.parameters.kp) == ("auto", 2.5, 25)
@@ -49,6 +52,21 @@ async def test_everything_is_still_there(tmp_path, version):
     Database(tmp_path / "new.db").close()
     layout = "SELECT name, sql FROM sqlite_master ORDER BY name"
     assert rows(path, layout) == rows(tmp_path / "new.db", layout)
+
+
+def test_a_command_leaves_the_file_of_a_running_older_gateway_as_it_can_use_it(tmp_path):
+    path = copy_of(2, tmp_path) / "gateway.db"
+    with owning(path.parent), Database(path) as database:
+        revoke_token(database, "ann")
+        add_token(database, User("cid", TokenRole.OPERATOR))
+        for role, expires in ((TokenRole.ENGINEER, None), (TokenRole.VIEWER, 5e9)):
+            with pytest.raises(InputError, match="restart it first"):
+                add_token(database, User("eve", role), expires=expires)
+        assert [grant.user.name for grant in list_tokens(database)] == ["bob", "cid"]
+    assert rows(path, "PRAGMA user_version") == [(2,)]
+    with owning(path.parent) as lock, Database(path, lock=lock) as new, Database(path) as command:
+        token = add_token(command, User("eve", TokenRole.ENGINEER), expires=5e9)
+        assert find_user(new, token).result() == User("eve", TokenRole.ENGINEER)
 
 
 def test_changes_from_before_the_audit_trail_join_it(tmp_path, monkeypatch):

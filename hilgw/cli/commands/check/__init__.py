@@ -54,7 +54,7 @@ def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
     for name, calc in report["calcs"].items():
         calcs.show(name, calc)
     for name, loop in report["loops"].items():
-        loops.show(name, loop)
+        loops.show(loaded.loops[name], loop)
     _show_the_rest(loaded, report)
 
 

@@ -24,6 +24,7 @@ def record(site: "Site", loop: "Loop") -> _Record:
         "setpoint_unit": loop.setpoint_unit,
         "setpoint_limits": signals.finite(loop.setpoint_limits),
         "setpoint_from": loop.setpoint_from and signals.record(site, loop.setpoint_from),
+        "parameter_limits": {name: list(ends) for name, ends in loop.parameter_limits.items()},
         "master": loop.master or None,
         "slaves": [slave.loop for slave in loop.slaves.values()],
         "signals": {role: signals.record(site, each) for role, each in _in_order(loop)},
@@ -37,8 +38,9 @@ def _in_order(loop: "Loop") -> list[tuple[str, "Bound"]]:
     return [*loop.far.items(), *loop.slaves.items(), *loop.signals.items()]
 
 
-def show(name: str, loop: _Record) -> None:
+def show(spec: "Loop", loop: _Record) -> None:
     from hilgw.settings import format_duration
+    from hilgw.site.parameter_limits import describe_limits
 
     where = f"on PLC {loop['plc']}" if loop["plc"] else "with no PLC"
     facts = [
@@ -48,7 +50,7 @@ def show(name: str, loop: _Record) -> None:
         *["in a child process"] * loop["isolate"],
         *["with no handover"] * bool(loop["plc"] and not loop["supervised"]),
     ]
-    print(f"Loop {name}: {', '.join(facts)}")
+    print(f"Loop {spec.name}: {', '.join(facts)}")
     if not loop["plc"]:
         print(f"  it runs at the scans of PLC {loop['scanned_with']}")
     if loop["setpoint"] is not None:
@@ -60,6 +62,9 @@ def show(name: str, loop: _Record) -> None:
     for role, checks in loop["checks"].items():
         in_force = signals.in_force(checks, loop["signals"][role]["unit"])
         print(printable(f"  checks on {role}: {in_force}"))
+    for parameter, ends in spec.parameter_limits.items():
+        span = describe_limits(spec.controller.Parameters, parameter, ends)
+        print(printable(f"  limits of {parameter}: {span}"))
     if loop["maintenance_limit"]:
         print(f"  maintenance holds it for at most {format_duration(loop['maintenance_limit'])}")
     print()
