@@ -40,7 +40,8 @@ _DERIVED = (
 
 class SettlerParameters(Tank):
     model_config = offered(
-        strategy={"lookahead": ["horizon", "move_weight"], "pi": ["recovery", "gain", "ti"]}
+        strategy={"lookahead": ["horizon", "move_weight"], "pi": ["recovery", "gain", "ti"]},
+        velocity_law={"takacs": ["r_h", "r_p", "f_ns"], "vesilind": ["n"], "yoshioka": ["n"]},
     )
 
     strategy: Literal["lookahead", "pi"] = "lookahead"

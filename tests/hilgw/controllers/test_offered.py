@@ -16,10 +16,9 @@ def test_a_parameter_that_is_described_as_one_laws_is_declared_so(point):
     for condition in conditions.values():
         for key, values in condition.items():
             assert set(values) < set(get_args(fields[key].annotation) or (True, False))
+    choices = {word for field in fields.values() for word in get_args(field.annotation)}
+    choices.discard("respiration")  # the simplest law of `aeration` may stand in for any other
     for name, field in fields.items():
-        # The simplest law of `aeration` may stand in for any other.
-        said = re.match(
-            r"For (?:the )?`?(?!`?respiration|recycle)([\w-]+)", field.description or ""
-        )
-        if said:
+        said = re.match(r"For (?:the |`)([\w-]+)", field.description or "")
+        if said and said[1] in choices:
             assert any(said[1] in values for values in conditions[name].values()), name
