@@ -30,7 +30,7 @@ RAMP, SECONDS, CLIENTS = 6, 4, 200
 API = '[api]\nlisten = "127.0.0.1:0"\ncertificate = "api.pem"\nkey = "api.pem"\n[plc.basin]'
 UNPACED = """
 import asyncio, hilgw.api.http.pacing, hilgw.cli
-hilgw.api.http.pacing.Turnstile.enter = lambda self: asyncio.sleep(0)
+hilgw.api.http.pacing.Turnstile.enter = lambda *_: asyncio.sleep(0)
 hilgw.cli.main()
 """
 FLOODS = {

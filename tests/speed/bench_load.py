@@ -1,7 +1,7 @@
 """Do 20 browsers and 200 requests a second delay a scan of 100 ms? Beside the same gateway idle.
 
 Give a number of seconds for each of the six spells. Exits with 1 if the load costs an overrun or
-the loop its control, or if any of the load is not served.
+the loop its control, if any of the load is not served, or if requests take over 250 ms at p99.
 """
 
 import asyncio
@@ -55,6 +55,8 @@ class Tally:
     cpu: float = 0.0
     #: Seconds from when each of the 200 a second was due until it was answered.
     waits: list = field(default_factory=list)
+    #: Seconds from a browser's first request until it had the page's files and the site.
+    openings: list = field(default_factory=list)
     pictures: int = 0
     trends: int = 0
 
@@ -94,9 +96,11 @@ async def browser(client, tally, delay):
             await asyncio.gather(work(), asyncio.sleep(seconds))
 
     await asyncio.sleep(delay)
+    began = time.monotonic()
     await client.get("/", accept="text/html")
     await asyncio.gather(*(client.get(f"/page/{file}") for file in [*FILES, "plotly.js"]))
     await asyncio.gather(client.get("/api/v1/me"), client.get("/api/v1/site"))
+    tally.openings.append(time.monotonic() - began)
     await asyncio.gather(
         stream(),
         every(3, trend),
@@ -192,10 +196,13 @@ def main():
     median, p99 = 1000 * np.percentile(loaded.waits, [50, 99])
     print(f"{rate:.0f} requests a second, answered in {median:.0f} ms (p99 {p99:.0f} ms)")
     print(f"{pictures:.1f} pictures a second for each browser, and {loaded.trends} trends in all")
+    median, worst = np.percentile(loaded.openings, [50, 100])
+    print(f"a browser opened the page in {median:.1f} s (at worst {worst:.1f} s)")
     targets = {
         "no overrun under load": loaded.overruns == 0,
         "the loop kept control": kept_control,
         "the requests were served as fast as they came": rate >= 0.97 * RATE,
+        "requests were answered within 250 ms at p99": p99 <= 250,
         "each browser had a picture a second": pictures >= 1,
     }
     for target, met in targets.items():

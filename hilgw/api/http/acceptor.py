@@ -12,7 +12,7 @@ from functools import partial
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from hilgw.api.http.connection import CONNECTION, Connection
-from hilgw.api.http.pacing import Turnstile
+from hilgw.api.http.pacing import Queue, Turnstile
 from hilgw.clock import cancel
 
 _log = logging.getLogger(__name__)
@@ -24,24 +24,26 @@ _RETRY = 1.0
 
 
 def in_turn(app: ASGIApp, pressed: Callable[[], bool]) -> ASGIApp:
-    """Wrap the app so that each request waits for its turn.
-
-    There are three queues, so that a change does not wait behind reads, nor a read behind the
-    pieces of large answers.
-    """
-    reads, changes, bulk = Turnstile(pressed), Turnstile(pressed), Turnstile(pressed)
+    """Wrap the app so that each request waits for its turn."""
+    turnstile = Turnstile(pressed)
 
     async def serve(scope: Scope, receive: Receive, send: Send) -> None:
         connection: Connection = scope["state"].pop(CONNECTION)
         connection.begin_request()
         try:
-            await (reads if scope["method"] == "GET" else changes).enter()
+            await turnstile.enter(_queue_for(scope))
             if not connection.lost:
-                await app(scope, receive, partial(connection.answer, send, bulk))
+                await app(scope, receive, partial(connection.answer, send, turnstile))
         finally:
             connection.end_request()
 
     return serve
+
+
+def _queue_for(scope: Scope) -> Queue:
+    if scope["method"] != "GET":
+        return Queue.CHANGES
+    return Queue.FILES if scope["path"].startswith("/page/") else Queue.READS
 
 
 class Acceptor:

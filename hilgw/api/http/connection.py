@@ -7,7 +7,7 @@ import uvicorn
 from starlette.types import Message, Send
 from typing_extensions import override
 
-from hilgw.api.http.pacing import Turnstile
+from hilgw.api.http.pacing import Queue, Turnstile
 from hilgw.api.http.request_limits import MAX_HEADERS, MAX_URL
 from hilgw.api.http.requests import MAX_BODY
 from hilgw.api.http.uvicorn_private import HttpProtocol
@@ -85,7 +85,7 @@ class Connection(HttpProtocol):
         if not self._requests:
             self._expect_client()
 
-    async def answer(self, send: Send, bulk: Turnstile, message: Message) -> None:
+    async def answer(self, send: Send, turnstile: Turnstile, message: Message) -> None:
         """Send in pieces, so that a slow client is told from one that has stopped reading."""
         if self._cut_off and message["type"] == "http.response.start":
             message = {**message, "headers": [*message["headers"], (b"connection", b"close")]}
@@ -93,10 +93,10 @@ class Connection(HttpProtocol):
         if len(body) > _PIECE:
             for start in range(0, len(body), _PIECE):
                 piece = body[start : start + _PIECE]
-                await self.answer(send, bulk, {**message, "body": piece, "more_body": True})
+                await self.answer(send, turnstile, {**message, "body": piece, "more_body": True})
             message = {**message, "body": b""}
         elif len(body) == _PIECE:
-            await bulk.enter()
+            await turnstile.enter(Queue.PIECES)
         if self.is_stalled:
             self._expect_client()
             await self.drain()

@@ -9,6 +9,7 @@ from pathlib import Path
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import FileResponse
 
+from hilgw.api.http.compression import Gzipped
 from hilgw.reports.offline import plotly_path
 
 _STATIC = Path(__file__).parents[1] / "static"
@@ -25,11 +26,18 @@ def routes() -> APIRouter:
     """Its static files, which say nothing of the site and so need no token."""
     router = APIRouter(prefix="/page", include_in_schema=False)
     files, plotly = _files(), plotly_path()
-    built, common = plotly.stat(), _headers()
+    built, gzipped = plotly.stat(), Gzipped(plotly)
+    common = _headers() | {"Vary": "Accept-Encoding"}
 
     @router.get("/plotly.js")
     async def get_plotly(request: Request) -> Response:
-        headers = common | {"ETag": f'"{built.st_size}-{built.st_mtime_ns}"'}
+        version = f"{built.st_size}-{built.st_mtime_ns}"
+        if _weight(request.headers.get("accept-encoding", ""), "gzip"):
+            headers = common | {"ETag": f'"{version}-gzip"'}
+            return _unchanged(request, headers) or Response(
+                await gzipped.content(), 200, headers | {"Content-Encoding": "gzip"}, _TYPES[".js"]
+            )
+        headers = common | {"ETag": f'"{version}"'}
         return _unchanged(request, headers) or FileResponse(plotly, 200, headers, _TYPES[".js"])
 
     @router.get("/{name:path}")

@@ -167,3 +167,53 @@ async def test_a_scan_is_pressed_only_at_the_start_of_a_delay(pid_rig):
         pressed.append(scanner.pressed)
     assert 22 <= sum(pressed) <= 25
     assert not pressed[-1]
+
+
+async def turns(queues, cancelled=()):
+    """The order in which callers pass, by their places in `queues`."""
+    turnstile, passed = pacing.Turnstile(lambda: False), []
+
+    async def ask(place, queue):
+        await turnstile.enter(queue)
+        passed.append(place)
+        if place + 1 in cancelled:  # just as its turn has come
+            tasks[place + 1].cancel()
+
+    tasks = [asyncio.create_task(ask(*each)) for each in enumerate(queues)]
+    await asyncio.sleep(0)
+    if cancelled:
+        tasks[cancelled[0]].cancel()
+    await asyncio.wait(tasks, timeout=30)
+    await asyncio.wait_for(turnstile.enter(), 30)
+    return passed
+
+
+@pytest.mark.parametrize("flood", list(pacing.Queue))
+async def test_no_flood_shuts_out_another_kind_of_work(flood):
+    others = [queue for queue in pacing.Queue if queue is not flood]
+    passed = await turns([flood] * 50 + others)
+    assert {50, 51, 52} <= set(passed[:13])
+    assert [place for place in passed if place < 50] == list(range(50))
+
+
+async def test_reads_pass_the_files_of_opening_browsers():
+    passed = await turns([pacing.Queue.FILES] * 50 + [pacing.Queue.READS] * 20)
+    assert passed.index(69) <= 23
+
+
+@pytest.mark.parametrize("cancelled", [(0,), (4, 2)])
+async def test_a_caller_that_gives_up_holds_nobody_up(cancelled):
+    passed = await turns([pacing.Queue.READS] * 6, cancelled)
+    assert passed == [place for place in range(6) if place not in cancelled]
+
+
+async def test_each_request_waits_in_the_queue_of_its_kind(server, monkeypatch):
+    entered = []
+
+    async def enter(_, queue=None):
+        entered.append(queue)
+
+    monkeypatch.setattr(pacing.Turnstile, "enter", enter)
+    for request in (GET, GET.replace(b"/", b"/page/main.js", 1), GET.replace(b"GET", b"PUT")):
+        await answer((await server.connect(request + b"\r\n"))[0])
+    assert [queue.name for queue in entered if queue] == ["READS", "FILES", "CHANGES"]
