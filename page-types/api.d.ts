@@ -112,6 +112,7 @@ declare namespace Api {
     unit: string;
     inputs: Record<string, Source>;
     units: Record<string, string>;
+    frozen: Record<string, number>;
   }
 
   interface Plc {
@@ -163,6 +164,7 @@ declare namespace Api {
     derived: Record<string, Signal>;
     shown: Record<string, Shown>;
     parameters: JsonSchema;
+    parameter_limits: Record<string, Limits>;
     layout: unknown;
   }
 
@@ -181,6 +183,7 @@ declare namespace Api {
     tag: string | null;
     source: Source | null;
     range: Limits;
+    frozen: number | null;
   }
 
   interface Event {
@@ -244,6 +247,10 @@ declare namespace Api {
 
   interface Value {
     value: boolean | number;
+  }
+
+  interface Verdict {
+    faults: string[];
   }
 
   interface Refusal {

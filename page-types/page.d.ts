@@ -23,6 +23,18 @@ type Picture = Omit<Api.Picture, "loops" | "plcs"> & {
 type Reading<T = number> = T | null | undefined;
 type Query = Record<string, Reading<string | number>>;
 
+type Right = Api.Me["may"][number];
+
+interface Asking {
+  method?: string;
+  query?: Query;
+  body?: object;
+  signal?: AbortSignal;
+  token?: string | null;
+  /** By default, whatever is not a GET does. */
+  changes?: boolean;
+}
+
 interface Polled<T> {
   data?: T;
   error?: string;
@@ -52,6 +64,8 @@ interface Field {
   unit?: string;
   type?: string;
   choices?: string[];
+  /** Which keyboard a phone shows. */
+  inputmode?: string;
   /** It throws at bad text. Without it, the value is the text. */
   read?(text: string): unknown;
 }
@@ -68,7 +82,10 @@ interface Comparison {
 
 interface Conversation<Fields extends Field[], V = Values<Fields>> {
   title: string;
+  remark?: string;
   fields?: Fields;
+  /** It throws at values that the gateway would refuse, before they are reviewed. */
+  check?(values: V): Promise<void>;
   /** The label of the button that confirms. */
   action?: string;
   /** What is to be confirmed. It is asked again at each update. */
@@ -83,7 +100,7 @@ interface Conversation<Fields extends Field[], V = Values<Fields>> {
 interface Talk extends Conversation<Field[], Record<string, unknown>> {
   fields: Field[];
   values: Record<string, unknown> | null;
-  opener: Element | null;
+  restoreFocus(): void;
   resolve(): void;
   error: string;
   busy: boolean;
@@ -110,12 +127,31 @@ interface MeterOptions {
   width?: number;
   note?: string;
   show?(value: number): string;
+  /** Its name in the key of a small picture, where its place says less. */
+  entry?: string;
+}
+
+/** A line of a small picture's key. */
+interface Entry {
+  name: string;
+  value?: Child;
+  note?: string;
+  faulty?: boolean;
+}
+
+/** Why a loop needs attention. */
+interface Trouble {
+  name: string;
+  cause: string;
+  priority?: Api.Priority;
 }
 
 type Drawing = (
   loop: Loop,
   outline: Api.LoopOutline,
-) => { parts: Child; width?: number; height?: number };
+  /** Whether there is too little room for its text. */
+  small: boolean,
+) => { parts: Child; width?: number; height?: number; below?: Child };
 
 /** An input of a loop or a calculation. A loop's set point is the role "setpoint". */
 interface Feed {
@@ -181,6 +217,64 @@ interface JsonSchema {
   properties?: Record<string, JsonSchema>;
   $defs?: Record<string, JsonSchema>;
   $ref?: string;
+  items?: JsonSchema;
+  prefixItems?: JsonSchema[];
+  additionalProperties?: JsonSchema | boolean;
+  required?: string[];
+  default?: unknown;
+  const?: unknown;
+  "x-duration"?: boolean;
+  /** By parameter: the values that others must have for it to apply. */
+  "x-only-if"?: Record<string, Record<string, unknown[]>>;
+  /** The parameters that only the site file can change. */
+  "x-fixed"?: string[];
+}
+
+/** The parts of the OpenAPI document that are shown. */
+interface OpenApi {
+  info: { version: string };
+  paths: Record<string, Record<string, Operation>>;
+  components: { schemas: Record<string, JsonSchema> };
+}
+
+type Content = Record<string, { schema?: JsonSchema }>;
+
+interface Operation {
+  summary?: string;
+  description?: string;
+  parameters?: Parameter[];
+  requestBody?: { content: Content };
+  responses: Record<string, { description: string; content?: Content }>;
+  "x-changes"?: boolean;
+}
+
+interface Parameter {
+  name: string;
+  in: string;
+  required?: boolean;
+  description?: string;
+  schema: JsonSchema;
+}
+
+interface Route extends Operation {
+  method: string;
+  path: string;
+}
+
+interface Draft {
+  method: string;
+  /** From the gateway's root, with the query. */
+  target: string;
+  body?: string;
+}
+
+/** As much of an answer as has come. */
+interface Answer {
+  status?: string;
+  type?: string;
+  text: string;
+  note?: string;
+  ended?: boolean;
 }
 
 interface PlotElement extends Element {

@@ -20,3 +20,9 @@ def confirm(page, old, new):
 def enter(page, text):
     page.locator("dialog input").fill(text)
     page.keyboard.press("Enter")
+
+
+def refused_once(tab, status):
+    """The browser itself notes each refusal in the console."""
+    assert [f"status of {status}" in complaint for complaint in tab.complaints] == [True]
+    tab.complaints.clear()

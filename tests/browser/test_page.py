@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.conftest import IMAGE, MARKUP, STYLED
-from tests.browser.steps import confirm, enter, go, press
+from tests.browser.steps import confirm, enter, go, press, refused_once
 from tests.processes import rest, run, wait_for
 
 
@@ -39,12 +39,6 @@ def level(gateway):
     return rest(f"{gateway.url}/api/v1/loops/level")[1]
 
 
-def refused_once(tab, status):
-    """The browser itself notes each refusal in the console."""
-    assert [f"status of {status}" in complaint for complaint in tab.complaints] == [True]
-    tab.complaints.clear()
-
-
 def test_a_link_signs_in_and_the_overview_says_who_is_in_control(page, gateway):
     expect(page.locator(".user")).to_have_text("ann operator")
     assert page.url == f"{gateway.url}/"
@@ -71,15 +65,18 @@ def test_a_set_point_is_changed_by_keyboard_alone(page, gateway):
     expect(change).to_be_focused()
 
 
-def test_a_refusal_is_shown_in_the_gateways_words(page, tab, gateway):
+def test_a_set_point_out_of_range_is_refused_before_review_and_by_the_gateway(page, tab, gateway):
     go(page, "#/loop/level")
     before = level(gateway)["setpoint"]
     press(page, "Change the set point")
     enter(page, "11")
-    confirm(page, f"{before:g} m", "11 m")
-    expect(page.locator("dialog .refusal")).to_have_text(
-        "setpoint: 11 is outside its limits, 0 to 10"
-    )
+    refusal = page.locator("dialog .refusal")
+    expect(refusal).to_have_text("11 is outside its limits, 0 to 10 m.")
+    beyond = '{"setpoint": 11}'
+    page.route("**/loops/level", lambda route: route.continue_(post_data=beyond), times=1)
+    enter(page, "10")
+    confirm(page, f"{before:g} m", "10 m")
+    expect(refusal).to_have_text("setpoint: 11 is outside its limits, 0 to 10")
     page.keyboard.press("Escape")
     assert level(gateway)["setpoint"] == before
     refused_once(tab, 422)
@@ -91,9 +88,13 @@ def test_a_change_that_was_begun_before_a_restart_is_not_sent(page, gateway):
     press(page, "Change the set point")
     enter(page, "3")
     expect(page.locator("dialog .new")).to_have_text("3 m")
-    page.evaluate("import('/page/state.js').then(({ state }) => { state.site.run += ' again' })")
-    page.keyboard.press("Enter")
-    expect(page.locator("dialog .refusal")).to_contain_text("The gateway has restarted")
+    restart = """async () => {
+        const { state, update } = await import("/page/state.js");
+        update({ site: { ...state.site, run: "another" } });
+        document.querySelector("dialog .primary").click();
+        return document.querySelector("dialog .refusal").textContent;
+    }"""
+    assert page.evaluate(restart).startswith("The gateway has restarted")
     page.keyboard.press("Escape")
     assert level(gateway)["setpoint"] == before
 
@@ -170,6 +171,7 @@ def test_a_pulled_cable_is_seen_and_its_alarm_acknowledged(page, gateway):
     press(page, "Resume in auto")
     confirm(page, "auto, released", "auto")
     expect(faceplate).not_to_contain_text("released")
+    expect(modes.get_by_role("button", name="auto")).to_be_focused()
 
     go(page, "#/events")
     page.get_by_label("Kind").select_option("fault")

@@ -1,4 +1,4 @@
-"""What the API says of itself: `/` and the OpenAPI document."""
+"""What the API says of itself: `/`, the OpenAPI document, and the page that shows it."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ def routes(gateway: Gateway, access: Access, document: dict[str, Any]) -> APIRou
     router = APIRouter(include_in_schema=False)
     paths, encoded = document["paths"], encode(document)
     listed = [f"{method.upper()} {path}" for path in paths for method in paths[path]]
-    listed.append("GET /openapi.json")
+    listed += ["GET /openapi.json", "GET /docs"]
 
     @router.get("/")
     async def index(request: Request, bearer: Bearer) -> Response:
@@ -28,5 +28,9 @@ def routes(gateway: Gateway, access: Access, document: dict[str, Any]) -> APIRou
     @router.get("/openapi.json", dependencies=[Depends(access.reader)])
     async def openapi() -> Json:
         return Json(encoded)
+
+    @router.get("/docs")
+    async def docs(request: Request) -> Response:
+        return page.for_docs(request)
 
     return router

@@ -4,13 +4,14 @@ import asyncio
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Request
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from hilgw.api.http.access import Access
 from hilgw.api.http.replies import Json, mapping_of, model_of, not_found, refusals
 from hilgw.api.http.requests import absent, describe_body, read_body
 from hilgw.api.routes.storing import until_stored
 from hilgw.controllers.base import Forecast
+from hilgw.problems import InputError
 from hilgw.runtime.gateway import Gateway
 from hilgw.runtime.loop.hosting.host import ControllerError
 from hilgw.runtime.loop.loop import RunningLoop
@@ -20,6 +21,8 @@ from hilgw.settings import Number, Settings
 from hilgw.site.schema import Mode
 from hilgw.store.tokens import User
 
+#: For a route that is no GET, so that the page at /docs does not mark it as a change.
+_CHANGES_NOTHING = {"x-changes": False}
 #: Its keys are the controller's own.
 _QUESTION = {
     "requestBody": {
@@ -39,6 +42,16 @@ class Change(Settings):
     `[api] tuning = "engineer"`, they need an engineer's token."""
     outputs: dict[str, Number] = Field(default_factory=absent)
     """By role, in manual only."""
+
+
+class Trial(Settings):
+    parameters: dict[str, Any]
+    """As for a change of the loop."""
+
+
+class Verdict(BaseModel):
+    #: Why the change would be refused. Empty if it would be made.
+    faults: list[str]
 
 
 def routes(gateway: Gateway, access: Access) -> APIRouter:
@@ -82,11 +95,28 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
         return Json(gateway.view(running.spec.name, gateway.clock.now()))
 
     @router.post(
+        "/{loop}/check",
+        dependencies=[Depends(access.tuner)],
+        response_model=Verdict,
+        responses=refusals(403, 404, 413, 422),
+        openapi_extra=describe_body(Trial) | _CHANGES_NOTHING,
+    )
+    async def check_parameters(loop: str, request: Request) -> Json:
+        """Say whether the loop would take these parameters. This changes nothing."""
+        trial = await read_body(request, Trial)
+        changes = {f"parameters.{name}": value for name, value in trial.parameters.items()}
+        try:
+            find(loop).configuration.changed(changes)
+        except InputError as error:
+            return Json(Verdict(faults=[*map(str, error.problems)]))
+        return Json(Verdict(faults=[]))
+
+    @router.post(
         "/{loop}/forecast",
         dependencies=reading,
         response_model=model_of(Forecast),
         responses=refusals(404, 409, 413, 422),
-        openapi_extra=_QUESTION,
+        openapi_extra=_QUESTION | _CHANGES_NOTHING,
     )
     async def forecast(loop: str, request: Request) -> Json:
         """Ask the controller's model what would happen. This changes nothing."""

@@ -56,6 +56,11 @@ def for_browser(request: Request) -> Response | None:
     return _serve(request, "index.html") if html > _weight(accept, "application/json") else None
 
 
+def for_docs(request: Request) -> Response:
+    """The page of the API. It fetches the OpenAPI document itself, with a token if need be."""
+    return _serve(request, "docs/index.html")
+
+
 def _weight(accept: str, media_type: str) -> float:
     """What an Accept header gives a type by name."""
     for entry in accept.lower().split(","):

@@ -35,6 +35,8 @@ class Signal(BaseModel):
     source: Source | None
     #: The values that are plausible for an input, or allowed for an output.
     range: tuple[float | None, float | None]
+    #: The seconds of plant time after which an input that stands still is bad, if it is checked.
+    frozen: float | None
 
 
 class Shown(BaseModel):
@@ -63,6 +65,8 @@ class LoopOutline(BaseModel):
     shown: dict[str, Shown]
     #: The JSON schema of the controller's parameters.
     parameters: dict[str, Any]
+    #: The site file's limits on them, by name. A duration's are in seconds.
+    parameter_limits: dict[str, tuple[float | None, float | None]]
     layout: dict[str, Any]
 
 
@@ -73,6 +77,8 @@ class CalcOutline(BaseModel):
     inputs: dict[str, Source]
     #: Those of the inputs' sources.
     units: dict[str, str]
+    #: For the inputs that are checked for standing still, as in a loop's signal.
+    frozen: dict[str, float]
 
 
 class Outline(BaseModel):
@@ -124,6 +130,7 @@ def _calc_outline(site: Site, calc: Calc) -> CalcOutline:
         unit=calc.unit,
         inputs={name: named(each.source) for name, each in calc.inputs.items()},
         units={name: site.unit_of(each.source) for name, each in calc.inputs.items()},
+        frozen={name: each.frozen for name, each in calc.checks.items() if each.frozen},
     )
 
 
@@ -154,6 +161,7 @@ def _outline(site: Site, loop: Loop) -> LoopOutline:
         },
         shown={name: _shown(loop.display(name)) for name in (*loop.checks, *limits, "setpoint")},
         parameters=schema,
+        parameter_limits={name: _finite(span) for name, span in loop.parameter_limits.items()},
         layout=loop.controller.layout(loop.parameters),
     )
 
@@ -164,7 +172,7 @@ def _shown(shown: Display) -> Shown:
 
 def _signal(site: Site, role: Role, loop: Loop | None, span: tuple[float, float]) -> Signal:
     binding = loop.bound[role.name] if loop else None
-    low, high = (limit if math.isfinite(limit) else None for limit in span)
+    checks = loop.checks.get(role.name) if loop else None
     return Signal(
         title=_title(site, role, binding) or role.description,
         description=role.description,
@@ -173,8 +181,14 @@ def _signal(site: Site, role: Role, loop: Loop | None, span: tuple[float, float]
         alarm=role.alarm,
         tag=binding.label if binding else None,
         source=bound_to(loop, binding) if loop and binding else None,
-        range=(low, high),
+        range=_finite(span),
+        frozen=checks.frozen if checks else None,
     )
+
+
+def _finite(span: tuple[float, float]) -> tuple[float | None, float | None]:
+    low, high = (limit if math.isfinite(limit) else None for limit in span)
+    return low, high
 
 
 def _title(site: Site, role: Role, bound: Bound | None) -> str:

@@ -15,7 +15,8 @@ export class Refusal extends Error {
 /** @param {unknown} error */
 export const statusOf = (error) => (error instanceof Refusal ? error.status : 0);
 
-export const hasToken = () => sessionStorage.getItem(KEY) !== null;
+export const keptToken = () => sessionStorage.getItem(KEY);
+export const hasToken = () => keptToken() !== null;
 
 /** @param {string | null} token */
 export function setToken(token) {
@@ -23,17 +24,30 @@ export function setToken(token) {
   else sessionStorage.removeItem(KEY);
 }
 
+/** @param {string} text */
+export function readToken(text) {
+  if (!text) throw new Error("Enter your token.");
+  if (!/^[!-~]+$/.test(text)) throw new Error("A token is one word, with no accents.");
+  return text;
+}
+
+/** @param {string} cause @param {Asking} options */
+function unanswered(cause, { method = "GET", changes = method !== "GET" }, status = 0) {
+  const doubt = " The change may or may not have been made. Look before you try again.";
+  return new Refusal(cause + (changes ? doubt : ""), status);
+}
+
 /**
- * The response, if it is no refusal.
- * @param {string} path
- * @param {{method?: string, query?: Query, body?: object, signal?: AbortSignal, token?: string | null}} options
+ * The response, if it is no refusal. If the kept token is refused, the window has the event
+ * "turnedaway", with the gateway's words as its detail.
+ * @param {string} path @param {Asking} options
  */
-export async function open(path, { method = "GET", query = {}, body, signal, token } = {}) {
+export async function open(path, options = {}) {
+  const { method, query = {}, body, signal, token = keptToken() } = options;
   const given = Object.entries(query).filter(([, value]) => value || value === 0);
   const search = new URLSearchParams(given.map(([name, value]) => [name, String(value)]));
   /** @type {Record<string, string>} */
   const headers = body ? { "Content-Type": "application/json" } : {};
-  token ??= sessionStorage.getItem(KEY);
   if (token) headers.Authorization = `Bearer ${token}`;
   let response;
   try {
@@ -45,13 +59,27 @@ export async function open(path, { method = "GET", query = {}, body, signal, tok
       cache: "no-store",
     });
   } catch {
-    const doubt = method === "GET" ? "" : " The change may or may not have been made.";
-    throw new Refusal(`The gateway does not answer.${doubt}`);
+    throw unanswered("The gateway does not answer.", options);
   }
   if (response.ok) return response;
   /** @type {Partial<Api.Refusal>} */
   const { detail } = await response.json().catch(() => ({}));
-  throw new Refusal(detail ?? `The gateway answered ${response.status}.`, response.status);
+  const { status } = response;
+  const cause = detail ?? `The gateway answered ${status}.`;
+  if (status === 401 && token && token === keptToken()) {
+    dispatchEvent(new CustomEvent("turnedaway", { detail: cause }));
+  }
+  // A proxy that has given up waiting cannot know what the gateway did.
+  throw !detail && status >= 500 ? unanswered(cause, options, status) : new Refusal(cause, status);
+}
+
+/** The whole answer. */
+/** @type {<T>(path: string, options?: Asking) => Promise<T>} */
+export async function ask(path, options = {}) {
+  const response = await open(path, options);
+  return response.json().catch(() => {
+    throw unanswered("The gateway’s answer was cut off.", options);
+  });
 }
 
 /**
@@ -60,10 +88,10 @@ export async function open(path, { method = "GET", query = {}, body, signal, tok
  * @param {P} path @param {Query} [query] @param {Record<string, string>} names
  * @returns {Promise<Api.Answers[P]>}
  */
-export async function get(path, query, names = {}) {
+export function get(path, query, names = {}) {
   const filled = path.replace(/\{(\w+)\}/, (_, key) => encodeURIComponent(names[key]));
-  return (await open(filled, { query })).json();
+  return ask(filled, { query });
 }
 
 /** @type {<T>(method: string, path: string, body: object) => Promise<T>} */
-export const send = async (method, path, body) => (await open(path, { method, body })).json();
+export const send = (method, path, body) => ask(path, { method, body });

@@ -1,8 +1,10 @@
 // The one dialog: enter values, see old against new, confirm, and read any refusal.
 
-import { find, h, refocus } from "./dom.js";
+import { statusOf } from "./api.js";
+import { find, h, keepFocus } from "./dom.js";
 import { messageOf } from "./format.js";
-import { notify, update } from "./state.js";
+import { notify, state, update } from "./state.js";
+import { plantMark } from "./widgets.js";
 
 /** @type {Talk | null} */
 let talk = null;
@@ -11,10 +13,20 @@ let talk = null;
 /** @template {Field[]} const F @param {Conversation<F>} conversation @returns {Promise<void>} */
 export function converse(conversation) {
   const { fields = [], ...rest } = /** @type {Conversation<Field[], object>} */ (conversation);
+  closeDialog();
   return new Promise((resolve) => {
     const values = fields.length ? null : {};
-    const opener = document.activeElement;
-    talk = { ...rest, fields, values, opener, resolve, error: "", busy: false, key: Math.random() };
+    const restoreFocus = keepFocus();
+    talk = {
+      ...rest,
+      fields,
+      values,
+      restoreFocus,
+      resolve,
+      error: "",
+      busy: false,
+      key: Math.random(),
+    };
     update();
     find("dialog", HTMLDialogElement).showModal();
     focusFirst();
@@ -29,11 +41,11 @@ function focusFirst() {
 
 export function closeDialog() {
   if (!talk) return;
-  const { opener, resolve } = talk;
+  const { restoreFocus, resolve } = talk;
   find("dialog", HTMLDialogElement).close();
   talk = null;
   update();
-  refocus(opener);
+  restoreFocus();
   resolve();
 }
 
@@ -49,6 +61,12 @@ async function submit(event) {
     /** @param {Field} field */
     const read = (field) => [field.name, (field.read ?? String)(text(field))];
     const values = mine.values ?? Object.fromEntries(mine.fields.map(read));
+    if (!reviewed && mine.check) {
+      Object.assign(mine, { error: "", busy: true });
+      update();
+      await mine.check(values);
+      if (talk !== mine) return;
+    }
     Object.assign(mine, { error: "", busy: reviewed, values: mine.review ? values : mine.values });
     update();
     if (!reviewed) return focusFirst();
@@ -56,7 +74,7 @@ async function submit(event) {
     if (talk === mine) closeDialog();
     if (done) notify(done);
   } catch (error) {
-    if (talk !== mine) return notify(messageOf(error));
+    if (talk !== mine) return reviewed && statusOf(error) !== 401 && notify(messageOf(error));
     Object.assign(mine, { error: messageOf(error), busy: false });
     if (mine.fields.length) mine.values = null;
     update();
@@ -65,7 +83,7 @@ async function submit(event) {
 }
 
 /** @param {Field} field */
-function field({ name, label, value, hint, unit, type, choices }) {
+function field({ name, label, value, hint, unit, type, choices, inputmode }) {
   const common = { name, id: `field-${name}`, "aria-describedby": `hint-${name}` };
   /** @param {string} choice */
   const option = (choice) => h("option", { value: choice, selected: choice === value }, choice);
@@ -76,7 +94,15 @@ function field({ name, label, value, hint, unit, type, choices }) {
       "div.entry",
       choices
         ? h("select", common, choices.map(option))
-        : h("input", { ...common, value, type, autocomplete: "off", spellcheck: "false" }),
+        : h("input", {
+            ...common,
+            value,
+            type,
+            inputmode,
+            autocomplete: "off",
+            autocapitalize: "off",
+            spellcheck: "false",
+          }),
       unit && h("span", unit),
     ),
     h("p.quiet", { id: `hint-${name}` }, hint),
@@ -98,7 +124,7 @@ function comparison({ from, to, note }) {
 
 export function dialog() {
   if (!talk) return null;
-  const { key, title, fields, values, review, error, busy, action } = talk;
+  const { key, title, remark, fields, values, review, error, busy, action } = talk;
   const blocker = talk.blocker?.();
   const problem = blocker || error;
   // Neither a key that is held down nor a double click may carry a change through its review.
@@ -118,6 +144,8 @@ export function dialog() {
       "form",
       { onsubmit: submit },
       h("h2", { id: "dialog-title" }, title),
+      review && state.picture && plantMark(Object.values(state.picture.plcs)),
+      remark && h("p", remark),
       h("div", { hidden: values !== null }, fields.map(field)),
       values && review && !blocker && comparison(review(values)),
       problem && h("p.refusal", { role: "alert" }, problem),

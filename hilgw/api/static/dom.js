@@ -44,16 +44,31 @@ export function find(selector, kind) {
 
 /** @param {Element | null} element */
 export function refocus(element) {
-  if (element instanceof HTMLElement) element.focus({ preventScroll: true });
+  if (element instanceof HTMLElement || element instanceof SVGElement)
+    element.focus({ preventScroll: true });
+}
+
+/** Gives a function that puts the focus back where it is now or, if that has gone, next to it. */
+export function keepFocus() {
+  /** @type {Element[]} */
+  const line = [];
+  for (let at = document.activeElement; at && at !== document.body; at = at.parentElement) {
+    line.push(at);
+  }
+  return () => {
+    const nearest = line.find((element) => element.isConnected);
+    if (!nearest || nearest === line[0]) return refocus(nearest ?? null);
+    const heir = nearest.querySelector(':scope > button, :scope > * > [aria-pressed="true"]');
+    if (!heir) nearest.setAttribute("tabindex", "-1");
+    refocus(heir ?? nearest);
+  };
 }
 
 /** @param {Element} parent @param {Child[]} children */
 export function render(parent, children) {
-  const focused = document.activeElement;
+  const restoreFocus = keepFocus();
   patchChildren(parent, children);
-  if (focused?.isConnected && document.activeElement === document.body) {
-    refocus(focused); // its row has moved
-  }
+  if (document.activeElement === document.body) restoreFocus(); // it has moved, or gone
 }
 
 /** Without a key, a child is known by its place in the description, in which gaps count. */

@@ -16,13 +16,42 @@ export const exact = (value) => String(Number(value.toPrecision(12)));
 export const withUnit = (value, unit) =>
   value == null ? "none" : `${exact(value)} ${unit}`.trim();
 
+/** To the digits with which a limit is shown. */
+/** @param {number} value */
+export const asLimit = (value) => Number(value.toPrecision(7));
+
+/** Throws unless it is. `said` is the limits in words. */
+/** @param {number} value @param {Api.Limits} limits @param {string} said */
+export function within(value, [low, high], said) {
+  if (value < (low ?? -Infinity) || value > (high ?? Infinity)) {
+    throw new Error(`${value} is outside its limits, ${said}.`);
+  }
+  return value;
+}
+
+/** A phone's keyboard for numbers may have no minus. */
+/** @param {Api.Limits} limits */
+export const keyboardFor = ([low]) => (low != null && low >= 0 ? "decimal" : undefined);
+
 /** @param {Api.Limits} limits */
 export function range([low, high], unit = "") {
-  /** @param {number} value */
-  const short = (value) => Number(value.toPrecision(7));
-  if (low == null) return high == null ? "" : `at most ${short(high)} ${unit}`.trim();
-  return `${high == null ? `at least ${short(low)}` : `${short(low)} to ${short(high)}`} ${unit}`.trim();
+  if (low == null) return high == null ? "" : `at most ${asLimit(high)} ${unit}`.trim();
+  return `${high == null ? `at least ${asLimit(low)}` : `${asLimit(low)} to ${asLimit(high)}`} ${unit}`.trim();
 }
+
+const BOUNDS = {
+  minimum: "at least",
+  exclusiveMinimum: "above",
+  maximum: "at most",
+  exclusiveMaximum: "below",
+};
+
+/** @param {JsonSchema} schema */
+export const boundsOf = (schema) =>
+  Object.entries(BOUNDS)
+    .filter(([bound]) => bound in schema)
+    .map(([bound, words]) => `${words} ${Reflect.get(schema, bound)}`)
+    .join(", ");
 
 /** @param {Reading<number | boolean>} value */
 export const numeric = (value) => (typeof value === "boolean" ? Number(value) : value);
@@ -48,6 +77,16 @@ export function readNumber(text) {
     throw new Error(text ? `“${text}” is not a number.` : "Enter a number.");
   }
   return Number(plain);
+}
+
+const SECONDS = { d: 86400, h: 3600, min: 60, s: 1, ms: 0.001 };
+
+/** As the site file spells it. */
+/** @param {number} seconds */
+export function duration(seconds) {
+  const whole = Object.entries(SECONDS).find(([, size]) => seconds >= size && !(seconds % size));
+  const [unit, size] = whole ?? ["s", 1];
+  return exact(seconds / size) + unit;
 }
 
 /** @param {number} number */

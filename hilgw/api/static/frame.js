@@ -4,8 +4,16 @@ import { acknowledge, annunciated } from "./alarms.js";
 import { h } from "./dom.js";
 import { clockTime, dateTime } from "./format.js";
 import { signIn, signOut } from "./session.js";
-import { known, state } from "./state.js";
-import { button, control, link, PRIORITIES, priorityMark, sourceLink } from "./widgets.js";
+import { known, state, update } from "./state.js";
+import {
+  button,
+  control,
+  link,
+  PRIORITIES,
+  plantMark,
+  priorityMark,
+  sourceLink,
+} from "./widgets.js";
 
 const SCREENS = {
   "": "Overview",
@@ -14,13 +22,6 @@ const SCREENS = {
   events: "Events",
   tags: "Tags",
 };
-
-/** @param {Plc[]} plcs */
-export function plantMark(plcs) {
-  const emulated = plcs.filter((plc) => plc.emulated).length;
-  if (!emulated) return h("span.mark.real", "Live plant");
-  return h("span.mark.emulated", emulated < plcs.length ? "Partly emulated" : "Emulated");
-}
 
 /** @param {string} screen */
 export function top(screen) {
@@ -34,14 +35,34 @@ export function top(screen) {
       "div.bar",
       h("span.site", site?.name ?? "hilgw"),
       picture && plantMark(Object.values(picture.plcs)),
-      h("nav", { "aria-label": "Screens" }, Object.entries(SCREENS).map(tab)),
+      h(
+        "nav",
+        { "aria-label": "Screens" },
+        Object.entries(SCREENS).map(tab),
+        h("a", { href: "docs" }, "API"),
+      ),
       h("span.clock", stale || !picture ? "Not live" : clockTime(picture.time)),
-      user && h("span.user", user.name, h("span.role", ` ${user.role}`)),
+      user &&
+        h(
+          "span.user",
+          { title: user.expires && `Until ${dateTime(user.expires)}` },
+          user.name,
+          h("span.role", ` ${user.role}`),
+        ),
       button(user ? "Sign out" : "Sign in", () => (user ? signOut() : signIn())),
     ),
     h("section", { "aria-label": "Alarm banner" }, stale ? staleBanner() : alarmBanner()),
+    state.turnedAway && turnedAway(),
   );
 }
+
+const turnedAway = () =>
+  h(
+    "div.row.away",
+    h("p", { role: "alert" }, state.turnedAway),
+    button("Sign in again", () => signIn(), { class: "primary" }),
+    button("Close", () => update({ turnedAway: "" })),
+  );
 
 function staleBanner() {
   const { picture, stale, locked } = state;

@@ -4,7 +4,6 @@ import { pathParts } from "./address.js";
 import { annunciated } from "./alarms.js";
 import { closeDialog, dialog } from "./dialog.js";
 import { find, h, refocus, render } from "./dom.js";
-import { messageOf } from "./format.js";
 import { top } from "./frame.js";
 import { alarmsScreen } from "./screens/alarms.js";
 import { calcScreen } from "./screens/calc.js";
@@ -13,10 +12,10 @@ import { loopScreen } from "./screens/loop.js";
 import { overviewScreen } from "./screens/overview.js";
 import { schemeScreen } from "./screens/scheme.js";
 import { tagScreen, tagsScreen } from "./screens/tags.js";
-import { resumeSession, signIn, takeLinkedToken } from "./session.js";
+import { resumeSession, signIn, takeLinkedToken, turnAway } from "./session.js";
 import { drawWith, state, update } from "./state.js";
 import { follow } from "./stream.js";
-import { button, refusal } from "./widgets.js";
+import { button, guarded } from "./widgets.js";
 
 /** Each takes the rest of the address, and gives a function that describes the screen as it is. */
 /** @type {[string, (...rest: string[]) => () => Child][]} */
@@ -30,6 +29,9 @@ const ROUTES = [
   ["tag", tagScreen],
 ];
 const SCREENS = new Map(ROUTES);
+/** For a screen that shows one thing: how many parts name it, and where to choose one instead. */
+/** @type {Record<string, [number, string[]]>} */
+const SUBJECTS = { loop: [1, [""]], calc: [1, ["tags", "calc"]], tag: [2, ["tags"]] };
 
 /** @type {{name: string, key: number, view: () => Child}} */
 let shown;
@@ -37,27 +39,19 @@ let visits = 0;
 
 function route() {
   const parts = pathParts();
-  const [name, ...rest] = SCREENS.has(parts[0]) ? parts : [""];
+  const asked = SCREENS.has(parts[0]) ? parts : [""];
+  const [needed, instead] = SUBJECTS[asked[0]] ?? [0, asked];
+  const [name, ...rest] = asked.slice(1).filter(Boolean).length < needed ? instead : asked;
   shown = { name, key: ++visits, view: (SCREENS.get(name) ?? overviewScreen)(...rest) };
 }
 
-/** A screen that fails must not leave its last numbers standing, nor take the banner with it. */
-function screen() {
-  try {
-    return shown.view();
-  } catch (error) {
-    console.error(error);
-    return refusal(`This screen cannot be drawn: ${messageOf(error)}`);
-  }
-}
-
 function content() {
-  if (!state.locked) return state.picture && screen();
+  if (!state.locked) return state.picture && guarded(shown.view);
   return h(
     "section.panel.locked",
     h("h1", "Sign in"),
     h("p", "This gateway shows nothing without a token."),
-    button("Sign in", signIn, { class: "primary" }),
+    button("Sign in", () => signIn(), { class: "primary" }),
   );
 }
 
@@ -82,6 +76,8 @@ addEventListener("hashchange", () => {
   refocus(document.querySelector("main"));
 });
 addEventListener("signed", follow);
+addEventListener("turnedaway", (event) => turnAway(/** @type {CustomEvent} */ (event).detail));
+addEventListener("resize", () => update());
 document.addEventListener("visibilitychange", follow);
 
 takeLinkedToken();

@@ -1,13 +1,19 @@
 // Signing in and out.
 
-import { get, hasToken, open, Refusal, setToken, statusOf } from "./api.js";
+import { ask, get, keptToken, readToken, setToken } from "./api.js";
 import { converse } from "./dialog.js";
-import { messageOf } from "./format.js";
-import { known, notify, state, update } from "./state.js";
+import { known, lacks, notify, state, update } from "./state.js";
+
+/** In ms: between looks at the token. On loopback, no read would show that it has been revoked. */
+const RECHECK = 3000;
+
+/** Whether the dialog is open for a change. */
+let changing = false;
+let checked = -Infinity;
 
 /** @param {Api.Me | null} user */
-function changed(user) {
-  update({ user });
+function changed(user, turnedAway = "") {
+  update({ user, turnedAway });
   dispatchEvent(new Event("signed"));
 }
 
@@ -19,61 +25,79 @@ export function takeLinkedToken() {
   return true;
 }
 
-export async function resumeSession() {
-  try {
-    changed(hasToken() ? await get("me") : null);
-  } catch (error) {
-    if (statusOf(error) === 401) return signOut(`Not signed in: ${messageOf(error)}`);
-    changed(null);
-    setTimeout(resumeSession, 5000);
-  }
+/** Asks whose the kept token is, and what it may do now. A failure leaves that as it was. */
+async function identify() {
+  const token = keptToken();
+  checked = performance.now();
+  const user = token ? await get("me").catch(() => null) : null;
+  if (user && token === keptToken()) update({ user });
 }
 
-export function signIn() {
+/** Starts with whatever token is kept. */
+export function resumeSession() {
+  changed(null);
+  identify();
+}
+
+/** To be called while the page is live. */
+export function watchSession() {
+  if (performance.now() - checked > RECHECK) identify();
+}
+
+export function signIn(remark = "") {
   return converse({
     title: "Sign in",
+    remark: [state.turnedAway, remark].filter(Boolean).join(" "),
     fields: [
       {
         name: "token",
         label: "Token",
         type: "password",
         hint: "From “hilgw token add”. It is kept until this tab is closed.",
-        read(text) {
-          if (!/^[!-~]+$/.test(text)) throw new Refusal("A token is one word, with no accents.");
-          return text;
-        },
+        read: readToken,
       },
     ],
     action: "Sign in",
     async act({ token }) {
       /** @type {Api.Me} */
-      const user = await (await open("me", { token })).json();
+      const user = await ask("me", { token });
       setToken(token);
       changed(user);
     },
   });
 }
 
-export function signOut(why = "Signed out.") {
+export function signOut() {
   setToken(null);
-  notify(why);
+  notify("Signed out.");
   changed(null);
 }
 
-/** A conversation that changes something. It needs a live picture, and an operator. */
-/** @template {Field[]} const F @param {Conversation<F>} describe */
-export async function change(describe) {
+/** The gateway no longer takes the token, so a change that was begun cannot be finished. */
+/** @param {string} cause */
+export function turnAway(cause) {
+  setToken(null);
+  changed(null, `You are signed out: ${cause}.`);
+  if (changing) signIn("Sign in, and then start again.");
+}
+
+/** A conversation that changes something. It needs a live picture, and a token with that right. */
+/** @template {Field[]} const F @param {Conversation<F>} describe @param {Right} right */
+export async function change(describe, right = "operate") {
   if (state.stale) return notify("Nothing can be changed while the page is not live.");
   const { run } = known().site;
   if (!state.user) await signIn();
   if (!state.user) return;
-  if (state.user.role !== "operator") {
-    return notify(`A change needs an operator’s token, not a ${state.user.role}’s.`);
-  }
+  if (lacks(right)) return notify(lacks(right));
   function blocker() {
     if (state.stale) return "The page is not live, so nothing can be changed.";
     // Its units or limits may be other ones now, and a rehearsal may have become the live plant.
-    if (known().site.run !== run) return "The gateway has restarted. Cancel, and start again.";
+    if (known().site.run !== run) {
+      return "The gateway has restarted, or reloaded its site. Cancel, and start again.";
+    }
+    return lacks(right) || describe.blocker?.();
   }
+  changing = true;
   await converse({ ...describe, blocker });
+  changing = false;
 }

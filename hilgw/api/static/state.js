@@ -9,6 +9,8 @@ export const state = {
   stale: "Connecting to the gateway.",
   /** From /api/v1/me, once signed in. */
   user: /** @type {Api.Me | null} */ (null),
+  /** Why the gateway stopped taking the token, until the user has seen to it. */
+  turnedAway: "",
   /** The gateway wants a token even for reading. */
   locked: false,
   notice: "",
@@ -19,6 +21,16 @@ export function known() {
   const { site, picture } = state;
   if (!site || !picture) throw new Error("Nothing has come from the gateway yet.");
   return { site, picture };
+}
+
+/** Why the user's token does not allow it, if so. Someone who is not signed in may yet do so. */
+/** @param {Right} right */
+export function lacks(right) {
+  const { user } = state;
+  if (!user || user.may.includes(right)) return "";
+  return user.may.includes("operate")
+    ? "At this site, a change of parameters needs an engineer’s token."
+    : `A change needs an operator’s token, not a ${user.role}’s.`;
 }
 
 let draw = () => {};

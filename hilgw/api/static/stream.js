@@ -1,8 +1,8 @@
 // Follows the gateway's stream, and says at once when it has stopped.
 
-import { hasToken, open, statusOf } from "./api.js";
+import { ask, hasToken, open, statusOf } from "./api.js";
 import { messageOf } from "./format.js";
-import { signOut } from "./session.js";
+import { watchSession } from "./session.js";
 import { state, update } from "./state.js";
 
 /** In ms. Pictures come twice a second. */
@@ -40,8 +40,11 @@ async function listen(mine) {
   try {
     const { signal } = mine;
     /** @type {Api.Outline} */
-    const site = await (await open("site", { signal })).json(); // a restart may have changed it
+    let site = await ask("site", { signal }); // a restart may have changed it
     for await (const picture of pictures(await open("stream", { signal }))) {
+      const isOther = () => "run" in picture && picture.run !== site.run;
+      if (isOther()) site = await ask("site", { signal }); // the site has been reloaded
+      if (isOther()) continue; // it is from before that, or another reload has followed
       // The two clocks need not agree: only a growing difference counts.
       const delay = performance.now() - 1000 * picture.time;
       leastDelay = Math.min(leastDelay, delay);
@@ -57,12 +60,12 @@ async function listen(mine) {
         silence = setTimeout(giveUp, GRACE);
       }, SILENCE - GRACE);
       update({ site, picture, stale: "", locked: false });
+      watchSession();
     }
     return "The gateway has ended the stream.";
   } catch (error) {
     if (statusOf(error) === 401 && mine === connection) {
-      if (hasToken()) signOut(`Signed out: ${messageOf(error)}`);
-      else update({ locked: true });
+      update({ locked: true });
       return "Sign in to see them.";
     }
     return statusOf(error) ? `The gateway says: ${messageOf(error)}` : NO_ANSWER;

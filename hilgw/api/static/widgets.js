@@ -1,8 +1,8 @@
 // The small parts that screens share. Whatever is abnormal has a shape and a word besides a colour.
 
-import { Description, h } from "./dom.js";
-import { figure } from "./format.js";
-import { known, state } from "./state.js";
+import { Description, h, render } from "./dom.js";
+import { figure, messageOf } from "./format.js";
+import { known, lacks, state } from "./state.js";
 
 const SHAPES = { high: "M1 1h20v20H1z", medium: "M11 0l11 21H0z", low: "M11 0l11 11-11 11L0 11z" };
 export const PRIORITIES = /** @type {Api.Priority[]} */ (Object.keys(SHAPES));
@@ -25,6 +25,13 @@ export const priorityShape = (priority) => [
 export function priorityMark(priority, { quiet = false } = {}) {
   const props = { viewBox: "-1 -1 24 24", role: "img", "aria-label": `${priority} priority` };
   return h("svg.priority", { ...props, class: quiet && "muted" }, priorityShape(priority));
+}
+
+/** @param {Plc[]} plcs */
+export function plantMark(plcs) {
+  const emulated = plcs.filter((plc) => plc.emulated).length;
+  if (!emulated) return h("span.mark.real", "Live plant");
+  return h("span.mark.emulated", emulated < plcs.length ? "Partly emulated" : "Emulated");
 }
 
 /** @param {string} [why] */
@@ -60,7 +67,7 @@ export function button(label, onclick, props = {}) {
 /** One that changes something. It keeps the focus while it is unavailable. */
 /** @param {string} label @param {() => unknown} onclick @param {Props} props */
 export function control(label, onclick, props = {}) {
-  const dead = Boolean(state.stale) || state.user?.role === "viewer";
+  const dead = Boolean(state.stale) || Boolean(lacks("operate"));
   return button(label, onclick, { "aria-disabled": dead, ...props });
 }
 
@@ -95,6 +102,25 @@ export function table(headings, rows, empty) {
     "div.scroll",
     h("table", { class: names.length > 2 && "stacks" }, head, h("tbody", rows)),
   );
+}
+
+/** What is drawn to suit its room. `describe` is given the width, in px. */
+/** @param {string} selector @param {(width: number) => Child} describe @param {Props} props */
+export function fitted(selector, describe, props = {}) {
+  /** @param {Element} element */
+  const own = (element) => render(element, [guarded(() => describe(element.clientWidth))]);
+  return h(selector, { ...props, own });
+}
+
+/** What fails must not leave its last numbers standing, nor take the banner with it. */
+/** @param {() => Child} describe */
+export function guarded(describe) {
+  try {
+    return describe();
+  } catch (error) {
+    console.error(error);
+    return refusal(`This screen cannot be drawn: ${messageOf(error)}`);
+  }
 }
 
 /** @param {string} [text] */

@@ -21,7 +21,7 @@ NAMES = {"plc": "basin", "tag": "LIMIT", "loop": "level", "name": "index.html"}
 NAMES |= {"calc": "two"}
 NAMES |= {"source": "loop.level", "condition": "test", "signal": "pv"}
 #: Every other route must ask for a token.
-PUBLIC = {"/healthz", "/readyz", "/page/plotly.js", "/page/{name}"}
+PUBLIC = {"/healthz", "/readyz", "/page/plotly.js", "/page/{name}", "/docs"}
 #: Every other route that is not a GET must ask for an operator's.
 ONLY_ASKS = {("POST", "/api/v1/loops/{loop}/forecast")}
 #: For each route, of valid requests and of invalid ones.

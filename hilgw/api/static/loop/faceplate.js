@@ -2,7 +2,7 @@
 
 import { send } from "../api.js";
 import { h } from "../dom.js";
-import { exact, readNumber, withUnit, words } from "../format.js";
+import { exact, keyboardFor, readNumber, withUnit, words } from "../format.js";
 import { change } from "../session.js";
 import { control, panel } from "../widgets.js";
 import { ruler, setterName, setters, whoseSetpoint } from "./setpoint.js";
@@ -60,6 +60,12 @@ function idleNote(key, loop, outline) {
   if (key === "setpoint" && mode === "manual") return "In manual, the set point moves nothing.";
 }
 
+/** @param {Loop} loop */
+function whyNotByHand({ mode, state }) {
+  if (mode !== "manual") return "An output can be set only in manual.";
+  return state === "released" ? "The loop is released. Resume it before you set an output." : "";
+}
+
 /**
  * `key` is "setpoint" or an output's role.
  * @param {string} name @param {string} key @param {string} what
@@ -85,8 +91,10 @@ function setNumber(name, key, what, current, body) {
         read,
         value: value == null ? "" : exact(value),
         hint: allowed && `Limits: ${allowed}`,
+        inputmode: keyboardFor([shown(limits[0]), null]),
       },
     ],
+    blocker: () => (key === "setpoint" ? "" : whyNotByHand(now(name))),
     review: ({ value }) => ({
       from: withUnit(shown(current(now(name))), unit),
       to: withUnit(value.entered, unit),
@@ -133,7 +141,7 @@ export function faceplate(name) {
     /** @param {number} value */
     const body = (value) => ({ outputs: { [role]: value } });
     const set = () => setNumber(name, role, `Output ${words(role)}`, current, body);
-    return loop.mode === "manual" && control("Set", set, { "aria-label": `Set ${role}` });
+    return !whyNotByHand(loop) && control("Set", set, { "aria-label": `Set ${role}` });
   };
   /** @param {string} key */
   const scale = (key) => {

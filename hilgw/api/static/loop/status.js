@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { known, state } from "../state.js";
 
-const HOLDERS = {
+export const HOLDERS = {
   controller: ["GW", "Gateway in control"],
   operator: ["OP", "Operator in control"],
   plc: ["PLC", "PLC in control"],
@@ -17,6 +17,10 @@ const HOLDERS = {
 export const astray = (loop) =>
   (loop.mode === "auto" || loop.mode === "manual") && loop.state !== "controlling";
 
+/** @param {Loop} loop */
+export const unlinked = ({ plc }) =>
+  !state.stale && plc !== null && !known().picture.plcs[plc].connected;
+
 /** Manual outputs that the gateway accepted, and then could not send. */
 /** @param {Loop} loop */
 export const dropped = (loop) =>
@@ -25,7 +29,6 @@ export const dropped = (loop) =>
 /** @param {Loop} loop */
 export function status(loop, remark = "") {
   const [badge, words] = HOLDERS[loop.holder];
-  const unlinked = !state.stale && loop.plc !== null && !known().picture.plcs[loop.plc].connected;
   const reason = state.stale ? "This page is not live." : loop.reason;
   /** @param {string} name @param {string} [value] @param {boolean} [odd] */
   const fact = (name, value, odd) =>
@@ -37,14 +40,14 @@ export function status(loop, remark = "") {
       h("span.badge", { class: loop.holder, "aria-hidden": true }, badge),
       h(
         "div",
-        h("strong.who", unlinked ? "No link to the PLC" : words),
+        h("strong.who", unlinked(loop) ? "No link to the PLC" : words),
         h("div.facts", fact("Mode", loop.mode), fact("State", loop.state, astray(loop))),
       ),
     ),
     h(
       "p.reason",
       reason,
-      h("span.aside", unlinked ? "The gateway cannot see or move the plant." : remark),
+      h("span.aside", unlinked(loop) ? "The gateway cannot see or move the plant." : remark),
     ),
   );
 }

@@ -1,6 +1,6 @@
 // The gateway speaks in the units of a loop's roles. People see and enter those of its tags.
 
-import { range } from "../format.js";
+import { asLimit, range, within } from "../format.js";
 
 /** `key` is an input, an output or "setpoint". */
 /** @param {Api.LoopOutline} outline @param {string} key */
@@ -23,16 +23,18 @@ export function display(outline, key) {
   const limitsText = ([low, high]) => range([value(low), value(high)], unit);
 
   /**
-   * The inverse of `value`. The gateway would refuse in the role's unit, so this refuses first. A
-   * limit that is entered as it is shown stays within that limit, however it was rounded.
+   * The inverse of `value`. It refuses what the gateway would, and in the tag's unit. A limit
+   * that is entered as it is shown stays within that limit, however it was rounded.
    * @param {number} entered @param {Api.Limits} limits
    */
   function toSend(entered, limits) {
-    if (!converted) return entered;
     const [low, high] = [limits[0] ?? -Infinity, limits[1] ?? Infinity];
-    if (entered < value(low) || entered > value(high)) {
-      throw new Error(`${entered} is outside its limits, ${limitsText(limits)}.`);
-    }
+    const [least, most] = [value(low), value(high)];
+    within(
+      entered,
+      [Math.min(least, asLimit(least)), Math.max(most, asLimit(most))],
+      limitsText(limits),
+    );
     return Math.min(Math.max(entered * factor + offset, low), high);
   }
 

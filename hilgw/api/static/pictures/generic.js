@@ -9,7 +9,7 @@ import { caption, clipped, instruments, meter, pipe } from "./parts.js";
 const [ROW, MOST] = [70, 6];
 
 /** @type {Drawing} */
-export function generic(loop, outline) {
+export function generic(loop, outline, small) {
   const { input, output } = instruments(loop, outline);
   const [inputs, outputs] = [outline.inputs, outline.outputs].map((all) =>
     Object.keys(all).slice(0, MOST),
@@ -44,7 +44,10 @@ export function generic(loop, outline) {
         [235, middle],
         [278, middle],
       ]),
-      input(130, y(i, inputs) - 13, name(role), role, { show: shower(outline.inputs[role]) }),
+      input(130, y(i, inputs) - 13, name(role), role, {
+        show: shower(outline.inputs[role]),
+        entry: words(role),
+      }),
     ]),
     outputs.map((role, i) => [
       pipe(
@@ -62,18 +65,24 @@ export function generic(loop, outline) {
         [690, bottom],
         [442, bottom],
       ]),
-      output(590, y(i, outputs) - 13, name(role), role),
+      output(590, y(i, outputs) - 13, name(role), role, { entry: words(role) }),
     ]),
     h("rect.gear", { x: 280, y: middle - 45, width: 160, height: 90, rx: 4 }),
     h(
       "text.title",
       { x: 360, y: middle - 4, "text-anchor": "middle" },
-      clipped(outline.controller, 18),
+      clipped(outline.controller, small ? 10 : 18),
     ),
     caption(
       360,
-      middle + 18,
-      loop.holder === "unknown" ? "—" : closed ? loop.mode : "not in control",
+      middle + (small ? 28 : 18),
+      loop.holder === "unknown"
+        ? "—"
+        : closed
+          ? loop.mode
+          : small
+            ? "no control"
+            : "not in control",
     ),
     pipe(
       [
@@ -84,7 +93,7 @@ export function generic(loop, outline) {
     ),
     h("rect.vessel", { x: 280, y: bottom - 25, width: 160, height: 50, rx: 4 }),
     h("rect.wall", { x: 280, y: bottom - 25, width: 160, height: 50, rx: 4 }),
-    caption(360, bottom + 5, outline.plc ? "Process" : "Slave and process"),
+    caption(360, bottom + 5, outline.plc || small ? "Process" : "Slave and process"),
   ];
   return { parts, height: bottom + 35 };
 }

@@ -8,7 +8,7 @@ const [LEFT, TOP, BOTTOM] = [140, 150, 235];
 const [AIRED, STIRRED, MOVE] = [124, 62, 0.25];
 
 /** @type {Drawing} */
-export function lane(loop, outline) {
+export function lane(loop, outline, small) {
   const { has, input, output, derived, target } = instruments(loop, outline);
   const { volumes, aerated, upstream } =
     /** @type {{volumes: number[], aerated: number[], upstream: number}} */ (outline.layout);
@@ -26,22 +26,22 @@ export function lane(loop, outline) {
     return [
       h("rect.vessel", { x: left, y: TOP, width: span, height: BOTTOM - TOP }),
       h("path.wall", { d: `M${left} ${TOP - 12}V${BOTTOM}h${span}V${TOP - 12}` }),
-      caption(x, TOP + 48, `Tank ${n}`),
+      caption(x, TOP + 48, small ? `T${n}` : `Tank ${n}`),
       aerated.includes(n) && [
-        output(x, 30, "Oxygen setpoint", `oxygen_${n}`),
+        output(x, 30, "Oxygen setpoint", `oxygen_${n}`, { entry: `Oxygen setpoint, tank ${n}` }),
         has(`do_${n}`) && lead(x, 116, x, TOP + 18),
-        input(x, 90, "Oxygen", `do_${n}`),
+        input(x, 90, "Oxygen", `do_${n}`, { entry: `Oxygen, tank ${n}` }),
         [-36, 0, 36].map((dx) =>
           h("path.gear", { d: `M${x + dx - 9} ${BOTTOM - 4}h18l-4-7h-10z` }),
         ),
-        input(x, 262, "Air", `air_${n}`),
+        input(x, 262, "Air", `air_${n}`, { entry: `Air, tank ${n}` }),
       ],
     ];
   };
   const probed = edges[upstream - 1] + 14;
   const recycles = Object.hasOwn(loop.active, "recycle") || has("recycle_flow");
   const middle = (LEFT + right) / 2;
-  const plan = planned(loop, aerated, width);
+  const plan = planned(loop, aerated, small ? 260 : width / 2 - 70);
   const parts = [
     pipe([
       [10, TOP + 20],
@@ -53,7 +53,7 @@ export function lane(loop, outline) {
       [right, TOP + 20],
       [right + 130, TOP + 20],
     ]),
-    caption(right + 130, TOP + 8, "To the settler", "end"),
+    caption(right + 130, TOP + 8, small ? "Settler" : "To the settler", "end"),
     (has("ammonium_upstream") || has("nitrate_upstream")) && lead(124, 103, probed, TOP + 18),
     input(66, 90, `Ammonium, tank ${upstream}`, "ammonium_upstream"),
     input(66, 30, `Nitrate, tank ${upstream}`, "nitrate_upstream"),
@@ -76,22 +76,23 @@ export function lane(loop, outline) {
         has("recycle_flow") ? "recycle_flow" : "recycle",
       ),
     ],
-    plan,
+    !small && plan.map((each, i) => at(50 + (i * width) / 2, 362, each)),
   ];
-  return { parts, width, height: plan ? 470 : 335 };
+  const below =
+    small && plan.map((each) => h("svg.picture.plan", { viewBox: "-30 -30 300 135" }, each));
+  return { parts, width, height: plan.length && !small ? 470 : 335, below };
 }
 
 /** The set points and the ammonium of the next hours. Only the predictive law has a plan. */
-/** @param {Loop} loop @param {number[]} aerated @param {number} width */
-function planned(loop, aerated, width) {
+/** @param {Loop} loop @param {number[]} aerated @param {number} span */
+function planned(loop, aerated, span) {
   const { ammonium } = loop.profiles;
-  if (!ammonium?.length) return null;
-  const span = width / 2 - 70;
+  if (!ammonium?.length) return [];
   const oxygen = aerated.map((n) => loop.profiles[`oxygen_${n}`] ?? []);
   const limit = Number(loop.parameters.ammonium_limit);
   return [
-    at(50, 362, chart("Planned oxygen setpoints, mg/l", oxygen, span)),
-    at(width / 2 + 50, 362, chart("Expected effluent ammonium, mg/l", [ammonium], span, limit)),
+    chart("Planned oxygen setpoints, mg/l", oxygen, span),
+    chart("Expected effluent ammonium, mg/l", [ammonium], span, limit),
   ];
 }
 

@@ -4,7 +4,8 @@ import { h } from "../dom.js";
 import { figure } from "../format.js";
 import { setpointShown } from "../loop/setpoint.js";
 import { display } from "../loop/units.js";
-import { priorityShape } from "../widgets.js";
+import { priorityMark, priorityShape, reading } from "../widgets.js";
+import { keyed } from "./key.js";
 
 /** @param {number} x @param {number} y @param {...Child} children */
 export const at = (x, y, ...children) => h("g", { transform: `translate(${x} ${y})` }, children);
@@ -58,14 +59,15 @@ export const lead = (x1, y1, x2, y2) => [
  * @param {number} x @param {number} y @param {string} name
  * @param {Reading<number | boolean>} value @param {string} unit @param {MeterOptions} options
  */
-export function meter(x, y, name, value, unit = "", { width = 116, note, show = figure } = {}) {
+export function meter(x, y, name, value, unit = "", options = {}) {
+  const { width = 116, note, show = figure, entry = name } = options;
   const text =
     value === null
       ? "✕ Bad"
       : value === undefined
         ? "—"
         : [show(Number(value)), h("tspan.unit", ` ${unit}`)];
-  return at(
+  const drawn = at(
     x,
     y,
     caption(0, -6, name),
@@ -73,6 +75,8 @@ export function meter(x, y, name, value, unit = "", { width = 116, note, show = 
     h("text.figure", { class: value === null && "faulty", y: 18.5 }, text),
     note && caption(0, 42, note),
   );
+  const shown = reading(value, unit, { show: (value) => show(Number(value)) });
+  return keyed(x, y + 13, { name: entry, value: shown, note, faulty: value === null }, drawn);
 }
 
 /** A tank that is filled to `level`, from 0 to 1. With no level it is drawn as unknown. */
@@ -116,10 +120,20 @@ export function instruments(loop, outline) {
     /** @param {number} x @param {number} y @param {string} role @param {string} text */
     flag(x, y, role, text) {
       const unread = loop.inputs[role] === null && loop.holder !== "unknown";
-      if (unread) return h("text.figure.faulty.flag", { x, y: y + 16 }, `✕ ${text}?`);
+      if (unread) {
+        const entry = { name: `${text}?`, value: reading(null), faulty: true };
+        return keyed(
+          x + 11,
+          y + 11,
+          entry,
+          h("text.figure.faulty.flag", { x, y: y + 16 }, `✕ ${text}?`),
+        );
+      }
       if (!loop.inputs[role]) return null;
       const { alarm } = outline.inputs[role];
-      return at(x, y, alarm && priorityShape(alarm), h("text.flag", { x: 27, y: 16 }, text));
+      const drawn = at(x, y, alarm && priorityShape(alarm), h("text.flag", { x: 27, y: 16 }, text));
+      const value = alarm ? priorityMark(alarm) : h("strong", "yes");
+      return keyed(x + 11, y + 11, { name: text, value }, drawn);
     },
   };
 }

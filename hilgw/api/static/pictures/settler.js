@@ -1,19 +1,21 @@
 // A settler, with the solids in each layer as the controller's model has them.
 
 import { h } from "../dom.js";
+import { reading } from "../widgets.js";
+import { keyed } from "./key.js";
 import { at, caption, instruments, pipe, pump, share } from "./parts.js";
 
 const [LEFT, TOP, WIDTH, LAYER, LAYERS] = [215, 48, 290, 23, 10];
 
 /** @type {Drawing} */
-export function settler(loop, outline) {
+export function settler(loop, outline, small) {
   const { input, output, derived, flag, target } = instruments(loop, outline);
   const threshold = Number(loop.parameters.threshold);
   const feed = Number(loop.parameters.feed_layer ?? 5);
   const layers = loop.profiles.layers ?? [];
   const full = Math.max(1.25 * (loop.setpoint ?? 0), threshold, ...layers);
   /** @param {number} solids */
-  const length = (solids) => (WIDTH - 70) * share(solids, full);
+  const length = (solids) => (WIDTH - (small ? 95 : 70)) * share(solids, full);
   /** @param {number} solids @param {number} i */
   const layer = (solids, i) =>
     at(
@@ -25,7 +27,11 @@ export function settler(loop, outline) {
         width: length(solids),
         height: LAYER - 4,
       }),
-      h("text.small", { x: WIDTH - 8, y: 16, "text-anchor": "end" }, solids.toFixed(0)),
+      h(
+        "text.small",
+        { x: WIDTH - 8, y: small ? 20 : 16, "text-anchor": "end" },
+        solids.toFixed(0),
+      ),
     );
   const [bottom, middle, inlet] = [
     TOP + LAYERS * LAYER,
@@ -44,7 +50,12 @@ export function settler(loop, outline) {
           LEFT + length(threshold),
           TOP,
           h("line.limit", { y2: LAYERS * LAYER }),
-          caption(5, 16, "blanket threshold", "start"),
+          keyed(
+            0,
+            2 * LAYER,
+            { name: "Blanket threshold", value: reading(threshold, "mg/l") },
+            caption(5, 16, "blanket threshold", "start"),
+          ),
         )
       : caption(middle, 165, "No estimate"),
     h("path.wall", {
@@ -75,7 +86,9 @@ export function settler(loop, outline) {
       [710, 58],
     ]),
     caption(710, 46, "Effluent", "end"),
-    derived(625, 92, "Solids, by the model", "effluent"),
+    derived(625, 92, "Solids, by the model", "effluent", {
+      entry: "Effluent solids, by the model",
+    }),
     flag(545, 128, "turbid", "Turbid"),
     flag(545, 205, "purging", "Purging"),
     pipe([

@@ -1,6 +1,7 @@
 // Two softener columns and their bypass.
 
 import { h } from "../dom.js";
+import { keyed } from "./key.js";
 import { at, caption, instruments, pipe, share, valve } from "./parts.js";
 
 const STAGES = ["Standby", "Backwash", "Brine", "Slow rinse", "Fast rinse"];
@@ -18,6 +19,8 @@ export function softener(loop, outline) {
     const resting = stage === 0 && !has(`serving_${number}`) ? "At rest" : STAGES[Number(stage)];
     const words = faulty ? "✕ Bad" : serving ? "In service" : (resting ?? "—");
     const used = serving && "load" in loop.derived ? loop.derived.load / capacity : null;
+    const step = Number(stage) > 0 ? `step ${stage} of 4` : "";
+    const note = used === null ? step : `${(100 * used).toFixed(0)} % used`;
     return at(
       x,
       0,
@@ -47,20 +50,22 @@ export function softener(loop, outline) {
       used !== null &&
         h("rect.solids", { x: -WIDTH / 2, y: 180, width: WIDTH, height: BED * share(used, 1) }),
       h("rect.wall", { x: -WIDTH / 2, y: 145, width: WIDTH, height: 150, rx: 14 }),
-      caption(0, 168, `Column ${number}`),
-      h("rect.meter", {
-        class: faulty ? "faulty" : serving && "serving",
-        x: -48,
-        y: 203,
-        width: 96,
-        height: 26,
-        rx: 2,
-      }),
-      h("text.figure", { class: faulty ? "faulty" : serving && "serving", y: 221.5 }, words),
-      used !== null &&
-        h("text.small", { y: 290, "text-anchor": "middle" }, `${(100 * used).toFixed(0)} % used`),
-      Number(stage) > 0 &&
-        h("text.small", { y: 290, "text-anchor": "middle" }, `step ${stage} of 4`),
+      keyed(
+        0,
+        216,
+        { name: `Column ${number}`, value: h("strong", words), note, faulty },
+        caption(0, 168, `Column ${number}`),
+        h("rect.meter", {
+          class: faulty ? "faulty" : serving && "serving",
+          x: -48,
+          y: 203,
+          width: 96,
+          height: 26,
+          rx: 2,
+        }),
+        h("text.figure", { class: faulty ? "faulty" : serving && "serving", y: 221.5 }, words),
+        h("text.small", { y: 290, "text-anchor": "middle" }, note),
+      ),
       valve(0, 320, { open: serving, upright: true }),
     );
   }
@@ -90,7 +95,13 @@ export function softener(loop, outline) {
     flag(175, 62, "valve_fault", "Column isolated"),
     flag(345, 62, "brine_low", "Brine low"),
     flag(480, 62, "instrument_fault", "Instrument failed"),
-    Boolean(loop.inputs.due) && caption(10, 330, "A regeneration is due", "start"),
+    Boolean(loop.inputs.due) &&
+      keyed(
+        75,
+        330,
+        { name: "A regeneration is due" },
+        caption(10, 330, "A regeneration is due", "start"),
+      ),
   ];
   return { parts: at(0, -35, parts), height: 385 };
 }

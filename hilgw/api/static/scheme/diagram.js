@@ -9,10 +9,12 @@ import { display } from "../loop/units.js";
 import { loopNamed, shower } from "../loop/values.js";
 import { at, clipped } from "../pictures/parts.js";
 import { known } from "../state.js";
-import { priorityShape } from "../widgets.js";
+import { fitted, priorityShape } from "../widgets.js";
 import { linkTo, spelt } from "./sources.js";
 
 const [WIDTH, HEIGHT, GAP, ROW, MARGIN] = [178, 44, 108, 54, 4];
+/** A diagram is drawn across if it keeps this scale, or has so many px, as on a laptop. */
+const [LEAST_SCALE, WIDE] = [0.85, 1100];
 
 /** What the part at a wire's end has of it. Null is bad, and undefined is not known. */
 /** @param {Api.Source} to @param {string} role @returns {{value: Reading<number | boolean>, text: string, why?: string}} */
@@ -99,10 +101,80 @@ export const troubled = ({ boxes, wires }) =>
 const alarmOf = ({ part: { kind, plc, name }, rest }) =>
   rest ? null : worst(`${kind}.${kind === "tag" ? `${plc}.` : ""}${name}`, `tag.${kind}.${name}`);
 
+/** @typedef {(part: Api.Source) => boolean} Marked */
+
+/** @param {Wire} wire */
+const roleOf = ({ from, roles: [role] }) =>
+  from.rest ? "" : role === "setpoint" ? "set point" : words(role);
+
+/** @param {Box} box @param {Wire[]} wires @param {Marked} marked @param {number} x @param {number} y */
+function drawn(box, wires, marked, x, y) {
+  const { part, rest, cut } = box;
+  const { title = part.name, text, note, faulty, odd, about } = look(box, wires);
+  const alarm = alarmOf(box);
+  const kind = rest ? "rest" : `is-${part.kind}`;
+  const classes = [kind, faulty && "faulty", odd && "amiss", !rest && marked(part) && "marked"];
+  const shown = faulty ? "✕ Bad" : clipped(text, 16);
+  return h(
+    "a.box",
+    { href: linkTo(part), class: classes.filter(Boolean).join(" ") },
+    at(
+      x,
+      y,
+      h("title", [spelt(part), about].filter(Boolean).join("\n")),
+      cut && h("path.more", { d: `M0 ${HEIGHT / 2}h-24` }),
+      h("rect", { width: WIDTH, height: HEIGHT, rx: kind === "is-calc" ? 14 : 2 }),
+      h("text.name", { x: 10, y: 18 }, clipped(title, alarm ? 15 : 18)),
+      h("text.shown", { x: 10, y: 36 }, shown),
+      note && h("text.note", { x: WIDTH - 10, y: 36 }, clipped(note, 24 - shown.length)),
+      alarm && h("g", { transform: `translate(${WIDTH - 26} 3) scale(.85)` }, priorityShape(alarm)),
+    ),
+  );
+}
+
 /** `least` columns line several diagrams up. The parts that `marked` picks stand out. */
-/** @param {Strand} strand @param {(part: Api.Source) => boolean} marked */
+/** @param {Strand} strand @param {Marked} marked */
 export function diagram(strand, marked, least = 0) {
-  const columns = Math.max(strand.columns, least);
+  /** @param {number} room */
+  function describe(room) {
+    /** @param {number} columns */
+    const fits = (columns) => room >= Math.min(LEAST_SCALE * (columns * (WIDTH + GAP) - GAP), WIDE);
+    const columns = [Math.max(strand.columns, least), strand.columns].find(fits);
+    return columns ? across(strand, marked, columns) : downwards(strand, marked);
+  }
+  return fitted("div.scroll", describe, { key: strand.title });
+}
+
+/** For a narrow screen: each column is a stage, and words under each box stand for its wires. */
+/** @param {Strand} strand @param {Marked} marked */
+function downwards({ boxes, wires, columns, title }, marked) {
+  /** @param {Wire} wire */
+  function feeds(wire) {
+    const [state, role] = [wireState(wire), roleOf(wire)];
+    const remark = { "": "", idle: ", not in force", faulty: ", bad" }[state];
+    return h("p.feeds", { class: state }, `↓ ${wire.to.part.name}`, role && ` (${role})`, remark);
+  }
+  /** @param {Box} box */
+  const part = (box) =>
+    h(
+      "div",
+      !box.rest && box.part.name.length > 15 && h("p.feeds", box.part.name),
+      h("svg", { viewBox: `-2 -2 ${WIDTH + 4} ${HEIGHT + 4}` }, drawn(box, wires, marked, 0, 0)),
+      box.cut && h("p.feeds", "Its inputs are drawn elsewhere"),
+      wires.filter(({ from }) => from === box).map(feeds),
+    );
+  const stages = Array.from({ length: columns }, (_, i) =>
+    boxes.filter(({ column }) => column === columns - 1 - i).sort((a, b) => a.row - b.row),
+  );
+  return h(
+    "div.scheme.staged",
+    { role: "group", "aria-label": `Who feeds whom in ${title}` },
+    stages.map((stage) => h("div.stage", stage.map(part))),
+  );
+}
+
+/** @param {Strand} strand @param {Marked} marked @param {number} columns */
+function across(strand, marked, columns) {
   const { boxes, wires, rows, title } = strand;
   const left = boxes.some(({ cut, column }) => cut && column === columns - 1) ? 28 : MARGIN;
   /** @param {Box} box */
@@ -112,7 +184,7 @@ export function diagram(strand, marked, least = 0) {
 
   /** @param {Wire} wire */
   function line(wire) {
-    const { from, to, roles } = wire;
+    const { from, to } = wire;
     const fellows = wires.filter((other) => other.to === to);
     const spread = (fellows.indexOf(wire) + 1) / (fellows.length + 1);
     const [x0, y0, x1, y1] = [
@@ -123,7 +195,7 @@ export function diagram(strand, marked, least = 0) {
     ];
     const turn = x1 - 30;
     const state = wireState(wire);
-    const role = from.rest ? "" : roles[0] === "setpoint" ? "set point" : words(roles[0]);
+    const role = roleOf(wire);
     // Where one box feeds several, only the first line has room for its name.
     const named = wires.find((other) => other.from === from) === wire || to.part.kind === "tag";
     const level = to.part.kind === "tag" ? y1 : y0;
@@ -140,44 +212,18 @@ export function diagram(strand, marked, least = 0) {
     );
   }
 
-  /** @param {Box} box */
-  function drawn(box) {
-    const { part, rest, cut } = box;
-    const { title = part.name, text, note, faulty, odd, about } = look(box, wires);
-    const alarm = alarmOf(box);
-    const kind = rest ? "rest" : `is-${part.kind}`;
-    const classes = [kind, faulty && "faulty", odd && "amiss", !rest && marked(part) && "marked"];
-    const shown = faulty ? "✕ Bad" : clipped(text, 16);
-    return h(
-      "a.box",
-      { href: linkTo(part), class: classes.filter(Boolean).join(" ") },
-      at(
-        x(box),
-        y(box),
-        h("title", [spelt(part), about].filter(Boolean).join("\n")),
-        cut && h("path.more", { d: `M0 ${HEIGHT / 2}h-24` }),
-        h("rect", { width: WIDTH, height: HEIGHT, rx: kind === "is-calc" ? 14 : 2 }),
-        h("text.name", { x: 10, y: 18 }, clipped(title, alarm ? 15 : 18)),
-        h("text.shown", { x: 10, y: 36 }, shown),
-        note && h("text.note", { x: WIDTH - 10, y: 36 }, clipped(note, 24 - shown.length)),
-        alarm &&
-          h("g", { transform: `translate(${WIDTH - 26} 3) scale(.85)` }, priorityShape(alarm)),
-      ),
-    );
-  }
-
   const width = left + MARGIN + columns * (WIDTH + GAP) - GAP;
   const height = 2 * MARGIN + rows * ROW - (ROW - HEIGHT);
-  const size = columns > 6 ? "deepest" : columns > 4 && "deep";
-  const props = { class: size, width, height, viewBox: `0 0 ${width} ${height}` };
+  const props = {
+    class: columns > 6 && "deepest",
+    width,
+    height,
+    viewBox: `0 0 ${width} ${height}`,
+  };
   return h(
-    "div.scroll",
-    { key: title },
-    h(
-      "svg.scheme",
-      { ...props, role: "group", "aria-label": `Who feeds whom in ${title}` },
-      wires.map(line),
-      boxes.map(drawn),
-    ),
+    "svg.scheme",
+    { ...props, role: "group", "aria-label": `Who feeds whom in ${title}` },
+    wires.map(line),
+    boxes.map((box) => drawn(box, wires, marked, x(box), y(box))),
   );
 }

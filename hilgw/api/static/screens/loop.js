@@ -2,7 +2,6 @@
 
 import { loopAlarm } from "../alarms.js";
 import { h } from "../dom.js";
-import { plantMark } from "../frame.js";
 import { faceplate } from "../loop/faceplate.js";
 import { faultsPanel } from "../loop/faults.js";
 import { parameters } from "../loop/parameters.js";
@@ -15,7 +14,7 @@ import { strandOf } from "../scheme/layout.js";
 import { listed, named, plcsUnder, slavesOf, sourceAnchor, spelt } from "../scheme/sources.js";
 import { known } from "../state.js";
 import { trendsPanel } from "../trends.js";
-import { link, panel, priorityMark } from "../widgets.js";
+import { link, panel, plantMark, priorityMark } from "../widgets.js";
 import { eventTable } from "./events.js";
 
 /** With more loops than this, only those of the same cascade have a tab. */
@@ -41,7 +40,14 @@ export function loopScreen(name = "") {
   return () => {
     const { site, picture: live } = known();
     const { loops } = site;
-    if (!Object.hasOwn(loops, name)) return h("p.empty", `There is no loop “${name}”.`);
+    if (!Object.hasOwn(loops, name)) {
+      return h(
+        "p.empty",
+        `The site has no loop “${name}”. `,
+        h("a", { href: link("") }, "See its loops"),
+        ".",
+      );
+    }
     const { controller, plc } = loops[name];
     const slaves = slavesOf(loops[name]).map((slave) => sourceAnchor(named("loop", slave), slave));
     const strand = strandOf(site, name);

@@ -3,10 +3,11 @@
 import { parameter, setParameters, wholeParameter } from "../address.js";
 import { send } from "../api.js";
 import { h } from "../dom.js";
-import { exact, range, readNumber, withUnit } from "../format.js";
+import { exact, keyboardFor, range, readNumber, within, withUnit } from "../format.js";
 import { poller } from "../poll.js";
 import { listed, sourceAnchor } from "../scheme/sources.js";
 import { change } from "../session.js";
+import { known } from "../state.js";
 import { tagTrends } from "../trends.js";
 import { button, control, link, panel, quality, reading, refusal, table } from "../widgets.js";
 
@@ -31,7 +32,12 @@ function write({ plc, name, type, unit, min, max, description }, current) {
   const entry =
     type === "bool"
       ? { choices: ["false", "true"], read: (/** @type {string} */ text) => text === "true" }
-      : { read: readNumber, unit, hint: limits && `Limits: ${limits}` };
+      : {
+          read: (/** @type {string} */ text) => within(readNumber(text), [min, max], limits),
+          unit,
+          hint: limits && `Limits: ${limits}`,
+          inputmode: keyboardFor([min, max]),
+        };
   change({
     title: `Write ${name} on ${plc}`,
     fields: [
@@ -42,6 +48,7 @@ function write({ plc, name, type, unit, min, max, description }, current) {
         ...entry,
       },
     ],
+    blocker: () => (known().picture.plcs[plc].connected ? "" : `There is no link to ${plc}.`),
     review: ({ value }) => ({
       from: spelt(current(), unit),
       to: spelt(value, unit),
@@ -117,7 +124,7 @@ export function tagsScreen(search = "") {
   return () => {
     const [q, offset] = [parameter("q", search), wholeParameter("offset") ?? 0];
     const { data, error, time, loading } = poll({ q, offset, limit: PAGE }, 0.9);
-    const series = recorded({}, Infinity).data ?? [];
+    const series = recorded({}, Infinity, known().site.run).data ?? [];
     const total = data?.total ?? 0;
     fetched = { tags: data?.tags ?? [], time };
     const rows = fetched.tags.map((tag) => row(tag, series));
