@@ -45,6 +45,24 @@ def test_promtool_accepts_the_rules_and_each_fires_when_it_should():
     assert re.findall(r"- alertname: (\w+)", (folder / "alerts_test.yml").read_text()) == alerts
 
 
+def test_amtool_accepts_the_example_and_a_dead_gateway_reaches_the_one_on_call():
+    folder = DEPLOY / "prometheus"
+    code, said = run("amtool", "check-config", "alertmanager.yml", cwd=folder)
+    assert code == 0, said
+    (group,) = yaml.safe_load((folder / "alerts.yml").read_text())["groups"]
+    labels = {rule["alert"]: rule["labels"] for rule in group["rules"]}
+    for alert, receivers in {
+        "GatewayDown": "on-call",
+        "CallOutFailing": "on-call",
+        "ScanStopped": "on-call",
+        "PlcLinkLost": "office",
+    }.items():
+        pairs = (f"{key}={value}" for key, value in (labels[alert] | {"alertname": alert}).items())
+        route = ("config", "routes", "test", "--config.file=alertmanager.yml", *pairs)
+        code, said = run("amtool", *route, cwd=folder)
+        assert (code, said.splitlines()[0]) == (0, receivers)
+
+
 def test_each_file_starts_the_gateway_with_options_that_it_has():
     compose = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]["gateway"]
     script = compose["command"][0].replace("\\\n", "")

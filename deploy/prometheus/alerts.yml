@@ -82,8 +82,15 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: nobody has acknowledged a high alarm"
 
+      - alert: CallOutFailing
+        expr: hilgw_alarm{source=~"notify[.].*"}
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: alarms may not be reaching {{ $labels.source }}"
+
       - alert: GatewayAlarm
-        expr: hilgw_alarm{source!~"(plc|loop|tag|calc)[.].*"}
+        expr: hilgw_alarm{source!~"(plc|loop|tag|calc|notify)[.].*"}
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -155,6 +155,18 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'hilgw_alarm{site="North", source="notify.duty"}', values: 1x9}
+      - {series: 'hilgw_alarm{site="North", source="plc.basin"}', values: 1x9}
+    alert_rule_test:
+      - {alertname: CallOutFailing, eval_time: 4m}
+      - alertname: CallOutFailing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, site: North, source: notify.duty}
+            exp_annotations: {summary: "North: alarms may not be reaching notify.duty"}
+
+  - interval: 1m
+    input_series:
       - {series: 'hilgw_alarm{site="North", source="mqtt", condition="broker"}', values: 1x20}
       - {series: 'hilgw_alarm{site="North", source="plc.basin", condition="link"}', values: 1x20}
     alert_rule_test:

@@ -1,6 +1,11 @@
 # A central Prometheus, with one entry under scrape_configs for each site.
 rule_files: [alerts.yml]
 
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["127.0.0.1:9093"] # which runs with alertmanager.yml
+
 scrape_configs:
   - job_name: hilgw-north
     scrape_interval: 15s
