@@ -15,6 +15,7 @@ from hilgw.cli.commands import (
     design,
     init,
     loop,
+    notify,
     probe,
     prove,
     read,
@@ -61,6 +62,7 @@ app.command()(prove.prove)
 app.command()(tune.tune)
 app.command()(replay.replay)
 app.command()(backup.backup)
+app.command()(notify.notify)
 app.add_typer(design.app, name="design")
 app.add_typer(calibrate.app, name="calibrate")
 cert.app.command()(tls.tls)

@@ -48,12 +48,11 @@ class NotifyTable(Settings):
     repeat: Annotated[PositiveDuration, _within(1, 7 * 86400)] | None = None
     """How often an alarm calls again while it is active and unacknowledged. Default: never."""
     settle: Annotated[Duration, _within(0, 86400)] = 300.0
-    """How long an alarm must stay away before it counts as ended."""
+    """How long an alarm that nobody has acknowledged must stay away to count as ended."""
     gather: Annotated[Duration, _within(0, 3600)] = 5.0
     """How long news waits for more news, so that a flood makes one message."""
-    pause: Annotated[Duration, _within(0, 86400)] = 300.0
-    """The least time between two messages. A new alarm does not wait for it, unless the last
-    message held one that was as urgent."""
+    pause: Annotated[Duration, _within(0, 86400)] = 60.0
+    """The least time between two messages to one URL."""
     length: Annotated[StrictInt, Field(ge=100, le=100_000)] = 4000
     """The most characters in a message. A service's own limit holds too."""
     timeout: Annotated[PositiveDuration, _within(0.1, 600)] = 30.0

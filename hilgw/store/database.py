@@ -50,7 +50,7 @@ class Database:
         A file that is there opens even on a full disk. It can then be read, and has a `fault`.
         With the folder's `lock`, the file is watched, and written afresh if it is removed.
         """
-        self.lock = lock
+        self.path, self.lock = path, lock
         #: Why the latest write failed, or nothing.
         self.fault = ""
         self._room, self._vital_room, self._reading_room = (

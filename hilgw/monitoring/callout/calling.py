@@ -1,32 +1,143 @@
-"""The call-out of a running gateway."""
+"""The call-out of a running gateway: which recipients are at work, and what a restart finds."""
 
+import asyncio
 import contextlib
-import importlib.util
+import logging
 from collections.abc import AsyncIterator
+from functools import partial
 
-from hilgw.problems import InputError
+from hilgw.clock import cancel
+from hilgw.monitoring.callout.courier import Courier, require_apprise
+from hilgw.monitoring.callout.ledger import Ledger, ledger_path, read_ledger, write_ledger
+from hilgw.monitoring.callout.recipient import Recipient, off_loop
 from hilgw.runtime.gateway import Gateway
 from hilgw.site.model import Site
+from hilgw.site.notify import DELIVERY, notify_source
 
+__all__ = ["CallOut", "calling", "require_apprise"]
 
-def require_apprise(site: Site) -> None:
-    """Raises InputError if the site has recipients, and this machine cannot call them."""
-    if site.notify and importlib.util.find_spec("apprise") is None:
-        cause = 'needs the apprise package; install it with: pip install "hilgw[notify]"'
-        raise InputError(site.source.problem(("notify",), cause))
+log = logging.getLogger(__name__)
+
+#: Seconds between looks at the alarms, and that a stop waits for the ledger to be written.
+_LOOK, _LAST_WRITE = 0.5, 2.0
 
 
 class CallOut:
-    def __init__(self, gateway: Gateway) -> None:
-        self._site = gateway.site
+    """It looks at the alarm board from a task of its own, so a scan does nothing for it."""
+
+    def __init__(self, gateway: Gateway, courier: Courier, *, emulated: bool) -> None:
+        self._gateway, self._courier, self._site = gateway, courier, gateway.site
+        self._rehearsal = emulated
+        self._recipients: dict[str, Recipient] = {}
+        self._edited = asyncio.Event()
+        self._path = gateway.database.path and ledger_path(gateway.database.path)
+        #: How many changes of each recipient the ledger holds, or is about to.
+        self._written: dict[str, int] | None = None
+        self._writing: asyncio.Future[None] | None = None
+        self._write_failed = False
 
     def follow(self, site: Site) -> None:
-        """Take the recipients of an edited site."""
+        """Take the recipients of an edited site. One that keeps its name keeps its place."""
         self._site = site
+        self._edited.set()
+
+    async def run(self) -> None:
+        ledger = await off_loop(partial(read_ledger, self._path)) if self._path else None
+        self._written = dict.fromkeys(ledger.recipients if ledger else (), -1)
+        self._edited.set()
+        while True:
+            self._notice_emulator()
+            if self._edited.is_set():
+                self._edited.clear()
+                await self._muster(
+                    ledger if ledger and ledger.rehearsal == self._rehearsal else None
+                )
+                ledger = None
+            for recipient in list(self._recipients.values()):
+                if self._edited.is_set():  # It may have left the site, and must raise no alarm.
+                    break
+                try:
+                    recipient.review(rehearsal=self._rehearsal)
+                except Exception:
+                    log.exception("notify.%s: an internal error", recipient.name)
+                await asyncio.sleep(0)
+            self._store()
+            is_idle = not self._recipients and self._written == {}
+            await (self._edited.wait() if is_idle else asyncio.sleep(_LOOK))
+
+    async def close(self) -> None:
+        """A message that is on its way stays owed, and is sent after the next start."""
+        for recipient in self._recipients.values():
+            await recipient.close()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_WRITE):
+                while writing := self._store():
+                    await asyncio.wait([writing])
+        if self._writing:
+            self._writing.cancel()
+
+    def _notice_emulator(self) -> None:
+        """A run that has met an emulator stays a rehearsal, or the emulator's end would call."""
+        scanners = self._gateway.scanners.values()
+        if not self._rehearsal and any(scanner.plant_time.emulated for scanner in scanners):
+            self._rehearsal = True
+            self._edited.set()
+
+    async def _muster(self, ledger: Ledger | None) -> None:
+        site, gateway, clock = self._site, self._gateway, self._gateway.clock
+        saved = ledger.carried_to(clock.now(), clock.utc()) if ledger else {}
+        names = [name for name, t in site.notify.items() if t.rehearse or not self._rehearsal]
+        if spared := [name for name in site.notify if name not in names]:
+            log.warning("this is a rehearsal, so no alarm calls %s", ", ".join(spared))
+        leaving = [self._recipients.pop(n) for n in list(self._recipients) if n not in names]
+        for name in names:
+            if name in self._recipients:
+                self._recipients[name].site = site
+            else:
+                self._recipients[name] = Recipient(
+                    name, site, gateway, self._courier, saved.get(name)
+                )
+        board = gateway.journal.board
+        for source in map(notify_source, [*spared, *(each.name for each in leaving)]):
+            board.suppress(source, DELIVERY)
+            if board.stands(source, DELIVERY):
+                board.end(source, DELIVERY, "no longer called")
+        await asyncio.gather(*(recipient.close() for recipient in leaving))
+
+    def _store(self) -> asyncio.Future[None] | None:
+        """Begin to write the ledger if it is behind. Gives the writing that is under way."""
+        if self._writing:
+            if not self._writing.done():
+                return self._writing
+            error, self._writing = self._writing.exception(), None
+            if error and not self._write_failed:
+                log.warning(
+                    "the calls are not being stored, so a restart may repeat some: %s", error
+                )
+            self._write_failed = error is not None
+        changes = {name: recipient.changes for name, recipient in self._recipients.items()}
+        if self._written is None or changes == self._written:
+            return None
+        self._written = changes
+        if self._path:
+            clock = self._gateway.clock
+            saved = {name: each.calls.saved() for name, each in self._recipients.items()}
+            ledger = Ledger(clock.now(), clock.utc(), self._rehearsal, saved)
+            self._writing = off_loop(partial(write_ledger, self._path, ledger))
+        return self._writing
 
 
 @contextlib.asynccontextmanager
 async def calling(gateway: Gateway, *, emulated: bool) -> AsyncIterator[CallOut]:
     """Raises InputError."""
     require_apprise(gateway.site)
-    yield CallOut(gateway)
+    async with Courier() as courier:
+        call_out = CallOut(gateway, courier, emulated=emulated)
+        task = asyncio.create_task(call_out.run(), name="call out")
+        try:
+            yield call_out
+        finally:
+            try:
+                await cancel(task)
+            finally:
+                await call_out.close()

@@ -4,7 +4,7 @@ import contextlib
 from typing import TYPE_CHECKING, Any
 
 from hilgw.cli.arguments import SiteArgument, open_site
-from hilgw.cli.commands.check import calcs, loops, plcs
+from hilgw.cli.commands.check import calcs, loops, plcs, recipients
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.text import count, printable
 from hilgw.problems import InputError
@@ -25,6 +25,8 @@ def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
     traffic = {name: Traffic.of(loaded, plc) for name, plc in loaded.plcs.items()}
     writes = {name: plcs.writes_of(plc) for name, plc in loaded.plcs.items()}
     mqtt, lacking = _mqtt(loaded)
+    notify, unreachable = recipients.records(loaded)
+    lacking += unreachable
     crowded = [
         str(loaded.source.problem(("plc", name), warning))
         for name in traffic
@@ -44,7 +46,7 @@ def check(site: SiteArgument, as_json: JsonFlag = False) -> None:
         "loops": {name: loops.record(loaded, loop) for name, loop in loaded.loops.items()},
         "plants": _plants(loaded),
         "warnings": [*map(str, loaded.warnings), *lacking, *crowded],
-    } | ({"mqtt": mqtt} if mqtt else {})
+    } | {key: value for key, value in (("mqtt", mqtt), ("notify", notify)) if value}
     if as_json:
         print_json(report)
         return
@@ -63,6 +65,10 @@ def _show_the_rest(site: "Site", report: _Record) -> None:
         print(f"Time zone: {report['timezone'] or 'that of the machine'}", end="\n\n")
     if mqtt := report.get("mqtt"):
         print(printable(f"MQTT to {mqtt['url']}, under {mqtt['topic']}/"), end="\n\n")
+    for name, recipient in report.get("notify", {}).items():
+        recipients.show(name, recipient)
+    if "notify" in report:
+        print()
     for name, plant in report["plants"].items():
         file = f", from {plant['file']}" if plant["file"] else ""
         print(printable(f"Plant {name}: {plant['model'] or 'its model is not known'}{file}"))
