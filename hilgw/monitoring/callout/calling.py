@@ -5,11 +5,13 @@ import contextlib
 import logging
 from collections.abc import AsyncIterator
 from functools import partial
+from pathlib import Path
 
 from hilgw.clock import cancel
 from hilgw.monitoring.callout.courier import Courier, require_apprise
-from hilgw.monitoring.callout.ledger import Ledger, ledger_path, read_ledger, write_ledger
-from hilgw.monitoring.callout.recipient import Recipient, off_loop
+from hilgw.monitoring.callout.ledger import Ledger, ledger_path, pieces, read_ledger, write_ledger
+from hilgw.monitoring.callout.recipient import Recipient
+from hilgw.monitoring.callout.turns import in_turns, off_loop
 from hilgw.runtime.gateway import Gateway
 from hilgw.site.model import Site
 from hilgw.site.notify import DELIVERY, notify_source
@@ -32,41 +34,41 @@ class CallOut:
         self._edited = asyncio.Event()
         self._path = gateway.database.path and ledger_path(gateway.database.path)
         #: How many changes of each recipient the ledger holds, or is about to.
-        self._written: dict[str, int] | None = None
-        self._writing: asyncio.Future[None] | None = None
-        self._write_failed = False
+        self._written: dict[str, int] = {}
+        self._writing: asyncio.Task[None] | None = None
+        self._write_failed = self._closing = False
+        #: What the last run left, until the recipients have taken it over.
+        self._unmustered: Ledger | None = None
 
     def follow(self, site: Site) -> None:
         """Take the recipients of an edited site. One that keeps its name keeps its place."""
         self._site = site
         self._edited.set()
 
+    async def restore(self) -> None:
+        if self._path and (ledger := await off_loop(partial(read_ledger, self._path))):
+            self._unmustered, self._written = ledger, dict.fromkeys(ledger.recipients, -1)
+
     async def run(self) -> None:
-        ledger = await off_loop(partial(read_ledger, self._path)) if self._path else None
-        self._written = dict.fromkeys(ledger.recipients if ledger else (), -1)
         self._edited.set()
         while True:
             self._notice_emulator()
             if self._edited.is_set():
                 self._edited.clear()
-                await self._muster(
-                    ledger if ledger and ledger.rehearsal == self._rehearsal else None
-                )
-                ledger = None
-            for recipient in list(self._recipients.values()):
-                if self._edited.is_set():  # It may have left the site, and must raise no alarm.
-                    break
+                await self._muster()
+            alarms = self._gateway.journal.summary() if self._recipients else []
+            for recipient in self._recipients.values():
                 try:
-                    recipient.review(rehearsal=self._rehearsal)
+                    await recipient.review(alarms, rehearsal=self._rehearsal)
                 except Exception:
                     log.exception("notify.%s: an internal error", recipient.name)
-                await asyncio.sleep(0)
             self._store()
-            is_idle = not self._recipients and self._written == {}
+            is_idle = not (self._recipients or self._written)
             await (self._edited.wait() if is_idle else asyncio.sleep(_LOOK))
 
     async def close(self) -> None:
         """A message that is on its way stays owed, and is sent after the next start."""
+        self._closing = True
         for recipient in self._recipients.values():
             await recipient.close()
         with contextlib.suppress(TimeoutError):
@@ -74,7 +76,7 @@ class CallOut:
                 while writing := self._store():
                     await asyncio.wait([writing])
         if self._writing:
-            self._writing.cancel()
+            await cancel(self._writing)
 
     def _notice_emulator(self) -> None:
         """A run that has met an emulator stays a rehearsal, or the emulator's end would call."""
@@ -83,9 +85,11 @@ class CallOut:
             self._rehearsal = True
             self._edited.set()
 
-    async def _muster(self, ledger: Ledger | None) -> None:
+    async def _muster(self) -> None:
         site, gateway, clock = self._site, self._gateway, self._gateway.clock
-        saved = ledger.carried_to(clock.now(), clock.utc()) if ledger else {}
+        ledger, self._unmustered, saved = self._unmustered, None, {}
+        if ledger and ledger.rehearsal == self._rehearsal:
+            saved = ledger.carried_to(clock.now(), clock.utc())
         names = [name for name, t in site.notify.items() if t.rehearse or not self._rehearsal]
         if spared := [name for name in site.notify if name not in names]:
             log.warning("this is a rehearsal, so no alarm calls %s", ", ".join(spared))
@@ -104,27 +108,33 @@ class CallOut:
                 board.end(source, DELIVERY, "no longer called")
         await asyncio.gather(*(recipient.close() for recipient in leaving))
 
-    def _store(self) -> asyncio.Future[None] | None:
+    def _store(self) -> asyncio.Task[None] | None:
         """Begin to write the ledger if it is behind. Gives the writing that is under way."""
-        if self._writing:
-            if not self._writing.done():
-                return self._writing
-            error, self._writing = self._writing.exception(), None
-            if error and not self._write_failed:
-                log.warning(
-                    "the calls are not being stored, so a restart may repeat some: %s", error
-                )
-            self._write_failed = error is not None
+        if self._writing and not self._writing.done():
+            return self._writing
         changes = {name: recipient.changes for name, recipient in self._recipients.items()}
-        if self._written is None or changes == self._written:
+        if changes == self._written or self._unmustered:
             return None
-        self._written = changes
-        if self._path:
-            clock = self._gateway.clock
-            saved = {name: each.calls.saved() for name, each in self._recipients.items()}
-            ledger = Ledger(clock.now(), clock.utc(), self._rehearsal, saved)
-            self._writing = off_loop(partial(write_ledger, self._path, ledger))
+        self._written, clock = changes, self._gateway.clock
+        if self._path is None:
+            return None
+        saved = {name: recipient.calls.saved() for name, recipient in self._recipients.items()}
+        ledger = Ledger(clock.now(), clock.utc(), self._rehearsal, saved)
+        self._writing = asyncio.create_task(self._write(self._path, ledger), name="store calls")
         return self._writing
+
+    async def _write(self, path: Path, ledger: Ledger) -> None:
+        try:
+            if ledger.recipients:
+                text = await in_turns(pieces(ledger), hurry=lambda: self._closing)
+                await off_loop(partial(write_ledger, path, text))
+            else:
+                await off_loop(partial(path.unlink, missing_ok=True))
+            self._write_failed = False
+        except OSError as error:
+            if not self._write_failed:
+                log.warning("calls are not being stored, so a restart may repeat some: %s", error)
+            self._write_failed = True
 
 
 @contextlib.asynccontextmanager
@@ -133,6 +143,7 @@ async def calling(gateway: Gateway, *, emulated: bool) -> AsyncIterator[CallOut]
     require_apprise(gateway.site)
     async with Courier() as courier:
         call_out = CallOut(gateway, courier, emulated=emulated)
+        await call_out.restore()
         task = asyncio.create_task(call_out.run(), name="call out")
         try:
             yield call_out

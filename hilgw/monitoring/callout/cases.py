@@ -1,6 +1,6 @@
 """Which alarms call one recipient, and when. It is given the alarms and the time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -74,40 +74,43 @@ class Cases:
 
     def review(
         self, alarms: Iterable[Alarm], table: NotifyTable, now: float, utc: float
-    ) -> list[Notice]:
-        """The news since the last review. `alarms` are all that the board shows."""
-        notices, least = [], RANK[table.priority]
+    ) -> Iterator[Notice | None]:
+        """Go through all that the board shows. Gives the news of each, or None if it has none."""
         before, self._since = self._since, {}
         for alarm in alarms:
-            key, wanted = alarm.key, RANK[alarm.priority] <= least
+            key = alarm.key
             self._since[key] = alarm.since
             # It may have come and gone between two reviews.
             recurred = before is not None and before.get(key) != alarm.since
-            if (case := self.open.get(key)) is None:
-                if not (wanted and (alarm.active or recurred)) or _attention(alarm):
-                    continue
-                case = Case(key, alarm.priority, alarm.message, alarm.since, waiting=now)
-                self.changes += 1
-            elif recurred:
-                case = case._replace(occurrences=case.occurrences + 1, away=None)
-            case = _observed(case, alarm, now, utc)
-            case, news = _decided(case, alarm, table, now, wanted and (alarm.active or recurred))
-            self.open[key] = case
-            if news:
-                notices.append(Notice(news, case))
-            elif case.away is not None and now >= case.away + table.settle:
-                notices += self._close(case)
+            yield self._follow(alarm, recurred, table, now, utc)
         # What has left the board has cleared and been acknowledged, so it need not settle.
         for key in [key for key in self.open if key not in self._since]:
             case = self.open[key]
-            notices += self._close(case._replace(cleared=utc) if case.away is None else case)
-        self.changes += len(notices)
-        return notices
+            yield self._close(case._replace(cleared=utc) if case.away is None else case)
 
-    def _close(self, case: Case) -> list[Notice]:
+    def _follow(
+        self, alarm: Alarm, recurred: bool, table: NotifyTable, now: float, utc: float
+    ) -> Notice | None:
+        may_call = (alarm.active or recurred) and RANK[alarm.priority] <= RANK[table.priority]
+        if (case := self.open.get(alarm.key)) is None:
+            if not may_call or _attention(alarm):
+                return None
+            case = Case(alarm.key, alarm.priority, alarm.message, alarm.since, waiting=now)
+            self.changes += 1
+        elif recurred:
+            case = case._replace(occurrences=case.occurrences + 1, away=None)
+        case, news = _decided(_observed(case, alarm, now, utc), alarm, table, now, may_call)
+        self.open[case.key] = case
+        if news:
+            self.changes += 1
+            return Notice(news, case)
+        has_settled = case.away is not None and now >= case.away + table.settle
+        return self._close(case) if has_settled else None
+
+    def _close(self, case: Case) -> Notice | None:
         del self.open[case.key]
         self.changes += 1
-        return [Notice(News.ENDED, case)] if case.known else []
+        return Notice(News.ENDED, case) if case.known else None
 
 
 def _attention(alarm: Alarm) -> News | None:

@@ -1,7 +1,7 @@
 """What is owed to each URL of a recipient, and when it is sent. It is given the time."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hilgw.monitoring.callout.cases import Case, Cases, Key, News, Notice
@@ -89,12 +89,17 @@ class Calls:
         #: By the digest of the URL.
         self.outboxes = stored or {_NOBODY: Outbox()}
 
-    def review(self, alarms: Sequence[Alarm], table: NotifyTable, now: float, utc: float) -> None:
+    def review(
+        self, alarms: Sequence[Alarm], table: NotifyTable, now: float, utc: float
+    ) -> Iterator[None]:
+        """It stops after each alarm, so that a flood can be worked through between scans."""
         for notice in self.cases.review(alarms, table, now, utc):
-            is_own = notice.case.key == self._own_alarm and notice.news.calls
-            for outbox in self.outboxes.values():
-                if not (is_own and outbox.fault):  # Once it got through, it would be untrue.
-                    outbox.put(notice, now)
+            if notice:
+                is_own = notice.case.key == self._own_alarm and notice.news.calls
+                for outbox in self.outboxes.values():
+                    if not (is_own and outbox.fault):  # Once it got through, it would be untrue.
+                        outbox.put(notice, now)
+            yield None
 
     def reroute(self, digests: Collection[str], now: float) -> None:
         """A new URL hears of the alarms that are calling, and succeeds any that have gone."""

@@ -3,38 +3,28 @@
 import asyncio
 import logging
 import math
-import threading
-from collections.abc import Callable, Coroutine
-from concurrent.futures import Future
+from collections.abc import Coroutine, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from hilgw.clock import cancel, fulfil
+from hilgw.clock import cancel
 from hilgw.monitoring.callout.courier import Courier, DeliveryError, Service
 from hilgw.monitoring.callout.outbox import Calls, Outbox, Saved
+from hilgw.monitoring.callout.turns import in_turns, off_loop, rest
 from hilgw.monitoring.callout.urls import NO_URL, Url, exposure, read_urls
 from hilgw.monitoring.callout.wording import compose
 from hilgw.problems import InputError, Problem
+from hilgw.runtime.alarms.alarm import Alarm
 from hilgw.runtime.gateway import Gateway
 from hilgw.site.alarms import Priority
 from hilgw.site.model import Site
 from hilgw.site.notify import DELIVERY, notify_source
 
-T = TypeVar("T")
-
 log = logging.getLogger(__name__)
 
 #: Seconds between readings of the file, and between examinations of a URL that fails them.
 _READ_EVERY, _EXAMINE_EVERY = 1.0, 600.0
-
-
-def off_loop(work: Callable[[], T]) -> asyncio.Future[T]:
-    """In a thread of its own, so that a disk that hangs cannot hold up the gateway's stop."""
-    future: Future[T] = Future()
-    future.set_running_or_notify_cancel()
-    threading.Thread(target=fulfil, args=(future, work), name="call out", daemon=True).start()
-    return asyncio.wrap_future(future)
 
 
 class _Route:
@@ -69,16 +59,17 @@ class Recipient:
         """It rises whenever there is something new to store."""
         return self._changes + self.calls.cases.changes
 
-    def review(self, *, rehearsal: bool) -> None:
+    async def review(self, alarms: Sequence[Alarm], *, rehearsal: bool) -> None:
         journal, clock = self._gateway.journal, self._gateway.clock
         table, now = self.site.notify[self.name], clock.now()
-        self.calls.review(journal.summary(), table, now, clock.utc())
-        for route in self._routes.values():
-            if route.task and not route.task.done():
+        await in_turns(self.calls.review(alarms, table, now, clock.utc()))
+        for digest, route in list(self._routes.items()):
+            if (route.task and not route.task.done()) or self._routes.get(digest) is not route:
                 continue
             is_due = route.outbox.is_due(table, now)
             if is_due or (route.service is None and now >= route.examined + _EXAMINE_EVERY):
                 route.task = self._spawn(self._serve(route, is_due, rehearsal))
+                await rest()  # Its message may be of a flood.
         if self._file_fault is not None:
             faults = [self._file_fault] * bool(self._file_fault) + [
                 f"{self._label(route)}: {fault}"

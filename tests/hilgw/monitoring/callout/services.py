@@ -48,6 +48,7 @@ class Mail(Service):
             ready_timeout=60,
             authenticator=self._log_in,
             auth_require_tls=False,
+            auth_exclude_mechanism=["LOGIN"],
         )
         self._server.start()
         return self

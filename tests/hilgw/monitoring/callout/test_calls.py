@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from hilgw.monitoring.callout.cases import Case, News, Notice
-from hilgw.monitoring.callout.ledger import Ledger, read_ledger, write_ledger
+from hilgw.monitoring.callout.ledger import Ledger, pieces, read_ledger, write_ledger
 from hilgw.monitoring.callout.outbox import Calls
 from hilgw.monitoring.callout.wording import Room, compose
 from hilgw.runtime.alarms.board import AlarmBoard
@@ -54,7 +54,7 @@ class Desk:
 
     def look(self):
         self.board.tick(self.time)
-        self.calls.review(self.board.summary(), self.table, self.time, self.utc())
+        list(self.calls.review(self.board.summary(), self.table, self.time, self.utc()))
         for url, outbox in self.calls.outboxes.items():
             if url and outbox.is_due(self.table, self.time):
                 notices = outbox.take()
@@ -74,7 +74,9 @@ class Desk:
 
     def restart(self, path, down_for):
         """The steady clock starts afresh, as after a power cut."""
-        write_ledger(path, Ledger(self.time, self.utc(), False, {"duty": self.calls.saved()}))
+        ledger = Ledger(self.time, self.utc(), False, {"duty": self.calls.saved()})
+        write_ledger(path, pieces(ledger))
+        assert read_ledger(path) == ledger
         self.time, self.offset = 0, self.utc() + down_for
         self.calls = Calls("duty", read_ledger(path).carried_to(0, self.utc())["duty"])
         self.messages.clear()
@@ -180,7 +182,7 @@ def test_an_alarm_that_comes_back_after_its_acknowledgement_calls_again():
     assert desk.told() == [(35, "alarm pump"), (105, "acknowledged pump"), (235, "alarm pump")]
 
 
-def test_a_flood_makes_one_message_and_its_tail_one_a_minute():
+def test_a_flood_makes_one_message_and_its_tail_one_a_minute(tmp_path):
     desk = Desk()
     for second in range(100):
         for number in range(50 if second < 4 else 1):
@@ -188,6 +190,9 @@ def test_a_flood_makes_one_message_and_its_tail_one_a_minute():
         desk.run(1)
     desk.run(100)
     assert [(time, len(news)) for time, *news in desk.told()] == [(35, 202), (95, 60), (155, 34)]
+    desk.restart(tmp_path / "calls.json", down_for=10)
+    desk.run(100)
+    assert desk.told() == []
 
 
 @pytest.mark.parametrize("jump", [-86400, 86400])
