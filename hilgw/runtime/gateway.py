@@ -155,9 +155,9 @@ class Gateway:
 
         old = loop.configuration.values() | {f"outputs.{k}": v for k, v in status.outputs.items()}
         new = configuration.values() | {f"outputs.{k}": v for k, v in (outputs or {}).items()}
-        keys = (*changes, *(f"outputs.{k}" for k in outputs or ()))
+        keys, unit = (*changes, *(f"outputs.{k}" for k in outputs or ())), loop.spec.unit_of
         trail = [
-            self.journal.change(f"loop.{name}", user, key, old.get(key), new.get(key))
+            self.journal.change(f"loop.{name}", user, key, old.get(key), new.get(key), unit(key))
             for key in keys
         ]
         # Queued first, so that the events of what the change sets off come after it.

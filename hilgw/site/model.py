@@ -207,6 +207,12 @@ class Loop:
         """Every role that is bound, to whatever."""
         return {**self.signals, **self.far, **self.slaves}
 
+    def unit_of(self, key: str) -> str:
+        """Of what an operator sets, if that is `setpoint` or `outputs.ROLE`."""
+        if key.startswith("outputs."):
+            return self.bound[key.removeprefix("outputs.")].unit
+        return self.setpoint_unit if key == "setpoint" else ""
+
     @property
     def sources(self) -> list[Source]:
         """What it reads apart from `signals`."""

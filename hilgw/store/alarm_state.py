@@ -7,7 +7,7 @@ from typing import Any
 from hilgw.store.backlog import Job
 from hilgw.store.database import Database
 
-#: source, condition, priority, message, since, active, acknowledged, shelved_until
+#: The fields of an `Alarm`, in their order.
 Row = tuple[Any, ...]
 
 
@@ -17,7 +17,7 @@ def load_alarms(database: Database) -> Future[list[Row]]:
 
 def saving_alarm(row: Row) -> Job:
     def upsert(db: sqlite3.Connection) -> None:
-        db.execute("INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+        db.execute("INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
     return upsert
 

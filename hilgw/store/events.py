@@ -50,35 +50,44 @@ def add_events(
 
 
 def list_events(
-    database: Database,
-    limit: int,
-    before: int | None = None,
+    database: Database, limit: int, before: int | None = None, **wanted: Any
+) -> Future[list[Event]]:
+    """Newest first, and with `before` only those of a lower id. `wanted` is for `filters`."""
+    tests, values = filters(before=before, **wanted)
+    return database.read(lambda db: select_events(db, tests, values, limit))
+
+
+def filters(
     *,
+    before: int | None = None,
     kind: str | Sequence[str] = (),
     source: str | Sequence[str] = (),
     user: str | Sequence[str] = (),
+    key: str | Sequence[str] = (),
     start: float | None = None,
     end: float | None = None,
-) -> Future[list[Event]]:
-    """Newest first, and with `before` only those of a lower id. Of several names, any will do."""
+) -> tuple[list[str], list[Any]]:
+    """Tests in SQL, and the values that they take. Of several names, any will do."""
     bounds = {"id < ?": before, "time >= ?": start, "time <= ?": end}
     tests = [test for test, bound in bounds.items() if bound is not None]
     values: list[Any] = [bounds[test] for test in tests]
-    for column, given in (("kind", kind), ("source", source), ("user", user)):
+    for column, given in (("kind", kind), ("source", source), ("user", user), ("key", key)):
         if names := [given] if isinstance(given, str) else given:
             tests.append(f"{column} IN ({', '.join('?' * len(names))})")
             values += names
-    query = (
+    return tests, values
+
+
+def select_events(
+    db: sqlite3.Connection, tests: Sequence[str], values: Sequence[Any], limit: int
+) -> list[Event]:
+    rows = db.execute(
         "SELECT time, kind, source, message, user, id, key, "
         "coalesce(old, 'null'), coalesce(new, 'null') FROM events "
-        f"WHERE {' AND '.join(tests) or 1} ORDER BY id DESC LIMIT ?"
+        f"WHERE {' AND '.join(tests) or 1} ORDER BY id DESC LIMIT ?",
+        (*values, limit),
     )
-
-    def select(db: sqlite3.Connection) -> list[Event]:
-        rows = db.execute(query, (*values, limit))
-        return [Event(*(*row, json.loads(old), json.loads(new))) for *row, old, new in rows]
-
-    return database.read(select)
+    return [Event(*(*row, json.loads(old), json.loads(new))) for *row, old, new in rows]
 
 
 def insert_event(db: sqlite3.Connection, event: Event) -> None:

@@ -51,9 +51,23 @@ STEPS = (
         PRIMARY KEY (source, condition)
     ) WITHOUT ROWID;
     """,
-    # `expires` is in seconds since 1970, or null for never.
+    # `expires` is in seconds since 1970, or null for never. A shelf that stands takes its user and
+    # its reason from the audit trail.
     """
     ALTER TABLE tokens ADD COLUMN expires REAL;
+    CREATE INDEX events_key ON events (key) WHERE key IS NOT NULL;
+    ALTER TABLE alarms ADD COLUMN shelved_by TEXT;
+    ALTER TABLE alarms ADD COLUMN shelved_reason TEXT;
+    UPDATE alarms SET (shelved_by, shelved_reason) = (
+        SELECT user, substr(
+            events.message,
+            instr(events.message, '(') + 1,
+            instr(events.message, '): ') - instr(events.message, '(') - 1
+        )
+        FROM events
+        WHERE kind = 'shelve' AND events.source = alarms.source AND key = alarms.condition
+        ORDER BY id DESC LIMIT 1
+    ) WHERE shelved_until IS NOT NULL;
     """,
 )
 #: The oldest version in which the commands can keep tokens and record events.

@@ -1,9 +1,10 @@
 """The alarms, and what operators do about them."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Request
-from pydantic import ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from hilgw.api.http.access import Access
 from hilgw.api.http.replies import Json, model_of, refusals
@@ -26,6 +27,16 @@ class Selection(Settings):
 class Named(Settings):
     source: str
     condition: str
+
+
+class Several(Settings):
+    alarms: list[Named]
+
+
+class Acknowledged(BaseModel):
+    acknowledged: list[Named]
+    #: Those that were acknowledged already, or are over.
+    skipped: list[Named]
 
 
 class Shelving(Named):
@@ -70,6 +81,27 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
         """Say that an alarm has been seen. One that has returned to normal is then over."""
         alarm = find(await read_body(request, Named))
         return await _answer(board.acknowledge(*alarm.key, user.name))
+
+    @router.post(
+        "/acknowledge-many",
+        response_model=Acknowledged,
+        responses=refusals(403, 413, 422, 507),
+        openapi_extra=describe_body(Several),
+    )
+    async def acknowledge_alarms(
+        request: Request, user: Annotated[User, Depends(access.operator)]
+    ) -> Json:
+        """Acknowledge each of these alarms that still waits for it."""
+        asked = {(a.source, a.condition): a for a in (await read_body(request, Several)).alarms}
+        waiting = {alarm.key for alarm in journal.summary() if not alarm.acknowledged}
+        stored = {key: board.acknowledge(*key, user.name)[1] for key in asked if key in waiting}
+        await asyncio.gather(*map(until_stored, stored.values()))
+        return Json(
+            {
+                "acknowledged": [dict(asked[key]) for key in stored],
+                "skipped": [dict(named) for key, named in asked.items() if key not in stored],
+            }
+        )
 
     @router.post(
         "/shelve",

@@ -1,6 +1,6 @@
 """One alarm, and how it is shown."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import TypedDict
 
@@ -18,6 +18,8 @@ class Alarm:
     active: bool = True
     acknowledged: bool = False
     shelved_until: float | None = None
+    shelved_by: str | None = None
+    shelved_reason: str | None = None
 
     @property
     def key(self) -> tuple[str, str]:
@@ -32,6 +34,15 @@ class Alarm:
         """Whether it is over, and needs no more showing."""
         return not self.active and self.acknowledged and not self.shelved
 
+    def shelved_as(self, other: "Alarm | None") -> "Alarm":
+        """With the other's place on the shelf, or with none."""
+        return replace(
+            self,
+            shelved_until=other.shelved_until if other else None,
+            shelved_by=other.shelved_by if other else None,
+            shelved_reason=other.shelved_reason if other else None,
+        )
+
 
 class AlarmView(TypedDict):
     source: str
@@ -42,6 +53,8 @@ class AlarmView(TypedDict):
     active: bool
     acknowledged: bool
     shelved_until: str | None
+    shelved_by: str | None
+    shelved_reason: str | None
 
 
 def view_alarm(alarm: Alarm) -> AlarmView:
@@ -54,6 +67,8 @@ def view_alarm(alarm: Alarm) -> AlarmView:
         "active": alarm.active,
         "acknowledged": alarm.acknowledged,
         "shelved_until": None if alarm.shelved_until is None else iso(alarm.shelved_until),
+        "shelved_by": alarm.shelved_by,
+        "shelved_reason": alarm.shelved_reason,
     }
 
 

@@ -135,10 +135,10 @@ class AlarmBoard:
         self._due = min([*dues, self._carried_until if self._unclaimed else math.inf])
 
     def acknowledge(self, source: str, condition: str, user: str) -> Outcome:
-        """Raises KeyError if there is no such alarm."""
+        """Only the first to do so goes on record. Raises KeyError if there is no such alarm."""
         old = self._alarms[source, condition]
-        event = self._event("acknowledge", old, "acknowledged", user, old.acknowledged, True)
-        return self._put(replace(old, acknowledged=True), [event])
+        event = self._event("acknowledge", old, "acknowledged", user, False, True)
+        return self._put(replace(old, acknowledged=True), [] if old.acknowledged else [event])
 
     def shelve(
         self, source: str, condition: str, user: str, duration: float, reason: str
@@ -156,7 +156,8 @@ class AlarmBoard:
         self._shelves[old.key] = self._timer(duration)
         what = f"shelved for {format_duration(duration)} ({reason})"
         event = self._event("shelve", old, what, user, _shelf(old), iso(until))
-        return self._put(replace(old, shelved_until=until), [event])
+        shelved = replace(old, shelved_until=until, shelved_by=user, shelved_reason=reason)
+        return self._put(shelved, [event])
 
     def unshelve(self, source: str, condition: str, user: str) -> Outcome:
         """Raises KeyError if there is no such alarm on the shelf."""
@@ -167,14 +168,13 @@ class AlarmBoard:
         del self._shelves[key]
         old = self._alarms[key]
         event = self._event("unshelve", old, what, user, _shelf(old), None)
-        return self._put(replace(old, shelved_until=None, acknowledged=not old.active), [event])
+        return self._put(replace(old.shelved_as(None), acknowledged=not old.active), [event])
 
     def _follow(self, key: Key, priority: Priority) -> None:
         """Raise or clear, as the condition now stands."""
         old, now = self._alarms.get(key), self._clock.utc()
         if message := self._stated[key]:
-            until = old.shelved_until if old else None
-            alarm = Alarm(*key, priority, message, now, shelved_until=until)
+            alarm = Alarm(*key, priority, message, now).shelved_as(old)
             self._put(alarm, [Event(now, "alarm", alarm.source, message, key=alarm.condition)])
         elif old:
             self._put(replace(old, active=False), [self._event("cleared", old, "cleared")])

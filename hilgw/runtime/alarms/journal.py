@@ -48,9 +48,9 @@ class Journal:
     ) -> Future[None]:
         return self.commit([Event(self._clock.utc(), kind, source, message, user)], urgent=urgent)
 
-    def change(self, source: str, user: str, key: str, old: Any, new: Any) -> Event:
+    def change(self, source: str, user: str, key: str, old: Any, new: Any, unit: str = "") -> Event:
         """An entry of the audit trail, for `commit`. With no `user`, it is nobody's doing."""
-        message = f"{key} set from {json.dumps(old)} to {json.dumps(new)}"
+        message = f"{key} set from {json.dumps(old)} to {json.dumps(new)} {unit}".rstrip()
         time = self._clock.utc()
         return Event(time, "change", source, message, user or None, None, key, old, new)
 
@@ -113,8 +113,8 @@ def _stored(database: Database) -> list[Alarm]:
     try:
         rows = load_alarms(database).result()
         return [
-            Alarm(source, condition, Priority(rank), message, since, bool(on), bool(seen), until)
-            for source, condition, rank, message, since, on, seen, until in rows
+            Alarm(source, condition, Priority(rank), message, since, bool(on), bool(seen), *shelf)
+            for source, condition, rank, message, since, on, seen, *shelf in rows
         ]
     except (StoreError, ValueError) as error:
         raise InputError(f"the stored alarms are damaged: {error}") from error

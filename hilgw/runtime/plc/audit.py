@@ -15,9 +15,15 @@ def write_event(
     outcome: float | WriteFailedError,
 ) -> Event:
     """`outcome` is the value that was read back, or else what went wrong."""
+    unit = plc.tags.named(tag).unit
+
+    def amount(value: object) -> str:
+        return f"{value} {unit}".rstrip()
+
+    was = f"(it was {'not known' if old is None else amount(old)})"
     if isinstance(outcome, WriteFailedError):
-        message, new = f"writing {asked:.9g}: {outcome}", None
+        message, new = f"writing {amount(f'{asked:.9g}')} to {tag!r} {was}: {outcome}", None
     else:
         how = "served, unconfirmed, as" if plc.device.listens else "set to"
-        message, new = f"{tag!r} {how} {outcome}", outcome
+        message, new = f"{tag!r} {how} {amount(outcome)} {was}", outcome
     return Event(time, "write", f"plc.{plc.name}", message, user, key=tag, old=old, new=new)

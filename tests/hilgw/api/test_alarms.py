@@ -59,3 +59,40 @@ async def test_refusals_change_nothing(api):
         assert (answer.status_code, words in answer.json()["detail"]) == (status, True), answer.text
     assert api.rig.gateway.journal.summary() == before
     assert "start: 'May' is not a time" in (await api.nobody.get(f"{EVENTS}?start=May")).text
+
+
+async def test_each_alarm_is_acknowledged_once_whatever_a_colleague_does(api):
+    journal = api.rig.gateway.journal
+    named = [{"source": "test", "condition": f"c{n}"} for n in range(200)]
+    for each in named:
+        journal.alarm(*each.values(), Priority.LOW, "wrong")
+    journal.alarm("test", "c1", Priority.LOW, "")
+    for each in (named[1], named[2], named[2]):
+        assert (await api.operator.post(f"{ALARMS}/acknowledge", json=each)).status_code == 200
+
+    body = {"alarms": [*named, named[0]]}
+    first = (await api.operator.post(f"{ALARMS}/acknowledge-many", json=body)).json()
+    assert first == {"acknowledged": [named[0], *named[3:]], "skipped": named[1:3]}
+    again = (await api.operator.post(f"{ALARMS}/acknowledge-many", json=body)).json()
+    assert again == {"acknowledged": [], "skipped": named}
+    trail = (await api.nobody.get(f"{EVENTS}?kind=acknowledge&limit=1000")).json()
+    assert sorted(event["key"] for event in trail) == sorted(each["condition"] for each in named)
+
+
+async def test_the_shelf_keeps_who_and_why_through_a_recurrence_and_a_restart(api):
+    def shelf():
+        [alarm] = api.rig.gateway.journal.summary()
+        return alarm.shelved_by, alarm.shelved_reason
+
+    journal = api.rig.gateway.journal
+    journal.alarm("test", "broker", Priority.LOW, "down")
+    body = SHELF | {"source": "test"}
+    shelved = (await api.operator.post(f"{ALARMS}/shelve", json=body)).json()
+    assert (shelved["shelved_by"], shelved["shelved_reason"]) == ("ann", "being moved")
+    for message in ("", "down again"):
+        journal.alarm("test", "broker", Priority.LOW, message)
+    await api.rig.kill_gateway()
+    api.rig.restart_gateway()
+    assert shelf() == ("ann", "being moved")
+    api.rig.gateway.journal.board.unshelve("test", "broker", "bob")
+    assert shelf() == (None, None)

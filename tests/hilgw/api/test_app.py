@@ -34,7 +34,7 @@ async def test_openapi_describes_what_is_sent_and_taken(api):
     body = patch["requestBody"]["content"]["application/json"]["schema"]
     assert list(body["properties"]) == ["mode", "setpoint", "parameters", "outputs"]
     query = document["paths"]["/api/v1/events"]["get"]["parameters"]
-    keys = ["limit", "before", "kind", "source", "user", "start", "end"]
+    keys = ["limit", "before", "kind", "source", "user", "key", "q", "start", "end"]
     assert [parameter["name"] for parameter in query] == keys
 
 

@@ -1,6 +1,10 @@
+import asyncio
 from datetime import datetime
 
 import pytest
+
+from hilgw.store import event_search
+from hilgw.store.events import Event, add_events
 
 EVENTS = "/api/v1/events"
 
@@ -35,6 +39,57 @@ async def test_a_filter_that_is_repeated_takes_any_of_its_values(api):
         api.rig.gateway.journal.record(kind, source, kind + source + user, user)
     found = await api.nobody.get(f"{EVENTS}?kind=a&kind=b&source=a&source=b&user=a&user=b")
     assert [event["message"] for event in found.json()] == ["aba", "bab", "aaa"]
+
+
+async def test_a_search_takes_any_case_and_every_sign_as_it_is(api):
+    messages = ["at 50% of", "at 50 of", "a_b", "axb", "O'Brien's \"tag\"", "ÜBERLAUF", "ФИЛЬТР 2"]
+    messages += ["πηλός", "a*b", "a?b", "[ab]", "a\\b", "a^-]b"]
+    found = [Event(0, "reload", "test", message) for message in messages]
+    found.append(Event(0, "write", "tag.gone.LT9", "other", "Jürgen", key="Größe"))
+    add_events(api.rig.gateway.database, found)
+
+    async def search(**query):
+        answer = await api.nobody.get(EVENTS, params={"end": 1, **query})
+        return [event["message"] for event in answer.json()]
+
+    for q, wanted in {
+        "50%": "at 50% of",
+        "%": "at 50% of",
+        "A_B": "a_b",
+        "o'brien's \"TAG": "O'Brien's \"tag\"",
+        "überlauf": "ÜBERLAUF",
+        "u\u0308ber": "ÜBERLAUF",
+        "2\0фильтр": "ФИЛЬТР 2",
+        "ΠΗΛΌΣ": "πηλός",
+        "*": "a*b",
+        "a?": "a?b",
+        "[a": "[ab]",
+        "\\": "a\\b",
+        "^-]": "a^-]b",
+        "lt9 JÜRGEN größe": "other",
+    }.items():
+        assert await search(q=q) == [wanted], q
+    assert await search(q="' OR 1=1 --") == await search(user="jür") == await search(key="%") == []
+    assert await search(q=" ".join(chr(0x410 + n) for n in range(100))) == []
+    assert await search(user="JÜRGEN") == await search(key="GRÖSSE") == ["other"]
+    names = (await api.nobody.get(f"{EVENTS}/names")).json()
+    assert (names["users"], names["keys"]) == (["Jürgen"], ["Größe"])
+    assert {"reload", "write", "gateway"} <= set(names["kinds"])
+    assert {"test", "tag.gone.LT9"} <= set(names["sources"])
+
+
+async def test_a_long_search_misses_nothing_and_lets_a_change_be_stored(api, monkeypatch):
+    monkeypatch.setattr(event_search, "_SLICE", 7)
+    gateway = api.rig.gateway
+    add_events(gateway.database, [Event(0, "state", "test", f"n{n}.") for n in range(300)])
+    for query, wanted in (("q=0.", range(290, -1, -10)), ("q=N&limit=20", range(299, 279, -1))):
+        found = (await api.nobody.get(f"{EVENTS}?source=test&{query}")).json()
+        assert [event["message"] for event in found] == [f"n{n}." for n in wanted]
+    search = asyncio.create_task(event_search.search_events(gateway.database, 1, q="n0."))
+    await asyncio.sleep(0)
+    await asyncio.wrap_future(gateway.change("level", "ann", setpoint=3))
+    assert not search.done()
+    assert [event.message for event in await search] == ["n0."]
 
 
 @pytest.mark.parametrize(

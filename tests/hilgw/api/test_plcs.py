@@ -26,7 +26,7 @@ async def test_a_write_is_rounded_read_back_and_recorded(api):
     tag = (await api.nobody.get(TAGS)).json()["LIMIT"]
     assert (tag["value"], tag["quality"], tag["unit"]) == (-1.3, "good", "m")
     event = (await api.nobody.get("/api/v1/events")).json()[0]
-    assert (event["message"], event["user"]) == ("'LIMIT' set to -1.3", "ann")
+    assert (event["message"], event["user"]) == ("'LIMIT' set to -1.3 m (it was 0.0 m)", "ann")
 
 
 @pytest.mark.parametrize("name", ["Line 1/Pump 2/", "50% ?#&", "<b>Überlauf</b>", "a%2Fb"])
@@ -81,6 +81,8 @@ async def test_a_write_with_no_reply_says_that_its_outcome_is_unknown(api, monke
     answer = await put(api, "LIMIT", '{"value": 1}')
     assert answer.status_code == 502
     assert "may or may not have changed" in answer.json()["detail"]
+    [event] = (await api.nobody.get("/api/v1/events?kind=write")).json()
+    assert event["message"].startswith("writing 1 m to 'LIMIT' (it was 0.0 m): ")
 
 
 async def test_with_no_link_values_are_null_and_nothing_is_sent(start):

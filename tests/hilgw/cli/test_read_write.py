@@ -27,7 +27,10 @@ def test_what_is_written_is_read_and_recorded_as_a_rehearsal(hilgw, site):
     assert re.search(r"basin +HORN +true +good", hilgw("read", site).out)
     with Database(site.parent / "state" / "emulated.db") as database:
         events = list_events(database, 2).result()
-    assert [event.message for event in events] == ["'HORN' set to True", "'LIMIT' set to -1.5"]
+    assert [event.message for event in events] == [
+        "'HORN' set to True (it was False)",
+        "'LIMIT' set to -1.5 m (it was 0.0 m)",
+    ]
     assert [(e.key, e.old, e.new) for e in events] == [("HORN", False, True), ("LIMIT", 0, -1.5)]
     assert not (site.parent / "state" / "gateway.db").exists()
 

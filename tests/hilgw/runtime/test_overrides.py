@@ -33,7 +33,7 @@ def test_changes_survive_a_restart_and_are_shown_as_overrides(boot):
     loop = shown(gateway)
     assert (loop["mode"], loop["state"], loop["setpoint"]) == ("auto", "released", 3)
     assert loop["overrides"]["parameters.ti"] == {"value": "1min", "file": "20s"}
-    assert "setpoint set from 2.0 to 3" in events(gateway)
+    assert "setpoint set from 2.0 to 3 m" in events(gateway)
 
 
 def test_an_edit_of_the_same_key_ends_that_override_alone(boot):

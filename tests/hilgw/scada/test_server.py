@@ -140,7 +140,7 @@ async def test_an_operator_takes_the_pump_by_hand_and_is_in_the_journal(start):
     await plant.rig.run(1)
     assert (peek(plant.rig, "P101_SP"), view(plant.rig)["setpoint"]) == (55, 3.5)
     events = list_events(plant.rig.gateway.database, 100).result()
-    assert ("ann", "setpoint set from 2.0 to 3.5") in [(e.user, e.message) for e in events]
+    assert ("ann", "setpoint set from 2.0 to 3.5 m") in [(e.user, e.message) for e in events]
     assert await write(plant.ann, "mode", OFF) == "Good"
     await plant.rig.run(1)
     assert await read(plant.ann, "outputs/out") == (None, "BadOutOfService")

@@ -85,3 +85,4 @@ async def test_an_acknowledgement_and_a_shelf_are_still_there(tmp_path):
         journal.alarm("loop.level", "released", "high", "released")
         released, expiry = journal.summary()
     assert (released.active, released.acknowledged, expiry.shelved) == (True, True, True)
+    assert (expiry.shelved_by, expiry.shelved_reason) == ("ann", "a new one is ordered")
