@@ -56,7 +56,7 @@ def replay(
     end = None if until is None else parse_moment("--to", until) + 1
     if start is not None and end is not None and start >= end:
         raise InputError("--from: must not be later than --to")
-    path = _history(state_folder(site, state), emulated=emulated)
+    path, emulated = _history(state_folder(site, state), emulated=emulated)
     make_folder(report)
     try:
         reader = Reader.of_file(path, Source(loop))
@@ -67,6 +67,7 @@ def replay(
         raise InputError(Problem(f"the history cannot be read: {error}", path)) from error
     except replaying.ReplayError as error:
         raise RunError(str(error)) from error
+    result.emulated = emulated
     if not result.rows:
         cause = "; ".join(result.skipped) or "a controller decides only in shadow and in auto"
         raise RunError(f"{path} has no step of loop {loop!r} to replay in that time: {cause}")
@@ -102,13 +103,14 @@ def _setting(text: str) -> tuple[str, Any]:
         return name, value
 
 
-def _history(folder: Path, *, emulated: bool) -> Path:
+def _history(folder: Path, *, emulated: bool) -> tuple[Path, bool]:
+    """The file, and whether it is the emulator's."""
     from hilgw.store.history import history_path
 
     path, rehearsed = (history_path(folder, emulated=each) for each in (emulated, True))
     if path.is_file():
-        return path
+        return path, emulated
     if not rehearsed.is_file():
         raise InputError(Problem("there is no history yet; `hilgw run` records it", path))
     warn(["there is no history of a real plant, so this replays that of the emulator"])
-    return rehearsed
+    return rehearsed, True

@@ -47,6 +47,8 @@ class Replay:
     rows: list[Row] = field(default_factory=list)
     #: Calls that could not be replayed, by cause.
     skipped: Counter[str] = field(default_factory=Counter)
+    #: The history is that of runs against the emulator.
+    emulated: bool = False
 
 
 def replay(reader: Reader, loop: Loop, start: int, end: int, changes: Mapping[str, Any]) -> Replay:

@@ -43,6 +43,7 @@ def summary(replay: Replay, *, in_tag_units: bool = False) -> dict[str, Any]:
     start, end = iso_times(np.array([rows[0].time, rows[-1].time]))
     return {
         "loop": replay.loop.name,
+        "emulated": replay.emulated,
         "from": start,
         "to": end,
         "steps": len(rows),
@@ -61,7 +62,9 @@ def summary(replay: Replay, *, in_tag_units: bool = False) -> dict[str, Any]:
 def headline(figures: dict[str, Any]) -> str:
     size, unit = _time_unit(figures["plant_seconds"])
     changes = ", ".join(f"{key} = {value}" for key, value in figures["set"].items())
+    mark = "EMULATED: this is the history of the emulator, not of a plant. "
     return (
+        f"{mark if figures['emulated'] else ''}"
         f"{figures['steps']} steps from {figures['from'][:19]}Z to {figures['to'][:19]}Z "
         f"({figures['plant_seconds'] / size:.3g} {unit} of plant time), "
         f"with {changes or 'the recorded parameters'}."
@@ -110,7 +113,7 @@ def steps(replay: Replay) -> Iterator[list[str]]:
 
 def replay_page(replay: Replay) -> Page:
     loop, figures = replay.loop, summary(replay, in_tag_units=True)
-    page = Page(f"Replay of loop {loop.name}")
+    page = Page(f"Replay of loop {loop.name}{' (emulated)' if replay.emulated else ''}")
     for text in (headline(figures), OPEN_LOOP, *findings(figures)):
         page.paragraph(text)
     if loop.limits:

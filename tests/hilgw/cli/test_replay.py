@@ -62,7 +62,10 @@ def test_other_parameters_in_every_form(hilgw, site, tmp_path):
     assert "with kp = 7.5, ti = 0." in result.out
     assert "open loop" in result.out
     assert "that of the emulator" in result.err
-    assert "open loop" in (tmp_path / "report.html").read_text("utf-8")
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert "open loop" in report
+    assert "<h1>Replay of loop level (emulated)</h1>" in report
+    assert result.out.startswith("EMULATED: ")
     first, *rows = csv.DictReader((tmp_path / "steps.csv").read_text("utf-8-sig").splitlines())
     assert len(rows) > 25
     for row in rows:  # proportional action alone, from the first step
@@ -112,5 +115,6 @@ async def test_a_slow_controller_with_commands_is_replayed_while_the_gateway_run
         history.flush()
         history._job.fault.result()
         found = figures(hilgw, path, "waste")
+    assert found["emulated"] is False
     assert {"titrate", "batch"} <= set(found["commands"]["recorded"])
     assert found["commands"]["replayed"] == found["commands"]["recorded"]
