@@ -6,12 +6,15 @@ Times are milliseconds since 1970. A value holds until the next; NaN, or None am
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 HOUR = 3_600_000
+#: Which word a slice of time must not lose. Any other counts as 0, so every fault outranks `good`.
+_GRAVITY = {"good": -1, "manual": 1, "holding": 2, "released": 3}
 
 
 class Source(NamedTuple):
@@ -99,22 +102,24 @@ class Trace:
     def thinned(self, origin: int, width: int) -> "Trace":
         """Each slice of time keeps its extremes, its last value and the ends of its gaps.
 
-        That is at most three points, or six with a gap. Among words the extremes are the rarest
-        and the commonest, so that a brief state shows in a long trend.
+        That is at most three points, or six with a gap. Among words the extremes are the rarest,
+        and the gravest or else the commonest. So a brief or a bad spell shows in a long trend.
         """
         slices = (self.times - origin) // width
         starts = np.flatnonzero(np.diff(slices, prepend=slices[0] - 1))
         if len(starts) == len(slices):
             return self
         sizes, gaps = np.diff(starts, append=len(slices)), self.gaps()
-        rank = self.values
+        low = high = self.values
         if self.words:
             words = self.values.tolist()
-            rank = np.fromiter(map(Counter(words).__getitem__, words), float, len(words))
-            rank[gaps] = np.nan
+            low = np.fromiter(map(Counter(words).__getitem__, words), float, len(words))
+            low[gaps] = np.nan
+            gravity = np.fromiter(map(_GRAVITY.get, words, repeat(0)), float, len(words))
+            high = low + len(words) * gravity
         kept = np.zeros(len(slices) + 1, bool)
         kept[0] = kept[starts + sizes - 1] = True
-        for extreme in (np.fmin, np.fmax):
+        for extreme, rank in ((np.fmin, low), (np.fmax, high)):
             found = np.flatnonzero(rank == np.repeat(extreme.reduceat(rank, starts), sizes))
             kept[found[np.diff(slices[found], prepend=slices[0] - 1) != 0]] = True
         if len(found := np.flatnonzero(gaps)):

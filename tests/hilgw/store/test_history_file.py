@@ -105,6 +105,28 @@ def test_a_thinned_trend_keeps_a_peak_a_brief_state_and_a_gap(path, days):
     assert set(found[STATE][1]) == {"controlling", "holding", None}
 
 
+@pytest.mark.parametrize("hours", [3, 24, 24 * 400])
+@pytest.mark.parametrize(
+    ("spell", "grave"),
+    [
+        (["holding", "released", "tracking", "requesting"], "released"),
+        (["requesting", "holding", "tracking", "holding"], "holding"),
+    ],
+)
+def test_a_thinned_trend_keeps_the_gravest_of_several_brief_states(path, hours, spell, grave):
+    stretches = []
+    for hour in range(3):
+        start, words = T0 + hour * HOUR, ["controlling", "idle"] * 500
+        words[501:505] = spell if hour == 1 else words[501:505]
+        trace = Trace.of(start + np.arange(1000) * 1000, words, start + HOUR, words=True)
+        stretches.append(Stretch(start, start + HOUR, {STATE: trace}))
+    with contextlib.closing(Archive(path, YEAR, 10**9)) as archive:
+        assert archive.write(stretches) == ""
+    _, words = trend(Reader.of_file(path, LOOP), T0, T0 + hours * HOUR, 100)[STATE]
+    assert grave in words
+    assert len(words) <= 100
+
+
 def test_a_trend_full_of_gaps_keeps_to_its_points():
     stretch = noise(0, 20_000)
     stretch.traces[PV].values[::3] = np.nan
