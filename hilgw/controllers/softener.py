@@ -293,7 +293,8 @@ class Softener(Controller[SoftenerParameters]):
         elif used >= 1:
             cause = "the bed has taken up its whole capacity"
         else:
-            return None, f"blending to the set point, with {used:.0%} of the bed used"
+            how = "to the set point" if "blend" in inputs else "without the blend probe"
+            return None, f"blending {how}, with {used:.0%} of the bed used"
         if inputs["run_time"] < settings.shortest_run:
             return None, f"{cause}, but it is too soon after the changeover to regenerate"
         if not step.commands_allowed or (outcome and outcome.status is CommandStatus.SENT):

@@ -176,8 +176,9 @@ class Settler(Controller[SettlerParameters]):
 
         best = min(paths, key=cost)
         reason = (
-            f"{best:.4g} m3/d should bring the underflow from {observer.underflow:.0f} to "
-            f"{paths[best][-1]:.0f} mg/l in {format_duration(settings.horizon)}"
+            f"{best:.4g} m3/d should bring the underflow from the model's estimate of "
+            f"{observer.underflow:.0f} to {paths[best][-1]:.0f} mg/l "
+            f"in {format_duration(settings.horizon)}"
         )
         if not low < best < high:
             reason += f"; the pump is at its {'high' if best >= high else 'low'} limit"
@@ -191,7 +192,7 @@ class Settler(Controller[SettlerParameters]):
         self._forward = self._carrying_rate(step.setpoint)
         room = (limits[0] - self._forward, limits[1] - self._forward)
         trim = self._trim.step(step.setpoint, self._underflow, applied, room, step.elapsed)
-        reason = f"the underflow is {explain(self._trim.error, trim, room)}"
+        reason = f"the smoothed underflow is {explain(self._trim.error, trim, room)}"
         return min(max(self._forward + trim, limits[0]), limits[1]), reason
 
     def _follow(self, step: Step, pump: float) -> None:

@@ -13,12 +13,18 @@ def describe(
     """The cause, then the reactions and the litres of each additive."""
     if not volumes:
         return f"{cause}: idle"
-    reactions = ", ".join(f"{plant.reactions[i].id} {x:.0f} l" for i, x in volumes.items())
+    reactions = ", ".join(f"{x:.0f} l of {_mixture(plant, i)}" for i, x in volumes.items())
     bought = zip(
         plant.additives, draws(plant, shares, volumes)[len(plant.containers) :], strict=True
     )
     additives = ", ".join(f"{name} {litres:.1f} l" for name, litres in bought if litres)
     return f"{cause}: {reactions}; {f'additive {additives}' if additives else 'no additive'}"
+
+
+def _mixture(plant: WastePlant, index: int) -> str:
+    reaction = plant.reactions[index]
+    parts = (name for name, share in zip(plant.substances, reaction.shares, strict=True) if share)
+    return f"{' + '.join(parts)} ({reaction.id})"
 
 
 def danger(plant: WastePlant, need: Need, taken: Array) -> str:

@@ -125,6 +125,7 @@ class RunningLoop:
             call=runner.latest,
             busy=runner.busy,
             decision=runner.decision,
+            since_call=runner.cadence.since_call,
             outcome=self._commands.outcome,
             snapshot=runner.snapshot,
             outputs=self.outbox.outputs,

@@ -68,6 +68,8 @@ class LoopStatus(NamedTuple):
     busy: bool
     #: The controller's latest decision, unless there has been a break since.
     decision: Decision | None
+    #: The plant time since the controller's latest call.
+    since_call: float
     #: What became of the controller's latest command.
     outcome: Outcome | None
     #: What the controller keeps across a restart, as JSON.

@@ -8,6 +8,7 @@ import typing_extensions
 
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.loop.loop import RunningLoop
+from hilgw.runtime.loop.reason import explain
 from hilgw.runtime.loop.status import LoopStatus
 from hilgw.runtime.sources.reading import refused
 from hilgw.site.schema import Mode
@@ -32,6 +33,8 @@ class LoopView(TypedDict):
     mode: Mode
     state: State
     reason: str
+    #: Plant seconds since the controller's step that gave it. None if it tells of the present.
+    reason_age: float | None
     #: The one in force, and whose it is: `own`, `loop:NAME`, `calc:NAME` or `PLC:TAG`.
     setpoint: float | None
     setpoint_source: str | None
@@ -80,12 +83,14 @@ def view_loop(loop: RunningLoop, now: float) -> LoopView:
     units = {name: bound[name].unit for name in (*inputs, *outputs)}
     if spec.roles.setpoint:
         units["setpoint"], limits["setpoint"] = spec.setpoint_unit, spec.setpoint_limits
+    reason, reason_age = explain(loop, status, inputs, now)
     return {
         "controller": spec.controller_name,
         "plc": spec.plc if spec.has_plc else None,
         "mode": status.mode,
         "state": status.state,
-        "reason": _reason(status, spec.resume_automatically),
+        "reason": reason,
+        "reason_age": reason_age,
         "setpoint": status.setpoint,
         "setpoint_source": status.setpoint_source if spec.roles.setpoint else None,
         "own_setpoint": configuration.setpoint,
@@ -145,24 +150,6 @@ def _holder(loop: RunningLoop, status: LoopStatus, now: float) -> Holder:
         return "plc" if loop.spec.has_plc else "slave"
     remote = loop.signals.read("remote", now)
     return "unknown" if remote is None else "other" if remote else "plc"
-
-
-def _reason(status: LoopStatus, resumes: bool) -> str:
-    decision = status.decision
-    said = decision.reason if decision else ""
-    said += f"; {status.restraint}" if status.restraint else ""
-    if status.mode is Mode.SHADOW:
-        detail = status.blocker or said
-        return f"{status.reason}; {detail}" if detail else status.reason
-    if status.state is State.CONTROLLING:
-        return (
-            "the operator sets the outputs" if status.mode is Mode.MANUAL else said or status.reason
-        )
-    if status.state is State.RELEASED:
-        if resumes:
-            return f"{status.reason}; it will ask again when all is well"
-        return f"{status.reason}; set the mode again to resume"
-    return status.reason
 
 
 def _finite(limit: float) -> float | None:

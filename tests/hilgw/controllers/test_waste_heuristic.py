@@ -60,7 +60,8 @@ def test_it_idles_below_the_activation_levels_without_titrating():
 def test_the_reason_names_container_reaction_and_additive():
     batch, _ = decide(Heuristic(PLANT, safety=False), 0, [11600, 0, 0, 0, 0, 0])
     assert batch.reason == (
-        "acid_rinse is urgent and should lose 1000 l: N5 5000 l; additive naoh 425.0 l"
+        "acid_rinse is urgent and should lose 1000 l: 5000 l of acid_rinse + naoh (N5); "
+        "additive naoh 425.0 l"
     )
 
 
