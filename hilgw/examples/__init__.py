@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from string import Template
 
-from hilgw.examples.wiring import generate_wiring, quoted
+from hilgw.examples.wiring import generate_wiring, quoted, toml_key
 from hilgw.problems import InputError, Problem, suggest
 
 #: Each loop's PLC. Its tables are in PLC.toml, and its tags in PLC.csv unless they are generated.
@@ -67,7 +67,7 @@ def write_example(
         values = {"link": _link(protocol or "modbus", number), "influent": weather}
         if name == "waste":
             source = waste_plant or _HERE / _WASTE_PLANT
-            tags, values["signals"] = _waste_wiring(source)
+            tags, values["signals"], values["checks"] = _waste_wiring(source)
             values["plant"] = quoted(source.name)
             if source.resolve() != (folder / source.name).resolve():
                 contents[folder / source.name] = source.read_bytes()
@@ -112,11 +112,15 @@ def _works(protocol: str | None, weather: str) -> tuple[list[str], dict[str, str
     return parts, tag_lists
 
 
-def _waste_wiring(plant_file: Path) -> tuple[str, str]:
+def _waste_wiring(plant_file: Path) -> tuple[str, str, str]:
+    """The tag list, the lines of `signals`, and those of `checks`."""
     from hilgw.controllers.waste.plant_file import read_plant
     from hilgw.controllers.waste.roles import roles_for
 
-    return generate_wiring(roles_for(read_plant(plant_file)))
+    plant = read_plant(plant_file)
+    levels = (toml_key(f"level_{container.id}") for container in plant.containers)
+    checks = "\n".join(f'{level} = {{ frozen = "3h" }}' for level in levels)
+    return *generate_wiring(roles_for(plant)), checks
 
 
 def _write_new(folder: Path, contents: dict[Path, bytes]) -> None:

@@ -37,9 +37,12 @@ def generate_wiring(roles: Roles) -> tuple[str, str]:
         row = [tag, f"hr:{offset}", kinds[name], role.unit, "rw" if written else "r", *limits]
         writer.writerow([*row, role.description])
         offset += kinds[name].words
-        key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else quoted(name)
-        bindings.append(f"{key} = {quoted(tag)}")
+        bindings.append(f"{toml_key(name)} = {quoted(tag)}")
     return tags.getvalue(), "\n".join(bindings)
+
+
+def toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else quoted(name)
 
 
 def quoted(text: str) -> str:
