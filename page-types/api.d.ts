@@ -15,6 +15,7 @@ declare namespace Api {
   interface Answers {
     "calc/{calc}": CalcDetail;
     events: Event[];
+    "events/names": EventNames;
     faults: Faults;
     history: Trend[];
     me: Me;
@@ -51,6 +52,7 @@ declare namespace Api {
     parameters: Record<string, unknown>;
     overrides: Record<string, { value: unknown; file: unknown }>;
     notice: string;
+    reason_age: number | null;
   }
 
   interface LiveLoop extends Loop {
@@ -139,6 +141,18 @@ declare namespace Api {
     active: boolean;
     acknowledged: boolean;
     shelved_until: string | null;
+    shelved_by: string | null;
+    shelved_reason: string | null;
+  }
+
+  interface Named {
+    source: string;
+    condition: string;
+  }
+
+  interface Acknowledged {
+    acknowledged: Named[];
+    skipped: Named[];
   }
 
   interface Outline {
@@ -196,6 +210,13 @@ declare namespace Api {
     key: string | null;
     old: unknown;
     new: unknown;
+  }
+
+  interface EventNames {
+    kinds: string[];
+    sources: string[];
+    users: string[];
+    keys: string[];
   }
 
   interface Faults {

@@ -11,6 +11,7 @@ type Loop = Lasting<
   | "own_setpoint"
   | "proposed_setpoint"
   | "notice"
+  | "reason_age"
   | "command"
 >;
 type Plc = Lasting<Api.Plc, Exclude<keyof Api.Plc, "url" | "emulated">>;

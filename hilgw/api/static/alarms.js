@@ -5,6 +5,11 @@ import { change } from "./session.js";
 import { known, state } from "./state.js";
 import { PRIORITIES } from "./widgets.js";
 
+/** In bytes: a little less than the gateway takes in one request. */
+const BODY = 16_000;
+/** The most alarms that a dialog lists. */
+const LISTED = 12;
+
 /** @param {Api.Alarm} alarm */
 const rank = (alarm) =>
   (alarm.acknowledged ? 20 : alarm.active ? 0 : 10) + PRIORITIES.indexOf(alarm.priority);
@@ -33,19 +38,42 @@ export function loopAlarm(name) {
 const post = (action, { source, condition }, more) =>
   send("POST", `alarms/${action}`, { source, condition, ...more });
 
+/** Their names, in lists that each fit into one request. */
+/** @param {Api.Alarm[]} alarms */
+function bodies(alarms) {
+  /** @type {Api.Named[][]} */
+  const lists = [];
+  let room = 0;
+  for (const { source, condition } of alarms) {
+    const size = new TextEncoder().encode(JSON.stringify({ source, condition })).length + 1;
+    if (size > room) {
+      lists.push([]);
+      room = BODY;
+    }
+    lists[lists.length - 1].push({ source, condition });
+    room -= size;
+  }
+  return lists;
+}
+
 /** @param {...Api.Alarm} alarms */
 export function acknowledge(...alarms) {
   const title = alarms.length > 1 ? `${alarms.length} alarms` : "the alarm";
+  const lines = alarms.slice(0, LISTED).map(({ source, message }) => `${source}: ${message}`);
+  if (alarms.length > LISTED) lines.push(`and ${alarms.length - LISTED} more`);
   change({
     title: `Acknowledge ${title}`,
-    review: () => ({
-      from: "unacknowledged",
-      to: "acknowledged",
-      note: alarms.map(({ source, message }) => `${source}: ${message}`).join("\n"),
-    }),
+    review: () => ({ from: "unacknowledged", to: "acknowledged", note: lines.join("\n") }),
     async act() {
-      for (const alarm of alarms) await post("acknowledge", alarm);
-      return `Acknowledged ${title}.`;
+      let count = 0;
+      for (const some of bodies(alarms)) {
+        /** @type {Api.Acknowledged} */
+        const done = await send("POST", "alarms/acknowledge-many", { alarms: some });
+        count += done.acknowledged.length;
+      }
+      if (count === alarms.length) return `Acknowledged ${title}.`;
+      if (!count) return `${alarms.length > 1 ? "They were" : "It was"} acknowledged already.`;
+      return `Acknowledged ${count} of ${title}. The rest had been acknowledged already.`;
     },
   });
 }

@@ -1,14 +1,15 @@
 // Trends from the history: the range, which series are shown, and their download.
 
+import { parameter, setParameters, wholeParameter } from "./address.js";
 import { open } from "./api.js";
 import { h } from "./dom.js";
-import { dateTime, messageOf, readTime } from "./format.js";
+import { messageOf } from "./format.js";
+import { DAY, HOUR, LATEST, localTime, momentField, zoneName } from "./local-time.js";
 import { plot } from "./plot.js";
 import { poller } from "./poll.js";
-import { known, notify, update } from "./state.js";
+import { known, notify, state } from "./state.js";
 import { button, panel, refusal } from "./widgets.js";
 
-const [HOUR, DAY] = [3600, 86400];
 const RANGES = {
   "5 min": 300,
   "1 h": HOUR,
@@ -34,16 +35,35 @@ async function download(subject, [start, end]) {
     const signal = AbortSignal.timeout(600_000);
     const response = await open("history.csv", { query: { ...subject, start, end }, signal });
     const href = URL.createObjectURL(await response.blob());
-    const name = `${Object.values(subject).join("-")}-${dateTime(end)}`.replace(
-      /[^\p{L}\d-]+/gu,
-      "_",
-    );
+    const ending = new Date(end * 1000).toISOString().slice(0, 19).replace("T", " ");
+    const name = `${Object.values(subject).join("-")}-${ending} UTC`.replace(/[^\p{L}\d-]+/gu, "_");
     Object.assign(document.createElement("a"), { href, download: `${name}.csv` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   } catch (error) {
     notify(`No download: ${messageOf(error)}`);
   }
 }
+
+/** What the address says. With no `end`, the trend follows the present. */
+function view() {
+  const hurried = Object.values(known().picture.plcs).some((plc) => (plc.speed ?? 1) > 1);
+  const [span, end] = [wholeParameter("span"), wholeParameter("end")];
+  return {
+    length: span || (hurried ? RANGES["5 min"] : HOUR),
+    end: end && end <= LATEST ? end : null,
+    added: [...new Set(parameter("show").split("\n").filter(Boolean))],
+  };
+}
+
+/** @param {Partial<ReturnType<typeof view>>} changes */
+function set(changes) {
+  const { length, end, added } = { ...view(), ...changes };
+  setParameters({ span: length, end, show: added.join("\n") });
+}
+
+/** @param {number} from @param {number} to */
+const zoom = (from, to) =>
+  set({ length: Math.max(Math.ceil(to - from), 2), end: Math.max(Math.ceil(to), 1) });
 
 /**
  * `subject` is the history's query. `plotsOf()` gives those that are shown at first.
@@ -52,16 +72,6 @@ async function download(subject, [start, end]) {
  */
 export function trendsPanel(subject, plotsOf, asShown = (series) => series) {
   const poll = poller("history");
-  /** With no `end`, the trend follows the present. */
-  /** @type {{length: number | null, end: number | null, added: string[]}} */
-  const view = { length: null, end: null, added: [] };
-  /** @param {Partial<typeof view>} changes */
-  const set = (changes) => {
-    Object.assign(view, changes);
-    update();
-  };
-  /** @param {number} from @param {number} to */
-  const zoom = (from, to) => set({ length: Math.max(Math.ceil(to - from), 2), end: Math.ceil(to) });
 
   /** @param {Plot} description @param {Api.Trend[]} data @param {[number, number]} span */
   function figure(description, data, span) {
@@ -76,14 +86,19 @@ export function trendsPanel(subject, plotsOf, asShown = (series) => series) {
     const unit = lines[0]?.series.unit;
     /** @param {Element} element */
     const own = (element) => plot(element, { lines, bands }, span, data, zoom);
-    const remove = () => set({ added: view.added.filter((name) => name !== title) });
+    const remove = () => set({ added: view().added.filter((name) => name !== title) });
+    const isEmpty = lines.every(({ series }) => series.value.every((value) => value === null));
     return h(
       "figure",
-      { key: description.lines[0]?.name, class: bands ? "worded" : tall && "tall" },
+      {
+        key: description.lines[0]?.name,
+        class: bands ? `worded ${lines.length > 1 ? "" : "single"}` : tall && "tall",
+      },
       h(
         "figcaption",
         title,
         unit && h("span.unit", unit),
+        isEmpty && h("span.quiet", "(nothing in this time)"),
         added && button("Remove", remove, { "aria-label": `Remove ${title}` }),
       ),
       h("div.plot", { own, role: "img", "aria-label": `Trend: ${title}` }),
@@ -92,19 +107,17 @@ export function trendsPanel(subject, plotsOf, asShown = (series) => series) {
 
   return () => {
     const now = Math.ceil(known().picture.time);
-    const hurried = Object.values(known().picture.plcs).some((plc) => (plc.speed ?? 1) > 1);
-    view.length ??= hurried ? RANGES["5 min"] : HOUR;
-    const { length } = view;
-    const end = view.end ?? now;
+    const { length, end: fixed, added: names } = view();
+    const end = fixed ?? now;
     /** @type {[number, number]} */
     const span = [Math.max(end - length, 0), end];
     const query = { ...subject, start: span[0], end, points: POINTS };
-    const refresh = view.end ? Infinity : Math.min(Math.max(length / POINTS, 3), 300);
-    const found = poll(query, refresh, [length, view.end]);
+    const refresh = fixed && fixed < now ? Infinity : Math.min(Math.max(length / POINTS, 3), 300);
+    const found = poll(query, refresh, [length, fixed]);
     const series = found.data ?? [];
     const [from, to] = [Number(found.query.start), Number(found.query.end)];
 
-    const added = view.added.map((name) => ({
+    const added = names.map((name) => ({
       title: name,
       lines: [{ name, label: name }],
       added: true,
@@ -119,12 +132,7 @@ export function trendsPanel(subject, plotsOf, asShown = (series) => series) {
     /** @param {EventOn<HTMLButtonElement>} event */
     const add = ({ target }) => {
       const name = target.form?.querySelector("select")?.value;
-      if (name) set({ added: [...view.added, name] });
-    };
-    /** @param {HTMLInputElement} input */
-    const ending = (input) => {
-      const text = view.end ? dateTime(view.end).slice(0, 16).replace(" ", "T") : "";
-      if (document.activeElement !== input && input.value !== text) input.value = text;
+      if (name) set({ added: [...names, name] });
     };
     /** @param {[string, number]} entry */
     const choose = ([label, seconds]) =>
@@ -132,7 +140,10 @@ export function trendsPanel(subject, plotsOf, asShown = (series) => series) {
 
     return panel(
       "Trends",
-      { class: "trends", aside: button("Download CSV", () => download(subject, span)) },
+      {
+        class: "trends",
+        aside: button("Download CSV", () => download(subject, span)),
+      },
       h(
         "div.row",
         h(
@@ -143,30 +154,28 @@ export function trendsPanel(subject, plotsOf, asShown = (series) => series) {
         h(
           "div.segments",
           button("‹ Earlier", () => move(end - length / 2)),
-          button("Later ›", () => move(end + length / 2), { "aria-disabled": !view.end }),
-          button("Now", () => move(null), { "aria-pressed": !view.end }),
+          button("Later ›", () => move(end + length / 2), { "aria-disabled": !fixed }),
+          button("Now", () => move(null), { "aria-pressed": !fixed }),
         ),
-        h(
-          "label.inline",
-          "Ending at",
-          h("input", {
-            type: "datetime-local",
-            own: ending,
-            onchange: (/** @type {EventOn<HTMLInputElement>} */ { target }) =>
-              move(readTime(target.value)),
-          }),
-        ),
+        momentField("Ending at", fixed, move),
       ),
       refusal(found.error) ||
-        (found.data
+        (found.data && !(found.loading && state.stale)
           ? [
               h(
                 "p.quiet",
-                `${dateTime(from)} to ${dateTime(to)}. A gap is a bad value, or a time with no record.`,
+                `${localTime(from)} to ${localTime(to)}, in the time zone ${zoneName()}. `,
+                "The times in a CSV file are in UTC. ",
+                "A gap is a bad value, or a time with no record. A purple line marks a brief one.",
               ),
               plots.map((one) => figure(one, series, [from, to])),
             ]
-          : h("p.empty", "Loading…")),
+          : h(
+              "p.empty",
+              state.stale
+                ? "The page is not live. This trend will be fetched when it is."
+                : "Loading…",
+            )),
       others.length > 0 &&
         h(
           "form.row",

@@ -26,6 +26,16 @@ export const unlinked = ({ plc }) =>
 export const dropped = (loop) =>
   loop.notice && h("p.dropped", { role: "status" }, h("strong", "Not sent: "), loop.notice);
 
+/** The values beside a reason are newer than the step that gave it. */
+/** @param {Loop} loop */
+function reasonAge({ reason_age: age }) {
+  if (age == null || state.stale) return null;
+  const [size, unit] = age < 120 ? [1, "s"] : age < 7200 ? [60, "min"] : [3600, "h"];
+  const hurried = Object.values(known().picture.plcs).some((plc) => (plc.speed ?? 1) !== 1);
+  const ago = `${Math.round(age / size)} ${unit} ago${hurried ? " in plant time" : ""}`;
+  return h("span.aside", `As of its last step, ${ago}.`);
+}
+
 /** @param {Loop} loop */
 export function status(loop, remark = "") {
   const [badge, words] = HOLDERS[loop.holder];
@@ -47,6 +57,7 @@ export function status(loop, remark = "") {
     h(
       "p.reason",
       reason,
+      reasonAge(loop),
       h("span.aside", unlinked(loop) ? "The gateway cannot see or move the plant." : remark),
     ),
   );

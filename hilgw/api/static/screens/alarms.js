@@ -2,7 +2,7 @@
 
 import { acknowledge, annunciated, shelve, unshelve } from "../alarms.js";
 import { h } from "../dom.js";
-import { dateTime } from "../format.js";
+import { localTime } from "../local-time.js";
 import { known, state } from "../state.js";
 import { control, panel, priorityMark, sourceLink, table } from "../widgets.js";
 
@@ -13,7 +13,7 @@ function row(alarm) {
   const act = (label, action) =>
     control(label, () => action(alarm), { "aria-label": `${label}: ${source}, ${condition}` });
   const standing = shelved_until
-    ? `Shelved until ${dateTime(shelved_until)}`
+    ? `Shelved until ${localTime(shelved_until)}`
     : acknowledged
       ? "Acknowledged"
       : "Unacknowledged";
@@ -25,8 +25,14 @@ function row(alarm) {
       priorityMark(priority, { quiet: !active || Boolean(shelved_until) }),
       h("span.roomy", priority),
     ),
-    h("td.time", dateTime(alarm.since)),
-    h("td.wide", h("strong", sourceLink(source)), h("p", message)),
+    h("td.time", localTime(alarm.since)),
+    h(
+      "td.wide",
+      h("strong", sourceLink(source)),
+      h("p", message),
+      alarm.shelved_by &&
+        h("p.shelving", `Shelved by ${alarm.shelved_by}: ${alarm.shelved_reason}`),
+    ),
     h("td", h("span.standing", standing), h("span.aside", active ? "Active" : "Back to normal")),
     h(
       "td.actions",
@@ -42,7 +48,7 @@ export function alarmsScreen() {
     const alarms = annunciated();
     const fresh = alarms.filter((alarm) => !alarm.acknowledged);
     const shelved = known().picture.alarms.filter((alarm) => alarm.shelved_until);
-    const asOf = state.stale ? `, as last seen at ${dateTime(known().picture.time)}` : "";
+    const asOf = state.stale ? `, as last seen at ${localTime(known().picture.time)}` : "";
     const all =
       fresh.length > 1 && control(`Acknowledge all ${fresh.length}`, () => acknowledge(...fresh));
     return [

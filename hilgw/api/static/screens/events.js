@@ -1,25 +1,19 @@
 // The record of events, newest first, filtered and a page at a time.
 
+import { parameter, setParameters, wholeParameter } from "../address.js";
 import { h } from "../dom.js";
-import { dateTime, readTime, withUnit } from "../format.js";
+import { withUnit } from "../format.js";
+import { LATEST, localTime, MINUTE, momentField } from "../local-time.js";
 import { display } from "../loop/units.js";
 import { poller } from "../poll.js";
-import { known, update } from "../state.js";
-import { button, panel, refusal, sourceLink, table } from "../widgets.js";
+import { known, state } from "../state.js";
+import { button, link, panel, refusal, sourceLink, table } from "../widgets.js";
 
 const PAGE = 50;
-const KINDS = [
-  "alarm",
-  "cleared",
-  "acknowledge",
-  "shelve",
-  "unshelve",
-  "change",
-  "write",
-  "state",
-  "fault",
-  "gateway",
-];
+/** Milliseconds without a key press, after which what has been typed is searched for. */
+const TYPING = 350;
+/** The most names that a field suggests. */
+const SUGGESTED = 200;
 
 /** A change of a set point or an output is on record in the role's unit. */
 /** @param {Api.Event} event */
@@ -33,109 +27,143 @@ function inTagUnit({ source, key, old, new: set }) {
   return converted && h("span.aside", `That is from ${spelt(old)} to ${spelt(set)}.`);
 }
 
+/** An earlier release left a write's tag and old value out of its message. */
+/** @param {Api.Event} event */
+const leftOut = ({ kind, key, old, message }) =>
+  kind === "write" &&
+  key !== null &&
+  !message.includes("(it was ") &&
+  h("span.aside", `${key} was ${old ?? "not known"}.`);
+
 /** @param {Polled<Api.Event[]>} found */
 export function eventTable({ data, error, loading }, limit = Infinity) {
+  // What is at hand is then the answer to another question.
+  if (loading) {
+    const why = "The page is not live. These events will be fetched when it is.";
+    return h("p.empty", state.stale ? why : "Loading…");
+  }
   /** @param {Api.Event} event */
   const row = (event) =>
     h(
       "tr",
       { key: event.id },
-      h("td.time", dateTime(event.time)),
+      h("td.time", localTime(event.time)),
       h("td", event.kind),
       h("td", sourceLink(event.source)),
-      h("td.wide", event.message, inTagUnit(event)),
+      h("td.wide", event.message, inTagUnit(event), leftOut(event)),
       h("td", event.user),
     );
   const rows = (data ?? []).slice(0, limit).map(row);
   const headings = ["Time", "Kind", "Source", "What happened", "By"];
-  return refusal(error) || table(headings, rows, loading ? "Loading…" : "No events.");
+  return refusal(error) || table(headings, rows, "No events.");
+}
+
+/** The start of the minute that the address gives, or null. */
+/** @param {string} name */
+function minute(name) {
+  const moment = wholeParameter(name);
+  return moment === null || moment >= LATEST ? null : moment - (moment % MINUTE);
+}
+
+/** The `before` of each page that leads to this one. */
+const pages = () => parameter("pages").match(/\d{1,15}/g) ?? [];
+
+/** @param {Polled<Api.Event[]>} found */
+function pager({ data: events = [], loading }) {
+  const trail = pages();
+  /** @param {string} label @param {boolean} possible @param {() => unknown[]} next */
+  const turn = (label, possible, next) =>
+    button(label, () => possible && setParameters({ pages: next().join("-") }), {
+      "aria-disabled": !possible,
+    });
+  return h(
+    "div.row",
+    h("span.quiet", `Page ${trail.length + 1}`),
+    turn("Newer", trail.length > 0, () => trail.slice(0, -1)),
+    turn("Older", events.length > PAGE && !loading, () => [...trail, events[PAGE - 1].id]),
+  );
 }
 
 export function eventsScreen(source = "") {
-  const poll = poller("events");
+  const [poll, pollNames] = [poller("events"), poller("events/names")];
   /** @type {Record<string, string>} */
-  const filters = { source };
-  /** The `before` of each page that leads to this one. */
-  /** @type {number[]} */
-  let trail = [];
-
-  /** @param {number[]} pages */
-  function follow(pages) {
-    trail = pages;
-    update();
-  }
-
-  /**
-   * @param {string} label @param {string} name @param {string} tag @param {Props} props
-   * @param {Child} [children] @param {(text: string) => string} read
-   */
-  function filter(label, name, tag, props, children, read = (text) => text.trim()) {
-    /** @param {EventOn<HTMLInputElement | HTMLSelectElement>} event */
-    const onchange = (event) => {
-      filters[name] = read(event.target.value);
-      follow([]);
-    };
-    return h("label", label, h(tag, { name, onchange, ...props }, children));
-  }
+  const defaults = { source };
+  /** @param {string} name */
+  const chosen = (name) => parameter(name, defaults[name]);
+  /** @param {string} name @param {Query[string]} value */
+  const choose = (name, value) => setParameters({ [name]: value, pages: null }, defaults);
 
   /** @param {string} label @param {string} name @param {string[]} values */
   function choice(label, name, values) {
     /** @param {string} value */
     const option = (value) =>
-      h("option", { key: value, value, selected: value === filters[name] }, value || "All");
-    return filter(label, name, "select", {}, [...new Set(["", ...values])].map(option));
+      h("option", { key: value, value, selected: value === chosen(name) }, value || "All");
+    /** @param {EventOn<HTMLSelectElement>} event */
+    const onchange = ({ target }) => choose(name, target.value);
+    const options = [...new Set(["", chosen(name), ...values])].sort().map(option);
+    return h("label", label, h("select", { name, onchange }, options));
   }
 
-  /** @param {string} label @param {string} name */
-  function moment(label, name) {
-    /** @param {string} text */
-    const read = (text) => {
-      const seconds = readTime(text);
-      return seconds ? new Date(seconds * 1000).toISOString() : "";
+  /** @param {string} label @param {string} name @param {string[]} [names] */
+  function text(label, name, names) {
+    /** @param {EventOn<HTMLInputElement>} event */
+    const onchange = ({ target }) => {
+      const typed = target.value.trim();
+      if (target.isConnected && typed !== chosen(name)) choose(name, typed);
     };
-    return filter(label, name, "input", { type: "datetime-local" }, null, read);
+    /** @param {EventOn<HTMLInputElement>} event */
+    const oninput = (event) => {
+      const typed = event.target.value;
+      setTimeout(() => event.target.value === typed && onchange(event), TYPING);
+    };
+    const list = names && `${name}-names`;
+    const props = { type: "search", name, value: chosen(name), size: 12, maxlength: 200, list };
+    const suggested = names
+      ?.filter((each) => each.toLowerCase().includes(chosen(name).toLowerCase()))
+      .slice(0, SUGGESTED)
+      .map((value) => h("option", { key: value, value }));
+    return [
+      h("label", { class: !names && "grow" }, label, h("input", { ...props, onchange, oninput })),
+      list && h("datalist", { id: list }, suggested),
+    ];
   }
 
   return () => {
-    const found = poll(
-      { ...filters, limit: PAGE + 1, before: trail.at(-1) },
-      trail.length ? 60 : 2,
-    );
-    const events = found.data ?? [];
+    const [start, end, before] = [minute("from"), minute("to"), pages().at(-1)];
+    const filters = {
+      ...Object.fromEntries(["q", "kind", "source", "key", "user"].map((n) => [n, chosen(n)])),
+      start,
+      end: end === null ? null : `${end + MINUTE - 1}.999`,
+    };
+    const isReversed = start !== null && end !== null && start > end;
+    // A search by words or time may read every event, and so is repeated less often.
+    const refresh = before ? 60 : chosen("q") || start !== null || end !== null ? 10 : 2;
+    const found = isReversed ? null : poll({ ...filters, limit: PAGE + 1, before }, refresh);
+    const [events, names] = [found?.data ?? [], pollNames({}, 10).data];
     const sources = [
       ...Object.keys(known().site.loops).map((name) => `loop.${name}`),
-      ...Object.keys(known().site.calcs).map((name) => `calc.${name}`),
       ...Object.keys(known().picture.plcs).map((name) => `plc.${name}`),
+      ...(names?.sources ?? []),
       ...events.map((event) => event.source),
-      filters.source,
     ];
-    /** @param {string} label @param {boolean} possible @param {() => number[]} next */
-    const turn = (label, possible, next) =>
-      button(label, () => possible && follow(next()), { "aria-disabled": !possible });
-    const pager = h(
-      "div.row",
-      h("span.quiet", `Page ${trail.length + 1}`),
-      turn("Newer", trail.length > 0, () => trail.slice(0, -1)),
-      turn("Older", events.length > PAGE && !found.loading, () => [...trail, events[PAGE - 1].id]),
-    );
+    const isFiltered = Object.values(filters).some((value) => value || value === 0);
     return [
       h("h1.unseen", "Events"),
       panel(
         "Events",
-        { aside: pager },
+        { aside: found && pager(found) },
         h(
-          "div.row.filters",
-          choice("Kind", "kind", [
-            ...KINDS,
-            ...events.map((event) => event.kind),
-            filters.kind ?? "",
-          ]),
+          "div.row.filters.event-filters",
+          text("Search", "q"),
+          choice("Kind", "kind", [...(names?.kinds ?? []), ...events.map((event) => event.kind)]),
           choice("Source", "source", sources),
-          filter("By", "user", "input", { type: "search", size: 12 }),
-          moment("From", "start"),
-          moment("To", "end"),
+          text("Key", "key", names?.keys ?? []),
+          text("By", "user", names?.users ?? []),
+          momentField("From", start, (moment) => choose("from", moment)),
+          momentField("To", end, (moment) => choose("to", moment)),
+          isFiltered && h("a.clear", { href: link("events") }, "Clear the filters"),
         ),
-        eventTable(found, PAGE),
+        found ? eventTable(found, PAGE) : refusal("“From” is later than “To”. Change one of them."),
       ),
     ];
   };
