@@ -8,8 +8,10 @@ async def test_the_index_lists_the_routes(api):
 
 
 async def test_no_page_loads_scripts_from_elsewhere(api):
-    for page in ("/redoc"):
-        assert (await api.nobody.get(page)).status_code == 404
+    assert (await api.nobody.get("/redoc")).status_code == 404
+    docs = await api.nobody.get("/docs")
+    assert (docs.status_code, "//" in docs.text) == (200, False)
+    assert "script-src 'self';" in docs.headers["content-security-policy"]
 
 
 async def test_openapi_describes_what_is_sent_and_taken(api):
