@@ -41,7 +41,7 @@ class CallOut:
         self._unmustered: Ledger | None = None
 
     def follow(self, site: Site) -> None:
-        """Take the recipients of an edited site. One that keeps its name keeps its place."""
+        """Take the recipients of an edited site. One that keeps its name keeps its calls."""
         self._site = site
         self._edited.set()
 
@@ -55,7 +55,7 @@ class CallOut:
             self._notice_emulator()
             if self._edited.is_set():
                 self._edited.clear()
-                await self._muster()
+                self._muster()
             alarms = self._gateway.journal.summary() if self._recipients else []
             for recipient in self._recipients.values():
                 try:
@@ -69,8 +69,7 @@ class CallOut:
     async def close(self) -> None:
         """A message that is on its way stays owed, and is sent after the next start."""
         self._closing = True
-        for recipient in self._recipients.values():
-            await recipient.close()
+        await cancel(*(task for each in self._recipients.values() for task in each.stop()))
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_LAST_WRITE):
                 while writing := self._store():
@@ -85,7 +84,7 @@ class CallOut:
             self._rehearsal = True
             self._edited.set()
 
-    async def _muster(self) -> None:
+    def _muster(self) -> None:
         site, gateway, clock = self._site, self._gateway, self._gateway.clock
         ledger, self._unmustered, saved = self._unmustered, None, {}
         if ledger and ledger.rehearsal == self._rehearsal:
@@ -106,7 +105,8 @@ class CallOut:
             board.suppress(source, DELIVERY)
             if board.stands(source, DELIVERY):
                 board.end(source, DELIVERY, "no longer called")
-        await asyncio.gather(*(recipient.close() for recipient in leaving))
+        for recipient in leaving:
+            recipient.stop()
 
     def _store(self) -> asyncio.Task[None] | None:
         """Begin to write the ledger if it is behind. Gives the writing that is under way."""

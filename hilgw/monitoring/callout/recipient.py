@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hilgw.clock import cancel
 from hilgw.monitoring.callout.courier import Courier, DeliveryError, Service
 from hilgw.monitoring.callout.outbox import Calls, Outbox, Saved
 from hilgw.monitoring.callout.turns import in_turns, off_loop, rest
@@ -80,8 +79,11 @@ class Recipient:
             if faults or all(route.service for route in self._routes.values()):
                 journal.alarm(self._source, DELIVERY, Priority.HIGH, message)
 
-    async def close(self) -> None:
-        await cancel(*self._tasks)
+    def stop(self) -> list[asyncio.Task[None]]:
+        """Gives its tasks, which end at their next turn."""
+        for task in self._tasks:
+            task.cancel()
+        return list(self._tasks)
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         self._tasks.add(task := asyncio.create_task(work, name=f"call {self.name}"))
