@@ -196,7 +196,7 @@ def main():
     median, p99 = 1000 * np.percentile(loaded.waits, [50, 99])
     print(f"{rate:.0f} requests a second, answered in {median:.0f} ms (p99 {p99:.0f} ms)")
     print(f"{pictures:.1f} pictures a second for each browser, and {loaded.trends} trends in all")
-    median, worst = np.percentile(loaded.openings, [50, 100])
+    median, worst = np.percentile(loaded.openings or [np.nan], [50, 100])
     print(f"a browser opened the page in {median:.1f} s (at worst {worst:.1f} s)")
     targets = {
         "no overrun under load": loaded.overruns == 0,
