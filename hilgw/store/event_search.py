@@ -1,6 +1,7 @@
 """Searches of the events. The table may hold two million, and no write may wait for a search."""
 
 import asyncio
+import re
 import sqlite3
 import unicodedata
 from collections.abc import Sequence
@@ -37,8 +38,8 @@ async def search_events(
             )
     tests, values = filters(**others)
     for word in dict.fromkeys(unicodedata.normalize("NFC", q).replace("\0", " ").split()):
-        patterns = _patterns(word)
-        tests.append(f"({' OR '.join([f'{_TEXT} GLOB ?'] * len(patterns))})")
+        test, patterns = _containing(word)
+        tests.append(test)
         values += patterns
 
     def look(below: int, most: int, db: sqlite3.Connection) -> tuple[list[Event], int]:
@@ -81,13 +82,15 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFD", name).casefold()
 
 
-def _patterns(word: str) -> list[str]:
-    """For GLOB, since LIKE knows the case of ASCII letters only.
-
-    There is one for each form of the first letter, which SQLite finds far sooner than a set.
-    """
+def _containing(word: str) -> tuple[str, list[str]]:
+    """A test in SQL, and its values. LIKE is quick, but knows the case of ASCII letters only."""
+    if word.isascii():
+        escaped = re.sub(r"[!%_]", r"!\g<0>", word)
+        return f"{_TEXT} LIKE ? ESCAPE '!'", [f"%{escaped}%"]
+    # A pattern for each form of the first letter, which SQLite finds far sooner than a set.
     rest = "".join(_any_of(_forms(letter)) for letter in word[1:])
-    return [f"*{_any_of(first)}{rest}*" for first in _forms(word[0])]
+    patterns = [f"*{_any_of(first)}{rest}*" for first in _forms(word[0])]
+    return f"({' OR '.join([f'{_TEXT} GLOB ?'] * len(patterns))})", patterns
 
 
 def _forms(letter: str) -> str:

@@ -43,7 +43,7 @@ async def test_a_filter_that_is_repeated_takes_any_of_its_values(api):
 
 async def test_a_search_takes_any_case_and_every_sign_as_it_is(api):
     messages = ["at 50% of", "at 50 of", "a_b", "axb", "O'Brien's \"tag\"", "ÜBERLAUF", "ФИЛЬТР 2"]
-    messages += ["πηλός", "a*b", "a?b", "[ab]", "a\\b", "a^-]b"]
+    messages += ["πηλός", "a*b", "a?b", "[ab]", "a\\b", "a^-]b", "go!", "Ä*[ö]?", "Äxxöx"]
     found = [Event(0, "reload", "test", message) for message in messages]
     found.append(Event(0, "write", "tag.gone.LT9", "other", "Jürgen", key="Größe"))
     add_events(api.rig.gateway.database, found)
@@ -61,7 +61,9 @@ async def test_a_search_takes_any_case_and_every_sign_as_it_is(api):
         "u\u0308ber": "ÜBERLAUF",
         "2\0фильтр": "ФИЛЬТР 2",
         "ΠΗΛΌΣ": "πηλός",
-        "*": "a*b",
+        "a*": "a*b",
+        "o!": "go!",
+        "ä*[Ö]?": "Ä*[ö]?",
         "a?": "a?b",
         "[a": "[ab]",
         "\\": "a\\b",
