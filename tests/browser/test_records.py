@@ -1,6 +1,7 @@
 """Trends, events and alarms in a real browser, which is in Berlin."""
 
 import contextlib
+import re
 from datetime import datetime
 
 import pytest
@@ -160,7 +161,9 @@ def test_a_brief_or_bad_spell_shows_in_a_day(page):
 
 def test_the_overview_says_when_a_reason_was_given(page):
     go(page, "#/")
-    expect(page.get_by_role("article", name="level")).to_contain_text("As of its last step, ")
+    expect(page.get_by_role("article", name="level")).to_contain_text(
+        re.compile(r"Decided \d+ s ago")
+    )
 
 
 def test_events_are_filtered_as_people_expect_and_the_address_keeps_it(page):

@@ -30,10 +30,10 @@ export const dropped = (loop) =>
 /** @param {Loop} loop */
 function reasonAge({ reason_age: age }) {
   if (age == null || state.stale) return null;
-  const [size, unit] = age < 120 ? [1, "s"] : age < 7200 ? [60, "min"] : [3600, "h"];
+  const [size, unit] = age < 100 ? [1, "s"] : age < 7200 ? [60, "min"] : [3600, "h"];
   const hurried = Object.values(known().picture.plcs).some((plc) => (plc.speed ?? 1) !== 1);
-  const ago = `${Math.round(age / size)} ${unit} ago${hurried ? " in plant time" : ""}`;
-  return h("span.aside", `As of its last step, ${ago}.`);
+  const ago = `${Math.round(age / size)} ${unit} ago${hurried ? " (plant time)" : ""}`;
+  return h("span.aside", `Decided ${ago}`);
 }
 
 /** @param {Loop} loop */
