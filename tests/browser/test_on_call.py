@@ -107,6 +107,8 @@ def test_a_phone_acknowledges_an_alarm_and_changes_a_set_point(page, gateway):
     confirm(page, "1.8 mg/l", "2.1 mg/l")
     expect(page.locator("dialog")).to_have_count(0)
     assert oxygen(gateway)["own_setpoint"] == 2.1
+    go(page, "#/")
+    expect(page.get_by_role("region", name="Attention")).to_contain_text("oxygen running on a sub")
 
 
 def test_every_screen_fits_a_phone_and_keeps_its_values(page):

@@ -2,6 +2,7 @@
 
 import { annunciated } from "../alarms.js";
 import { words } from "../format.js";
+import { upstream } from "../scheme/sources.js";
 import { known, state } from "../state.js";
 import { PRIORITIES } from "../widgets.js";
 import { astray, HOLDERS, unlinked } from "./status.js";
@@ -17,6 +18,19 @@ function amiss(loop) {
   return bad.length ? `Bad: ${bad.map(words).join(", ")}` : "";
 }
 
+/** Those whose alarms concern a loop: itself, its PLC, and what it measures. */
+/** @param {string} name */
+function alarmSources(name) {
+  const { site } = known();
+  const { plc } = site.loops[name];
+  const measured = upstream(site, name).flatMap((each) =>
+    each.kind === "tag"
+      ? [`tag.${each.plc}.${each.name}`]
+      : [`calc.${each.name}`, `tag.calc.${each.name}`],
+  );
+  return new Set([`loop.${name}`, plc && `plc.${plc}`, ...measured]);
+}
+
 /** The worst first, and otherwise in the site's order. While the page is not live, none is known. */
 /** @returns {Trouble[]} */
 export function troubles() {
@@ -26,8 +40,8 @@ export function troubles() {
   const standing = annunciated().filter((alarm) => alarm.active);
   standing.sort((a, b) => rank(a) - rank(b));
   const found = Object.entries(known().picture.loops).flatMap(([name, loop]) => {
-    const sources = [`loop.${name}`, loop.plc && `plc.${loop.plc}`];
-    const alarm = standing.find(({ source }) => sources.includes(source));
+    const sources = standing.length > 0 ? alarmSources(name) : null;
+    const alarm = standing.find(({ source }) => sources?.has(source));
     const cause = amiss(loop) || alarm?.message;
     return cause ? [{ name, cause, priority: alarm?.priority }] : [];
   });

@@ -14,6 +14,7 @@ import { loopNamed } from "./values.js";
 function spelt(value) {
   if (value === null) return "not set";
   if (typeof value === "number") return exact(value);
+  if (Array.isArray(value)) return `[${value.map((each) => JSON.stringify(each)).join(", ")}]`;
   return typeof value === "string" ? value : JSON.stringify(value);
 }
 

@@ -152,7 +152,13 @@ function downwards({ boxes, wires, columns, title }, marked) {
   function feeds(wire) {
     const [state, role] = [wireState(wire), roleOf(wire)];
     const remark = { "": "", idle: ", not in force", faulty: ", bad" }[state];
-    return h("p.feeds", { class: state }, `↓ ${wire.to.part.name}`, role && ` (${role})`, remark);
+    return h(
+      "p.feeds",
+      { class: state },
+      `↓\u00a0${wire.to.part.name}`,
+      role && ` (${role})`,
+      remark,
+    );
   }
   /** @param {Box} box */
   const part = (box) =>

@@ -37,7 +37,11 @@ export function plcsUnder(site, name) {
 
 /** The tags that a loop measures, itself or through calculations. */
 /** @param {Api.Outline} site @param {string} name */
-export function sensorsOf(site, name) {
+export const sensorsOf = (site, name) => upstream(site, name).filter(({ kind }) => kind === "tag");
+
+/** Those tags, and the calculations on their way. */
+/** @param {Api.Outline} site @param {string} name */
+export function upstream(site, name) {
   const { inputs, setpoint_from } = site.loops[name];
   const numbers = Object.values(inputs).filter(({ kind }) => kind === "number");
   /** @type {Map<string, Api.Source>} */
@@ -49,5 +53,5 @@ export function sensorsOf(site, name) {
     if (source.kind === "calc") Object.values(site.calcs[source.name].inputs).forEach(visit);
   }
   [...numbers.map(({ source }) => source), setpoint_from].forEach(visit);
-  return [...found.values()].filter(({ kind }) => kind === "tag");
+  return [...found.values()];
 }
