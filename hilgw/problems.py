@@ -3,10 +3,11 @@
 import contextlib
 import difflib
 import heapq
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 MOST_FAULTS = 10_000
 _LONGEST_MESSAGE = 10_000
@@ -29,6 +30,13 @@ class Problem:
         if len(self.message) > _LONGEST_MESSAGE:  # Many faults may quote one huge value.
             half = _LONGEST_MESSAGE // 2 - 2
             object.__setattr__(self, "message", f"{self.message[:half]} … {self.message[-half:]}")
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Problem":
+        return cls(data["message"], data["file"] and Path(data["file"]), data["line"])
+
+    def as_json(self) -> dict[str, Any]:
+        return {"file": self.file and str(self.file), "line": self.line, "message": self.message}
 
     def __str__(self) -> str:
         place = ":".join(str(part) for part in (self.file, self.line) if part is not None)

@@ -1,5 +1,6 @@
 """The building blocks of every table in a site file: a strict model and its field types."""
 
+import hashlib
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -16,7 +17,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from hilgw.problems import InputError
+from hilgw.problems import InputError, Problem
 
 T = TypeVar("T")
 
@@ -101,8 +102,19 @@ class Files:
         #: What came of each file, for the loops of one site, which may all name the same.
         self.shared = {} if shared is None else shared
         self.contents: dict[Path, Any] = {}
+        #: The SHA-256 of each, by which a reload tells whether it has been edited.
+        self.digests: dict[Path, str] = {}
         #: Once the site is loaded no other file is read, whatever an operator asks for.
         self.sealed = False
+
+
+def file_digest(path: Path) -> str:
+    """As sha256sum gives it. Raises InputError."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(Problem(f"cannot be read: {error.strerror}", path)) from None
 
 
 def read_file(name: object, info: ValidationInfo, reader: Callable[[Path], T]) -> T:
@@ -119,11 +131,11 @@ def read_file(name: object, info: ValidationInfo, reader: Callable[[Path], T]) -
         key = os.path.realpath(path), reader
         if key not in files.shared:
             try:
-                files.shared[key] = reader(path)
+                files.shared[key] = reader(path), file_digest(path)
             except InputError as error:
                 files.shared[key] = error
         if isinstance(files.shared[key], InputError):
             raise InputError(*files.shared[key].problems)
-        files.contents[path] = files.shared[key]
+        files.contents[path], files.digests[path] = files.shared[key]
     contents: T = files.contents[path]
     return contents

@@ -19,6 +19,7 @@ from hilgw.api.routes import (
     metrics,
     page,
     plcs,
+    reload,
     search,
     site,
     stream,
@@ -38,6 +39,7 @@ def create_app(
     on_loopback: bool,
     history: History | None = None,
     emulator: Announcement | None = None,
+    reloads: reload.Reloads | None = None,
 ) -> FastAPI:
     """A token from any of `tokens` is accepted. Call this before the scan starts: it is slow."""
     app = FastAPI(
@@ -58,6 +60,8 @@ def create_app(
         app.include_router(history_routes.routes(gateway, access, history))
     if emulator:
         app.include_router(faults.routes(gateway, access, emulator))
+    if reloads:
+        app.include_router(reload.routes(access, reloads))
     app.include_router(index.routes(gateway, access, app.openapi()))
     _answer_errors(app, access)
     app.add_middleware(RequestLimits, hosts=gateway.site.api.hosts)

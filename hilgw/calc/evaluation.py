@@ -2,7 +2,8 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
+from typing import Self
 
 from hilgw.calc.expression import Expression, Node, Operation, inputs_of
 from hilgw.calc.filters import Average, Lag
@@ -43,7 +44,7 @@ class Evaluator:
     The owner keeps that list up to date, and may share it between many evaluators.
     """
 
-    __slots__ = ("_root", "_slots", "_time", "_values", "substituted")
+    __slots__ = ("_filters", "_root", "_slots", "_time", "_values", "substituted")
 
     def __init__(
         self, expression: Expression, values: Sequence[float], slots: Mapping[str, int]
@@ -53,7 +54,17 @@ class Evaluator:
         self._values = values
         self._slots = slots
         self._time = 0.0
+        self._filters: list[tuple[Operation, Lag | Average]] = []
         self._root = self._build(expression.root)
+
+    def take_over(self, former: Self, unchanged: Set[str]) -> None:
+        """Keep each lag and average that `former` has too, if its inputs are `unchanged`."""
+        known = list(former._filters)
+        for place, (node, _) in enumerate(self._filters):
+            same = next((each for each in known if each[0] == node), None)
+            if same and unchanged >= set(inputs_of(node)):
+                known.remove(same)
+                self._filters[place] = same
 
     def evaluate(self, time: float) -> float:
         """A finite number, or NaN. `time` is in plant seconds, and never goes back."""
@@ -74,8 +85,9 @@ class Evaluator:
             case "median" | "mean" | "first_good":
                 return self._vote(node.name, parts)
             case "lag" | "average":
-                follow = (Lag if node.name == "lag" else Average)(node.span).follow
-                return lambda: follow(parts[0](), self._time)
+                filters, place = self._filters, len(self._filters)
+                filters.append((node, (Lag if node.name == "lag" else Average)(node.span)))
+                return lambda: filters[place][1].follow(parts[0](), self._time)
             case name if name in _PLAIN:
                 apply, (left, right) = _PLAIN[name], parts
                 return lambda: apply(left(), right())

@@ -19,6 +19,7 @@ from hilgw.cli.commands import (
     probe,
     prove,
     read,
+    reload,
     replay,
     run,
     tags,
@@ -57,6 +58,7 @@ app.command()(read.read)
 # So that -5 is a value and not an option.
 app.command(context_settings={"ignore_unknown_options": True})(write.write)
 app.command()(run.run)
+app.command()(reload.reload)
 app.command()(probe.probe)
 app.command()(prove.prove)
 app.command()(tune.tune)

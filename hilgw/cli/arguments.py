@@ -27,6 +27,13 @@ StateOption = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where state is kept. Default: state/ beside the site file."),
 ]
+UrlOption = Annotated[
+    str | None, typer.Option("--url", metavar="URL", help="Default: where the site file listens.")
+]
+TokenOption = Annotated[
+    str | None,
+    typer.Option("--token", metavar="TOKEN", envvar="HILGW_TOKEN", help="From `hilgw token add`."),
+]
 OnlyOption = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME", help="Only this example: a loop such as waste, or works."),

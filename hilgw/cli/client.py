@@ -11,16 +11,18 @@ from urllib.parse import quote, urlsplit
 
 from hilgw.cli.arguments import site_file
 from hilgw.files.toml import TomlFile
-from hilgw.problems import InputError, RunError
+from hilgw.problems import InputError, Problem, RunError
 from hilgw.service.listener import local_url
 from hilgw.site.api import ApiTable, parse_listen, read_api
 
 #: In seconds. A change is answered only once it is on disk.
 _PATIENCE = 30.0
+#: A reload reads the whole site, and waits for the PLCs to take back the loops that it ends.
+_RELOAD_PATIENCE = 900.0
 
 
 class Client:
-    """Talks to a running gateway for the `hilgw loop` commands.
+    """Talks to a running gateway for `hilgw loop` and `hilgw reload`.
 
     It finds the gateway's address and certificate in the site file, unless a URL is given.
     """
@@ -48,12 +50,20 @@ class Client:
         name = quote(loop, safe="", errors="replace")
         return self._ask("PATCH", f"/api/v1/loops/{name}", {"mode": mode})
 
-    def _ask(self, method: str, path: str, body: object = None) -> dict[str, Any]:
+    def reload(self, *, dry_run: bool) -> dict[str, Any]:
+        outcome = self._ask("POST", "/api/v1/reload", {"dry_run": dry_run}, _RELOAD_PATIENCE)
+        if "effects" not in outcome:
+            raise RunError(f"what answers at {self._url} is not a gateway")
+        return outcome
+
+    def _ask(
+        self, method: str, path: str, body: object = None, patience: float = _PATIENCE
+    ) -> dict[str, Any]:
         """Raises InputError if the request was at fault, and otherwise RunError."""
         data = None if body is None else json.dumps(body).encode()
         request = urllib.request.Request(self._url + path, data, self._headers, method=method)
         try:
-            with self._opener.open(request, timeout=_PATIENCE) as response:
+            with self._opener.open(request, timeout=patience) as response:
                 status, answer = response.status, json.load(response)
         except OSError as error:
             raise RunError(self._unreachable(error)) from None
@@ -67,6 +77,8 @@ class Client:
             raise RunError(
                 "this needs a token: give --token or set HILGW_TOKEN; `hilgw token add` makes one"
             )
+        if faults := answer.get("errors"):
+            raise InputError(*map(Problem.from_json, faults))
         raise (InputError if status in (404, 422) else RunError)(str(answer["detail"]))
 
     def _unreachable(self, error: OSError) -> str:

@@ -65,8 +65,7 @@ def _fail(problems: Iterable[Problem], code: int) -> None:
     records = []
     for problem in problems:
         print(f"error: {problem}", file=sys.stderr)
-        file = None if problem.file is None else str(problem.file)
-        records.append({"file": file, "line": problem.line, "message": problem.message})
+        records.append(problem.as_json())
     if "--json" in sys.argv[1:]:
         print_json({"errors": records})
     sys.exit(code)

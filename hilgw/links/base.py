@@ -7,7 +7,9 @@ from contextlib import AbstractAsyncContextManager
 import numpy as np
 from numpy.typing import NDArray
 
+from hilgw.links.memory import TagMemory
 from hilgw.tags.quality import Status
+from hilgw.tags.tag import TagTable
 
 #: Opens the time limit of one exchange. On expiry it cancels its body and raises TimeoutError.
 #: A link opens it after any wait for its turn, just before the request leaves. The call may raise
@@ -16,6 +18,9 @@ Deadline = Callable[[], AbstractAsyncContextManager[object]]
 
 #: Is shown each frame: True and the bytes for one sent, False for one received.
 Tracer = Callable[[bool, bytes], None]
+
+#: Puts in force what a reload has prepared. It is quick, and cannot fail.
+Switch = Callable[[], None]
 
 
 class LinkError(Exception):
@@ -107,6 +112,15 @@ class Link(ABC):
         """As `close`, for a caller that is going to connect again."""
         await self.close()
 
+    def prepare_tags(self, tags: TagTable, places: Mapping[int, int]) -> Switch | None:
+        """Get ready to carry an edited tag list on the same connection. None says that it cannot.
+
+        `places` gives the new index of each tag that is the same, by its present one. This runs in
+        a thread while the link is in use, and so must change nothing. The result is called between
+        two scans, unless the reload is called off.
+        """
+        return None
+
 
 class Server(ABC):
     """The other end: serves the tags of a `TagMemory` at their addresses."""
@@ -127,3 +141,7 @@ class Server(ABC):
     @abstractmethod
     async def stop(self) -> None:
         """Stop listening and drop every connection."""
+
+    def prepare_memory(self, memory: TagMemory) -> Switch | None:
+        """As `Link.prepare_tags`: get ready to serve other tags to the same clients."""
+        return None

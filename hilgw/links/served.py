@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilgw.clock import Clock
-from hilgw.links.base import Link, LinkDownError, Readings, RefusedError
+from hilgw.links.base import Link, LinkDownError, Readings, RefusedError, Switch
 from hilgw.links.driver import Driver
 from hilgw.links.endpoint import Device
 from hilgw.links.served_memory import ServedMemory
@@ -55,6 +55,21 @@ class ServedLink(Link):
         self._terms = terms
         self._memory = ServedMemory(self._tags, terms.clock.now, terms.signals, terms.guarded)
         self._server = self._driver.open_served(self._device, self._memory)
+
+    def prepare_terms(
+        self, terms: Terms, tags: TagTable, places: Mapping[int, int]
+    ) -> Switch | None:
+        """As `prepare_tags`, with the terms of the edited site."""
+        memory = ServedMemory(tags, terms.clock.now, terms.signals, terms.guarded)
+        if (serve := self._server.prepare_memory(memory)) is None:
+            return None
+
+        def switch() -> None:
+            memory.take_over(self._memory, places)
+            self._terms, self._tags, self._memory, self._withdrawn = terms, tags, memory, None
+            serve()
+
+        return switch
 
     async def connect(self) -> None:
         if not self._listening:

@@ -1,8 +1,9 @@
 """The tag memory of a gateway that serves: the PLC writes the tags that the gateway only reads."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -51,6 +52,15 @@ class ServedMemory(TagMemory):
             elif index not in guarded:
                 self.withheld.add(index)
                 self.raw[index] = -0.0  # so that being set to 0 is a change to a subscriber
+
+    def take_over(self, former: Self, places: Mapping[int, int]) -> None:
+        """Go on serving what `former` did, for the tags that `places` leads from there to here."""
+        old, new = (np.fromiter(each, np.intp) for each in (places, places.values()))
+        # The PLC may be reading such a tag, so none that it could read is withheld from now on.
+        self.withheld -= {n for o, n in places.items() if o not in former.withheld}
+        self.written_at[new], self.counts[new] = former.written_at[old], former.counts[old]
+        known = ~former.unset[old]
+        self.raw[new[known]], self.unset[new[known]] = former.raw[old[known]], False
 
     def write(self, index: int, raw: float) -> None:
         super().write(index, raw)

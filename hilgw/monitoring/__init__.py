@@ -3,13 +3,13 @@
 import contextlib
 from collections.abc import AsyncIterator
 
-from hilgw.monitoring.callout.calling import CallOut, calling
+from hilgw.monitoring.callout.calling import calling
 from hilgw.monitoring.systemd import notifying
 from hilgw.runtime.gateway import Gateway
 
 
 @contextlib.asynccontextmanager
-async def reporting(gateway: Gateway, *, emulated: bool) -> AsyncIterator[CallOut]:
+async def reporting(gateway: Gateway, *, emulated: bool) -> AsyncIterator[None]:
     """Entered before the gateway starts, and left after it has stopped. Raises InputError."""
     async with contextlib.AsyncExitStack() as stack:
         if table := gateway.site.mqtt:
@@ -20,5 +20,6 @@ async def reporting(gateway: Gateway, *, emulated: bool) -> AsyncIterator[CallOu
 
             await stack.enter_async_context(publishing(gateway, table, emulated=emulated))
         call_out = await stack.enter_async_context(calling(gateway, emulated=emulated))
+        gateway.on_reload.append(lambda: call_out.follow(gateway.site))
         await stack.enter_async_context(notifying(gateway))
-        yield call_out
+        yield

@@ -53,6 +53,8 @@ class Mirror:
         self.fault: str | None = None
         self._table, self._folder, self._root = table, folder, root
         self._latest: Picture | None = None
+        #: The topics that the broker may be retaining.
+        self._standing: set[str] = set()
         self._news, self._closing = asyncio.Event(), asyncio.Event()
         self._ended: Future[None] = Future()
         self._ended.set_running_or_notify_cancel()
@@ -133,6 +135,9 @@ class Mirror:
         while not self._closing.is_set():
             self._news.clear()
             if (picture := self._latest) and picture is not sent:
+                for topic in self._standing - picture.retained.keys():  # A reload has removed it.
+                    await send(topic, "", retain=True)
+                self._standing = set(picture.retained)
                 for topic, payload in picture.retained.items():
                     if sent.retained.get(topic) != payload:
                         await send(topic, payload, retain=True)
@@ -141,7 +146,7 @@ class Mirror:
                 sent, self.fault = picture, ""
             await self._news.wait()
         await send(STATUS, offline("stopped"), retain=True)
-        for topic in self._latest.retained if self._latest else ():
+        for topic in {*self._standing, *(self._latest.retained if self._latest else ())}:
             if topic != STATUS:
                 await send(topic, "", retain=True)
 

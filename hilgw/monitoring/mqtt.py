@@ -40,11 +40,12 @@ async def publishing(gateway: Gateway, table: MqttTable, *, emulated: bool) -> A
 
 async def _publish(gateway: Gateway, table: MqttTable, *, emulated: bool) -> None:
     """A live run returns as soon as an emulator turns out to play one of its PLCs."""
-    site, scanners = gateway.site, gateway.scanners.values()
+    site = gateway.site
     mirror = Mirror(table, site.folder, topics.root(table.prefix, site.name, emulated=emulated))
     shown, due = None, -math.inf
 
     def may_publish() -> bool:
+        scanners = gateway.scanners.values()
         return emulated or not any(scanner.plant_time.emulated for scanner in scanners)
 
     try:

@@ -48,6 +48,7 @@ def outline(gateway: Gateway) -> object:
     """Differs from the last whenever there is news that should not wait for the interval."""
     statuses = (loop.status() for loop in gateway.loops.values())
     return (
+        gateway.run,
         [scanner.connected for scanner in gateway.scanners.values()],
         [(status.mode, status.state, status.setpoint_source) for status in statuses],
         [{**view_alarm(alarm), "message": ""} for alarm in gateway.journal.summary()],
@@ -55,7 +56,10 @@ def outline(gateway: Gateway) -> object:
 
 
 async def picture(gateway: Gateway, *, emulated: bool) -> Picture:
-    calcs = await _calcs(gateway)
+    run = ""
+    while run != gateway.run:  # A reload may come in between.
+        run = gateway.run
+        calcs = await _calcs(gateway)
     now, time = gateway.clock.now(), iso(gateway.clock.utc())
     retained: dict[str, object] = {
         f"plc/{level(name)}": {"connected": scanner.connected, "error": scanner.error}
@@ -93,7 +97,7 @@ async def picture(gateway: Gateway, *, emulated: bool) -> Picture:
 
 
 async def _calcs(gateway: Gateway) -> dict[str, str]:
-    calculator, clock, payloads = gateway.calculator, gateway.clock, {}
+    calculator, calcs, clock, payloads = gateway.calculator, gateway.site.calcs, gateway.clock, {}
     for name, index in calculator.index.items():
         if index % _CHUNK == 0:
             if index:
@@ -105,7 +109,7 @@ async def _calcs(gateway: Gateway) -> dict[str, str]:
             "value": value,
             "quality": Quality.BAD if value is None else Quality.GOOD,
             "reason": calculator.reason(index, now),
-            "unit": gateway.site.calcs[name].unit,
+            "unit": calcs[name].unit,
         }
         payloads[f"calc/{level(name)}"] = json.dumps(payload)
     return payloads

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hilgw.clock import Clock
 from hilgw.links.base import BusyError, LinkDownError, NoReplyError, RefusedError, WithdrawnError
 from hilgw.runtime.loop.outbox import Outbox
-from hilgw.runtime.plc.connection import Connection
+from hilgw.runtime.plc.connection import Connection, Rewiring
 from hilgw.runtime.plc.guard import Write
 from hilgw.runtime.plc.write_groups import WriteGroups
 
@@ -51,6 +51,12 @@ class Dispatcher:
         #: The loops that write no more in this scan.
         self._stopped: set[Outbox] = set()
         self._write_groups = WriteGroups(connection)
+
+    def reload(self, rewiring: Rewiring) -> None:
+        if rewiring.link:  # It may be another device now.
+            self._write_groups = WriteGroups(self._connection)
+        elif rewiring.places is not None:
+            self._write_groups.renumber(rewiring.places)
 
     async def send(self, outboxes: Sequence[Outbox], expiry: float) -> dict[Outbox, str]:
         """Nothing leaves after `expiry`. Returns the failures that may pass. Raises LinkError."""

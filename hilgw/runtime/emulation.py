@@ -11,14 +11,15 @@ import contextlib
 import json
 import logging
 import threading
-from collections.abc import AsyncGenerator, Mapping
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hilgw.links.endpoint import Device, Endpoint, is_loopback
 from hilgw.links.factory import emulated, parse_url
-from hilgw.problems import InputError
+from hilgw.problems import InputError, Problem, RunError
 from hilgw.runtime.gateway import Gateway
 from hilgw.site.model import Site
 
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 
 ANNOUNCEMENT = "emulator.json"
 LOOPBACK = "127.0.0.1"
+_LONGEST_LINE = 2**24
 _PATIENCE, _ACTION_PATIENCE = 2.0, 10.0
 _LOOK_EVERY = 0.5
 
@@ -102,6 +104,39 @@ async def act(announcement: Announcement, action: Mapping[str, Any]) -> None:
                 raise ConnectionError("no answer") from None
     if "error" in answer:
         raise InputError(str(answer["error"]))
+
+
+class OnlineChange(NamedTuple):
+    #: Where each PLC will be. Empty if there is no emulator.
+    report: Mapping[str, Report]
+    #: Raises RunError.
+    apply: Callable[[], Awaitable[object]]
+
+
+@contextlib.asynccontextmanager
+async def online_change(emulator: Announcement | None, digest: str) -> AsyncIterator[OnlineChange]:
+    """Have it get ready for the edited site with that hash. Raises InputError or RunError."""
+    if emulator is None:
+        yield OnlineChange({}, partial(asyncio.sleep, 0))
+        return
+
+    async def ask(message: Mapping[str, str]) -> dict[str, Any]:
+        try:
+            writer.write(json.dumps(message).encode() + b"\n")
+            return dict(json.loads(await reader.readline()))
+        except (OSError, ValueError) as error:
+            raise RunError("the emulator gave no answer to the reload") from error
+
+    try:
+        reader, writer = await asyncio.open_connection(LOOPBACK, emulator.port, limit=_LONGEST_LINE)
+    except OSError as error:
+        raise RunError("the emulator does not answer") from error
+    with contextlib.closing(writer):
+        answer = await ask({"secret": emulator.secret, "reload": digest})
+        if "errors" in answer:
+            raise InputError(*map(Problem.from_json, answer["errors"]))
+        report = {name: Report(**each) for name, each in answer["plcs"].items()}
+        yield OnlineChange(report, partial(ask, {}))
 
 
 def redirected(site: Site, report: Mapping[str, Report]) -> Site:

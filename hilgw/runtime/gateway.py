@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import random
+import secrets
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from functools import partial
@@ -15,7 +16,6 @@ from hilgw.runtime.alarms.carried import end_departed
 from hilgw.runtime.alarms.conditions import CalcConditions, Conditions
 from hilgw.runtime.alarms.journal import Journal
 from hilgw.runtime.handover.states import State
-from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.loop.ties import Ties, tie_loops
 from hilgw.runtime.loop.view import LoopView, view_loop
@@ -24,7 +24,7 @@ from hilgw.runtime.plc.audit import write_event
 from hilgw.runtime.plc.connection import Connection, LinkFactory, WriteFailedError, network_links
 from hilgw.runtime.scanner import Scanner
 from hilgw.runtime.sources.calculator import IDLE_PERIOD, Calculator
-from hilgw.site.model import Loop, Site
+from hilgw.site.model import Loop, Plc, Site
 from hilgw.site.schema import Mode
 from hilgw.site.signals import COUNTER_MAX
 from hilgw.store.database import Database
@@ -41,6 +41,9 @@ class Gateway:
     The service builds and starts it, and so does the rig in tests. REST, SCADA and the commands
     reach the plant only through `change` and `write`, which check what is asked and put it on
     record. Whatever follows the scans, such as the history, adds itself to `observers`.
+
+    A reload replaces `site`, `scanners`, `loops` and `calculator` in one instant, and changes none
+    of those mappings in place. Whatever keeps something of theirs adds itself to `on_reload`.
     """
 
     def __init__(
@@ -52,44 +55,35 @@ class Gateway:
         seed: int | None = None,
     ) -> None:
         """Reads the stored state, and connects to nothing yet. Raises InputError."""
-        self.site = site
         self.database = database
         self.clock = clock = clock or Clock()
         self.journal = Journal(database, clock, site.alarms)
-        link_factory = link_factory or network_links(site, clock)
-        self.scanners = {
-            name: Scanner(
-                Connection(site, plc, clock, link_factory), clock, partial(self._review, name)
-            )
-            for name, plc in site.plcs.items()
-        }
+        #: Each is called with a PLC's name after its scan, a lost link or a change to its loops.
+        self.observers: list[Callable[[str], None]] = []
+        #: Each is called once a reload has put another site in force. It must be quick.
+        self.on_reload: list[Callable[[], None]] = []
+        self._link_factory = link_factory
+        self._random = random.Random(seed)
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+        links = self.links_for(site)
+        self.site, self.loop_store = site, LoopStore(site, database)
+        self.scanners = {n: self.new_scanner(site, plc, links) for n, plc in site.plcs.items()}
         self.calculator = Calculator(
             site,
             {name: scanner.far_image for name, scanner in self.scanners.items()},
             {name: scanner.plant_time for name, scanner in self.scanners.items()},
         )
-        for name, scanner in self.scanners.items():
-            scanner.on_reading = partial(self.calculator.refresh, name)
-        #: Each is called with a PLC's name after its scan, a lost link or a change to its loops.
-        self.observers: list[Callable[[str], None]] = []
-        self._random = random.Random(seed)
-        self._tasks: list[asyncio.Task[None]] = []
-        self._loop_store = LoopStore(site, database)
-        board, shared = self.journal.board, site.shared_plcs()
-        self._conditions = {
-            name: Conditions(scanner, site.alarms, board, is_shared=name in shared)
-            for name, scanner in self.scanners.items()
-        }
-        self._calc_conditions = CalcConditions(site, self.calculator, board)
         self.journal.record("gateway", site.name, "the gateway started")
         ties = tie_loops(site, self.calculator)
-        loops = {name: self._set_up(site.loops[name], each) for name, each in ties.items()}
-        self.loops = {name: loops[name] for name in site.loops}
-        end_departed(board, site)
+        self._join({name: self._set_up(site.loops[name], each) for name, each in ties.items()})
+
+    @property
+    def running(self) -> bool:
+        return bool(self._tasks)
 
     @property
     def alive(self) -> bool:
-        return bool(self._tasks) and not any(task.done() for task in self._tasks)
+        return self.running and not any(task.done() for task in self._tasks.values())
 
     def view(self, name: str, now: float) -> LoopView:
         """A loop, for an operator."""
@@ -99,18 +93,23 @@ class Gateway:
         return view
 
     def start(self) -> None:
-        spawn = self.clock.spawn
-        self._tasks = [spawn(s.run(), f"scan {name}") for name, s in self.scanners.items()]
-        for name, task in zip(self.scanners, self._tasks, strict=True):
-            task.add_done_callback(partial(self._scan_ended, name))
-        self._tasks.append(spawn(self._keep_saving(), "save"))
+        """Start each task that is not running."""
+        works = {_scan_of(name): scanner.run for name, scanner in self.scanners.items()}
+        works["save"] = self._keep_saving
         if self.site.calcs:
-            self._tasks.append(spawn(self._keep_calculating(), "calculate"))
+            works["calculate"] = self._keep_calculating
+        fresh = {
+            n: self.clock.spawn(work(), n) for n, work in works.items() if n not in self._tasks
+        }
+        self._tasks |= fresh
+        for name in self.scanners:
+            if task := fresh.get(_scan_of(name)):
+                task.add_done_callback(partial(self._scan_ended, name))
 
     async def halt(self) -> None:
         """End every task, without a word to the PLCs."""
-        tasks, self._tasks = self._tasks, []
-        await cancel(*tasks)
+        tasks, self._tasks = self._tasks, {}
+        await cancel(*tasks.values())
 
     async def stop(self) -> None:
         """Hand control back to the PLCs, and disconnect."""
@@ -119,7 +118,7 @@ class Gateway:
         finally:
             await self.clock.together(*(scanner.finish() for scanner in self.scanners.values()))
             self.close_controllers()
-            self._loop_store.save_changed(self.loops.values())
+            self.loop_store.save_changed(self.loops.values())
             self.journal.record("gateway", self.site.name, "the gateway stopped")
 
     def close_controllers(self) -> None:
@@ -143,7 +142,9 @@ class Gateway:
         The change holds at once, so that a failing disk cannot keep an operator from letting go.
         The future tells when it is stored, or holds a StoreError.
         """
-        loop = self.loops[name]
+        loop = self.loops[self.site.loop(name).name]
+        if loop.retired:
+            raise InputError(f"loop {name!r} has been handed back for a reload; try again after it")
         status = loop.status()
         changes: dict[str, Any] = {f"parameters.{k}": v for k, v in (parameters or {}).items()}
         changes |= {k: v for k, v in (("mode", mode), ("setpoint", setpoint)) if v is not None}
@@ -161,7 +162,7 @@ class Gateway:
             for key in keys
         ]
         # Queued first, so that the events of what the change sets off come after it.
-        stored = self.journal.commit(trail, self._loop_store.saving(loop, configuration))
+        stored = self.journal.commit(trail, self.loop_store.saving(loop, configuration))
         loop.configure(configuration, mode_given=mode is not None)
         if outputs:
             loop.set_outputs(outputs, self.clock.now())
@@ -173,7 +174,7 @@ class Gateway:
 
         Raises InputError or WriteFailedError; or StoreError, if it was written but not recorded.
         """
-        scanner = self.scanners[plc]
+        scanner = self.scanners[self.site.plc(plc).name]
         guard = scanner.connection.guard
         write = guard.check(guard.find(tag), value)
         old = scanner.connection.image.view(write.index, self.clock.now())["value"]
@@ -183,44 +184,87 @@ class Gateway:
             return self.journal.commit([event])
 
         try:
-            written = await scanner.write(write)
+            written = await scanner.write(scanner.plc.tags[write.index], value)
         except WriteFailedError as error:
             record(error)
             raise
         await asyncio.shield(asyncio.wrap_future(record(written)))
         return written
 
+    # What a reload needs.
+
+    def links_for(self, site: Site) -> LinkFactory:
+        return self._link_factory or network_links(site, self.clock)
+
+    def new_scanner(self, site: Site, plc: Plc, links: LinkFactory) -> Scanner:
+        connection = Connection(site, plc, self.clock, links)
+        return Scanner(connection, self.clock, partial(self._review, plc.name))
+
+    def first_beat(self) -> int:
+        return self._random.randint(1, COUNTER_MAX)
+
+    def end_scan(self, plc: str) -> asyncio.Task[None]:
+        """Cancel its task, for the caller to wait on."""
+        task = self._tasks.pop(_scan_of(plc))
+        task.cancel()
+        return task
+
+    def take(
+        self,
+        site: Site,
+        scanners: dict[str, Scanner],
+        calculator: Calculator,
+        loops: Mapping[str, RunningLoop],
+        loop_store: LoopStore,
+    ) -> None:
+        """Go on with the parts of an edited site."""
+        self.site, self.scanners = site, scanners
+        self.calculator, self.loop_store = calculator, loop_store
+        self.journal.board.reload(site.alarms)
+        self._join(loops)
+        self.start()
+        for follow in self.on_reload:
+            follow()
+
+    def _join(self, loops: Mapping[str, RunningLoop]) -> None:
+        """Tie the calculations and the alarms to the scans."""
+        site, board, shared = self.site, self.journal.board, self.site.shared_plcs()
+        #: New at each start and each reload.
+        self.run = secrets.token_hex(8)
+        self.loops = {name: loops[name] for name in site.loops}
+        for name, scanner in self.scanners.items():
+            scanner.on_reading = partial(self.calculator.refresh, name)
+        self._conditions = {
+            name: Conditions(scanner, site.alarms, board, is_shared=name in shared)
+            for name, scanner in self.scanners.items()
+        }
+        self._calc_conditions = CalcConditions(site, self.calculator, board)
+        end_departed(board, site)
+
     def _set_up(self, spec: Loop, ties: Ties) -> RunningLoop:
-        scanner, stored = self.scanners[spec.plc], self._loop_store.load(spec)
+        scanner, restored = self.scanners[spec.plc], self.loop_store.restore(spec)
 
         def record(kind: str, message: str) -> None:
-            self.journal.record(kind, f"loop.{spec.name}", message)
+            self.journal.record(kind, source, message)
 
-        configuration, snapshot = Configuration.from_file(spec), ""
-        if former := self._loop_store.under_former_name(spec, stored):
-            name, stored = former
-            record("change", f"the operator's mode was taken over from loop {name!r}")
-        if stored:
-            configuration, ended = configuration.restored(stored.overrides, stored.controller)
-            snapshot = stored.snapshot if stored.controller == spec.controller_name else ""
-            for message in ended:
-                record("change", message)
+        source = f"loop.{spec.name}"
+        for message in restored.notes:
+            record("change", message)
         try:
-            first_beat = self._random.randint(1, COUNTER_MAX)
-            loop = scanner.add_loop(configuration, snapshot, first_beat, ties, record)
+            configuration, snapshot = restored.configuration, restored.snapshot
+            loop = scanner.add_loop(configuration, snapshot, self.first_beat(), ties, record)
         except StartError as error:
             self.close_controllers()
             raise InputError(Problem(str(error), self.site.source.path)) from error
-        if stored and stored.engaged:
+        if restored.engaged:
             loop.cut_off("the gateway restarted")
-        self._loop_store.save(loop)
-        if former:
-            self._loop_store.end_mode_of(former[0], spec)
+        self.loop_store.save(loop)
+        self.loop_store.end_former_mode(restored, spec)
         return loop
 
     def _scan_ended(self, plc: str, task: asyncio.Task[None]) -> None:
         """A scan bears any fault but one in its own recovery. Even that must not pass unseen."""
-        if task in self._tasks:
+        if task is self._tasks.get(_scan_of(plc)):
             error = None if task.cancelled() else task.exception()
             log.critical("plc.%s: the scan has stopped", plc, exc_info=error)
             cause = "the scan has stopped after an internal error; restart the gateway"
@@ -245,5 +289,10 @@ class Gateway:
     async def _keep_saving(self) -> None:
         while True:
             await self.clock.sleep_until(self.clock.now() + _SAVE_EVERY)
-            self._loop_store.save_changed(self.loops.values())
+            self.loop_store.save_changed(self.loops.values())
             self.journal.review(self.clock.now())  # a refused login may stop scans for longer
+
+
+def _scan_of(plc: str) -> str:
+    """The name of its task."""
+    return f"scan {plc}"

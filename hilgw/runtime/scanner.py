@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypedDict
 
 from hilgw.clock import Clock, is_ending
@@ -12,13 +13,13 @@ from hilgw.runtime.dispatch import Dispatcher
 from hilgw.runtime.loop.configuration import Configuration
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.loop.ties import Ties
-from hilgw.runtime.plc.connection import Connection, WriteFailedError
-from hilgw.runtime.plc.guard import Write
+from hilgw.runtime.plc.connection import Connection, Rewiring, WriteFailedError
 from hilgw.runtime.plc.plant_time import PlantTime
 from hilgw.runtime.plc.timings import Timings
 from hilgw.runtime.sources.far_image import FarImage
 from hilgw.settings import format_duration
 from hilgw.tags.quality import Status
+from hilgw.tags.tag import Tag
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,8 @@ _HUNG = 60.0
 _PRESSED = 0.25
 #: The most seconds that a scan waits for fast controllers in child processes.
 _MOMENT = 0.02
+#: Seconds between looks at whether a reload still holds the scan.
+HOLD_STEP = 0.001
 #: How often a gateway that stops tries to clear a request, so that one hiccup is borne.
 _PARTING_TRIES = 2
 
@@ -70,8 +73,8 @@ class Scanner:
     ) -> None:
         self.connection = connection
         self.plc = plc = connection.plc
-        site, heartbeats = connection.site, connection.site.heartbeats(plc.name)
-        self.far_image = FarImage(connection.image, heartbeats, plc.stale)
+        site = connection.site
+        self.far_image = FarImage(connection.image, site.heartbeats(plc.name), plc.stale)
         #: Called with the time whenever the image has changed, before any loop looks at it.
         self.on_reading: Callable[[float], None] = lambda _: None
         self.loops: list[RunningLoop] = []
@@ -81,6 +84,8 @@ class Scanner:
         self.connected = False
         self.error = ""
         self.durations, self.lateness = Timings(), Timings()
+        #: While a reload sets this, no scan and no attempt to connect begins.
+        self.held = False
         self._clock = clock
         #: When the scan or the attempt to connect that is under way, or is next, falls due.
         self._due = math.inf
@@ -91,11 +96,8 @@ class Scanner:
         self._fastest = math.inf
         #: Since when each loop's writes have not got through.
         self._failing_since: dict[RunningLoop, float] = {}
-        #: The tags that show old values in STOP, if the PLC's table names its heartbeat.
-        self._programs_tags: set[int] = set()
-        if plc.heartbeat is not None:
-            self._programs_tags = {*range(len(plc.tags))} - {*site.owners(plc.name), *heartbeats}
         self._link_in_use = clock.lock()
+        self._in_use_since = 0.0
         #: Lets only one operator's write at a time queue ahead of the scan.
         self._operator_turn = clock.lock()
 
@@ -113,6 +115,35 @@ class Scanner:
         )
         self.loops.append(loop)
         return loop
+
+    def reload(self, rewiring: Rewiring, far_image: FarImage, loops: list[RunningLoop]) -> None:
+        """Only while the link is not in use, if the link or the tags change."""
+        self.connection.reload(rewiring)
+        self._dispatcher.reload(rewiring)
+        far_image.take_over(self.far_image, rewiring.places)
+        self.plc, self.far_image, self.loops = rewiring.plc, far_image, loops
+        self.plant_time.zone = rewiring.site.timezone
+        self._failing_since = {k: since for k, since in self._failing_since.items() if k in loops}
+        vars(self).pop("_programs_tags", None)
+        if rewiring.link or rewiring.places is not None:
+            self._fastest = math.inf
+
+    @cached_property
+    def _programs_tags(self) -> set[int]:
+        """The tags that show old values in STOP, if the PLC's table names its heartbeat."""
+        site, plc = self.connection.site, self.plc
+        if plc.heartbeat is None:
+            return set()
+        return {*range(len(plc.tags))} - {*site.owners(plc.name), *site.heartbeats(plc.name)}
+
+    @property
+    def link_in_use(self) -> bool:
+        return self._link_in_use.locked()
+
+    @property
+    def turn(self) -> float:
+        """The seconds for which it uses its link at a time: in the latest scan, or so far now."""
+        return max(self._scan_time, self.link_in_use * (self._clock.now() - self._in_use_since))
 
     def explained(self, loop: RunningLoop, reason: str) -> str:
         """A loop's reason, with the PLC's own for not being ready if that is known."""
@@ -153,7 +184,10 @@ class Scanner:
         while True:
             scans, refused = self._scans, False
             try:
-                await self.connection.link.connect()
+                await self._wait_while_held()
+                async with self._link_in_use:
+                    self._in_use_since = self._clock.now()
+                    await self.connection.link.connect()
                 await self._keep_scanning()
             except LinkError as error:
                 cause, refused = str(error), isinstance(error, LoginRefusedError)
@@ -182,12 +216,18 @@ class Scanner:
                         break
             await self.connection.link.close()
 
-    async def write(self, write: Write) -> bool | int | float:
-        """An operator's write, between scans. Raises WriteFailedError."""
-        connection = self._connects
+    async def write(self, tag: Tag, value: float) -> bool | int | float:
+        """An operator's write, between scans. Raises InputError or WriteFailedError."""
+        connection, link = self._connects, self.connection.link
         if self.connected:
             async with self._operator_turn, self._link_in_use:
+                self._in_use_since, guard = self._clock.now(), self.connection.guard
+                index = self.plc.tags.index.get(tag.name)
+                edited = index is None or self.plc.tags[index].identity != tag.identity
+                if edited or link is not self.connection.link:
+                    raise WriteFailedError("nothing was sent: the site has just been reloaded")
                 if self.connected and connection == self._connects:
+                    write = guard.check(guard.find(tag.name), value)
                     self._writes += 1
                     return await self.connection.write_and_verify(write)
         raise WriteFailedError(f"nothing was sent: there is no link to PLC {self.plc.name!r}")
@@ -216,12 +256,15 @@ class Scanner:
 
     async def _keep_scanning(self) -> None:
         plc, clock = self.plc, self._clock
-        origin = self._due = self._last_read = clock.now()
+        origin = self._due = clock.now()
+        if not self.connected:  # Otherwise a reload has changed its link between two scans.
+            self._last_read = origin
         # One missed reply is borne even if it takes longer than `stale`.
         count, missed_after = 0, -1
         while True:
+            await self._wait_while_held()
             async with self._link_in_use:
-                began = clock.now()
+                began = self._in_use_since = clock.now()
                 self.lateness.add(max(0.0, began - self._due))
                 try:
                     await self.scan()
@@ -242,6 +285,10 @@ class Scanner:
             self._overruns += due - count - 1
             count, self._due = due, origin + due * plc.scan
             await clock.sleep_until(self._due)
+
+    async def _wait_while_held(self) -> None:
+        while self.held:
+            await self._clock.sleep_until(self._clock.now() + HOLD_STEP)
 
     async def _await_fast_controllers(self) -> None:
         """One in a child process gets a moment, so that its decision leaves in this scan."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from asyncua import ua
 from asyncua.server.internal_server import InternalServer
@@ -18,31 +19,50 @@ _INDEX = 2
 _ROOT, _CALCS = "/", "/calc"
 
 
-def add_site(server: InternalServer, site: Site) -> dict[ua.NodeId, Point]:
-    """The points' variables are left without values."""
-    root, folder, organizes = _node(_ROOT), ObjectIds.FolderType, ObjectIds.Organizes
-    objects = standard_node(ObjectIds.ObjectsFolder)
-    items = [_object(_ROOT, "Loops", "", objects, organizes, folder)]
-    served = {}
-    for loop in site.loops.values():
-        name, about = loop.name, _description(loop)
-        points = list(points_of(loop))
-        items.append(_object(name, name, about, root, organizes, ObjectIds.BaseObjectType))
-        for group in dict.fromkeys(point.group for point in points if point.group):
-            path = f"{name}/{group}"
-            items.append(_object(path, group, "", _node(name), ObjectIds.HasComponent, folder))
-        for point in points:
-            items += _variable_and_properties(point, point.name)
-            served[_node(point.path)] = point
-    if site.calcs:
-        items.append(_object(_CALCS, "Calculations", "", objects, organizes, folder))
-    for calc in site.calcs.values():
-        for point in points_of_calc(calc):
-            items += _variable_and_properties(point, point.name or calc.name)
-            served[_node(point.path)] = point
+class Owner(NamedTuple):
+    """A loop or a calculation, as far as its nodes depend on it."""
+
+    #: None for a calculation.
+    description: str | None
+    points: tuple[Point, ...]
+
+
+def owners_of(site: Site) -> dict[str, Owner]:
+    """By the name that their points give."""
+    loops = (Owner(_description(loop), (*points_of(loop),)) for loop in site.loops.values())
+    calcs = (Owner(None, (*points_of_calc(calc),)) for calc in site.calcs.values())
+    return {owner.points[0].owner: owner for owner in (*loops, *calcs)}
+
+
+def add_root(server: InternalServer) -> None:
+    _add(server, _folder(_ROOT, "Loops"))
+
+
+def add_owner(server: InternalServer, name: str, owner: Owner) -> list[ua.NodeId]:
+    """Returns its nodes. The points' variables are left without values."""
+    items = []
+    if owner.description is not None:
+        root, kind = _node(_ROOT), ObjectIds.BaseObjectType
+        items.append(_object(name, name, owner.description, root, ObjectIds.Organizes, kind))
+    elif _node(_CALCS) not in server.aspace:
+        _add(server, _folder(_CALCS, "Calculations"))
+    for group in dict.fromkeys(point.group for point in owner.points if point.group):
+        link, kind = ObjectIds.HasComponent, ObjectIds.FolderType
+        items.append(_object(f"{name}/{group}", group, "", _node(name), link, kind))
+    for point in owner.points:
+        items += _variable_and_properties(point, point.name or name.partition(":")[2])
     for item in items:
         _add(server, item)
-    return served
+    return [item.RequestedNewNodeId for item in items]
+
+
+def node_of(point: Point) -> ua.NodeId:
+    return _node(point.path)
+
+
+def _folder(path: str, name: str) -> ua.AddNodesItem:
+    objects = standard_node(ObjectIds.ObjectsFolder)
+    return _object(path, name, "", objects, ObjectIds.Organizes, ObjectIds.FolderType)
 
 
 def _add(server: InternalServer, item: ua.AddNodesItem) -> None:

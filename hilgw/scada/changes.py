@@ -28,7 +28,8 @@ def change(gateway: Gateway, point: Point, value: float, user: str) -> Future[No
         return gateway.change(point.owner, user, mode=MODES[int(value)])
     except InputError as error:
         _log.warning("refused %s's write to %s: %s", user, point.path, error)
-    loop = gateway.loops[point.owner]
+    if (loop := gateway.loops.get(point.owner)) is None or loop.retired:
+        return StatusCodes.BadInvalidState
     by_hand = loop.configuration.mode is Mode.MANUAL and loop.status().state is not State.RELEASED
     if point.choices or (point.group and not by_hand):
         return StatusCodes.BadInvalidState

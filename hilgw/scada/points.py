@@ -115,9 +115,10 @@ def points_of_calc(calc: Calc) -> Iterator[Point]:
 
 def samples_of(gateway: Gateway, owner: str) -> dict[tuple[str, str], Sample]:
     """By a point's group and name. The values are those that REST shows."""
-    if owner.startswith(_OF_CALC):
-        return _sample_calc(gateway, owner.removeprefix(_OF_CALC))
-    return _sample_loop(gateway, owner)
+    if owner in gateway.loops:
+        return _sample_loop(gateway, owner)
+    name = owner.removeprefix(_OF_CALC)
+    return _sample_calc(gateway, name) if name != owner and name in gateway.site.calcs else {}
 
 
 def _bad(status: Status) -> Sample:

@@ -18,7 +18,7 @@ from hilgw.links.pki.security import Security
 from hilgw.links.sockets import Listener
 from hilgw.problems import InputError
 from hilgw.runtime.gateway import Gateway
-from hilgw.scada.address_space import NAMESPACE, add_site
+from hilgw.scada.address_space import NAMESPACE
 from hilgw.scada.logins import Holder, TokenAdmission
 from hilgw.scada.values import LoopValues
 from hilgw.store.database import Database
@@ -55,8 +55,7 @@ async def serving(gateway: Gateway, tokens: Sequence[Database]) -> AsyncIterator
         await stack.prepare()
         cleanup.push_async_callback(stack.end_sessions)
         cleanup.push_async_callback(listener.close)
-        points = add_site(stack.iserver, site)
-        values = LoopValues(stack.iserver, gateway, points, admission)
+        values = LoopValues(stack.iserver, gateway, admission)
         namespaces = [*await stack.get_namespace_array(), NAMESPACE]
         try:
             await stack.serve(namespaces, values, scada.endpoint, listener)

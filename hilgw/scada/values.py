@@ -2,10 +2,10 @@
 
 import asyncio
 import functools
-import itertools
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from datetime import UTC
+from typing import NamedTuple
 
 from asyncua import ua
 from asyncua.common.callback import CallbackType, ServerItemCallback
@@ -18,10 +18,13 @@ from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 from typing_extensions import override
 
+from hilgw.background import in_background
 from hilgw.links.opcua.server.facts import state_limit
 from hilgw.links.opcua.server.index_ranges import RangedService
+from hilgw.links.opcua.server.replacement import Replacements
 from hilgw.links.opcua.server.variables import objection_to_form
 from hilgw.runtime.gateway import Gateway
+from hilgw.scada.address_space import Owner, add_owner, add_root, node_of, owners_of
 from hilgw.scada.changes import change, settle
 from hilgw.scada.logins import Holder, TokenAdmission
 from hilgw.scada.points import Point, Sample, samples_of
@@ -29,11 +32,19 @@ from hilgw.scada.points import Point, Sample, samples_of
 #: In one request, which is answered on the scans' event loop.
 MOST_READS = 1000
 MOST_WRITES = 50
+#: Seconds that the scans get after the nodes of one loop have been replaced.
+_PAUSE = 0.01
 
 _CASTS: dict[ua.VariantType, Callable[[float], object]] = {
     ua.VariantType.Double: float,
     ua.VariantType.Boolean: bool,
 }
+
+
+class _Served(NamedTuple):
+    owner: Owner
+    nodes: list[ua.NodeId]
+    values: list[tuple[Point, AttributeValue]]
 
 
 class LoopValues(RangedService):
@@ -43,21 +54,21 @@ class LoopValues(RangedService):
         self,
         server: InternalServer,
         gateway: Gateway,
-        points: Mapping[ua.NodeId, Point],
         admission: TokenAdmission,
     ) -> None:
         super().__init__(server.aspace)
         self._gateway = gateway
-        self._points = points
+        self._server = server
+        self._points: dict[ua.NodeId, Point] = {}
         self._admission = admission
-        #: Those of one owner are side by side.
-        self._held: list[tuple[Point, AttributeValue]] = []
+        self._served: dict[str, _Served] = {}
+        self._replacements = Replacements(self.space)
+        self._run = gateway.run
         #: What every subscriber of a point was last told, by path.
         self._told: dict[str, Sample] = {}
-        for node, point in points.items():
-            held = self.space[node].attributes[AttributeIds.Value]
-            held.value_callback = functools.partial(self._first_value, point)
-            self._held.append((point, held))
+        add_root(server)
+        for name, owner in owners_of(gateway.site).items():
+            self._add(name, owner)
         server.callback_service.addListener(CallbackType.PostRead, _show_own_access)  # type: ignore[arg-type]
         for limit, most in (
             (ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead, MOST_READS),
@@ -76,7 +87,7 @@ class LoopValues(RangedService):
             if point is None or item.AttributeId != AttributeIds.Value:
                 whole = self.space.read_attribute_value(item.NodeId, item.AttributeId)
             else:
-                whole = _data_value(point, samples(point.owner)[point.group, point.name])
+                whole = _data_value(point, _of(point, samples(point.owner)))
             results.append(self.part(item, whole))
         return results
 
@@ -92,12 +103,39 @@ class LoopValues(RangedService):
         return [ua.StatusCode(ua.UInt32(await settle(outcome))) for outcome in outcomes]
 
     async def publish(self) -> None:
-        watched = [(point, held) for point, held in self._held if held.datachange_callbacks]
-        for owner, points in itertools.groupby(watched, lambda each: each[0].owner):
-            samples = samples_of(self._gateway, owner)
-            for point, held in points:
-                await self._tell(point, held, samples[point.group, point.name])
-            await asyncio.sleep(0)  # A scan may be due.
+        if self._run != self._gateway.run:
+            await self._reload()
+        for name, served in self._served.items():
+            if watched := [(p, held) for p, held in served.values if held.datachange_callbacks]:
+                samples = samples_of(self._gateway, name)
+                for point, held in watched:
+                    await self._tell(point, held, _of(point, samples))
+                await asyncio.sleep(0)  # A scan may be due.
+
+    async def _reload(self) -> None:
+        """The nodes of what was not edited stay as they are."""
+        self._run, site = self._gateway.run, self._gateway.site
+        owners = await in_background(functools.partial(owners_of, site))
+        for name in [*(self._served | owners)]:
+            former, owner = self._served.get(name), owners.get(name)
+            if former and former.owner == owner:
+                continue
+            with self._replacements.replacing(former.nodes if former else ()):
+                for point, _ in self._served.pop(name).values if former else ():
+                    del self._points[node_of(point)]
+                    self._told.pop(point.path, None)
+                if owner:
+                    self._add(name, owner)
+            await self._replacements.tell_subscribers()
+            await asyncio.sleep(_PAUSE)
+
+    def _add(self, name: str, owner: Owner) -> None:
+        served = self._served[name] = _Served(owner, add_owner(self._server, name, owner), [])
+        for point in owner.points:
+            held = self.space[node_of(point)].attributes[AttributeIds.Value]
+            held.value_callback = functools.partial(self._first_value, point)
+            self._points[node_of(point)] = point
+            served.values.append((point, held))
 
     async def _tell(self, point: Point, held: AttributeValue, sample: Sample) -> None:
         if self._told.get(point.path) != sample:
@@ -110,7 +148,7 @@ class LoopValues(RangedService):
     def _first_value(self, point: Point, *_: object) -> ua.DataValue:
         """For a new subscriber, who then knows something else than the others."""
         self._told.pop(point.path, None)
-        return _data_value(point, samples_of(self._gateway, point.owner)[point.group, point.name])
+        return _data_value(point, _of(point, samples_of(self._gateway, point.owner)))
 
     def _write(self, item: ua.WriteValue, holder: Holder | None) -> Future[None] | int:
         point = self._points.get(item.NodeId)
@@ -126,6 +164,11 @@ class LoopValues(RangedService):
             return code
         assert item.Value.Value is not None
         return change(self._gateway, point, item.Value.Value.Value, holder.name or "")
+
+
+def _of(point: Point, samples: Mapping[tuple[str, str], Sample]) -> Sample:
+    """After a reload, a node may outlast what it stands for by a moment."""
+    return samples.get((point.group, point.name), (None, StatusCodes.BadNodeIdUnknown))
 
 
 def _data_value(point: Point, sample: Sample) -> ua.DataValue:

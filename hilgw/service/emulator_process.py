@@ -72,10 +72,7 @@ class EmulatorProcess:
 
 
 def _problems(answer: dict[str, Any]) -> list[Problem]:
-    return [
-        Problem(error["message"], error["file"] and Path(error["file"]), error["line"])
-        for error in answer["errors"]
-    ]
+    return [*map(Problem.from_json, answer["errors"])]
 
 
 @contextlib.asynccontextmanager

@@ -10,9 +10,9 @@ _EVERY = 600.0
 
 
 async def watch_certificates(gateway: Gateway) -> None:
-    folder, clock = gateway.site.certificates, gateway.clock
+    clock = gateway.clock
     while True:
-        if folder.is_dir():
+        if (folder := gateway.site.certificates).is_dir():
             from hilgw.links.pki.pins import warnings
 
             found = await asyncio.to_thread(warnings, folder, clock.utc())

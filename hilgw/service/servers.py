@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from hilgw.api.app import create_app
 from hilgw.api.http.server import serving
+from hilgw.api.routes.reload import Reloads
 from hilgw.links.endpoint import is_loopback, join_host
 from hilgw.runtime.emulation import Announcement
 from hilgw.runtime.gateway import Gateway
@@ -41,6 +42,7 @@ async def serving_clients(
     tokens: Sequence[Database],
     history: History | None,
     emulator: Announcement | None,
+    reloads: Reloads,
     warn: Callable[[Iterable[str]], None],
 ) -> AsyncIterator[Servers]:
     """Entering holds the event loop, so do it before the scans start. Raises InputError."""
@@ -53,7 +55,12 @@ async def serving_clients(
     elif not is_loopback(host):
         warn([_NO_TLS.format(join_host(host, port))])
     app = create_app(
-        gateway, tokens, on_loopback=is_loopback(host), history=history, emulator=emulator
+        gateway,
+        tokens,
+        on_loopback=is_loopback(host),
+        history=history,
+        emulator=emulator,
+        reloads=reloads,
     )
     context = certificate.context if certificate else None
 

@@ -60,8 +60,9 @@ async def running(
     warn: Callable[[Iterable[Problem | str]], None],
     listener: socket.socket | None = None,
     more_tokens: Sequence[Database] = (),
+    user: str | None = None,
 ) -> AsyncIterator[Service]:
-    """With no `listener`, the API listens where the site file says."""
+    """With no `listener`, the API listens where the site file says. `user` is who starts it."""
     async with contextlib.AsyncExitStack() as stack:
         opened = partial(Database, lock=stack.enter_context(owning(state)))
         databases = stack.enter_context(contextlib.ExitStack())
@@ -76,6 +77,7 @@ async def running(
         from hilgw.runtime.plc.connection import network_link
         from hilgw.runtime.recording.recorder import recording
         from hilgw.service.expiry import watch_certificates
+        from hilgw.service.reloading import Reloader
         from hilgw.service.servers import serving_clients
         from hilgw.service.target import find_target
         from hilgw.site.loader import load_site
@@ -89,17 +91,20 @@ async def running(
             network_link(plc, contextlib.nullcontext)  # loads its stack, and connects to nothing
         gc.collect()  # now, while an emulator is still starting
 
-        site, report, announcement, emulated = await find_target(site, state, emulator)
+        target = await find_target(site, state, emulator)
+        announcement, emulated = target.announcement, target.emulated
         if emulated:
             database = databases.enter_context(opened(database_path(state, emulated=True)))
-        gateway = Gateway(site, database)
-        emulation.adopt(gateway, report)
+        gateway = Gateway(target.site, database)
+        emulation.adopt(gateway, target.report)
+        reloader = Reloader(gateway, site, target, user)
 
         history = await stack.enter_async_context(
             recording(gateway, history_path(state, emulated=emulated))
         )
+        tokens = [*more_tokens, live]
         servers = await stack.enter_async_context(
-            serving_clients(gateway, listener, [*more_tokens, live], history, announcement, warn)
+            serving_clients(gateway, listener, tokens, history, announcement, reloader, warn)
         )
         await stack.enter_async_context(reporting(gateway, emulated=emulated))
 
@@ -118,6 +123,7 @@ async def running(
         starting.close()
         gateway.start()
         try:
-            yield service
+            async with reloader.serving():
+                yield service
         finally:
             await gateway.stop()

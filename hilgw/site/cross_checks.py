@@ -17,6 +17,7 @@ _SERVICES = {
     "certificates": ["expiry"],
     "api": ["certificate"],
     "mqtt": ["broker"],
+    "gateway": ["restart"],
 }
 
 

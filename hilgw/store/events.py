@@ -12,7 +12,9 @@ from hilgw.store.database import Database
 
 #: Older events make way, but those of the audit trail only for newer ones of the trail.
 KEPT = 1_000_000
-AUDITED = frozenset({"change", "write", "proof", "token", "acknowledge", "shelve", "unshelve"})
+AUDITED = frozenset(
+    {"change", "write", "proof", "reload", "token", "acknowledge", "shelve", "unshelve"}
+)
 
 
 @dataclass(frozen=True, slots=True)

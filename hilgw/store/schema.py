@@ -68,6 +68,7 @@ STEPS = (
         WHERE kind = 'shelve' AND events.source = alarms.source AND key = alarms.condition
         ORDER BY id DESC LIMIT 1
     ) WHERE shelved_until IS NOT NULL;
+    CREATE TABLE edition (part TEXT PRIMARY KEY, content TEXT NOT NULL);
     """,
 )
 #: The oldest version in which the commands can keep tokens and record events.

@@ -111,6 +111,12 @@ class Tag:
     #: The line of the tag list that declares it.
     line: int | None = None
 
+    @property
+    def identity(self) -> Hashable:
+        """What makes it the same signal after an edit, which may change its limits and words."""
+        place = self.name, self.address, self.type, self.order, self.writable
+        return *place, self.scale, self.offset, self.unit, self.no_value
+
 
 class TagTable:
     """The tags of one PLC. A tag's position here is its index in every column of values."""
@@ -139,3 +145,12 @@ class TagTable:
 
     def named(self, name: str) -> Tag:
         return self._tags[self.index[name]]
+
+    def places_in(self, edited: "TagTable") -> dict[int, int]:
+        """By index here, the index in an edited table of each tag that is still the same signal."""
+        found = ((index, edited.index.get(tag.name)) for index, tag in enumerate(self._tags))
+        return {
+            old: new
+            for old, new in found
+            if new is not None and self._tags[old].identity == edited[new].identity
+        }

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
+from hilgw.site.edition import site_files
 from hilgw.site.model import Site
 from plc_sim.plc.soft_plc import SoftPlc
 
@@ -18,14 +19,12 @@ def versions() -> dict[str, str]:
 
 def file_hashes(site: Site, plcs: Iterable[SoftPlc], others: Iterable[Path]) -> dict[str, str]:
     """The user's files go by their paths from the site's folder. sha256sum gives the same."""
-    paths = [site.source.path]
+    paths = site_files(site)
     built_in: dict[str, bytes] = {}
     for plc in plcs:
-        paths += filter(None, [plc.spec.tags.file, plc.spec.tags.column_map])
         paths += [source.path for source in plc.program.own]
         paths += plant_files(plc)
         built_in |= {f"built in: {n}": s.text.encode() for n, s in plc.program.built_in.items()}
-    paths += [path for loop in site.loops.values() for path in loop.files.contents]
     unique = dict.fromkeys((*paths, *others))
     own = {_name(path, site.folder): path.read_bytes() for path in unique}
     return {name: hashlib.sha256(data).hexdigest() for name, data in (own | built_in).items()}
@@ -35,11 +34,6 @@ def plant_files(plc: SoftPlc) -> list[Path]:
     """Those of its loops' own plants, and of the site's named ones."""
     own = (file for station in plc.field.stations.values() for file in station.assembly.files)
     return [*own, *(file for plant in plc.works.plants.values() for file in plant.files)]
-
-
-def combined(hashes: dict[str, str]) -> str:
-    """Of the contents alone, so that it does not depend on where the site is kept."""
-    return hashlib.sha256("".join(sorted(hashes.values())).encode()).hexdigest()
 
 
 def _name(path: Path, folder: Path) -> str:

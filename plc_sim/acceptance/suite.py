@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from hilgw.problems import InputError, Problem, rationed_hints
 from hilgw.site.alarms import AlarmsTable
+from hilgw.site.edition import combined
 from hilgw.site.model import Loop, Site
 from hilgw.site.schema import Mode
 from plc_sim.acceptance import fingerprint
@@ -163,7 +164,7 @@ class Suite:
             links={name: str(plc.device.endpoint) for name, plc in self._site.plcs.items()},
             versions=fingerprint.versions(),
             files=self.files,
-            configuration_hash=fingerprint.combined(self.files),
+            configuration_hash=combined(self.files.values()),
             notes=self._notes,
             cases=cases,
             omitted=self._omitted,

@@ -79,7 +79,7 @@ def serve(
         folder = state or loaded.folder / "state"
         folder = io_folder(folder) if io_only else folder
         json_out = out if as_json else None
-        asyncio.run(_serve(emulator, folder, host, free_ports, json_out, starting.close))
+        asyncio.run(_serve(emulator, folder, host, free_ports, json_out, starting.close, attached))
 
 
 @contextlib.contextmanager
@@ -111,6 +111,7 @@ async def _serve(
     free_ports: bool,
     json_out: TextIO | None,
     on_started: Callable[[], None],
+    attached: bool,
 ) -> None:
     from hilgw.runtime.emulation import Announcement, first_report
     from plc_sim.plc.control import announce, control_channel, describe, withdraw
@@ -124,7 +125,7 @@ async def _serve(
         gc.freeze()  # a full collection over an OPC UA address space would stall the cycle
         on_started()
         emulator.start()
-        announcement = await stack.enter_async_context(control_channel(emulator))
+        announcement = await stack.enter_async_context(control_channel(emulator, reloads=attached))
         try:
             if await first_report(Announcement.find(state)):
                 warn(["another emulator runs for this state folder, and is the one that is found"])
@@ -142,7 +143,7 @@ async def _serve(
                 verb = "polls the gateway" if polls else "is"
                 print(f"{what} {verb} at {report.url}, at speed {report.speed:g}")
             print("Ctrl-C stops it.", flush=True)
-        await asyncio.wait(emulator.tasks, return_when=asyncio.FIRST_COMPLETED)
+        await emulator.failed.wait()
 
 
 def _end_with_parent() -> None:

@@ -1,7 +1,8 @@
 """The emulator's control channel, which `hilgw.runtime.emulation` describes.
 
 A client whose first line also holds an `action` gets one answer in place of reports: `{}` when the
-action is done, or `{"error": cause}`.
+action is done, or `{"error": cause}`. With `reload`, which gives the hash of the edited site, the
+answer is the report that would then hold, or `errors`. A further line applies it, and is answered.
 """
 
 import asyncio
@@ -9,29 +10,42 @@ import contextlib
 import json
 import secrets
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hilgw.background import in_background
 from hilgw.clock import cancel
 from hilgw.files.ownership import make_folder
-from hilgw.problems import InputError
-from hilgw.runtime.emulation import ANNOUNCEMENT, Announcement, act
+from hilgw.problems import InputError, Problem, RunError
+from hilgw.runtime.emulation import ANNOUNCEMENT, Announcement, Report, act
+from hilgw.site.edition import site_hash
+from hilgw.site.loader import load_site
 from plc_sim.plc.actions import Action
 from plc_sim.plc.emulator import LOOPBACK, Emulator
 from plc_sim.plc.faults import apply
+from plc_sim.plc.online_change import OnlineChange, recipes
 
 _REPORT_EVERY = 1.0
 _PATIENCE = 10.0
 
 
 def describe(emulator: Emulator) -> dict[str, Any]:
-    return {"plcs": {name: asdict(report) for name, report in emulator.report().items()}}
+    return _described(emulator.report())
+
+
+def _described(reports: Mapping[str, Report]) -> dict[str, Any]:
+    return {"plcs": {name: asdict(report) for name, report in reports.items()}}
 
 
 @contextlib.asynccontextmanager
-async def control_channel(emulator: Emulator) -> AsyncIterator[Announcement]:
+async def control_channel(
+    emulator: Emulator, *, reloads: bool = False
+) -> AsyncIterator[Announcement]:
+    """Only the emulator that a gateway has started for itself `reloads` with it."""
+    programmer = _Programmer(emulator) if reloads else None
     secret = secrets.token_urlsafe(32)
     clients: set[asyncio.Task[None]] = set()
     followers: set[asyncio.StreamWriter] = set()
@@ -47,6 +61,9 @@ async def control_channel(emulator: Emulator) -> AsyncIterator[Announcement]:
                 return
             if "action" in hello:
                 _send(writer, await _answer(emulator, Action.model_validate(hello["action"])))
+                return
+            if "reload" in hello and programmer:
+                await programmer.serve(hello["reload"], reader, writer)
                 return
             followers.add(writer)
             while True:
@@ -71,6 +88,42 @@ async def control_channel(emulator: Emulator) -> AsyncIterator[Announcement]:
     finally:
         server.close()
         await cancel(*clients)
+
+
+class _Programmer:
+    """Changes the emulator online, for one client at a time."""
+
+    def __init__(self, emulator: Emulator) -> None:
+        self._emulator = emulator
+        self._recipes = recipes(emulator.works)
+        self._turn = asyncio.Lock()
+
+    async def serve(
+        self, digest: str, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        async with self._turn, contextlib.AsyncExitStack() as stack:
+            try:
+                change = await in_background(partial(self._prepare, digest))
+                stack.push_async_callback(change.close)
+                reports = await change.listen()
+            except (InputError, RunError, OSError) as error:
+                problems = (
+                    error.problems if isinstance(error, InputError) else [Problem(str(error))]
+                )
+                _send(writer, {"errors": [problem.as_json() for problem in problems]})
+                return
+            _send(writer, _described(reports))
+            if await reader.readline():
+                await change.apply()
+                self._recipes = change.recipes
+                _send(writer, {})
+                await reader.read()  # Ports that are given up stay until the gateway has left them.
+
+    def _prepare(self, digest: str) -> OnlineChange:
+        site = load_site(self._emulator.site.source.path)
+        if site_hash(site) != digest:
+            raise InputError("the site was edited while it was being read; reload it again")
+        return OnlineChange(self._emulator, self._recipes, site)
 
 
 async def request(announcement: Announcement, action: Action) -> None:

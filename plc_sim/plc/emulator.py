@@ -5,10 +5,10 @@ import base64
 import contextlib
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Coroutine, Iterator
 from dataclasses import replace
 from enum import Enum, auto
-from typing import Any
+from typing import Any, Self
 
 from hilgw.clock import Clock, cancel
 from hilgw.links.endpoint import Device, Endpoint, is_loopback
@@ -53,9 +53,12 @@ class Emulator:
         #: Where each unit is served, once it is.
         self.endpoints: dict[str, Endpoint] = {}
         self.tasks: list[asyncio.Task[None]] = []
+        #: Set when one of them has failed. `stop` then raises its error.
+        self.failed = asyncio.Event()
         #: Each is called when plant time has changed its pace.
         self.on_retiming: list[Callable[[], None]] = []
-        self._clock = clock
+        self.clock = clock
+        self._tasks_of: dict[str, list[asyncio.Task[None]]] = {}
         self._wanted: dict[str, Endpoint] = {}
         self._certificates: dict[str, str] = {}
         self._cycled_at: dict[str, float] = {}
@@ -81,9 +84,12 @@ class Emulator:
         free_ports: bool,
         host: str | None = None,
         warn: Callable[[str], None] = lambda _: None,
+        but: Collection[str] = (),
     ) -> None:
         """Serve each unit at its own port on loopback, unless told otherwise. Raises OSError."""
         for name, own in self._wanted.items():
+            if name in but:
+                continue
             here = is_loopback(own.host) and not free_ports
             wanted = replace(own, host=host or (own.host if here else LOOPBACK))
             if isinstance(self.ports[name], Poller):
@@ -102,15 +108,33 @@ class Emulator:
                 warn(f"PLC {name!r} is at a free port, since {own.port} is not to be had: {error}")
 
     def start(self) -> None:
-        spawn, now = self._clock.spawn, self._clock.now()
         for name in self.units:
-            self._cycled_at[name] = now
-            self.tasks.append(spawn(self._run(name), f"plc {name}"))
-            if isinstance(port := self.ports[name], Poller):
-                self.tasks.append(spawn(port.run(self.units[name].cycle_time), f"poll of {name}"))
+            self._start(name)
         for name, io in self.polled.items():
             plc = self.plcs[name]  # it starts once it knows where its actuators are
-            self.tasks.append(spawn(io.run(plc.cycle_time, plc.boot), f"remote I/O of {name}"))
+            self._spawn(name, io.run(plc.cycle_time, plc.boot), f"remote I/O of {name}")
+
+    async def exchange_with(self, heir: Self, keeping: Collection[str]) -> None:
+        """Run the parts of an emulator that was never started, and leave it the present ones.
+
+        The PLCs in `keeping` stay on their ports.
+        """
+        steady = {n for n in keeping if heir.units[n].cycle_time == self.units[n].cycle_time}
+        ended = [task for n in self.units.keys() - steady for task in self._tasks_of.pop(n)]
+        for name in keeping:
+            heir.ports[name], self.ports[name] = self.ports[name], heir.ports[name]
+        self.site, self.plcs, self.units = heir.site, heir.plcs, heir.units
+        self.endpoints, self._certificates = heir.endpoints, heir._certificates
+        self.works, heir.works = heir.works, self.works
+        self.ports, heir.ports = heir.ports, self.ports
+        self._cycled_at = {n: at for n, at in self._cycled_at.items() if n in self.units}
+        self._off_until = {n: end for n, end in self._off_until.items() if n in self.units}
+        self.tasks = [task for task in self.tasks if task not in ended]
+        for name in (name for name in self.units if name not in steady):
+            self._start(name)
+        for listener in self.on_retiming:
+            listener()
+        await cancel(*ended)
 
     async def stop(self) -> None:
         try:
@@ -132,7 +156,7 @@ class Emulator:
 
     def plant_time(self, name: str) -> float:
         """At this instant, which may lie between two cycles."""
-        now = self._clock.now()
+        now = self.clock.now()
         return self.units[name].field.hand.after(now - self._cycled_at.get(name, now))
 
     @contextlib.contextmanager
@@ -145,7 +169,7 @@ class Emulator:
 
     async def cut_power(self, name: str, seconds: float) -> None:
         self.plcs[name].stop()
-        self._off_until[name] = self._clock.now() + seconds
+        self._off_until[name] = self.clock.now() + seconds
         await self.ports[name].power_off()
 
     def _add(self, name: str, unit: SoftPlc | IoRack, device: Device[Any], quirks: Quirks) -> None:
@@ -154,16 +178,28 @@ class Emulator:
         self._certificates[name] = _throwaway_certificate() if device.security else ""
         if device.listens:
             spec = replace(self.site.plcs[name], device=device)
-            signals = terms_for(self.site, spec, self._clock).signals
-            self.ports[name] = Poller(spec, unit.memory, quirks, self._clock, signals)
+            signals = terms_for(self.site, spec, self.clock).signals
+            self.ports[name] = Poller(spec, unit.memory, quirks, self.clock, signals)
         else:
-            self.ports[name] = Port(device, unit.memory, quirks, self._clock)
+            self.ports[name] = Port(device, unit.memory, quirks, self.clock)
+
+    def _start(self, name: str) -> None:
+        self._cycled_at.setdefault(name, self.clock.now())
+        self._spawn(name, self._run(name), f"plc {name}")
+        if isinstance(port := self.ports[name], Poller):
+            self._spawn(name, port.run(self.units[name].cycle_time), f"poll of {name}")
+
+    def _spawn(self, unit: str, work: Coroutine[Any, Any, None], name: str) -> None:
+        task = self.clock.spawn(work, name)
+        task.add_done_callback(lambda _: None if task.cancelled() else self.failed.set())
+        self.tasks.append(task)
+        self._tasks_of.setdefault(unit, []).append(task)
 
     async def _listen(self, name: str, endpoint: Endpoint) -> None:
         self.endpoints[name] = replace(endpoint, port=await self.ports[name].listen(endpoint))
 
     def _cycle(self, name: str) -> None:
-        unit, now = self.units[name], self._clock.now()
+        unit, now = self.units[name], self.clock.now()
         was_running = isinstance(unit, SoftPlc) and unit.running
         elapsed, self._cycled_at[name] = now - self._cycled_at[name], now
         unit.cycle(elapsed)
@@ -171,7 +207,7 @@ class Emulator:
             log.error("PLC %r has stopped: %s", name, unit.fault)
 
     async def _run(self, name: str) -> None:
-        clock, port, period = self._clock, self.ports[name], self.units[name].cycle_time
+        clock, port, period = self.clock, self.ports[name], self.units[name].cycle_time
         origin, count = self._cycled_at[name], 0
         while True:
             self._cycle(name)

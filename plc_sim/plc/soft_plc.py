@@ -1,6 +1,7 @@
 """A soft PLC: the tag memory of one `[plc]` table, and a program between it and a plant."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Self
 
 from hilgw.links.memory import TagMemory
 from hilgw.problems import InputError, Problem, rationed_hints
@@ -85,6 +86,19 @@ class SoftPlc:
         self._copies = self._wiring.connect(self.memory, self.terminals, self.program.assigned)
         self.running, self.fault = True, None
         self._run(0.0)
+
+    def take_over(self, former: Self, places: Mapping[int, int] | None) -> None:
+        """`places` leads from the tag indices there to those here. With None, they are the same."""
+        kept = {i: i for i in range(len(self.spec.tags))} if places is None else places
+        presets, earlier = self.field.wiring.presets, former.field.wiring.presets
+        kept = {old: new for old, new in kept.items() if presets.get(new) == earlier.get(old)}
+        self.memory.raw[[*kept.values()]] = former.memory.raw[[*kept]]
+        if places is None:  # Its port goes on serving that memory, which now shows this one.
+            former.memory.raw, self.memory = self.memory.raw, former.memory
+        if self.program.instance and former.program.instance:
+            self.program.instance.take_over(former.program.instance)
+        self.running &= former.running or former.fault is not None
+        self.observers = former.observers
 
     def stop(self) -> None:
         """The tags and the actuators keep their last values."""

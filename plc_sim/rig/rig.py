@@ -45,7 +45,7 @@ class Rig:
             plc.field.clock.speed = speed or plc.field.clock.speed
             if fault := site.speed_fault(name, plc.field.clock.speed):
                 raise InputError(fault)
-        self.emulator.on_retiming.append(self._tell_the_time)
+        self.emulator.on_retiming.append(self.tell_the_time)
         self._sockets = sockets or any(plc.device.listens for plc in site.plcs.values())
         self._gateways: list[Gateway] = []
         self._seeds = itertools.count()
@@ -167,11 +167,11 @@ class Rig:
         self._gateways.append(gateway)
         for name, plc in self.emulator.plcs.items():
             gateway.scanners[name].trip_of = plc.trips.of
-        self._tell_the_time()
+        self.tell_the_time()
         gateway.start()
         return gateway
 
-    def _tell_the_time(self) -> None:
+    def tell_the_time(self) -> None:
         for name, report in self.emulator.report().items():
             for gateway in self._gateways:
                 plant_time = gateway.scanners[name].plant_time

@@ -38,22 +38,27 @@ class Layout:
                 return instance
 
 
-def carry_over(old_unit: Unit, old: object, unit: Unit, new: object, retain_all: bool) -> None:
-    """Copies RETAIN variables. They match by name and type, so the program may have changed."""
+def carry_over(
+    old_unit: Unit, old: object, unit: Unit, new: object, retain_all: bool, *, online: bool = False
+) -> None:
+    """Copies RETAIN variables, or `online` all of them.
+
+    They match by name and type, so the program may have changed.
+    """
     before = _stored(old_unit)
     for key, symbol in _stored(unit).items():
         if key not in before or _spelling(before[key].type) != _spelling(symbol.type):
             continue
-        if symbol.constant or symbol.qualifier == "NON_RETAIN":
+        if symbol.constant or (symbol.qualifier == "NON_RETAIN" and not online):
             continue
-        retained = retain_all or symbol.qualifier == "RETAIN"
+        retained = online or retain_all or symbol.qualifier == "RETAIN"
         value: Any = getattr(old, before[key].slot)
         old_element, element = element_of(before[key].type), element_of(symbol.type)
         if isinstance(old_element, Unit) and isinstance(element, Unit):
             fresh = getattr(new, symbol.slot)
             pairs = zip(value, fresh, strict=True) if isinstance(value, list) else [(value, fresh)]
             for old_instance, instance in pairs:
-                carry_over(old_element, old_instance, element, instance, retained)
+                carry_over(old_element, old_instance, element, instance, retained, online=online)
         elif retained:
             setattr(new, symbol.slot, value[:] if isinstance(value, list) else value)
 

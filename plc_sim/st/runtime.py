@@ -103,6 +103,10 @@ class Instance:
         """The checked program and its memory, for tracing a value through the statements."""
         return self._program, self._memory
 
+    def take_over(self, former: "Instance") -> None:
+        """As in an online change: each variable that `former` has too keeps its value."""
+        carry_over(*former.opened(), self._program, self._memory, retain_all=True, online=True)
+
     def cycle(self, now_ms: int) -> None:
         """Runs the program once, at the given monotonic time. Raises ProgramFault."""
         self._cycle(int(now_ms))

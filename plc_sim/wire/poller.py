@@ -3,13 +3,14 @@
 import asyncio
 import os
 import socket
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from hilgw.clock import Clock
-from hilgw.links.base import Link, LinkDownError, LinkError, NoReplyError, Readings
+from hilgw.links.base import Link, LinkDownError, LinkError, NoReplyError, Readings, Switch
 from hilgw.links.endpoint import Endpoint, is_loopback
 from hilgw.links.memory import TagMemory
 from hilgw.links.served_memory import blank, seen_from_the_plc
@@ -53,6 +54,27 @@ class Poller:
         #: Each tag's last value written, and when.
         self._sent: dict[int, tuple[float, float]] = {}
         self._readings = Readings(len(plc.tags))
+        #: What an online change has left for the end of the round that is under way.
+        self._changes: list[Switch] = []
+
+    def prepare(self, heir: Self, places: Mapping[int, int] | None) -> Switch | None:
+        """As `Port.prepare`."""
+        assert self._link is not None
+        moves = {i: i for i in range(len(self._plc.tags))} if places is None else places
+        carry = self._link.prepare_tags(seen_from_the_plc(heir._plc.tags), moves)
+        if carry is None:
+            return None
+
+        def switch() -> None:
+            self._fetched = heir._fetched | {
+                moves[i]: v for i, v in self._fetched.items() if i in moves
+            }
+            self._sent = {moves[i]: sent for i, sent in self._sent.items() if i in moves}
+            self._plc, self._own, self._readings = heir._plc, heir._own, heir._readings
+            self._memory = self._memory if places is None else heir._memory
+            carry()
+
+        return lambda: self._changes.append(switch)
 
     async def listen(self, endpoint: Endpoint) -> int:
         """Settle where the gateway listens, and return the port. Port 0 picks a free one."""
@@ -69,6 +91,8 @@ class Poller:
         """Poll until cancelled."""
         assert self._link is not None
         while True:
+            while self._changes:
+                self._changes.pop(0)()
             try:
                 if self._powered:
                     await self._poll(self._link)

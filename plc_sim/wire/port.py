@@ -1,10 +1,11 @@
 """The network face of one emulated PLC."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 from hilgw.clock import Clock
-from hilgw.links.base import Deadline, Link, Server
+from hilgw.links.base import Deadline, Link, Server, Switch
 from hilgw.links.endpoint import Device, Endpoint
 from hilgw.links.memory import TagMemory
 from plc_sim.wire.cable import Cable, drop_all
@@ -38,6 +39,22 @@ class Port:
         port = await server.start()
         self._listener, self._server = listener, server
         return port
+
+    def prepare(self, heir: Self, places: Mapping[int, int] | None) -> Switch | None:
+        """Get ready to serve the tags of a port that was built in its place. None if it cannot.
+
+        `places` is as for `Link.prepare_tags`, or None if the tags are the same.
+        """
+        if places is None:
+            return lambda: None
+        if self._server is None or (serve := self._server.prepare_memory(heir._memory)) is None:
+            return None
+
+        def switch() -> None:
+            self._memory = heir._memory
+            serve()
+
+        return switch
 
     def memory_link(self, deadline: Deadline) -> Link:
         """A link with no socket, not yet connected. It needs no `listen`."""

@@ -1,7 +1,7 @@
 """The calculations and schedules."""
 
 import asyncio
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from fastapi import APIRouter, Depends
@@ -55,6 +55,7 @@ class Calcs:
     """What the routes, the stream and the search say of a calculation."""
 
     def __init__(self, gateway: Gateway) -> None:
+        """It keeps to the site that is in force now."""
         self._site, self._calculator = gateway.site, gateway.calculator
 
     @cached_property
@@ -93,7 +94,7 @@ class Calcs:
 
 def routes(gateway: Gateway, access: Access) -> APIRouter:
     router = APIRouter(prefix="/api/v1/calc", dependencies=[Depends(access.reader)])
-    calcs, names = Calcs(gateway), list(gateway.site.calcs)
+    current = lru_cache(1)(lambda run: Calcs(gateway))
     # One table at a time, or each turn of the event loop would grow with the number of clients.
     rendering = asyncio.Lock()
 
@@ -102,6 +103,7 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
         """The latest value of each calculation. A bad value is null."""
         parts = []
         async with rendering:
+            calcs, names = current(gateway.run), list(gateway.site.calcs)
             for start in range(0, len(names), _CHUNK):
                 now, chunk = gateway.clock.now(), names[start : start + _CHUNK]
                 parts.append(encode({name: calcs.brief(name, now) for name in chunk})[1:-1])
@@ -112,7 +114,7 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
     async def get_calc(calc: str) -> Json:
         """One calculation, with its expression or schedule and the state of each input."""
         if calc not in gateway.site.calcs:  # among thousands, the nearest takes a while to find
-            raise await asyncio.to_thread(not_found, "calculation", calc, names)
-        return Json(calcs.detail(calc, gateway.clock.now()))
+            raise await asyncio.to_thread(not_found, "calculation", calc, gateway.site.calcs)
+        return Json(current(gateway.run).detail(calc, gateway.clock.now()))
 
     return router

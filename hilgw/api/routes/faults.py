@@ -47,6 +47,21 @@ class Faults(BaseModel):
     #: Likewise, those that give no number.
     failed: list[str] = []
 
+    def keep_to(self, site: Site) -> None:
+        """Forget the faults of what a reload has removed."""
+
+        def exists(text: str) -> bool:
+            plc, _, tag = text.partition(":")
+            return plc in site.plcs and tag in site.plcs[plc].tags.index
+
+        self.cables = [plc for plc in self.cables if plc in site.plcs]
+        self.tags, self.failed = [*filter(exists, self.tags)], [*filter(exists, self.failed)]
+        self.sensors = {
+            name: [role for role in roles if role in site.loops[name].checks]
+            for name, roles in self.sensors.items()
+            if name in site.loops
+        }
+
     def note_sensors(self, tags: list[str], action: str) -> None:
         """A sensor has one fault at a time."""
         _note(self.tags, tags, mends=action != "sensor-frozen")
@@ -56,6 +71,7 @@ class Faults(BaseModel):
 def routes(gateway: Gateway, access: Access, emulator: Announcement) -> APIRouter:
     router = APIRouter(prefix="/api/v1/faults")
     standing = Faults()
+    gateway.on_reload.append(lambda: standing.keep_to(gateway.site))
 
     @router.get(
         "", dependencies=[Depends(access.reader)], response_model=Faults, responses=refusals()

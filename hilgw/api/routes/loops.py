@@ -87,12 +87,12 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
         loop: str, request: Request, user: Annotated[User, Depends(access.operator)]
     ) -> Json:
         """Change a loop, wholly or not at all. The answer comes once the change is on disk."""
-        running = find(loop)
+        find(loop)
         change = await read_body(request, Change)
         if "parameters" in change.model_fields_set:
             access.check_tuner(user)
         await until_stored(gateway.change(loop, user.name, **dict(change)))
-        return Json(gateway.view(running.spec.name, gateway.clock.now()))
+        return Json(gateway.view(find(loop).spec.name, gateway.clock.now()))
 
     @router.post(
         "/{loop}/check",

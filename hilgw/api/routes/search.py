@@ -4,6 +4,7 @@ import asyncio
 import math
 from array import array
 from bisect import bisect_right
+from functools import cached_property, partial
 from itertools import accumulate
 from typing import Annotated
 
@@ -14,9 +15,10 @@ from hilgw.api.http.access import Access
 from hilgw.api.http.replies import Json, refusals
 from hilgw.api.http.requests import describe_query, read_query
 from hilgw.api.routes.calcs import CalcDetail, Calcs
+from hilgw.api.routes.derived import Derived
 from hilgw.runtime.gateway import Gateway
 from hilgw.settings import Settings
-from hilgw.site.model import CALC, Calc
+from hilgw.site.model import CALC, Calc, Site
 from hilgw.tags.quality import Quality
 
 #: So many tags are searched at one go, in about a millisecond; then the scans get so many seconds.
@@ -62,23 +64,28 @@ class Found(BaseModel):
 class _Index:
     """All tags of the site, numbered through from the first PLC to the last calculation."""
 
-    def __init__(self, gateway: Gateway) -> None:
+    def __init__(self, gateway: Gateway, site: Site, run: str) -> None:
+        self.run = run
         self._gateway = gateway
-        self._plcs = plcs = list(gateway.site.plcs.values())
+        self._plcs = plcs = list(site.plcs.values())
         self._starts = [0, *accumulate(len(plc.tags) for plc in plcs)]
-        self._owners = {plc.name: gateway.site.owners(plc.name) for plc in plcs}
+        self._owners = {plc.name: site.owners(plc.name) for plc in plcs}
         self._texts = [
             f"{plc.name} {tag.name} {tag.address} {tag.description}".casefold()
             for plc in plcs
             for tag in plc.tags
         ]
-        self._calcs, self._calc_specs = Calcs(gateway), list(gateway.site.calcs.values())
+        self._calc_specs = list(site.calcs.values())
         for calc in self._calc_specs:
             inputs = " ".join(each.label for each in calc.inputs.values())
             text = f"{CALC} {calc.name} {calc.definition} {calc.description} {inputs}"
             self._texts.append(text.casefold())
         self._found: dict[frozenset[str], array[int]] = {}
         self._searching = asyncio.Lock()
+
+    @cached_property
+    def _calcs(self) -> Calcs:
+        return Calcs(self._gateway)
 
     async def find(self, text: str) -> "array[int] | range":
         words, numbers = frozenset(text.casefold().split()), range(len(self._texts))
@@ -140,7 +147,7 @@ class _Index:
 
 def routes(gateway: Gateway, access: Access) -> APIRouter:
     router = APIRouter(prefix="/api/v1", dependencies=[Depends(access.reader)])
-    index = _Index(gateway)
+    indexes = Derived(gateway, partial(_Index, gateway))
 
     @router.get(
         "/tags", response_model=Found, responses=refusals(422), openapi_extra=describe_query(Search)
@@ -148,7 +155,11 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
     async def search_tags(request: Request) -> Json:
         """The tags of all PLCs that match, in the order of their lists, then the calculations."""
         search = read_query(request, Search)
-        found, now = await index.find(search.q), gateway.clock.now()
+        while True:
+            index = await indexes.get()
+            found, now = await index.find(search.q), gateway.clock.now()
+            if index.run == gateway.run:  # or else a reload has come in between
+                break
         page = found[search.offset : search.offset + search.limit]
         return Json({"total": len(found), "tags": [index.view(n, now) for n in page]})
 

@@ -1,7 +1,6 @@
-"""What does not change while the gateway runs: the page is laid out from it."""
+"""What changes only with a reload: the page is laid out from it."""
 
 import math
-import secrets
 from typing import Any
 
 from fastapi import APIRouter, Depends
@@ -10,6 +9,7 @@ from pydantic import BaseModel, PydanticUserError
 from hilgw import __version__
 from hilgw.api.http.access import Access
 from hilgw.api.http.replies import Json, encode, refusals
+from hilgw.api.routes.derived import Derived
 from hilgw.api.routes.scheme import Source, bound_to, live_calcs, named
 from hilgw.controllers.base import Role
 from hilgw.runtime.gateway import Gateway
@@ -84,7 +84,7 @@ class CalcOutline(BaseModel):
 class Outline(BaseModel):
     name: str
     version: str
-    #: New at each start, which may have changed the site, or turned a rehearsal into a live run.
+    #: New at each reload, and at each start, which may also turn a rehearsal into a live run.
     run: str
     loops: dict[str, LoopOutline]
     #: Those that are in the stream, and how many the site has.
@@ -98,23 +98,26 @@ class Outline(BaseModel):
 
 def routes(gateway: Gateway, access: Access, *, faults: bool) -> APIRouter:
     router = APIRouter(prefix="/api/v1", dependencies=[Depends(access.reader)])
-    site = gateway.site
-    outline = Outline(
-        name=site.name,
-        version=__version__,
-        run=secrets.token_hex(8),
-        loops={name: _outline(site, loop) for name, loop in site.loops.items()},
-        calcs={name: _calc_outline(site, site.calcs[name]) for name in live_calcs(site)},
-        calc_count=len(site.calcs),
-        faults=faults,
-        shelf_times=_shelf_times(site.alarms.longest_shelf),
-    )
-    body = encode(outline)
+
+    def describe(site: Site, run: str) -> bytes:
+        outline = Outline(
+            name=site.name,
+            version=__version__,
+            run=run,
+            loops={name: _outline(site, loop) for name, loop in site.loops.items()},
+            calcs={name: _calc_outline(site, site.calcs[name]) for name in live_calcs(site)},
+            calc_count=len(site.calcs),
+            faults=faults,
+            shelf_times=_shelf_times(site.alarms.longest_shelf),
+        )
+        return encode(outline)
+
+    body = Derived(gateway, describe)
 
     @router.get("/site", response_model=Outline, responses=refusals())
     async def get_site() -> Json:
         """Each loop's signals, modes and parameters, as they are declared."""
-        return Json(body)
+        return Json(await body.get())
 
     return router
 

@@ -16,6 +16,7 @@ from typing_extensions import override
 from hilgw.api.http.access import Access, Bearer
 from hilgw.api.http.replies import encode, refusals
 from hilgw.api.routes.calcs import Calcs
+from hilgw.api.routes.derived import Derived
 from hilgw.api.routes.scheme import live_calcs
 from hilgw.clock import cancel
 from hilgw.runtime.alarms.alarm import view_alarm
@@ -36,7 +37,7 @@ class _Pictures:
 
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
-        self._calcs, self._live_calcs = Calcs(gateway), live_calcs(gateway.site)
+        self._live_calcs = Derived(gateway, lambda site, _: live_calcs(site))
         self._rendering = asyncio.Lock()
         self._event = b""
         self._expiry = -math.inf
@@ -53,19 +54,24 @@ class _Pictures:
             await asyncio.sleep(self._expiry - time.monotonic() + _PAUSE)
 
     async def _render(self) -> bytes:
-        gateway, loops = self._gateway, {}
+        """A reload that comes between two of its chunks makes it start again."""
+        gateway, loops, names = self._gateway, {}, await self._live_calcs.get()
+        run, scanners, views = gateway.run, gateway.scanners, Calcs(gateway)
         for count, (name, loop) in enumerate(gateway.loops.items(), 1):
-            scanner = gateway.scanners[loop.spec.plc]
+            scanner = scanners[loop.spec.plc]
             view = loops[name] = view_live(loop, gateway.clock.now(), connected=scanner.connected)
             view["reason"] = scanner.explained(loop, view["reason"])
             if count % _CHUNK == 0:
                 await asyncio.sleep(_PAUSE)
         calcs = {}
-        for count, name in enumerate(self._live_calcs, 1):
-            calcs[name] = self._calcs.live(name, gateway.clock.now())
+        for count, name in enumerate(names, 1):
+            calcs[name] = views.live(name, gateway.clock.now())
             if count % (3 * _CHUNK) == 0:
                 await asyncio.sleep(_PAUSE)
+        if run != gateway.run:
+            return await self._render()
         picture = {
+            "run": run,
             "time": gateway.clock.utc(),
             "loops": loops,
             "calcs": calcs,
@@ -142,7 +148,7 @@ def routes(gateway: Gateway, access: Access) -> APIRouter:
         responses={200: {"content": {_EVENTS: {"schema": {"type": "string"}}}}, **refusals()},
     )
     async def stream(request: Request, bearer: Bearer) -> Response:
-        """Server-sent events, two a second: each has `time`, `loops`, `calcs`, `plcs`, `alarms`."""
+        """Server-sent events, two a second: each has `run`, `time` and all that is live."""
 
         async def allowed() -> bool:
             try:

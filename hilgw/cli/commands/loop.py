@@ -4,25 +4,17 @@ from typing import Annotated, Any
 
 import typer
 
-from hilgw.cli.arguments import SiteArgument
+from hilgw.cli.arguments import SiteArgument, TokenOption, UrlOption
 from hilgw.cli.output import JsonFlag, new_app, print_json
 from hilgw.cli.text import rounded, table
 from hilgw.problems import InputError, RunError, suggest
 
 app = new_app("The loops of a running gateway.")
 
-_Url = Annotated[
-    str | None, typer.Option("--url", metavar="URL", help="Default: where the site file listens.")
-]
-_Token = Annotated[
-    str | None,
-    typer.Option("--token", metavar="TOKEN", envvar="HILGW_TOKEN", help="From `hilgw token add`."),
-]
-
 
 @app.command()
 def status(
-    site: SiteArgument, url: _Url = None, token: _Token = None, as_json: JsonFlag = False
+    site: SiteArgument, url: UrlOption = None, token: TokenOption = None, as_json: JsonFlag = False
 ) -> None:
     """Show each loop's mode and state, and the reason for it."""
     from hilgw.cli.client import Client
@@ -39,8 +31,8 @@ def set_mode(
     site: SiteArgument,
     loop: Annotated[str, typer.Argument(metavar="LOOP", help="Its name in the site file.")],
     mode: Annotated[str, typer.Argument(metavar="MODE", help="off, shadow, manual or auto.")],
-    url: _Url = None,
-    token: _Token = None,
+    url: UrlOption = None,
+    token: TokenOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Set a loop's mode. Setting it again lets a released loop ask for control."""
@@ -58,7 +50,7 @@ def set_mode(
 
 @app.command()
 def release(
-    site: SiteArgument, url: _Url = None, token: _Token = None, as_json: JsonFlag = False
+    site: SiteArgument, url: UrlOption = None, token: TokenOption = None, as_json: JsonFlag = False
 ) -> None:
     """Hand control back to the PLCs: put every loop that is in manual or auto in shadow."""
     from hilgw.cli.client import Client

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from hilgw.cli.account import command_line_user
 from hilgw.cli.arguments import SiteArgument, StateOption, site_file, state_folder
 from hilgw.cli.output import JsonFlag, exiting_on_failure, print_json, warn
 from hilgw.cli.text import printable
@@ -50,7 +51,9 @@ async def _run(
     from hilgw.service.service import running
 
     with contextlib.nullcontext() if listen is None else bind(*listen_option(listen)) as listener:
-        async with running(site, state, emulate=emulate, warn=warn, listener=listener) as service:
+        async with running(
+            site, state, emulate=emulate, warn=warn, listener=listener, user=command_line_user()
+        ) as service:
             name = printable(service.gateway.site.name)
             kind = "against the emulator" if service.emulated else "live"
             line = f"{name} is running {kind}, with its API at {service.url}"

@@ -28,11 +28,12 @@ async def show_status(gateway: "Gateway") -> None:
         while True:
             now = gateway.clock.now()
             states = [loop.status().state for loop in gateway.loops.values()]
-            widest = max(map(len, gateway.loops))
+            widest = max(map(len, gateway.loops), default=0)
             lines = [f"{name:{widest}}  {_describe(gateway, name)}" for name in gateway.loops]
             if terminal:
                 width = shutil.get_terminal_size().columns - 1
-                back = f"\x1b[{len(lines) - 1}A" if shown and len(lines) > 1 else ""
+                back = f"\x1b[{len(shown) - 1}A" if shown and len(shown) > 1 else ""
+                back += "\r\x1b[J" if shown and len(shown) > len(lines) else ""  # after a reload
                 text, shown = "\n".join(f"\r{line:{width}.{width}}" for line in lines), states
                 print(back + text, end="", flush=True)
             elif states != shown or now - shown_at >= _REPEAT:

@@ -10,7 +10,16 @@ from numpy.typing import NDArray
 from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
 
 from hilgw.clock import Clock
-from hilgw.links.base import BusyError, Deadline, Link, NoReplyError, Readings, RefusedError, Tracer
+from hilgw.links.base import (
+    BusyError,
+    Deadline,
+    Link,
+    NoReplyError,
+    Readings,
+    RefusedError,
+    Switch,
+    Tracer,
+)
 from hilgw.links.modbus.bus import Bus
 from hilgw.links.modbus.frames import (
     BUSY,
@@ -87,19 +96,32 @@ class ModbusLink(Link):
         self._scans = 0
         #: The table, start and count of the blocks that were read well when last asked for.
         self._sound: set[tuple[Area, int, int]] = set()
+        #: Of the blocks' words, laid end to end. None when the blocks have changed.
+        self._layout: Layout | None = None
         self._plan_afresh()
 
-    def _plan_afresh(self) -> None:
-        self._blocks = plan_reads(
-            self._tags, self._device.settings.max_block, self._device.settings.max_gap
-        )
+    def prepare_tags(self, tags: TagTable, places: Mapping[int, int]) -> Switch:
+        blocks = self._plan(tags)
+        layout = _lay_out(tags, blocks)
+
+        def switch() -> None:
+            self._tags = tags
+            self._plan_afresh(blocks)
+            self._layout = layout
+
+        return switch
+
+    def _plan(self, tags: TagTable) -> list[Block]:
+        return plan_reads(tags, self._device.settings.max_block, self._device.settings.max_gap)
+
+    def _plan_afresh(self, blocks: list[Block] | None = None) -> None:
+        self._blocks = blocks or self._plan(self._tags)
         self._missing: deque[Block] = deque()
         #: For so many more scans the newest of those is asked for, as the device had it till now.
         self._hope = 0
         #: The blocks that cannot be halved, and got exception 3 since the last plan.
         self._rejected: set[Block] = set()
-        #: Of the blocks' words, laid end to end. None when the blocks have changed.
-        self._layout: Layout | None = None
+        self._layout = None
 
     async def connect(self) -> None:
         await self.close()
@@ -120,7 +142,7 @@ class ModbusLink(Link):
         self._hope = max(0, self._hope - 1)
         words, faults = await self._read_blocks()
         if self._layout is None:
-            self._layout = self._lay_out()
+            self._layout = _lay_out(self._tags, self._blocks)
         self._layout.unpack(np.frombuffer(words, WIRE), into.raw)
         into.status[:] = int(Status.GOOD)
         into.detail.clear()
@@ -246,13 +268,14 @@ class ModbusLink(Link):
         packed: NDArray[np.uint8] = np.frombuffer(reply, np.uint8, offset=2)
         return np.unpackbits(packed, count=block.count, bitorder="little").astype(WIRE).tobytes()
 
-    def _lay_out(self) -> Layout:
-        places: list[tuple[int, int]] = []
-        position = 0
-        for block in self._blocks:
-            places += ((span.tag, position + span.start - block.start) for span in block.spans)
-            position += block.count
-        return Layout(self._tags, places)
+
+def _lay_out(tags: TagTable, blocks: Sequence[Block]) -> Layout:
+    places: list[tuple[int, int]] = []
+    position = 0
+    for block in blocks:
+        places += ((span.tag, position + span.start - block.start) for span in block.spans)
+        position += block.count
+    return Layout(tags, places)
 
 
 def _status_of(reply: ExceptionReplyError) -> Status:

@@ -2,6 +2,8 @@
 
 import struct
 
+from hilgw.links.base import Switch
+from hilgw.links.memory import TagMemory
 from hilgw.links.modbus.frames import Code, ExceptionReplyError
 from hilgw.links.modbus.plan import READ_FUNCTIONS, spans_by_area
 from hilgw.links.modbus.server import ModbusServer
@@ -20,18 +22,33 @@ class ServedModbus(ModbusServer):
 
     def __init__(self, device: ModbusDevice, memory: ServedMemory) -> None:
         super().__init__(device, memory)
+        self._rules = _Rules(memory)
+
+    def prepare_memory(self, memory: TagMemory) -> Switch:
+        assert isinstance(memory, ServedMemory)
+        serve, rules = super().prepare_memory(memory), _Rules(memory)
+
+        def switch() -> None:
+            serve()
+            self._rules = rules
+
+        return switch
+
+    def carry_out(self, pdu: bytes) -> bytes:
+        if len(pdu) >= _HEAD.size and self._rules.forbid(*_HEAD.unpack_from(pdu)):
+            raise ExceptionReplyError(Code.ILLEGAL_DATA_ADDRESS)
+        return super().carry_out(pdu)
+
+
+class _Rules:
+    def __init__(self, memory: ServedMemory) -> None:
         spans = spans_by_area(memory.tags).get(Area.HOLDING, [])
         self._withheld = memory.withheld
         self._spans = {span.tag: span for span in spans}
         #: The registers that continue a value.
         self._inner = {offset for span in spans for offset in range(span.start + 1, span.end)}
 
-    def carry_out(self, pdu: bytes) -> bytes:
-        if len(pdu) >= _HEAD.size and self._objects(*_HEAD.unpack_from(pdu)):
-            raise ExceptionReplyError(Code.ILLEGAL_DATA_ADDRESS)
-        return super().carry_out(pdu)
-
-    def _objects(self, function: int, start: int, count: int) -> bool:
+    def forbid(self, function: int, start: int, count: int) -> bool:
         end = start + (1 if function in _WRITE_ONE else count)
         if function == READ_FUNCTIONS[Area.HOLDING]:
             spans = (self._spans[index] for index in self._withheld)

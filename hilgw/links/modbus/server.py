@@ -12,7 +12,7 @@ import numpy as np
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
 
-from hilgw.links.base import Server
+from hilgw.links.base import Server, Switch
 from hilgw.links.memory import TagMemory
 from hilgw.links.modbus import rtu
 from hilgw.links.modbus.admission import Admission
@@ -46,7 +46,8 @@ class ModbusServer(Server):
         zero_unlisted: bool = False,
     ) -> None:
         self._device = device
-        self._tables = Tables(memory, None if zero_unlisted else device.settings.max_gap)
+        self._max_gap = None if zero_unlisted else device.settings.max_gap
+        self._tables = Tables(memory, self._max_gap)
         self._listener = listener or Listener(device.endpoint)
         self._admission = Admission(device.settings.peers)
 
@@ -66,6 +67,17 @@ class ModbusServer(Server):
 
     async def stop(self) -> None:
         await self._listener.close()
+
+    def prepare_memory(self, memory: TagMemory) -> Switch:
+        tables = Tables(memory, self._max_gap)
+        tables.publish()
+        tables.catch_up()  # Here, so that the first request has little left to encode.
+
+        def switch() -> None:
+            self._tables = tables
+            tables.publish()
+
+        return switch
 
     def answer(self, request: Frame) -> Frame:
         try:

@@ -59,7 +59,7 @@ class Tables:
         cells = self._cells(area, offset, count)
         if not self._readable[cells].all():
             raise ExceptionReplyError(Code.ILLEGAL_DATA_ADDRESS)
-        self._catch_up()
+        self.catch_up()
         return self._image[cells]
 
     def write(self, area: Area, offset: int, words: Sequence[int], mask: int = _WHOLE_WORD) -> None:
@@ -68,7 +68,7 @@ class Tables:
         As on a real PLC, a write to half of a value leaves the other half as it was.
         """
         cells = self._cells(area, offset, len(words))
-        self._catch_up()
+        self.catch_up()
         old = self._image[cells].tolist()
         new = [was & ~mask | word & mask for was, word in zip(old, words, strict=True)]
         touched: set[int] = set()
@@ -103,7 +103,8 @@ class Tables:
         words, mask = self._image[start : start + tag.type.words].tolist(), self._mask(index)
         return _decode_one(tuple(word & mask for word in words), tag.type, tag.order)
 
-    def _catch_up(self) -> None:
+    def catch_up(self) -> None:
+        """Encode what has been published."""
         if self._behind:
             # By bit pattern, so that NaN equals itself.
             changed = self._published.view(np.uint64) != self._packed.view(np.uint64)

@@ -60,6 +60,18 @@ class AlarmBoard:
         for alarm in stored:
             self._restore(alarm)
 
+    def reload(self, table: AlarmsTable) -> None:
+        """A standing alarm takes a priority that is given to it. Its delays hold from now on."""
+        self._table, self._rules = table, table.rules()
+        for key, alarm in self._alarms.items():
+            if priority := self._rules.get(key, _NO_RULE).priority:
+                self._alarms[key] = replace(alarm, priority=priority)
+
+    def stated(self) -> list[Key]:
+        """Every condition that it has been told of, or whose alarm is active."""
+        active = (key for key, alarm in self._alarms.items() if alarm.active)
+        return list(dict.fromkeys([*active, *self._stated]))
+
     def summary(self) -> list[Alarm]:
         """The most urgent first, and among equals the newest; the shelved ones last."""
         return sorted(

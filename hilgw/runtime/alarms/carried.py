@@ -82,6 +82,10 @@ def end_departed(board: AlarmBoard, site: Site) -> None:
                 return site.certificates.is_dir()
         return True
 
-    for alarm in board.summary():
-        if alarm.active and not watched(*alarm.key):
-            board.end(*alarm.key, "no longer in the site file")
+    for key in board.stated():
+        if watched(*key):
+            continue
+        if board.stands(*key):
+            board.end(*key, "no longer in the site file")
+        else:
+            board.suppress(*key)  # It may be waiting out its delay.

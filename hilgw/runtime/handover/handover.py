@@ -70,8 +70,9 @@ class Handover:
         #: Control was asked of the loop, and for too long it has not been able to seek it.
         self.overdue = False
         self._owner = owner
-        self._hold = hold
-        self._resume_automatically = resume_automatically
+        self.reload(hold, resume_automatically)
+        #: Whatever `resume` says, it asks for control again only once its mode is set.
+        self._needs_operator = False
         self._on_change = on_change
         self._giver = giver
         self._since: float | None = None
@@ -81,11 +82,27 @@ class Handover:
         self._badness = 0
         self._updated = 0.0
         self._failing = False
-        #: Whether `request` may be high by our doing.
         self._raised = False
 
+    def reload(self, hold: float, resume_automatically: bool) -> None:
+        self._hold, self._resume_automatically = hold, resume_automatically
+
+    @property
+    def resumes(self) -> bool:
+        """Whether it would ask for control again by itself, after a release."""
+        return self._resume_automatically and not self._needs_operator
+
+    @property
+    def raised(self) -> bool:
+        """Whether `request` may be high by our doing."""
+        return self._raised
+
+    def await_operator(self, cause: str) -> None:
+        self.fail(cause)
+        self._needs_operator = True
+
     def set_mode(self, mode: Mode, why_off: str = "the loop is off") -> None:
-        self.mode, self.rival, self.overdue = mode, False, False
+        self.mode, self.rival, self.overdue, self._needs_operator = mode, False, False, False
         if self.state is State.TRACKING:
             self._since = None
         if mode.engaged:
@@ -174,7 +191,7 @@ class Handover:
             # After so long a silence the PLC has dropped our request. What is there is theirs.
             self._raised &= not (self.rival and owner.lapsed(now))
             self._fire(Trigger.CUT_OFF, sighting)
-        if self._resume_automatically or not self.rival:
+        if self.resumes or not self.rival:
             owner.pursue(now, cleared=seen.request == 0 and seen.remote == 0)
             self.rival &= owner.phase is Phase.WATCHING
 
@@ -231,7 +248,7 @@ class Handover:
             self._fire(Trigger.INPUT_GOOD, "the gateway is in control")
 
     def _await_resume(self, seen: Seen, now: float) -> None:
-        if not self._resume_automatically or self._blocker(seen):
+        if not self.resumes or self._blocker(seen):
             self._since = None
         elif self._outlasted_hold(now):
             self._fire(Trigger.RESUME, "the signals are healthy again")

@@ -50,7 +50,7 @@ class PlcHeartbeat:
     """The PLC's heartbeat. It counts as alive only once it has been seen to move."""
 
     def __init__(self, stale: float) -> None:
-        self._stale = stale
+        self.stale = stale
         self.reset()
 
     def reset(self) -> None:
@@ -62,7 +62,7 @@ class PlcHeartbeat:
     def observe(self, value: float | None, now: float) -> None:
         if value is not None and value != self._last:
             self._moved, self._last, self._since = self._last is not None, value, now
-        self.stopped = self._last is not None and now - self._since > self._stale
+        self.stopped = self._last is not None and now - self._since > self.stale
         self.alive = self._moved and not self.stopped
 
 

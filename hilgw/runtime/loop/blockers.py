@@ -40,23 +40,25 @@ class Blockers:
         plc_heartbeat: PlcHeartbeat,
         objection: Callable[[Configuration, Mapping[str, float]], str],
     ) -> None:
-        self._loop = loop
         self._stale = stale
         self._objection = objection
         self._signals = signals
         self._inputs = inputs
         self._plc_heartbeat = plc_heartbeat
-        self._limits = loop.limits
         self._readbacks = [name for name in (*HANDOVER, *COMMANDS) if name in loop.signals]
         self._readbacks += signals.active_roles.values()
         self._flags = [name for name in MAINTENANCE if name in loop.bound]
+        self._heartbeat = ["heartbeat"] if loop.supervised else []
+        self._seen_at = -math.inf
+        self.reload(loop)
+
+    def reload(self, loop: Loop) -> None:
+        self._loop, self._limits = loop, loop.limits
         self._exchanged = frozenset(
             binding.index
             for role, binding in loop.signals.items()
             if binding.written or role in self._readbacks
         )
-        self._heartbeat = ["heartbeat"] if loop.supervised else []
-        self._seen_at = -math.inf
 
     def is_blind(self, now: float, *, requesting: bool) -> bool:
         """Whether the loop sits this scan out, as it would if the reply had not come.

@@ -9,6 +9,10 @@ class Cadence:
         self._period = period
         self._until_due = self._kept_waiting = 0.0
 
+    def set_period(self, period: float) -> None:
+        if period != self._period:
+            self._period, self._until_due = period, min(self._until_due, period)
+
     def advance(self, elapsed: float, *, postpone: bool) -> None:
         """With `postpone`, the next step comes no nearer."""
         self.since_call += elapsed

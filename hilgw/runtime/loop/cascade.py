@@ -33,8 +33,6 @@ class Slaves:
         self.restraint = ""
         #: The limits to which that decision was held.
         self.narrowed: Limits = {}
-        self._slaves = loop.slaves
-        self._setpoints = setpoints
         self._handover = handover
         self._outputs = outputs
         self._has_plc = loop.has_plc
@@ -42,6 +40,10 @@ class Slaves:
         self._adrift: set[str] = set()
         #: Those that the latest decision pushed against a slave's limit, and which way.
         self._pushed: dict[str, int] = {}
+        self.reload(loop, setpoints)
+
+    def reload(self, loop: Loop, setpoints: Mapping[str, Setpoint]) -> None:
+        self._slaves, self._setpoints = loop.slaves, setpoints
         for role, setpoint in setpoints.items():
             setpoint.ask_master = partial(self._offer, role)
 

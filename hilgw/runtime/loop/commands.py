@@ -22,12 +22,15 @@ class Commands:
         self.unsent: Command | None = None
         self.number = 0
         self.boot = 0.0
-        self._patience = loop.hold
         self._signals = signals
-        self._inputs = frozenset(b.index for role, b in loop.signals.items() if role in loop.checks)
         self._waited = self._now = 0.0
         self._unconfirmed = False
         self._reading: tuple[float, float, float] | None = None
+        self.reload(loop)
+
+    def reload(self, loop: Loop) -> None:
+        self._patience = loop.hold
+        self._inputs = frozenset(b.index for role, b in loop.signals.items() if role in loop.checks)
 
     @property
     def waiting(self) -> bool:

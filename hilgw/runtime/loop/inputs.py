@@ -13,14 +13,20 @@ class Inputs:
         self.maintained_for: float | None = None
         #: For each role its latest failed check, until none has failed for `hold`; else nothing.
         self.alarms = dict.fromkeys(loop.checks, "")
-        self._loop, bound = loop, loop.bound
+        self._loop = loop
         self._signals = signals
         self._required = [role.name for role in loop.roles.inputs if not role.optional]
-        self._checks = {
-            role: Plausibility(checks, bound[role].unit) for role, checks in loop.checks.items()
-        }
+        self._checks: dict[str, Plausibility] = {}
         self._failures: dict[str, str] = {}
         self._in_doubt_at: dict[str, float] = {}
+        self.reload(loop)
+
+    def reload(self, loop: Loop) -> None:
+        """An input whose checks were not edited keeps what they have seen."""
+        former, self._loop, bound = self._loop, loop, loop.bound
+        for role, checks in loop.checks.items():
+            if role not in self._checks or checks != former.checks[role]:
+                self._checks[role] = Plausibility(checks, bound[role].unit)
 
     def scan(self, now: float, elapsed: float) -> None:
         """`elapsed` is in plant time."""

@@ -28,7 +28,7 @@ from hilgw.runtime.loop.signals import LoopSignals, SignalReader
 from hilgw.runtime.loop.status import LoopStatus
 from hilgw.runtime.loop.substitution import Substitution
 from hilgw.runtime.loop.ties import Ties
-from hilgw.runtime.plc.connection import Connection
+from hilgw.runtime.plc.connection import Connection, Rewiring
 from hilgw.runtime.plc.image import TagView
 from hilgw.settings import Settings, format_duration
 from hilgw.site.schema import Mode
@@ -55,7 +55,7 @@ class RunningLoop:
         snapshot: str,
         first_beat: int,
         ties: Ties,
-        connection: Connection,
+        connection: Connection | Rewiring,
         clock: Clock,
         record: Callable[[str, str], None],
     ) -> None:
@@ -93,6 +93,8 @@ class RunningLoop:
         self.spec = spec
         self.configuration = configuration
         self.signals: SignalReader = signals
+        #: It has been handed back for good, and takes no more changes.
+        self.retired = False
         self.outbox = Outbox(spec, plc, signals, self._handover, owner, self._commands)
         #: Told of each new state, even one that does not outlast its scan.
         self.on_move: Callable[[State], None] | None = None
@@ -105,6 +107,7 @@ class RunningLoop:
             mode=handover.mode,
             state=handover.state,
             reason=handover.reason,
+            resumes=handover.resumes,
             rival=handover.rival,
             watching=self._owner is not None and self._owner.phase is Phase.WATCHING,
             overdue=handover.overdue,
@@ -173,6 +176,43 @@ class RunningLoop:
         runner = self._runner
         return await runner.host.forecast(self.configuration, runner.snapshot, question)
 
+    # What a reload does.
+
+    def reload(self, configuration: Configuration, ties: Ties, rewiring: Rewiring) -> None:
+        """Go on as it was in an edited site, in which its roles are bound to the same signals."""
+        self.spec = spec = configuration.loop
+        self._limits = spec.limits
+        ties.setpoint.take_over(self._setpoint)
+        self._setpoint, self._substitution.substitutes = ties.setpoint, ties.substitutes
+        self._signals.reload(spec, rewiring.image, ties, rewiring.guard)
+        self._runner.reload(spec, rewiring.plc)
+        self._handover.reload(spec.hold, spec.resume_automatically)
+        self._slaves.reload(spec, ties.slaves)
+        for part in (self._commands, self._inputs, self._blockers, self._manual, self.outbox):
+            part.reload(spec)
+        if self.outbox.outputs:
+            self.outbox.outputs = self._limited(self.outbox.outputs)
+        self.configure(configuration, mode_given=configuration.mode is not self._handover.mode)
+
+    def track_again(self) -> None:
+        """An input may jump, and the controller is not to answer that."""
+        self._runner.interrupt()
+
+    @property
+    def lacks_control(self) -> bool:
+        """In manual or auto. That is not said of a master which only waits for its slave."""
+        state = self._handover.state
+        standing_by = state is State.TRACKING and self._slaves.absence()[0]
+        return self._handover.mode.engaged and not (state.asks or standing_by)
+
+    def await_operator(self, cause: str) -> None:
+        """It is released until its mode is set, whatever its `resume` says."""
+        self._handover.await_operator(cause)
+
+    def has_let_go(self, now: float) -> bool:
+        """After `hand_back`: whether the PLC has been seen to take control."""
+        return not (self._handover.raised or self._signals.read("remote", now))
+
     # What the scanner does, in the order of a scan.
 
     def frozen_tags(self, now: float) -> list[int]:
@@ -206,7 +246,7 @@ class RunningLoop:
         self._handover.fail(cause)
 
     def cut_off(self, cause: str) -> None:
-        """The gateway has restarted."""
+        """The gateway has restarted, or a reload has built this loop anew."""
         self._handover.cut_off(cause)
         self.lose_link(cause)
 
@@ -226,9 +266,11 @@ class RunningLoop:
         if self._handover.mode.engaged and self._handover.state is State.TRACKING:
             self._handover.reason = cause
 
-    def hand_back(self) -> None:
-        """The gateway is stopping. The mode that is stored for its next start stays as it is."""
-        self._handover.set_mode(Mode.OFF, "the gateway is stopping")
+    def hand_back(self, cause: str = "the gateway is stopping") -> None:
+        """For good. The mode that is stored for its next start stays as it is."""
+        self.retired = True
+        self.outbox.revision += 1
+        self._handover.set_mode(Mode.OFF, cause)
 
     def close(self) -> None:
         """End the controller's child process, if it has one."""

@@ -18,12 +18,16 @@ class ManualOutputs:
         self.notice = ""
         self._waiting: dict[str, float] = {}
         self._report = report
-        self._limits = loop.limits
-        self._slaves = loop.slaves
-        self._display = loop.display
-        self._patience = loop.hold
         self._signals = signals
         self._set_at = 0.0
+        self.reload(loop)
+
+    def reload(self, loop: Loop) -> None:
+        self._limits, self._slaves = loop.limits, loop.slaves
+        self._display, self._patience = loop.display, loop.hold
+        for name, value in self.values.items():
+            low, high = self._limits[name]
+            self.values[name] = min(max(value, low), high)
 
     def check(self, outputs: Mapping[str, float], mode: Mode) -> None:
         """Raises InputError unless an operator may set these outputs."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from hilgw.controllers.base import Command
 from hilgw.problems import InputError
@@ -58,6 +59,12 @@ class Outbox:
         #: Where the PLC is the client: for the outputs, and for a command's arguments.
         self._served = plc.device.listens and loop.has_plc
         self._output_round, self._command_round = PollRound(), PollRound()
+
+    def reload(self, loop: Loop) -> None:
+        self._loop = loop
+        if self._unanswered:
+            role, write = self._unanswered
+            self._unanswered = role, replace(write, index=loop.signals[role].index)
 
     @property
     def engaged(self) -> bool:

@@ -56,7 +56,7 @@ def _doing_without(loop: Loop, inputs: Mapping[str, float | None], said: str) ->
 
 def _released(loop: RunningLoop, status: LoopStatus, now: float) -> str:
     """The handover keeps the cause of a release, which may have passed since."""
-    automatic = loop.spec.resume_automatically
+    automatic = status.resumes
     advice = "it will ask again when all is well" if automatic else "set the mode again to resume"
     bad = _BAD_SIGNAL.match(status.reason)
     if status.rival or (status.blocker and (not bad or status.blocker.startswith(bad[1]))):

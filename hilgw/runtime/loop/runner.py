@@ -17,7 +17,7 @@ from hilgw.runtime.loop.hosting.isolated import IsolatedHost
 from hilgw.runtime.loop.hosting.local import LocalHost
 from hilgw.runtime.loop.status import Call
 from hilgw.settings import format_duration
-from hilgw.site.model import Plc
+from hilgw.site.model import Loop, Plc
 from hilgw.site.schema import Mode
 
 log = logging.getLogger(__name__)
@@ -68,13 +68,9 @@ class Runner:
         #: When the latest call's deadline has passed, and the scan after that.
         self.expiry = 0.0
         self.host: Host = IsolatedHost(loop, clock) if loop.isolate else LocalHost(clock)
-        self._loop = loop
-        self._limits = loop.limits
-        self._plc = plc
         self._commands = commands
         self._clock = clock
         self._report = report
-        self._missed = f"the controller missed its deadline of {format_duration(loop.deadline)}"
         self._pending: _Pending | None = None
         self._told: Outcome | None = None
         #: The inputs that bring a step forward, as the controller last saw them.
@@ -86,8 +82,14 @@ class Runner:
         self._overran = self._step_failed = False
         self._gone_since: float | None = None
         self._start_fault = ""
+        self.reload(loop, plc)
         self.host.start(configuration, snapshot)
         self._note_restore_fault()
+
+    def reload(self, loop: Loop, plc: Plc) -> None:
+        self._loop, self._limits, self._plc = loop, loop.limits, plc
+        self._missed = f"the controller missed its deadline of {format_duration(loop.deadline)}"
+        self.cadence.set_period(loop.period)
 
     @property
     def busy(self) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from hilgw.runtime.handover.states import State
 from hilgw.runtime.plc.image import TagView
@@ -56,6 +56,12 @@ class _Source:
     def settled(self) -> bool:
         return bool(self.fault) or self._failed_at == math.inf
 
+    def take_over(self, former: Self, limits: tuple[float, float]) -> None:
+        if self.label == former.label:
+            self.fault, self._failed_at = former.fault, former._failed_at
+            if former.value is not None:
+                self.value = min(max(former.value, limits[0]), limits[1])
+
     def follow(self, offer: Offer, now: float) -> None:
         if not offer.fault:
             self.value, self.fault, self._failed_at = offer.value, "", math.inf
@@ -87,6 +93,13 @@ class Setpoint:
         self._signal = _Source(loop.setpoint_from.label if loop.setpoint_from else "", loop.hold)
         self._has_sources = bool(loop.master or reading)
         self._used: tuple[str, float | None] = OWN, self.own
+
+    def take_over(self, former: Self) -> None:
+        """Go on where the loop's set point stood before a reload."""
+        self.stance, self.pinned, self._used = former.stance, former.pinned, former._used
+        self.proposed = former.proposed if self._loop.master else None
+        self._master.take_over(former._master, self._loop.setpoint_limits)
+        self._signal.take_over(former._signal, self._loop.setpoint_limits)
 
     @property
     def value(self) -> float | None:
@@ -135,7 +148,7 @@ class Setpoint:
 
     def scan(self, mode: Mode, now: float) -> bool:
         """Returns whether the set point has jumped because another source has taken over."""
-        if not self._has_sources:
+        if not self._has_sources and self._used[0] == OWN:  # else a reload has taken the last
             return False
         if self._reading:
             self._signal.follow(self._read(self._reading, now), now)

@@ -20,6 +20,9 @@ class SignalReader:
     """
 
     def __init__(self, loop: Loop, image: ProcessImage, ties: Ties) -> None:
+        self._connect(loop, image, ties)
+
+    def _connect(self, loop: Loop, image: ProcessImage, ties: Ties) -> None:
         #: For each output, the role in which its value in use is read.
         self.active_roles = {
             name: f"{name}_active" if f"{name}_active" in loop.signals else name
@@ -85,6 +88,10 @@ class LoopSignals(SignalReader):
         super().__init__(loop, image, ties)
         self._guard = guard
         self._read_backs = {name: ReadBack(lag) for name in loop.limits if name in loop.signals}
+
+    def reload(self, loop: Loop, image: ProcessImage, ties: Ties, guard: WriteGuard) -> None:
+        self._connect(loop, image, ties)
+        self._guard = guard
 
     def tolerance(self, output: str, value: float) -> float:
         """How far the wire alone can move an output on its way to the PLC and back."""

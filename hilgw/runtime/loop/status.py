@@ -27,6 +27,8 @@ class LoopStatus(NamedTuple):
     state: State
     #: Why the handover is in that state.
     reason: str
+    #: After a release it asks for control again by itself.
+    resumes: bool
     #: Another gateway has been seen writing to this loop.
     rival: bool
     #: The loop has not yet made sure that no other gateway is writing to it.

@@ -1,7 +1,8 @@
 """A PLC's link with its process image: what the scan and the one-off commands have in common."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
 from functools import partial
 
 from hilgw.clock import Clock
@@ -12,6 +13,7 @@ from hilgw.links.base import (
     NoReplyError,
     Readings,
     RefusedError,
+    Switch,
     WithdrawnError,
 )
 from hilgw.links.endpoint import Endpoint
@@ -60,6 +62,21 @@ def network_links(
     return link
 
 
+@dataclass(frozen=True, slots=True)
+class Rewiring:
+    """What a connection is to have after a reload."""
+
+    site: Site
+    plc: Plc
+    image: ProcessImage
+    guard: WriteGuard
+    #: The new index of each tag that is the same, by its present one. None if no tag was edited.
+    places: Mapping[int, int] | None
+    #: Either a new link, or what the present one has prepared, or neither.
+    link: Link | None
+    switch: Switch | None
+
+
 class Connection:
     """One PLC's link, together with its process image and its write guard.
 
@@ -73,14 +90,41 @@ class Connection:
     ) -> None:
         self.site, self.plc = site, plc
         self._wanted: Callable[[], bool] | None = None
+        self._clock = clock
         self._timeout = clock.timeouts(plc.timeout)
-        self.link = link_factory(plc, self._open_exchange)
-        if isinstance(self.link, ServedLink):
-            self.link.agree(terms_for(site, plc, clock))
+        self.link = self._new_link(site, plc, link_factory)
         self.image = ProcessImage(plc.tags, plc.stale)
         self.guard = WriteGuard(plc.tags, site.owners(plc.name))
         self._readings = Readings(len(plc.tags))
-        self._clock = clock
+
+    def prepare(self, site: Site, plc: Plc, link_factory: LinkFactory, *, redial: bool) -> Rewiring:
+        """For a reload, in a thread. The link stays if it can, unless it is told to `redial`."""
+        link, switch, image, places = self.link, None, self.image, None
+        if redial or [*plc.tags] != [*self.plc.tags]:
+            image, places = ProcessImage(plc.tags, plc.stale), self.plc.tags.places_in(plc.tags)
+        if not redial and isinstance(link, ServedLink):
+            terms = terms_for(site, plc, self._clock)
+            if places is not None or terms != terms_for(self.site, self.plc, self._clock):
+                same = {index: index for index in range(len(plc.tags))}
+                switch = link.prepare_terms(terms, plc.tags, same if places is None else places)
+                redial = switch is None
+        elif not redial and places is not None:
+            switch = link.prepare_tags(plc.tags, places)
+            redial = switch is None
+        guard = WriteGuard(plc.tags, site.owners(plc.name))
+        fresh = self._new_link(site, plc, link_factory) if redial else None
+        return Rewiring(site, plc, image, guard, places, fresh, switch)
+
+    def reload(self, rewiring: Rewiring) -> None:
+        """Only between scans, if the link or the tags change. A former link is left open."""
+        self.site, self.plc, self.guard = rewiring.site, rewiring.plc, rewiring.guard
+        if rewiring.places is not None:
+            rewiring.image.take_over(self.image, rewiring.places)
+            self.image, self._readings = rewiring.image, Readings(len(self.plc.tags))
+        if rewiring.link:
+            self.link, self._timeout = rewiring.link, self._clock.timeouts(self.plc.timeout)
+        if rewiring.switch:
+            rewiring.switch()
 
     async def read(self) -> float:
         """Refresh the image, and return the time that its values carry."""
@@ -127,6 +171,12 @@ class Connection:
                 f"{present(tag, raw)}; the PLC's program may have changed it"
             )
         return present(tag, raw)
+
+    def _new_link(self, site: Site, plc: Plc, link_factory: LinkFactory) -> Link:
+        link = link_factory(plc, self._open_exchange)
+        if isinstance(link, ServedLink):
+            link.agree(terms_for(site, plc, self._clock))
+        return link
 
     def _open_exchange(self) -> AbstractAsyncContextManager[object]:
         """The `Deadline` of the link."""

@@ -1,7 +1,7 @@
 """The process image: the latest value, status and time of each tag of a PLC, as columns."""
 
-from collections.abc import Iterable
-from typing import Any, TypedDict
+from collections.abc import Iterable, Mapping
+from typing import Any, Self, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,6 +65,16 @@ class ProcessImage:
         self._status[delivered & ~np.isfinite(self.value)] = int(Status.NOT_FINITE)
         self._status[delivered & (self.raw == self.tags.no_value)] = int(Status.NO_VALUE)
         self._time[self._status <= _UNCERTAIN] = time
+
+    def take_over(self, former: Self, places: Mapping[int, int]) -> None:
+        """Start with the values of the tags that `places` leads from that image to this one."""
+        if -1 in former._detail:
+            self.lose_link(former._detail[-1])
+        old, new = (np.fromiter(each, np.intp) for each in (places, places.values()))
+        self.raw[new], self.value[new] = former.raw[old], former.value[old]
+        self._status[new], self._time[new] = former._status[old], former._time[old]
+        self._detail |= {places[i]: text for i, text in former._detail.items() if i in places}
+        self.missed = frozenset(places[index] for index in former.missed if index in places)
 
     def lose_link(self, cause: str) -> None:
         self._status[:] = Status.NO_LINK

@@ -16,7 +16,7 @@ class PlantTime:
         self._anchor: tuple[float, float] | None = None
         self._until: float | None = None
         self._counted = 0.0
-        self._zone = zone
+        self.zone = zone
         self._steady, self._steady_read = 0.0, (False, clock.now())
 
     @property
@@ -68,7 +68,7 @@ class PlantTime:
         return min(link_seconds * self.speed, max(0.0, self._counted - counted))
 
     def _local(self, utc: float) -> datetime.datetime:
-        return datetime.datetime.fromtimestamp(utc, self._zone)
+        return datetime.datetime.fromtimestamp(utc, self.zone)
 
 
 def _since_monday(local: datetime.datetime) -> float:

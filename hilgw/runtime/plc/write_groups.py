@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from hilgw.runtime.plc.connection import Connection
 
@@ -17,7 +17,6 @@ class WriteGroups:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._plc = connection.plc
         #: By table: the most tags that the device has taken in one request, and the most to try.
         self._taken: dict[object, int] = {}
         self._limits: dict[object, int] = {}
@@ -25,8 +24,11 @@ class WriteGroups:
         #: The tags that the device refuses, which would spoil any group.
         self._refused: set[int] = set()
 
+    def renumber(self, places: Mapping[int, int]) -> None:
+        self._refused = {places[index] for index in self._refused if index in places}
+
     def groups(self, indices: Sequence[int]) -> list[list[int]]:
-        if len(indices) < 2 or not self._plc.device.group_writes:
+        if len(indices) < 2 or not self._connection.plc.device.group_writes:
             return [[index] for index in indices]
         groups = [[index] for index in indices if index in self._refused]
         others = [index for index in indices if index not in self._refused]
@@ -66,9 +68,9 @@ class WriteGroups:
             log.warning(
                 "plc.%s: the device did not take several tags in one write, so they now go one "
                 "by one; group_writes = false in the site file spares it the attempt",
-                self._plc.name,
+                self._connection.plc.name,
             )
         self._limits[table] = tags
 
     def _table(self, group: Sequence[int]) -> object:
-        return getattr(self._plc.tags[group[0]].address, "area", None)
+        return getattr(self._connection.plc.tags[group[0]].address, "area", None)

@@ -16,6 +16,7 @@ from hilgw.runtime.sources.calculator import IDLE_PERIOD
 from hilgw.store.history import History
 from hilgw.store.history.archive import Archive
 from hilgw.store.history.live import FLUSH_EVERY
+from hilgw.store.history.trace import Source
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +34,10 @@ async def recording(gateway: Gateway, path: Path | None) -> AsyncIterator[Histor
         return
     await asyncio.to_thread(history.open)
     recorder = _Recorder(gateway, history)
-    tasks = [gateway.clock.spawn(recorder.keep_flushing(), "history")]
-    if gateway.site.calcs:
-        tasks.append(gateway.clock.spawn(recorder.keep_catching_up(), "history of calculations"))
+    tasks = [
+        gateway.clock.spawn(recorder.keep_flushing(), "history"),
+        gateway.clock.spawn(recorder.keep_catching_up(), "history of calculations"),
+    ]
     try:
         yield history
     finally:
@@ -54,35 +56,64 @@ class _Recorder:
         self._failure = ""
         #: The PLCs that have not used the history's latest stamp.
         self._may_share: set[str] = set()
-        self._loops: dict[str, list[LoopSampler]] = {}
-        self._tags: dict[str, list[TagSampler]] = {}
-        site, calculator = gateway.site, gateway.calculator
-        self._calcs = {
-            name: CalcSampler(history, calculator, site.calcs[name])
-            for name in site.recorded_calcs()
-        }
-        #: By PLC, those that its scan works out; and the PLCs that have lately been looked at.
-        self._calcs_after = {
-            plc: {n: self._calcs[n] for n in calculator.refreshed_after(plc) if n in self._calcs}
-            for plc in gateway.scanners
-        }
+        #: The PLCs that have lately been looked at.
         self._scanned: set[str] = set()
-        for plc, scanner in gateway.scanners.items():
-            image, names = scanner.connection.image, site.history.tags.get(plc, ())
-            self._tags[plc] = [TagSampler(history, plc, image, name) for name in names]
-            self._loops[plc] = [LoopSampler(history, loop) for loop in scanner.loops]
-            for loop, sampler in zip(scanner.loops, self._loops[plc], strict=True):
-                loop.on_move = partial(self._moved, plc, sampler)
+        self._loops: dict[str, list[LoopSampler]] = {}
+        self._sources: set[Source] = set()
+        self._attach()
         for plc in gateway.scanners:
             self._look(plc)
         self._look_at_unscanned(history.now)
         gateway.observers.append(self._look)
+        gateway.on_reload.append(self._reload)
         self._report()
 
     def detach(self) -> None:
         self._gateway.observers.remove(self._look)
+        self._gateway.on_reload.remove(self._reload)
         for loop in self._gateway.loops.values():
             loop.on_move = None
+
+    def _attach(self) -> list[CalcSampler | TagSampler | LoopSampler]:
+        """Give a sampler to all that is recorded. Returns those that are new."""
+        gateway, history = self._gateway, self._history
+        site, calculator = gateway.site, gateway.calculator
+        former = {sampler.loop: sampler for each in self._loops.values() for sampler in each}
+        self._calcs = {
+            name: CalcSampler(history, calculator, site.calcs[name])
+            for name in site.recorded_calcs()
+        }
+        #: By PLC, those that its scan works out.
+        self._calcs_after = {
+            plc: {n: self._calcs[n] for n in calculator.refreshed_after(plc) if n in self._calcs}
+            for plc in gateway.scanners
+        }
+        self._tags: dict[str, list[TagSampler]] = {}
+        self._loops = {plc: [] for plc in gateway.scanners}
+        new: list[CalcSampler | TagSampler | LoopSampler] = [*self._calcs.values()]
+        for plc, scanner in gateway.scanners.items():
+            image, names = scanner.connection.image, site.history.tags.get(plc, ())
+            self._tags[plc] = [TagSampler(history, plc, image, name) for name in names]
+            new += self._tags[plc]
+            for loop in scanner.loops:
+                if (sampler := former.get(loop)) is None or not sampler.fits:
+                    new.append(sampler := LoopSampler(history, loop))
+                    if loop in former:
+                        sampler.take_over(former[loop])
+                    loop.on_move = partial(self._moved, plc, sampler)
+                self._loops[plc].append(sampler)
+        self._sources = {*map(Source, gateway.loops), *(sampler.source for sampler in new)}
+        return new
+
+    def _reload(self) -> None:
+        history, former = self._history, self._sources
+        time = history.stamp(self._clock.utc(), self._clock.now())
+        self._may_share.clear()
+        self._scanned &= self._gateway.scanners.keys()
+        for sampler in self._attach():
+            history.end(sampler.source, time, but=sampler.channels)
+        for source in former - self._sources:
+            history.end(source, time)
 
     async def keep_flushing(self) -> None:
         while True:
@@ -95,8 +126,9 @@ class _Recorder:
     async def keep_catching_up(self) -> None:
         while True:
             await self._clock.sleep_until(self._clock.now() + IDLE_PERIOD)
-            self._look_at_unscanned(self._history.stamp(self._clock.utc(), self._clock.now()))
-            self._may_share.clear()
+            if self._calcs:
+                self._look_at_unscanned(self._history.stamp(self._clock.utc(), self._clock.now()))
+                self._may_share.clear()
 
     def _look_at_unscanned(self, time: int) -> None:
         """The calculations that no scan has worked out since the last call, such as a schedule."""

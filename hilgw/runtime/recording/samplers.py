@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import asdict
+from typing import Self
 
 from hilgw.controllers.base import Decision, Outcome
 from hilgw.runtime.handover.states import State
@@ -16,7 +17,7 @@ from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.loop.status import Call, LoopStatus
 from hilgw.runtime.plc.image import ProcessImage
 from hilgw.runtime.sources.calculator import Calculator
-from hilgw.site.model import CALC, Calc
+from hilgw.site.model import CALC, Calc, Loop
 from hilgw.site.schema import Mode
 from hilgw.store.history import History
 from hilgw.store.history.channel import Channel
@@ -41,9 +42,10 @@ def _say(channel: Channel, time: int, text: str) -> None:
 class TagSampler:
     def __init__(self, history: History, plc: str, image: ProcessImage, name: str) -> None:
         self._image, self._index = image, image.tags.index[name]
-        source = Source(plc=plc, tag=name)
+        self.source = source = Source(plc=plc, tag=name)
         self._value = history.channel(Series(source, name, image.tags[self._index].unit))
         self._quality = history.channel(Series(source, f"quality.{name}", words=True))
+        self.channels = {self._value, self._quality}
 
     def look(self, time: int, now: float, interval: float) -> None:
         value = self._image.good(self._index, now)
@@ -59,9 +61,10 @@ class CalcSampler:
 
     def __init__(self, history: History, calculator: Calculator, calc: Calc) -> None:
         self._calculator, self._index = calculator, calculator.index[calc.name]
-        source = Source(plc=CALC, tag=calc.name)
+        self.source = source = Source(plc=CALC, tag=calc.name)
         self._value = history.channel(Series(source, calc.name, calc.unit))
         self._quality = history.channel(Series(source, f"quality.{calc.name}", words=True))
+        self.channels = {self._value, self._quality}
         self._explained_at = -math.inf
 
     def look(self, time: int, now: float, interval: float) -> None:
@@ -77,21 +80,29 @@ class CalcSampler:
             _say(self._quality, time, calculator.reason(self._index, now))
 
 
+def _outline(loop: Loop) -> object:
+    """What a reload may change of the series of a loop that runs on."""
+    return loop.limits, loop.setpoint_sources
+
+
 class LoopSampler:
     def __init__(self, history: History, loop: RunningLoop) -> None:
         spec, source = loop.spec, Source(loop.spec.name)
-        self._loop, self._history, self._source = loop, history, source
+        self.loop, self._history, self.source = loop, history, source
+        self._derived: dict[str, Channel] = {}
+        self.channels: set[Channel] = set()
+        self._outline = _outline(spec)
         bound = spec.bound
 
         def numbers(name: str, role: str = "") -> Channel:
-            return history.channel(Series(source, name, bound[role].unit if role else ""))
+            return self._channel(Series(source, name, bound[role].unit if role else ""))
 
         def words(name: str) -> Channel:
-            return history.channel(Series(source, name, words=True))
+            return self._channel(Series(source, name, words=True))
 
         active_roles = loop.signals.active_roles
         setpoint = Series(source, "setpoint", spec.setpoint_unit)
-        self._setpoint = history.channel(setpoint) if spec.roles.setpoint else None
+        self._setpoint = self._channel(setpoint) if spec.roles.setpoint else None
         self._setpoint_source = words("setpoint_source") if spec.setpoint_sources else None
         self._measured_source = spec.setpoint_from.label if spec.setpoint_from else ""
         self._mode, self._state, self._reason = words("mode"), words("state"), words("reason")
@@ -104,7 +115,6 @@ class LoopSampler:
             for channels in (self._inputs, active)
             for role, channel in channels
         ]
-        self._derived: dict[str, Channel] = {}
         self._command = words("command") if spec.roles.commands else None
         self._parameters = words("parameters")
         tags = {r: bound[r].label for r, _ in (*self._inputs, *active, *self._outputs)}
@@ -119,12 +129,12 @@ class LoopSampler:
 
         self._number, self._decided = numbers("step.number"), numbers("step.decided")
         self._kind, self._outcome = words("step.kind"), words("step.outcome")
-        self._time = history.channel(Series(source, "step.time", "s"))
-        self._elapsed = history.channel(Series(source, "step.elapsed", "s"))
+        self._time = self._channel(Series(source, "step.time", "s"))
+        self._elapsed = self._channel(Series(source, "step.elapsed", "s"))
         self._told = [(role, numbers(f"step.active.{role}", role)) for role in active_roles]
         # A slave in shadow is told its master's proposal, and a signal moves between two calls.
         told = Series(source, "step.setpoint", spec.setpoint_unit)
-        self._told_setpoint = history.channel(told) if spec.setpoint_sources else None
+        self._told_setpoint = self._channel(told) if spec.setpoint_sources else None
         #: For each end of an output that a slave may narrow: the role, the end and its own limit.
         self._narrowed = [
             (role, end, spec.limits[role][end], numbers(f"step.{side}.{role}", role))
@@ -137,6 +147,20 @@ class LoopSampler:
         self._last_outcome: Outcome | None = None
         self._last_mode: Mode | None = None
         self._last_state: State | None = None
+
+    def take_over(self, former: Self) -> None:
+        """From the one that the same loop had before a reload."""
+        self._derived, self._call = former._derived, former._call
+        self.channels.update(self._derived.values())
+
+    @property
+    def fits(self) -> bool:
+        """Whether it can go on recording its loop after a reload."""
+        return _outline(self.loop.spec) == self._outline
+
+    def _channel(self, series: Series) -> Channel:
+        self.channels.add(channel := self._history.channel(series))
+        return channel
 
     def was_called(self, status: LoopStatus) -> bool:
         return status.call is not self._call
@@ -168,7 +192,7 @@ class LoopSampler:
         self._state.put(time, state.value)
 
     def look(self, status: LoopStatus, time: int, now: float, interval: float) -> None:
-        loop, decision = self._loop, status.decision
+        loop, decision = self.loop, status.decision
         if loop.configuration is not self._configuration:
             self._note_configuration(time, loop.configuration)
         if self._setpoint_source:
@@ -236,6 +260,6 @@ class LoopSampler:
     def _note_derived(self, time: int, derived: Mapping[str, float]) -> None:
         for name in derived:
             if name not in self._derived:
-                self._derived[name] = self._history.channel(Series(self._source, f"derived.{name}"))
+                self._derived[name] = self._channel(Series(self.source, f"derived.{name}"))
         for name, channel in self._derived.items():
             channel.put(time, float(derived[name]) if name in derived else None)

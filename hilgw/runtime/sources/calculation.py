@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from hilgw.calc.evaluation import BAD, Evaluator
 from hilgw.runtime.sources.plausibility import Plausibility
@@ -57,9 +57,25 @@ class Calculation:
         }
         self._time: float | None = None
 
+    def take_over(self, former: Self) -> None:
+        """Go on from the calculation of this name before a reload, as far as it is the same."""
+        spec, old = self.spec, former.spec
+        if self.clock == former.clock:
+            same = {name for name, each in spec.inputs.items() if each == old.inputs.get(name)}
+            if self._evaluator and former._evaluator:
+                self._evaluator.take_over(former._evaluator, same)
+            for name in same & self._checks.keys() & former._checks.keys():
+                if spec.checks[name] == old.checks[name]:
+                    self._checks[name] = former._checks[name]
+            self._time = former._time
+        if (spec.unit, spec.inputs.keys()) == (old.unit, old.inputs.keys()):
+            self.started = former.started and spec.inputs == old.inputs
+            self.value, self.lacking, self.failures = former.value, former.lacking, former.failures
+            self.lack = former.lack and self._trace(self.lacking or ())
+
     def wait_for(self, unread: tuple[str, ...]) -> None:
         """It stays bad, because these inputs are yet to be read for the first time."""
-        self.lacking, self.lack = unread, self._trace(unread)
+        self.value, self.lacking, self.lack = BAD, unread, self._trace(unread)
 
     def evaluate(self, time: float, time_of_week: float) -> bool:
         """Returns whether it has gone bad or good, or lacks other inputs than before."""

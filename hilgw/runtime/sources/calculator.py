@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -64,8 +65,13 @@ class Calculator:
     """
 
     def __init__(
-        self, site: Site, images: Mapping[str, FarImage], times: Mapping[str, PlantTime]
+        self,
+        site: Site,
+        images: Mapping[str, FarImage],
+        times: Mapping[str, PlantTime],
+        former: Self | None = None,
     ) -> None:
+        """One that is to `take_over` from a `former` keeps each calculation on its plant time."""
         #: By name, the index of each calculation.
         self.index = {name: index for index, name in enumerate(site.calcs)}
         #: The names of those that have gone bad or good, or onto a substitute or off it. Whoever
@@ -79,10 +85,19 @@ class Calculator:
         slots, users = self._lay_out(), _users(site)
         for name, calc in site.calcs.items():
             clock = next(iter(self._plcs[name] or users.get(name) or site.plcs))
+            if former and (old := former.named(name)) and old.clock in site.plcs:
+                clock = old.clock if old.spec.inputs == calc.inputs else clock
             by_name[name] = Calculation(calc, self._values, slots[name], by_name, clock)
         self._calculations = list(by_name.values())
         self._rounds = self._plan(users)
         self._began = math.inf
+
+    def take_over(self, former: Self) -> None:
+        for calculation in self._calculations:
+            if old := former.named(calculation.spec.name):
+                calculation.take_over(old)
+        for plc in self._rounds.keys() & former._rounds.keys():
+            self._rounds[plc].done_at = former._rounds[plc].done_at
 
     def reading(self, source: Source) -> Reading:
         """Of a calculation, or of a tag as another PLC's loop may believe it."""
@@ -172,9 +187,13 @@ class Calculator:
         calculation = self._calculations[index]
         return calculation.lacking is not None and calculation.lack is None
 
-    def passed_over(self, indices: Iterable[int]) -> list[tuple[int, tuple[str, ...] | None]]:
+    def passed_over(self, indices: Iterable[int]) -> list[tuple[str, tuple[str, ...] | None]]:
         """Those of these calculations that run on a substitute, each with what it lacks."""
-        return [(i, self._calculations[i].lacking) for i in indices if self.is_substituted(i)]
+        found = (self._calculations[index] for index in indices if self.is_substituted(index))
+        return [(each.spec.name, each.lacking) for each in found]
+
+    def named(self, name: str) -> Calculation | None:
+        return self._calculations[self.index[name]] if name in self.index else None
 
     def _start(self, calculation: Calculation, now: float) -> bool:
         """Returns False while an input is neither read nor known to have failed.

@@ -1,6 +1,7 @@
 """A PLC's tags as calculations and the loops of other PLCs may believe them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,19 @@ class FarImage:
         self.stopped = False
         self._image = image
         self._heartbeats = {index: PlcHeartbeat(stale) for index in heartbeats}
+        #: Those that a reload has brought, until they are first seen to move.
+        self._new: set[int] = set()
         self.alive = not self._heartbeats
+
+    def take_over(self, former: Self, places: Mapping[int, int] | None) -> None:
+        """`places` leads from the indices there to those here. With None, they are the same."""
+        self._new = set(self._heartbeats) if former.alive else set()
+        for old, heartbeat in former._heartbeats.items():
+            if (new := old if places is None else places.get(old, -1)) in self._heartbeats:
+                heartbeat.stale, self._heartbeats[new] = self._heartbeats[new].stale, heartbeat
+                if old not in former._new:
+                    self._new.discard(new)
+        self._judge()
 
     def observe(self, now: float) -> None:
         """After each reading."""
@@ -33,6 +46,7 @@ class FarImage:
     def lose_link(self) -> None:
         for heartbeat in self._heartbeats.values():
             heartbeat.reset()
+        self._new.clear()
         self._judge()
 
     def good(self, index: int, now: float) -> float | None:
@@ -63,5 +77,10 @@ class FarImage:
         return not self.alive and self._image.status(index, now).quality is not Quality.BAD
 
     def _judge(self) -> None:
-        self.stopped = any(each.stopped for each in self._heartbeats.values())
-        self.alive = all(each.alive for each in self._heartbeats.values())
+        """A new heartbeat must not cast doubt on a PLC that was known to run."""
+        known, new = list(self._heartbeats.values()), self._new
+        if new:
+            new -= {index for index in new if self._heartbeats[index].alive}
+            known = [each for index, each in self._heartbeats.items() if index not in new]
+        self.stopped = any(each.stopped for each in known or self._heartbeats.values())
+        self.alive = not self.stopped and all(each.alive for each in known)

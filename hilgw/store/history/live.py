@@ -1,6 +1,7 @@
 """The history of a running gateway: the latest in memory, on its way to the file."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Container, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from time import monotonic as real_time
 from typing import Any, NamedTuple
@@ -54,6 +55,9 @@ class History:
         self._channels: dict[Series, Channel] = {}
         self._series: dict[int, Series] = {}
         self._of_source: dict[Source, dict[int, Series]] = {}
+        self._numbers = itertools.count()
+        #: These are forgotten when the present stretch ends.
+        self._ended: set[Series] = set()
         #: What the channels have kept since the last flush: numbers, and words.
         self._kept: dict[bool, list[Any]] = {False: [], True: []}
         #: What they kept before that, in the present stretch.
@@ -82,10 +86,18 @@ class History:
 
     def channel(self, series: Series) -> Channel:
         if series not in self._channels:
-            number = len(self._series)
+            number = next(self._numbers)
             self._series[number] = self._of_source.setdefault(series.source, {})[number] = series
             self._channels[series] = Channel(number, self._kept[series.words])
+        self._ended.discard(series)
         return self._channels[series]
+
+    def end(self, source: Source, time: int, but: Container[Channel] = ()) -> None:
+        """A reload has taken these series away. Their last values must not go on holding."""
+        for series in self._of_source.get(source, {}).values():
+            if (channel := self._channels[series]) not in but:
+                channel.put(time, None)
+                self._ended.add(series)
 
     def stamp(self, utc: float, monotonic: float) -> int:
         """The time under which to record now, later than any before it.
@@ -170,6 +182,13 @@ class History:
         tail = [*self._loose(), Points.of(unsettled, words=False)]
         return Draft(self._start, self.now + 1, series, self._batches.copy(), tail)
 
+    def _forget_ended(self) -> None:
+        ended, self._ended = self._ended, set()
+        for number, series in [each for each in self._series.items() if each[1] in ended]:
+            del self._series[number], self._channels[series], self._of_source[series.source][number]
+            if not self._of_source[series.source]:
+                del self._of_source[series.source]
+
     def _finish(self, until: int, start: int) -> None:
         """End the present stretch, and begin the next."""
         for channel in self._channels.values():
@@ -178,6 +197,7 @@ class History:
         if 0 < self._start < until:
             self._finished.append(Draft(self._start, until, self._series.copy(), self._batches))
         self._start, self._batches = start, []
+        self._forget_ended()
         for channel in self._channels.values():
             channel.carry(start)
         while len(self._finished) > 1 and sum(draft.size for draft in self._finished) > _BACKLOG:

@@ -1,8 +1,9 @@
 """A plant as a PLC's cards meet it: with a panel, sensors that can lie and actuators that stick."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from typing import Self
 
 from hilgw.units import IDENTITY, Conversion
 from plc_sim.plants.base import BySignal, Plant, Signal
@@ -21,6 +22,19 @@ class Equipment:
         #: A model at rest is stiller than any live sensor, and would be taken for a frozen one.
         self.flicker: dict[str, Noise] = {}
         self.stuck: set[str] = set()
+
+    def take_over(self, former: Self, *, but: Collection[str] = ()) -> None:
+        """Go on with the plant, the panel and the faults of `former`, but for some signals."""
+        same = (self.signals.keys() & former.signals.keys()) - set(but)
+        if isinstance(self.plant, Terminations) and isinstance(former.plant, Terminations):
+            self.plant.take_over(former.plant, same)
+        else:
+            self.plant, former.plant = former.plant, self.plant
+        self.panel |= {n: v for n, v in former.panel.items() if n in same and n in self.panel}
+        self.flicker |= {n: v for n, v in former.flicker.items() if n in same and n in self.flicker}
+        self.commanded |= {n: value for n, value in former.commanded.items() if n in same}
+        self.faults |= {n: fault for n, fault in former.faults.items() if n in same}
+        self.stuck |= former.stuck & same
 
     def true_value(self, name: str) -> float:
         return self.panel[name] if name in self.panel else self.plant.read(name)
@@ -102,6 +116,10 @@ class Terminations(Plant):
 
     def keep(self, name: str, signal: Signal, value: float) -> None:
         self.signals[name], self._values[name] = signal, value
+
+    def take_over(self, former: Self, names: Iterable[str]) -> None:
+        for name in self._values.keys() & former._values.keys() & set(names):
+            self._values[name] = former._values[name]
 
     def read(self, name: str) -> float:
         if (tap := self.taps.get(name)) is None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Self
 
 from plc_sim.plc.plant_side.named_plants import SharedPlant
 from plc_sim.plc.plant_side.plant_inputs import PlantInput
@@ -22,7 +23,7 @@ class PlantClock:
         plants: Sequence[SharedPlant] = (),
         inputs: Sequence[PlantInput] = (),
     ) -> None:
-        self.speed = speed
+        self.speed = self._first_speed = speed
         #: Plant seconds since Monday at 00:00.
         self.time = start
         #: Where it pauses, or has paused.
@@ -31,6 +32,13 @@ class PlantClock:
         self.counted = 0.0
         self._plants, self._inputs = plants, inputs
         self._plants_at = 0.0
+
+    def take_over(self, former: Self) -> None:
+        """The speed stays as it was last set, unless the site file now gives another."""
+        self.time, self.until, self.counted = former.time, former.until, former.counted
+        self._plants_at = former._plants_at
+        if self._first_speed == former._first_speed:
+            self.speed = former.speed
 
     def after(self, link_seconds: float) -> float:
         running = self.time + link_seconds * self.speed
@@ -62,6 +70,13 @@ class Hand:
 
     def __init__(self, clock: PlantClock) -> None:
         self._clock, self._counted, self._time = clock, clock.counted, clock.time
+
+    def take_over(self, former: Self) -> None:
+        """After its clock has. A hand that was on another plant time starts from the present."""
+        clock = self._clock
+        self._counted, self._time = clock.counted, clock.time
+        if (former._clock.counted, former._clock.time) == (clock.counted, clock.time):
+            self._counted, self._time = former._counted, former._time
 
     def after(self, link_seconds: float) -> float:
         """The plant time so long after this PLC's last cycle."""

@@ -1,9 +1,9 @@
 """`[plant.NAME.inputs]`: actuators of one plant that follow the signals of others."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 from pydantic import Field
 
@@ -41,6 +41,18 @@ class PlantInput:
     sources: list[Tap]
     #: Takes the plant time.
     value: Callable[[float], float]
+    #: Of an expression: what remembers its lags and averages, and the names of its inputs.
+    evaluator: Evaluator | None = None
+    terms: Mapping[str, InputTerm] = field(default_factory=dict)
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.plant.name, self.target.name
+
+    def take_over(self, former: Self) -> None:
+        if self.evaluator and former.evaluator:
+            same = {name for name, term in self.terms.items() if term == former.terms.get(name)}
+            self.evaluator.take_over(former.evaluator, same)
 
     def follow(self, time: float) -> None:
         if math.isfinite(value := self.value(time)):
@@ -112,4 +124,4 @@ def _calculated(
         values[:] = [tap.true_value() for tap in sources]
         return evaluator.evaluate(time)
 
-    return PlantInput(plant, target, sources, value)
+    return PlantInput(plant, target, sources, value, evaluator, settings.inputs)

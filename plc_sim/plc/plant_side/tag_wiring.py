@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 from hilgw.amounts import Amount, in_unit
 from hilgw.problems import suggest
@@ -101,6 +102,17 @@ class TagWiring:
         for tag, demand in demands.items():
             if demand.band is not None and (sensor := self.sensor(tag)):
                 self._keep_alive(tag, sensor, demand.band)
+
+    def take_over(self, former: Self) -> None:
+        """A tag that was edited starts afresh, as does one with another entry in `values`."""
+        tags, old = self._plc.tags, former._plc.tags
+        edited = [
+            tag
+            for tag in self.instruments.signals.keys() & former.instruments.signals.keys()
+            if self.value(tag) != former.value(tag)
+            or tags.named(tag).identity != old.named(tag).identity
+        ]
+        self.instruments.take_over(former.instruments, but=edited)
 
     def sensor(self, tag: str) -> Tap | None:
         """The instrument that a tag shows, in the tag's unit. None if it has none."""

@@ -17,6 +17,7 @@ from asyncua.ua.status_codes import StatusCodes
 from typing_extensions import override
 
 from hilgw.clock import Clock
+from hilgw.links.base import Switch
 from hilgw.links.memory import TagMemory
 from hilgw.links.opcua.nodes import VARIANT_TYPES, to_variant
 from hilgw.links.opcua.server.admission import Admission
@@ -27,6 +28,7 @@ from hilgw.links.opcua.server.variables import Array, Variables, namespace_array
 from hilgw.links.opcua.settings import OpcUaDevice
 from hilgw.links.opcua.statuses import status_code
 from hilgw.links.sockets import Listener
+from hilgw.tags.tag import TagTable
 from plc_sim.wire.opcua.quirks import OpcUaQuirks
 from plc_sim.wire.opcua.stack import QuirkyStack
 
@@ -58,10 +60,17 @@ class QuirkyOpcUaServer(OpcUaServer):
     def new_stack(self, admission: Admission) -> Stack:
         return QuirkyStack(admission, self._quirks)
 
+    def prepare_memory(self, memory: TagMemory) -> Switch | None:
+        """Decoys are laid only at a start."""
+        return None if self._quirks.renumber_namespaces else super().prepare_memory(memory)
+
+    def served_nodes(self, tags: TagTable, namespaces: list[str]) -> _Nodes:
+        missing = self._quirks.missing_tags(tags)
+        return {i: node for i, node in nodes_of(tags, namespaces).items() if i not in missing}
+
     def populate(self, server: InternalServer) -> tuple[list[str], Variables]:
         tags, quirks = self._memory.tags, self._quirks
-        namespaces, missing = namespace_array(tags), quirks.missing_tags(tags)
-        nodes: _Nodes = {i: n for i, n in nodes_of(tags, namespaces).items() if i not in missing}
+        nodes = self.served_nodes(tags, namespaces := namespace_array(tags))
         decoys: _Nodes = {}
         if (restarts := next(self._starts)) and quirks.renumber_namespaces:
             namespaces, nodes, decoys = _renumbered(namespaces, nodes, restarts)

@@ -5,6 +5,7 @@ range: they send the whole array, and would replace it all with a write of one e
 """
 
 from collections.abc import Awaitable, Callable, Sequence
+from typing import Self
 
 from asyncua import ua
 from asyncua.ua.status_codes import StatusCodes
@@ -35,6 +36,9 @@ class Elements:
     def add(self, index: int, node: ua.NodeId, element: int) -> None:
         array = encode_item(node)
         self._places[index], self._nodes[array] = (element, array), node
+
+    def take_over(self, former: Self) -> None:
+        self._ranged = former._ranged
 
     def come_whole(self, index: int) -> bool:
         return index in self._places and self._ranged.get(self._places[index][1]) is False

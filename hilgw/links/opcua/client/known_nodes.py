@@ -1,7 +1,8 @@
 """What a link has found out about its tags' nodes, and what it makes of their values."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Self
 
 from asyncua import ua
 
@@ -52,6 +53,12 @@ class KnownNodes:
                 self.items[index] = encode_item(node, part=address.element)
                 if address.element is not None:
                     self.elements.add(index, node, address.element)
+
+    def take_over(self, former: Self, places: Mapping[int, int]) -> None:
+        """What was found out before the tag list was edited. `places` leads from there to here."""
+        self.types = {places[i]: kind for i, kind in former.types.items() if i in places}
+        self._objections |= {places[i]: why for i, why in former._objections.items() if i in places}
+        self.elements.take_over(former.elements)
 
     def adopt(self, index: int, kind: int) -> bool:
         """The node is of this variant type. Returns whether that suits the tag."""

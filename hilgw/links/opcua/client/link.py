@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from asyncua.ua.attribute_ids import AttributeIds
 
 from hilgw.clock import Clock
-from hilgw.links.base import Deadline, Link, LinkDownError, NoReplyError, Readings, Tracer
+from hilgw.links.base import Deadline, Link, LinkDownError, NoReplyError, Readings, Switch, Tracer
 from hilgw.links.opcua.client.conversation import ServiceFaultError
 from hilgw.links.opcua.client.known_nodes import KnownNodes
 from hilgw.links.opcua.client.session import Acquaintance, Session
@@ -53,6 +53,26 @@ class OpcUaLink(Link):
         self._session: Session | None = None
         self._writer: Writer | None = None
         self._subscription: Subscription | None = None
+        #: The tags that a reload has brought, until their types have been asked for.
+        self._newcomers: list[int] = []
+
+    def prepare_tags(self, tags: TagTable, places: Mapping[int, int]) -> Switch:
+        """New tags are polled, and join a subscription only in the next session."""
+        nodes = self._resolved(tags, self._nodes.namespaces)
+        new = sorted({*range(len(tags))} - {*places.values()})
+
+        def switch() -> None:
+            former, self._tags, self._nodes = self._nodes, tags, nodes
+            if former.namespaces != nodes.namespaces:  # It has connected again meanwhile.
+                self._nodes = self._resolved(tags, former.namespaces)
+            self._nodes.take_over(former, places)
+            self._newcomers = [*new, *(places[i] for i in self._newcomers if i in places)]
+            if self._session:
+                self._writer = self._new_writer(self._session)
+            if self._subscription:
+                self._subscription.renumber(places)
+
+        return switch
 
     async def connect(self) -> None:
         await self._known.batches.learning(self._connect)
@@ -109,10 +129,9 @@ class OpcUaLink(Link):
         device, tags = self._device, self._tags
         session = self._session = Session(device, self._deadline, self._trace, self._known)
         await session.open()
-        nodes = self._nodes = KnownNodes(tags, self._first_seen)
-        nodes.resolve(await session.read_namespaces())
-        await self._learn_types()
-        self._writer = Writer(tags, nodes, session, self._known, self._poll, device.timeout)
+        nodes = self._nodes = self._resolved(tags, await session.read_namespaces())
+        await self._learn_types(list(nodes.nodes))
+        self._writer = self._new_writer(session)
         # A tag that we write is always polled, so that the scan after a write shows it.
         watched = {
             index: (node, address_of(tags[index]).element)
@@ -123,6 +142,15 @@ class OpcUaLink(Link):
             self._subscription = Subscription(session, device.scan)
             await self._subscription.start(watched)
 
+    def _resolved(self, tags: TagTable, namespaces: dict[int, str]) -> KnownNodes:
+        nodes = KnownNodes(tags, self._first_seen)
+        nodes.resolve(namespaces)
+        return nodes
+
+    def _new_writer(self, session: Session) -> Writer:
+        timeout = self._device.timeout
+        return Writer(self._tags, self._nodes, session, self._known, self._poll, timeout)
+
     def _connected(self) -> Session:
         if self._session is None:
             raise LinkDownError("not connected")
@@ -132,6 +160,8 @@ class OpcUaLink(Link):
         nodes = self._nodes
         if len(nodes.items) < len(self._tags):
             await self._look_for_namespaces()
+        if self._newcomers:
+            await self._learn_types([index for index in self._newcomers if index in nodes.nodes])
         values, types = await self._latest(), nodes.types
         raw = [math.nan] * len(self._tags)
         into.detail.clear()
@@ -188,11 +218,11 @@ class OpcUaLink(Link):
                 raise LinkDownError("the server has renumbered its namespaces")
             self._nodes.resolve(array)
 
-    async def _learn_types(self) -> None:
+    async def _learn_types(self, indexes: list[int]) -> None:
         nodes = self._nodes
-        asked = [encode_item(node, AttributeIds.DataType) for node in nodes.nodes.values()]
+        asked = [encode_item(nodes.nodes[index], AttributeIds.DataType) for index in indexes]
         unsure = []
-        for index, answer in zip(nodes.nodes, await self._connected().read(asked), strict=True):
+        for index, answer in zip(indexes, await self._connected().read(asked), strict=True):
             # An element is written only once a read has shown how the server treats its range.
             if (declared := built_in(answer[2])) and index not in nodes.elements:
                 nodes.adopt(index, declared)
@@ -201,3 +231,4 @@ class OpcUaLink(Link):
         # A vendor's WORD, an enumeration or an abstract Number shows its encoding in its value.
         # So does an array, which must be known as one before any write.
         nodes.learn_from((await self._poll(unsure)).items())
+        self._newcomers = []

@@ -39,11 +39,12 @@ Place = tuple[ua.NodeId, int | None]
 
 class Subscription:
     def __init__(self, session: Session, scan: float) -> None:
-        #: The latest, by handle. A node that is missing here must be polled.
+        #: The latest, by tag index. A node that is missing here must be polled.
         self.values: dict[int, Value] = {}
         self._session = session
         self._scan_ms = 1000 * scan
-        self._handles: set[int] = set()
+        #: The tag index of each node that is reported, by its handle.
+        self._handles: dict[int, int] = {}
         self._id = 0
         self._sequence = 1
         #: The reply to the latest Publish request, until it has come.
@@ -55,7 +56,7 @@ class Subscription:
         self._asked = self._heard = self._reported = math.inf
 
     async def start(self, nodes: Mapping[int, Place]) -> None:
-        """Subscribe to those nodes, by handle, that the server will report once in each scan."""
+        """Subscribe to those nodes, by tag index, that the server will report once in each scan."""
         cause = "the server refuses them, or samples them more slowly than the scan"
         try:
             if await self._create():
@@ -74,6 +75,11 @@ class Subscription:
     def current(self) -> Mapping[int, Value]:
         """The values, or none of them while a report is overdue."""
         return {} if time.monotonic() - self._reported > self._overdue else self.values
+
+    def renumber(self, places: Mapping[int, int]) -> None:
+        """The tag list was edited. `places` has the new index of each tag that is the same."""
+        self._handles = {handle: places[i] for handle, i in self._handles.items() if i in places}
+        self.values = {places[i]: value for i, value in self.values.items() if i in places}
 
     def check(self) -> None:
         """Raises LinkDownError if the values can no longer be trusted."""
@@ -115,7 +121,7 @@ class Subscription:
             results = (await self._session.ask(request, ua.CreateMonitoredItemsResponse)).Results
             for handle, result in zip(handles, results or (), strict=False):
                 if result.StatusCode.is_good() and result.RevisedSamplingInterval <= self._scan_ms:
-                    self._handles.add(handle)
+                    self._handles[handle] = handle
             return results
 
         items = {handle: self._item(handle, *place) for handle, place in nodes.items()}
@@ -176,7 +182,8 @@ class Subscription:
         if overtaken:
             return
         self._sequence = sequence if changes is None else sequence % _LAST_SEQUENCE + 1
-        self.values.update((h, v) for h, v in (changes or {}).items() if h in self._handles)
+        indexes = self._handles
+        self.values.update((indexes[h], v) for h, v in (changes or {}).items() if h in indexes)
 
     def _take_fault(self, error: UaStatusCodeError | AbortedError) -> None:
         cause = f"the server answered {name_of(error.code)}"

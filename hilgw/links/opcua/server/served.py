@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
 
 from asyncua import ua
 from asyncua.common.utils import ServiceError
@@ -13,17 +12,12 @@ from typing_extensions import override
 
 from hilgw.links.opcua.server.server import OpcUaServer
 from hilgw.links.opcua.server.variables import Array, Variables, namespace_array, nodes_of
-from hilgw.links.opcua.settings import OpcUaDevice
 from hilgw.links.pki.certificates import CertificateError
 from hilgw.links.served_memory import ServedMemory
 from hilgw.problems import InputError
 
 
 class ServedOpcUa(OpcUaServer):
-    def __init__(self, device: OpcUaDevice, memory: ServedMemory) -> None:
-        super().__init__(device, memory)
-        self._served = memory
-
     async def start(self) -> int:
         try:
             return await super().start()
@@ -31,19 +25,13 @@ class ServedOpcUa(OpcUaServer):
             raise OSError(str(error)) from None
 
     def populate(self, server: InternalServer) -> tuple[list[str], Variables]:
-        tags = self._served.tags
+        tags = self._memory.tags
         namespaces = namespace_array(tags)
-        return namespaces, _Variables(server, self._served, nodes_of(tags, namespaces))
+        return namespaces, _Variables(server, self._memory, nodes_of(tags, namespaces))
 
 
 class _Variables(Variables):
     _unlisted_float = math.nan  # As for a tag that has no value yet.
-
-    def __init__(
-        self, server: InternalServer, memory: ServedMemory, nodes: Mapping[int, ua.NodeId]
-    ) -> None:
-        self._withheld = memory.withheld
-        super().__init__(server, memory, nodes)
 
     @override
     async def write(
@@ -58,7 +46,7 @@ class _Variables(Variables):
         return await super().write(params, user)
 
     def _bare(self, index: int) -> ua.DataValue:
-        if index in self._withheld:
+        if isinstance(self._memory, ServedMemory) and index in self._memory.withheld:
             waiting = ua.StatusCode(ua.UInt32(StatusCodes.BadWaitingForInitialData))
             return ua.DataValue(StatusCode=waiting)
         return super()._bare(index)

@@ -3,11 +3,14 @@
 import asyncio
 from collections.abc import Collection, Mapping
 
+from asyncua import ua
 from asyncua.server.internal_server import InternalServer
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 
-from hilgw.links.base import Server
+from hilgw.links.base import Server, Switch
 from hilgw.links.memory import TagMemory
-from hilgw.links.opcua.nodes import address_of
+from hilgw.links.opcua.nodes import address_of, standard_node
 from hilgw.links.opcua.server.admission import Admission
 from hilgw.links.opcua.server.limits import Limits
 from hilgw.links.opcua.server.stack import Stack
@@ -15,6 +18,7 @@ from hilgw.links.opcua.server.variables import APPLICATION_URI, Variables, names
 from hilgw.links.opcua.settings import OpcUaDevice
 from hilgw.links.pki.certificates import own_identity
 from hilgw.links.sockets import Listener
+from hilgw.tags.tag import TagTable
 
 
 class OpcUaServer(Server):
@@ -43,6 +47,7 @@ class OpcUaServer(Server):
         self._listener = listener or Listener(device.endpoint)
         self._stack: Stack | None = None
         self._variables: Variables | None = None
+        self._namespaces: list[str] = []
 
     @property
     def certificate(self) -> bytes:
@@ -70,7 +75,7 @@ class OpcUaServer(Server):
             if all(address_of(tag).namespace != APPLICATION_URI for tag in self._memory.tags):
                 namespaces[1] = stack.get_application_uri()
             await stack.serve(namespaces, variables, self._endpoint, self._listener)
-            self._stack, self._variables = stack, variables
+            self._stack, self._variables, self._namespaces = stack, variables, namespaces
             await self.publish()
         return self._listener.port
 
@@ -84,6 +89,28 @@ class OpcUaServer(Server):
             await self._listener.close()
             await stack.end_sessions()
 
+    def prepare_memory(self, memory: TagMemory) -> Switch | None:
+        def placed() -> tuple[list[str], Mapping[int, ua.NodeId]]:
+            namespaces = namespace_array(memory.tags, self._namespaces)
+            return namespaces, self.served_nodes(memory.tags, namespaces)
+
+        seen, prepared = self._namespaces, placed()
+
+        def switch() -> None:
+            self._memory = memory
+            if self._variables is not None:
+                # It may have been started again meanwhile.
+                self._namespaces, nodes = prepared if self._namespaces is seen else placed()
+                self._variables.reload(memory, nodes)
+                array = self._variables.space[standard_node(ObjectIds.Server_NamespaceArray)]
+                listed = ua.Variant(self._namespaces, ua.VariantType.String)
+                array.attributes[AttributeIds.Value].value = ua.DataValue(listed)
+
+        return switch
+
+    def served_nodes(self, tags: TagTable, namespaces: list[str]) -> Mapping[int, ua.NodeId]:
+        return nodes_of(tags, namespaces)
+
     def new_stack(self, admission: Admission) -> Stack:
         return Stack(admission, Limits())
 
@@ -91,4 +118,4 @@ class OpcUaServer(Server):
         """Put the tags into a new server. Returns its namespace array too."""
         tags = self._memory.tags
         namespaces = namespace_array(tags)
-        return namespaces, Variables(server, self._memory, nodes_of(tags, namespaces))
+        return namespaces, Variables(server, self._memory, self.served_nodes(tags, namespaces))

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC
 
@@ -20,6 +20,7 @@ from typing_extensions import override
 from hilgw.links.memory import TagMemory
 from hilgw.links.opcua.nodes import VARIANT_TYPES, address_of, identifier_of, node_id, to_variant
 from hilgw.links.opcua.server.index_ranges import RangedService, parse_range
+from hilgw.links.opcua.server.replacement import Replacements
 from hilgw.links.opcua.server.variable_nodes import add_variable
 from hilgw.links.opcua.statuses import status_code
 from hilgw.tags.tag import TagTable
@@ -29,11 +30,14 @@ APPLICATION_URI = "urn:hilgw:server"
 _STANDARD_URI = "http://opcfoundation.org/UA/"
 
 
-def namespace_array(tags: TagTable) -> list[str]:
-    """Tags that give an index get that very one. URIs take the lowest indexes left."""
+def namespace_array(tags: TagTable, present: Sequence[str] = ()) -> list[str]:
+    """Tags that give an index get that very one. URIs take the lowest indexes left.
+
+    Those that a running server has at `present` stay where they are.
+    """
     wanted = dict.fromkeys(address_of(tag).namespace for tag in tags)
-    uris = {0: _STANDARD_URI, 1: APPLICATION_URI}
-    free = (index for index in itertools.count(2) if index not in wanted)
+    uris = dict(enumerate(present or (_STANDARD_URI, APPLICATION_URI)))
+    free = (index for index in itertools.count(len(uris)) if index not in wanted)
     for space in wanted:
         if isinstance(space, str) and space not in uris.values():
             uris[next(free)] = space
@@ -106,18 +110,47 @@ class Variables(RangedService):
         Without an `array_length`, each array ends with the last of its tags.
         """
         super().__init__(server.aspace)
+        self._array_length = array_length
+        self._subscriptions = server.subscription_service.subscriptions
+        self._replacements = Replacements(self.space)
+        #: The values of which subscribers are yet to be told.
+        self._untold: dict[int, AttributeValue] = {}
+        self._serve(memory, nodes, kept={})
+
+    def reload(self, memory: TagMemory, nodes: Mapping[int, ua.NodeId]) -> None:
+        """Serve another memory. A node stays if its tag is as it was."""
+        old, new, kept = self._memory.tags, memory.tags, {}
+        for node, index in self._indexes.items():
+            tag, place = old[index], new.index.get(old[index].name, -1)
+            if place in nodes and new[place].identity == tag.identity:
+                kept[place] = node, self._values[index]
+        staying = {node for node, _ in kept.values()}
+        with self._replacements.replacing({*self._indexes, *self._arrays} - staying):
+            self._serve(memory, nodes, kept)
+        self._untold = {id(held): held for _, held in kept.values() if held.datachange_callbacks}
+
+    def _serve(
+        self,
+        memory: TagMemory,
+        nodes: Mapping[int, ua.NodeId],
+        kept: Mapping[int, tuple[ua.NodeId, AttributeValue]],
+    ) -> None:
+        """`kept` has the variables that are there already, by tag index."""
         self._memory = memory
         self._published = memory.raw.copy()
         self._changed_at = np.full(len(memory.tags), time.time())
         self._types = [VARIANT_TYPES[tag.type] for tag in memory.tags]
         self._indexes: dict[ua.NodeId, int] = {}
         self._arrays: dict[ua.NodeId, Array] = {}
-        #: By tag index: its node's value. Then those of which subscribers are yet to be told.
+        #: By tag index: its node's value.
         self._values: dict[int, AttributeValue] = {}
-        self._untold: dict[int, AttributeValue] = {}
-        self._subscriptions = server.subscription_service.subscriptions
+        for index, (node, held) in kept.items():
+            self._bind(node, index, held)
         # Where tags share a node or an element, the writable one stands for it.
-        order = sorted(nodes, key=lambda index: not memory.tags[index].writable)
+        order = sorted(
+            (index for index in nodes if index not in kept),
+            key=lambda index: not memory.tags[index].writable,
+        )
         elements: dict[ua.NodeId, dict[int, int]] = {}
         for index in order:
             if (element := address_of(memory.tags[index]).element) is not None:
@@ -126,7 +159,7 @@ class Variables(RangedService):
             if (node := nodes[index]) in self.space:
                 continue
             if tags := elements.get(node):
-                self._add_array(node, tags, array_length or max(tags) + 1)
+                self._add_array(node, tags, self._array_length or max(tags) + 1)
             else:
                 self._add(node, index)
 
@@ -258,6 +291,7 @@ class Variables(RangedService):
             self._untold[id(held)] = held
 
     async def _tell_subscribers(self) -> None:
+        await self._replacements.tell_subscribers()
         untold, self._untold = self._untold, {}
         for held in untold.values():
             assert held.value_callback is not None
@@ -267,7 +301,7 @@ class Variables(RangedService):
 
     def _add(self, node: ua.NodeId, index: int) -> None:
         tag = self._memory.tags[index]
-        held = self._values[index] = add_variable(
+        held = add_variable(
             self.space,
             node,
             self._types[index],
@@ -275,8 +309,11 @@ class Variables(RangedService):
             description=tag.description,
             writable=tag.writable,
         )
+        self._bind(node, index, held)
+
+    def _bind(self, node: ua.NodeId, index: int, held: AttributeValue) -> None:
         held.value_callback = functools.partial(self._stamped, index)
-        self._indexes[node] = index
+        self._indexes[node], self._values[index] = index, held
 
     def _add_array(self, node: ua.NodeId, tags: dict[int, int], length: int) -> None:
         first = next(iter(tags.values()))

@@ -33,7 +33,6 @@ class IsolatedHost(Host):
     def __init__(self, loop: Loop, clock: Clock) -> None:
         self._loop = loop
         self._clock = clock
-        self._limit = max(3 * loop.deadline, LEAST_LIMIT)
         self._may_object = getattr_static(loop.controller, "objection") is not _NO_OBJECTION
         self._child: Child | None = None
         self._failure = ""
@@ -124,6 +123,10 @@ class IsolatedHost(Host):
             self._child.stop()
         self._child = self._starting = self._call = self._query = self._objection = None
 
+    @property
+    def _limit(self) -> float:
+        return max(3 * self._loop.deadline, LEAST_LIMIT)
+
     def _take_objection(self) -> None:
         if self._query and self._query.done():
             reply, self._query = self._query.result(), None
@@ -137,7 +140,7 @@ class IsolatedHost(Host):
     def _configuring(self, configuration: Configuration) -> dict[str, Any]:
         """The child checks the table again, since not every model of parameters can be pickled."""
         changed = configuration.parameters is not self._parameters
-        self._parameters = configuration.parameters
+        self._parameters, self._loop = configuration.parameters, configuration.loop
         return {"configure": (configuration.table,)} if changed else {}
 
 

@@ -1,0 +1,1 @@
+"""Puts an edited site in force while the gateway runs."""
