@@ -23,9 +23,7 @@ class Dosing:
 
     def __init__(self, site):
         self._site = site
-        self._texts = {
-            path: path.read_text("utf-8") for path in (site, *site.parent.glob("*.csv"))
-        }
+        self._texts = {path: path.read_text("utf-8") for path in (site, *site.parent.glob("*.csv"))}
 
     def write(self, stage, plc):
         for path, text in self._texts.items():
@@ -45,11 +43,11 @@ class Dosing:
 
     def _loop(self, stage, plc):
         tags = {role: f"D_{row.split(',')[0]}" for role, row in _ROLES.items()}
-        spare = tags.pop("spare")
+        spare, gain = tags.pop("spare"), 10 if stage == "added" else 15
         tags |= {"plc_heartbeat": "PLC_BEAT"} | ({"pv": spare} if stage == "rebound" else {})
         return (
             f'\n[loop.dosing]\ncontroller = "pid"\nplc = "{plc}"\nperiod = "2min"\nmode = "auto"\n'
-            f'setpoint = 2.0\nparameters = {{ kp = {10 if stage == "added" else 15}, ti = "30min" }}\n'
+            f'setpoint = 2.0\nparameters = {{ kp = {gain}, ti = "30min" }}\n'
             + "".join(f'signals.{role} = "{tag}"\n' for role, tag in tags.items())
             + f"\n[emulate.{plc}.loop.dosing]\ngain = 0.05\n"
         )

@@ -178,8 +178,7 @@ class Rig:
                 plant_time.follow(report.speed, report.plant_time, report.until)
 
     def _link(self, plc: Plc, deadline: Deadline) -> Link:
-        port = self.emulator.ports[plc.name]
-        if isinstance(port, Port) and not self._sockets:
+        if not self._sockets and isinstance(port := self.emulator.ports[plc.name], Port):
             return port.memory_link(deadline)
         device = Quirks().emulation(plc.device).in_lock_step()
         return network_link(replace(plc, device=device), deadline, self.clock)

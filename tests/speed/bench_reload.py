@@ -111,7 +111,9 @@ def works(folder):
     print(f"  {mishaps} heartbeats missed; {len(noticed)} events of the other {len(others)} loops")
     for label, part in (("in reloads", late[reloading]), ("between them", late[~reloading])):
         print(f"  {len(part)} scans {label}: {1000 * np.percentile(part, 99):.1f} ms late at p99")
-    print(f"  after reloads {WARM_UP} and {RELOADS}: the gateway has {counts[0]} and {counts[1]} tasks")
+    print(
+        f"  after reloads {WARM_UP} and {RELOADS}: {counts[0]} and {counts[1]} tasks"
+    )
     for name, early, final in zip(("gateway", "emulator"), first, last, strict=True):
         pairs = zip(("MiB", "threads", "files and sockets"), early, final, strict=True)
         print(f"  {name}: " + ", ".join(f"{a:.0f} and {b:.0f} {what}" for what, a, b in pairs))
@@ -151,7 +153,9 @@ def large_list(folder):
     took = np.median(np.diff(spells))
     print(f"{LARGE_RELOADS} reloads of {MANY_TAGS:,} tags, in {took:.1f} s at the median")
     print(f"  a scan takes {1000 * scan_time:.0f} ms")
-    for label, each, count in zip(("reloading", "left alone"), (spells, alone), missed, strict=True):
+    for label, each, count in zip(
+        ("reloading", "left alone"), (spells, alone), missed, strict=True
+    ):
         part = 1000 * late[within(times, each)]
         print(f"  {label}: {count} overruns in {len(part)} scans, at most {part.max():.0f} ms late")
     return {"a reload of 10,000 tags causes no overrun": missed[0] == 0 and kept}
@@ -180,7 +184,9 @@ def kills(folder):
         applied += "was reloaded" in hashes[0]["message"]
         states = {gateway.ask(f"loops/{name}")["state"] for name in ("dosing", "do1")}
         current = hashes[0]["new"] == gateway.ask("reload?dry_run=true", "POST")["hash"]
-        if not (whole and chained and current and len(hashes) == number + 3 and states == {"released"}):
+        if not (
+            whole and chained and current and len(hashes) == number + 3 and states == {"released"}
+        ):
             faults.append(number)
     gateway.process.kill()
     print(f"{KILLS} kills: {applied} after the reload was stored, and {KILLS - applied} before")

@@ -112,6 +112,8 @@ class OpcUaLink(Link):
     async def write_group(self, values: Mapping[int, float]) -> None:
         if self._writer is None:
             raise LinkDownError("not connected")
+        if not values.keys().isdisjoint(self._newcomers):
+            await self._find_nodes()
         await self._writer.write(values)
 
     async def _connect(self) -> None:
@@ -158,10 +160,7 @@ class OpcUaLink(Link):
 
     async def _read(self, into: Readings) -> None:
         nodes = self._nodes
-        if len(nodes.items) < len(self._tags):
-            await self._look_for_namespaces()
-        if self._newcomers:
-            await self._learn_types([index for index in self._newcomers if index in nodes.nodes])
+        await self._find_nodes()
         values, types = await self._latest(), nodes.types
         raw = [math.nan] * len(self._tags)
         into.detail.clear()
@@ -175,6 +174,14 @@ class OpcUaLink(Link):
                 if detail:
                     into.detail[index] = detail
         into.raw[:] = raw
+
+    async def _find_nodes(self) -> None:
+        """Those whose namespace the server lacked, and those that a reload has brought."""
+        nodes = self._nodes
+        if len(nodes.items) < len(self._tags):
+            await self._look_for_namespaces()
+        if self._newcomers:
+            await self._learn_types([index for index in self._newcomers if index in nodes.nodes])
 
     async def _poll(self, indexes: list[int]) -> dict[int, Value]:
         read, nodes = self._connected().read, self._nodes

@@ -7,6 +7,7 @@ from asyncua import ua
 from hilgw.links.base import LinkDownError
 from hilgw.links.opcua.client import subscription
 from hilgw.tags.quality import Status
+from hilgw.tags.tag import TagTable
 from tests.hilgw.links.wire import node, scan, until
 from tests.opcua_plc import StockPlc
 
@@ -47,6 +48,14 @@ async def test_changes_arrive_unasked_and_written_tags_are_polled(plc):
     await until(lambda: not held._not_acknowledged_results)
     await link.close()
     assert not plc.subscriptions
+
+
+async def test_reports_reach_their_own_tags_after_the_list_is_edited(plc):
+    link = await subscribed(plc)
+    link.prepare_tags(TagTable([node("speed"), node("level")]), {0: 1})()
+    await plc.level.write_value(3.0, FLOAT)
+    await until(lambda: link._subscription.values[1][2] == 3)
+    assert (await scan(link, 2)).raw.tolist() == [2, 3]
 
 
 async def test_a_reported_status_is_the_tags_quality(plc):
