@@ -186,7 +186,7 @@ def main():
             idle, loaded = asyncio.run(measure(url, token, psutil.Process(gateway.pid), seconds))
             kept_control = in_control()
             gateway.stop()
-    scans = np.array(re.findall(r"(?m)^(\d\S*) (\S+)$", gateway.out), float)
+    scans = np.array(re.findall(r"(?m)^(\d\S*) (\S+) \d+$", gateway.out), float)
 
     print(f"{'':8}{'scans':>7}{'late, ms':>9}{'p99':>9}{'worst':>9}{'overruns':>10}{'CPU':>7}")
     show("idle", idle, scans)

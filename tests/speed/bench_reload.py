@@ -111,9 +111,7 @@ def works(folder):
     print(f"  {mishaps} heartbeats missed; {len(noticed)} events of the other {len(others)} loops")
     for label, part in (("in reloads", late[reloading]), ("between them", late[~reloading])):
         print(f"  {len(part)} scans {label}: {1000 * np.percentile(part, 99):.1f} ms late at p99")
-    print(
-        f"  after reloads {WARM_UP} and {RELOADS}: {counts[0]} and {counts[1]} tasks"
-    )
+    print(f"  after reloads {WARM_UP} and {RELOADS}: {counts[0]} and {counts[1]} tasks")
     for name, early, final in zip(("gateway", "emulator"), first, last, strict=True):
         pairs = zip(("MiB", "threads", "files and sockets"), early, final, strict=True)
         print(f"  {name}: " + ", ".join(f"{a:.0f} and {b:.0f} {what}" for what, a, b in pairs))

@@ -1,18 +1,18 @@
-"""`hilgw` itself, which also prints when each scan began and how late: one line for each."""
+"""`hilgw` itself, which also prints a line for each scan: when, how late, and how many tasks."""
 
 import asyncio
 
 from hilgw.cli import main
-from hilgw.clock import Clock
+from hilgw.runtime.scanner import Scanner
 
-sleep_until = Clock.sleep_until
-
-
-async def timed(clock, moment):
-    await sleep_until(clock, moment)
-    if asyncio.current_task().get_name().startswith("scan "):
-        print(clock.now(), clock.now() - moment, flush=True)
+scan = Scanner.scan
 
 
-Clock.sleep_until = timed
+async def timed(scanner):
+    now = scanner._clock.now()
+    print(now, now - scanner._due, len(asyncio.all_tasks()), flush=True)
+    await scan(scanner)
+
+
+Scanner.scan = timed
 main()
