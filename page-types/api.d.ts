@@ -25,6 +25,7 @@ declare namespace Api {
 
   /** One event of the stream. */
   interface Picture {
+    run: string;
     time: number;
     loops: Record<string, LiveLoop>;
     calcs: Record<string, LiveCalc>;

@@ -174,8 +174,8 @@ class Rig:
     def tell_the_time(self) -> None:
         for name, report in self.emulator.report().items():
             for gateway in self._gateways:
-                plant_time = gateway.scanners[name].plant_time
-                plant_time.follow(report.speed, report.plant_time, report.until)
+                if scanner := gateway.scanners.get(name):  # A reload reaches the emulator first.
+                    scanner.plant_time.follow(report.speed, report.plant_time, report.until)
 
     def _link(self, plc: Plc, deadline: Deadline) -> Link:
         if not self._sockets and isinstance(port := self.emulator.ports[plc.name], Port):

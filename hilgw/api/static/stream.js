@@ -42,7 +42,7 @@ async function listen(mine) {
     /** @type {Api.Outline} */
     let site = await ask("site", { signal }); // a restart may have changed it
     for await (const picture of pictures(await open("stream", { signal }))) {
-      const isOther = () => "run" in picture && picture.run !== site.run;
+      const isOther = () => picture.run !== site.run;
       if (isOther()) site = await ask("site", { signal }); // the site has been reloaded
       if (isOther()) continue; // it is from before that, or another reload has followed
       // The two clocks need not agree: only a growing difference counts.

@@ -130,5 +130,5 @@ async def test_plain_http_off_loopback_draws_a_warning(pid_rig, capsys, host, wa
     gateway = (await pid_rig()).gateway
     with contextlib.closing(Listener()) as listener:
         listener.bind(("127.0.0.1", 0))
-        async with serving_clients(gateway, listener, [], None, None, warn):
+        async with serving_clients(gateway, listener, [], None, None, None, warn):
             assert ("without TLS" in capsys.readouterr().err) is warns

@@ -197,7 +197,7 @@ def test_the_reason_names_the_urgent_container_the_reactions_and_the_additive():
     process.levels = np.array([2990.0, 0.0])
     batch = play(process, planner)
     assert re.fullmatch(
-        rf"acid is most urgent, .*: alone {batch.volumes[0]:.0f} l; "
+        rf"acid is most urgent, .*: {batch.volumes[0]:.0f} l of acid \+ lye \(alone\); "
         rf"additive lye {process.additive:.1f} l",
         batch.reason,
     )

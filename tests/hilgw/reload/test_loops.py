@@ -92,7 +92,7 @@ async def test_a_rebound_loop_is_handed_back_first_and_waits_for_an_operator(pai
     assert rig.clock.now() - began < 0.5  # The PLC was asked, and its watchdog played no part.
     assert effects["loop.level"][0].startswith("it is handed back")
     await stays_local(rig)
-    assert rig.loop("level")["reason"].endswith("set the mode again to resume")
+    assert rig.loop("level")["reason"].endswith("by setting the mode again")
     assert alarms(rig.gateway) == {"released"}
     rig.gateway.change("level", "ann", mode=Mode.AUTO)
     await reach(rig, "controlling")

@@ -52,7 +52,7 @@ async def test_the_example_works_runs_to_the_last_bit_as_if_nothing_were_reloade
                 values = [memories[p].raw.item(memories[p].tags.index[t]) for p, t in written]
                 calculator = rig.gateway.calculator
                 calcs = [calculator.good(index, 0) for index in calculator.index.values()]
-                rows.append((rig.clock.now(), plc, values, calcs, [*map(rig.state, site.loops)]))
+                rows.append((calcs, rig.clock.now(), plc, values, [*map(rig.state, site.loops)]))
 
             rig.gateway.observers.append(note)
             steps = itertools.product(("sludge", "aeration"), STAGES)
@@ -72,7 +72,10 @@ async def test_the_example_works_runs_to_the_last_bit_as_if_nothing_were_reloade
 
     disturbed = await traces(tmp_path / "a", reloads=True)
     assert disturbed[-1][-1] == ["controlling"] * 6
-    assert disturbed == await traces(tmp_path / "b", reloads=False)
+    alone = await traces(tmp_path / "b", reloads=False)
+    for (calcs, *row), (calcs_alone, *row_alone) in zip(disturbed, alone, strict=True):
+        assert row == row_alone
+        assert calcs == pytest.approx(calcs_alone, rel=1e-12)  # The plant time is told afresh.
 
 
 async def test_a_master_goes_and_comes_without_a_bump_of_its_slave(cascade):
@@ -84,7 +87,7 @@ async def test_a_master_goes_and_comes_without_a_bump_of_its_slave(cascade):
     await rig.run(0.2)
     after = rig.loop("oxygen")
     assert (after["setpoint"], after["setpoint_source"]) == (1.8, "own")
-    assert after["outputs"]["out"] == pytest.approx(before["active"]["out"], abs=1)
+    assert after["outputs"]["out"] == pytest.approx(before["outputs"]["out"], abs=0.01)
     await edit(rig, adding(MASTER))
     await rig.run(3)
     assert rig.loop("oxygen")["setpoint_source"] == "own"

@@ -109,15 +109,17 @@ class Lane:
 
     def operate(self, port, killer):
         """The killer's time runs from one of the first ten answers, however slow the machine."""
-        last = self.random.randrange(10)
+        last, unshelved = self.random.randrange(10), False
         client = http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)
         headers = {"Authorization": f"Bearer {self.token}", "Content-Type": "application/json"}
         with contextlib.closing(client), contextlib.suppress(OSError, http.client.HTTPException):
             for number, (method, path, body, mark) in enumerate(self.changes):
                 client.request(method, f"/api/v1/{path}", json.dumps(body), headers)
                 with client.getresponse() as answer:
-                    if answer.status == 200:
+                    # After a kill that cut off the unshelving, the alarm may be acknowledged still.
+                    if answer.status == 200 and (mark[0] != "acknowledge" or unshelved):
                         self.confirmed.append(mark)
+                    unshelved = answer.status == 200 and mark[0] == "unshelve"
                     # No alarm yet, a shelving that a kill cut off, or no link yet.
                     assert answer.status in (200, 404, 409, 503), answer.read()
                     answer.read()

@@ -66,7 +66,8 @@ async def test_the_cases_of_the_process_pass(tmp_path):
 
 
 def test_a_law_that_lacks_its_probes_is_warned_of(tmp_path):
-    [warning] = lane_site(tmp_path, ('air_4 = "FT841_AIR"\n', "")).warnings
+    unbound = ('air_4 = "FT841_AIR"\n', ""), ("air_4 = { rate", "# { rate")
+    [warning] = lane_site(tmp_path, *unbound).warnings
     assert "law 'predictive' needs air_4; until you bind that" in str(warning)
 
 

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 from hilgw.cli.text import printable
 from hilgw.problems import InputError
-from hilgw.settings import format_duration
 
 if TYPE_CHECKING:
     from hilgw.site.model import Site
@@ -33,6 +32,8 @@ def records(site: "Site") -> tuple[dict[str, dict[str, Any]], list[str]]:
 
 
 def show(name: str, record: dict[str, Any]) -> None:
+    from hilgw.settings import format_duration
+
     which = {"high": "high alarms", "medium": "high and medium alarms", "low": "all alarms"}
     when = f"after {format_duration(record['delay'])}" if record["delay"] else "at once"
     again = f", and again every {format_duration(record['repeat'])}" if record["repeat"] else ""

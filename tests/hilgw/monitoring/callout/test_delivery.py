@@ -64,6 +64,12 @@ def workers():
     return found
 
 
+def reload(gateway, site):
+    gateway.site = site
+    for follow in gateway.on_reload:
+        follow()
+
+
 def edited(site, **keys):
     return replace(site, notify={n: t.model_copy(update=keys) for n, t in site.notify.items()})
 
@@ -87,7 +93,7 @@ async def test_an_alarm_its_escalation_and_its_end_arrive(
         rule = f'[alarms.rule."notify.{name}".delivery]\npriority = "low"\n[plc.basin]'
         edits.append(("[plc.basin]", rule))
     rig = await live(*edits, tags=TAGS + "<script>,hr:10,int16,,m,rw,0,10\n")
-    gateway = rig.gateway
+    gateway, site = rig.gateway, rig.gateway.site
 
     async def write(value):
         await rig.complete(gateway.write("basin", "<script>", value, "ann"))
@@ -97,19 +103,19 @@ async def test_an_alarm_its_escalation_and_its_end_arrive(
         await write(0)
         gateway.journal.board.acknowledge(TAG, "high", "ann")
 
-    async with reporting(gateway, emulated=False) as call_out:
+    async with reporting(gateway, emulated=False):
 
         async def step(cause, *names):
             """Each of these gets one message at each URL, after the services have recovered."""
             count = len(sent(rig)) + 2 * len(names)
             mail.trouble = hook.trouble = trouble
-            call_out.follow(edited(gateway.site, timeout=0.5 if trouble == "hang" else 60))
+            reload(gateway, edited(site, timeout=0.5 if trouble == "hang" else 60))
             await cause
             for name in names if trouble else ():
                 await until(lambda name=name: all(each in failure(rig, name) for each in causes))
             if trouble:
                 mail.trouble = hook.trouble = ""
-                call_out.follow(gateway.site)
+                reload(gateway, site)
                 await rig.run(5.5)
             await until(lambda: len(sent(rig)) == count and not any(failure(rig, n) for n in names))
 
@@ -169,21 +175,21 @@ async def test_it_follows_edits_of_the_site_and_the_file_and_a_restart(live, tmp
     gateway.database.path = tmp_path / "gateway.db"
     staffed = replace(gateway.site, notify={"duty": NotifyTable(urls_file=path.name, **AT_ONCE)})
     gateway.journal.alarm(*PUMP, Priority.HIGH, "tripped")
-    async with reporting(gateway, emulated=False) as call_out:
-        call_out.follow(staffed)
+    async with reporting(gateway, emulated=False):
+        reload(gateway, staffed)
         await until(lambda: "duty.urls: no such file" in failure(rig, "duty"))
         write_urls(path, hook.url("ann"))
         await until(lambda: sent(rig) and not failure(rig, "duty"))
         assert hook.titles("ann") == ["Test works: 1 alarm"]
         gateway.journal.board.acknowledge("notify.duty", "delivery", "ann")
 
-        call_out.follow(edited(staffed, priority=Priority.LOW))
+        reload(gateway, edited(staffed, priority=Priority.LOW))
         write_urls(path, "# this week", hook.url("bob"), hook.url("ann"))
         await until(lambda: len(sent(rig)) == 2)
     assert SECRET not in (tmp_path / "gateway-calls.json").read_text()
 
     gateway.site = staffed
-    async with reporting(gateway, emulated=False) as call_out:
+    async with reporting(gateway, emulated=False):
         gateway.journal.board.acknowledge(*PUMP, "bob")
         await until(lambda: len(sent(rig)) == 4)
         both = ["Test works: 1 alarm", "Test works: 1 acknowledged"]
@@ -191,7 +197,7 @@ async def test_it_follows_edits_of_the_site_and_the_file_and_a_restart(live, tmp
 
         write_urls(path, f"jsno://127.0.0.1/{SECRET}")
         await until(lambda: "duty.urls:1: Apprise knows no such service" in failure(rig, "duty"))
-        call_out.follow(replace(staffed, notify={}))
+        reload(gateway, replace(staffed, notify={}))
         await until(lambda: not failure(rig, "duty"))
     assert not (tmp_path / "gateway-calls.json").exists()
 
