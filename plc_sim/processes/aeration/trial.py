@@ -198,8 +198,8 @@ def _actuators(parameters: AerationParameters) -> dict[str, str]:
 
 def _with_oxygen_loops(lane: Lane, tick: Callable[[], object]) -> _Scored:
     """From the steady state of its own control, with a loop on each aerated tank."""
-    plant, tanks = _Scored(lane, tick), lane.table("")["aerated"]
-    for tank in tanks:
+    plant = _Scored(lane, tick)
+    for tank in aerated_tanks(lane.plant):
         plant.keep_air_above(tank, air_range(lane.plant, tank)[0])
         plant.write(f"do_setpoint_{tank}", CONSTANT_OXYGEN)
     return plant

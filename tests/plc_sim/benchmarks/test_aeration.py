@@ -15,7 +15,7 @@ from plc_sim.processes.aeration.benchmark import (
     saving,
     worse,
 )
-from plc_sim.processes.aeration.trial import run_default, run_law
+from plc_sim.processes.aeration.trial import run_constant, run_default, run_law
 from tests.lanes import write_lane
 from tests.needs import public_file
 from tests.processes import run_here
@@ -62,6 +62,12 @@ def test_the_keys_of_a_probe_lie_over_those_of_bsm1():
         "ammonium_5"
     ]
     assert (probe.gain, probe.noise, probe.stages, probe.seed) == (0.9, 0.5, 8, 3)
+
+
+def test_each_aerated_tank_gets_its_oxygen_loop_though_the_parameters_name_none():
+    lane = replace(lane_from({}, ["week"], 0), most_days=1)
+    unnamed = replace(lane, parameters={"aerated": []})
+    assert run_constant(unnamed).figures() == run_constant(lane).figures()
 
 
 def test_a_saving_with_worse_effluent_is_shown_as_a_failure():
