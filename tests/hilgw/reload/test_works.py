@@ -75,7 +75,7 @@ async def test_the_example_works_runs_to_the_last_bit_as_if_nothing_were_reloade
     alone = await traces(tmp_path / "b", reloads=False)
     for (calcs, *row), (calcs_alone, *row_alone) in zip(disturbed, alone, strict=True):
         assert row == row_alone
-        assert calcs == pytest.approx(calcs_alone, rel=1e-12)  # The plant time is told afresh.
+        assert calcs == pytest.approx(calcs_alone, abs=1e-11)  # The plant time is told afresh.
 
 
 async def test_a_master_goes_and_comes_without_a_bump_of_its_slave(cascade):
