@@ -16,7 +16,7 @@ from hilgw.tags.tag import Tag
 #: The tables of a site file that hold a part for each name. Any other key is a part of its own.
 _NAMED = ("plc", "loop", "calc", "notify", "plant", "emulate")
 #: What the keys begin with that stand for a tag or a file, and whose values are only digests.
-_TAG, _FILE = "tag ", "file "
+_TAG, _USED_TAG, _FILE = "tag ", "its tag ", "file "
 #: A protocol or a controller from another package may have such a key.
 _SECRET = re.compile(r"(password|passphrase|secret|token|api_?key)$", re.IGNORECASE)
 _MOST_TOLD, _LONGEST_VALUE = 12, 80
@@ -97,7 +97,7 @@ def _resting_on(site: Site, loop: Loop) -> dict[str, object]:
     """An edit of one of these is an edit of the loop."""
     own = (Source(loop.plc, binding.tag.name) for binding in loop.signals.values())
     tags = (source for source in (*own, *loop.sources) if source.plc)
-    found: dict[str, object] = {f"{_TAG}{source}": _digest(site.tag(source)) for source in tags}
+    found: dict[str, object] = {f"{_USED_TAG}{tag}": _digest(site.tag(tag)) for tag in tags}
     return found | {_FILE + path.name: digest for path, digest in loop.files.digests.items()}
 
 
@@ -117,9 +117,11 @@ def _told(before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
         return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 1] + "…"
 
     def edit(key: str) -> str:
+        if key.startswith(_USED_TAG) and not (key in before and key in after):
+            return f"{key.removeprefix(_USED_TAG)} is {'now' if key in after else 'no longer'} used"
         if key not in after:
             return f"{key} removed"
-        if key.startswith((_TAG, _FILE)):
+        if key.startswith((_TAG, _USED_TAG, _FILE)):
             return f"{key} {'edited' if key in before else 'added'}"
         was = f"from {spelt(before[key])} " if key in before else ""
         return f"{key} set {was}to {spelt(after[key])}".lstrip()
