@@ -164,7 +164,7 @@ def test_only_meaning_counts_as_an_edit_and_a_tags_edit_is_its_loops(tmp_path):
     assert edits(("kp = 20.0", "# gain\nkp = 20"), tags=turned) == ([], [], [], {})
     assert edits(tags=edited(TAGS, ("hr:6", "hr:16"))).details == {
         "plc.basin": "tag P101_SP edited",
-        "loop.level": "tag basin:P101_SP edited",
+        "loop.level": "its tag basin:P101_SP edited",
     }
     assert "hunter2" not in str(edits(("gain =", 'password = "hunter2"\ngain =')))
 
