@@ -176,8 +176,8 @@ class Settler(Controller[SettlerParameters]):
 
         best = min(paths, key=cost)
         reason = (
-            f"{best:.4g} m3/d should bring the underflow from the model's estimate of "
-            f"{observer.underflow:.0f} to {paths[best][-1]:.0f} mg/l "
+            f"{best:.4g} m3/d should bring the underflow from {observer.underflow:.0f} "
+            f"(the model's estimate) to {paths[best][-1]:.0f} mg/l "
             f"in {format_duration(settings.horizon)}"
         )
         if not low < best < high:

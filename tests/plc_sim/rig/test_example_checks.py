@@ -33,7 +33,7 @@ def test_every_measurement_has_a_frozen_check(tmp_path):
 @pytest.mark.parametrize(
     ("loop", "role", "before", "after"),
     [
-        ("settler", "pump_flow", "from the model's estimate of", "runs without pump_flow (FT702)"),
+        ("settler", "pump_flow", "(the model's estimate) to", "runs without pump_flow (FT702)"),
         ("injector", "air_flow", "the oxygen is", "runs without air_flow (FT703)"),
         ("softener", "blend", "blending to the set point", "blending without the blend probe"),
         ("waste", "level_spent_chromate", " l of ", "fails the frozen check"),
