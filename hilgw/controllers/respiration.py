@@ -180,8 +180,11 @@ class Respiration(Controller[RespirationParameters]):
 
     def retune(self, parameters: RespirationParameters) -> None:
         law = self._law
-        if self.parameters.smoothing and not parameters.smoothing:  # the next rate is a bare one
-            law.track(law.error + law.measurement, self._reading, law.output)
+        if self._mean is not None and parameters.smoothing < self.parameters.smoothing:
+            # A shorter lag is that much nearer to the reading. Catching up would be a bump.
+            share = parameters.smoothing / self.parameters.smoothing
+            self._mean = self._reading + share * (self._mean - self._reading)
+            law.track(law.error + law.measurement, self._mean, law.output)
         super().retune(parameters)
         law.retune(parameters)
         for role, limit in _limits(parameters).items():
@@ -200,7 +203,7 @@ class Respiration(Controller[RespirationParameters]):
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         if "rate" in snapshot:
-            self._mean = float(snapshot["rate"])
+            self._reading = self._mean = float(snapshot["rate"])
         for role, cap in self._caps.items():
             if role.name in snapshot:
                 cap.load, cap.wastage = map(float, snapshot[role.name])

@@ -258,6 +258,8 @@ class Gateway:
             raise InputError(Problem(str(error), self.site.source.path)) from error
         if restored.engaged:
             loop.cut_off("the gateway restarted")
+        if configuration.awaits_operator:
+            loop.await_operator("the gateway restarted")
         self.loop_store.save(loop)
         self.loop_store.end_former_mode(restored, spec)
         return loop

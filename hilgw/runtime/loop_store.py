@@ -57,6 +57,8 @@ class LoopStore:
         if stored is None:
             return Restored(configuration)
         configuration, ended = configuration.restored(stored.overrides, stored.controller)
+        if stored.awaits_operator and configuration.mode.engaged:
+            configuration = replace(configuration, awaits_operator=True)
         snapshot = stored.snapshot if stored.controller == spec.controller_name else ""
         return Restored(configuration, snapshot, stored.engaged, [*notes, *ended], former_name)
 
@@ -127,8 +129,8 @@ def _state(loop: RunningLoop, configuration: Configuration) -> LoopState:
     overrides = configuration.overrides()
     if "mode" in overrides:
         overrides["mode"]["writes"] = _written(loop.spec)
-    engaged = configuration.mode.engaged
-    return LoopState(loop.spec.controller_name, engaged, overrides, loop.status().snapshot)
+    engaged, waits = configuration.mode.engaged, configuration.awaits_operator
+    return LoopState(loop.spec.controller_name, engaged, overrides, loop.status().snapshot, waits)
 
 
 def _written(spec: Loop) -> list[str]:

@@ -184,10 +184,7 @@ class Scanner:
         while True:
             scans, refused = self._scans, False
             try:
-                await self._wait_while_held()
-                async with self._link_in_use:
-                    self._in_use_since = self._clock.now()
-                    await self.connection.link.connect()
+                await self._connect()
                 await self._keep_scanning()
             except LinkError as error:
                 cause, refused = str(error), isinstance(error, LoginRefusedError)
@@ -253,6 +250,22 @@ class Scanner:
             loop.scan(now, elapsed, time, slack=self.plc.scan * speed / 2)
         await self._await_fast_controllers()
         await self._dispatch(began)
+
+    async def _connect(self) -> None:
+        """If a reload has changed the link under its loops, refusals are borne for `stale`."""
+        clock = self._clock
+        while True:
+            await self._wait_while_held()
+            try:
+                async with self._link_in_use:
+                    self._in_use_since = clock.now()
+                    return await self.connection.link.connect()
+            except LinkError as error:
+                again = clock.now() + _RETRY[0]
+                borne = self.connected and again - self._last_read < self.plc.stale
+                if not borne or isinstance(error, LoginRefusedError):
+                    raise
+            await clock.sleep_until(again)
 
     async def _keep_scanning(self) -> None:
         plc, clock = self.plc, self._clock

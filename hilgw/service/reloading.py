@@ -11,7 +11,7 @@ from functools import partial
 from hilgw.api.routes.reload import Outcome
 from hilgw.background import in_background
 from hilgw.monitoring.callout.calling import require_apprise
-from hilgw.problems import InputError, RunError
+from hilgw.problems import InputError, Problem, RunError
 from hilgw.runtime import emulation
 from hilgw.runtime.alarms.journal import Priority
 from hilgw.runtime.gateway import Gateway
@@ -19,7 +19,8 @@ from hilgw.runtime.reload.reload import Effects, Reload
 from hilgw.service import site_record
 from hilgw.service.restart import start_settings, with_start_settings
 from hilgw.service.target import Target, retargeted
-from hilgw.site.edition import Edition, Edits
+from hilgw.settings import file_digest
+from hilgw.site.edition import Edition, Edits, site_files
 from hilgw.site.loader import load_site
 from hilgw.site.model import Site
 from hilgw.store.edition import saving_edition
@@ -130,9 +131,13 @@ class Reloader:
         return Outcome.model_validate(edits._asdict() | said), stored
 
     def _read(self) -> tuple[Site, Edition, Edits]:
+        before = {p: file_digest(p) for p in site_files(self._gateway.site) if p.is_file()}
         site = load_site(self._path)
         require_apprise(site)
         edition = Edition.of(site)
+        for path in site_files(site):
+            if path in before and file_digest(path) != before[path]:
+                raise InputError(Problem("it was saved while it was being read; try again", path))
         return site, edition, edition.edits_since(self._edition)
 
     def _name_restart(self, parts: list[str]) -> None:

@@ -20,7 +20,7 @@ def record_start(gateway: Gateway, edition: Edition, user: str | None) -> None:
         edits = edition.edits_since(former) if former.hash else None
     except (StoreError, ValueError, TypeError) as error:
         raise InputError(f"the stored record of the site is damaged: {error}") from error
-    if former.hash != edition.hash:
+    if former.hash != edition.hash or (edits and edits.changed):  # Two files may have swapped.
         deed = f"the gateway started on {'an edited' if edits else 'a new'} site"
         events = trail(gateway, deed, user, (former.hash, edition.hash), edits, {})
         gateway.journal.commit(events, saving_edition(edition.hash, edition.parts))

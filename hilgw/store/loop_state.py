@@ -24,6 +24,8 @@ class LoopState:
     overrides: dict[str, dict[str, Any]] = field(default_factory=dict)
     #: The controller's own, as JSON, or empty. As text, a large one costs a save next to nothing.
     snapshot: str = ""
+    #: Whether a reload has released it until an operator sets its mode.
+    awaits_operator: bool = False
 
 
 def load_loop_state(database: Database, name: str, loopback: bool) -> Future[LoopState | None]:
@@ -46,6 +48,7 @@ def saving_loop_state(
 ) -> Callable[[sqlite3.Connection], None]:
     """The same as a job, to share a transaction with its events."""
     head = {"controller": state.controller, "engaged": state.engaged, "overrides": state.overrides}
+    head |= {"awaits_operator": True} if state.awaits_operator else {}
     row = (name, loopback, f'{json.dumps(head)[:-1]}, "snapshot": {state.snapshot or "{}"}}}')
 
     def upsert(db: sqlite3.Connection) -> None:

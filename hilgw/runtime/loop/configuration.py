@@ -33,6 +33,8 @@ class Configuration:
     parameters: Settings
     #: The parameters as a site file would spell them.
     table: Mapping[str, Any]
+    #: A reload has released the loop until its mode is set, whatever its `resume` says.
+    awaits_operator: bool = False
 
     @classmethod
     def from_file(cls, loop: Loop) -> Self:
@@ -76,7 +78,8 @@ class Configuration:
                 faults += map(str, error.problems)
         if faults:
             raise InputError(*faults)
-        return Configuration(loop, mode, setpoint, parameters, table)
+        awaits_operator = self.awaits_operator and "mode" not in changes
+        return Configuration(loop, mode, setpoint, parameters, table, awaits_operator)
 
     def restored(
         self, stored: Mapping[str, Mapping[str, Any]], controller: str

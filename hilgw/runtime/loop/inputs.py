@@ -22,11 +22,12 @@ class Inputs:
         self.reload(loop)
 
     def reload(self, loop: Loop) -> None:
-        """An input whose checks were not edited keeps what they have seen."""
-        former, self._loop, bound = self._loop, loop, loop.bound
+        self._loop, bound = loop, loop.bound
         for role, checks in loop.checks.items():
-            if role not in self._checks or checks != former.checks[role]:
-                self._checks[role] = Plausibility(checks, bound[role].unit)
+            check = Plausibility(checks, bound[role].unit)
+            if role in self._checks:
+                check.take_over(self._checks[role])
+            self._checks[role] = check
 
     def scan(self, now: float, elapsed: float) -> None:
         """`elapsed` is in plant time."""
@@ -43,7 +44,7 @@ class Inputs:
             elif self.alarms[role] and now - self._in_doubt_at[role] >= self._loop.hold:
                 self.alarms[role] = ""
 
-    def lose_link(self) -> None:
+    def lose_track(self) -> None:
         for check in self._checks.values():
             check.lose_track()
 

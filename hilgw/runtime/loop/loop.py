@@ -181,6 +181,8 @@ class RunningLoop:
     def reload(self, configuration: Configuration, ties: Ties, rewiring: Rewiring) -> None:
         """Go on as it was in an edited site, in which its roles are bound to the same signals."""
         self.spec = spec = configuration.loop
+        if spec.limits != self._limits:  # It may have been pushing far beyond the old ones.
+            self._runner.interrupt()
         self._limits = spec.limits
         ties.setpoint.take_over(self._setpoint)
         self._setpoint, self._substitution.substitutes = ties.setpoint, ties.substitutes
@@ -195,7 +197,8 @@ class RunningLoop:
         self.configure(configuration, mode_given=configuration.mode is not self._handover.mode)
 
     def track_again(self) -> None:
-        """An input may jump, and the controller is not to answer that."""
+        """An input may jump, and neither the controller nor a check is to answer that."""
+        self._inputs.lose_track()
         self._runner.interrupt()
 
     @property
@@ -253,7 +256,7 @@ class RunningLoop:
     def lose_link(self, cause: str) -> None:
         """A master that has no PLC only waits for its slave, which is released."""
         self._plc_heartbeat.reset()
-        self._inputs.lose_link()
+        self._inputs.lose_track()
         (self._handover.cut_off if self.spec.has_plc else self._handover.stand_by)(cause)
         self._runner.interrupt()
         self.outbox.cut_off()

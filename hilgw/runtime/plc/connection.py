@@ -36,6 +36,11 @@ def network_link(plc: Plc, deadline: Deadline, clock: Clock | None = None) -> Li
     return open_link(plc.device, plc.tags, deadline, clock=clock)
 
 
+def place_of(plc: Plc) -> object:
+    """What tells its device from every other."""
+    return plc.device.endpoint, plc.device.listens, driver_of(plc.device).unit(plc.device)
+
+
 def sharers(site: Site) -> dict[Endpoint, list[Plc]]:
     """The endpoints at which several PLCs use one connection."""
     behind: dict[Endpoint, list[Plc]] = {}
@@ -102,6 +107,8 @@ class Connection:
         link, switch, image, places = self.link, None, self.image, None
         if redial or [*plc.tags] != [*self.plc.tags]:
             image, places = ProcessImage(plc.tags, plc.stale), self.plc.tags.places_in(plc.tags)
+        if place_of(plc) != place_of(self.plc):
+            places = {}  # What one device has said is not true of another.
         if not redial and isinstance(link, ServedLink):
             terms = terms_for(site, plc, self._clock)
             if places is not None or terms != terms_for(self.site, self.plc, self._clock):

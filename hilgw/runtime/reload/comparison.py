@@ -3,9 +3,8 @@
 from collections.abc import Hashable
 from enum import Enum, auto
 
-from hilgw.links.factory import driver_of
-from hilgw.runtime.plc.connection import sharers
-from hilgw.site.model import Loop, Plc, Site, Source
+from hilgw.runtime.plc.connection import place_of, sharers
+from hilgw.site.model import Calc, Loop, Plc, Site, Source
 
 
 class Fate(Enum):
@@ -13,6 +12,8 @@ class Fate(Enum):
 
     #: Neither it nor anything that it reads was edited.
     SAME = auto()
+    #: Only what decides whether its inputs are good was edited, such as another PLC's heartbeat.
+    REJUDGED = auto()
     #: Its settings were edited, or the source of its set point.
     RETUNED = auto()
     #: A calculation behind one of its inputs was edited, and maybe its settings too.
@@ -49,19 +50,45 @@ def redialled(old: Site, new: Site) -> set[str]:
     return found
 
 
-def fates(old: Site, new: Site, cut: set[str]) -> dict[str, Fate]:
-    """By loop. `cut` has the PLCs whose loops cannot keep control across the reload."""
+def altered(old: Site, new: Site) -> set[Source]:
+    """Of the tags and calculations that the edited site reads, those that are other signals now."""
+    moved = {n for n, plc in new.plcs.items() if place_of(old.plcs.get(n, plc)) != place_of(plc)}
+    found: set[Source] = set()
+    readers: list[Loop | Calc] = [*new.loops.values(), *new.calcs.values()]
+    for source in {source for reader in readers for source in reader.sources if source.plc}:
+        known = source.plc in old.plcs and source.name in old.plcs[source.plc].tags.index
+        same = known and old.tag(source).identity == new.tag(source).identity
+        if not same or source.plc in moved:
+            found.add(source)
+    for name, calc in new.calcs.items():  # Each comes after those that it uses.
+        same = name in old.calcs and _rule(old.calcs[name]) == _rule(calc)
+        if not same or found.intersection(calc.sources):
+            found.add(Source("", name))
+    return found
+
+
+def fates(old: Site, new: Site, cut: set[str], other: set[Source]) -> dict[str, Fate]:
+    """By loop. `cut` has the PLCs whose loops cannot keep control, and `other` is `altered`."""
+    eased = relinked(old, new) | {
+        name for name in new.plcs if name in old.plcs and _beats(old, name) - _beats(new, name)
+    }
 
     def fate(before: Loop, loop: Loop) -> Fate:
-        if _wiring(old, before) != _wiring(new, loop):
+        inputs = other.intersection(each.source for each in loop.far.values())
+        if _wiring(before) != _wiring(loop) or any(source.plc for source in inputs):
             return Fate.REBOUND
         if loop.plc in cut and loop.has_plc:
-            same = _place(old.plcs[loop.plc]) == _place(new.plcs[loop.plc])
+            same = place_of(old.plcs[loop.plc]) == place_of(new.plcs[loop.plc])
             return Fate.RELINKED if same else Fate.REBOUND
-        inputs = [each.source for each in loop.far.values()]
-        if _behind(old, inputs) != _behind(new, inputs):
+        if inputs:
             return Fate.RECALCULATED
-        return Fate.SAME if _settings(old, before) == _settings(new, loop) else Fate.RETUNED
+        if _settings(before) != _settings(loop) or other.intersection(loop.sources):
+            return Fate.RETUNED
+        behind = new.behind(*loop.sources)
+        calcs = (source.name for source in behind if not source.plc)
+        rechecked = any(old.calcs[name].checks != new.calcs[name].checks for name in calcs)
+        plcs = {loop.plc, *(source.plc for source in behind)}
+        return Fate.REJUDGED if rechecked or eased & plcs else Fate.SAME
 
     found = dict.fromkeys(old.loops, Fate.REMOVED)
     for name, loop in new.loops.items():
@@ -73,15 +100,17 @@ def _link(plc: Plc) -> object:
     return plc.device, plc.scan, plc.timeout, plc.stale, plc.watchdog
 
 
-def _place(plc: Plc) -> object:
-    """What tells its device from every other."""
-    return plc.device.endpoint, plc.device.listens, driver_of(plc.device).unit(plc.device)
+def _beats(site: Site, plc: str) -> set[Hashable]:
+    return {site.plcs[plc].tags[index].identity for index in site.heartbeats(plc)}
 
 
-def _wiring(site: Site, loop: Loop) -> object:
+def _rule(calc: Calc) -> object:
+    return calc.expression.root if calc.expression else calc.schedule, calc.unit, calc.inputs
+
+
+def _wiring(loop: Loop) -> object:
     signals: dict[str, Hashable] = {role: each.tag.identity for role, each in loop.signals.items()}
-    for role, far in loop.far.items():
-        signals[role] = far.source, far.source.plc and site.tag(far.source).identity
+    signals |= {role: each.source for role, each in loop.far.items()}
     signals |= {role: each.loop for role, each in loop.slaves.items()}
     units = {role: each.unit for role, each in loop.bound.items()}
     written = {role for role, each in loop.signals.items() if each.written}
@@ -90,24 +119,9 @@ def _wiring(site: Site, loop: Loop) -> object:
     return loop.plc, signals, units, written, controller, hosting
 
 
-def _settings(site: Site, loop: Loop) -> object:
-    given = loop.setpoint_from
+def _settings(loop: Loop) -> object:
     return (
-        (loop.mode, loop.setpoint, loop.parameter_table, loop.checks),
+        (loop.mode, loop.setpoint, loop.setpoint_from, loop.parameter_table, loop.checks),
         (loop.limits, loop.setpoint_limits, loop.parameter_limits),
         (loop.period, loop.hold, loop.deadline, loop.maintenance_limit, loop.resume_automatically),
-        given and (given, _behind(site, [given.source])),
     )
-
-
-def _behind(site: Site, sources: list[Source]) -> dict[Source, object]:
-    """All that settles their values."""
-    found: dict[Source, object] = {}
-    for source in site.behind(*sources):
-        if source.plc:
-            found[source] = _place(site.plcs[source.plc]), site.tag(source).identity
-        else:
-            calc = site.calcs[source.name]
-            rule = calc.expression.root if calc.expression else calc.schedule
-            found[source] = rule, calc.unit, calc.inputs, calc.checks
-    return found

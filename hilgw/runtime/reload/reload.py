@@ -14,7 +14,7 @@ from hilgw.runtime.gateway import Gateway
 from hilgw.runtime.loop.loop import RunningLoop
 from hilgw.runtime.loop.ties import tie_loops
 from hilgw.runtime.loop_store import LoopStore, Restored
-from hilgw.runtime.reload.comparison import Fate, fates, redialled, relinked
+from hilgw.runtime.reload.comparison import Fate, altered, fates, redialled, relinked
 from hilgw.runtime.reload.pause import between_scans
 from hilgw.runtime.reload.succession import Succession, leaver, newcomer, successor
 from hilgw.runtime.sources.calculator import Calculator
@@ -57,7 +57,8 @@ class Reload:
         self._ties = tie_loops(site, self._calculator)
         # A new server for a PLC that is the client starts with no request in it.
         served = {name for name, each in rewirings.items() if each.link and each.plc.device.listens}
-        self._fates = fates(old, site, relinked(old, site) | served)
+        self._altered = altered(old, site)
+        self._fates = fates(old, site, relinked(old, site) | served, self._altered)
         for name, loop in gateway.loops.items():
             if loop.retired and name in site.loops:  # by a reload that then failed
                 self._fates[name] = Fate.REBOUND
@@ -176,7 +177,8 @@ class Reload:
             if name in gateway.loops and (fate is Fate.REMOVED or name in self._restored):
                 said.insert(0, leaver(in_control=self._in_control(name)))
             master = gateway.site.loops[name].master if name in gateway.loops else ""
-            if master and self._fates[master].retires and self._in_control(master):
+            leaves = master and self._fates[master].retires and self._in_control(master)
+            if leaves and not fate.retires:
                 said.append(
                     f"its master {master!r} lets go, and its next source sets its set point"
                 )
@@ -205,9 +207,9 @@ class Reload:
             run_by[site.loops[name].plc].append(loop)
         for name, scanner in self._scanners.items():
             scanner.reload(self._rewirings[name], self._far_images[name], run_by[name])
-        self._calculator.take_over(gateway.calculator)
+        self._calculator.take_over(gateway.calculator, self._altered)
         for name, loop in loops.items():
-            configuration, needs_operator, _ = successions[name]
+            configuration = successions[name].configuration
             if name in self._built:
                 self._built[name][1].open(gateway.journal)
                 loop.configure(configuration, mode_given=True)
@@ -217,7 +219,7 @@ class Reload:
                 loop.reload(configuration, self._ties[name], self._rewirings[loop.spec.plc])
                 if self._fates[name] is Fate.RECALCULATED:
                     loop.track_again()
-            if needs_operator:
+            if configuration.awaits_operator:
                 loop.await_operator("the site was reloaded while the loop had no control")
         gateway.take(site, self._scanners, self._calculator, loops, self._store)
         return stored

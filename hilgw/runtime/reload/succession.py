@@ -14,8 +14,9 @@ from hilgw.site.model import Loop
 from hilgw.site.schema import Mode
 
 _EFFECTS = {
+    Fate.REJUDGED: "the edit may make its inputs good",
     Fate.RETUNED: "it takes its new settings as it runs",
-    Fate.RECALCULATED: "a calculation behind it was edited, which it follows without a bump",
+    Fate.RECALCULATED: "the edit changes a calculation that it reads, which causes no bump",
     Fate.RELINKED: "it starts again on a new link to its PLC",
     Fate.REBOUND: "it starts again with its new signals or controller",
     Fate.REMOVED: "it stops",
@@ -24,8 +25,6 @@ _EFFECTS = {
 
 class Succession(NamedTuple):
     configuration: Configuration
-    #: It is released until an operator sets its mode, whatever its `resume` says.
-    needs_operator: bool
     #: Sentences about the loop.
     effects: list[str]
 
@@ -35,7 +34,7 @@ def newcomer(restored: Restored) -> Succession:
     wanted = restored.configuration
     mode = _allowed(wanted.mode, Mode.SHADOW, may_go_manual=False)
     effects = [f"it starts with the mode {mode}", *restored.notes, *_withheld(wanted.mode, mode)]
-    return Succession(replace(wanted, mode=mode), False, effects)
+    return Succession(replace(wanted, mode=mode, awaits_operator=False), effects)
 
 
 def leaver(*, in_control: bool) -> str:
@@ -45,8 +44,8 @@ def leaver(*, in_control: bool) -> str:
 def successor(loop: RunningLoop, spec: Loop, fate: Fate, *, in_control: bool) -> Succession:
     """A loop that stays. `in_control` tells of the time before any handing back."""
     present = loop.configuration
-    if fate is Fate.SAME:
-        return Succession(replace(present, loop=spec), False, [])
+    if fate is Fate.SAME or (fate is Fate.REJUDGED and not loop.lacks_control):
+        return Succession(replace(present, loop=spec), [])
     wanted, ended = Configuration.from_file(spec).restored(
         present.overrides(), present.loop.controller_name
     )
@@ -64,6 +63,9 @@ def successor(loop: RunningLoop, spec: Loop, fate: Fate, *, in_control: bool) ->
     effects = [_effect(fate, in_control), *ended, *_withheld(wanted.mode, mode)]
     if mode is not present.mode:
         effects.append(f"its mode goes from {present.mode} to {mode}")
+    if None not in (old := present.setpoint, new := wanted.setpoint) and old != new:
+        unit = spec.unit_of("setpoint")
+        effects.append(f"its own set point goes from {old:g} to {new:g} {unit}".rstrip())
     if fate.builds:
         resumes = in_control and fate is Fate.RELINKED and spec.resume_automatically
         needs_operator = mode.engaged and not resumes
@@ -72,7 +74,7 @@ def successor(loop: RunningLoop, spec: Loop, fate: Fate, *, in_control: bool) ->
         effects += _clamps(loop, spec) if in_control and mode.engaged else ()
     if needs_operator:
         effects.append("it is released until an operator sets its mode")
-    return Succession(replace(wanted, mode=mode), needs_operator, effects)
+    return Succession(replace(wanted, mode=mode, awaits_operator=needs_operator), effects)
 
 
 def _allowed(wanted: Mode, present: Mode, *, may_go_manual: bool) -> Mode:

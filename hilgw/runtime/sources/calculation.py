@@ -1,12 +1,12 @@
 """One calculation while the gateway runs: its latest value, and which inputs it lacked."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import NamedTuple, Self
 
 from hilgw.calc.evaluation import BAD, Evaluator
 from hilgw.runtime.sources.plausibility import Plausibility
-from hilgw.site.model import Calc
+from hilgw.site.model import Calc, Source
 
 
 class Lack(NamedTuple):
@@ -57,19 +57,22 @@ class Calculation:
         }
         self._time: float | None = None
 
-    def take_over(self, former: Self) -> None:
+    def take_over(self, former: Self, altered: Set[Source]) -> None:
         """Go on from the calculation of this name before a reload, as far as it is the same."""
         spec, old = self.spec, former.spec
+        same = {
+            name
+            for name, each in spec.inputs.items()
+            if each == old.inputs.get(name) and each.source not in altered
+        }
         if self.clock == former.clock:
-            same = {name for name, each in spec.inputs.items() if each == old.inputs.get(name)}
             if self._evaluator and former._evaluator:
                 self._evaluator.take_over(former._evaluator, same)
             for name in same & self._checks.keys() & former._checks.keys():
-                if spec.checks[name] == old.checks[name]:
-                    self._checks[name] = former._checks[name]
+                self._checks[name].take_over(former._checks[name])
             self._time = former._time
         if (spec.unit, spec.inputs.keys()) == (old.unit, old.inputs.keys()):
-            self.started = former.started and spec.inputs == old.inputs
+            self.started = former.started and same == spec.inputs.keys()
             self.value, self.lacking, self.failures = former.value, former.lacking, former.failures
             self.lack = former.lack and self._trace(self.lacking or ())
 

@@ -1,7 +1,7 @@
 """Works out a site's calculations, and serves them as a process image serves tags."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -92,10 +92,11 @@ class Calculator:
         self._rounds = self._plan(users)
         self._began = math.inf
 
-    def take_over(self, former: Self) -> None:
+    def take_over(self, former: Self, altered: Set[Source]) -> None:
+        """`altered` has the tags and calculations that are other signals than they were."""
         for calculation in self._calculations:
             if old := former.named(calculation.spec.name):
-                calculation.take_over(old)
+                calculation.take_over(old, altered)
         for plc in self._rounds.keys() & former._rounds.keys():
             self._rounds[plc].done_at = former._rounds[plc].done_at
 

@@ -1,7 +1,7 @@
 """Judges one input's readings by their range, their rate of change, and whether they still move."""
 
 from collections import deque
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from hilgw.settings import format_duration
 from hilgw.site.model import Checks
@@ -29,6 +29,15 @@ class Plausibility:
         """What was read so far says nothing about what comes next."""
         self._movement = _Movement(self._checks.per)
         self._stillness = _Stillness(self._checks.frozen or 0.0)
+
+    def take_over(self, former: Self) -> None:
+        """Keep what it has seen of the same signal, so that no edit clears a frozen probe."""
+        checks, old = self._checks, former._checks
+        if checks.per == old.per and old.rate is not None:
+            self._movement = former._movement
+        if checks.frozen and old.frozen and checks.frozen <= old.frozen:
+            self._stillness = former._stillness
+            self._stillness.span = checks.frozen
 
     def lose_track(self) -> None:
         """An unknown time has passed, so any change is possible. A frozen value stays frozen."""
@@ -105,7 +114,7 @@ class _Stillness:
     """How far a value has ranged while it was watched. Its clock stops in a gap."""
 
     def __init__(self, span: float) -> None:
-        self._span = span
+        self.span = span
         self._window = _Window()
         self._watched = 0.0
         self._previous: float | None = None
@@ -118,7 +127,7 @@ class _Stillness:
             self._window.add(_Sample(self._watched, self._previous))
         self._window.add(_Sample(self._watched, value))
         self._previous = value
-        since = self._watched - self._span + _INSTANT
+        since = self._watched - self.span + _INSTANT
         return self._window.spread(min(since, self._watched)) if since >= 0 else None
 
 

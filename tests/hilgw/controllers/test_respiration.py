@@ -127,6 +127,13 @@ def test_the_mean_is_kept_through_a_break_and_smoothing_ends_without_a_bump():
     assert controller.step(step(HIGH, elapsed=0)).outputs["wastage"] == pytest.approx(500)
 
 
+def test_a_shorter_smoothing_does_not_catch_up_in_one_step():
+    controller = started({"rate": 22}, smoothing="1d")
+    controller.track(step(HIGH, elapsed=60))
+    controller.retune(RespirationParameters(smoothing="1s"))
+    assert controller.step(step(HIGH, elapsed=60)).outputs["wastage"] == pytest.approx(500, abs=5)
+
+
 def test_a_limit_brings_its_optional_input():
     def inputs(**parameters):
         return [

@@ -9,8 +9,10 @@ from types import SimpleNamespace
 import pytest
 
 from hilgw.problems import InputError
-from hilgw.service.target import retargeted
+from hilgw.service.reloading import Reloader
+from hilgw.service.target import Target, retargeted
 from hilgw.site.edition import Edition
+from hilgw.site.loader import load_site
 from tests.needs import ROOT
 from tests.processes import Process, free_port, rest, run_here
 from tests.sites import AUTO, TAGS, edited, pid_site, write_site
@@ -167,6 +169,23 @@ def test_only_meaning_counts_as_an_edit_and_a_tags_edit_is_its_loops(tmp_path):
         "loop.level": "its tag basin:P101_SP edited",
     }
     assert "hunter2" not in str(edits(("gain =", 'password = "hunter2"\ngain =')))
+
+
+async def test_a_file_that_is_saved_while_it_is_read_is_refused(pid_rig, monkeypatch):
+    rig = await pid_rig()
+    path, running = rig.site.source.path, rig.gateway.site
+
+    def load_and_save(path):
+        site = load_site(path)
+        edit(path, ("kp = 20.0", "kp = 99.0"))
+        return site
+
+    monkeypatch.setattr("hilgw.service.reloading.load_site", load_and_save)
+    reloader = Reloader(rig.gateway, rig.site, Target(running, {}, None, False), None)
+    async with reloader.serving():
+        with pytest.raises(InputError, match=f"{path.name}: it was saved while it was being read"):
+            await reloader("ann", dry_run=False)
+    assert rig.gateway.site is running
 
 
 def test_a_rehearsal_is_not_reloaded_onto_the_plant(tmp_path):

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from hilgw.clock import Clock
-from hilgw.links.base import Link
+from hilgw.links.base import Link, LinkDownError
 from hilgw.links.modbus.client import ModbusLink
 from hilgw.runtime.plc.connection import WriteFailedError
 from hilgw.runtime.reload.comparison import redialled
@@ -88,6 +88,22 @@ async def test_a_link_that_cannot_take_new_tags_is_dialled_again_under_its_loops
     await site.rig.run(1)
     assert (shown(site.rig, "NEW")["quality"], states) == ("good", [])
     assert longest_gap(seen) < 0.16
+
+
+async def test_a_device_that_refuses_the_first_new_connection_costs_no_control(pair, monkeypatch):
+    monkeypatch.setattr(ModbusLink, "prepare_tags", Link.prepare_tags)
+    site, connect, refusals = await pair(), ModbusLink.connect, [LinkDownError("refused")]
+
+    async def refuse_once(link):
+        if refusals:
+            raise refusals.pop()
+        await connect(link)
+
+    monkeypatch.setattr(ModbusLink, "connect", refuse_once)
+    states = moves(site.rig)
+    await site.edit(tags=[on_top("modbus")])
+    await site.rig.run(1)
+    assert (refusals, shown(site.rig, "NEW")["quality"], states) == ([], "good", [])
 
 
 async def test_a_reload_waits_for_the_scan_that_is_under_way(pair):

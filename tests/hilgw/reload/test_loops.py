@@ -44,6 +44,42 @@ async def test_a_new_tuning_is_bumpless_and_then_acts(pair):
     assert (states, rig.loop("level")["parameters"]["kp"]) == ([], 200)
 
 
+async def test_a_wider_limit_does_not_bump_a_loop_that_was_pushing_against_it(pair):
+    site = await pair(('hold = "3s"', 'hold = "3s"\nlimits.out = [0, 32]'), ("20.0", "100.0"))
+    site.rig.gateway.change("level", "ann", setpoint=3.3)
+    await site.rig.run(10)
+    assert peek(site.rig, "P101_SP") == 32
+    await site.edit(("[0, 32]", "[0, 100]"), emulator=False)
+    await site.rig.run(0.5)
+    assert peek(site.rig, "P101_SP") == pytest.approx(32, abs=1)
+    await site.rig.run(2)
+    assert 33 < peek(site.rig, "P101_SP") < 60
+
+
+async def test_an_edit_of_its_range_does_not_clear_a_frozen_probe(pair):
+    site = await pair(('hold = "3s"', 'hold = "30s"\nchecks.pv.frozen = "2s"'))
+    await site.rig.act(Action(do="sensor-frozen", loop="level"))
+    await reach(site.rig, "holding")
+    states = moves(site.rig)
+    await site.edit(tags=[("m,r,0,10", "m,r,0,12")], emulator=False)
+    await site.rig.run(1)
+    assert states == []
+
+
+async def test_a_rebound_loop_waits_for_an_operator_over_a_restart_and_then_no_more(pair):
+    site = await pair(RESUME)
+    rig = site.rig
+    await site.edit(('pv = "LT101"', 'pv = "LT102"'), tags=[SPARE])
+    await rig.kill_gateway()
+    rig.restart_gateway()
+    await stays_local(rig)
+    rig.gateway.change("level", "ann", mode=Mode.AUTO)
+    await reach(rig, "controlling")
+    await rig.kill_gateway()
+    rig.restart_gateway()
+    await reach(rig, "controlling")
+
+
 async def test_an_override_stands_until_its_own_key_is_edited(pair):
     site = await pair()
     site.rig.gateway.change("level", "ann", setpoint=2.5, parameters={"kp": 5.0})
@@ -52,6 +88,8 @@ async def test_an_override_stands_until_its_own_key_is_edited(pair):
     assert (view["setpoint"], view["parameters"]["kp"], view["state"]) == (2.5, 30, "controlling")
     assert "the override of parameters.kp has ended" in effects["loop.level"][1]
     assert "loop.second" not in effects
+    effects = await site.edit(('hold = "3s"', 'hold = "3s"\nlimits.setpoint = [0, 2.2]'))
+    assert effects["loop.level"][-1] == "its own set point goes from 2.5 to 2 m"
 
 
 @pytest.mark.parametrize("mode", [Mode.AUTO, Mode.MANUAL])

@@ -17,6 +17,7 @@ from tests.sites import edited
 from tests.works import SITE, adding, do, poke, reach, standing, write_works
 
 MASTER = SITE[SITE.index("[loop.ammonium]") : SITE.index("[plant.tank]")]
+RESUMING = ("[loop.ammonium]", '[loop.ammonium]\nresume = "auto"')
 MEAN = '[calc.mean]\nexpression = "average(x, \'1h\')"\ninputs.x = "inlet:FLOW"'
 
 
@@ -132,6 +133,44 @@ async def test_an_average_outlasts_an_edit_around_it_and_not_one_of_its_input(ca
     await edit(rig, ('x = "inlet:FLOW"', 'x = "inlet:DO_WANTED"'))
     await rig.run(0.2)
     assert mean() == 5
+
+
+async def test_a_lag_forgets_a_tag_that_has_another_address(cascade):
+    rig = await cascade(adding(MEAN))
+    inlet = rig.site.source.path.with_name("inlet.csv")
+    swap = ("FLOW,hr:2", "FLOW,hr:4"), ("DO_WANTED,hr:4", "DO_WANTED,hr:2")
+    inlet.write_text(edited(inlet.read_text("utf-8"), *swap), "utf-8")
+    await reload(rig, emulator=False)
+    await rig.run(0.4)
+    assert rig.gateway.calculator.good(rig.gateway.calculator.index["mean"], 0) == 2.5
+
+
+async def test_the_step_of_an_edited_calculation_fails_no_rate_check(cascade):
+    checks = 'checks.pv = { rate = 1.5, per = "1s", min = 0.0, max = 9.0 }'
+    rig = await cascade(('hold = "3s"', f'hold = "3s"\n{checks}'))
+    states = moves(rig, "oxygen")
+    await edit(rig, ('"median(a, b, c)"', '"median(a, b, c) + 2"'))
+    await rig.run(1)
+    assert states == []
+
+
+async def test_a_far_input_on_another_device_rebinds_its_loop_and_has_no_old_value(cascade):
+    rig = await cascade()
+    seen = []
+    rig.gateway.on_reload.append(lambda: seen.append(rig.shown_input("ammonium", "pv")))
+    effects = await edit(rig, ("127.0.0.1:5021", "127.0.0.1:5029"))
+    await rig.run(2)
+    assert effects["loop.ammonium"][0].startswith("it is handed back")
+    assert (seen, rig.state("ammonium")) == ([None], "released")
+
+
+async def test_mending_another_plcs_heartbeat_gives_a_waiting_loop_no_control(cascade):
+    rig = await cascade(RESUMING)
+    await edit(rig, ('heartbeat = "BEAT"', 'heartbeat = "CLEANING"'), emulator=False)
+    await reach(rig, "ammonium", "released")
+    effects = await edit(rig, ('heartbeat = "CLEANING"', 'heartbeat = "BEAT"'), emulator=False)
+    await rig.run(10)
+    assert (list(effects), rig.state("ammonium")) == (["loop.ammonium"], "released")
 
 
 async def test_a_heartbeat_that_is_new_casts_no_doubt_until_it_has_stood_still(works_rig):
