@@ -32,8 +32,9 @@ def parse_duration(text: object) -> float:
         return 0.0
     match = _DURATION.fullmatch(text.strip().lower()) if isinstance(text, str) else None
     if match is None:
+        quoted = "" if isinstance(text, str) else " in quotes"
         raise ValueError(
-            f'{text!r} is not a duration; write a number and a unit in quotes, such as "100ms", '
+            f'{text!r} is not a duration; write a number and a unit{quoted}, such as "100ms", '
             '"30s", "15min", "2h" or "3d"'
         )
     return float(match[1].replace(",", ".")) * _SECONDS["min" if match[2] == "m" else match[2]]

@@ -219,6 +219,8 @@ def _show(value: object) -> str:
             return json.dumps(value)
         case float():
             return f"{value:.15g}"
+        case str() if "://" in value:  # The rest of a URL may be a secret.
+            return repr(value[:60].partition("://")[0] + "://…")
         case str():
             return repr(value if len(value) <= 60 else value[:60] + "…")
         case Mapping():

@@ -177,7 +177,7 @@ class Gateway:
         scanner = self.scanners[self.site.plc(plc).name]
         guard = scanner.connection.guard
         write = guard.check(guard.find(tag), value)
-        old = scanner.connection.image.view(write.index, self.clock.now())["value"]
+        old = scanner.connection.latest(write.index)
 
         def record(outcome: float | WriteFailedError) -> Future[None]:
             event = write_event(scanner.plc, tag, user, self.clock.utc(), old, value, outcome)

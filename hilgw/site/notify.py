@@ -52,7 +52,7 @@ class NotifyTable(Settings):
     gather: Annotated[Duration, _within(0, 3600)] = 5.0
     """How long news waits for more news, so that a flood makes one message."""
     pause: Annotated[Duration, _within(0, 86400)] = 60.0
-    """The least time between two messages to one URL."""
+    """The least time between two messages to one URL. Lesser news holds up no high alarm."""
     length: Annotated[StrictInt, Field(ge=100, le=100_000)] = 4000
     """The most characters in a message. A service's own limit holds too."""
     timeout: Annotated[PositiveDuration, _within(0.1, 600)] = 30.0

@@ -246,7 +246,11 @@ def test_only_the_parameters_that_apply_are_shown_and_only_an_engineer_may_tune(
     go(page, "#/loop/oxygen")
     expect(panel).to_contain_text("Limits 1s to 10min")
     press(panel, "Change ti")
-    for text, refusal in [("5", "such as 5s, 5min or 5h"), ("1h", "ti: 1h is outside its limits")]:
+    for text, refusal in [
+        ("5", "such as 5s, 5min or 5h"),
+        ("5 minutes", "write a number and a unit, such as"),
+        ("1h", "ti: 1h is outside its limits"),
+    ]:
         enter(page, text)
         expect(page.locator("dialog .refusal")).to_contain_text(refusal)
     enter(page, '"5min"')
@@ -257,17 +261,22 @@ def test_only_the_parameters_that_apply_are_shown_and_only_an_engineer_may_tune(
     expect(panel.get_by_label("Change ti")).to_be_focused()
 
 
-def test_an_answer_that_is_cut_off_says_that_the_change_may_have_been_made(page, gateway):
+@pytest.mark.parametrize(("setpoint", "arrives"), [(2.3, 20), (2.4, 0)])
+def test_an_answer_that_is_cut_off_says_that_the_change_may_have_been_made(
+    page, tab, gateway, setpoint, arrives
+):
     def cut_off(route):
-        route.fulfill(body=route.fetch().body()[:20], content_type="application/json")
+        part = route.fetch().body()[:arrives]
+        route.fulfill(body=part, content_type="application/json") if part else route.abort()
 
     go(page, "#/loop/oxygen")
     page.route("**/api/v1/loops/oxygen", cut_off, times=1)
     press(page, "Change the fallback set point")
-    enter(page, "2.3")
+    enter(page, str(setpoint))
     press(page, "Confirm")
     expect(page.locator("dialog .refusal")).to_contain_text("may or may not have been made")
-    assert oxygen(gateway)["own_setpoint"] == 2.3
+    assert oxygen(gateway)["own_setpoint"] == setpoint
+    tab.complaints[:] = [each for each in tab.complaints if "ERR_FAILED" not in each]
     page.keyboard.press("Escape")
 
 

@@ -193,6 +193,8 @@ def test_events_are_filtered_as_people_expect_and_the_address_keeps_it(page):
     expect(page.get_by_label("Key")).to_have_value("limit")
     expect(page.get_by_label("To", exact=True)).to_have_value("2026-10-24T13:23")
     expect(rows).to_have_text([write])
+    page.reload()
+    expect(rows).to_have_text([write])
 
 
 def test_no_old_rows_answer_a_new_filter_while_the_page_is_not_live(page):

@@ -30,7 +30,20 @@ export function converse(conversation) {
     update();
     find("dialog", HTMLDialogElement).showModal();
     focusFirst();
+    if (values && talk.check) checkAtOnce(talk, talk.check(values));
   });
+}
+
+/** A dialog with no fields opens at its review, which it must not pass if it would be refused. */
+/** @param {Talk} mine @param {Promise<void>} verdict */
+async function checkAtOnce(mine, verdict) {
+  mine.busy = true;
+  update();
+  await verdict.catch((error) => {
+    mine.blocker = () => messageOf(error);
+  });
+  mine.busy = false;
+  update();
 }
 
 function focusFirst() {

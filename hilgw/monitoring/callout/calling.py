@@ -8,11 +8,13 @@ from functools import partial
 from pathlib import Path
 
 from hilgw.clock import cancel
+from hilgw.links.endpoint import is_loopback
 from hilgw.monitoring.callout.courier import Courier, require_apprise
 from hilgw.monitoring.callout.ledger import Ledger, ledger_path, pieces, read_ledger, write_ledger
 from hilgw.monitoring.callout.recipient import Recipient
 from hilgw.monitoring.callout.turns import in_turns, off_loop
 from hilgw.runtime.gateway import Gateway
+from hilgw.site.alarms import Priority
 from hilgw.site.model import Site
 from hilgw.site.notify import DELIVERY, notify_source
 
@@ -22,6 +24,7 @@ log = logging.getLogger(__name__)
 
 #: Seconds between looks at the alarms, and that a stop waits for the ledger to be written.
 _LOOK, _LAST_WRITE = 0.5, 2.0
+_SILENCED = "it is not called until the gateway restarts, because this run has met the emulator"
 
 
 class CallOut:
@@ -29,7 +32,7 @@ class CallOut:
 
     def __init__(self, gateway: Gateway, courier: Courier, *, emulated: bool) -> None:
         self._gateway, self._courier, self._site = gateway, courier, gateway.site
-        self._rehearsal = emulated
+        self._began_live, self._met_emulator, self._rehearsal = not emulated, emulated, False
         self._recipients: dict[str, Recipient] = {}
         self._edited = asyncio.Event()
         self._path = gateway.database.path and ledger_path(gateway.database.path)
@@ -80,12 +83,15 @@ class CallOut:
     def _notice_emulator(self) -> None:
         """A run that has met an emulator stays a rehearsal, or the emulator's end would call."""
         scanners = self._gateway.scanners.values()
-        if not self._rehearsal and any(scanner.plant_time.emulated for scanner in scanners):
-            self._rehearsal = True
+        if not self._met_emulator and any(scanner.plant_time.emulated for scanner in scanners):
+            self._met_emulator = True
             self._edited.set()
 
     def _muster(self) -> None:
         site, gateway, clock = self._site, self._gateway, self._gateway.clock
+        # One emulated PLC must not silence the alarms of a real one.
+        hosts = (plc.device.endpoint.host for plc in site.plcs.values())
+        self._rehearsal = self._met_emulator and all(map(is_loopback, hosts))
         ledger, self._unmustered, saved = self._unmustered, None, {}
         if ledger and ledger.rehearsal == self._rehearsal:
             saved = ledger.carried_to(clock.now(), clock.utc())
@@ -101,7 +107,11 @@ class CallOut:
                     name, site, gateway, self._courier, saved.get(name)
                 )
         board = gateway.journal.board
-        for source in map(notify_source, [*spared, *(each.name for each in leaving)]):
+        for name in dict.fromkeys([*spared, *(each.name for each in leaving)]):
+            source = notify_source(name)
+            if self._began_live and name in spared:
+                gateway.journal.alarm(source, DELIVERY, Priority.HIGH, _SILENCED)
+                continue
             board.suppress(source, DELIVERY)
             if board.stands(source, DELIVERY):
                 board.end(source, DELIVERY, "no longer called")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from hilgw.monitoring.callout.cases import Case, Cases, Key, News, Notice
 from hilgw.runtime.alarms.alarm import Alarm
+from hilgw.site.alarms import Priority
 from hilgw.site.notify import DELIVERY, NotifyTable, notify_source
 
 #: Seconds before each further try. The last is repeated for as long as it takes.
@@ -40,6 +41,8 @@ class Outbox:
         self.fault = fault
         self._failures = 0
         self._urgent = False
+        #: Whether a new high alarm is owed, and whether the latest message called for a high one.
+        self._high = self._called_high = False
         self._gathering = self._tried = -math.inf
 
     def put(self, notice: Notice, now: float) -> None:
@@ -49,13 +52,14 @@ class Outbox:
         if news.calls or key in self.told or (news is News.ENDED and key in self.owed):
             self.owed[key] = notice
             self._urgent |= news is News.ALARM
+            self._high |= news is News.ALARM and notice.case.priority is Priority.HIGH
         else:  # Somebody has attended to it before the call went out.
             self.owed.pop(key, None)
         if not self.owed:  # No try will follow that could end the fault.
             self.fault, self._failures = "", 0
 
     def is_due(self, table: NotifyTable, now: float) -> bool:
-        wait = table.pause
+        wait = 0.0 if self._high and not self._called_high else table.pause
         if self._failures:
             wait = _RETRY[min(self._failures, len(_RETRY)) - 1]
             wait = min(wait, _URGENT_RETRY) if self._urgent else wait
@@ -64,7 +68,10 @@ class Outbox:
     def take(self) -> list[Notice]:
         """For one message. They stay owed until it is `delivered`."""
         self.told |= self.owed.keys()
-        self._urgent = False
+        self._urgent = self._high = False
+        self._called_high = any(
+            each.news.calls and each.case.priority is Priority.HIGH for each in self.owed.values()
+        )
         return list(self.owed.values())
 
     def delivered(self, notices: Iterable[Notice], now: float) -> None:

@@ -101,6 +101,8 @@ class Connection:
         self.image = ProcessImage(plc.tags, plc.stale)
         self.guard = WriteGuard(plc.tags, site.owners(plc.name))
         self._readings = Readings(len(plc.tags))
+        #: By index, what a write has read back since the image was last refreshed.
+        self._read_back: dict[int, bool | int | float] = {}
 
     def prepare(self, site: Site, plc: Plc, link_factory: LinkFactory, *, redial: bool) -> Rewiring:
         """For a reload, in a thread. The link stays if it can, unless it is told to `redial`."""
@@ -127,6 +129,7 @@ class Connection:
         self.site, self.plc, self.guard = rewiring.site, rewiring.plc, rewiring.guard
         if rewiring.places is not None:
             rewiring.image.take_over(self.image, rewiring.places)
+            self._read_back.clear()
             self.image, self._readings = rewiring.image, Readings(len(self.plc.tags))
         if rewiring.link:
             self.link, self._timeout = rewiring.link, self._clock.timeouts(self.plc.timeout)
@@ -138,7 +141,13 @@ class Connection:
         began = self._clock.now()
         await self.link.read(self._readings)
         self.image.update(self._readings, began)
+        self._read_back.clear()
         return began
+
+    def latest(self, index: int) -> float | None:
+        """A tag's value for people to read, even if it was written since the last scan."""
+        scanned = self.image.view(index, self._clock.now())["value"]
+        return None if scanned is None else self._read_back.get(index, scanned)
 
     async def send(self, writes: Sequence[Write], wanted: Callable[[], bool]) -> None:
         """One request. Raises LinkError, or WithdrawnError if at its turn it is not `wanted`."""
@@ -172,6 +181,7 @@ class Connection:
             ) from error
         if status.quality is Quality.BAD:
             raise WriteFailedError(f"{tag.name!r} was written but not read back: {status.reason}")
+        self._read_back[write.index] = present(tag, raw)
         if raw != write.raw:
             raise WriteFailedError(
                 f"{tag.name!r} was written as {present(tag, write.raw)} but reads back as "

@@ -29,6 +29,15 @@ async def test_a_write_is_rounded_read_back_and_recorded(api):
     assert (event["message"], event["user"]) == ("'LIMIT' set to -1.3 m (it was 0.0 m)", "ann")
 
 
+async def test_a_second_write_within_one_scan_records_the_first_as_its_old_value(api):
+    gateway = api.rig.gateway
+    scans = gateway.scanners["basin"].view()["scans"]
+    for value in (1, 2):
+        await api.rig.complete(gateway.write("basin", "LIMIT", value, "ann"))
+    assert gateway.scanners["basin"].view()["scans"] == scans
+    assert (await api.nobody.get("/api/v1/events?kind=write")).json()[0]["old"] == 1
+
+
 @pytest.mark.parametrize("name", ["Line 1/Pump 2/", "50% ?#&", "<b>Überlauf</b>", "a%2Fb"])
 async def test_a_name_may_hold_any_text(start, name):
     api = await start(f"{name},coil:7,bool,,,rw,,\n")

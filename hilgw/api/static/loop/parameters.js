@@ -95,7 +95,7 @@ function set(name, key, fields, file) {
     {
       title: `Parameter ${key} of ${name}`,
       fields,
-      async check({ value }) {
+      async check({ value = null }) {
         const body = { parameters: { [key]: value } };
         const path = `loops/${encodeURIComponent(name)}/check`;
         /** @type {Api.Verdict} */

@@ -96,6 +96,15 @@ def test_an_alarm_calls_after_the_delay_and_its_acknowledgement_and_end_follow()
     assert desk.calls.saved().outboxes["a"] == ([], [], "")
 
 
+def test_a_high_alarm_waits_out_the_pause_only_behind_another_high_one():
+    desk = Desk(priority="medium", pause="1h")
+    for source, priority in [("valve", "medium"), ("pump", "high"), ("blower", "high")]:
+        desk.alarm(source, Priority(priority))
+        desk.run(100)
+    desk.run(3600)
+    assert desk.told() == [(35, "alarm valve"), (135, "alarm pump"), (3735, "alarm blower")]
+
+
 @pytest.mark.parametrize("after", [10, 899, 902])
 @pytest.mark.parametrize("action", ["acknowledge", "shelve"])
 def test_an_alarm_that_is_attended_to_before_the_message_leaves_does_not_escalate(action, after):

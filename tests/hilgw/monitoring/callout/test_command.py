@@ -110,6 +110,14 @@ def test_a_faulty_table_is_refused_and_no_url_is_quoted(tmp_path, line, cause):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # of the modules that Apprise imports
+@pytest.mark.parametrize("line", ['notify = "{}"', 'notify.boss = "{}"'])
+def test_a_url_in_place_of_a_table_is_not_quoted(tmp_path, line):
+    site = write_site(tmp_path, ("[plc.basin]", f"{line.format(f'json://{SECRET}')}\n[plc.basin]"))
+    checked = run_here("hilgw", "check", site)
+    assert (checked.code, "notify" in checked.err, SECRET in checked.err) == (2, True, False)
+
+
+@pytest.mark.filterwarnings("ignore:'imghdr' is deprecated")  # Apprise imports it.
 def test_a_chat_service_that_takes_html_gets_the_text_escaped(hook):
     from hilgw.monitoring.callout import worker
 

@@ -17,7 +17,7 @@ from hilgw.site.notify import NotifyTable
 from hilgw.store.events import list_events
 from tests.hilgw.monitoring.broker import until
 from tests.hilgw.monitoring.callout.services import SECRET, recipient, write_urls
-from tests.sites import TAGS
+from tests.sites import TAGS, pid_site
 
 AT_ONCE = {"delay": "0s", "gather": "0s", "pause": "0s"}
 TAG = "tag.basin.<script>"
@@ -210,10 +210,29 @@ async def test_a_rehearsal_calls_only_those_who_ask_and_says_what_it_is(
         write_urls(tmp_path / f"{name}.urls", hook.url(name))
     rig.gateway.journal.alarm(*PUMP, Priority.HIGH, "tripped")
     monkeypatch.setattr(courier, "_IDLE", 0.5)
-    async with reporting(rig.gateway, emulated=False):  # It finds out for itself.
+    async with reporting(rig.gateway, emulated=True):
         await until(lambda: hook.received and not workers())
+    assert not failure(rig, "duty")
     assert [each[:2] for each in hook.received] == [("lab", "REHEARSAL Test works: 1 alarm")]
     assert "this is a rehearsal, so no alarm calls duty" in caplog.text
+
+
+async def test_a_live_run_that_meets_the_emulator_alarms_that_it_calls_nobody(pid_rig):
+    rig = await pid_rig(recipient("duty", **AT_ONCE))
+    async with reporting(rig.gateway, emulated=False):
+        await until(lambda: "this run has met the emulator" in failure(rig, "duty"))
+
+
+async def test_an_emulated_plc_does_not_silence_a_real_one(pid_rig, tmp_path, hook):
+    rig = await pid_rig(recipient("duty", **AT_ONCE))
+    write_urls(tmp_path / "duty.urls", hook.url("duty"))
+    # Only the call-out is shown this PLC. Nothing connects to it.
+    real = pid_site(tmp_path / "real", ("127.0.0.1", "192.0.2.1")).plcs["basin"]
+    site = rig.gateway.site
+    async with calling.calling(rig.gateway, emulated=True) as call_out:
+        call_out.follow(replace(site, plcs={**site.plcs, "real": real}))
+        rig.gateway.journal.alarm(*PUMP, Priority.HIGH, "tripped")
+        await until(lambda: hook.titles("duty") == ["Test works: 1 alarm"])
 
 
 async def test_a_worker_that_dies_is_a_failure_like_any_other(live, tmp_path, hook, monkeypatch):
