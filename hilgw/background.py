@@ -10,7 +10,6 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import partial
 from typing import TypeVar
 
 from hilgw.clock import fulfil
@@ -25,17 +24,22 @@ _BUSY, _LONGEST = 0.05, 0.015
 _QUIET = 0.002
 
 
+def off_loop(work: Callable[[], T]) -> asyncio.Future[T]:
+    """In a thread of its own. If that is cancelled, it goes on to no effect, and delays no exit."""
+    done: Future[T] = Future()
+    done.set_running_or_notify_cancel()
+    threading.Thread(target=fulfil, args=(done, work), daemon=True).start()
+    return asyncio.wrap_future(done)
+
+
 async def in_background(work: Callable[[], T]) -> T:
-    """If the caller is cancelled, the work goes on to no effect, and delays no exit."""
+    """As `off_loop`, for work that computes more than it waits."""
 
     def politely() -> T:
         sys.settrace(_Courtesy().on_call)
         return work()
 
-    done: Future[T] = Future()
-    done.set_running_or_notify_cancel()
-    threading.Thread(target=partial(fulfil, done, politely), name="reload", daemon=True).start()
-    return await asyncio.wrap_future(done)
+    return await off_loop(politely)
 
 
 class _Courtesy:

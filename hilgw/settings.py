@@ -71,6 +71,10 @@ Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 
 
+#: For a word that may be written in any case.
+LOWER = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+
+
 class Settings(BaseModel):
     """A frozen table that refuses unknown keys. A field's docstring is its description."""
 

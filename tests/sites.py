@@ -78,6 +78,10 @@ def edited(text, *edits):
     return text
 
 
+def edit_file(path, *edits):
+    path.write_text(edited(path.read_text("utf-8"), *edits), "utf-8")
+
+
 def write_site(folder, *edits, protocol="modbus", tags=TAGS, site=SITE):
     """A pid loop `level` on PLC `basin`. Each edit is a pair of old and new text."""
     if protocol == "opcua":

@@ -20,7 +20,7 @@ from tests.needs import ROOT
 from tests.pages import blocks
 from tests.plc_sim.packages import forget_packages, install
 from tests.processes import Process, free_port, rest, run, run_here
-from tests.sites import edited, pid_site
+from tests.sites import edit_file, pid_site
 
 PAGE = (ROOT / "docs/development/adding-a-protocol.md").read_text("utf-8")
 PROGRAMS = {"hilgw": "hilgw", "plc-sim": "plc_sim"}
@@ -37,10 +37,6 @@ def toy(tmp_path, monkeypatch):
     yield tmp_path
     monkeypatch.undo()
     forget_packages("lines_driver", "lines_wire", "faulty")
-
-
-def edit(file, *edits):
-    file.write_text(edited(file.read_text("utf-8"), *edits), "utf-8")
 
 
 def only_fault(site):
@@ -63,7 +59,7 @@ def test_the_page_works(toy):
     assert re.search(r"out +writes +PUMP +cell/6", checked.out)
 
     api = f"127.0.0.1:{free_port()}"
-    edit(toy / "site.toml", ("[plc.tank]", f'[api]\nlisten = "{api}"\n\n[plc.tank]'))
+    edit_file(toy / "site.toml", ("[plc.tank]", f'[api]\nlisten = "{api}"\n\n[plc.tank]'))
     with Process(*test, **options) as tested, Process(*rehearse, **options) as gateway:
 
         def get(path):
@@ -88,7 +84,7 @@ def test_the_page_lists_every_public_name():
 
 
 async def test_the_rig_reaches_the_toy_by_a_memory_link_too(toy):
-    edit(toy / "site.toml", ("gain =", 'quirks.latency = "20ms"\ngain ='))
+    edit_file(toy / "site.toml", ("gain =", 'quirks.latency = "20ms"\ngain ='))
     async with Rig(load_site(toy), sockets=False) as rig:
         await reach(rig, "controlling")
         with pytest.raises(InputError, match="only a Modbus server answers busy"):
@@ -111,14 +107,14 @@ async def test_the_rig_reaches_the_toy_by_a_memory_link_too(toy):
     ],
 )
 def test_a_fault_is_named_by_file_line_and_cause(toy, file, change, line, cause):
-    edit(toy / file, change)
+    edit_file(toy / file, change)
     problem = only_fault(toy)
     assert (problem.file, problem.line) == (toy / file, line)
     assert cause in problem.message
 
 
 def test_a_protocol_with_no_server_for_it_refuses_listen(toy):
-    edit(toy / "site.toml", ("url =", "listen ="))
+    edit_file(toy / "site.toml", ("url =", "listen ="))
     problem = only_fault(toy)
     assert (problem.line, "can only be the client" in problem.message) == (2, True)
 
@@ -191,7 +187,7 @@ def test_a_faulty_entry_point_harms_only_the_sites_that_use_it(toy, name, target
     with pytest.raises(InputError, match="did you mean 'timeout'"):
         pid_site(toy / "modbus", ("timeout", "timout"))
 
-    edit(toy / "site.toml", ("lines:", f"{scheme}:"))
+    edit_file(toy / "site.toml", ("lines:", f"{scheme}:"))
     with pytest.raises(InputError) as caught:
         load_site(toy)
     problem = caught.value.problems[0]
@@ -220,7 +216,7 @@ def serial(toy):
     (toy / "faulty.py").write_text(SERIAL)
     entry = 'entry-points."hilgw.protocols".serial = "faulty:Serial"'
     install(toy, f'[project]\nname = "serial"\nversion = "0.1"\n{entry}')
-    edit(toy / "site.toml", ("lines://127.0.0.1:7000", f"serial://{toy}/port"))
+    edit_file(toy / "site.toml", ("lines://127.0.0.1:7000", f"serial://{toy}/port"))
     return toy
 
 

@@ -6,7 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 from string import Template
 
-from hilgw.examples.wiring import generate_wiring, quoted, toml_key
+from hilgw.examples.wiring import generate_wiring, quoted
+from hilgw.files.validation import dotted
 from hilgw.problems import InputError, Problem, suggest
 
 #: Each loop's PLC. Its tables are in PLC.toml, and its tags in PLC.csv unless they are generated.
@@ -118,7 +119,7 @@ def _waste_wiring(plant_file: Path) -> tuple[str, str, str]:
     from hilgw.controllers.waste.roles import roles_for
 
     plant = read_plant(plant_file)
-    levels = (toml_key(f"level_{container.id}") for container in plant.containers)
+    levels = (dotted((f"level_{container.id}",)) for container in plant.containers)
     checks = "\n".join(f'{level} = {{ frozen = "3h" }}' for level in levels)
     return *generate_wiring(roles_for(plant)), checks
 

@@ -3,9 +3,9 @@
 import csv
 import io
 import json
-import re
 
 from hilgw.controllers.base import Roles
+from hilgw.files.validation import dotted
 from hilgw.site.signals import MAINTENANCE, Kind, slots_for
 from hilgw.tags.tag import DataType
 
@@ -37,12 +37,8 @@ def generate_wiring(roles: Roles) -> tuple[str, str]:
         row = [tag, f"hr:{offset}", kinds[name], role.unit, "rw" if written else "r", *limits]
         writer.writerow([*row, role.description])
         offset += kinds[name].words
-        bindings.append(f"{toml_key(name)} = {quoted(tag)}")
+        bindings.append(f"{dotted((name,))} = {quoted(tag)}")
     return tags.getvalue(), "\n".join(bindings)
-
-
-def toml_key(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else quoted(name)
 
 
 def quoted(text: str) -> str:

@@ -19,7 +19,6 @@ async def reporting(gateway: Gateway, *, emulated: bool) -> AsyncIterator[None]:
             from hilgw.monitoring.mqtt import publishing
 
             await stack.enter_async_context(publishing(gateway, table, emulated=emulated))
-        call_out = await stack.enter_async_context(calling(gateway, emulated=emulated))
-        gateway.on_reload.append(lambda: call_out.follow(gateway.site))
+        await stack.enter_async_context(calling(gateway, emulated=emulated))
         await stack.enter_async_context(notifying(gateway))
         yield

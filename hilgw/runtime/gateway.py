@@ -78,12 +78,8 @@ class Gateway:
         self._join({name: self._set_up(site.loops[name], each) for name, each in ties.items()})
 
     @property
-    def running(self) -> bool:
-        return bool(self._tasks)
-
-    @property
     def alive(self) -> bool:
-        return self.running and not any(task.done() for task in self._tasks.values())
+        return bool(self._tasks) and not any(task.done() for task in self._tasks.values())
 
     def view(self, name: str, now: float) -> LoopView:
         """A loop, for an operator."""

@@ -10,7 +10,7 @@ from functools import partial
 
 from hilgw.api.routes.reload import Outcome
 from hilgw.background import in_background
-from hilgw.monitoring.callout.calling import require_apprise
+from hilgw.monitoring.callout.courier import require_apprise
 from hilgw.problems import InputError, Problem, RunError
 from hilgw.runtime import emulation
 from hilgw.runtime.alarms.journal import Priority

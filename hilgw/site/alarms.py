@@ -15,8 +15,15 @@ class Priority(StrEnum):
     LOW = "low"
 
 
+#: The most urgent has the lowest.
+RANK = {priority: rank for rank, priority in enumerate(Priority)}
+
+
 def _lower(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+AnyCasePriority = Annotated[Priority, BeforeValidator(_lower)]
 
 
 def _bounded(seconds: float) -> float:
@@ -36,7 +43,7 @@ def _quoted(rules: object) -> object:
 
 
 class Rule(Settings):
-    priority: Annotated[Priority, BeforeValidator(_lower)] | None = None
+    priority: AnyCasePriority | None = None
     """`high`, `medium` or `low`, in place of the alarm's own."""
     on_delay: Duration | None = None
     """Replaces the delay of the same name in `[alarms]`."""

@@ -5,12 +5,12 @@ import re
 import time
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
+from pydantic import AfterValidator, Field, StrictInt, model_validator
 
 from hilgw.files.toml import TomlFile
 from hilgw.links.endpoint import is_address
 from hilgw.problems import InputError, Problem
-from hilgw.settings import Settings
+from hilgw.settings import LOWER, Settings
 
 if TYPE_CHECKING:
     from hilgw.links.pki.tls import Tls
@@ -46,10 +46,6 @@ def _file(text: str) -> str:
     return text
 
 
-def _lower(value: object) -> object:
-    return value.lower() if isinstance(value, str) else value
-
-
 class ApiTable(Settings):
     listen: Annotated[str, AfterValidator(_listen)] = "127.0.0.1:8080"
     """Where REST is served."""
@@ -59,7 +55,7 @@ class ApiTable(Settings):
     """The private key of `certificate`, in PEM and without a pass phrase."""
     hosts: tuple[Annotated[str, AfterValidator(host_name)], ...] | None = None
     """The names by which clients reach the API. If given, any other is refused, token or not."""
-    tuning: Annotated[Literal["operator", "engineer"], BeforeValidator(_lower)] = "operator"
+    tuning: Annotated[Literal["operator", "engineer"], LOWER] = "operator"
     """The least role that may change parameters and reload the site."""
     rate: Annotated[StrictInt, Field(ge=1, le=1_000_000)] = 500
     """The most reads, and the most changes, that one client may make in a second. A burst of

@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt
+from pydantic import AfterValidator, Field, StrictBool, StrictInt
 
 from hilgw.settings import Duration, PositiveDuration, Settings, format_duration
-from hilgw.site.alarms import Priority
+from hilgw.site.alarms import AnyCasePriority, Priority
 
 #: The condition of the alarm for a recipient who cannot be reached.
 DELIVERY = "delivery"
@@ -23,10 +23,6 @@ def _file(text: str) -> str:
     return text
 
 
-def _lower(value: object) -> object:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
 def _within(least: float, most: float) -> AfterValidator:
     def check(seconds: float) -> float:
         if seconds < least:
@@ -41,7 +37,7 @@ def _within(least: float, most: float) -> AfterValidator:
 class NotifyTable(Settings):
     urls_file: Annotated[str, AfterValidator(_file)]
     """The file of Apprise URLs, one to a line, relative to the site file."""
-    priority: Annotated[Priority, BeforeValidator(_lower)] = Priority.HIGH
+    priority: AnyCasePriority = Priority.HIGH
     """The lowest priority that calls this recipient: `high`, `medium` or `low`."""
     delay: Annotated[Duration, _within(0, 7 * 86400)] = 30.0
     """How long an alarm must go unacknowledged before it calls."""

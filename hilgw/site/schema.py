@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictI
 from hilgw.amounts import NonNegativeQuantity, PositiveQuantity, Quantity
 from hilgw.links.factory import parse_url
 from hilgw.problems import suggest
-from hilgw.settings import Duration, PositiveDuration, Settings
+from hilgw.settings import LOWER, Duration, PositiveDuration, Settings
 from hilgw.site.alarms import AlarmsTable
 from hilgw.site.api import ApiTable as ApiTable
 from hilgw.site.api import parse_listen as parse_listen
@@ -74,7 +74,6 @@ def _flattened(limits: object) -> object:
 _Range = Annotated[tuple[Quantity, Quantity], BeforeValidator(_range)]
 Url = Annotated[str, AfterValidator(_url)]
 
-_LOWER = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 _UPPER = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
 _Tables = dict[str, dict[str, Any]]
 
@@ -154,14 +153,14 @@ class ChecksTable(Settings):
 
 
 class LoopTable(Settings):
-    controller: Annotated[str, _LOWER]
+    controller: Annotated[str, LOWER]
     """The name of an installed controller."""
     plc: str | None = None
     """The PLC that holds its outputs and its handover. A master that only sets the set points of
     other loops has none."""
     period: PositiveDuration
     """Plant time between the controller's steps."""
-    mode: Annotated[Mode, _LOWER] = Mode.SHADOW
+    mode: Annotated[Mode, LOWER] = Mode.SHADOW
     """The mode, until an operator sets another."""
     setpoint: Quantity | None = None
     """The set point. A bare number is in the unit of the controller's measurement."""
@@ -172,7 +171,7 @@ class LoopTable(Settings):
     the PLC to answer `request`."""
     maintenance_limit: PositiveDuration = 7200.0
     """The plant time for which the `maintenance` signal may hold the loop."""
-    resume: Annotated[Literal["operator", "auto"], _LOWER] = "operator"
+    resume: Annotated[Literal["operator", "auto"], LOWER] = "operator"
     """With `operator`, a released loop waits until its mode is set again. With `auto`, it asks
     for control again by itself."""
     deadline: PositiveDuration = 10.0

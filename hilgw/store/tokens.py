@@ -43,6 +43,11 @@ class Grant:
     expires: float | None = None
 
     @property
+    def until(self) -> str | None:
+        """When it expires, as people and scripts are told."""
+        return None if self.expires is None else format_time(self.expires)
+
+    @property
     def expired(self) -> bool:
         """By the machine's clock, whatever clock the plant runs on."""
         return self.expires is not None and time.time() >= self.expires
@@ -80,7 +85,7 @@ def add_token(
         db.execute("INSERT INTO tokens (name, role, digest, created) VALUES (?, ?, ?, ?)", row)
         if expires is not None:
             db.execute("UPDATE tokens SET expires = ? WHERE name = ?", (expires, user.name))
-        until = "" if expires is None else f", valid until {format_time(expires)}"
+        until = f", valid until {grant.until}" if grant.until else ""
         _record(db, f"added the {_called(user)}{until}", user, by)
 
     database.write(insert).result()

@@ -12,7 +12,7 @@ from hilgw.api.http.request_limits import named_host
 from hilgw.links.endpoint import is_loopback
 from hilgw.site.api import ApiTable
 from hilgw.store.database import Database
-from hilgw.store.tokens import Grant, TokenRole, User, find_grant, format_time
+from hilgw.store.tokens import Grant, TokenRole, User, find_grant
 
 _SCHEME = HTTPBearer(scheme_name="bearer", description="From `hilgw token add`.", auto_error=False)
 Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(_SCHEME)]
@@ -109,8 +109,7 @@ class Access:
         for database in self._tokens:
             if grant := await asyncio.wrap_future(find_grant(database, bearer.credentials)):
                 if grant.expired:
-                    until = format_time(grant.expires or 0)
-                    cause = f"the token has expired: it was valid until {until}"
+                    cause = f"the token has expired: it was valid until {grant.until}"
                     raise HTTPException(401, cause, _CHALLENGE)
                 return grant
         raise UnknownTokenError

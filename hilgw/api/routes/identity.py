@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from hilgw.api.http.access import Access, Right
 from hilgw.api.http.replies import Json, refusals
-from hilgw.store.tokens import Grant, TokenRole, format_time
+from hilgw.store.tokens import Grant, TokenRole
 
 
 class Me(BaseModel):
@@ -25,7 +25,7 @@ def routes(access: Access) -> APIRouter:
     @router.get("/api/v1/me", response_model=Me, responses=refusals())
     async def me(grant: Annotated[Grant, Depends(access.grant)]) -> Json:
         """Whose the token is, what it may do, and until when. It needs one even on loopback."""
-        user, expires = grant.user, None if grant.expires is None else format_time(grant.expires)
-        return Json(Me(name=user.name, role=user.role, may=access.rights(user), expires=expires))
+        user, may = grant.user, access.rights(grant.user)
+        return Json(Me(name=user.name, role=user.role, may=may, expires=grant.until))
 
     return router

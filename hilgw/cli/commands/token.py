@@ -91,7 +91,7 @@ def show(site: SiteArgument, state: StateOption = None, as_json: JsonFlag = Fals
                 "name": grant.user.name,
                 "role": grant.user.role.value,
                 "created": format_time(grant.created),
-                "expires": None if grant.expires is None else format_time(grant.expires),
+                "expires": grant.until,
                 "expired": grant.expired,
             }
             for grant in list_tokens(database)

@@ -7,18 +7,16 @@ from collections.abc import AsyncIterator
 from functools import partial
 from pathlib import Path
 
+from hilgw.background import off_loop
 from hilgw.clock import cancel
 from hilgw.links.endpoint import is_loopback
 from hilgw.monitoring.callout.courier import Courier, require_apprise
 from hilgw.monitoring.callout.ledger import Ledger, ledger_path, pieces, read_ledger, write_ledger
 from hilgw.monitoring.callout.recipient import Recipient
-from hilgw.monitoring.callout.turns import in_turns, off_loop
+from hilgw.monitoring.callout.turns import in_turns
 from hilgw.runtime.gateway import Gateway
 from hilgw.site.alarms import Priority
-from hilgw.site.model import Site
 from hilgw.site.notify import DELIVERY, notify_source
-
-__all__ = ["CallOut", "calling", "require_apprise"]
 
 log = logging.getLogger(__name__)
 
@@ -31,10 +29,11 @@ class CallOut:
     """It looks at the alarm board from a task of its own, so a scan does nothing for it."""
 
     def __init__(self, gateway: Gateway, courier: Courier, *, emulated: bool) -> None:
-        self._gateway, self._courier, self._site = gateway, courier, gateway.site
+        self._gateway, self._courier = gateway, courier
         self._began_live, self._met_emulator, self._rehearsal = not emulated, emulated, False
         self._recipients: dict[str, Recipient] = {}
         self._edited = asyncio.Event()
+        gateway.on_reload.append(self._edited.set)
         self._path = gateway.database.path and ledger_path(gateway.database.path)
         #: How many changes of each recipient the ledger holds, or is about to.
         self._written: dict[str, int] = {}
@@ -42,11 +41,6 @@ class CallOut:
         self._write_failed = self._closing = False
         #: What the last run left, until the recipients have taken it over.
         self._unmustered: Ledger | None = None
-
-    def follow(self, site: Site) -> None:
-        """Take the recipients of an edited site. One that keeps its name keeps its calls."""
-        self._site = site
-        self._edited.set()
 
     async def restore(self) -> None:
         if self._path and (ledger := await off_loop(partial(read_ledger, self._path))):
@@ -88,7 +82,8 @@ class CallOut:
             self._edited.set()
 
     def _muster(self) -> None:
-        site, gateway, clock = self._site, self._gateway, self._gateway.clock
+        """Take the recipients of the site in force. One that keeps its name keeps its calls."""
+        site, gateway, clock = self._gateway.site, self._gateway, self._gateway.clock
         # One emulated PLC must not silence the alarms of a real one.
         hosts = (plc.device.endpoint.host for plc in site.plcs.values())
         self._rehearsal = self._met_emulator and all(map(is_loopback, hosts))
@@ -148,7 +143,7 @@ class CallOut:
 
 
 @contextlib.asynccontextmanager
-async def calling(gateway: Gateway, *, emulated: bool) -> AsyncIterator[CallOut]:
+async def calling(gateway: Gateway, *, emulated: bool) -> AsyncIterator[None]:
     """Raises InputError."""
     require_apprise(gateway.site)
     async with Courier() as courier:
@@ -156,7 +151,7 @@ async def calling(gateway: Gateway, *, emulated: bool) -> AsyncIterator[CallOut]
         await call_out.restore()
         task = asyncio.create_task(call_out.run(), name="call out")
         try:
-            yield call_out
+            yield
         finally:
             try:
                 await cancel(task)

@@ -5,13 +5,9 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from hilgw.runtime.alarms.alarm import Alarm
-from hilgw.site.alarms import Priority
+from hilgw.runtime.alarms.board import Key
+from hilgw.site.alarms import RANK, Priority
 from hilgw.site.notify import NotifyTable
-
-Key = tuple[str, str]
-
-#: The most urgent has the lowest.
-RANK = {priority: rank for rank, priority in enumerate(Priority)}
 
 
 class News(StrEnum):

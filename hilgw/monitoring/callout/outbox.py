@@ -4,8 +4,9 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from hilgw.monitoring.callout.cases import Case, Cases, Key, News, Notice
+from hilgw.monitoring.callout.cases import Case, Cases, News, Notice
 from hilgw.runtime.alarms.alarm import Alarm
+from hilgw.runtime.alarms.board import Key
 from hilgw.site.alarms import Priority
 from hilgw.site.notify import DELIVERY, NotifyTable, notify_source
 

@@ -8,9 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hilgw.background import off_loop
 from hilgw.monitoring.callout.courier import Courier, DeliveryError, Service
 from hilgw.monitoring.callout.outbox import Calls, Outbox, Saved
-from hilgw.monitoring.callout.turns import in_turns, off_loop, rest
+from hilgw.monitoring.callout.turns import in_turns, rest
 from hilgw.monitoring.callout.urls import NO_URL, Url, exposure, read_urls
 from hilgw.monitoring.callout.wording import compose
 from hilgw.problems import InputError, Problem

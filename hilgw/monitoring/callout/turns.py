@@ -1,13 +1,9 @@
 """How the call-out keeps out of the scans' way."""
 
 import asyncio
-import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
 from typing import TypeVar
-
-from hilgw.clock import fulfil
 
 T = TypeVar("T")
 
@@ -29,11 +25,3 @@ async def in_turns(steps: Iterable[T], hurry: Callable[[], bool] = lambda: False
             await asyncio.sleep(0 if hurry() else _REST)
             end = time.monotonic() + _TURN
     return results
-
-
-def off_loop(work: Callable[[], T]) -> asyncio.Future[T]:
-    """For files. The thread is its own, so that a disk that hangs cannot hold up a stop."""
-    future: Future[T] = Future()
-    future.set_running_or_notify_cancel()
-    threading.Thread(target=fulfil, args=(future, work), name="call out", daemon=True).start()
-    return asyncio.wrap_future(future)

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
-from hilgw.monitoring.callout.cases import RANK, News, Notice
+from hilgw.monitoring.callout.cases import News, Notice
+from hilgw.site.alarms import RANK
 from hilgw.site.model import Site
 
 _ORDER = {news: place for place, news in enumerate(News)}

@@ -10,7 +10,7 @@ from hilgw.clock import Clock
 from hilgw.problems import InputError
 from hilgw.runtime.alarms.alarm import Alarm, iso
 from hilgw.settings import format_duration
-from hilgw.site.alarms import AlarmsTable, Priority, Rule
+from hilgw.site.alarms import RANK, AlarmsTable, Priority, Rule
 from hilgw.store.events import Event
 
 Key = tuple[str, str]
@@ -18,7 +18,6 @@ Key = tuple[str, str]
 Outcome = tuple[Alarm, Future[None]]
 
 _NO_RULE = Rule()
-_ORDER = list(Priority)
 #: Seconds after a restart within which something must speak of an alarm that was active, if only to
 #: say that it cannot be judged yet. Otherwise nothing watches its condition any more, and it ends.
 _CARRIED_FOR = 600.0
@@ -76,7 +75,7 @@ class AlarmBoard:
         """The most urgent first, and among equals the newest; the shelved ones last."""
         return sorted(
             self._alarms.values(),
-            key=lambda a: (a.shelved, _ORDER.index(a.priority), -a.since),
+            key=lambda a: (a.shelved, RANK[a.priority], -a.since),
         )
 
     def stands(self, source: str, condition: str) -> bool:

@@ -13,7 +13,6 @@ class Inputs:
         self.maintained_for: float | None = None
         #: For each role its latest failed check, until none has failed for `hold`; else nothing.
         self.alarms = dict.fromkeys(loop.checks, "")
-        self._loop = loop
         self._signals = signals
         self._required = [role.name for role in loop.roles.inputs if not role.optional]
         self._checks: dict[str, Plausibility] = {}

@@ -6,7 +6,7 @@ import pytest
 from hilgw.site.loader import load_site
 from plc_sim.rig.rig import Rig
 from tests.reloading import reload
-from tests.sites import edited, two_loops, write_site
+from tests.sites import edit_file, two_loops, write_site
 
 BOTH_IN_AUTO = [('mode = "shadow"', 'mode = "auto"')] * 2
 
@@ -26,8 +26,8 @@ async def pair(tmp_path):
 
             async def edit(*edits, tags=(), **options):
                 """Edit the files as they stand, and reload. The first match is `level`'s."""
-                for file, changes in ((path, edits), (tmp_path / "basin.csv", tags)):
-                    file.write_text(edited(file.read_text("utf-8"), *changes), "utf-8")
+                edit_file(path, *edits)
+                edit_file(tmp_path / "basin.csv", *tags)
                 return await reload(rig, **options)
 
             return SimpleNamespace(rig=rig, edit=edit, path=path)

@@ -15,7 +15,7 @@ from hilgw.site.edition import Edition
 from hilgw.site.loader import load_site
 from tests.needs import ROOT
 from tests.processes import Process, free_port, rest, run_here
-from tests.sites import AUTO, TAGS, edited, pid_site, write_site
+from tests.sites import AUTO, TAGS, edit_file, edited, pid_site, write_site
 
 SPARE = ("LIMIT,", "LT102,hr:20,float32,,m,r,0,10\nLIMIT,")
 
@@ -47,15 +47,13 @@ def gateway(tmp_path_factory):
         gateway.process.kill()
 
 
-def edit(path, *edits):
-    path.write_text(edited(path.read_text("utf-8"), *edits), "utf-8")
-
-
 def test_a_dry_run_tells_what_the_reload_then_does_and_records(gateway):
     [first] = gateway.get("events?kind=reload")
     assert "started on a new site" in first["message"]
-    edit(gateway.site, ("kp = 20.0", "kp = 25.0"), ("[emu", '[calc.two]\nexpression = "2"\n[emu'))
-    edit(gateway.site.with_name("basin.csv"), SPARE)
+    edit_file(
+        gateway.site, ("kp = 20.0", "kp = 25.0"), ("[emu", '[calc.two]\nexpression = "2"\n[emu')
+    )
+    edit_file(gateway.site.with_name("basin.csv"), SPARE)
     told = gateway.reload("--dry-run")
     assert "changed loop.level: parameters.kp set from 20.0 to 25.0" in told.out
     assert "changed nothing" in told.out
@@ -89,7 +87,7 @@ def test_a_dry_run_tells_what_the_reload_then_does_and_records(gateway):
 )
 def test_a_faulty_site_changes_nothing(gateway, fault, cause):
     sound, before = gateway.site.read_text("utf-8"), gateway.get("site")
-    edit(gateway.site, ("setpoint = 2.0", "setpoint = 3.0"), fault)
+    edit_file(gateway.site, ("setpoint = 2.0", "setpoint = 3.0"), fault)
     lines = gateway.site.read_text("utf-8").splitlines()
     result = gateway.reload("--json", "--url", gateway.url)
     gateway.site.write_text(sound, "utf-8")
@@ -104,20 +102,20 @@ def test_who_may_reload_is_itself_reloaded(gateway):
     def status(token):
         return rest(f"{gateway.url}/api/v1/reload", "POST", token=token)[0]
 
-    edit(gateway.site, ("[api]", '[api]\ntuning = "engineer"'))
+    edit_file(gateway.site, ("[api]", '[api]\ntuning = "engineer"'))
     tokens = (None, gateway.bob, gateway.ann, gateway.ann, gateway.eve)
     assert [*map(status, tokens)] == [401, 403, 200, 403, 200]
 
 
 def test_what_needs_a_restart_is_named_until_it_is_undone(gateway):
     rate = ("[api]", "[api]\nrate = 400")
-    edit(gateway.site, rate, ("setpoint = 2.0", "setpoint = 2.2"))
+    edit_file(gateway.site, rate, ("setpoint = 2.0", "setpoint = 2.2"))
     assert "These need a restart to take effect: api." in gateway.reload().out
     assert gateway.get("loops/level")["setpoint"] == 2.2
     again = gateway.reload("--json").json()
     assert (again["changed"], again["restart"]) == ([], ["api"])
     assert [alarm["condition"] for alarm in gateway.get("alarms")] == ["restart"]
-    edit(gateway.site, rate[::-1])
+    edit_file(gateway.site, rate[::-1])
     assert gateway.reload("--json").json()["restart"] == []
     assert not any(alarm["active"] for alarm in gateway.get("alarms"))
 
@@ -125,7 +123,7 @@ def test_what_needs_a_restart_is_named_until_it_is_undone(gateway):
 def test_the_signal_that_systemd_sends_reloads(gateway):
     unit = (ROOT / "deploy/hilgw.service").read_text("utf-8")
     name = re.search(r"ExecReload=/bin/kill -(\w+) \$MAINPID", unit)[1]
-    edit(gateway.site, ("kp = 25.0", "kp = 26.0"))
+    edit_file(gateway.site, ("kp = 25.0", "kp = 26.0"))
     os.kill(gateway.process.pid, getattr(signal, f"SIG{name}"))
     gateway.process.until(lambda: gateway.get("events?kind=reload")[0]["user"] == "SIGUSR1")
     assert gateway.get("loops/level")["parameters"]["kp"] == 26
@@ -133,7 +131,7 @@ def test_the_signal_that_systemd_sends_reloads(gateway):
 
 def test_a_kill_in_a_reload_leaves_a_sound_state(gateway):
     last = gateway.get("events?kind=reload&source=gateway")[0]["new"]
-    edit(gateway.site, ('pv = "LT101"', 'pv = "LT102"'))
+    edit_file(gateway.site, ('pv = "LT101"', 'pv = "LT102"'))
     gateway.process.until(lambda: gateway.get("loops/level")["state"] == "controlling")
     os.kill(gateway.process.pid, signal.SIGUSR1)
     gateway.process.until_printed("idle: the site is being reloaded")
@@ -149,7 +147,7 @@ def test_a_kill_in_a_reload_leaves_a_sound_state(gateway):
 
 def test_a_start_on_an_edited_file_is_recorded(gateway):
     assert gateway.process.stop() == 0
-    edit(gateway.site, ('ti = "20s"', 'ti = "30s"'))
+    edit_file(gateway.site, ('ti = "20s"', 'ti = "30s"'))
     gateway.process = start(gateway.site, gateway.url)
     part, whole = gateway.get("events?kind=reload&limit=2")
     assert re.search(r"started on an edited site, .*: changed loop\.level$", whole["message"])
@@ -177,7 +175,7 @@ async def test_a_file_that_is_saved_while_it_is_read_is_refused(pid_rig, monkeyp
 
     def load_and_save(path):
         site = load_site(path)
-        edit(path, ("kp = 20.0", "kp = 99.0"))
+        edit_file(path, ("kp = 20.0", "kp = 99.0"))
         return site
 
     monkeypatch.setattr("hilgw.service.reloading.load_site", load_and_save)

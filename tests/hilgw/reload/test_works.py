@@ -13,7 +13,7 @@ from hilgw.site.schema import Mode
 from plc_sim.rig.rig import Rig
 from tests.hilgw.reload.test_loops import moves
 from tests.reloading import STAGES, Dosing, reload
-from tests.sites import edited
+from tests.sites import edit_file
 from tests.works import SITE, adding, do, poke, reach, standing, write_works
 
 MASTER = SITE[SITE.index("[loop.ammonium]") : SITE.index("[plant.tank]")]
@@ -22,8 +22,7 @@ MEAN = '[calc.mean]\nexpression = "average(x, \'1h\')"\ninputs.x = "inlet:FLOW"'
 
 
 async def edit(rig, *edits, **options):
-    path = rig.site.source.path
-    path.write_text(edited(path.read_text("utf-8"), *edits), "utf-8")
+    edit_file(rig.site.source.path, *edits)
     return await reload(rig, **options)
 
 
@@ -139,7 +138,7 @@ async def test_a_lag_forgets_a_tag_that_has_another_address(cascade):
     rig = await cascade(adding(MEAN))
     inlet = rig.site.source.path.with_name("inlet.csv")
     swap = ("FLOW,hr:2", "FLOW,hr:4"), ("DO_WANTED,hr:4", "DO_WANTED,hr:2")
-    inlet.write_text(edited(inlet.read_text("utf-8"), *swap), "utf-8")
+    edit_file(inlet, *swap)
     await reload(rig, emulator=False)
     await rig.run(0.4)
     assert rig.gateway.calculator.good(rig.gateway.calculator.index["mean"], 0) == 2.5

@@ -119,11 +119,12 @@ class Variables(RangedService):
 
     def reload(self, memory: TagMemory, nodes: Mapping[int, ua.NodeId]) -> None:
         """Serve another memory. A node stays if its tag is as it was."""
-        old, new, kept = self._memory.tags, memory.tags, {}
-        for node, index in self._indexes.items():
-            tag, place = old[index], new.index.get(old[index].name, -1)
-            if place in nodes and new[place].identity == tag.identity:
-                kept[place] = node, self._values[index]
+        places = self._memory.tags.places_in(memory.tags)
+        kept = {
+            places[index]: (node, self._values[index])
+            for node, index in self._indexes.items()
+            if places.get(index) in nodes
+        }
         staying = {node for node, _ in kept.values()}
         with self._replacements.replacing({*self._indexes, *self._arrays} - staying):
             self._serve(memory, nodes, kept)

@@ -109,7 +109,6 @@ def test_a_faulty_table_is_refused_and_no_url_is_quoted(tmp_path, line, cause):
     assert SECRET not in str(caught.value)
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # of the modules that Apprise imports
 @pytest.mark.parametrize("line", ['notify = "{}"', 'notify.boss = "{}"'])
 def test_a_url_in_place_of_a_table_is_not_quoted(tmp_path, line):
     site = write_site(tmp_path, ("[plc.basin]", f"{line.format(f'json://{SECRET}')}\n[plc.basin]"))

@@ -226,11 +226,11 @@ async def test_a_live_run_that_meets_the_emulator_alarms_that_it_calls_nobody(pi
 async def test_an_emulated_plc_does_not_silence_a_real_one(pid_rig, tmp_path, hook):
     rig = await pid_rig(recipient("duty", **AT_ONCE))
     write_urls(tmp_path / "duty.urls", hook.url("duty"))
-    # Only the call-out is shown this PLC. Nothing connects to it.
+    # This PLC gets no scanner, so nothing connects to it.
     real = pid_site(tmp_path / "real", ("127.0.0.1", "192.0.2.1")).plcs["basin"]
     site = rig.gateway.site
-    async with calling.calling(rig.gateway, emulated=True) as call_out:
-        call_out.follow(replace(site, plcs={**site.plcs, "real": real}))
+    async with reporting(rig.gateway, emulated=True):
+        reload(rig.gateway, replace(site, plcs={**site.plcs, "real": real}))
         rig.gateway.journal.alarm(*PUMP, Priority.HIGH, "tripped")
         await until(lambda: hook.titles("duty") == ["Test works: 1 alarm"])
 
