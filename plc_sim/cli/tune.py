@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hilgw.cli.arguments import SiteArgument, open_site
+from hilgw.cli.console import print_table, progress
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.text import printable
 from hilgw.files.validation import heading
 from hilgw.problems import InputError, RunError
-from plc_sim.benchmarks.console import print_table, progress
 
 if TYPE_CHECKING:
     from plc_sim.benchmarks.tuner import Candidate, Tuned

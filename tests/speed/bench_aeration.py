@@ -18,8 +18,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
+from hilgw.cli.console import print_table
 from hilgw.controllers.aeration import Aeration
-from plc_sim.benchmarks.console import print_table
 from plc_sim.benchmarks.parallel import run_all
 from plc_sim.processes.activated_sludge.bsm1.published import published
 from plc_sim.processes.aeration.benchmark import CONTROLS, lane_from, run_control, saving, worse

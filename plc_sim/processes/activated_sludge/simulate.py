@@ -7,9 +7,9 @@ from typing import Annotated, get_args
 
 import typer
 
+from hilgw.cli.console import print_table
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.problems import InputError, RunError, suggest
-from plc_sim.benchmarks.console import print_table
 from plc_sim.plants.activated_sludge import SludgeSettings, load_influent
 from plc_sim.plants.activated_sludge.evaluation import SCORED_DAYS, Score, record
 from plc_sim.plants.activated_sludge.settings import Layout

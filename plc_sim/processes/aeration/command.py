@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hilgw.cli.console import print_table, progress
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportWithCsvOption, make_folder, write_report
 from hilgw.problems import InputError, Problem
-from plc_sim.benchmarks.console import print_table, progress
 from plc_sim.catalogue.declaration import Retuning
 from plc_sim.plants.base import Plant
 from plc_sim.processes.aeration.lane import with_bsm1_defaults

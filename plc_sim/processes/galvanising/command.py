@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from hilgw.cli.console import print_table, progress
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportOption, make_folder, write_report
 from hilgw.cli.text import printable
@@ -15,7 +16,6 @@ from hilgw.controllers.waste.heuristic import ReactorChoice
 from hilgw.controllers.waste.model import Array, WastePlant
 from hilgw.controllers.waste.step import Objective
 from hilgw.problems import InputError, Problem
-from plc_sim.benchmarks.console import print_table, progress
 
 _MONTHS, _SEED = 12, 1
 

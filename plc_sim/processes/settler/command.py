@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from hilgw.cli.console import print_table
 from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.report import ReportOption, make_folder, write_report
-from plc_sim.benchmarks.console import print_table
 
 #: For each figure, its heading and its format.
 _COLUMNS = {

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from hilgw.cli.console import print_table
 from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.report import ReportOption, make_folder, write_report
-from plc_sim.benchmarks.console import print_table
 
 
 def softener(

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from hilgw.cli.console import print_table
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportOption, make_folder, write_report
 from hilgw.problems import InputError
-from plc_sim.benchmarks.console import print_table
 
 
 def tower(

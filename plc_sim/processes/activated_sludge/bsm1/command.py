@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
+from hilgw.cli.console import print_table, progress
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportWithCsvOption, make_folder, write_report
 from hilgw.cli.text import printable
-from plc_sim.benchmarks.console import print_table, progress
 
 
 def bsm1(

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hilgw.cli.console import print_table, progress
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportWithCsvOption, make_folder, write_report
 from hilgw.cli.text import printable
 from hilgw.problems import InputError, RunError
-from plc_sim.benchmarks.console import print_table, progress
 from plc_sim.benchmarks.plant_file import read_plant_keys
 from plc_sim.catalogue.model_keys import is_file, merged_keys
 

@@ -1,4 +1,4 @@
-"""The progress bar and the table that benchmarks and simulations print."""
+"""The progress bar, and the table of figures, that long commands print."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
