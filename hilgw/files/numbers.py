@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(
@@ -11,6 +12,24 @@ _GROUPED = re.compile(
 )
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _MINUS = "\N{MINUS SIGN}"
+
+
+class Notation(NamedTuple):
+    """The marks in a number. Each is empty if the number has none."""
+
+    decimal: str = ""
+    grouping: str = ""
+    #: The decimal mark may group digits instead, as in "1,250".
+    doubtful: bool = False
+
+
+def notation(figures: str) -> Notation | None:
+    """None if the text is not a number."""
+    if _PLAIN.fullmatch(figures):
+        decimal = "," if "," in figures else "." if "." in figures else ""
+        return Notation(decimal, doubtful=bool(_AMBIGUOUS.fullmatch(figures)))
+    grouped = _GROUPED.fullmatch(figures)
+    return Notation((grouped[3] or "")[:1], grouped[2]) if grouped else None
 
 
 @lru_cache(maxsize=1024)
@@ -41,10 +60,7 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     marks: set[str] = set()
     for text in texts:
         if ("," in text and "," not in marks) or ("." in text and "." not in marks):
-            figures = text.replace(_MINUS, "-")
-            if _PLAIN.fullmatch(figures):
-                if not _AMBIGUOUS.fullmatch(figures):
-                    marks.add("," if "," in figures else ".")
-            elif (grouped := _GROUPED.fullmatch(figures)) and grouped[3]:
-                marks.add(grouped[3][0])
+            found = notation(text.replace(_MINUS, "-"))
+            if found and found.decimal and not found.doubtful:
+                marks.add(found.decimal)
     return marks

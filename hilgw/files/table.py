@@ -1,4 +1,4 @@
-"""The one reader of tables, in CSV or xlsx: tag lists, influent series, profiles and step tests."""
+"""Reads a table row by row, from CSV or xlsx: a tag list, or the results of some trials."""
 
 import csv
 import re
@@ -15,15 +15,15 @@ from hilgw.files.sheet import Sheet, text_sheet
 from hilgw.files.workbook import is_workbook, workbook_sheets
 from hilgw.problems import InputError, Problem, rationed_hints, suggest
 
-_SEPARATORS = "\t;,|"
+SEPARATORS = "\t;,|"
 #: What begins a comment, or the fence that comes along with a pasted example.
 _REMARKS = ("#", "```")
 _HEADER_WITHIN = 100
 _TITLE_SIZE = 200_000
-_MAX_COLUMNS = 20_000
+MAX_COLUMNS = 20_000
 _LONGEST_HEADING = 1000
 _SHARED_CELLS = 10_000
-_SEP_LINE = re.compile(r'"?sep=([^"\n ])"?[,;\s]*', re.IGNORECASE)
+SEP_LINE = re.compile(r'"?sep=([^"\n ])"?[,;\s]*', re.IGNORECASE)
 _WHOLE = re.compile(r"[+-]?\d+")
 
 #: The names of columns, or each name with its aliases.
@@ -57,9 +57,9 @@ class Row:
 class Table:
     """The rows of a CSV file or a worksheet, as `read_table` returns them.
 
-    The readers of tag lists, profiles and step tests ask for a row's cells by their own names for
-    the columns, however the file spells its headings. They read numbers through the table, which
-    knows the file's decimal mark, and make their faults with `problem`, which names the line.
+    Its readers ask for a row's cells by their own names for the columns, however the file spells
+    its headings. They read numbers through the table, which knows the file's decimal mark, and
+    make their faults with `problem`, which names the line.
     """
 
     path: Path
@@ -238,8 +238,8 @@ class _Header:
 def _find_header(sheet: Sheet, spellings: Mapping[str, str], required: Collection[str]) -> _Header:
     """The line near the top, and the separator, that give the most known columns."""
     path, lines = sheet.path, sheet.lines
-    declared = _SEP_LINE.fullmatch(lines[0])
-    filled = (i for i, line in enumerate(lines) if line.strip(_SEPARATORS + ' "\n'))
+    declared = SEP_LINE.fullmatch(lines[0])
+    filled = (i for i, line in enumerate(lines) if line.strip(SEPARATORS + ' "\n'))
     starts = list(islice(filled, _HEADER_WITHIN))
     sizes = accumulate((len(lines[start]) for start in starts), initial=0)
     starts = [start for start, before in zip(starts, sizes, strict=False) if before < _TITLE_SIZE]
@@ -247,11 +247,11 @@ def _find_header(sheet: Sheet, spellings: Mapping[str, str], required: Collectio
         raise InputError(Problem("the file is empty", path))
     # The first is tried even if it does not occur, for a table of one column.
     head = "".join(lines[: starts[-1] + 10])
-    separators = [each for each in _SEPARATORS if each == _SEPARATORS[0] or each in head]
+    separators = [each for each in SEPARATORS if each == SEPARATORS[0] or each in head]
     candidates = []
     for start in starts:
         for separator in declared[1] if declared else separators:
-            cells, span = _first_record(lines[start : start + 10], separator)
+            cells, span = first_record(lines[start : start + 10], separator)
             positions: dict[str, int] = {}
             for position, cell in enumerate(cells):
                 if cell and (name := spellings.get(fold(cell))):
@@ -270,11 +270,11 @@ def _find_header(sheet: Sheet, spellings: Mapping[str, str], required: Collectio
     return best
 
 
-def _first_record(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
+def first_record(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
     """The cells of the record that begins these lines, and how many lines it takes."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        return [cell.strip() for cell in next(reader)[:_MAX_COLUMNS]], reader.line_num
+        return [cell.strip() for cell in next(reader)[:MAX_COLUMNS]], reader.line_num
     except csv.Error:
         return [], 1
 
@@ -285,7 +285,7 @@ def _check_titles(
     """Sorting a sheet can move rows above its header, where they must not pass for titles."""
     needed = [header.positions[name] for name in required if name in header.positions]
     for number, line in enumerate(lines[: header.line - 1], 1):
-        cells, _ = _first_record([line], header.separator)
+        cells, _ = first_record([line], header.separator)
         filled = {position for position, cell in enumerate(cells) if cell}
         if len(filled) >= 3 and filled.issuperset(needed) and len(cells) == len(header.cells):
             message = f"this looks like a row of data, but the header is on line {header.line}"
@@ -330,7 +330,7 @@ def _records(
             while last > line and not lines[last - 1].strip():
                 last -= 1
             lost = f"; lines {line} to {last} are not read" if last > line else ""
-            faults.append(Problem(_quoting_fault(error) + lost, header.path, line))
+            faults.append(Problem(quoting_fault(error) + lost, header.path, line))
             continue
         is_remark = not any(cells[1:]) and "".join(cells).startswith(_REMARKS)
         if is_remark or not any(cells) or cells == header.cells:
@@ -344,7 +344,7 @@ def _records(
         yield line, list(map(seen.setdefault, cells, cells))
 
 
-def _quoting_fault(error: csv.Error) -> str:
+def quoting_fault(error: csv.Error) -> str:
     if "expected after" in str(error):
         return 'text follows a closing quote; inside a quoted cell, write each quote as ""'
     return "a quote that opens here is not closed, or a cell is far too long"

@@ -1,6 +1,7 @@
 """A user's text file, however their editor or spreadsheet saved it."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -23,7 +24,21 @@ _SURELY_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]")
 
 def read_text(path: Path, max_bytes: int = 64 * MIB) -> str:
     r"""The text of a UTF-8, UTF-16 or Windows-1252 file, with every line ending as "\n"."""
+    return _decoded(_read_bytes(path, max_bytes), path)
+
+
+def read_utf8(path: Path, max_bytes: int) -> bytes:
+    """The same text in UTF-8. A large file is usually that already, and is then not decoded."""
     raw = _read_bytes(path, max_bytes)
+    bare = raw.removeprefix(codecs.BOM_UTF8)
+    if bare.isascii() and b"\0" not in bare and not bare.startswith(_WORKBOOKS):
+        if b"\r" in bare:
+            bare = bare.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return bare.removesuffix(b"\x1a")
+    return _decoded(raw, path).encode()
+
+
+def _decoded(raw: bytes, path: Path) -> str:
     if raw.startswith(_WORKBOOKS):
         raise InputError(Problem("this is a workbook or an archive; save it as text or CSV", path))
     encoding = _encoding(raw)
@@ -38,20 +53,22 @@ def read_text(path: Path, max_bytes: int = 64 * MIB) -> str:
     if "\0" in text:
         raise _binary(path)
     # Ctrl-Z is the end-of-file mark that `copy` on Windows still appends.
-    return re.sub(r"\r\r?\n|\r", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
 def _read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            raw = file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # a pipe has none
+            raw = b"" if size > max_bytes else file.read(max_bytes + 1)
     except FileNotFoundError:
         raise InputError(Problem("no such file", path)) from None
     except OSError as error:
         raise InputError(Problem(f"cannot be read: {error.strerror}", path)) from None
     except ValueError:
         raise InputError(f"{str(path)!r} is not a file name") from None
-    if len(raw) > max_bytes:
+    if max(size, len(raw)) > max_bytes:
         raise InputError(Problem(f"the file is larger than {max_bytes / MIB:g} MiB", path))
     return raw
 

@@ -1,0 +1,148 @@
+"""A record in a CSV file or a workbook."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from hilgw.files.record.cells import Array, Cells, Mask, distinct, text_of
+from hilgw.files.record.columns import Columns
+from hilgw.files.record.figures import Numbers
+from hilgw.files.record.findings import Findings, Indices
+from hilgw.files.record.headings import bare_unit, name_and_unit
+from hilgw.files.record.layout import Place, find_places
+from hilgw.files.record.quality import Verdict, has_opc_codes, is_quality, judge
+from hilgw.files.record.row_times import RowTimes
+from hilgw.files.record.samples import Samples, in_order
+from hilgw.files.record.source import Sought, Source, Timing
+from hilgw.units import UnitError, conversion
+
+#: Devices write the largest float for no value, and loggers one of these codes.
+_LARGEST, _CODES = 1e30, (-999.0, -9999.0, -99999.0, -999999.0, -32768.0)
+_OUR_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z")
+_OUR_HEADING = re.compile(r".* \[.*\]|[^:]+:\S.*")
+
+
+class RecordFile(Source):
+    """Raises InputError if it holds no table, or its times cannot be read."""
+
+    def __init__(self, path: Path, timing: Timing, sought: Sought) -> None:
+        self.path, self.findings, self._timing = path, Findings(path), timing
+        sought = replace(sought, times=[timing.column] if timing.column else timing.usual)
+        self._table = table = Columns(path, sought)
+        self._times = RowTimes(table, timing, self.findings)
+        self._places = find_places(table, self._times.columns, sought)
+        self.headings, self.header_line = list(self._places), table.header.line
+        self.flags = [h for h, at in self._places.items() if at.rows is None and is_quality(h)]
+        self.expect([heading for heading in self.headings if heading not in self.flags])
+        tags = [place.rows for place in self._places.values() if place.rows is not None]
+        self.scale = self._times.start(max(tags, key=len, default=None))
+        self.held = not tags and self._is_our_export()
+        self._latest: tuple[int, tuple[Numbers, Cells, str], Findings] | None = None
+        self._verdicts: dict[int, Verdict] = {}
+
+    def expect(self, headings: Sequence[str]) -> None:
+        self._table.in_use = {*self._times.columns, *(self._places[h].column for h in headings)}
+
+    def read(self, heading: str, findings: Findings, *, blanks: bool = True) -> Samples:
+        place, lines = self._places[heading], self._table.grid.lines
+        numbers, cells, unit = self._numbers(place.column, findings)
+        rows = np.arange(len(lines)) if place.rows is None else place.rows
+        rows, times = self._times.of(place.column, rows, ~np.isnan(numbers.values), findings)
+        values = numbers.values[rows]
+
+        def leave_out(which: Mask, cause: str, texts: Cells = cells) -> None:
+            chosen, values[which] = rows[which], np.nan
+            chosen.sort()
+            if len(chosen) and not (self.held and which is empty):
+                reason = cause.format(text_of(texts[chosen[0]]))
+                findings.warn_of(
+                    lines[chosen], lambda _: f"left out a value of {heading}: {reason}"
+                )
+
+        empty, flagged = cells[rows] == b"", np.zeros(len(rows), bool)
+        for flag in place.flags:
+            verdict, name = self._verdict(flag), self._table.header.cells[flag]
+            leave_out(verdict.bad[rows] & ~empty & ~flagged, "its quality is {!r}", verdict.cells)
+            flagged |= verdict.bad[rows]
+            if len(odd := np.sort(rows[verdict.unknown[rows] & ~np.isnan(values)])):
+                code = text_of(verdict.cells[odd[0]])
+                cause = f"cannot tell whether {code!r} under {name} is good, so {heading} is kept"
+                findings.warn_of(lines[odd], lambda _, cause=cause: cause)  # type: ignore[misc]
+        faulty = numbers.faulty[rows] & ~flagged  # to leave these out would bias the rest
+        self._table.refuse(heading, cells, np.sort(rows[faulty]), findings)
+        leave_out(np.isnan(values) & ~(empty | flagged | faulty), "{!r} is not a number")
+        leave_out(_no_readings(values), "{!r} stands for no reading")
+        if blanks:
+            leave_out(empty, "the cell is empty")
+        if place.rows is not None:
+            unit = (
+                self._unit_of_tag(place, rows, values, findings)
+                or name_and_unit(heading)[1]
+                or unit
+            )
+        samples = Samples(times, values, unit, lines[rows])
+        if not self.held:
+            return in_order(samples.good(), heading, self._timing.repeats, findings)
+        samples = in_order(samples, heading, self._timing.repeats, findings)
+        lost = np.isnan(samples.values)
+        return samples.take(~lost | ~np.append(True, lost[:-1])[: len(lost)])
+
+    def _numbers(self, column: int, findings: Findings) -> tuple[Numbers, Cells, str]:
+        """All tags share one column of values, so the latest column is kept."""
+        if self._latest is None or self._latest[0] != column:
+            own = Findings(self.path)
+            self._latest = column, self._table.numbers(column, own), own
+        for warning in self._latest[2].warnings:
+            findings.warn(warning.message, warning.line)
+        return self._latest[1]
+
+    def _verdict(self, flag: int) -> Verdict:
+        if flag not in self._verdicts:
+            heading = self._table.header.cells[flag]
+            # A signal that was bad throughout has only zeros, but those beside it show the codes.
+            long = any(place.rows is not None for place in self._places.values())
+            cells = self._table.grid.column(flag)
+            opc = has_opc_codes(cells) or (not long and self._has_opc_codes)
+            self._verdicts[flag] = judge(heading, cells, opc=opc)
+        return self._verdicts[flag]
+
+    @cached_property
+    def _has_opc_codes(self) -> bool:
+        flags = (self._places[heading].column for heading in self.flags)
+        return any("192" in self._table.sample(flag) for flag in flags)
+
+    def _unit_of_tag(self, place: Place, rows: Indices, values: Array, findings: Findings) -> str:
+        """Values that were logged in another unit are converted to that of the latest."""
+        if place.unit is None:
+            return ""
+        texts, which = distinct(self._table.grid.column(place.unit, rows))
+        units = [bare_unit(text_of(text)) for text in texts]
+        given = np.flatnonzero(np.array(list(map(bool, units)), bool)[which] & ~np.isnan(values))
+        latest = units[which[given[-1]]] if len(given) else ""
+        for index in np.unique(which[given]).tolist():
+            try:
+                convert = conversion(units[index], latest)
+            except UnitError as error:
+                line = self._table.grid.line(rows[np.argmax(which == index)])
+                findings.fault(f"the tag changes its unit: {error}", line)
+                break
+            values[which == index] = values[which == index] * convert.factor + convert.offset
+        return latest
+
+    def _is_our_export(self) -> bool:
+        first, *others = self._table.header.cells
+        stamps = self._table.sample(0)
+        ours = first == "time" and stamps and all(map(_OUR_TIME.fullmatch, stamps))
+        return bool(ours) and any(map(_OUR_HEADING.fullmatch, others))
+
+
+def _no_readings(values: Array) -> Mask:
+    """A code counts only where no true value comes near it."""
+    coded, huge = np.isin(values, _CODES), np.abs(values) > _LARGEST
+    if coded.any() and (values[~coded & ~huge] < _CODES[0] / 2).any():
+        return huge
+    return coded | huge

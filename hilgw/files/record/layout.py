@@ -1,0 +1,108 @@
+"""Where each signal's values are: in a column of its own, or in the rows that bear its tag."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from hilgw.files.record.cells import distinct, members, text_of
+from hilgw.files.record.columns import Columns
+from hilgw.files.record.findings import Indices
+from hilgw.files.record.grid import LONGEST_NAME
+from hilgw.files.record.headings import TIME_WORDS, matching, name_and_unit, words_of
+from hilgw.files.record.quality import QUALITY_WORDS, is_quality
+from hilgw.files.record.source import Sought
+from hilgw.files.table import fold
+from hilgw.problems import InputError
+
+_TAG = (
+    *("tag", "tagname", "varname", "tagpath", "name", "point", "pointname", "item", "variable"),
+    *("signal", "entityid", "sensor", "parameter", "channel", "field", "tagid", "messstelle"),
+)
+_VALUE = ("value", "varvalue", "val", "wert", "messwert", "valeur", "reading", "result", "state")
+_UNIT = ("unit", "units", "uom", "engunit", "engunits", "unitofmeasurement", "einheit")
+_MAX_TAGS = 100_000
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    column: int
+    #: The columns that give its quality.
+    flags: tuple[int, ...]
+    #: None for all of them.
+    rows: Indices | None = None
+    #: The column that gives its unit.
+    unit: int | None = None
+
+
+def find_places(table: Columns, times: Collection[int], sought: Sought) -> dict[str, Place]:
+    """By heading or by tag."""
+    others = [at for at, heading in enumerate(table.headings) if heading and at not in times]
+    flags = [at for at in others if is_quality(table.headings[at])]
+    rest = [at for at in others if at not in flags]
+    headed = [any(matching(name, table.headings) for name in names) for names in sought.required]
+    if not (headed and all(headed)) and (columns := _tag_and_value(table, rest, sought)):
+        return _by_tag(table, *columns, tuple(flags), _called(table, rest, _UNIT))
+    return {table.headings[at]: Place(at, _flags_of(table, at, flags, rest)) for at in others}
+
+
+def _called(table: Columns, places: list[int], names: tuple[str, ...]) -> int | None:
+    keys = {fold(name_and_unit(table.headings[at])[0]): at for at in reversed(places)}
+    return next((keys[name] for name in names if name in keys), None)
+
+
+def _tag_and_value(table: Columns, places: list[int], sought: Sought) -> tuple[int, int] | None:
+    """None unless the file has a row for each value."""
+    value = _called(table, places, _VALUE)
+    if value is None or table.kind(value) == "text":
+        numeric = [at for at in places if table.kind(at) == "number"]
+        numeric = [at for at in numeric if not words_of(table.headings[at]) & (TIME_WORDS | {"id"})]
+        value = numeric[0] if len(numeric) == 1 else value
+    if value is None:
+        return None
+    places = [at for at in places if at != value]
+    texts = [at for at in places if table.kind(at) == "text"]
+    for at in texts if sought.names else ():
+        tags = [text_of(tag) for tag in distinct(table.grid.column(at, None, LONGEST_NAME))[0]]
+        if any(matching(name, tags[:_MAX_TAGS]) for name in sought.names):
+            return at, value
+    if (tag := _called(table, places, _TAG)) is not None:
+        return tag, value
+    if len(texts) == 1 and _called(table, [value], _VALUE) is not None:
+        return (texts[0], value) if len(set(table.sample(texts[0]))) > 1 else None
+    return None
+
+
+def _by_tag(
+    table: Columns, tag: int, value: int, flags: tuple[int, ...], unit: int | None
+) -> dict[str, Place]:
+    tags, which = distinct(table.grid.column(tag, None, LONGEST_NAME))
+    if len(tags) > _MAX_TAGS:
+        raise InputError(table.problem(f"{table.label(tag)} holds more than {_MAX_TAGS:,} tags"))
+    found = sorted(zip(tags, members(which, len(tags)), strict=True), key=lambda pair: pair[1][0])
+    return {
+        name: Place(value, flags, rows, unit)
+        for text, rows in found
+        # A Siemens panel marks the end of a log with rows such as $RT_OFF$.
+        if (name := text_of(text)) not in ("", table.headings[tag]) and not name.startswith("$RT_")
+    }
+
+
+def _flags_of(table: Columns, at: int, flags: list[int], signals: list[int]) -> tuple[int, ...]:
+    """The one that names it, the one after it, or the only one if that names nothing."""
+    if at in flags:
+        return ()
+    name = fold(name_and_unit(table.headings[at])[0]).removesuffix("value")
+    owners = {flag: _owner(table.header.cells[flag]) for flag in flags}
+    if name and (own := [flag for flag in flags if owners[flag] == name]):
+        return tuple(own)
+    if at + 1 in flags and (len(flags) > 1 or owners[at + 1]):
+        names = {fold(name_and_unit(table.headings[each])[0]) for each in signals}
+        return () if owners[at + 1] in names else (at + 1,)
+    return tuple(flags) if len(flags) == 1 and not owners[flags[0]] else ()
+
+
+def _owner(heading: str) -> str:
+    """What is left of a heading such as `Level.Quality`."""
+    name = fold(name_and_unit(heading)[0])
+    for word in sorted(QUALITY_WORDS | {"data"}, key=len, reverse=True):
+        name = name.replace(word, "")
+    return name

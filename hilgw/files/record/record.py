@@ -1,0 +1,180 @@
+"""The signals that a caller asks of a record, in the units that it asks for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from hilgw.files.record.file import RecordFile
+from hilgw.files.record.findings import Findings
+from hilgw.files.record.headings import converts, is_unit, matching, name_and_unit
+from hilgw.files.record.samples import Samples, warn_of_gaps
+from hilgw.files.record.scale import Scale
+from hilgw.files.record.source import Sought, Source, Timing
+from hilgw.files.record.stamps import DateOrder
+from hilgw.files.record.time_column import listed
+from hilgw.problems import Problem, rationed_hints, suggest
+from hilgw.units import IDENTITY, UnitError, conversion
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    """One signal that is wanted."""
+
+    #: A heading or a tag. Letter case, punctuation and a unit in the heading do not count.
+    name: str
+    #: The values come back in this unit. If it is empty, they stay in their own.
+    unit: str = ""
+    #: The unit that the user says the file has. Else it is the file's own, or else `unit`.
+    stated: str = ""
+    required: bool = True
+    #: Other names, for a file that has no `name`.
+    aliases: Sequence[str] = ()
+    #: The least and the greatest value, in `unit`. Any other is a fault.
+    limits: tuple[float, float] = (-np.inf, np.inf)
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    #: By the caller's keys. One that is not required may be absent.
+    series: dict[str, Samples]
+    scale: Scale
+    #: Values were recorded when they changed, and hold until the next. They are not samples.
+    held: bool = False
+    warnings: Sequence[Problem] = ()
+    #: The heading that each series was found under.
+    headings: Mapping[str, str] = field(default_factory=dict)
+    #: The headings that were not asked for.
+    others: Sequence[str] = ()
+
+    @property
+    def dated(self) -> bool:
+        """Times are seconds since 1970. Otherwise they are seconds on the file's own scale."""
+        return self.scale.dated
+
+    @property
+    def zoned(self) -> bool:
+        """Times are in UTC. Otherwise they are the wall clock, read as if it were UTC."""
+        return self.scale.zoned
+
+    def moment(self, text: str) -> float:
+        """A time that the user typed, on this record's scale. Raises ValueError."""
+        return self.scale.moment(text)
+
+
+def read_record(
+    path: Path,
+    columns: Mapping[str, Column],
+    *,
+    time: str | None = None,
+    time_unit: str = "s",
+    dates: DateOrder | None = None,
+    zone: ZoneInfo | None = None,
+    **timing: Any,
+) -> Record:
+    """Read a CSV file or a workbook. Raises InputError with every fault.
+
+    Args:
+        path: The file.
+        columns: The signals, under the keys that the record is to have.
+        time: The heading of the time column. By default it is found.
+        time_unit: What plain numbers of elapsed time are in, if the file does not say.
+        dates: The order of day and month, where the file does not show it.
+        zone: The zone of timestamps that have none. They then come back in UTC.
+        timing: Further fields of `Timing`.
+    """
+    when = Timing(time, unit=time_unit, dates=dates, zone=zone, **timing)
+    return collect(RecordFile(path, when, sought_by(columns)), columns)
+
+
+def sought_by(columns: Mapping[str, Column]) -> Sought:
+    names = [(column.name, *column.aliases) for column in columns.values()]
+    required = [each for each, c in zip(names, columns.values(), strict=True) if c.required]
+    return Sought(required, [name for each in names for name in each])
+
+
+@rationed_hints()
+def collect(source: Source, columns: Mapping[str, Column]) -> Record:
+    """Raises InputError with every fault."""
+    findings, series = source.findings, {}
+    found = {key: find_heading(source, column, findings) for key, column in columns.items()}
+    headings = {key: heading for key, heading in found.items() if heading}
+    source.expect(list(headings.values()))
+    for key, heading in headings.items():
+        column, own = columns[key], Findings(source.path)
+        samples = source.read(heading, own)
+        if not (own.faults or np.isfinite(samples.values).any()):
+            first = next(iter(own.warnings), Problem("", line=source.header_line))
+            why = first.message.removeprefix(f"left out a value of {heading}: ")
+            cause = f"{heading!r} holds no good value" + (why and f": {why}")
+            (findings.fault if column.required else findings.warn)(cause, first.line)
+            continue
+        for warning in own.warnings:
+            findings.warn(warning.message, warning.line)
+        for fault in own.faults:
+            findings.fault(fault.message, fault.line)
+        series[key] = _converted(source, heading, samples, column)
+        _check_limits(heading, series[key], column, findings)
+    findings.check()
+    named = {name_and_unit(headings[key])[0]: samples for key, samples in series.items()}
+    warn_of_gaps(named, findings, held=source.held)
+    others = [h for h in source.headings if h not in headings.values() and h not in source.flags]
+    return Record(series, source.scale, source.held, tuple(findings.warnings), headings, others)
+
+
+def find_heading(source: Source, column: Column, findings: Findings) -> str | None:
+    """Adds a fault if there are several, or if one that is required is missing."""
+    for name in (column.name, *column.aliases):
+        found = matching(name, source.headings)
+        found += [h for h in source.headings if found and h == f"2: {found[0]}"]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            both = " and ".join(repr(heading.removeprefix("2: ")) for heading in found[:2])
+            findings.fault(f"the column {name!r} is there twice, as {both}", source.header_line)
+            return None
+    if column.required:
+        hint = suggest(column.name, [name_and_unit(heading)[0] for heading in source.headings])
+        if not hint.endswith("?"):
+            hint = f"; the record has: {listed(list(source.headings)) or 'nothing else'}"
+        findings.fault(f"the column {column.name!r} is missing{hint}", source.header_line)
+    return None
+
+
+def _converted(source: Source, heading: str, samples: Samples, column: Column) -> Samples:
+    own, line = samples.unit, source.header_line
+    if column.stated and is_unit(own) and not _are_same(own, column.stated):
+        cause = f"the record gives {heading!r} in {own}, but it is read in {column.stated}"
+        source.findings.warn(f"{cause}, as was stated", line)
+    given = column.stated or own or column.unit
+    if not column.unit:
+        return replace(samples, unit=given)
+    try:
+        convert = conversion(given, column.unit)
+    except UnitError as error:
+        source.findings.fault(f"{heading}: {error}", line)
+        return samples.take(slice(0))
+    return replace(
+        samples, values=samples.values * convert.factor + convert.offset, unit=column.unit
+    )
+
+
+def _are_same(unit: str, other: str) -> bool:
+    return converts(unit, other) and conversion(unit, other) == IDENTITY
+
+
+def _check_limits(heading: str, samples: Samples, column: Column, findings: Findings) -> None:
+    low, high = column.limits
+    wrong = samples.take((samples.values < low) | (samples.values > high))
+
+    def cause(n: int) -> str:
+        if high == np.inf and low == 0:
+            return f"{heading}: {wrong.values[n]:g} is negative"
+        return (
+            f"{heading}: {wrong.values[n]:g} is outside {low:g} to {high:g} {column.unit}".strip()
+        )
+
+    findings.fault_of(wrong.lines, cause)
