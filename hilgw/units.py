@@ -228,6 +228,14 @@ def conversion(source: str, target: str) -> Conversion:
         raise UnitError(f"{error}{_hint(error.word, source, target)}") from None
 
 
+@lru_cache(maxsize=1024)
+def is_unit(text: str) -> bool:
+    try:
+        return bool(_read(text).powers)
+    except UnitError:
+        return False
+
+
 @lru_cache(maxsize=256)
 def _hint(word: str, source: str, target: str) -> str:
     """Offers only those words with which the two units would convert."""

@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hilgw.files.table import Ranges, read_table
+from hilgw.files.record import Column, read_record
+from hilgw.files.table import Ranges
 from hilgw.problems import InputError, Problem
 
 #: A year; anything longer is more likely in minutes or seconds.
 _MOST_HOURS = 8784
+_HOUR = ("hour", "hours", "h", "time", "t")
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +26,8 @@ class Profile:
     #: From 0, ascending. Two equal hours make a step.
     hours: NDArray[np.float64]
     columns: Mapping[str, NDArray[np.float64]]
+    #: What was left out of its file or put in order, for the user to know.
+    warnings: tuple[str, ...] = ()
 
     @property
     def length(self) -> float:
@@ -37,24 +41,13 @@ class Profile:
 
 
 def read_profile(path: Path, ranges: Ranges) -> Profile:
-    """`ranges` lists the columns besides `hour`.
-
-    Time counts from the first row. Raises InputError with every fault.
-    """
-    problems: list[Problem] = []
-    names = {"hour": ("hours", "h", "time", "t"), **dict.fromkeys(ranges, ())}
-    table = read_table(path, names, list(names), ignore_unknown=True, problems=problems)
-    values = np.full((len(table.rows), len(names)), np.nan)
-    limits = {"hour": (-np.inf, np.inf, "h"), **ranges}
-    for i, row in enumerate(table.rows):
-        found = table.numbers(row, limits, problems)
-        values[i] = [found.get(name, np.nan) for name in names]
-        if i and values[i, 0] < values[i - 1, 0]:
-            problems.append(table.problem(row, "hour: is earlier than in the row above"))
-    length = values[-1, 0] - values[0, 0] if len(values) else 0.0
-    if not problems and not 0 < length <= _MOST_HOURS:
-        cause = f"it spans {length:g} hours; a profile needs more than 0 and at most {_MOST_HOURS}"
-        problems.append(Problem(cause, path))
-    if problems:
-        raise InputError(*problems)
-    return Profile(values[:, 0] - values[0, 0], dict(zip(ranges, values.T[1:].copy(), strict=True)))
+    """`ranges` lists the columns besides `hour`. Raises InputError with every fault."""
+    columns = {
+        name: Column(name, unit, limits=(low, high)) for name, (low, high, unit) in ranges.items()
+    }
+    record = read_record(path, columns, time_unit="h", usual=_HOUR, elapsed=True, repeats="step")
+    hours, values = record.table(3600.0)
+    if not 0 < hours[-1] <= _MOST_HOURS:
+        needs = f"a profile needs more than 0 and at most {_MOST_HOURS}"
+        raise InputError(Problem(f"it spans {hours[-1]:g} hours; {needs}", path))
+    return Profile(hours, values, tuple(map(str, record.warnings)))

@@ -220,6 +220,15 @@ def fold(word: str) -> str:
     return re.sub(r"[\s_./#:*'-]", "", plain.casefold())
 
 
+def is_slip_of(heading: str, name: str) -> bool:
+    """Whether one letter too many, too few, wrong or swapped makes the heading of the name."""
+    a, b = fold(heading), fold(name)
+    same = next((i for i in range(len(b)) if a[i : i + 1] != b[i]), len(b))
+    a, b = a[same:], b[same:]
+    swapped = a[:2] == b[1::-1] and a[2:] == b[2:]
+    return a != b and (swapped or a[1:] == b[1:] or a[1:] == b or a == b[1:])
+
+
 @dataclass(frozen=True, slots=True)
 class _Header:
     path: Path

@@ -44,6 +44,7 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Run recorded inputs through other parameters. It is open loop, and touches no PLC."""
+    from hilgw.commissioning.records import find_history
     from hilgw.commissioning.replay import replay as replaying
     from hilgw.commissioning.replay import report as shown
     from hilgw.store.database import StoreError
@@ -56,7 +57,9 @@ def replay(
     end = None if until is None else parse_moment("--to", until) + 1
     if start is not None and end is not None and start >= end:
         raise InputError("--from: must not be later than --to")
-    path, emulated = _history(state_folder(site, state), emulated=emulated)
+    path, rehearsed = find_history(state_folder(site, state), emulated)
+    if rehearsed and not emulated:
+        warn(["there is no history of a real plant, so this replays that of the emulator"])
     make_folder(report)
     try:
         reader = Reader.of_file(path, Source(loop))
@@ -67,7 +70,7 @@ def replay(
         raise InputError(Problem(f"the history cannot be read: {error}", path)) from error
     except replaying.ReplayError as error:
         raise RunError(str(error)) from error
-    result.emulated = emulated
+    result.emulated = rehearsed
     if not result.rows:
         cause = "; ".join(result.skipped) or "a controller decides only in shadow and in auto"
         raise RunError(f"{path} has no step of loop {loop!r} to replay in that time: {cause}")
@@ -101,16 +104,3 @@ def _setting(text: str) -> tuple[str, Any]:
         return name, json.loads(value)
     except ValueError:
         return name, value
-
-
-def _history(folder: Path, *, emulated: bool) -> tuple[Path, bool]:
-    """The file, and whether it is the emulator's."""
-    from hilgw.store.history import history_path
-
-    path, rehearsed = (history_path(folder, emulated=each) for each in (emulated, True))
-    if path.is_file():
-        return path, emulated
-    if not rehearsed.is_file():
-        raise InputError(Problem("there is no history yet; `hilgw run` records it", path))
-    warn(["there is no history of a real plant, so this replays that of the emulator"])
-    return rehearsed, True

@@ -4,11 +4,11 @@ import math
 from dataclasses import asdict, replace
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from hilgw.cli.arguments import open_site
+from hilgw.cli.arguments import StateOption, open_site
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportOption, make_folder, write_report
 from hilgw.cli.text import printable, table
@@ -18,16 +18,20 @@ if TYPE_CHECKING:
     from hilgw.commissioning.tuning.advice import Advice
     from hilgw.commissioning.tuning.step_file import Signal, StepFile
     from hilgw.commissioning.tuning.step_fit import StepFit
+    from hilgw.files.record.stamps import DateOrder
     from hilgw.site.model import Bound, Loop
 
 
 class Dates(StrEnum):
     DMY = "dmy"
     MDY = "mdy"
+    YMD = "ymd"
 
 
 def tune(
-    file: Annotated[Path, typer.Argument(help="A step test, in CSV or xlsx.")],
+    file: Annotated[
+        Path, typer.Argument(help="A step test in CSV or xlsx, or a site whose history holds one.")
+    ],
     time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The time.")] = None,
     actuator: Annotated[
         str | None, typer.Option("--input", metavar="COLUMN", help="What was stepped.")
@@ -39,6 +43,19 @@ def tune(
         str | None, typer.Option(metavar="UNIT", help="Of times that are numbers, such as min.")
     ] = None,
     dates: Annotated[Dates | None, typer.Option(help="The order in 01/02/2025.")] = None,
+    interval: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="From row to row, for a file with no time column."),
+    ] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="TIME", help="Where the test begins. In a history, a day before --to."
+        ),
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="Where the test ends.")
+    ] = None,
     period: Annotated[
         str | None, typer.Option(metavar="TIME", help="The loop's period, such as 5s.")
     ] = None,
@@ -53,24 +70,38 @@ def tune(
     loop: Annotated[
         str | None, typer.Option(metavar="NAME", help="That loop, if the site has several.")
     ] = None,
+    emulated: Annotated[
+        bool, typer.Option("--emulated", help="Take the history of runs against the emulator.")
+    ] = False,
+    state: StateOption = None,
     report: ReportOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a model to a recorded step test, and give PID settings for the site file."""
+    from hilgw.commissioning.records import is_history, site_file_of
     from hilgw.commissioning.tuning.advice import advise
     from hilgw.commissioning.tuning.report import tuning_page
     from hilgw.commissioning.tuning.step_file import read_step_file
     from hilgw.commissioning.tuning.step_fit import PoorDataError, fit_step
 
     seconds, wanted = _duration("--period", period), _duration("--lambda", closed_loop_time)
-    spec = _loop(site, loop)
+    if interval and (time or time_unit):
+        raise InputError("--interval takes the place of --time and --time-unit")
+    if loop or not (actuator and measurement):  # two tags can be fitted without a loop
+        site = site or site_file_of(file)
+    spec = _loop(site, loop) if site or not is_history(file) else None
     data = read_step_file(
         file,
         time=time,
         actuator=actuator,
         measurement=measurement,
         time_unit=time_unit,
-        dates=None if dates is None else "dmy" if dates is Dates.DMY else "mdy",
+        dates=cast("DateOrder | None", dates and dates.value),
+        interval=_duration("--interval", interval),
+        span=(since, until),
+        state=state,
+        emulated=emulated,
+        roles=_roles(spec, loop),
     )
     make_folder(report)
     warn(data.warnings)
@@ -125,6 +156,13 @@ def _loop(path: Path | None, name: str | None) -> "Loop | None":
     if not (isinstance(loop.parameters, Tuning) and loop.roles.setpoint and loop.roles.outputs):
         raise InputError(f"loop {loop.name!r} has no kp, ti and td to set")
     return loop
+
+
+def _roles(spec: "Loop | None", name: str | None) -> tuple[str, str]:
+    """What the history calls the loop's output and its measurement."""
+    if spec is None or spec.roles.setpoint is None:
+        return (f"{name}:out", f"{name}:pv") if name else ("out", "pv")
+    return f"{spec.name}:{spec.roles.outputs[0].name}", f"{spec.name}:{spec.roles.setpoint.name}"
 
 
 def _in_units_of(loop: "Loop", data: "StepFile") -> "StepFile":

@@ -1,40 +1,37 @@
-"""Reads a step test as historians and people export it."""
+"""Takes the input and the measurement of a step test from a record."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from hilgw.commissioning.tuning.step_cells import (
-    FIGURE,
-    find_column,
-    first_of,
-    is_value,
-    name_and_unit,
-    unit_in_cells,
-    without_unit,
-    words_of,
-)
-from hilgw.commissioning.tuning.step_fit import Array, Series
-from hilgw.commissioning.tuning.step_table import open_table
-from hilgw.commissioning.tuning.step_times import (
-    TIME_WORDS,
-    refuse_own_clock,
-    row_times,
-    time_columns,
-)
-from hilgw.commissioning.tuning.timestamps import DateOrder
-from hilgw.files.numbers import parse_number
-from hilgw.files.table import Row, Table, fold
-from hilgw.problems import InputError, Problem
+from hilgw.commissioning.records import HistorySource, open_source
+from hilgw.commissioning.tuning.step_fit import Series
+from hilgw.files.record import Column, Samples, Source, Timing, collect
+from hilgw.files.record.findings import Findings
+from hilgw.files.record.headings import TIME_WORDS, listed, matching, name_and_unit, words_of
+from hilgw.files.record.source import Moment
+from hilgw.files.record.stamps import DAY, DateOrder
+from hilgw.files.table import fold
+from hilgw.problems import InputError, Problem, suggest
 
-#: Devices write the largest float for no value.
-_LARGEST = 1e30
 _INPUT = {"input", "u", "mv", "op", "co", "actuator", "valve", "pump", "wastage"}
 _OUTPUT = {"pv", "y", "measurement", "measured", "response"}
 _SETPOINT, _COUNTER = {"sp", "setpoint"}, {"id", "no", "row", "index", "sample"}
-_QUALITY, _TAG = {"quality", "status"}, {"tag", "tagname", "name", "point", "item", "variable"}
+_TIMING = Timing(
+    elapsed=True,
+    repeats="step",
+    advice={
+        "column": "name it with --time",
+        "interval": "give the time from row to row with --interval, such as 2s",
+        "unit": "give --time-unit",
+        "dates": "give --dates dmy or mdy",
+    },
+)
+#: The most samples that are added to a measurement that was recorded only when it changed.
+_MOST_FILLED = 5000
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,18 +50,6 @@ class StepFile:
     warnings: tuple[Problem, ...]
 
 
-@dataclass(frozen=True, slots=True)
-class _Source:
-    """Where one signal's values are."""
-
-    column: str
-    rows: Sequence[Row]
-    quality: str = ""
-    #: Filled as it is read: the values that were left out, and those that may not be.
-    left_out: list[Problem] = field(default_factory=list)
-    faults: list[Problem] = field(default_factory=list)
-
-
 def read_step_file(
     path: Path,
     *,
@@ -73,100 +58,91 @@ def read_step_file(
     measurement: str | None = None,
     time_unit: str | None = None,
     dates: DateOrder | None = None,
+    interval: float | None = None,
+    span: tuple[Moment, Moment] = (None, None),
+    state: Path | None = None,
+    emulated: bool = False,
+    roles: tuple[str, str] = ("out", "pv"),
 ) -> StepFile:
-    """Columns that are not named are found, where that is obvious. Raises InputError."""
-    table = open_table(path)
-    rows, units = list(table.rows), {name: name_and_unit(name)[1] for name in table.columns}
-    if not any(map(is_value, rows[0].pick(table.columns))):  # a row of units under the header
-        below = rows.pop(0)
-        units = {name: unit or below[name].strip("()[]") for name, unit in units.items()}
-    units = {name: unit or unit_in_cells(rows, name) for name, unit in units.items()}
+    """Signals that are not named are found, where that is obvious. Raises InputError.
 
-    warnings: list[Problem] = []
-    clock = time_columns(table, rows, time)
-    seconds = row_times(table, rows, clock, time_unit or units[clock[0]], dates, warnings)
-    sources = _sources(table, [row for row in rows if row.line in seconds], clock)
-    found = {name: _series(table, s, seconds, units[s.column]) for name, s in sources.items()}
-    try:
-        names = _choose(table, found, actuator, measurement)
-    except InputError as error:  # a column may have been passed over for its faults
-        faults = (fault for each in sources.values() for fault in first_of(each.faults))
-        raise InputError(*dict.fromkeys(faults), *error.problems) from None
-    signals = []
-    for name in names:
-        refuse_own_clock(table, sources[name].column, clock)
-        if sources[name].faults:
-            raise InputError(*first_of(sources[name].faults))
-        if not len(found[name].times):
-            empty = Problem(f"{name!r} holds no numbers", path)
-            raise InputError(*sources[name].left_out[:1], empty)
-        warnings += first_of(sources[name].left_out)
-        signals.append(Signal(name_and_unit(name)[0], units.get(name, ""), found[name]))
-    return StepFile(signals[0], signals[1], tuple(warnings))
-
-
-def _sources(table: Table, rows: Sequence[Row], clock: list[str]) -> dict[str, _Source]:
-    """A column for each signal, or a row for each value with its tag's name beside it."""
-    others = [name for name in table.columns if name not in clock]
-    flags = [name for name in others if words_of(name) & _QUALITY]
-    tag = next((name for name in others if fold(name) in _TAG), None)
-    value = next((name for name in others if fold(name_and_unit(name)[0]) == "value"), None)
-    if tag and value:
-        by_tag: dict[str, list[Row]] = {}
-        for row in rows:
-            by_tag.setdefault(row[tag], []).append(row)
-        return {name: _Source(value, own, "".join(flags[:1])) for name, own in by_tag.items()}
-    sources = {}
-    for name, following in zip(others, [*others[1:], ""], strict=False):
-        if name not in flags:
-            shared = flags[0] if len(flags) == 1 and fold(flags[0]) in _QUALITY else ""
-            sources[name] = _Source(name, rows, following if following in flags else shared)
-    return sources
-
-
-def _series(table: Table, source: _Source, seconds: Mapping[int, float], unit: str) -> Series:
-    lines, values = [], []
-    for row in source.rows:
-        if not (cell := without_unit(row[source.column], unit)):
-            continue
-        flag = row[source.quality]
-        cause = f"its quality is {flag!r}" if flag.lower().startswith(("bad", "uncertain")) else ""
-        try:
-            value = parse_number(cell, table.decimal_mark)
-        except ValueError as error:
-            if FIGURE.fullmatch(cell) and not cause:  # to leave out these would bias the rest
-                source.faults.append(table.problem(row, f"{source.column}: {error}"))
-            cause = cause or str(error)
-        else:
-            cause = cause or ("it is no reading" if abs(value) > _LARGEST else "")
-        if cause:
-            source.left_out.append(
-                table.problem(row, f"left out a value of {source.column}: {cause}")
-            )
-        else:
-            values.append(value)
-            lines.append(row.line)
-    times: Array = np.array([seconds[line] for line in lines])
-    steps = np.diff(times)
-    direction = -1 if np.sum(steps < 0) > np.sum(steps > 0) else 1  # newest first is common
-    if len(back := np.flatnonzero(direction * steps < 0)):
-        cause = "the time runs backwards here; sort the rows, and use UTC if the clocks changed"
-        source.faults.append(Problem(cause, table.path, lines[back[0] + 1]))
-    return Series(times[::direction], np.array(values)[::direction])
-
-
-def _choose(
-    table: Table, found: Mapping[str, Series], actuator: str | None, measurement: str | None
-) -> tuple[str, str]:
-    actuator = actuator and find_column(table, actuator, found, "--input")
-    measurement = measurement and find_column(table, measurement, found, "--measurement")
+    In the gateway's history or its export, they are by default the `roles` of a loop.
+    """
+    timing = replace(_TIMING, column=time, stated=time_unit or "", dates=dates, interval=interval)
+    named = {name: Column(name) for name in (actuator, measurement) if name}
+    source = open_source(path, timing, named, state=state, emulated=emulated)
+    source.narrow(*span)
+    actuator = _find(source, actuator, "--input") or _of_role(source, roles[0])
+    measurement = _find(source, measurement, "--measurement") or _of_role(source, roles[1])
     if actuator and actuator == measurement:
         raise InputError("--input and --measurement name the same column")
+    if isinstance(source, HistorySource):
+        if not (actuator and measurement):
+            raise _undecided(source, source.headings, actuator, measurement, "--loop, or ")
+        source.expect([actuator, measurement])
+        if span[0] is None:
+            source.narrow(min(source.span[1], source.end()) - DAY, span[1])
+    if not (actuator and measurement):
+        actuator, measurement = _choose(source, actuator, measurement)
+
+    # An input may be logged only when it changes, so its empty cells and its gaps are no loss.
+    moved = Column(actuator, missing="sparse", gaps=source.held)
+    record = collect(source, {"u": moved, "y": Column(measurement, missing="sparse")})
+    u, y = record.series["u"], record.series["y"]
+    if record.held:
+        u, y = _changes(u).good(), _on_a_beat(_changes(y))
+    origin = min(u.times[0], y.times[0])
+    signals = (
+        Signal(name_and_unit(name)[0], each.unit, Series(each.times - origin, each.values))
+        for name, each in ((actuator, u), (measurement, y))
+    )
+    return StepFile(next(signals), next(signals), tuple(record.warnings))
+
+
+def _find(source: Source, name: str | None, option: str) -> str | None:
+    if name and len(found := matching(name, source.headings)) != 1:
+        hint = f"; it may be: {listed(found)}" if found else suggest(name, source.headings)
+        cause = f"{option}: there is no single column {name!r}{hint}"
+        raise InputError(Problem(cause, source.path, source.header_line))
+    return found[0] if name else None
+
+
+def _of_role(source: Source, role: str) -> str | None:
+    found = matching(role, source.headings) if source.held else []
+    return found[0] if len(found) == 1 else None
+
+
+def _changes(held: Samples) -> Samples:
+    """An export repeats each value whenever another signal changes."""
+    changed = np.append(True, held.values[1:] != held.values[:-1])
+    changed[-1] = True
+    return held.take(changed)
+
+
+def _on_a_beat(held: Samples) -> Samples:
+    """A value that stood still was still measured, so a long hold counts as many samples."""
+    if len(held.times) < 3:
+        return held.good()
+    steps = np.diff(held.times)
+    beat = max(float(np.median(steps)), float(steps.sum()) / _MOST_FILLED, 1e-3)
+    counts = np.append(np.where(steps > 10 * beat, steps // beat, 1), 1).astype(np.intp)
+    filled = held.take(np.repeat(np.arange(len(counts)), counts))
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return replace(filled, times=filled.times + within * beat).good()
+
+
+def _choose(source: Source, actuator: str | None, measurement: str | None) -> tuple[str, str]:
+    """By their names, and by the way in which they move."""
+    headings = [name for name in source.headings if name not in source.flags]
+    findings = {name: Findings(source.path) for name in headings}
+    found = {name: source.read(name, findings[name], "sparse").good().values for name in headings}
+    moves = {name: int(np.count_nonzero(np.diff(values))) for name, values in found.items()}
     free = [
         name
-        for name, series in found.items()
-        if len(series.times) and name not in (actuator, measurement)
+        for name, values in found.items()
+        if len(values) and name not in (actuator, measurement)
         if not (words_of(name) & TIME_WORDS or fold(name) in _COUNTER | _SETPOINT)
+        if len(values) < 12 or not (np.abs(np.diff(values)) == 1).all()  # it counts the rows
     ]
 
     def take(fitting: Iterable[str]) -> str | None:
@@ -175,23 +151,44 @@ def _choose(
         free.remove(names[0])
         return names[0]
 
-    def moves(name: str) -> int:
-        return int(np.count_nonzero(np.diff(found[name].values)))
-
     actuator = actuator or take(name for name in free if words_of(name) & _INPUT)
     actuator = actuator or take(name for name in free if fold(name_and_unit(name)[0]) == "out")
     measurement = measurement or take(name for name in free if words_of(name) & _OUTPUT)
     if not actuator:  # the one that moves in a few steps
-        busiest = max(map(moves, [*free, *filter(None, [measurement])]), default=0)
-        actuator = take(name for name in free if 0 < 4 * moves(name) < busiest)
+        busiest = max((moves.get(name or "", 0) for name in (*free, measurement)), default=0)
+        actuator = take(name for name in free if 0 < 4 * moves[name] < busiest)
     if actuator or measurement:
-        other = take(free) or take(name for name in free if moves(name))
+        other = take(free) or take(name for name in free if moves[name])
         actuator, measurement = actuator or other, measurement or other
-    if not (actuator and measurement):
-        missing = ["--input"] * (not actuator) + ["--measurement"] * (not measurement)
-        cause = f"cannot tell which column is which; give {' and '.join(missing)}, from: "
-        names = (
-            name if len(each.times) else f"{name} (no numbers)" for name, each in found.items()
-        )
-        raise InputError(table.header_problem(cause + ", ".join(names)))
-    return actuator, measurement
+    if actuator and not measurement and (number := _loop_number(actuator)):
+        measurement = take(name for name in free if _loop_number(name) == number)
+        if measurement:
+            cause = f"{measurement!r} is taken as the measurement, since it has the input's number"
+            source.findings.warn(f"{cause}; if it is not, give --measurement", source.header_line)
+    if actuator and measurement:
+        return actuator, measurement
+    names = [name if len(values) else f"{name} (no numbers)" for name, values in found.items()]
+    raise _undecided(source, names, actuator, measurement, passed_over=findings)
+
+
+def _loop_number(heading: str) -> list[str]:
+    """P101 and LT101 belong to one loop."""
+    return re.findall(r"\d+", name_and_unit(heading)[0])
+
+
+def _undecided(
+    source: Source,
+    names: Iterable[str],
+    actuator: str | None,
+    measurement: str | None,
+    first: str = "",
+    passed_over: Mapping[str, Findings] | None = None,
+) -> InputError:
+    """With the faults for which a column may have been passed over."""
+    missing = ["--input"] * (not actuator) + ["--measurement"] * (not measurement)
+    advice = f"give {first}{' and '.join(missing)}, from: {listed(names)}"
+    cause = f"cannot tell which column is which; {advice}"
+    if len(source.headings) < 2:
+        cause = f"found no step test; it needs an input and a measurement, and has: {listed(names)}"
+    faults = (fault for each in (passed_over or {}).values() for fault in each.faults[:1])
+    return InputError(*dict.fromkeys(faults), Problem(cause, source.path, source.header_line))

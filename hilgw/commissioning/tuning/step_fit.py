@@ -134,7 +134,7 @@ def _moves(actuator: Series, measurement: Series) -> _Moves:
     on_change = len(actuator.times) < len(measurement.times) / 2
     kept = actuator if on_change else _without_spikes(actuator, 2.0)
     t, u = kept.times, kept.values
-    if t[0] > actuator.times[0]:  # a step just after the first row is no spike
+    if u[0] != actuator.values[0]:  # a step just after the first row is no spike
         t, u = np.insert(t, 0, actuator.times[0]), np.insert(u, 0, actuator.values[0])
     span, noise = float(np.ptp(u)), 0.0 if on_change else _scatter(u)
     if span <= 9 * noise:

@@ -46,6 +46,8 @@ class Columns:
         self._marks: dict[int, set[str]] = {}
         self._take_units()
         self._check_widths()
+        if not len(self.grid):
+            raise InputError(self.problem("nothing follows the header; it needs at least two rows"))
 
     def sample(self, at: int) -> list[str]:
         if at not in self._samples:

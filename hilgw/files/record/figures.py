@@ -9,7 +9,7 @@ import numpy as np
 
 from hilgw.files.numbers import Notation, notation
 from hilgw.files.record.cells import Array, Cells, Mask, distinct, letters, plain, shaped, text_of
-from hilgw.files.record.headings import is_unit
+from hilgw.units import is_unit
 
 #: What is meant as a number, whether or not it is a sound one.
 FIGURE = re.compile(r"[-+−]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?")

@@ -17,7 +17,7 @@ from hilgw.files.record.layout import Place, find_places
 from hilgw.files.record.quality import Verdict, has_opc_codes, is_quality, judge
 from hilgw.files.record.row_times import RowTimes
 from hilgw.files.record.samples import Samples, in_order
-from hilgw.files.record.source import Sought, Source, Timing
+from hilgw.files.record.source import Missing, Sought, Source, Timing
 from hilgw.units import UnitError, conversion
 
 #: Devices write the largest float for no value, and loggers one of these codes.
@@ -47,37 +47,33 @@ class RecordFile(Source):
     def expect(self, headings: Sequence[str]) -> None:
         self._table.in_use = {*self._times.columns, *(self._places[h].column for h in headings)}
 
-    def read(self, heading: str, findings: Findings, *, blanks: bool = True) -> Samples:
+    def read(self, heading: str, findings: Findings, missing: Missing = "warn") -> Samples:
         place, lines = self._places[heading], self._table.grid.lines
         numbers, cells, unit = self._numbers(place.column, findings)
         rows = np.arange(len(lines)) if place.rows is None else place.rows
-        rows, times = self._times.of(place.column, rows, ~np.isnan(numbers.values), findings)
+        valued = ~np.isnan(numbers.values)
+        rows, times = self._times.of(place.column, rows, valued, findings, missing)
+        rows, times = self._within_span(rows, times, findings)
         values = numbers.values[rows]
 
         def leave_out(which: Mask, cause: str, texts: Cells = cells) -> None:
-            chosen, values[which] = rows[which], np.nan
-            chosen.sort()
-            if len(chosen) and not (self.held and which is empty):
-                reason = cause.format(text_of(texts[chosen[0]]))
-                findings.warn_of(
-                    lines[chosen], lambda _: f"left out a value of {heading}: {reason}"
-                )
+            chosen, values[which] = np.sort(rows[which]), np.nan
+            prefix = heading if missing == "refuse" else f"left out a value of {heading}"
+            report = findings.fault_of if missing == "refuse" else findings.warn_of
+            report(lines[chosen], lambda n: f"{prefix}: {cause.format(text_of(texts[chosen[n]]))}")
 
         empty, flagged = cells[rows] == b"", np.zeros(len(rows), bool)
         for flag in place.flags:
-            verdict, name = self._verdict(flag), self._table.header.cells[flag]
+            verdict = self._verdict(flag)
             leave_out(verdict.bad[rows] & ~empty & ~flagged, "its quality is {!r}", verdict.cells)
             flagged |= verdict.bad[rows]
-            if len(odd := np.sort(rows[verdict.unknown[rows] & ~np.isnan(values)])):
-                code = text_of(verdict.cells[odd[0]])
-                cause = f"cannot tell whether {code!r} under {name} is good, so {heading} is kept"
-                findings.warn_of(lines[odd], lambda _, cause=cause: cause)  # type: ignore[misc]
+            self._doubt(flag, np.sort(rows[verdict.unknown[rows] & ~np.isnan(values)]), findings)
         faulty = numbers.faulty[rows] & ~flagged  # to leave these out would bias the rest
         self._table.refuse(heading, cells, np.sort(rows[faulty]), findings)
         leave_out(np.isnan(values) & ~(empty | flagged | faulty), "{!r} is not a number")
         leave_out(_no_readings(values), "{!r} stands for no reading")
-        if blanks:
-            leave_out(empty, "the cell is empty")
+        if missing == "refuse" or (missing == "warn" and not self.held):
+            leave_out(empty, "a number is missing")
         if place.rows is not None:
             unit = (
                 self._unit_of_tag(place, rows, values, findings)
@@ -90,6 +86,19 @@ class RecordFile(Source):
         samples = in_order(samples, heading, self._timing.repeats, findings)
         lost = np.isnan(samples.values)
         return samples.take(~lost | ~np.append(True, lost[:-1])[: len(lost)])
+
+    def _within_span(
+        self, rows: Indices, times: Array, findings: Findings
+    ) -> tuple[Indices, Array]:
+        """Where values hold, it begins with the one that was in force."""
+        start, end = self.span
+        if start == -np.inf and end == np.inf:
+            return rows, times
+        first = times[times <= start].max(initial=-np.inf) if self.held else start
+        kept = (times >= first) & (times <= end)
+        if not kept.any():
+            findings.warn("nothing of it was recorded in that time")
+        return rows[kept], np.maximum(times[kept], start)
 
     def _numbers(self, column: int, findings: Findings) -> tuple[Numbers, Cells, str]:
         """All tags share one column of values, so the latest column is kept."""
@@ -109,6 +118,12 @@ class RecordFile(Source):
             opc = has_opc_codes(cells) or (not long and self._has_opc_codes)
             self._verdicts[flag] = judge(heading, cells, opc=opc)
         return self._verdicts[flag]
+
+    def _doubt(self, flag: int, rows: Indices, findings: Findings) -> None:
+        if len(rows):
+            code, name = text_of(self._verdict(flag).cells[rows[0]]), self._table.header.cells[flag]
+            cause = f"cannot tell whether the {name} {code!r} is good, so the value is kept"
+            findings.warn_of(self._table.grid.lines[rows], lambda _: cause)
 
     @cached_property
     def _has_opc_codes(self) -> bool:

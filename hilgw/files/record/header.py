@@ -6,12 +6,13 @@ from itertools import accumulate
 from pathlib import Path
 
 from hilgw.files.record.figures import figure_and_unit
-from hilgw.files.record.headings import TIME_WORDS, bare_unit, is_unit, name_and_unit, words_of
+from hilgw.files.record.headings import TIME_WORDS, bare_unit, name_and_unit, words_of
 from hilgw.files.record.source import Sought
 from hilgw.files.record.stamps import parts_of
 from hilgw.files.table import SEP_LINE, SEPARATORS, first_record, fold
 from hilgw.files.text import MIB
 from hilgw.problems import InputError, Problem
+from hilgw.units import is_unit
 
 #: The header is looked for in so many filled lines, and they hold about so many bytes at most.
 _LINES, _BYTES = 200, 200_000

@@ -37,6 +37,7 @@ def find_places(table: Columns, times: Collection[int], sought: Sought) -> dict[
     """By heading or by tag."""
     others = [at for at, heading in enumerate(table.headings) if heading and at not in times]
     flags = [at for at in others if is_quality(table.headings[at])]
+    flags = [at for at in flags if fold(table.headings[at]) not in map(fold, sought.names)]
     rest = [at for at in others if at not in flags]
     headed = [any(matching(name, table.headings) for name in names) for names in sought.required]
     if not (headed and all(headed)) and (columns := _tag_and_value(table, rest, sought)):

@@ -8,16 +8,16 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from hilgw.files.record.cells import Array
 from hilgw.files.record.file import RecordFile
 from hilgw.files.record.findings import Findings
-from hilgw.files.record.headings import converts, is_unit, matching, name_and_unit
-from hilgw.files.record.samples import Samples, warn_of_gaps
+from hilgw.files.record.headings import converts, hint_of, matching, name_and_unit
+from hilgw.files.record.samples import Samples, aligned, warn_of_gaps
 from hilgw.files.record.scale import Scale
-from hilgw.files.record.source import Sought, Source, Timing
+from hilgw.files.record.source import Missing, Sought, Source, Timing
 from hilgw.files.record.stamps import DateOrder
-from hilgw.files.record.time_column import listed
-from hilgw.problems import Problem, rationed_hints, suggest
-from hilgw.units import IDENTITY, UnitError, conversion
+from hilgw.problems import Problem, rationed_hints
+from hilgw.units import IDENTITY, UnitError, conversion, is_unit
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +35,9 @@ class Column:
     aliases: Sequence[str] = ()
     #: The least and the greatest value, in `unit`. Any other is a fault.
     limits: tuple[float, float] = (-np.inf, np.inf)
+    missing: Missing = "warn"
+    #: Whether a gap in it earns a warning.
+    gaps: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +52,7 @@ class Record:
     headings: Mapping[str, str] = field(default_factory=dict)
     #: The headings that were not asked for.
     others: Sequence[str] = ()
+    header_line: int | None = None
 
     @property
     def dated(self) -> bool:
@@ -59,6 +63,16 @@ class Record:
     def zoned(self) -> bool:
         """Times are in UTC. Otherwise they are the wall clock, read as if it were UTC."""
         return self.scale.zoned
+
+    def table(self, unit: float) -> tuple[Array, dict[str, Array]]:
+        """All series at the same times, to be interpolated linearly.
+
+        The times count from the first, in units of so many seconds.
+        """
+        series = {key: s.as_steps() if self.held else s for key, s in self.series.items()}
+        seconds, values = aligned(series)
+        times = self.scale.in_units(seconds - (seconds[0] if self.dated else 0.0), unit)
+        return times - times[0], values
 
     def moment(self, text: str) -> float:
         """A time that the user typed, on this record's scale. Raises ValueError."""
@@ -87,13 +101,14 @@ def read_record(
         timing: Further fields of `Timing`.
     """
     when = Timing(time, unit=time_unit, dates=dates, zone=zone, **timing)
-    return collect(RecordFile(path, when, sought_by(columns)), columns)
+    return collect(open_file(path, when, columns), columns)
 
 
-def sought_by(columns: Mapping[str, Column]) -> Sought:
+def open_file(path: Path, timing: Timing, columns: Mapping[str, Column]) -> Source:
+    """For a caller that chooses among its signals. `columns` help to find the header."""
     names = [(column.name, *column.aliases) for column in columns.values()]
     required = [each for each, c in zip(names, columns.values(), strict=True) if c.required]
-    return Sought(required, [name for each in names for name in each])
+    return RecordFile(path, timing, Sought(required, [name for each in names for name in each]))
 
 
 @rationed_hints()
@@ -105,7 +120,7 @@ def collect(source: Source, columns: Mapping[str, Column]) -> Record:
     source.expect(list(headings.values()))
     for key, heading in headings.items():
         column, own = columns[key], Findings(source.path)
-        samples = source.read(heading, own)
+        samples = source.read(heading, own, column.missing)
         if not (own.faults or np.isfinite(samples.values).any()):
             first = next(iter(own.warnings), Problem("", line=source.header_line))
             why = first.message.removeprefix(f"left out a value of {heading}: ")
@@ -119,10 +134,11 @@ def collect(source: Source, columns: Mapping[str, Column]) -> Record:
         series[key] = _converted(source, heading, samples, column)
         _check_limits(heading, series[key], column, findings)
     findings.check()
-    named = {name_and_unit(headings[key])[0]: samples for key, samples in series.items()}
+    named = {name_and_unit(headings[key])[0]: series[key] for key in series if columns[key].gaps}
     warn_of_gaps(named, findings, held=source.held)
     others = [h for h in source.headings if h not in headings.values() and h not in source.flags]
-    return Record(series, source.scale, source.held, tuple(findings.warnings), headings, others)
+    warnings = tuple(findings.warnings)
+    return Record(series, source.scale, source.held, warnings, headings, others, source.header_line)
 
 
 def find_heading(source: Source, column: Column, findings: Findings) -> str | None:
@@ -137,9 +153,7 @@ def find_heading(source: Source, column: Column, findings: Findings) -> str | No
             findings.fault(f"the column {name!r} is there twice, as {both}", source.header_line)
             return None
     if column.required:
-        hint = suggest(column.name, [name_and_unit(heading)[0] for heading in source.headings])
-        if not hint.endswith("?"):
-            hint = f"; the record has: {listed(list(source.headings)) or 'nothing else'}"
+        hint = hint_of(column.name, source.headings)
         findings.fault(f"the column {column.name!r} is missing{hint}", source.header_line)
     return None
 

@@ -9,7 +9,7 @@ from hilgw.files.record.columns import Columns
 from hilgw.files.record.findings import Findings, Indices
 from hilgw.files.record.samples import is_newest_first
 from hilgw.files.record.scale import Scale
-from hilgw.files.record.source import Timing
+from hilgw.files.record.source import Missing, Timing
 from hilgw.files.record.summer_time import SummerTime, find_summer_time
 from hilgw.files.record.time_column import own_time, time_columns
 from hilgw.files.record.timeline import Timeline, read_timeline
@@ -55,16 +55,18 @@ class RowTimes:
         return replace(scale, start=start)
 
     def of(
-        self, column: int, rows: Indices, valued: Mask, findings: Findings
+        self, column: int, rows: Indices, valued: Mask, findings: Findings, missing: Missing
     ) -> tuple[Indices, Array]:
         """Those of the rows that have a time, and the times. `valued` marks those that matter."""
         if self._timing.interval:
-            rows = rows[self._table.grid.column(column, rows) != self._heading(column)]
+            grid, heading = self._table.grid, self._table.header.cells[column].encode()
+            remarks = np.strings.startswith(grid.column(0, rows), b"# ")
+            rows = rows[(grid.column(column, rows) != heading) & ~remarks]
             return rows, np.arange(len(rows), dtype=np.float64) * self._timing.interval
         columns = own_time(self._table, column, self.columns)
         seconds = self._timeline(columns).seconds
         if len(lost := rows[np.isnan(seconds[rows]) & valued[rows]]):
-            self._report(columns, lost, seconds, findings)
+            self._report(columns, lost, seconds, findings, missing)
         rows, times = _oldest_first(rows, seconds)
         if self._summer is None:
             return rows, times
@@ -73,9 +75,6 @@ class RowTimes:
             return rows, times - shifts - self._summer.offset
         return (rows, times - shifts) if self._timing.elapsed else (rows[~repeats], times[~repeats])
 
-    def _heading(self, column: int) -> bytes:
-        return self._table.header.cells[column].encode()
-
     def _timeline(self, columns: tuple[int, ...]) -> Timeline:
         if columns not in self._timelines:
             found = read_timeline(self._table, columns, self._timing, self._findings)
@@ -83,7 +82,12 @@ class RowTimes:
         return self._timelines[columns]
 
     def _report(
-        self, columns: tuple[int, ...], rows: Indices, seconds: Array, findings: Findings
+        self,
+        columns: tuple[int, ...],
+        rows: Indices,
+        seconds: Array,
+        findings: Findings,
+        missing: Missing,
     ) -> None:
         """A time with a slip in it is a fault. A row with none, such as a total, is left out."""
         grid, timed = self._table.grid, np.flatnonzero(~np.isnan(seconds))
@@ -94,7 +98,8 @@ class RowTimes:
             )
         digits = (letters(cells) >= ord("0")) & (letters(cells) <= ord("9"))
         is_footer = (rows > (timed[-1] if len(timed) else len(seconds))) & ~digits[:, 0]
-        slips = digits.any(axis=1) & ~is_footer & (letters(cells)[:, 0] != ord("#"))
+        slips = (digits.any(axis=1) & ~is_footer) | (missing == "refuse")
+        slips &= letters(cells)[:, 0] != ord("#")
         name, texts = self._table.label(columns[-1]), cells[slips]
         findings.fault_of(
             grid.lines[rows[slips]],

@@ -10,8 +10,9 @@ import numpy as np
 from hilgw.files.record.cells import Array, Mask
 from hilgw.files.record.findings import SHOWN, Findings, Indices, length_of
 
-#: What two values at one time mean: the later is a correction, they are a step, or it is a fault.
-Repeats = Literal["last", "step", "refuse"]
+#: What two values at one time mean: the later is a correction, they are a step, or the caller will
+#: judge them.
+Repeats = Literal["last", "step", "keep"]
 
 #: A gap is over so many times the interval that nine in ten do not exceed.
 _GAP, _USUAL = 4.5, 0.9
@@ -48,6 +49,22 @@ class Samples:
         return replace(steps, times=times).good()
 
 
+def aligned(series: Mapping[str, Samples]) -> tuple[Array, dict[str, Array]]:
+    """Each of them interpolated at the times of all. A time at which any has a step comes twice."""
+    times = [samples.times for samples in series.values()]
+    if all(np.array_equal(each, times[0]) for each in times):
+        return times[0], {key: samples.values for key, samples in series.items()}
+    stepped = np.unique(np.concatenate([each[1:][np.diff(each) == 0] for each in times]))
+    shared = np.sort(np.concatenate([np.unique(np.concatenate(times)), stepped]))
+    before, found = shared.searchsorted(stepped), {}
+    for key, samples in series.items():
+        found[key] = values = np.interp(shared, samples.times, samples.values)
+        first = np.minimum(samples.times.searchsorted(stepped), len(samples.times) - 1)
+        own = samples.times[first] == stepped
+        values[before[own]] = samples.values[first[own]]
+    return shared, found
+
+
 def is_newest_first(times: Array) -> bool:
     steps = np.diff(times)
     return bool(np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0))
@@ -65,12 +82,8 @@ def in_order(samples: Samples, name: str, repeats: Repeats, findings: Findings) 
         samples = samples.take(places)
     times, values, lines = samples.times, samples.values, samples.lines
     again = np.flatnonzero(times[1:] == times[:-1])
-    if not len(again):
+    if not len(again) or repeats == "keep":
         return samples
-    if repeats == "refuse":
-        findings.fault_of(
-            lines[again + 1], lambda n: f"this time is also on line {lines[again[n]]}"
-        )
     differs = values[again] != values[again + 1]
     clashes = again[differs & ~(np.isnan(values[again]) & np.isnan(values[again + 1]))]
 
@@ -78,14 +91,14 @@ def in_order(samples: Samples, name: str, repeats: Repeats, findings: Findings) 
         return f"{name} has another value for the same time on line {lines[clashes[n]]}"
 
     if repeats == "step":
-        again = np.setdiff1d(again, clashes)
-        clashes = clashes[places[clashes + 1] - places[clashes] > 1]
+        apart = times[again[places[again + 1] - places[again] > 1]]
+        again, clashes = np.setdiff1d(again, clashes), clashes[np.isin(times[clashes], apart)]
         cause = "the time runs backwards or starts again, so that {}"
         findings.fault_of(lines[clashes + 1], lambda n: cause.format(clash(n)))
-    elif repeats == "last" and len(clashes) > max(SHOWN, _MOST_REPLACED * len(times)):
+    elif len(clashes) > max(SHOWN, _MOST_REPLACED * len(times)):
         advice = "; check that the times are complete, with their date, seconds and AM or PM"
         findings.fault_of(lines[clashes + 1], lambda n: clash(n) + advice)
-    elif repeats == "last":
+    else:
         findings.warn_of(lines[clashes + 1], lambda n: f"{clash(n)}; this one is taken")
     return samples.take(np.delete(np.arange(len(times)), again))
 

@@ -1,6 +1,6 @@
 """The scale that a record's times are on, and where a typed time lies on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -30,6 +30,17 @@ class Scale:
     zone: ZoneInfo | None = None
     #: Where the file's offset from UTC changes: the wall clock from then on, and the offset.
     offsets: tuple[tuple[float, float], ...] = ()
+    #: The plain numbers that the times were written as, if they were.
+    written: Array | None = field(default=None, repr=False, compare=False)
+
+    def in_units(self, times: Array, size: float) -> Array:
+        """Times in units of so many seconds. Where the file has that unit, to the last digit."""
+        counted = times / size
+        if self.written is None or size != self.unit:
+            return counted
+        written = np.sort(self.written)
+        nearest = written[np.minimum((written * size).searchsorted(times), len(written) - 1)]
+        return np.where(nearest * size == times, nearest, counted)
 
     def moment(self, text: str) -> float:
         """Raises ValueError."""

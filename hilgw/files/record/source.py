@@ -1,5 +1,6 @@
 """Where recorded signals come from, and what a caller can say about their times."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,8 +12,13 @@ from hilgw.files.record.findings import Findings
 from hilgw.files.record.samples import Repeats, Samples
 from hilgw.files.record.scale import Scale
 from hilgw.files.record.stamps import DateOrder
+from hilgw.problems import InputError
 
 Doubt = Literal["column", "unit", "dates", "interval"]
+#: What a row without a good value earns: a warning, a warning unless its cell is empty, or a fault.
+Missing = Literal["warn", "sparse", "refuse"]
+#: A time as the user typed it, or on a record's scale.
+Moment = str | float | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,10 +70,25 @@ class Source(ABC):
     header_line: int | None = None
     #: The headings that probably hold another signal's quality.
     flags: Sequence[str] = ()
+    #: The first and the last time that are read.
+    span: tuple[float, float] = (-math.inf, math.inf)
+
+    def narrow(self, start: Moment, end: Moment) -> None:
+        """Read only from `start` to `end`. Raises InputError."""
+        span = [-math.inf, math.inf]
+        for side, (option, moment) in enumerate((("--from", start), ("--to", end))):
+            try:
+                given = self.scale.moment(moment) if isinstance(moment, str) else moment
+            except ValueError as error:
+                raise InputError(f"{option}: {error}") from None
+            span[side] = span[side] if given is None else given
+        if span[0] >= span[1]:
+            raise InputError("--from: must be earlier than --to")
+        self.span = span[0], span[1]
 
     @abstractmethod
-    def read(self, heading: str, findings: Findings, *, blanks: bool = True) -> Samples:
-        """In the unit in which it was recorded. With `blanks`, an empty cell earns a warning."""
+    def read(self, heading: str, findings: Findings, missing: Missing = "warn") -> Samples:
+        """In the unit in which it was recorded."""
 
     def expect(self, headings: Sequence[str]) -> None:  # noqa: B027
         """These will be read. They are the first to show how the file writes its numbers."""

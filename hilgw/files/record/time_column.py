@@ -1,7 +1,14 @@
 """Finds the columns that give each row its time."""
 
 from hilgw.files.record.columns import Columns
-from hilgw.files.record.headings import TIME_WORDS, matching, name_and_unit, seconds_in, words_of
+from hilgw.files.record.headings import (
+    TIME_WORDS,
+    listed,
+    matching,
+    name_and_unit,
+    seconds_in,
+    words_of,
+)
 from hilgw.files.record.source import Timing
 from hilgw.files.table import fold
 from hilgw.problems import InputError, suggest
@@ -51,11 +58,6 @@ def own_time(table: Columns, at: int, shared: tuple[int, ...]) -> tuple[int, ...
         if words & (TIME_WORDS | {"t"}):
             return (before,)
     return shared
-
-
-def listed(headings: "list[str]", most: int = 60) -> str:
-    names = [heading for heading in headings if heading]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
 def _named(table: Columns, name: str) -> int:

@@ -151,20 +151,28 @@ class _Reader:
                     self._warn(f"is taken to be in {word} since 1970")
                 return Timeline(numbers / parts, Scale(dated=True, zoned=True))
         if _SERIAL_DAYS[0] < low and high < _SERIAL_DAYS[1]:
-            assumed = seconds_in(timing.unit) if self._is_usual() else None
-            if size == DAY or (size is None and words_of(self._name) & DATE_WORDS):
-                return _of_serials(numbers, exact=timing.elapsed)
-            if size is None and assumed != DAY and (known % 1).any():
-                self._warn(
-                    f"is taken to be in days, as a spreadsheet counts them; if not, {advice}"
-                )
+            if size is None and words_of(self._name) & DATE_WORDS:
+                return _of_serials(numbers)
+            if size == DAY and not timing.elapsed:
+                return _of_serials(numbers)
+            if size is None and self._are_serials(known):
+                self._warn(f"is taken to be in days, as a spreadsheet has them; if not, {advice}")
                 return _of_serials(numbers)
         if size is None:
             size = seconds_in(timing.unit) or 1.0
             if not self._is_usual():
                 words = {"s": "seconds", "h": "hours", "d": "days"}.get(timing.unit, timing.unit)
                 self._warn(f"is taken to be in {words}; if it is not, {advice}")
-        return Timeline(numbers * size, Scale(unit=size))
+        return Timeline(numbers * size, Scale(unit=size, written=known))
+
+    def _are_serials(self, numbers: Array) -> bool:
+        """Under a documented heading, only if they are too close together to be in its unit."""
+        if not (numbers % 1).any():
+            return False
+        if not self._is_usual():
+            return True
+        steps = np.diff(np.unique(numbers))
+        return self._timing.unit != "d" and len(steps) > 0 and bool(np.median(steps) < 0.1)
 
     def _unit(self) -> str:
         return self._table.units[self._at]
@@ -178,10 +186,9 @@ class _Reader:
         self._findings.warn(f"{self._name!r} {message}", self._table.header.line)
 
 
-def _of_serials(days: Array, *, exact: bool = False) -> Timeline:
+def _of_serials(days: Array) -> Timeline:
     """A serial has too few digits for a second, so it is rounded to the millisecond."""
-    seconds = (days - _SERIAL_1970) * DAY
-    return Timeline(seconds if exact else np.round(seconds, 3), Scale(dated=True, unit=DAY))
+    return Timeline(np.round((days - _SERIAL_1970) * DAY, 3), Scale(dated=True))
 
 
 def _spells(wall: Array, offsets: Array, offset: float) -> list[Indices]:

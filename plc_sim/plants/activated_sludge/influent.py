@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from hilgw.problems import InputError, Problem, suggest
-from plc_sim.plants.activated_sludge.influent_file import Series, read_influent
-from plc_sim.plants.activated_sludge.settings import BSM1_FLOW, Composition, SludgeSettings
+from plc_sim.plants.activated_sludge.influent_columns import NamedColumn
+from plc_sim.plants.activated_sludge.influent_file import read_influent
+from plc_sim.plants.activated_sludge.settings import BSM1_FLOW, SludgeSettings
 from plc_sim.plants.activated_sludge.states import (
     COUNT,
     DISSOLVED,
@@ -27,9 +27,8 @@ _WEEK = 7 * _ROWS_PER_DAY
 
 #: A file whose mean flow is off by this factor from the plant's is probably in another unit.
 _ODD_FLOW = 10.0
-
-#: In bytes: a larger file is read again for each plant.
-_LARGEST_KEPT = 16_000_000
+#: And by this one, it is probably from a works of another size.
+_OTHER_SIZE = 1.5
 
 _WEEKEND = 0.85
 #: The weekday of each storm (Monday is 0), and what it multiplies the solids by at its height.
@@ -78,12 +77,15 @@ def load_influent(settings: SludgeSettings, folder: Path = Path()) -> Influent:
     if path.name == settings.influent and not path.suffix and not path.exists():
         hint = suggest(settings.influent, GENERATED)
         raise InputError(Problem(f"is neither a file nor a built-in influent{hint}", path))
-    days, table, notes = _read_once(path, settings.composition, column)
-    temperature = table[:, WIDTH].copy() if column else None
-    influent = Influent(days.copy(), table[:, :WIDTH].copy(), notes, temperature)
+    named = (
+        {"temperature": NamedColumn(column=column)} if column else {}
+    ) | settings.influent_columns
+    days, table, notes = read_influent(path, settings.composition, named)
+    temperature = table[:, WIDTH].copy() if table.shape[1] > WIDTH else None
+    influent = Influent(days, table[:, :WIDTH].copy(), notes, temperature)
     if _is_from_iwa(influent):
         return _adapt_iwa(influent, settings.influent_scale or settings.flow / BSM1_FLOW)
-    return _with_doubt_of_flow(influent.scaled(settings.influent_scale or 1.0), settings.flow)
+    return _with_doubt_of_flow(influent.scaled(settings.influent_scale or 1.0), settings)
 
 
 def in_turn(series: Sequence[Influent]) -> Influent:
@@ -101,23 +103,6 @@ def in_turn(series: Sequence[Influent]) -> Influent:
         tuple(dict.fromkeys(note for each in series for note in each.notes)),
         joined(warmth) if len(warmth) == len(series) else None,
     )
-
-
-def _read_once(path: Path, composition: Composition, temperature: str | None) -> Series:
-    """An acceptance test builds the plant anew for each case, and the file takes longest."""
-    try:
-        is_small = path.is_file() and path.stat().st_size <= _LARGEST_KEPT
-        content = path.read_bytes() if is_small else b""
-    except (OSError, ValueError):
-        content = b""
-    if not content:
-        return read_influent(path, composition, temperature)
-    return _read(path, composition, temperature, content)
-
-
-@lru_cache(maxsize=8)
-def _read(path: Path, composition: Composition, temperature: str | None, _content: bytes) -> Series:
-    return read_influent(path, composition, temperature)
 
 
 def constant_influent(settings: SludgeSettings) -> Influent:
@@ -172,11 +157,19 @@ GENERATED = {
 }
 
 
-def _with_doubt_of_flow(influent: Influent, flow: float) -> Influent:
-    mean = influent.table[:, FLOW].mean()
-    if flow / _ODD_FLOW < mean < flow * _ODD_FLOW:
+def _with_doubt_of_flow(influent: Influent, settings: SludgeSettings) -> Influent:
+    mean, flow = influent.table[:, FLOW].mean(), settings.flow
+    factor = max(mean / flow, flow / mean)
+    if factor < (_ODD_FLOW if settings.influent_scale else _OTHER_SIZE):
         return influent
-    doubt = f"its mean flow is {mean:.6g} and the plant's is {flow:g}; check that Q is in m3/d"
+    doubt = f"its mean flow is {mean:.6g} m3/d and the plant's is {flow:g}"
+    if factor >= _ODD_FLOW or (mean < flow and "Q" not in settings.influent_columns):
+        doubt += '; check that Q is in m3/d, or give its unit, as in --column "Q=NAME [m3/h]"'
+    scale = (settings.influent_scale or 1.0) * flow / mean
+    doubt += (
+        f". For a works of another size, describe it in a plant file, or fit its flow to this "
+        f"plant with --influent-scale {scale:.3g} (in a plant file, influent_scale)"
+    )
     return replace(influent, notes=(*influent.notes, doubt))
 
 

@@ -1,101 +1,171 @@
-"""Reads an influent series: the IWA's weather files, or a user's CSV."""
+"""Reads an influent series: the IWA's weather files, or a works' own log."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from hilgw.files.table import Table, fold, read_table
+from hilgw.files.record import Column, Record, Samples, Timing, collect, open_file
+from hilgw.files.record.findings import Findings
+from hilgw.files.record.headings import converts, listed, matching, name_and_unit
+from hilgw.files.record.stamps import DateOrder
+from hilgw.files.table import fold, is_slip_of
 from hilgw.problems import InputError, Problem
+from hilgw.units import conversion
+from plc_sim.plants.activated_sludge.influent_columns import DATE_ORDERS, KEYS, NamedColumn
 from plc_sim.plants.activated_sludge.settings import Composition
-from plc_sim.plants.activated_sludge.states import STATES, Array
+from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, STATES, Array
 from plc_sim.plants.activated_sludge.temperature import WARMEST
 
-_COLUMNS = {
-    "t": ("day", "days", "time", "t (d)", "time (d)", "t [d]", "time [d]"),
-    "Q": ("flow", "Q (m3/d)", "flow (m3/d)", "Q [m3/d]", "flow [m3/d]"),
-    **dict.fromkeys(STATES, ()),
+_COD = ("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P")
+_UNITS = dict.fromkeys((*STATES, "COD"), "g/m3") | {"Q": "m3/d", "temperature": "degC"}
+_UNITS |= dict.fromkeys(("S_NO", "S_NH", "S_ND", "X_ND"), "g N/m3") | {"S_ALK": ""}
+_ALIASES = {
+    "Q": ("flow", "Q_in", "Q_inf", "inflow", "influent_flow"),
+    "COD": ("COD_tot", "COD_total", "total_COD", "TCOD"),
 }
-# Passed over. Any other heading is refused, or a misspelt state would pass for an absent one.
-_UNUSED = {
-    "TSS": (),
-    "temperature": ("temp",),
-    "remarks": ("remark", "comment", "comments", "note", "notes"),
-}
-
+_REMARKS = ("remark", "remarks", "comment", "comments", "note", "notes")
+_HOW = "with --column {0}=NAME, or with influent_columns.{0} in a plant file"
+_TIMING = Timing(
+    usual=("t", "day", "days", "time"),
+    unit="d",
+    elapsed=True,
+    advice={
+        "column": f"head it t, or name it {_HOW.format('t')}",
+        "unit": 'give its unit, as in --column "t=NAME [h]"',
+        "dates": 'give their order, as in --column "t=NAME [dmy]" or [mdy]',
+    },
+)
+#: A meter's zero wanders. A value is taken as 0 if it lies below by less than this share of a peak.
+_WANDER = 0.02
+#: Grams of CaCO3 in a mole of alkalinity, and the most moles that a cubic metre of sewage holds.
+_CACO3, _MOST_ALKALINITY = 50.04, 40.0
 
 #: The days from the first row, a row of figures for each, and notes.
 Series = tuple[Array, Array, tuple[str, ...]]
 
 
-def read_influent(path: Path, composition: Composition, temperature: str | None = None) -> Series:
+def read_influent(
+    path: Path, composition: Composition, named: Mapping[str, NamedColumn] | None = None
+) -> Series:
     """Raises InputError with every fault.
 
-    A row has the states, the flow, and then the column that `temperature` names, if any. A state
-    that the file has no column for is taken from `composition`.
+    A row has the states, the flow, and then the temperature if its column is `named`. A state that
+    the file has no column for is taken from its total COD, or else from `composition`.
     """
-    problems: list[Problem] = []
-    extra = [temperature] if temperature else []
-    if temperature and _is_called(temperature, _COLUMNS):
-        message = f"temperature: {temperature!r} is taken for a column of time, flow or a state"
-        raise InputError(Problem(f"{message}, since case does not count; rename it", path))
-    unused = {
-        name: aliases
-        for name, aliases in _UNUSED.items()
-        if not (temperature and _is_called(temperature, {name: aliases}))
+    record, findings = _read(path, named or {}), Findings(path)
+    series = {key: _checked(key, record, findings) for key in record.series}
+    if len(series["Q"].times) < 2:
+        findings.fault("an influent needs at least two rows")
+    elif not (findings.faults or np.nansum(series["Q"].values)):
+        findings.fault("the flow is 0 in every row")
+    findings.check()
+
+    days, values = replace(record, series=series).table(SECONDS_PER_DAY)
+    notes = [_note(warning) for warning in (*record.warnings, *findings.warnings)]
+    if "COD" in values:
+        notes.append(_split_cod(values, composition))
+    if absent := [name for name in STATES if name not in values]:
+        notes.append(f"{', '.join(absent)}: not in the file, so held constant")
+        values |= {name: np.full(len(days), getattr(composition, name)) for name in absent}
+    if unused := [heading for heading in record.others if fold(heading) not in _REMARKS]:
+        notes.append(f"{listed(unused, 8)}: not used")
+    table = np.column_stack([values[key] for key in (*STATES, "Q", "temperature") if key in values])
+    return *_close_cycle(days, table), tuple(notes)
+
+
+def _read(path: Path, named: Mapping[str, NamedColumn]) -> Record:
+    columns = {
+        key: Column(key, _UNITS[key], required=key == "Q", aliases=_ALIASES.get(key, ()))
+        for key in ("Q", *STATES, "COD")
+        if key not in named
     }
-    used = _COLUMNS | dict.fromkeys(extra, ())
-    file = read_table(path, used | unused, ("t", "Q", *extra), text=unused, problems=problems)
-    series = {name: _numbers(file, name, problems) for name in file.columns if name in used}
-    if temperature:
-        problems += _check_warmth(file, temperature, series[temperature])
-    problems += _check_order(file, series["t"])
-    if len(file.rows) + len(file.refused) < 2:
-        problems.append(Problem("an influent needs at least two rows", path))
-    elif not problems and not series["Q"].any():
-        problems.append(Problem("the flow is 0 in every row", path))
-    if problems:
-        raise InputError(*sorted(problems, key=lambda problem: problem.line or 0))
-
-    absent = [name for name in STATES if name not in series]
-    series |= {name: np.full(len(file.rows), getattr(composition, name)) for name in absent}
-    passed_over = unused.keys() & file.columns
-    notes = [f"{', '.join(absent)}: not in the file, so held constant"] if absent else []
-    notes += [f"{name}: not used" for name in ("TSS", "temperature") if name in passed_over]
-    table = np.column_stack([series[name] for name in (*STATES, "Q", *extra)])
-    return *_close_cycle(series["t"] - series["t"][0], table), tuple(notes)
-
-
-def _is_called(heading: str, columns: Mapping[str, tuple[str, ...]]) -> bool:
-    return fold(heading) in {fold(it) for name, also in columns.items() for it in (name, *also)}
-
-
-def _numbers(file: Table, column: str, problems: list[Problem]) -> Array:
-    """A column, with NaN for each cell that is no number."""
-    values = np.full(len(file.rows), np.nan)
-    for i, row in enumerate(file.rows):
-        try:
-            values[i] = file.number(row, column)
-        except ValueError as error:
-            hint = "; time is a number of days, such as 0.25" if column == "t" else ""
-            problems.append(file.problem(row, f"{error}{hint}"))
-        if values[i] < 0 and column != "t":
-            problems.append(file.problem(row, f"{column}: {row[column]} is negative"))
-    return values
-
-
-def _check_warmth(file: Table, column: str, celsius: Array) -> Iterator[Problem]:
-    for i in np.flatnonzero(celsius > WARMEST).tolist():
-        row = file.rows[i]
-        yield file.problem(row, f"{column}: {row[column]} is above {WARMEST:g}; it must be in °C")
-
-
-def _check_order(file: Table, days: Array) -> Iterator[Problem]:
-    for i in np.flatnonzero(np.diff(days) <= 0).tolist():
-        before, row = file.rows[i], file.rows[i + 1]
-        yield file.problem(
-            row, f"t: {row['t']} is not later than {before['t']}, on line {before.line}"
+    given = {
+        key: Column(each.column, _UNITS[key], each.unit)
+        for key, each in named.items()
+        if key != "t" and each.column
+    }
+    timing = _TIMING
+    if time := named.get("t"):
+        dates = cast(DateOrder, time.unit) if time.unit in DATE_ORDERS else None
+        timing = replace(timing, column=time.column, stated="" if dates else time.unit, dates=dates)
+    source = open_file(path, timing, columns | given)
+    taken = {found for each in given.values() for found in matching(each.name, source.headings)}
+    free = [heading for heading in source.headings if heading not in taken]
+    columns = {
+        key: column
+        for key, column in columns.items()
+        if any(matching(name, free) for name in (column.name, *column.aliases))
+    }
+    if not named:
+        _refuse_slips(free, columns, source.findings, source.header_line)
+    if "Q" not in columns | given:
+        cause = (
+            f"the flow 'Q' is missing; name its column {_HOW.format('Q')}. The file has: "
+            f"{listed(free) or 'only the time'}. An influent may have: {', '.join(KEYS)}"
         )
+        raise InputError(*source.findings.faults, Problem(cause, path, source.header_line))
+    return collect(source, columns | given)
+
+
+def _refuse_slips(
+    headings: list[str], found: Mapping[str, Column], findings: Findings, line: int | None
+) -> None:
+    """Otherwise a misspelt state would pass for an absent one."""
+    for heading in headings:
+        name = name_and_unit(heading)[0]
+        near = (state for state in STATES if state not in found and len(fold(state)) > 2)
+        state = next((state for state in near if is_slip_of(name, state)), None)
+        if state and fold(name) not in map(fold, KEYS):
+            findings.fault(f"unknown column {heading!r}; did you mean {state!r}?", line)
+
+
+def _checked(key: str, record: Record, findings: Findings) -> Samples:
+    samples, name = record.series[key], record.headings[key]
+    if key == "S_ALK":
+        samples = _in_moles(samples, name, findings, record.header_line)
+    good = samples.good()
+    least = -_WANDER * np.quantile(good.values, 0.99)
+    low, slight = good.take(good.values < min(least, 0)), good.take(good.values < 0)
+    findings.fault_of(low.lines, lambda n: f"{name}: {low.values[n]:g} is negative")
+    findings.warn_of(slight.lines, lambda n: f"{name}: {slight.values[n]:g} is taken as 0")
+    if key == "temperature":
+        hot, cause = good.take(good.values > WARMEST), f"is above {WARMEST:g}; it must be in °C"
+        findings.fault_of(hot.lines, lambda n: f"{name}: {hot.values[n]:g} {cause}")
+    return replace(samples, values=np.maximum(samples.values, 0.0))
+
+
+def _in_moles(samples: Samples, name: str, findings: Findings, line: int | None) -> Samples:
+    """Laboratories give alkalinity as a mass of CaCO3, and some simulators call moles a mass."""
+    unit, factor = samples.unit, 1.0
+    if target := next((each for each in ("mol/m3", "eq/m3") if converts(unit or each, each)), ""):
+        factor = conversion(unit or target, target).factor
+    elif converts(unit, "g CaCO3/m3"):
+        factor = conversion(unit, "g CaCO3/m3").factor
+        if "caco3" in unit.lower() or factor * np.nanmedian(samples.values) > _MOST_ALKALINITY:
+            factor /= _CACO3
+            findings.warn(f"{name} is taken as CaCO3, and converted to mol/m3", line)
+        else:
+            findings.warn(f"{name} is too low to be in {unit}, and is taken as mol/m3", line)
+    else:
+        findings.fault(f"{name}: {unit!r} cannot be converted to mol/m3 or mg/l as CaCO3", line)
+    return replace(samples, values=samples.values * factor)
+
+
+def _split_cod(values: dict[str, Array], composition: Composition) -> str:
+    """What the file's own states leave of its total goes to the others. Returns a note."""
+    shares = {name: getattr(composition, name) for name in _COD if name not in values}
+    if not (total := sum(shares.values())):
+        return "COD: not used, since the file or the composition leaves no state for it"
+    rest = np.maximum(values["COD"] - sum(values.get(name, 0.0) for name in _COD), 0.0)
+    values |= {name: rest * share / total for name, share in shares.items()}
+    return f"COD is split among {', '.join(filter(shares.get, shares))} as in the composition"
+
+
+def _note(warning: Problem) -> str:
+    return f"line {warning.line}: {warning.message}" if warning.line else warning.message
 
 
 def _close_cycle(days: Array, table: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator, mo
 from hilgw.physics.air import BSM1_BLOWER_ENERGY, air_per_kla
 from hilgw.problems import suggest
 from hilgw.settings import Duration, NonNegative, Number, Positive, PositiveDuration, Settings
+from plc_sim.plants.activated_sludge.influent_columns import InfluentColumns
 from plc_sim.plants.activated_sludge.sensors import sensors_of
 from plc_sim.plants.activated_sludge.temperature import COLDEST, REFERENCE, WARMEST
 from plc_sim.plants.probe import ProbeSettings
@@ -193,6 +194,8 @@ class SludgeSettings(Settings):
     """One of constant, week, rain-week and storm-week, or a file, relative to the site file."""
     influent_scale: Positive | None = None
     """A factor on the influent's flow. By default 1, but an IWA file is scaled to `flow`."""
+    influent_columns: InfluentColumns = Field(default_factory=dict)
+    """The file's own names for t, Q, the states, COD and temperature, and their units."""
     temperature: Celsius | Annotated[str, Field(min_length=1)] = REFERENCE
     """°C, or the name of a column of the influent file."""
     flow: Positive = 20000.0

@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from hilgw.controllers.waste.model import Array, WastePlant
-from hilgw.files.table import Row, Table, read_table
-from hilgw.problems import InputError, Problem
+from hilgw.files.record import Column, Samples, read_record
+from hilgw.files.record.findings import Findings, Indices
+from hilgw.problems import suggest
 
-_MOST_FAULTS = 20
+_MOST_LITRES = 1e9
 
 
 def generate_inflow(plant: WastePlant, hours: int, least_share: float, seed: int) -> Array:
@@ -29,44 +30,42 @@ def read_trace(path: Path, plant: WastePlant) -> Array:
 
     A trace may bring more than the plant file promises, to show what happens then.
     """
-    columns = ["hour", *(container.id for container in plant.containers)]
-    problems: list[Problem] = []
-    table = read_table(path, columns, columns, problems=problems)
-    rows: dict[int, list[float]] = {}
-    lines: dict[int, int] = {}
-    for row in table.rows:
-        hour, *litres = (_amount(table, row, column, problems) for column in columns)
-        if hour % 1 > 0:
-            problems.append(table.problem(row, f"hour: {row['hour']!r} is not a whole number"))
-        elif hour in rows:
-            problems.append(table.problem(row, f"hour {hour:g} is also on line {lines[int(hour)]}"))
-        elif hour >= 0:
-            rows[int(hour)], lines[int(hour)] = litres, row.line
-    hours = sorted(rows)
-    if not problems:
-        for before, hour in zip([-1, *hours], hours, strict=False):
-            if hour > before + 1:
-                gap = f"hour {hour - 1} is"
-                if hour > before + 2:
-                    gap = f"hours {before + 1} to {hour - 1} are"
-                message = f"{gap} missing; a trace has a row for every hour from 0"
-                problems.append(Problem(message, path, lines[hour]))
-    if len(problems) > _MOST_FAULTS:
-        problems[_MOST_FAULTS:] = [Problem(f"and {len(problems) - _MOST_FAULTS} more", path)]
-    if problems or not rows:
-        raise InputError(*problems or [Problem("the trace has no rows", path)])
-    return np.array([rows[hour] for hour in hours])
+    columns = {each.id: Column(each.id, "l", missing="refuse") for each in plant.containers}
+    record = read_record(path, columns, time_unit="h", usual=["hour"], elapsed=True, repeats="keep")
+    findings, series = Findings(path), list(record.series.values())
+    for heading in record.others:  # it may be a container that the plant file lacks
+        findings.fault(f"unknown column {heading!r}{suggest(heading, columns)}", record.header_line)
+    start = min(samples.times[0] for samples in series) if record.dated else 0.0
+    for name, samples in record.series.items():
+        _check_hours((samples.times - start) / 3600, samples.lines, findings)
+        _check_litres(name, samples, findings)
+    if len({len(samples.times) for samples in series}) > 1 and not findings.faults:
+        findings.fault("the containers end at different hours")
+    findings.check()
+    return np.column_stack([samples.values for samples in series])
 
 
-def _amount(table: Table, row: Row, column: str, problems: list[Problem]) -> float:
-    """NaN once the fault is added to `problems`."""
-    try:
-        value = table.number(row, column)
-        if not 0 <= value <= 1e9:
-            raise ValueError(
-                f"{column}: {row[column]!r} is {'negative' if value < 0 else 'too large'}"
-            )
-    except ValueError as error:
-        problems.append(table.problem(row, str(error)))
-        return np.nan
-    return value
+def _check_hours(hours: Array, lines: Indices, findings: Findings) -> None:
+    """What did not arrive cannot be interpolated, so every hour must be there once."""
+    odd = np.flatnonzero((hours % 1 > 0) | (hours < 0))
+    cause = "is not a whole number from 0"
+    findings.fault_of(lines[odd], lambda n: f"hour: {hours[odd[n]]:g} {cause}")
+    steps = np.diff(hours, prepend=-1.0)
+    twice = np.flatnonzero(steps[1:] == 0)
+    findings.fault_of(
+        lines[twice + 1], lambda n: f"hour {hours[twice[n]]:g} is also on line {lines[twice[n]]}"
+    )
+    late = np.flatnonzero((steps > 1) & (len(odd) + len(twice) == 0))
+
+    def gap(n: int) -> str:
+        first, last = hours[late[n]] - steps[late[n]] + 1, hours[late[n]] - 1
+        which = f"hour {last:g} is" if first == last else f"hours {first:g} to {last:g} are"
+        return f"{which} missing; a trace has a row for every hour from 0"
+
+    findings.fault_of(lines[late], gap)
+
+
+def _check_litres(name: str, samples: Samples, findings: Findings) -> None:
+    wrong = samples.take((samples.values < 0) | (samples.values > _MOST_LITRES))
+    causes = np.where(wrong.values < 0, "negative", "too large")
+    findings.fault_of(wrong.lines, lambda n: f"{name}: '{wrong.values[n]:g}' is {causes[n]}")

@@ -88,7 +88,7 @@ def assemble(loop: "Loop", settings: RespirationSettings, folder: Path) -> Assem
         lag += loop.parameters.smoothing / 2  # half of a second lag acts as dead time
     # Wastage acts over days and cannot remove the daily swing, so it is judged on a steady load.
     steady: dict[str, object] = {"influent": "constant"}
-    if isinstance(settings.temperature, str):
+    if plant.influent.temperature is not None:
         steady["temperature"] = plant.truth("temperature")
 
     def reach() -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import asdict
-from typing import Annotated, get_args
+from typing import Annotated, Any, get_args
 
 import typer
 
@@ -12,6 +12,8 @@ from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.problems import InputError, RunError, suggest
 from plc_sim.plants.activated_sludge import SludgeSettings, load_influent
 from plc_sim.plants.activated_sludge.evaluation import SCORED_DAYS, Score, record
+from plc_sim.plants.activated_sludge.influent import GENERATED
+from plc_sim.plants.activated_sludge.influent_columns import parse_columns
 from plc_sim.plants.activated_sludge.settings import Layout
 from plc_sim.plants.activated_sludge.states import STATES
 
@@ -32,6 +34,19 @@ def simulate(
             help="An IWA or CSV file, which repeats; or week, rain-week or storm-week.",
         ),
     ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--column",
+            metavar="KEY=NAME",
+            help="The file's name for t, Q, a state, COD or temperature, with its unit if the "
+            'file does not say, such as "Q=FT101 [m3/h]". May be repeated.',
+        ),
+    ] = None,
+    scale: Annotated[
+        float | None,
+        typer.Option("--influent-scale", metavar="FACTOR", help="A factor on the influent's flow."),
+    ] = None,
     days: Annotated[
         float | None, typer.Option(help=f"How long to run it.  [default: {_DEFAULT_DAYS:g}]")
     ] = None,
@@ -42,9 +57,8 @@ def simulate(
 ) -> None:
     """Tanks and settler from their steady state, with effluent means of the last 7 days."""
     _check(layout, steady, influent, days, closed_loop)
-    settings = SludgeSettings.model_validate(
-        {"layout": layout, "closed_loop": closed_loop, "influent": influent or "constant"}
-    )
+    keys = {"layout": layout, "closed_loop": closed_loop, "influent": influent or "constant"}
+    settings = SludgeSettings.model_validate(keys | _influent_keys(influent, columns or [], scale))
     warn(f"{influent}: {note}" for note in load_influent(settings).notes)
     days = 0.0 if steady else days or _DEFAULT_DAYS
 
@@ -98,6 +112,17 @@ def _check(
         problems.append(f"--days must be above 0 and at most {_MOST_DAYS:g}, not {days:g}")
     if problems:
         raise InputError(*problems)
+
+
+def _influent_keys(influent: str | None, columns: list[str], scale: float | None) -> dict[str, Any]:
+    if columns and (influent is None or influent in GENERATED):
+        raise InputError("--column goes with --influent FILE")
+    if scale is not None and not (influent and 0 < scale < math.inf):
+        raise InputError("--influent-scale goes with --influent, and must be above 0")
+    try:
+        return {"influent_columns": parse_columns(columns), "influent_scale": scale}
+    except ValueError as error:
+        raise InputError(f"--column: {error}") from None
 
 
 def _print_table(tanks: list[dict[str, float]], means: dict[str, float]) -> None:

@@ -40,6 +40,7 @@ def assert_read(path, **options):
         ("Trend of basin 1\n\nT (°C),time_min,FIC1.OP,FIC1.SP", "{y},{m},{u},2"),
         ("Time,Dosing rate,pH\ns,l/h,-", "{t},{u},{y}"),
         ("Server,H1\nInterval,3,s\nTime,u,Status,y,Status", "{t},{u},Good,{y},Good\n{t},,,9,Bad"),
+        ("Time,u,Time,y", "{t},{u},{t}.0,{y}"),
         ("t,u,y", "{t} s,{u}%,{y} m"),
         ("Timestamp,LT101,P101_SP", "{at:%Y-%m-%dT%H:%M:%S}.000+01:00,{y},{u}"),
         ("Stamp\tP101\tLT101", "{at:%d.%m.%Y %H:%M:%S}\t{u}\t{y}"),
@@ -81,13 +82,12 @@ def test_a_spreadsheets_day_numbers_are_not_taken_for_seconds(tmp_path):
 @pytest.mark.parametrize(
     ("header", "row", "cause"),
     [
-        ("a,b,c", "{t},{u},{y}", "csv:1: no column is clearly the time"),
+        ("a,b,c", "{t},{u},{y}", "csv:1: the time is missing: no column is clearly the time"),
         ("time,a,b,c", "{t},{u},{y},{m}", "give --measurement, from: a, b, c"),
-        ("Time,u,Time,y", "{t},{u},1{t},{y}", "csv:2: 'y' has times of its own"),
         ("time,u", "{t},{u}", "found no step test"),
         ("time (m3),u,y", "{t},{u},{y}", "'m3' is not a unit of time"),
         ("time,u,y", "{at:%H:%M:%S},{u},{y}\n23:58:00,1,1", "csv:.*runs backwards"),
-        ("time;u;y", "{t};1,250;{y}", "csv:2: u: '1,250' is ambiguous"),
+        ("time;u;y", "{t};1,250;{t}", "csv:2: u: '1,250' is ambiguous"),
         ("time,u,y", "31/02/2025 {at:%H:%M:%S},{u},{y}", "csv:2: time: .* is not a date"),
     ],
 )

@@ -20,7 +20,7 @@ def test_it_interpolates_steps_and_repeats(tmp_path, data):
 
 
 def test_every_fault_is_given_by_line(tmp_path):
-    (tmp_path / "p.csv").write_text("hour,flow\n0,x\n2,101\n1,5\n3,\n")
+    (tmp_path / "p.csv").write_text("hour,flow\n0,1..5\n2,101\n2h30x,5\n3,-1\n")
     with pytest.raises(InputError) as caught:
         read_profile(tmp_path / "p.csv", RANGES)
     assert [problem.line for problem in caught.value.problems] == [2, 3, 4, 5]

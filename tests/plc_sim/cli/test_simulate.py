@@ -80,3 +80,31 @@ def test_bad_input_exits_with_2(simulate, options, cause):
     code, out, err = simulate(options)
     assert (code, out) == (2, "")
     assert cause in err
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "mean", "warning"),
+    [
+        ("plant-logs/denmark-inflow.csv", [], 1519.63, "line 5361: there is a gap of 111 h"),
+        ("plant-logs/denmark-inflow.csv", ["Q=flow [m3/h]"], 36471.1, "--influent-scale 0.548"),
+        ("plant-logs/plant-log-2013-01.txt", ["Q=Flow_total"], 6618.48, "'Bad' is not a number"),
+        ("tilburg/train_val_test_dynamic_influent.csv", [], 54033.4, "--influent-scale 0.37"),
+    ],
+)
+def test_a_real_works_log_runs_as_it_is(simulate, name, columns, mean, warning):
+    options = [part for column in columns for part in ("--column", column)]
+    code, out, err = simulate("--days 8 --json --influent", str(public_file(name)), *options)
+    assert (code, warning in err, f"its mean flow is {mean:g} m3/d" in err) == (0, True, True)
+    assert len(err.splitlines()) < 10
+    assert json.loads(out)["means"]["TSS"] > 0
+
+
+def test_a_larger_works_is_fitted_to_the_plant(simulate):
+    path = public_file("plant-logs/plant-log-2013-01.txt")
+    code, _, err = simulate("--influent", str(path))
+    assert (code, "--column Q=NAME" in err, "Flow_total" in err) == (2, True, True)
+    columns = "--column 'Q=Flow_total [m3/h]' --column S_NH=NH4_infl --column COD=CODtot_line2"
+    options = f"--layout bsm1 --closed-loop --influent-scale 0.116 --json {columns} --influent"
+    code, out, err = simulate(options, str(path))
+    assert (code, "mean flow" in err) == (0, False)
+    assert json.loads(out)["means"]["TSS"] < 30

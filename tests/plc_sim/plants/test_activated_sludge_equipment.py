@@ -111,7 +111,7 @@ def test_the_cold_changes_kinetics_saturation_and_transfer():
     assert cold.concentrations() == pytest.approx(same.concentrations(), rel=0.02, abs=1e-3)
 
 
-@pytest.mark.parametrize("column", ["temperature", "Temp", "TT305"])
+@pytest.mark.parametrize("column", ["temperature", "T", "TT305"])
 def test_the_plant_follows_a_column_of_temperature(tmp_path, column):
     path = tmp_path / "inlet.csv"
     path.write_text(f"t,Q,{column}\n0,18446,18\n2,18446,13\n400,18446,13\n")
@@ -131,9 +131,8 @@ def test_the_plant_follows_a_column_of_temperature(tmp_path, column):
     ("text", "column", "fault"),
     [
         ("t,Q,TT\n0,18000,12\n1,18000,55\n", "TT", "inlet.csv:3: TT: 55 is above 40"),
-        ("t,Q,TT\n0,18000,12\n1,18000,\n", "TT", "inlet.csv:3: TT"),
+        ("t,Q,TT\n0,18000,\n1,18000,\n", "TT", "inlet.csv:2: 'TT' holds no good value"),
         ("t,Q\n0,18000\n1,18000\n", "TT", "the column 'TT' is missing"),
-        ("t,Q,T\n0,18000,12\n1,18000,12\n", "T", "rename it"),
     ],
 )
 def test_a_bad_column_of_temperature_is_refused(tmp_path, text, column, fault):

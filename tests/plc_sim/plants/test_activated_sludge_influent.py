@@ -3,8 +3,9 @@ import pytest
 
 from hilgw.problems import InputError
 from plc_sim.plants.activated_sludge import SludgeSettings, load_influent
+from plc_sim.plants.activated_sludge.influent_columns import parse_columns
 from plc_sim.plants.activated_sludge.plant import ActivatedSludge
-from plc_sim.plants.activated_sludge.states import FLOW, S_I, S_NH, S_S, X_BH, X_S
+from plc_sim.plants.activated_sludge.states import FLOW, S_ALK, S_I, S_NH, S_S, X_BH, X_P, X_S
 from tests.needs import public_file
 
 
@@ -108,17 +109,10 @@ def test_a_file_is_interpolated_and_repeats_in_whole_days(saved):
 
 
 def test_every_fault_is_reported_by_file_and_line(saved):
-    path = saved("t,Q,Snh4,Ss\n0,100,1,1\n1,-5,1,n/a\n1,100,1,1\n06:00,,1,1\n")
+    path = saved("t,Q,Snh4,Ss\n0,100,1,1\n1,100,1,1.2.3\n2,100,1,1\n06:00,100,1,1\n3,9,1,1\n")
     with pytest.raises(InputError) as caught:
         load(path)
-    expected = [
-        (1, "did you mean 'S_NH'"),
-        (3, "Q: -5 is negative"),
-        (3, "S_S"),
-        (4, "not later than 1, on line 3"),
-        (5, "a number of days"),
-        (5, "Q"),
-    ]
+    expected = [(1, "did you mean 'S_NH'"), (3, "Ss: '1.2.3'"), (5, "t: '06:00' is not a time")]
     for problem, (line, cause) in zip(caught.value.problems, expected, strict=True):
         assert (problem.file, problem.line) == (path, line)
         assert cause in problem.message
@@ -132,7 +126,10 @@ def test_every_fault_is_reported_by_file_and_line(saved):
         ("t,Q\n0,100\n", "at least two rows"),
         ("t,Ss\n0,1\n1,1\n", "'Q' is missing"),
         ("t,Q\n0,0\n1,0\n", "0 in every row"),
-        ("t,Q\n0,nan\n1,inf\n", "csv:2: Q.*\n.*csv:3: Q"),
+        ("t,Q\n0,nan\n1,inf\n", "csv:2: 'Q' holds no good value: 'nan' .*1 more"),
+        ("t,Q\n0,100\n1,-5\n", "csv:3: Q: -5 is negative"),
+        ("t,Q,S_NH [mg NH4/l]\n0,1,1\n1,1,1\n", "different substances"),
+        ("t,Q [kg/h]\n0,1\n1,1\n", "'kg/h' cannot be converted to 'm3/d'"),
     ],
 )
 def test_an_unusable_file_is_refused(saved, text, cause):
@@ -154,3 +151,119 @@ def test_a_flow_in_another_unit_is_doubted(tmp_path, flow, scale, doubted):
     (tmp_path / "in.csv").write_text(f"t,Q\n0,{flow}\n1,{flow}\n")
     notes = load_influent(SludgeSettings(influent="in.csv", influent_scale=scale), tmp_path).notes
     assert ("check that Q is in m3/d" in notes[-1]) == doubted
+
+
+def flows(influent):
+    return influent.table[:-1, FLOW].tolist()
+
+
+def test_an_outage_is_named_by_its_line_and_length(saved):
+    rows = (f"{hour / 24},18000" for hour in range(168) if not 25 <= hour <= 119)
+    notes = load(saved("\n".join(["t,Q", *rows]))).notes
+    assert notes[0] == "line 27: there is a gap of 96 h before this line"
+
+
+@pytest.mark.parametrize("heading", ["time", "datetime", "Zeitstempel"])
+@pytest.mark.parametrize("stamp", ["2025-03-03 {:02}:00", "3/3/25 {}:00", "{:02}:00"])
+def test_timestamps_give_the_same_as_days(saved, heading, stamp):
+    rows = list(zip((0, 6, 12, 18), (18000, 12000, 29000, 21000), strict=True))
+    stamped = load(
+        saved(f"{heading};flow\n" + "".join(f"{stamp.format(h)};{q}\n" for h, q in rows))
+    )
+    plain = load(saved("t,Q\n" + "".join(f"{h / 24},{q}\n" for h, q in rows)))
+    assert stamped.days.tolist() == plain.days.tolist() == [0, 0.25, 0.5, 0.75, 1]
+    assert stamped.table.tolist() == plain.table.tolist()
+
+
+@pytest.mark.parametrize("header", ["t,Q (m3/h)", "t,Q\nd,m³/h", "Time [d],Flow in m3/h"])
+def test_a_flow_is_converted(saved, header):
+    influent = load(saved(f"{header}\n0,750\n0.25,500\n0.5,1200\n0.75,875\n"))
+    assert flows(influent) == [18000, 12000, 28800, 21000]
+
+
+@pytest.mark.parametrize("lost", ["Bad", "", "#N/A", "I/O Timeout", "-9999", "NULL"])
+def test_a_lost_reading_is_interpolated(saved, lost):
+    influent = load(saved(f"t,Q,S_NH\n0,2e4,29\n1,2e4,{lost}\n2,2e4,40\n3,2e4,33\n"))
+    assert influent.table[:, S_NH].tolist() == [29, 34.5, 40, 33]
+    assert influent.notes[0].startswith("line 3: left out a value of S_NH")
+
+
+def test_digits_are_grouped_only_where_the_file_shows_it(saved):
+    rows = 't,Q,S_NH\n0,"18,000",29\n{},"12,000",{}\n'
+    assert load(saved(rows.format(0.25, 23.4))).table[:, FLOW].tolist() == [18000, 12000]
+    with pytest.raises(InputError, match="csv:2: Q: '18,000' is ambiguous"):
+        load(saved(rows.format(1, 23)))
+
+
+@pytest.mark.parametrize(("cell", "count", "rest"), [("n/a", 1, 1999), ("-5", 3, 1997)])
+def test_one_cause_is_counted_and_not_listed(saved, cell, count, rest):
+    with pytest.raises(InputError, match=f"and {rest} more, up to line 2001") as caught:
+        load(saved("t,Q\n" + "".join(f"{day},{cell}\n" for day in range(2000))))
+    assert len(caught.value.problems) == count
+
+
+def test_other_columns_are_passed_over(saved):
+    influent = load(saved("t,Q,S_NH,pH,Operator\n0,2e4,29,7,Ann\n1,2e4,30,7.1,Bo\n"))
+    assert influent.table[:, S_NH].tolist() == [29, 30]
+    assert influent.notes[-1] == "pH, Operator: not used"
+
+
+def test_the_user_says_which_column_is_which(saved):
+    path = saved("No,Uhr,FT101,AT1,SS,TT\n1,0,250,29,300,50\n2,36,200,30,310,59\n")
+    options = ["t=Uhr [h]", "q=ft101 [l/s]", "S_NH=AT1", "S_S=", "temperature=TT (degF)"]
+    table = {"t": "Uhr [h]", "Q": {"column": "FT101", "unit": "l/s"}, "S_NH": "AT1", "S_S": ""}
+    for named in (parse_columns(options), table | {"temperature": "TT [°F]"}):
+        influent = load(path, influent_columns=named)
+        assert (influent.days.tolist(), *influent.temperature) == (
+            [0, 1.5],
+            *map(pytest.approx, (10, 15)),
+        )
+        expected = [[21600, 29, 69.5], [17280, 30, 69.5]]
+        np.testing.assert_allclose(influent.table[:, [FLOW, S_NH, S_S]], expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [(["Q"], "such as Q=FT101"), (["S_NH4=a"], "did you mean 'S_NH'"), (["Q=a", "q=b"], "twice")],
+)
+def test_a_wrong_option_is_refused(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        parse_columns(options)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a,b\n0,1\n1,1\n", "the time is missing.* a, b; head it t.*--column t=NAME"),
+        ("t,FT1\n0,1\n1,1\n", "'Q' is missing.*--column Q=NAME.*has: FT1.*S_NH.*COD"),
+    ],
+)
+def test_what_is_missing_is_said_with_what_is_known(saved, text, cause):
+    with pytest.raises(InputError, match=cause):
+        load(saved(text))
+
+
+def test_total_cod_is_split_by_the_composition(saved):
+    table = load(saved("t,Q,COD\n0,2e4,762.38\n1,2e4,381.19\n")).table
+    assert table[0, : X_P + 1] == pytest.approx([60, 139, 102.4, 404.64, 56.34, 0, 0])
+    table = load(saved("t,Q,COD,S_S\n0,2e4,411.69,100\n1,2e4,400,100\n")).table
+    assert table[0, : X_P + 1] == pytest.approx([30, 100, 51.2, 202.32, 28.17, 0, 0])
+
+
+@pytest.mark.parametrize(("unit", "value"), [("mmol/l", 7), ("mg/l", 350.28), ("mg/l", 7)])
+def test_alkalinity_comes_out_in_moles(saved, unit, value):
+    table = load(saved(f"t,Q,S_ALK ({unit})\n0,2e4,{value}\n1,2e4,{value}\n")).table
+    assert table[0, S_ALK] == pytest.approx(7)
+
+
+def test_a_meter_that_reads_just_below_zero_gives_zero(saved):
+    influent = load(saved("t,Q\n0,30000\n1,-12\n2,30000\n"))
+    assert influent.table[:, FLOW].tolist() == [30000, 0, 30000]
+    assert influent.notes[0] == "line 3: Q: -12 is taken as 0"
+
+
+def test_the_gateways_own_export_holds_each_value(saved):
+    rows = "2026-03-14T00:00:00.000Z,750\n2026-03-15T00:00:00.000Z,1000\n"
+    influent = load(saved(f"time,inlet:Q [m3/h]\n{rows}2026-03-16T00:00:00.000Z,\n"))
+    assert np.interp([0.9, 1.9], influent.days, influent.table[:, FLOW]).tolist() == [18000, 24000]
+    assert influent.days[-1] == pytest.approx(2)
