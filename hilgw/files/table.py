@@ -13,7 +13,7 @@ from pathlib import Path
 from hilgw.files.numbers import decimal_marks, parse_number
 from hilgw.files.sheet import Sheet, text_sheet
 from hilgw.files.workbook import is_workbook, workbook_sheets
-from hilgw.problems import InputError, Problem, rationed_hints, suggest
+from hilgw.problems import InputError, Problem
 
 SEPARATORS = "\t;,|"
 #: What begins a comment, or the fence that comes along with a pasted example.
@@ -139,7 +139,6 @@ def only_sheet(fitting: Sequence[Sheet]) -> Sheet:
     return fitting[0]
 
 
-@rationed_hints()
 def read_table(
     path: Path | Sheet,
     columns: Columns,
@@ -148,6 +147,7 @@ def read_table(
     text: Collection[str] = (),
     rejoin: Mapping[str, re.Pattern[str]] | None = None,
     ignore_unknown: bool = False,
+    akin: Mapping[str, Collection[str]] | None = None,
     max_rows: int = 1_000_000,
     problems: list[Problem] | None = None,
 ) -> Table:
@@ -161,7 +161,9 @@ def read_table(
         text: The columns that hold no numbers, and so say nothing about the decimal mark.
         rejoin: For a column, the pattern of a value that may hold the separator unquoted. A cell
             that matches only together with the next is joined to it.
-        ignore_unknown: Pass over other columns instead of refusing them.
+        ignore_unknown: Pass over all other columns. By default one is refused if its heading is
+            a near miss of a column that the file lacks, and so is a cell under no heading.
+        akin: For a column, words that make a heading such a near miss.
         max_rows: The most rows that the file may have.
         problems: Takes the faults that leave the rest of the file readable, which are then not
             raised. The caller adds its own and reports them together.
@@ -172,7 +174,8 @@ def read_table(
         raise InputError(*sheet.faults)
     path, lines = sheet.path, sheet.lines
     header = _find_header(sheet, spellings, required)
-    faults = [*_check_titles(header, lines, required), *_check_header(header, ignore_unknown)]
+    faults = [*_check_titles(header, lines, required), *_check_header(header)]
+    faults += () if ignore_unknown else _near_misses(header, akin or {})
     if missing := [name for name in required if name not in header.positions]:
         absent = (header.problem(f"the column {name!r} is missing") for name in missing)
         raise InputError(*faults, *absent)
@@ -301,15 +304,26 @@ def _check_titles(
             yield Problem(message, header.path, number)
 
 
-def _check_header(header: _Header, ignore_unknown: bool) -> Iterator[Problem]:
-    known = dict.fromkeys(header.spellings.values())
+def _check_header(header: _Header) -> Iterator[Problem]:
     for position, cell in enumerate(header.cells):
         name = header.spellings.get(fold(cell))
         if name is not None and header.positions[name] != position:
             first = header.cells[header.positions[name]]
             yield header.problem(f"the column {name!r} is there twice, as {first!r} and {cell!r}")
-        elif name is None and cell and not ignore_unknown:
-            yield header.problem(f"unknown column {cell!r}{suggest(cell, known)}")
+
+
+def _near_misses(header: _Header, akin: Mapping[str, Collection[str]]) -> Iterator[Problem]:
+    """Such a column must not be passed over, or its default would apply in silence."""
+    absent = {key: name for key, name in header.spellings.items() if name not in header.positions}
+    for cell in header.cells:
+        if not (key := fold(cell)[:_LONGEST_HEADING]) or key in header.spellings:
+            continue
+        words = {key, *re.findall(r"[^\W\d_]+", cell.casefold())}
+        for spelling, name in absent.items():
+            slip = is_slip_of(key, spelling) and (len(spelling) > 4 or key[0] == spelling[0])
+            if slip or spelling in words or not words.isdisjoint(akin.get(name, ())):
+                yield header.problem(f"unknown column {cell!r}; did you mean {name!r}?")
+                break
 
 
 def _records(

@@ -7,7 +7,7 @@ from typing import TypeVar, TypeVarTuple
 from hilgw.files.sheet import Sheet
 from hilgw.files.spreadsheet import unescape
 from hilgw.files.table import Row, Table, read_table
-from hilgw.problems import Problem, suggest
+from hilgw.problems import Problem
 from hilgw.tags.cells import (
     parse_access,
     parse_element,
@@ -20,6 +20,7 @@ from hilgw.tags.rows import TagList, collect, stripped_coils
 from hilgw.tags.tag import Address, Order, Tag
 
 MAX_TAGS = 200_000
+_MOST_NAMED = 20
 NEEDS_MAP = (
     "a sheet with headings, type codes or addresses of its own needs a column map: "
     "see `hilgw tags --help`"
@@ -40,6 +41,16 @@ COLUMNS = {
     "no_value": (),
     "description": ("comment", "desc"),
     "escaped": (),
+}
+#: A column with one of these words in its heading may change what a tag means.
+_AKIN = {
+    "order": ("endian", "endianness", "swap", "swapped"),
+    "scale": ("scaling", "gain", "factor", "faktor", "divisor", "divider", "decimals", "slope"),
+    "offset": ("bias",),
+    "unit": ("einheit", "uom", "eu"),
+    "access": ("rw", "write", "writable", "writeable", "readonly"),
+    "min": ("low", "lo", "lower"),
+    "max": ("high", "hi", "upper"),
 }
 REQUIRED = ("name", "address", "type")
 _NUMBERS = ("scale", "offset", "min", "max")
@@ -62,6 +73,7 @@ def read_own(source: Sheet, order: Order, parse_address: AddressParser) -> TagLi
         REQUIRED,
         text=COLUMNS.keys() - {*_NUMBERS, "no_value", "element"},
         rejoin={"address": _SPLIT_NODE_ID},
+        akin=_AKIN,
         max_rows=MAX_TAGS,
         problems=problems,
     )
@@ -72,8 +84,13 @@ def read_own(source: Sheet, order: Order, parse_address: AddressParser) -> TagLi
         stripped_coils(table.rows),
     )
     found.unordered = {_name(row) for row in table.rows if not row["order"]}
-    if any(not suggest(heading, COLUMNS).endswith("?") for heading in table.others):
+    if table.others and found.problems:
         found.notes.append(Problem(NEEDS_MAP, table.path))
+    elif table.others:
+        names = ", ".join(map(repr, table.others[:_MOST_NAMED])) + ", …" * (
+            len(table.others) > _MOST_NAMED
+        )
+        found.notes.append(table.header_problem(f"columns that are passed over: {names}"))
     return found
 
 

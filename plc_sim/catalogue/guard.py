@@ -32,6 +32,7 @@ class GuardedPlant(Plant):
         self._elapsed = 0.0
         self._started = False
         self.signals = self._declared()
+        self.record_warnings = getattr(model, "record_warnings", ())
         for name in self.signals:
             self.read(name)
         self._started = True

@@ -43,6 +43,8 @@ class Plant(ABC):
     """
 
     signals: Mapping[str, Signal]
+    #: What was left out of the recorded data that it plays, or put in order.
+    record_warnings: tuple[str, ...] = ()
 
     @abstractmethod
     def read(self, name: str) -> float:

@@ -26,7 +26,8 @@ _FEED = ("feed_flow", "feed_solids")
 
 def held(load: Profile) -> Profile:
     """Its first row, for ever."""
-    return Profile(np.array([0.0, 24.0]), {k: np.full(2, v[0]) for k, v in load.columns.items()})
+    columns = {name: np.full(2, values[0]) for name, values in load.columns.items()}
+    return Profile(np.array([0.0, 24.0]), columns, load.warnings)
 
 
 def reference_load() -> Profile:
@@ -88,7 +89,7 @@ class SettlerPlant(Plant):
         #: Solids since the start, in kg: fed, lost over the weir, and pumped out.
         self.fed = self.lost = self.recovered = 0.0
         self.model = Thickener(tank)
-        self._load, self._slew = load, slew
+        self._load, self._slew, self.record_warnings = load, slew, load.warnings
         self._random = None if seed is None else np.random.default_rng(seed)
         self._values = {"pump": pump, "pump_run": 1.0, "pump_flow": pump}
         self._ticks = 0

@@ -111,6 +111,7 @@ class SoftenerPlant(Plant):
         brine_time: float = 60.0 * SEQUENCE[Port.BRINE],
     ) -> None:
         """With no seed the instruments have no noise. `capacity` is that of new resin, in kg/m3."""
+        self.record_warnings = load.warnings
         self._volume, self._brine_minutes = resin_volume, brine_time / 60
         self.columns = (Column(is_open=True), Column(is_open=False))
         #: The kg of hardness that a column takes up.

@@ -97,7 +97,7 @@ class TowerPlant(Plant):
             "demand": Signal("kg/h", "Oxygen demand"),
             "alpha": Signal("", "Coalescence factor"),
         }
-        self._tower, self._sorption = tower, sorption
+        self._tower, self._sorption, self.record_warnings = tower, sorption, load.warnings
         self._volume = volume or VOLUME * tower.injectors
         self._times: list[float] = (load.hours * 3600).tolist()
         self._demands: list[float] = load.columns["demand"].tolist()

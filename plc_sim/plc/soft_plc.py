@@ -60,7 +60,8 @@ class SoftPlc:
 
     def notes(self) -> list[str]:
         """What the user should know of how it was set up."""
-        notes, bound = [*self.field.omissions], set(self.program.bound.values())
+        notes = [*self.field.omissions, *self.field.wiring.warnings()]
+        bound = set(self.program.bound.values())
         wired = bound | {wire.index for wire in self._wiring.wires}
         for name, station in self.field.stations.items():
             notes += [f"loop {name!r}: {note}" for note in station.assembly.notes]

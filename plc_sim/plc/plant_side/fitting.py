@@ -34,7 +34,7 @@ def fitted_assembly(
         raise InputError(*(f"process {choice.name!r} has a mistake in {slip}" for slip in slips))
     signals = {**own.signals, **setup.block.roles}
     notes = [*own.notes, *(f"the plant is a guess, and {fault}" for fault in choice.unasked)]
-    omissions = [*own.warnings]
+    omissions = [*own.warnings, *own.plant.record_warnings]
     moved = {signals.get(role.name) for role in loop.roles.outputs}
     logic = own.logic
     rewired = bool(setup.block.roles) or not choice.stands_behind

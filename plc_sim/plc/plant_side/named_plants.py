@@ -16,6 +16,7 @@ class SharedPlant(Equipment):
     def __init__(self, name: str, built: NamedPlant) -> None:
         super().__init__(built.plant)
         self.name, self.files, self.close = name, built.files, built.close
+        self.warnings = [f"plant {name!r}: {each}" for each in built.plant.record_warnings]
         #: By actuator: the keys in the site file that give it its writer.
         self.writers: dict[str, Keys] = {}
 

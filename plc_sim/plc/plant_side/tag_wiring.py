@@ -76,6 +76,13 @@ class TagWiring:
         tag = loop.signals[role].tag.name
         return tag not in self.taps or self._uses[tag][0].loop is loop
 
+    def warnings(self) -> list[str]:
+        """Of the named plants that this PLC is wired to."""
+        names = dict.fromkeys(map(plant_of, self._settings.signals.values()))
+        return [
+            each for name in names if name in self._plants for each in self._plants[name].warnings
+        ]
+
     def value(self, tag: str) -> float | None:
         return self._values.get(tag)
 

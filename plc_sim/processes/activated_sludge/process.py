@@ -44,6 +44,12 @@ def _plant(settings: MeteredSettings, folder: Path) -> "MeteredSludge":
     return MeteredSludge(settings, folder)
 
 
+def _named_plant(settings: MeteredSettings, folder: Path) -> "MeteredSludge":
+    plant = _plant(settings, folder)
+    plant.record_warnings = tuple(f"{settings.influent}: {note}" for note in plant.influent.notes)
+    return plant
+
+
 def _sludge_limits(settings: RespirationSettings, mlss: float) -> tuple[float, float]:
     """Where wasting stops and where it starts again, for a tank that starts with `mlss`."""
     least = float(min(_THIN, round(mlss / 2))) if settings.min_mlss is None else settings.min_mlss
@@ -129,7 +135,7 @@ PROCESS = Process(
     settings=RespirationSettings,
     controllers=["respiration"],
     suits=regulates("wastage", by=["rate", "do", "kla", "flow", "inlet_do"]),
-    plant=_plant,
+    plant=_named_plant,
     plant_settings=MeteredSettings,
     benchmarks={"respirometry": respirometry, "bsm1": bsm1},
     simulations={"activated-sludge": simulate},

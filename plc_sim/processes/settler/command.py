@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hilgw.cli.console import print_table
-from hilgw.cli.output import JsonFlag, print_json
+from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportOption, make_folder, write_report
 
 #: For each figure, its heading and its format.
@@ -37,6 +37,7 @@ def settler(
     from plc_sim.processes.settler.benchmark import STRATEGIES, run
 
     load = read_load(profile) if profile else reference_load()
+    warn(load.warnings)
     make_folder(report)
     runs = {name: run(name, load, mismatch=mismatch, seed=seed) for name in STRATEGIES}
     figures = {name: each.figures() for name, each in runs.items()}

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hilgw.cli.console import print_table
-from hilgw.cli.output import JsonFlag, print_json
+from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportOption, make_folder, write_report
 
 
@@ -31,6 +31,7 @@ def softener(
     from plc_sim.processes.softener.benchmark import compare, footnotes, table
 
     load = read_load(profile) if profile else reference_week()
+    warn(load.warnings)
     make_folder(report)
     runs = compare(load, aged=mismatch, seed=seed)
     if report:

@@ -40,6 +40,7 @@ def tower(
     else:
         raise InputError(f"--exponent must be from 0.05 to 0.6, not {exponent:g}")
     load = read_load(profile) if profile else reference_day()
+    warn(load.warnings)
     make_folder(report)
     result = compare(sorption, load, seed)
 

@@ -92,7 +92,8 @@ def test_every_name_gives_the_same_signal(site, exported):
         at = samples.times.searchsorted([START + 10, START + 128, START + 131], "right") - 1
         before, after, failed = samples.values[at]
         assert after - before == pytest.approx(750, abs=6)
-        assert np.isnan([failed, samples.values[-1]]).all()
+        assert np.isnan(failed)
+    assert np.isnan(record.series["LT101"].values[-1])
 
 
 def test_a_span_begins_with_the_value_in_force(site, exported):

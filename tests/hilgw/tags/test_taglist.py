@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from hilgw.problems import InputError
 from hilgw.tags.address import Area, ModbusAddress, NodeAddress
+from hilgw.tags.loading import load_tags
 from hilgw.tags.tag import DataType, Order, Tag
 from hilgw.tags.taglist import MAX_TAGS
 from tests.hilgw.tags.reading import check_tag_list, read_tag_list
@@ -219,3 +220,24 @@ def test_a_tag_is_refused_exactly_when_it_shares_a_written_bit(write, placed):
 def test_a_list_past_the_limit_is_refused(write):
     with pytest.raises(InputError, match="more than 200,000 rows"):
         read_tag_list(write("name,address,type", *["a,hr:0,int"] * (MAX_TAGS + 1)))
+
+
+@pytest.mark.parametrize("heading", ["Cabinet", "Note", "Pin", "Drawing no.", "I/O card"])
+def test_a_column_of_the_users_own_is_passed_over(write, heading):
+    found = load_tags(write(f"name,{heading},address,type", "P1,K3,hr:7,int16"))
+    assert [(tag.name, str(tag.address)) for tag in found.tags] == [("P1", "hr:7")]
+    assert [(w.line, repr(heading) in w.message) for w in found.warnings] == [(1, True)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "meant"),
+    [
+        *(("scael", "scale"), ("Gain", "scale"), ("ofset", "offset"), ("mxa", "max")),
+        *(("Max value", "max"), ("Low limit", "min"), ("acess", "access"), ("Word swap", "order")),
+    ],
+)
+def test_a_near_miss_of_a_column_is_refused(write, heading, meant):
+    with pytest.raises(
+        InputError, match=f"csv:1: unknown column '{heading}'; did you mean '{meant}'"
+    ):
+        read_tag_list(write(f"name,address,type,{heading}", "P1,hr:7,int16,1"))

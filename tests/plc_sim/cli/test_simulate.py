@@ -87,7 +87,7 @@ def test_bad_input_exits_with_2(simulate, options, cause):
     [
         ("plant-logs/denmark-inflow.csv", [], 1519.63, "line 5361: there is a gap of 111 h"),
         ("plant-logs/denmark-inflow.csv", ["Q=flow [m3/h]"], 36471.1, "--influent-scale 0.548"),
-        ("plant-logs/plant-log-2013-01.txt", ["Q=Flow_total"], 6618.48, "'Bad' is not a number"),
+        ("plant-logs/plant-log-2013-01.txt", ["Q=Flow_total"], 6618.79, "'Bad' is not a number"),
         ("tilburg/train_val_test_dynamic_influent.csv", [], 54033.4, "--influent-scale 0.37"),
     ],
 )

@@ -66,6 +66,7 @@ def settler(
 
     load = read_load(profile) if profile else None
     if load:
+        warn(load.warnings)
         mean_flow, mean_solids = sizing.mean_load(load)
         if not mean_flow * mean_solids > 0:
             raise InputError(Problem("it brings no solids to settle", profile))
