@@ -84,9 +84,9 @@ def read_own(source: Sheet, order: Order, parse_address: AddressParser) -> TagLi
         stripped_coils(table.rows),
     )
     found.unordered = {_name(row) for row in table.rows if not row["order"]}
-    if table.others and found.problems:
+    if table.others and (not found.tags or any(p.line == table.header_line for p in problems)):
         found.notes.append(Problem(NEEDS_MAP, table.path))
-    elif table.others:
+    elif table.others and not found.problems:
         names = ", ".join(map(repr, table.others[:_MOST_NAMED])) + ", …" * (
             len(table.others) > _MOST_NAMED
         )

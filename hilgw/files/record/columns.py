@@ -23,6 +23,7 @@ from hilgw.files.table import fold, only_sheet
 from hilgw.files.text import MIB, read_utf8
 from hilgw.files.workbook import is_workbook, workbook_sheets
 from hilgw.problems import MOST_FAULTS, InputError, Problem
+from hilgw.units import is_unit
 
 MAX_BYTES, MAX_LINES = 512 * MIB, 5_000_000
 #: A header may go on for so many rows, with descriptions, units and the like.
@@ -43,6 +44,7 @@ class Columns:
         #: The columns that are read, whose numbers are the first to show the decimal mark.
         self.in_use: set[int] = set()
         self._samples: dict[int, list[str]] = {}
+        self._kinds: dict[int, str] = {}
         self._marks: dict[int, set[str]] = {}
         self._take_units()
         self._check_widths()
@@ -57,6 +59,11 @@ class Columns:
 
     def kind(self, at: int) -> str:
         """What most cells hold: "date", "clock", "stamp" for both, "number" or "text"."""
+        if at not in self._kinds:
+            self._kinds[at] = self._kind(at)
+        return self._kinds[at]
+
+    def _kind(self, at: int) -> str:
         sample = [cell for cell in self.sample(at) if not cell.startswith("#")]
         stamps = [parts for cell in sample if (parts := parts_of(cell))]
         if 2 * len(stamps) > sum(any(map(str.isdigit, cell)) for cell in sample):
@@ -131,25 +138,37 @@ class Columns:
         return self._marks[at]
 
     def _take_units(self) -> None:
-        """From a row of their own, under the header."""
+        """From a row of their own under the header, where descriptions may stand too."""
         named = [at for at, heading in enumerate(self.headings) if heading]
+        found: list[tuple[int, int, dict[int, str]]] = []
         for index in range(min(len(self.grid), _HEADER_ROWS)):
             row = self.grid.row(index)
-            cells = {at: row[at] for at in named if at < len(row)}
-            if any(is_value(cell) and cell != "1" for cell in cells.values()):
-                return
-            if row and parts_of(row[0]):
-                return
-            if are_units(list(cells.values())) and "n/a" not in map(str.lower, cells.values()):
-                for at, cell in cells.items():
-                    self.units[at] = bare_unit(cell) or self.units[at]
-                self.grid.drop(index + 1)
-                return
+            cells = {at: row[at].lstrip("# ") for at in named if at < len(row)}
+            values = [cell for cell in cells.values() if is_value(cell)]
+            ones = set(values) == {"1"} and 2 * len(values) < len(cells)  # 1 is a unit too
+            if parts_of(row[0]) or (values and not ones):
+                break
+            is_remark = row[0].startswith("#") and not any(row[1:])
+            if not is_remark and are_units(list(cells.values())) and row != self.header.cells:
+                found.append((sum(is_unit(bare_unit(c)) for c in cells.values()), index, cells))
+        if found:
+            _, index, cells = max(found, key=lambda each: each[0])
+            for at, cell in cells.items():
+                self.units[at] = bare_unit(cell) or self.units[at]
+            self.grid.drop(index + 1)
+
+    def _least_width(self) -> int:
+        """Of the full rows of data, all of which may end in a separator."""
+        rows = self.grid.wider_than(len(self.headings) - 1)
+        for row in rows[np.argsort(self.grid.widths[rows], kind="stable")][:100].tolist():
+            if any(map(is_value, self.grid.row(row))):
+                return int(self.grid.widths[row])
+        return MAX_BYTES
 
     def _check_widths(self) -> None:
         """An unquoted decimal comma shifts the later cells, and may show only as one more cell."""
         grid, width, separator = self.grid, len(self.headings), self.header.separator
-        usual = max(width, grid.least_width()) if separator == "," else MAX_BYTES
+        usual = self._least_width() if separator == "," else MAX_BYTES
         rows = np.union1d(grid.filled_beyond(width), grid.wider_than(usual))
         faults: list[tuple[int, str]] = []
         for row in rows.tolist():

@@ -12,7 +12,7 @@ from hilgw.files.record.cells import Array, Cells, Mask, distinct, text_of
 from hilgw.files.record.columns import Columns
 from hilgw.files.record.figures import Numbers
 from hilgw.files.record.findings import Findings, Indices
-from hilgw.files.record.headings import bare_unit, name_and_unit
+from hilgw.files.record.headings import bare_unit, matching, name_and_unit
 from hilgw.files.record.layout import Place, find_places
 from hilgw.files.record.quality import Verdict, has_opc_codes, is_quality, judge
 from hilgw.files.record.row_times import RowTimes
@@ -37,7 +37,8 @@ class RecordFile(Source):
         self._places = find_places(table, self._times.columns, sought)
         self.headings, self.header_line = list(self._places), table.header.line
         self.flags = [h for h, at in self._places.items() if at.rows is None and is_quality(h)]
-        self.expect([heading for heading in self.headings if heading not in self.flags])
+        named = [heading for name in sought.names for heading in matching(name, self.headings)]
+        self.expect(named or [heading for heading in self.headings if heading not in self.flags])
         tags = [place.rows for place in self._places.values() if place.rows is not None]
         self.scale = self._times.start(max(tags, key=len, default=None))
         self.held = not tags and self._is_our_export()
@@ -51,7 +52,7 @@ class RecordFile(Source):
         place, lines = self._places[heading], self._table.grid.lines
         numbers, cells, unit = self._numbers(place.column, findings)
         rows = np.arange(len(lines)) if place.rows is None else place.rows
-        valued = ~np.isnan(numbers.values)
+        valued = ~np.isnan(numbers.values[rows])
         rows, times = self._times.of(place.column, rows, valued, findings, missing)
         rows, times = self._within_span(rows, times, findings)
         values = numbers.values[rows]
@@ -72,7 +73,8 @@ class RecordFile(Source):
         self._table.refuse(heading, cells, np.sort(rows[faulty]), findings)
         leave_out(np.isnan(values) & ~(empty | flagged | faulty), "{!r} is not a number")
         leave_out(_no_readings(values), "{!r} stands for no reading")
-        if missing == "refuse" or (missing == "warn" and not self.held):
+        by_design = self.held or (missing == "sparse" and 4 * np.count_nonzero(empty) > len(rows))
+        if missing == "refuse" or not by_design:
             leave_out(empty, "a number is missing")
         if place.rows is not None:
             unit = (

@@ -46,7 +46,9 @@ class Grid:
         counts = np.diff(breaks)
         filled = np.diff(ends[breaks]) > counts
         #: Cell n of a row lies between `_ends[first + n]` and the end after that.
-        self._ends, self._first, self._counts = ends, breaks[:-1][filled], counts[filled]
+        self._ends, self._first = ends, breaks[:-1][filled]
+        #: How many cells each row has.
+        self.widths = counts[filled]
         #: On which each row begins.
         self.lines: Indices = numbers[:-1][filled]
 
@@ -55,12 +57,12 @@ class Grid:
 
     def drop(self, rows: int) -> None:
         """The first few rows, which turn out to belong to the header."""
-        self._first, self._counts = self._first[rows:], self._counts[rows:]
+        self._first, self.widths = self._first[rows:], self.widths[rows:]
         self.lines = self.lines[rows:]
 
     def column(self, at: int, rows: Indices | None = None, longest: int = LONGEST_VALUE) -> Cells:
         """A cell that a short row lacks is empty. One that is too long is cut, and ends in ~."""
-        first, counts = self._first, self._counts
+        first, counts = self._first, self.widths
         if rows is not None:
             first, counts = first[rows], counts[rows]
         place = first + np.minimum(at, counts - 1)
@@ -85,7 +87,7 @@ class Grid:
 
     def row(self, index: int) -> list[str]:
         first = self._first[index]
-        text = self._bytes[self._ends[first] + 1 : self._ends[first + self._counts[index]]]
+        text = self._bytes[self._ends[first] + 1 : self._ends[first + self.widths[index]]]
         try:
             lines = [text.tobytes().decode()]
             return [
@@ -100,15 +102,12 @@ class Grid:
         return int(self.lines[index])
 
     def wider_than(self, width: int) -> Indices:
-        return np.flatnonzero(self._counts > width)
-
-    def least_width(self) -> int:
-        return int(self._counts.min()) if len(self) else 0
+        return np.flatnonzero(self.widths > width)
 
     def filled_beyond(self, width: int) -> Indices:
         """The rows that hold more than separators after so many cells."""
         rows = self.wider_than(width)
-        first, counts = self._first[rows], self._counts[rows]
+        first, counts = self._first[rows], self.widths[rows]
         return rows[self._ends[first + counts] - self._ends[first + width] > counts - width]
 
 

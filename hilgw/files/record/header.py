@@ -40,7 +40,7 @@ def is_value(cell: str) -> bool:
 
 
 def are_units(cells: Sequence[str]) -> bool:
-    filled = (cell for cell in cells if cell and cell not in ("t", "T"))
+    filled = (cell for cell in cells if cell.lower().lstrip("#") not in ("", "t", "-", "n/a"))
     return any(cell != bare_unit(cell) or "/" in cell or is_unit(cell) for cell in filled)
 
 
@@ -97,7 +97,7 @@ def _by_names(rows: Sequence[Header], sought: Sought) -> Header | None:
     for row in rows if wanted else ():
         keys = {fold(name) for cell in row.cells for name in (cell, name_and_unit(cell)[0])}
         if all(keys & names for names in wanted) and (count := len(keys & (known | times))) > most:
-            worded = any(words_of(cell) & TIME_WORDS for cell in row.cells)
+            worded = "t" in keys or any(words_of(cell) & TIME_WORDS for cell in row.cells)
             if keys & times or (worded and not any(map(is_value, row.cells))):
                 best, most = replace(row, named=True), count
     return best

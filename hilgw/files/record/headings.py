@@ -15,27 +15,32 @@ TIME_WORDS |= {"tijd", "tiempo", "hora", "fecha", "tid", "dato"}
 _LONGEST = 300
 #: For an output, the value that the PLC used comes before the one that the loop asked for.
 _ROLE_KINDS = ("inputs", "active", "outputs")
-_UNIT = re.compile(r"(.*?)\s*(?:\(([^\[\]]*)\)|\[([^\[\]]*)\]|(?: in | / |, )(\S+)|(%))", re.DOTALL)
+_UNIT = re.compile(
+    r"(.*?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|(?: in | / )(\S+)|, (\S+)|(%))",
+    re.DOTALL,
+)
+_BRACKETS = str.maketrans("（）［］【】\xa0", "()[][] ")
 #: Other names of units of time, which mean them only in a column of times.
 _TIME_UNITS = {"m": "min", "std": "h", "stunden": "h", "tage": "d", "sek": "s", "secs": "s"}
 _TIME_UNITS |= {"msec": "ms", "millis": "ms", "milliseconds": "ms"}
 _SMALL_TIMES = {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 
+@lru_cache(maxsize=4096)
 def name_and_unit(heading: str) -> tuple[str, str]:
     """The unit of `Level (m)`, `Level [m]`, `Level in m` or `Level / m`. It may be empty."""
-    match = _UNIT.fullmatch(heading) if len(heading) <= _LONGEST else None
-    if not match or not match[1]:
+    match = _UNIT.fullmatch(heading.translate(_BRACKETS)) if len(heading) <= _LONGEST else None
+    if not match or not match[1] or (match[5] and not is_unit(match[5])):
         return heading, ""
     return match[1], bare_unit(next(filter(None, match.groups()[1:]), ""))
 
 
 def bare_unit(text: str) -> str:
     """Without brackets or quotes around it. A dash stands for no unit."""
-    text = text.strip()
+    text = text.translate(_BRACKETS).strip()
     while len(text) > 1 and text[0] + text[-1] in ("()", "[]", "''", '""'):
         text = text[1:-1].strip()
-    return "" if text in ("-", "--", "–") else text
+    return "" if text in ("-", "--", "–", "n/a", "N/A") else text
 
 
 def words_of(heading: str) -> set[str]:
@@ -64,8 +69,8 @@ def _spellings(
     wanted: str, headings: list[str], names: list[str]
 ) -> Iterator[tuple[str, Iterable[str]]]:
     """Ever looser ways to write what is wanted, each with the headings written that way."""
-    yield wanted, names
     yield fold(wanted), map(fold, headings)
+    yield wanted, names
     for kind in ("", *_ROLE_KINDS):
         roles = [name.replace(f"{kind}.", "", 1) if kind else name for name in names]
         own = [role.partition(":")[2] for role in roles]

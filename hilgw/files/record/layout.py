@@ -19,7 +19,7 @@ _TAG = (
 )
 _VALUE = ("value", "varvalue", "val", "wert", "messwert", "valeur", "reading", "result", "state")
 _UNIT = ("unit", "units", "uom", "engunit", "engunits", "unitofmeasurement", "einheit")
-_MAX_TAGS = 100_000
+_MAX_TAGS, _MOST_COMPARED = 100_000, 2000
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +42,8 @@ def find_places(table: Columns, times: Collection[int], sought: Sought) -> dict[
     headed = [any(matching(name, table.headings) for name in names) for names in sought.required]
     if not (headed and all(headed)) and (columns := _tag_and_value(table, rest, sought)):
         return _by_tag(table, *columns, tuple(flags), _called(table, rest, _UNIT))
-    return {table.headings[at]: Place(at, _flags_of(table, at, flags, rest)) for at in others}
+    judges = _flags_of(table, rest, flags)
+    return {table.headings[at]: Place(at, judges.get(at, ())) for at in others}
 
 
 def _called(table: Columns, places: list[int], names: tuple[str, ...]) -> int | None:
@@ -63,7 +64,7 @@ def _tag_and_value(table: Columns, places: list[int], sought: Sought) -> tuple[i
     texts = [at for at in places if table.kind(at) == "text"]
     for at in texts if sought.names else ():
         tags = [text_of(tag) for tag in distinct(table.grid.column(at, None, LONGEST_NAME))[0]]
-        if any(matching(name, tags[:_MAX_TAGS]) for name in sought.names):
+        if any(name in tags or matching(name, tags[:_MOST_COMPARED]) for name in sought.names):
             return at, value
     if (tag := _called(table, places, _TAG)) is not None:
         return tag, value
@@ -87,18 +88,21 @@ def _by_tag(
     }
 
 
-def _flags_of(table: Columns, at: int, flags: list[int], signals: list[int]) -> tuple[int, ...]:
-    """The one that names it, the one after it, or the only one if that names nothing."""
-    if at in flags:
-        return ()
-    name = fold(name_and_unit(table.headings[at])[0]).removesuffix("value")
-    owners = {flag: _owner(table.header.cells[flag]) for flag in flags}
-    if name and (own := [flag for flag in flags if owners[flag] == name]):
-        return tuple(own)
-    if at + 1 in flags and (len(flags) > 1 or owners[at + 1]):
-        names = {fold(name_and_unit(table.headings[each])[0]) for each in signals}
-        return () if owners[at + 1] in names else (at + 1,)
-    return tuple(flags) if len(flags) == 1 and not owners[flags[0]] else ()
+def _flags_of(table: Columns, signals: list[int], flags: list[int]) -> dict[int, tuple[int, ...]]:
+    """A flag is for the signal that it names, or else for the one before it.
+
+    The only flag in a file, if it names nothing, is for all of them.
+    """
+    cells = table.header.cells
+    names = {_owner(cells[at]).removesuffix("value"): at for at in signals}
+    if len(flags) == 1 and not _owner(cells[flags[0]]):
+        return dict.fromkeys(signals, (flags[0],))
+    found: dict[int, tuple[int, ...]] = {}
+    for flag in flags:
+        owner = _owner(cells[flag])
+        at = names[owner] if owner and owner in names else flag - 1
+        found[at] = (*found.get(at, ()), flag)
+    return {at: found[at] for at in signals if at in found}
 
 
 def _owner(heading: str) -> str:

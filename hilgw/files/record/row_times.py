@@ -65,7 +65,7 @@ class RowTimes:
             return rows, np.arange(len(rows), dtype=np.float64) * self._timing.interval
         columns = own_time(self._table, column, self.columns)
         seconds = self._timeline(columns).seconds
-        if len(lost := rows[np.isnan(seconds[rows]) & valued[rows]]):
+        if len(lost := rows[np.isnan(seconds[rows]) & valued]):
             self._report(columns, lost, seconds, findings, missing)
         rows, times = _oldest_first(rows, seconds)
         if self._summer is None:

@@ -15,7 +15,8 @@ from hilgw.files.record.stamps import DateOrder
 from hilgw.problems import InputError
 
 Doubt = Literal["column", "unit", "dates", "interval"]
-#: What a row without a good value earns: a warning, a warning unless its cell is empty, or a fault.
+#: What a row without a good value earns: a warning or a fault. A "sparse" signal may be logged only
+#: now and then, so its empty cells earn nothing if there are many.
 Missing = Literal["warn", "sparse", "refuse"]
 #: A time as the user typed it, or on a record's scale.
 Moment = str | float | None

@@ -24,6 +24,7 @@ _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "
 _ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7}
 _ZONES |= {"mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 
+_PARTS = (("date", "a"), ("clock", "h"), ("clock", "minutes"))
 _NAME = r"[a-z\x80-\xff]{3,10}"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so)\.?,? +"
 _DATE = (
@@ -31,8 +32,8 @@ _DATE = (
     r"(?:st|nd|rd|th)?\.?[-/., ] *(?P<c>\d{4}|\d\d?)(?![\d:])\.?"
 )
 _CLOCK = (
-    r"(?P<h>\d{1,4})(?::|(?<=[ t-]\d\d)[.-]|(?<= \d)\.|h)(?P<m>\d\d)"
-    r"(?:[:.-](?P<s>\d\d)(?:[.,:](?P<f>\d{1,9}))?)?"
+    r"(?P<h>\d{1,4})(?P<colon>:|(?<=[ t-]\d\d)[.-]|(?<= \d)\.|h)(?P<m>\d\d)"
+    r"(?:(?P=colon)(?P<s>\d\d)(?:[.,:](?P<f>\d{1,9}))?)?"
 )
 _HALF = r" *(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?"
 _ZONE = (
@@ -48,6 +49,7 @@ _SPELLINGS = [
         rf"(?:(?P<days>\d{{1,4}})(?: days?,? |d |\.))?(?=\d+:){_CLOCK}{_HALF}{_ZONE}",
         rf"(?=\d+:){_CLOCK}{_HALF},? +{_DATE}",
         r"(?P<h>\d\d?) ?(?P<half>[ap])m",
+        r"(?P<minutes>\d{1,4}):(?P<s>\d\d)[.,](?P<f>\d{1,9})",
         rf"(?:{_WEEKDAY})?(?P<a>{_NAME}) +(?P<b>\d\d?) {_CLOCK}{_ZONE} (?P<c>\d{{4}})",
         rf"(?P<a>\d{{4}})(?P<b>\d\d)(?P<c>\d\d)(?:[-t_ ]?{_PACKED}{_ZONE})?",
         rf"(?P<c>\d\d)(?P<b>[a-z]{{3}})(?P<a>\d{{4}})[: ]{_CLOCK}",
@@ -80,7 +82,7 @@ def parts_of(text: str) -> set[str]:
     ):
         return set()
     groups = match.groupdict()
-    return {part for part, key in (("date", "a"), ("clock", "h")) if groups.get(key)}
+    return {part for part, key in _PARTS if groups.get(key)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,6 +104,8 @@ class Stamps:
     short: bool
     #: Every clock is like 10:30, which may be minutes and seconds.
     two_parts: bool
+    #: Some clock has hours. Excel leaves them out where it shows tenths of a second.
+    hours: bool
 
     def days(self, order: DateOrder) -> Array:
         """Since 1970. NaN where there is no date, or no such day."""
@@ -121,7 +125,7 @@ def read_stamps(cells: Cells) -> Stamps:
     clock, offset = np.full(count, np.nan), np.full(count, np.nan)
     fields = np.zeros((3, count), np.int32)
     dated, settled = np.zeros(count, bool), np.zeros(count, bool)
-    dotted, short, two_parts = False, True, True
+    dotted, short, two_parts, hours = False, True, True, False
     shapes, which = distinct(shaped(cells))
     for shape, rows in zip(shapes, members(which, len(shapes)), strict=True):
         if b"1" not in shape or not (match := _match(shape)):
@@ -129,6 +133,7 @@ def read_stamps(cells: Cells) -> Stamps:
         parts = _Parts(match, cells[rows])
         clock[rows], offset[rows] = parts.clock(), parts.offset()
         two_parts &= not (parts.text("s") or parts.text("half") or parts.text("a"))
+        hours |= bool(parts.text("h"))
         if first := parts.text("a"):
             named = not (first.isdigit() and parts.text("b").isdigit())
             year_first = first.isdigit() and len(first) == 4
@@ -138,7 +143,7 @@ def read_stamps(cells: Cells) -> Stamps:
             if not (named or year_first):
                 dotted |= parts.text("mark") == b"."
                 short &= len(first) == len(parts.text("c")) == 2
-    return Stamps(clock, offset, fields, dated, settled, dotted, short, two_parts)
+    return Stamps(clock, offset, fields, dated, settled, dotted, short, two_parts, hours)
 
 
 class _Parts:
@@ -166,7 +171,12 @@ class _Parts:
             real &= hour <= 24
         if half := self.text("half"):
             hour = hour % 12 + (12 if half == b"p" else 0)
-        whole = self.number("days") * DAY + hour * 3600 + minute * 60 + second
+        whole = (
+            self.number("days") * DAY
+            + hour * 3600
+            + (minute + self.number("minutes")) * 60
+            + second
+        )
         return np.where(real, whole + self.number("f") / 10 ** len(self.text("f")), np.nan)
 
     def offset(self) -> Array | float:

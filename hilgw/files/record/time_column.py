@@ -1,5 +1,7 @@
 """Finds the columns that give each row its time."""
 
+import re
+
 from hilgw.files.record.columns import Columns
 from hilgw.files.record.headings import (
     TIME_WORDS,
@@ -14,14 +16,13 @@ from hilgw.files.table import fold
 from hilgw.problems import InputError, suggest
 
 DATE_WORDS = {"date", "datum", "fecha", "dato"}
-_STAMPS = ("stamp", "clock", "date")
+_DAY_WORDS, _HOUR_WORDS = DATE_WORDS | {"day", "days"}, {"hour", "hours", "stunde"}
+_CLOCK_WORDS = TIME_WORDS | _HOUR_WORDS | {"t", "clock", "uhr"}
 
 
 def time_columns(table: Columns, timing: Timing) -> tuple[int, ...]:
     """One column, or a date and a time of day. Raises InputError."""
-    places = range(len(table.headings))
-    kinds = [table.kind(at) for at in places]
-    chosen = _named(table, timing.column) if timing.column else _likeliest(table, timing, kinds)
+    chosen = _named(table, timing.column) if timing.column else _likeliest(table, timing)
     if chosen is None:
         advice = [timing.advice.get("column", "head it Time"), timing.advice.get("interval", "")]
         cause = (
@@ -29,35 +30,50 @@ def time_columns(table: Columns, timing: Timing) -> tuple[int, ...]:
             f"{listed(table.headings)}; {', or '.join(filter(None, advice))}"
         )
         raise InputError(table.problem(cause))
-
-    def first(kind: str, words: set[str] | None = None) -> int | None:
-        fitting = (at for at in places if at != chosen and kinds[at] == kind)
-        worded = (at for at in fitting if not words or words_of(table.headings[at]) & words)
-        return min(worded, key=lambda at: abs(at - chosen), default=None)
-
-    days, words = DATE_WORDS | {"day"}, words_of(table.headings[chosen])
-    date: int | None = chosen
-    clock: int | None = chosen
-    if kinds[chosen] == "clock":
-        dates = (first("date"), first("stamp", days), first("number", days))
-        date = next((at for at in dates if at is not None), None)
-    elif kinds[chosen] == "date" or (kinds[chosen] == "number" and words & days):
-        clock = first("clock")
-        if clock is None and kinds[chosen] == "date":
-            clock = first("number", {"hour", "hours", "stunde"})
-    elif kinds[chosen] == "number" and words & {"hour", "hours"}:
-        date = first("date")
-    return (chosen,) if date is None or clock is None or date == clock else (date, clock)
+    nearest = sorted(range(len(table.headings)), key=lambda at: abs(at - chosen))[1:]
+    pairs = (pair for at in nearest for pair in ((at, chosen), (chosen, at)))
+    return next((pair for pair in pairs if _are_date_and_clock(table, *pair)), (chosen,))
 
 
 def own_time(table: Columns, at: int, shared: tuple[int, ...]) -> tuple[int, ...]:
-    """Some exports give each signal a time column of its own, just before it."""
-    before, main = at - 1, shared[-1]
-    if len(shared) == 1 and before > main + 1 and table.kind(before) == table.kind(main):
-        words = words_of(table.headings[before]) & words_of(table.headings[main])
-        if words & (TIME_WORDS | {"t"}):
-            return (before,)
+    """Some exports give each signal a time column of its own, before it.
+
+    It is headed as the first one is, or it names the signal, as `Level Time` does `Level ValueY`.
+    """
+    main, cells = shared[-1], table.header.cells
+    for before in range(at - 1, main + 1, -1):
+        if not words_of(cells[before]) & (TIME_WORDS | {"t"}):
+            continue
+        is_again = _letters(cells[before]) == _letters(cells[main])
+        owner = fold(re.sub("|".join(sorted(TIME_WORDS, key=len)[::-1]), "", cells[before].lower()))
+        names_it = before == at - 1 and owner and fold(cells[at]).startswith(owner)
+        is_own = is_again or (names_it and table.kind(before) != "number")
+        if is_own and table.kind(before) == table.kind(main):
+            paired = len(shared) == 2 and _are_date_and_clock(table, before - 1, before)
+            return (before - 1, before) if paired else (*shared[:-1], before)
     return shared
+
+
+def _is_warmth(unit: str) -> bool:
+    return unit.lower().removeprefix("deg").strip("° ") in ("c", "f", "k")
+
+
+def _letters(heading: str) -> str:
+    return re.sub(r"\d", "", fold(heading))
+
+
+def _are_date_and_clock(table: Columns, date: int, clock: int) -> bool:
+    dates, clocks = table.kind(date), table.kind(clock)
+    dated = words_of(table.headings[date]) & _DAY_WORDS
+    words = words_of(table.headings[clock])
+    if clocks == "number":
+        return dates == "date" and bool(words & _HOUR_WORDS)
+    if clocks != "clock":
+        return False
+    if dates == "number":
+        return bool(dated and words & _CLOCK_WORDS) and all(map(str.isdigit, table.sample(date)))
+    is_date = dates == "date" or (dates == "stamp" and bool(dated))
+    return is_date and (abs(date - clock) == 1 or bool(words & _CLOCK_WORDS))
 
 
 def _named(table: Columns, name: str) -> int:
@@ -67,31 +83,29 @@ def _named(table: Columns, name: str) -> int:
     return table.headings.index(found[0])
 
 
-def _likeliest(table: Columns, timing: Timing, kinds: list[str]) -> int | None:
-    """A documented heading, then timestamps, then a heading that speaks of time."""
-    headings, keys = table.headings, {fold(name) for name in timing.usual}
-    timely = [
-        at
-        for at, heading in enumerate(headings)
-        if kinds[at] in _STAMPS or (heading and _may_be_time(table, at, kinds[at]))
-    ]
-    stamps = sorted(
-        (at for at in timely if kinds[at] in _STAMPS), key=lambda at: kinds[at] == "date"
-    )
-    usual = [at for at in timely if fold(name_and_unit(headings[at])[0]) in keys]
-    named = [at for at in timely if words_of(headings[at]) & TIME_WORDS]
-    # Beside another time, T is a temperature. Anywhere but first, so is T, and h is a height.
-    usual = [at for at in usual if fold(name_and_unit(headings[at])[0]) != "t" or at == min(timely)
-             or headings[at].startswith("t") or not (stamps or named or usual[1:])]  # fmt: skip
-    first = next((at for at, heading in enumerate(headings) if heading), 0)
-    if first in timely and not (usual or stamps or named):
-        name = name_and_unit(headings[first])[0]
-        if "t" in words_of(name) or seconds_in(name) or seconds_in(table.units[first]):
-            return first
-    return next(iter([*usual, *stamps, *named]), None)
+def _likeliest(table: Columns, timing: Timing) -> int | None:
+    ranks = {at: _rank(table, at, timing) for at in range(len(table.headings))}
+    return min((at for at in ranks if ranks[at]), key=ranks.__getitem__, default=None)
 
 
-def _may_be_time(table: Columns, at: int, kind: str) -> bool:
-    """Not a column of words, such as the days of the week, or of temperatures."""
-    is_warmth = table.units[at].lower().removeprefix("deg").strip("° ") in ("c", "f", "k")
-    return not is_warmth and (kind == "number" or not table.sample(at))
+def _rank(table: Columns, at: int, timing: Timing) -> int:
+    """How surely this column is the time, from 1 for the surest. 0 if it is not."""
+    heading, kind = table.headings[at], table.kind(at)
+    name, words = name_and_unit(heading)[0], words_of(heading)
+    if (kind == "text" and table.sample(at)) or _is_warmth(table.units[at]):
+        return 0
+    is_first = not any(table.headings[:at])
+    if fold(name) in map(fold, timing.usual):
+        from_zero = bool(re.fullmatch(r"0[.,]?0*", "".join(table.sample(at)[:1])))
+        return 1 if name != "T" or is_first or from_zero else 6  # it may be a temperature
+    if kind == "stamp":
+        return 2
+    if kind == "clock":
+        return 3 if words & _CLOCK_WORDS else 7
+    if kind == "date":
+        return 4 if len(set(table.sample(at))) == len(table.sample(at)) else 8
+    if words & TIME_WORDS:
+        return 5
+    # Anywhere but first, t may be tonnes and h a height.
+    timely = heading and ("t" in words or seconds_in(name) or seconds_in(table.units[at]))
+    return 9 if is_first and timely else 0

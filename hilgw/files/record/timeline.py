@@ -1,5 +1,6 @@
 """The time of each row, from timestamps or from numbers."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from hilgw.files.record.findings import Findings, Indices
 from hilgw.files.record.headings import name_and_unit, seconds_in, words_of
 from hilgw.files.record.scale import EPOCH_SECONDS, Scale
 from hilgw.files.record.source import Timing
-from hilgw.files.record.stamps import DAY, read_stamps
+from hilgw.files.record.stamps import DAY, DateOrder, Stamps, read_stamps
 from hilgw.files.record.time_column import DATE_WORDS
 from hilgw.files.table import fold
 from hilgw.problems import InputError
@@ -69,7 +70,7 @@ class _Reader:
         sample = [cell for cell in self._table.sample(self._at) if cell[0].isdigit()]
         if not sample or self._timing.stated or seconds_in(self._table.units[self._at] or "-"):
             return False
-        if not all(len(cell) in (8, 12, 14) and cell[:2] in ("19", "20") for cell in sample):
+        if not all(len(cell) in (8, 12, 14) and "1980" <= cell[:4] < "2100" for cell in sample):
             return False
         stamps = read_stamps(np.array([cell.encode() for cell in sample], "S64"))
         return not np.isnan(stamps.days("ymd") + stamps.clock).any()
@@ -80,7 +81,7 @@ class _Reader:
         # In a spreadsheet, a duration of a day or more shows as a date in 1900.
         if not stamps.dated.any() or (stamps.fields[0, stamps.dated] == 1900).all():
             days = np.nan_to_num(stamps.days("ymd") + _SERIAL_1970 - 1)
-            seconds = self._of_clocks(stamps.clock + days * DAY, two_parts=stamps.two_parts)
+            seconds = self._of_clocks(stamps.clock + days * DAY, stamps)
             return Timeline(seconds - np.nan_to_num(stamps.offset), Scale(zoned=bool(zoned.any())))
 
         def refuse(wrong: Mask, cause: str) -> None:
@@ -91,7 +92,7 @@ class _Reader:
 
         clocks = stamps.clock[timed]
         several = self._paired or bool(len(clocks) and clocks.min() < clocks.max())
-        dates = settle(stamps, timing.dates, several_a_day=several)
+        dates = settle(stamps, timing.dates or _order_in(self._unit()), several_a_day=several)
         refuse(timed & ~stamps.dated, "has no date, and other rows have")
         refuse(stamps.dated & np.isnan(dates.days), "is not a date")
         if zoned.any():
@@ -118,14 +119,16 @@ class _Reader:
         scale = Scale(True, True, dates=dates.order, offsets=tuple(sorted(offsets)))
         return Timeline(wall - stamps.offset, scale)
 
-    def _of_clocks(self, seconds: Array, *, two_parts: bool) -> Array:
+    def _of_clocks(self, seconds: Array, stamps: Stamps) -> Array:
         if self._paired:
             return seconds
         unit, timed = (self._timing.stated or self._unit()).lower(), ~np.isnan(seconds)
-        seconds[timed] = _past_midnight(seconds[timed])
-        if two_parts and unit in ("s", "mm:ss"):
-            return seconds / 60
-        if two_parts and not unit and not self._is_usual():
+        in_minutes = stamps.two_parts and unit in ("s", "mm:ss")
+        seconds = seconds / 60 if in_minutes else seconds
+        seconds[timed] = _unwrapped(
+            seconds[timed], DAY if stamps.hours and not in_minutes else 3600
+        )
+        if stamps.two_parts and not unit and not self._is_usual():
             advice = self._timing.advice.get("unit", "put the unit in its heading")
             self._warn(f"is taken as hours:minutes; for minutes:seconds, {advice}: s")
         return seconds
@@ -138,7 +141,7 @@ class _Reader:
             return _of_serials(numbers / 1e6)  # whatever its heading says, as on a Siemens panel
         in_name = (w for w in sorted(words_of(self._name)) if w not in ("m", "t") and seconds_in(w))
         unit = timing.stated or (unit if unit.lower() not in ("utc", "unix", "epoch") else "")
-        unit = unit or ("" if self._is_usual(bare=True) else next(in_name, ""))
+        unit = unit or next(in_name, "")
         advice = timing.advice.get("unit", "put the unit in its heading")
         if unit and not seconds_in(unit):
             cause = f"{unit!r} is not a unit of time; {advice}: ms, s, min, h or d"
@@ -177,10 +180,8 @@ class _Reader:
     def _unit(self) -> str:
         return self._table.units[self._at]
 
-    def _is_usual(self, *, bare: bool = False) -> bool:
-        name = fold(name_and_unit(self._name)[0])
-        usual = name in map(fold, self._timing.usual)
-        return usual and not (bare and name in ("hour", "hours", "h", "day", "days"))
+    def _is_usual(self) -> bool:
+        return fold(name_and_unit(self._name)[0]) in map(fold, self._timing.usual)
 
     def _warn(self, message: str) -> None:
         self._findings.warn(f"{self._name!r} {message}", self._table.header.line)
@@ -198,17 +199,22 @@ def _spells(wall: Array, offsets: Array, offset: float) -> list[Indices]:
     return np.split(rows, np.flatnonzero(np.diff(wall[rows]) > 60 * DAY) + 1) if len(rows) else []
 
 
-def _past_midnight(clocks: Array) -> Array:
-    """Times of day, with a day added or taken wherever they pass midnight."""
-    if not len(clocks) or np.ptp(clocks) > DAY or (np.diff(clocks) >= 0).all():
-        return clocks
+def _order_in(unit: str) -> DateOrder | None:
+    """From a heading such as `Date (dd/mm/yyyy)`, in English or German."""
+    if not (match := re.match(r"([dtmyj])\1+\W[dtm]{2}\W", unit.lower())):
+        return None
+    return "dmy" if match[1] in "dt" else "mdy" if match[1] == "m" else "ymd"
+
+
+def _unwrapped(clocks: Array, turn: float) -> Array:
+    """With a turn of the clock added or taken wherever they pass its end, as at midnight."""
     steps = np.diff(clocks)
-    if (steps[steps < 0] <= -DAY / 2).all():
-        days = (steps < 0).astype(float)
-    elif (steps[steps > 0] >= DAY / 2).all():
-        days = -(steps > 0).astype(float)
-    elif np.ptp(clocks) == DAY:
+    if (steps >= 0).all() or np.ptp(clocks) >= turn:
         return clocks
+    if (steps[steps < 0] <= -turn / 2).all():
+        turns = (steps < 0).astype(float)
+    elif (steps[steps > 0] >= turn / 2).all():
+        turns = -(steps > 0).astype(float)
     else:
-        days = -np.round(steps / DAY)
-    return np.asarray(clocks + DAY * np.append(0, np.cumsum(days)))
+        turns = -np.round(steps / turn)
+    return np.asarray(clocks + turn * np.append(0, np.cumsum(turns)))

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from hilgw.controllers.waste.model import Array, WastePlant
-from hilgw.files.record import Column, Samples, read_record
+from hilgw.files.record import Column, Samples, Timing, collect, open_file
 from hilgw.files.record.findings import Findings, Indices
 from hilgw.problems import suggest
 
@@ -31,10 +31,15 @@ def read_trace(path: Path, plant: WastePlant) -> Array:
     A trace may bring more than the plant file promises, to show what happens then.
     """
     columns = {each.id: Column(each.id, "l", missing="refuse") for each in plant.containers}
-    record = read_record(path, columns, time_unit="h", usual=["hour"], elapsed=True, repeats="keep")
-    findings, series = Findings(path), list(record.series.values())
-    for heading in record.others:  # it may be a container that the plant file lacks
-        findings.fault(f"unknown column {heading!r}{suggest(heading, columns)}", record.header_line)
+    source = open_file(
+        path, Timing(usual=["hour"], unit="h", elapsed=True, repeats="keep"), columns
+    )
+    record, findings = collect(source, columns), Findings(path)
+    series = list(record.series.values())
+    for heading in record.others:
+        if source.read(heading, Findings(path)).values.any():  # the plant file may lack a container
+            cause = f"unknown column {heading!r}{suggest(heading, columns)}"
+            findings.fault(cause, record.header_line)
     start = min(samples.times[0] for samples in series) if record.dated else 0.0
     for name, samples in record.series.items():
         _check_hours((samples.times - start) / 3600, samples.lines, findings)

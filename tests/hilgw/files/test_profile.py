@@ -32,3 +32,22 @@ def test_a_profile_of_no_or_absurd_length_is_refused(tmp_path, text):
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(InputError, match="it spans"):
         read_profile(tmp_path / "p.csv", RANGES)
+
+
+def test_a_slip_in_an_hour_is_warned_of_and_a_second_day_of_the_same_hours_refused(tmp_path):
+    (path := tmp_path / "p.csv").write_text("hour,flow\n0,1\n6,2\n12,3\n8,4\n24,5\n")
+    profile = read_profile(path, RANGES)
+    assert profile.columns["flow"].tolist() == [1, 2, 4, 3, 5]
+    assert [f"{path}:5: this row is out of order" in each for each in profile.warnings] == [True]
+    path.write_text("hour,flow\n0,1\n6,2\n12,3\n0,4\n6,5\n")
+    with pytest.raises(InputError, match="csv:5: the time runs backwards or starts again"):
+        read_profile(path, RANGES)
+
+
+def test_a_works_log_with_a_step_in_one_column_and_a_blank_in_the_other(tmp_path):
+    rows = ["00:00,10,1", "01:00,10,", "01:00,20,", "04:00,20,5"]
+    text = "\n".join(["Timestamp,Flow (l/s),alpha", *(f"14.03.2025 {row}" for row in rows)])
+    (tmp_path / "p.csv").write_text(text)
+    profile = read_profile(tmp_path / "p.csv", RANGES | {"alpha": (0, 9, "")})
+    assert profile.hours.tolist() == [0, 1, 1, 4]
+    assert [each.tolist() for each in profile.columns.values()] == [[36, 36, 72, 72], [1, 2, 2, 5]]
