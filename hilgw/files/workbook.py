@@ -2,6 +2,7 @@
 
 import contextlib
 import posixpath
+import re
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -27,6 +28,8 @@ _SPARE_ROWS = 200
 _WORKBOOK_TYPES = ("sheet.main+xml", "template.main+xml", "macroEnabled.main+xml")
 _STRINGS_TYPE = ".sharedStrings+xml"
 _STYLES = "xl/styles.xml"
+#: Workbooks from old Macs count their days from 1904.
+_FROM_1904 = re.compile(rb"""date1904=["'](?:1|true)""")
 _RELATION = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
 
 
@@ -99,12 +102,13 @@ class _Workbook:
         books = [part for kind, part in by_type.items() if kind.endswith(_WORKBOOK_TYPES)]
         if not books:
             raise ValueError("it has no workbook part")
-        names = self._sheet_names(books[0] or "xl/workbook.xml")
+        names = self._sheet_names(book := books[0] or "xl/workbook.xml")
         strings: list[str] = []
         if part := next((p for kind, p in by_type.items() if kind.endswith(_STRINGS_TYPE)), None):
             with self._within(part):
                 strings = shared_strings(self._content(part), self._reader)
-        cells = Cells(self._reader, strings, self._number_formats())
+        from_1904 = bool(_FROM_1904.search(self._content(book)))
+        cells = Cells(self._reader, strings, self._number_formats(), from_1904=from_1904)
         for part, name in names.items():
             with self._within(f"sheet {name!r}"):
                 lines, faults = cells.read(self._content(part))

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 
 from openpyxl.styles.numbers import is_date_format
 from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
-from openpyxl.utils.datetime import from_excel
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 from openpyxl.utils.escape import unescape
 from openpyxl.xml.constants import MAX_ROW, SHEET_MAIN_NS
 
@@ -39,7 +39,15 @@ def shared_strings(xml: bytes, reader: XmlReader | None = None) -> list[str]:
 class Cells:
     """Reads the sheets of one workbook. `formats` has the number format of each cell style."""
 
-    def __init__(self, reader: XmlReader, strings: Sequence[str], formats: Sequence[str]) -> None:
+    def __init__(
+        self,
+        reader: XmlReader,
+        strings: Sequence[str],
+        formats: Sequence[str],
+        *,
+        from_1904: bool = False,
+    ) -> None:
+        self._epoch = MAC_EPOCH if from_1904 else WINDOWS_EPOCH
         self._reader = reader
         self._room = _MAX_TEXT
         self._merged_rows = 0
@@ -136,7 +144,7 @@ class Cells:
         style = cell.get("s", "0")
         if style in self._dates:
             try:
-                return _quoted(str(from_excel(float(value))))
+                return _quoted(str(from_excel(float(value), self._epoch)))
             except (OverflowError, ValueError):
                 return "#VALUE!"
         figures = f"{float(value):.15g}"

@@ -17,7 +17,7 @@ import numpy as np
 from targets import at_most, holds, report
 
 from hilgw.files.record import Column, read_record
-from hilgw.files.record.columns import MAX_BYTES, MAX_LINES
+from hilgw.files.record.table.columns import MAX_BYTES, MAX_LINES
 from hilgw.problems import InputError
 
 SIZES = (10_000, 100_000, 1_000_000)

@@ -11,6 +11,8 @@ from hilgw.files.numbers import Notation, notation
 from hilgw.files.record.cells import Array, Cells, Mask, distinct, letters, plain, shaped, text_of
 from hilgw.units import is_unit
 
+#: Anything beyond this is no reading. Devices write the largest float for no value.
+LARGEST = 1e30
 #: What is meant as a number, whether or not it is a sound one.
 FIGURE = re.compile(r"[-+−]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?")
 _WITH_UNIT = re.compile(r"(.*?[\d.]) ?([^\W\d_]\S*|[%°]\S*)")

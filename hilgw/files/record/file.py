@@ -9,19 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from hilgw.files.record.cells import Array, Cells, Mask, distinct, text_of
-from hilgw.files.record.columns import Columns
-from hilgw.files.record.figures import Numbers
+from hilgw.files.record.figures import LARGEST, Numbers
 from hilgw.files.record.findings import Findings, Indices
 from hilgw.files.record.headings import bare_unit, matching, name_and_unit
-from hilgw.files.record.layout import Place, find_places
-from hilgw.files.record.quality import Verdict, has_opc_codes, is_quality, judge
-from hilgw.files.record.row_times import RowTimes
 from hilgw.files.record.samples import Samples, in_order
 from hilgw.files.record.source import Missing, Sought, Source, Timing
+from hilgw.files.record.table.columns import Columns
+from hilgw.files.record.table.layout import Place, find_places
+from hilgw.files.record.table.quality import Verdict, has_opc_codes, is_quality, judge
+from hilgw.files.record.times.row_times import RowTimes
 from hilgw.units import UnitError, conversion
 
-#: Devices write the largest float for no value, and loggers one of these codes.
-_LARGEST, _CODES = 1e30, (-999.0, -9999.0, -99999.0, -999999.0, -32768.0)
+#: Loggers write these for no value.
+_CODES = (-999.0, -9999.0, -99999.0, -999999.0, -32768.0)
 _OUR_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z")
 _OUR_HEADING = re.compile(r".* \[.*\]|[^:]+:\S.*")
 
@@ -159,7 +159,7 @@ class RecordFile(Source):
 
 def _no_readings(values: Array) -> Mask:
     """A code counts only where no true value comes near it."""
-    coded, huge = np.isin(values, _CODES), np.abs(values) > _LARGEST
+    coded, huge = np.isin(values, _CODES), np.abs(values) > LARGEST
     if coded.any() and (values[~coded & ~huge] < _CODES[0] / 2).any():
         return huge
     return coded | huge

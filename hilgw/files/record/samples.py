@@ -103,19 +103,34 @@ def in_order(samples: Samples, name: str, repeats: Repeats, findings: Findings) 
     return samples.take(np.delete(np.arange(len(times)), again))
 
 
+def _warn_of_ends(series: Mapping[str, Samples], findings: Findings) -> None:
+    """Of a signal that begins long after the others, or ends long before them."""
+    spans = np.array([samples.times[[0, -1]] for samples in series.values()]).reshape(-1, 2)
+    for (name, samples), (first, last) in zip(series.items(), spans, strict=True):
+        least = _least_gap(samples.times)
+        if (late := first - spans[:, 0].min()) > least:
+            findings.warn(
+                f"{name} begins {length_of(late)} after the record", samples.lines[0].item()
+            )
+        if (early := spans[:, 1].max() - last) > least:
+            findings.warn(
+                f"{name} ends {length_of(early)} before the record", samples.lines[-1].item()
+            )
+
+
+def _least_gap(times: Array) -> float:
+    steps = np.diff(times)
+    if np.count_nonzero(steps) < 4:
+        return np.inf
+    return _GAP * float(np.quantile(steps[steps > 0], _USUAL, method="lower"))
+
+
 def warn_of_gaps(series: Mapping[str, Samples], findings: Findings, *, held: bool) -> None:
     """The longest few, each at the line where it ends. Signals that share a gap share a warning."""
     gaps: dict[tuple[float, float], list[tuple[str, int]]] = defaultdict(list)
     for name, samples in series.items():
         times, steps = samples.times, np.diff(samples.times)
-        if held:
-            found = np.flatnonzero(np.isnan(samples.values[:-1]))
-        elif np.count_nonzero(steps) >= 4:
-            found = np.flatnonzero(
-                steps > _GAP * np.quantile(steps[steps > 0], _USUAL, method="lower")
-            )
-        else:
-            continue
+        found = np.flatnonzero(np.isnan(samples.values[:-1]) if held else steps > _least_gap(times))
         ends = samples.lines[found + 1].tolist()
         for start, step, line in zip(
             times[found].tolist(), steps[found].tolist(), ends, strict=True
@@ -130,3 +145,5 @@ def warn_of_gaps(series: Mapping[str, Samples], findings: Findings, *, held: boo
     if rest := longest[SHOWN:]:
         more = f"are {len(rest)} more gaps, of up to" if rest[1:] else "is one more gap, of"
         findings.warn(f"there {more} {length_of(rest[0][0])}")
+    if not held:
+        _warn_of_ends(series, findings)

@@ -116,8 +116,10 @@ def test_a_date_on_the_first_row_of_its_day_and_a_number_of_hours(read):
     ]
 
 
-def test_a_workbooks_date_cells(tmp_path):
+@pytest.mark.parametrize("epoch", [datetime(1899, 12, 30), datetime(1904, 1, 1)])
+def test_a_workbooks_date_cells(tmp_path, epoch):
     book = openpyxl.Workbook()
+    book.epoch = epoch
     for row in (["Export"], ["Timestamp", "x"], *zip(MOMENTS, range(40), strict=True)):
         book.active.append(row)
     book.create_sheet().append(["Notes", "by"])

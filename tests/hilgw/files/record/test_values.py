@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hilgw.files.record import Column, columns, grid, read_record
+from hilgw.files.record import Column, read_record
 from hilgw.files.record.cells import text_of
-from hilgw.files.record.header import Header
+from hilgw.files.record.table import columns, grid
+from hilgw.files.record.table.header import Header
 from hilgw.problems import InputError
 
 
@@ -209,3 +210,9 @@ def test_cells_and_lines_are_those_of_the_csv_module(rows):
     for at in range(3):
         expected = ["".join(row[at : at + 1]).strip() for row in rows]
         assert [text_of(cell) for cell in found.column(at)] == expected
+
+
+def test_a_signal_that_stops_early_is_named(read):
+    rows = [f"{tag};{n};1" for n in range(30) for tag in ("xy" if n < 10 else "x")]
+    record = read(["Tag;Time (h);Value", *rows], "x", "y")
+    assert said(record) == ["21: y ends 20 h before the record"]

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hilgw.files.record.cells import Array, Cells, Mask, text_of
-from hilgw.files.record.columns import Columns
-from hilgw.files.record.dates import settle
+from hilgw.files.record.figures import LARGEST
 from hilgw.files.record.findings import Findings, Indices
 from hilgw.files.record.headings import name_and_unit, seconds_in, words_of
 from hilgw.files.record.scale import EPOCH_SECONDS, Scale
 from hilgw.files.record.source import Timing
 from hilgw.files.record.stamps import DAY, DateOrder, Stamps, read_stamps
-from hilgw.files.record.time_column import DATE_WORDS
+from hilgw.files.record.table.columns import Columns
+from hilgw.files.record.times.dates import settle
+from hilgw.files.record.times.time_column import DATE_WORDS
 from hilgw.files.table import fold
 from hilgw.problems import InputError
 
@@ -63,7 +64,9 @@ class _Reader:
         numbers, cells, unit = table.numbers(at, self._findings)
         table.refuse(self._name, cells, np.flatnonzero(numbers.faulty), self._findings)
         self._findings.check()
-        return self._of_numbers(np.where(np.isinf(numbers.values), np.nan, numbers.values), unit)
+        return self._of_numbers(
+            np.where(np.abs(numbers.values) > LARGEST, np.nan, numbers.values), unit
+        )
 
     def _is_packed(self) -> bool:
         """Whether the numbers are dates, as 20250314 and 202503140930 are."""

@@ -12,11 +12,11 @@ from hilgw.files.numbers import decimal_marks, parse_number
 from hilgw.files.record.cells import Array, Cells, distinct, text_of
 from hilgw.files.record.figures import Figures, Numbers, figure_and_unit
 from hilgw.files.record.findings import Findings, Indices
-from hilgw.files.record.grid import Grid
-from hilgw.files.record.header import Header, are_units, find_header, is_value
 from hilgw.files.record.headings import bare_unit, name_and_unit
 from hilgw.files.record.source import Sought
 from hilgw.files.record.stamps import parts_of
+from hilgw.files.record.table.grid import Grid
+from hilgw.files.record.table.header import Header, are_units, find_header, is_value
 from hilgw.files.sheet import Sheet
 from hilgw.files.spreadsheet import unescape
 from hilgw.files.table import fold, only_sheet

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from hilgw.files.record.cells import Array, Mask, letters, text_of
-from hilgw.files.record.columns import Columns
 from hilgw.files.record.findings import Findings, Indices
 from hilgw.files.record.samples import is_newest_first
 from hilgw.files.record.scale import Scale
 from hilgw.files.record.source import Missing, Timing
-from hilgw.files.record.summer_time import SummerTime, find_summer_time
-from hilgw.files.record.time_column import own_time, time_columns
-from hilgw.files.record.timeline import Timeline, read_timeline
+from hilgw.files.record.table.columns import Columns
+from hilgw.files.record.times.summer_time import SummerTime, find_summer_time
+from hilgw.files.record.times.time_column import own_time, time_columns
+from hilgw.files.record.times.timeline import Timeline, read_timeline
 
 
 class RowTimes:

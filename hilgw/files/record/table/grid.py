@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hilgw.files.record.cells import Cells, letters, text_of
 from hilgw.files.record.findings import Findings, Indices
-from hilgw.files.record.header import Header
+from hilgw.files.record.table.header import Header
 from hilgw.files.table import quoting_fault
 from hilgw.files.text import MIB
 from hilgw.problems import MOST_FAULTS, InputError, Problem

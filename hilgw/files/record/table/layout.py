@@ -4,12 +4,12 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from hilgw.files.record.cells import distinct, members, text_of
-from hilgw.files.record.columns import Columns
 from hilgw.files.record.findings import Indices
-from hilgw.files.record.grid import LONGEST_NAME
 from hilgw.files.record.headings import TIME_WORDS, matching, name_and_unit, words_of
-from hilgw.files.record.quality import QUALITY_WORDS, is_quality
 from hilgw.files.record.source import Sought
+from hilgw.files.record.table.columns import Columns
+from hilgw.files.record.table.grid import LONGEST_NAME
+from hilgw.files.record.table.quality import QUALITY_WORDS, is_quality
 from hilgw.files.table import fold
 from hilgw.problems import InputError
 

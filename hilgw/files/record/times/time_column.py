@@ -2,7 +2,6 @@
 
 import re
 
-from hilgw.files.record.columns import Columns
 from hilgw.files.record.headings import (
     TIME_WORDS,
     listed,
@@ -12,6 +11,7 @@ from hilgw.files.record.headings import (
     words_of,
 )
 from hilgw.files.record.source import Timing
+from hilgw.files.record.table.columns import Columns
 from hilgw.files.table import fold
 from hilgw.problems import InputError, suggest
 

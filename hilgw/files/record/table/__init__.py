@@ -1,0 +1,1 @@
+"""Finds the table in a file, and the place of each signal in it."""
