@@ -13,6 +13,7 @@ from hilgw.cli.commands import (
     check,
     demo,
     design,
+    export,
     init,
     loop,
     notify,
@@ -21,6 +22,7 @@ from hilgw.cli.commands import (
     read,
     reload,
     replay,
+    report,
     run,
     tags,
     tls,
@@ -63,6 +65,8 @@ app.command()(probe.probe)
 app.command()(prove.prove)
 app.command()(tune.tune)
 app.command()(replay.replay)
+app.command()(report.report)
+app.command()(export.export)
 app.command()(backup.backup)
 app.command()(notify.notify)
 app.add_typer(design.app, name="design")

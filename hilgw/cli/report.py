@@ -1,7 +1,7 @@
 """What `--report DIR` does, for every command that has it."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,12 +19,15 @@ ReportWithCsvOption = Annotated[
 ]
 
 
-def write_report(page: "Page", folder: Path, csv_files: Mapping[str, str] | None = None) -> None:
-    """`csv_files` has the text of each, by its name. Raises InputError."""
+def write_report(
+    page: "Page", folder: Path, csv_files: Mapping[str, str | Iterable[str]] | None = None
+) -> None:
+    """`csv_files` has the text of each by its name, whole or in pieces. Raises InputError."""
     try:
         path = page.write(folder)
         for name, text in (csv_files or {}).items():
-            (folder / name).write_text(text, ENCODING, newline="")
+            with (folder / name).open("w", encoding=ENCODING, newline="") as file:
+                file.writelines([text] if isinstance(text, str) else text)
     except OSError as error:
         where = Path(error.filename or folder)
         raise InputError(Problem(f"cannot be written: {error.strerror}", where)) from error

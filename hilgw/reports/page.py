@@ -1,7 +1,7 @@
 """A plain report: a title, then headings, paragraphs, tables and line plots in order."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
@@ -14,6 +14,7 @@ from hilgw.reports.thinning import thin
 #: Okabe and Ito's, which stay apart for the colour-blind.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _WIDTH, _HEIGHT = 680, 260
+_MOST_TICKS = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,8 @@ class Line:
     is_reference: bool = False
     #: Measurements or separate cases, drawn as markers that no line joins.
     is_points: bool = False
+    #: Markers that can be told from the others on paper without colour.
+    is_hollow: bool = False
 
 
 class Page:
@@ -36,8 +39,9 @@ class Page:
     file of them. All text is shown as it is given; none is taken for markup.
     """
 
-    def __init__(self, title: str) -> None:
-        self._title = title
+    def __init__(self, title: str, *, emulated: bool = False) -> None:
+        """With `emulated`, every printed sheet says that it is not about a real plant."""
+        self._title, self._emulated = title, emulated
         self._blocks: list[tuple[str, object]] = []
 
     def heading(self, text: str) -> None:
@@ -46,12 +50,26 @@ class Page:
     def paragraph(self, text: str) -> None:
         self._blocks.append(("paragraph", text))
 
+    def finding(self, text: str) -> None:
+        """A paragraph that the reader must not miss."""
+        self._blocks.append(("finding", text))
+
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
         """The first `labels` columns hold words, and the others figures."""
         self._blocks.append(("table", {"header": header, "rows": list(rows), "labels": labels}))
 
-    def plot(self, caption: str, x_title: str, y_title: str, lines: Iterable[Line]) -> None:
-        """Long lines are thinned to what the page can show, and keep their peaks."""
+    def plot(
+        self,
+        caption: str,
+        x_title: str,
+        y_title: str,
+        lines: Iterable[Line],
+        ticks: Mapping[float, str] | None = None,
+    ) -> None:
+        """Long lines are thinned to what the page can show, and keep their peaks.
+
+        `ticks` has words for some values of x, such as dates, to be shown in place of numbers.
+        """
         colours = cycle(_COLOURS)
         dashed = {"color": "#222222", "dash": "6px,4px"}
         data = [
@@ -59,16 +77,19 @@ class Page:
             for line in lines
         ]
         layout = _layout(x_title, y_title)
-        if len(ticks := {x for trace in data for x in trace["x"]}) < 12 and all(
-            map(float.is_integer, ticks)
-        ):
-            layout["xaxis"]["tickvals"] = sorted(ticks)
+        places = {x for trace in data for x in trace["x"]}
+        if ticks:
+            shown = list(ticks)[:: -(-len(ticks) // _MOST_TICKS)]
+            layout["xaxis"] |= {"tickvals": shown, "ticktext": [plot_text(ticks[x]) for x in shown]}
+        elif len(places) < 12 and all(map(float.is_integer, places)):
+            layout["xaxis"]["tickvals"] = sorted(places)
         figure = {"data": data, "layout": layout}
         self._blocks.append(("plot", {"caption": caption, "figure": figure}))
 
     def write(self, folder: Path) -> Path:
         """Write `report.html`, and return its path. Raises OSError."""
-        html = render(__package__, "page", {"title": self._title, "blocks": self._blocks})
+        context = {"title": self._title, "blocks": self._blocks, "emulated": self._emulated}
+        html = render(__package__, "page", context)
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / "report.html"
         path.write_bytes(html.encode())
@@ -79,12 +100,13 @@ def _trace(line: Line, style: dict[str, str]) -> dict[str, Any]:
     x = [float(f"{value:.10g}") for value in line.x]
     y = [float(f"{value:.6g}") if math.isfinite(value) else None for value in line.y]
     kept = range(len(x)) if line.is_points else thin(x, y)
+    circle = "circle-open" if line.is_hollow else "circle"
     return {
         "type": "scatter",
         "mode": "markers" if line.is_points else "lines",
         "marker": {
             "color": style["color"],
-            "symbol": "x-thin-open" if line.is_reference else "circle",
+            "symbol": "x-thin-open" if line.is_reference else circle,
         },
         "name": plot_text(line.name),
         "x": [x[i] for i in kept],

@@ -3,7 +3,7 @@
 import contextlib
 import sqlite3
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -28,6 +28,15 @@ _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 class StoreError(Exception):
     """The database could not do it."""
+
+
+@contextlib.contextmanager
+def reading(what: str, path: Path) -> Iterator[None]:
+    """Turns a StoreError into an InputError that names the file."""
+    try:
+        yield
+    except StoreError as error:
+        raise InputError(Problem(f"the {what} cannot be read: {error}", path)) from error
 
 
 def database_path(state: Path, *, emulated: bool) -> Path:

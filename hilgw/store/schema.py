@@ -86,11 +86,11 @@ STATE = Schema(0x686C6777, STEPS)
 
 def migrate(db: sqlite3.Connection, schema: Schema) -> None:
     """Bring a database up to date, all or nothing. Raises DatabaseError if it is not ours."""
-    if _version(db, schema) == len(schema.steps):
+    if version_of(db, schema) == len(schema.steps):
         return
     with db:
         db.execute("BEGIN IMMEDIATE")
-        version = _version(db, schema)  # asked again: another process may have been first
+        version = version_of(db, schema)  # asked again: another process may have been first
         for step in schema.steps[version:]:
             for statement in step.split(";"):
                 db.execute(statement)
@@ -103,13 +103,14 @@ def for_command(db: sqlite3.Connection, schema: Schema, in_use: Callable[[], boo
 
     Its gateway is of an older release, and could not go on with a newer file.
     """
-    version = _version(db, schema)
+    version = version_of(db, schema)
     if 0 < version < len(schema.steps) and in_use():
         return schema._replace(steps=schema.steps[: max(version, _FOR_COMMANDS)])
     return schema
 
 
-def _version(db: sqlite3.Connection, schema: Schema) -> int:
+def version_of(db: sqlite3.Connection, schema: Schema) -> int:
+    """0 for an empty file. Raises DatabaseError if it is not ours, or is too new."""
     owner, version, tables = db.execute(
         "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
         "FROM pragma_application_id, pragma_user_version"

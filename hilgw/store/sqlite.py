@@ -3,7 +3,8 @@
 import os
 import sqlite3
 import sys
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 #: Half a MiB of pages for each connection. The system caches the file anyway.
@@ -22,6 +23,33 @@ def error_code(error: BaseException | None) -> int:
 def open_read_only(path: Path, timeout: float = 5.0) -> closing[sqlite3.Connection]:
     """It never creates the file. `timeout` is the longest wait for a lock, in seconds."""
     return closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", timeout, uri=True))
+
+
+@contextmanager
+def open_untouched(path: Path, timeout: float = 5.0) -> Iterator[sqlite3.Connection]:
+    """As `open_read_only`, but it adds no file to the folder, which may be read-only.
+
+    SQLite would make a write-ahead log for a file that has none. Nobody has such a file open, so
+    it is read without locks, and sqlite3.Error is raised at the end if it was written meanwhile.
+    """
+    real = os.path.realpath(path)
+    if any(os.path.lexists(real + ending) for ending in ("-wal", "-journal")):
+        with open_read_only(path, timeout) as db:
+            yield db
+        return
+    before, uri = _written(path), f"{path.absolute().as_uri()}?mode=ro&immutable=1"
+    with closing(sqlite3.connect(uri, uri=True)) as db:
+        yield db
+    if _written(path) != before:
+        raise sqlite3.OperationalError("it was written while it was being read; try again")
+
+
+def _written(path: Path) -> tuple[int, int]:
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise sqlite3.OperationalError(error.strerror) from error
+    return status.st_mtime_ns, status.st_size
 
 
 def read_number(db: sqlite3.Connection, query: str) -> int:

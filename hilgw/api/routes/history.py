@@ -20,7 +20,8 @@ from hilgw.settings import Settings
 from hilgw.site.model import CALC
 from hilgw.store.database import StoreError
 from hilgw.store.history import History
-from hilgw.store.history.export import table, trend
+from hilgw.store.history.export import table, table_of_means, trend
+from hilgw.store.history.local_time import parse_step
 from hilgw.store.history.moments import parse_moment
 from hilgw.store.history.reader import Reader
 from hilgw.store.history.trace import HOUR, Series, Source
@@ -32,19 +33,18 @@ _PAUSE = 0.002
 #: Milliseconds within which a moment is taken for the present.
 _PRESENT = 2000
 _Names = Annotated[tuple[str, ...], Field(max_length=100)]
-_CHOICE = "give either loop, or plc and tag, or calc"
+_CHOICE = "give either loop, or plc and tag, or calc, or several of these"
 
 
 class Question(Settings):
     loop: _Names = ()
     """The loop whose series to give. It may be repeated."""
     plc: _Names = ()
-    """With `tag`, in place of `loop`: one for all the tags, or one for each in turn."""
+    """With `tag`: one for all the tags, or one for each in turn."""
     tag: _Names = ()
     """A tag that `[history.tags]` names, or once named. It may be repeated."""
     calc: _Names = ()
-    """A calculation, which `plc=calc&tag=NAME` also gives. It may be repeated, and may go with
-    loops or with tags."""
+    """A calculation, which `plc=calc&tag=NAME` also gives. It may be repeated."""
     start: str = Field(default_factory=absent)
     """ISO 8601, or seconds since 1970. Default: an hour before `end`."""
     end: str = Field(default_factory=absent)
@@ -53,7 +53,7 @@ class Question(Settings):
     """The most points in a series. An export is never thinned."""
 
     def sources(self) -> list[Source]:
-        if bool(self.plc) != bool(self.tag) or (self.loop and self.tag):
+        if bool(self.plc) != bool(self.tag):
             raise InputError(_CHOICE)
         plcs = self.plc[:1] * len(self.tag) if len(set(self.plc)) == 1 else self.plc
         if len(plcs) != len(self.tag):
@@ -70,6 +70,12 @@ class Question(Settings):
         if end + _PRESENT > 1000 * utc and now > 1000 * utc + _PRESENT:
             end = max(end, now + 1)  # the clock was set back, and what is recorded now lies ahead
         return start, max(start + 1, end)
+
+
+class Export(Question):
+    mean: str = Field(default_factory=absent)
+    """`1h` or `1d`, or a part of an hour such as `15min`: give the mean over each such span of the
+    site's local time. Default: give every recorded point."""
 
 
 class Trend(BaseModel):
@@ -155,20 +161,28 @@ def routes(gateway: Gateway, access: Access, history: History) -> APIRouter:
             200: {"content": {"text/csv": {"schema": {"type": "string"}}}},
             **refusals(404, 422),
         },
-        openapi_extra=describe_query(Question),
+        openapi_extra=describe_query(Export),
     )
     async def export_history(request: Request) -> StreamingResponse:
-        """Every recorded point of loops, tags or calculations, with a column for each series."""
-        question = read_query(request, Question)
+        """Every recorded point of loops, tags and calculations, or their hourly or daily means."""
+        question = read_query(request, Export)
+        step = None if question.mean is None else parse_step("mean", question.mean)
         start, end = question.span(history.now, gateway.clock.utc())
         if not (sources := question.sources()):
             raise InputError(_CHOICE)
         reader = reader_of(sources)
-        pieces = table(reader, await aside(lambda: columns(reader)), start, end)
+        listed = await aside(lambda: columns(reader))
+        if step:
+            if question.end is not None and end == parse_moment("end", question.end) + 1:
+                end -= 1  # or a span that ends at midnight would reach into one more day
+            pieces = table_of_means(reader, listed, start, end, step, gateway.site.timezone)
+        else:
+            pieces = table(reader, listed, start, end)
 
         async def stream() -> AsyncIterator[bytes]:
-            while piece := await aside(lambda: next(pieces, b"")):
-                yield piece
+            while (piece := await aside(lambda: next(pieces, None))) is not None:
+                if piece:
+                    yield piece
                 await asyncio.sleep(_PAUSE)
 
         name = re.sub(r"[^\w-]+", "_", "-".join(source.loop or source.tag for source in sources))[

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from hilgw.cli.arguments import SiteArgument, StateOption, open_site, state_folder
-from hilgw.cli.output import JsonFlag, print_json, warn
+from hilgw.cli.history import EmulatedFlag, choose_history
+from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.report import ReportOption, make_folder, write_report
 from hilgw.cli.text import printable, table
 from hilgw.files.spreadsheet import ENCODING
@@ -33,9 +34,7 @@ def replay(
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter, such as ti=30s."),
     ] = None,
-    emulated: Annotated[
-        bool, typer.Option("--emulated", help="Take the history of runs against the emulator.")
-    ] = False,
+    emulated: EmulatedFlag = False,
     table_file: Annotated[
         Path | None, typer.Option("--csv", metavar="FILE", help="Write every step here.")
     ] = None,
@@ -44,10 +43,9 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Run recorded inputs through other parameters. It is open loop, and touches no PLC."""
-    from hilgw.commissioning.records import find_history
     from hilgw.commissioning.replay import replay as replaying
     from hilgw.commissioning.replay import report as shown
-    from hilgw.store.database import StoreError
+    from hilgw.store.database import reading
     from hilgw.store.history.moments import parse_moment
     from hilgw.store.history.reader import Reader
     from hilgw.store.history.trace import HOUR, Source
@@ -57,20 +55,17 @@ def replay(
     end = None if until is None else parse_moment("--to", until) + 1
     if start is not None and end is not None and start >= end:
         raise InputError("--from: must not be later than --to")
-    path, rehearsed = find_history(state_folder(site, state), emulated)
-    if rehearsed and not emulated:
-        warn(["there is no history of a real plant, so this replays that of the emulator"])
+    path, emulated = choose_history(state_folder(site, state), "replays", emulated=emulated)
     make_folder(report)
     try:
-        reader = Reader.of_file(path, Source(loop))
-        end = end or max((last for _, last in reader.hours(0, 2**62)), default=0)
-        start = end - 24 * HOUR if start is None else start
-        result = replaying.replay(reader, spec, start, end, changes)
-    except StoreError as error:
-        raise InputError(Problem(f"the history cannot be read: {error}", path)) from error
+        with reading("history", path):
+            reader = Reader.of_file(path, Source(loop))
+            end = end or max((last for _, last in reader.hours(0, 2**62)), default=0)
+            start = end - 24 * HOUR if start is None else start
+            result = replaying.replay(reader, spec, start, end, changes)
     except replaying.ReplayError as error:
         raise RunError(str(error)) from error
-    result.emulated = rehearsed
+    result.emulated = emulated
     if not result.rows:
         cause = "; ".join(result.skipped) or "a controller decides only in shadow and in auto"
         raise RunError(f"{path} has no step of loop {loop!r} to replay in that time: {cause}")

@@ -4,6 +4,7 @@ import json
 import struct
 import zlib
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,14 +31,37 @@ def encode(trace: Trace) -> bytes:
 
 def decode(data: bytes) -> Trace | None:
     """None if it fails its checksum."""
-    try:
-        data = zlib.decompress(data)
-    except (zlib.error, TypeError):
-        return None
-    size, count, first, until = _HEAD.unpack_from(data)
-    split = _HEAD.size + 4 * count
-    times = _unpack(data[_HEAD.size : split], 4).astype(np.int64) + first
-    return Trace(times, _unpack_values(data[split:], size), until)
+    return next(iter(decode_blocks([data])), None)
+
+
+def decode_blocks(blocks: Iterable[bytes]) -> list[Trace]:
+    """Those of one series, in order, but for any that fails its checksum.
+
+    Most series stand still for hours. A run of blocks that hold the same one value is unpacked
+    once, and gives one trace.
+    """
+    traces: list[Trace] = []
+    ends: list[int] = []
+    standing = b""
+    for block in blocks:
+        try:
+            data = zlib.decompress(block)
+        except (zlib.error, TypeError):
+            continue
+        size, count, first, until = _HEAD.unpack_from(data)
+        split = _HEAD.size + 4 * count
+        lone = data[:1] + data[split:] if count == 1 else b""
+        if lone and lone == standing and first == ends[-1]:
+            ends[-1] = until
+            continue
+        times = np.add(_unpack(data[_HEAD.size : split], 4), first, dtype=np.int64)
+        traces.append(Trace(times, _unpack_values(data[split:], size), until))
+        ends.append(until)
+        standing = lone
+    return [
+        trace if trace.until == end else replace(trace, until=end)
+        for trace, end in zip(traces, ends, strict=True)
+    ]
 
 
 def encode_points(batches: Iterable[Points]) -> bytes:

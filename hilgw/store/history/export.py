@@ -1,15 +1,17 @@
-"""The history as people take it away: a thinned trend, or a table of every point."""
+"""The history as people take it away: a thinned trend, or a table of points or of means."""
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import tzinfo
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 
 from hilgw.files.spreadsheet import csv_text, escape
 from hilgw.store.history.codec import shown
+from hilgw.store.history.local_time import day_of, day_start, intervals, iso_local
 from hilgw.store.history.reader import Reader
-from hilgw.store.history.trace import Series, Trace
+from hilgw.store.history.trace import IN_CONTROL, Series, Trace
 
 #: The cells that are rendered at one go.
 _CELLS = 12_000
@@ -53,9 +55,14 @@ def _drawn(trace: Trace) -> Trace:
     )
 
 
-def table(reader: Reader, columns: Sequence[Series], start: int, end: int) -> Iterator[bytes]:
-    """CSV in pieces. A row has every value in force; an empty cell is a bad value or a gap."""
-    yield ("\ufeff" + csv_text([["time", *map(escape, _headings(columns))]])).encode()
+def table(
+    reader: Reader, columns: Sequence[Series], start: int, end: int, *, owned: bool = False
+) -> Iterator[bytes]:
+    """CSV in pieces. A row has every value in force; an empty cell is a bad value or a gap.
+
+    Each heading names its loop or PLC if there are several, or else with `owned`.
+    """
+    yield _header(columns, owned=owned)
     end, rows = min(end, reader.known_until()), _CELLS // (len(columns) + 1) + 1
     # The end of what the rows so far account for.
     until = start if start < end and reader.began_before(start) else None
@@ -81,13 +88,72 @@ def table(reader: Reader, columns: Sequence[Series], start: int, end: int) -> It
         yield csv_text([[*iso_times(np.array([until])), *[""] * len(columns)]]).encode()
 
 
-def _headings(columns: Sequence[Series]) -> Iterator[str]:
-    """Where there are several loops or PLCs, each column says whose it is."""
+def table_of_means(
+    reader: Reader, columns: Sequence[Series], start: int, end: int, step: int, zone: tzinfo | None
+) -> Iterator[bytes]:
+    """CSV in pieces, some of them empty, with a row for each `step` of local time.
+
+    Each mean is over the time within the span in which its series had a good value. Words have no
+    mean, but each source ends with the share of the step for which it has a record.
+    """
+    sources = [list(own) for _, own in groupby(columns, lambda series: series.source)]
+    read = [[each for each in own if _is_averaged(each)] for own in sources]
+    yield _header([column for own in read for column in _mean_columns(own)], owned=True)
+    if not reader.began_before(start):
+        start = max(start, reader.known_from() or end)
+    end = min(end, reader.known_until())
+    while start < end:
+        edges = intervals(day := day_of(start, zone), step, zone)
+        edges = edges[edges.searchsorted(start, "right") - 1 : edges.searchsorted(end) + 1]
+        cells = [[iso_local(edge, zone) for edge in edges[:-1].tolist()]]
+        for own in read:
+            traces = reader.only(own).read(start, min(end, int(edges[-1])))
+            for means in _means(own, traces, edges):
+                rounded = shown(Trace(edges[:-1], means, end))
+                cells.append(["" if mean is None else f"{mean:.15g}" for mean in rounded])
+            yield b""
+        yield csv_text(zip(*cells, strict=True)).encode()
+        start = day_start(day, zone, later=1)
+
+
+def _is_averaged(series: Series) -> bool:
+    is_state = bool(series.source.loop) and series.name == "state"
+    return is_state or (series.trended and not series.words)
+
+
+def _mean_columns(own: Sequence[Series]) -> Iterator[Series]:
+    yield from (series for series in own if not series.words)
+    for source in {series.source for series in own}:
+        names = ("in_control", "recorded") if source.loop else (f"recorded.{source.tag}",)
+        yield from (Series(source, name, "%") for name in names)
+
+
+def _means(own: Sequence[Series], traces: Mapping[Series, Trace], edges: Any) -> Iterator[Any]:
+    """For each of the `_mean_columns` of one source."""
+    lengths = np.diff(edges)
+    in_control, recorded = np.zeros((2, len(lengths)))
+    for series in own:
+        area, time = np.zeros((2, len(lengths)))
+        if trace := traces.get(series):
+            area, time = (trace.among(IN_CONTROL) if series.words else trace).integrals(edges)
+        if series.words:
+            in_control, recorded = area, time
+            continue
+        yield area / np.where(time > 0, time, np.nan)
+        if not series.source.loop:
+            recorded = recorded + time
+    for source in {series.source for series in own}:
+        shares = (in_control, recorded) if source.loop else (recorded,)
+        yield from (100 * share / lengths for share in shares)
+
+
+def _header(columns: Sequence[Series], *, owned: bool) -> bytes:
     owners = [series.source.loop or series.source.plc for series in columns]
-    several = len(set(owners)) > 1
+    owned, headings = owned or len(set(owners)) > 1, ["time"]
     for owner, series in zip(owners, columns, strict=True):
-        name = f"{owner}:{series.name}" if several else series.name
-        yield f"{name} [{series.unit}]" if series.unit else name
+        name = f"{owner}:{series.name}" if owned else series.name
+        headings.append(escape(f"{name} [{series.unit}]" if series.unit else name))
+    return ("\ufeff" + csv_text([headings])).encode()
 
 
 def iso_times(times: Any) -> list[str]:

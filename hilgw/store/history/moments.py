@@ -1,7 +1,7 @@
 """Moments as people give them, in the history's milliseconds."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 
 from hilgw.problems import InputError
 
@@ -9,8 +9,11 @@ from hilgw.problems import InputError
 _LATEST = 221_845_392_000
 
 
-def parse_moment(key: str, text: str) -> int:
-    """ISO 8601, in UTC unless it has an offset, or seconds since 1970. Raises InputError."""
+def parse_moment(key: str, text: str, zone: tzinfo | None = UTC) -> int:
+    """ISO 8601, or seconds since 1970. Raises InputError.
+
+    A time with no offset is in `zone`, of which None is the machine's.
+    """
     text = text.strip()
     try:
         if re.fullmatch(r"\d+(\.\d*)?([eE][+-]?\d+)?", text):
@@ -18,8 +21,8 @@ def parse_moment(key: str, text: str) -> int:
         else:
             # In a query, the plus of an offset arrives as a space.
             moment = datetime.fromisoformat(re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", text))
-            seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    except (ValueError, OverflowError):
+            seconds = moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
+    except (ValueError, OverflowError, OSError):
         raise InputError(
             f"{key}: {text[:60]!r} is not a time; write it as 2026-03-14T08:00Z, "
             "or as seconds since 1970"

@@ -3,25 +3,25 @@
 import contextlib
 import sqlite3
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
 from hilgw.store.database import StoreError
-from hilgw.store.history.codec import decode
+from hilgw.store.history.codec import decode_blocks
 from hilgw.store.history.layout import LEVELS, SCHEMA, series_ids
 from hilgw.store.history.parts import read_parts
 from hilgw.store.history.recent import read_recent
 from hilgw.store.history.trace import HOUR, Series, Source, Stretch, Trace, join
-from hilgw.store.sqlite import open_read_only, read_number
+from hilgw.store.sqlite import open_read_only, open_untouched, read_number
 
 
 @dataclass(frozen=True, slots=True)
 class Reader:
     """Reads the history from its file and from what is still in memory.
 
-    The API gets one from `History.reader`, and `hilgw replay` from `of_file`. Spans include their
+    The API gets one from `History.reader`, and the commands from `of_file`. Spans include their
     start and not their end. Every method may raise StoreError.
     """
 
@@ -32,12 +32,19 @@ class Reader:
     recent: Sequence[Stretch] = ()
     #: Whether the file is still the one that this process writes, if it writes one.
     in_place: Callable[[], bool] | None = None
+    #: If given, no other series of the sources is read.
+    chosen: frozenset[Series] | None = None
 
     @classmethod
-    def of_file(cls, path: Path, source: Source) -> Self:
+    def of_file(cls, path: Path, *sources: Source) -> Self:
         """For another process than the gateway, which may be running."""
         with _opened(path) as db:
-            return cls(path, [source], read_recent(db, [source]))
+            return cls(path, list(sources), read_recent(db, sources))
+
+    def only(self, chosen: Collection[Series]) -> Self:
+        """A reader of these, which must be among those that `series` lists."""
+        sources = list(dict.fromkeys(series.source for series in chosen))
+        return replace(self, sources=sources, chosen=frozenset(chosen))
 
     def series(self) -> list[Series]:
         """The oldest first."""
@@ -61,6 +68,14 @@ class Reader:
         hours = self.hours(0, time)
         return len(hours) > 1 or any(last < time or self.read(first, last) for first, last in hours)
 
+    def known_from(self) -> int:
+        """The start of what was recorded of any source, or 0 if nothing was."""
+        for first, last in self.hours(0, 2**62):
+            everything = replace(self, sources=()).series()
+            if traces := self.only(everything).read(first, last):
+                return min(int(trace.times[0]) for trace in traces.values())
+        return 0
+
     def known_until(self) -> int:
         """The end of what was recorded of any source, which for a gateway is the present."""
         if self.recent or not self.path:
@@ -72,11 +87,15 @@ class Reader:
         """With `width`, for a trend: what is finer than that may be missing, but no extreme."""
         pieces: dict[Series, list[Trace]] = defaultdict(list)
 
+        def wanted(series: Series) -> bool:
+            is_chosen = self.chosen is None or series in self.chosen
+            return is_chosen and (width is None or series.trended)
+
         def add(stretches: Sequence[Stretch], end: int) -> None:
             for stretch in stretches:
                 if stretch.start < end and start < stretch.until:
                     for series, whole in stretch.traces.items():
-                        if (width is None or series.trended) and (cut := whole.between(start, end)):
+                        if wanted(series) and (cut := whole.between(start, end)):
                             pieces[series].append(cut)
 
         stored_until = min(end, self.recent[0].start) if self.recent else end
@@ -85,7 +104,7 @@ class Reader:
                 (oldest,) = db.execute("SELECT min(number) FROM hours").fetchone()
                 first = end if oldest is None else max(start, oldest * HOUR)
                 for ids in filter(None, (series_ids(db, [source]) for source in self.sources)):
-                    names = {i: s for s, i in ids.items() if width is None or s.trended}
+                    names = {i: s for s, i in ids.items() if wanted(s)}
                     for level, a, b in _plan(first, stored_until, width or 0):
                         for index, trace in _blocks(db, list(names), level, a, b):
                             pieces[names[index]].append(trace)
@@ -109,14 +128,21 @@ def _blocks(
     db: sqlite3.Connection, ids: list[int], level: int, start: int, end: int
 ) -> Iterator[tuple[int, Trace]]:
     span = LEVELS[level].span
+    # Given a range of numbers and not a list, SQLite would step through every series of the site.
     rows = db.execute(
-        "SELECT series, data FROM blocks WHERE level = ? AND number BETWEEN ? AND ? "
+        "SELECT series, data FROM blocks WHERE level = ? "
+        "AND number IN (SELECT number / ? FROM hours WHERE number BETWEEN ? AND ?) "
         f"AND series IN ({', '.join(map(str, ids))}) ORDER BY number",
-        (level, start // span, (end - 1) // span),
+        (level, span // HOUR, start // HOUR, (end - 1) // HOUR),
     )
-    for index, data in rows.fetchall():
-        if (whole := decode(data)) and (part := whole.between(start, end)):
-            yield index, part
+    blocks: dict[int, list[bytes]] = defaultdict(list)
+    for index, data in rows:
+        blocks[index].append(data)
+    for index, own in blocks.items():
+        for whole in decode_blocks(own):
+            inside = start <= whole.times[0] and whole.until <= end
+            if part := whole if inside else whole.between(start, end):
+                yield index, part
 
 
 @contextlib.contextmanager
@@ -124,7 +150,7 @@ def _opened(path: Path, in_place: Callable[[], bool] | None = None) -> Iterator[
     if in_place and not in_place():
         raise StoreError("its file has just been removed or replaced")
     try:
-        with open_read_only(path, timeout=1.0) as db:
+        with (open_read_only if in_place else open_untouched)(path, timeout=1.0) as db:
             db.execute("BEGIN")
             if read_number(db, "PRAGMA application_id") != SCHEMA.application_id:
                 raise StoreError("it holds no history")

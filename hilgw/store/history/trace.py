@@ -4,7 +4,7 @@ Times are milliseconds since 1970. A value holds until the next; NaN, or None am
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 HOUR = 3_600_000
+#: The recorded states of a loop in which the PLC obeys the gateway.
+IN_CONTROL = ("controlling", "holding")
 #: Which word a slice of time must not lose. Any other counts as 0, so every fault outranks `good`.
 _GRAVITY = {"good": -1, "manual": 1, "holding": 2, "released": 3}
 
@@ -92,6 +94,23 @@ class Trace:
 
     def _gap(self, start: int, until: int) -> "Trace":
         return Trace.of([start], [None], until, words=self.words)
+
+    def integrals(self, edges: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """For each span between two edges: value × time, and the time in which it had a value."""
+        inside = self.times[(edges[0] < self.times) & (self.times < edges[-1])]
+        until = np.clip([self.until], edges[0], edges[-1])
+        times = np.sort(np.concatenate([edges, inside, until]), kind="stable")
+        values = self.at(times)
+        good = ~np.isnan(values)
+        lengths = np.diff(times, append=times[-1]) * good
+        spans, count = edges.searchsorted(times, "right") - 1, len(edges)
+        areas = np.bincount(spans, np.where(good, values, 0.0) * lengths, count)
+        return areas[:-1], np.bincount(spans, lengths, count)[:-1]
+
+    def among(self, words: Collection[str]) -> "Trace":
+        """1 while it is one of these words, and 0 while it is another. A gap stays one."""
+        flags = [None if word is None else word in words for word in self.values.tolist()]
+        return Trace(self.times, np.array(flags, float), self.until)
 
     def changes(self) -> "Trace":
         """Without the points that repeat the one before."""
