@@ -22,7 +22,8 @@ type Picture = Omit<Api.Picture, "loops" | "plcs"> & {
 
 /** Null is a bad value, and undefined is one that is not known. */
 type Reading<T = number> = T | null | undefined;
-type Query = Record<string, Reading<string | number>>;
+/** A list gives its key once for each item. */
+type Query = Record<string, Reading<string | number> | string[]>;
 
 type Right = Api.Me["may"][number];
 

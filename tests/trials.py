@@ -43,7 +43,7 @@ def _schedule(random, name, count):
     return (np.arange(count) // length + random.integers(2)) % 2 == 0
 
 
-def simulate(seed, saving, count=None, schedule=None, works=Works()):  # noqa: B008
+def simulate(seed, saving, count=None, schedule=None, works=Works()):
     """The days, and the true saving on the gateway's days in kWh a day. `saving` is in per cent."""
     random = np.random.default_rng(seed)
     count = count or int(random.integers(28, 85))

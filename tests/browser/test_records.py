@@ -139,6 +139,20 @@ def test_a_download_is_named_in_the_time_zone_of_its_rows(page):
     assert "\n2026-10-25T01:00:00.000Z,5," in download.value.path().read_text("utf-8")
 
 
+def test_a_loop_and_a_tag_are_exported_together_as_hourly_means(page):
+    go(page, "#/tag/basin/LT101")
+    page.get_by_role("link", name="Export several").click()
+    for name in ("level", "basin:LT101"):
+        page.get_by_role("checkbox", name=name).check()
+    page.get_by_label("From", exact=True).fill("2026-10-25T00:00")
+    page.get_by_label("To", exact=True).fill("2026-10-25T04:00")
+    with page.expect_download() as download:
+        press(page, "Download CSV")
+    header, *rows = download.value.path().read_text("utf-8-sig").splitlines()
+    assert {"level:inputs.pv [m]", "basin:LT101 [m]"} <= set(header.split(","))
+    assert len(rows) == 5
+
+
 def test_a_brief_or_bad_spell_shows_in_a_day(page):
     day = f"span=86400&end={CHANGE + 3 * 3600}"
     go(page, f"#/tag/basin/LT101?{day}")

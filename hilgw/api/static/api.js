@@ -45,7 +45,9 @@ function unanswered(cause, { method = "GET", changes = method !== "GET" }, statu
 export async function open(path, options = {}) {
   const { method, query = {}, body, signal, token = keptToken() } = options;
   const given = Object.entries(query).filter(([, value]) => value || value === 0);
-  const search = new URLSearchParams(given.map(([name, value]) => [name, String(value)]));
+  const search = new URLSearchParams(
+    given.flatMap(([name, value]) => [value].flat().map((each) => [name, String(each)])),
+  );
   /** @type {Record<string, string>} */
   const headers = body ? { "Content-Type": "application/json" } : {};
   if (token) headers.Authorization = `Bearer ${token}`;

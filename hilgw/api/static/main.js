@@ -8,6 +8,7 @@ import { top } from "./frame.js";
 import { alarmsScreen } from "./screens/alarms.js";
 import { calcScreen } from "./screens/calc.js";
 import { eventsScreen } from "./screens/events.js";
+import { exportScreen } from "./screens/export.js";
 import { loopScreen } from "./screens/loop.js";
 import { overviewScreen } from "./screens/overview.js";
 import { schemeScreen } from "./screens/scheme.js";
@@ -25,6 +26,7 @@ const ROUTES = [
   ["calc", calcScreen],
   ["alarms", alarmsScreen],
   ["events", eventsScreen],
+  ["export", exportScreen],
   ["tags", tagsScreen],
   ["tag", tagScreen],
 ];

@@ -8,7 +8,7 @@ import { DAY, HOUR, LATEST, localTime, momentField, zoneName } from "./local-tim
 import { plot } from "./plot.js";
 import { poller } from "./poll.js";
 import { known, notify, state } from "./state.js";
-import { button, panel, refusal } from "./widgets.js";
+import { button, link, panel, refusal } from "./widgets.js";
 
 const RANGES = {
   "5 min": 300,
@@ -29,14 +29,15 @@ export const tagTrends = (plc, tag) =>
     { title: "Quality", lines: [{ name: `quality.${tag}`, label: "quality" }] },
   ]);
 
+/** The file is named for the `title` and for the end of the span. */
 /** @param {Query} subject @param {[number, number]} span */
-async function download(subject, [start, end]) {
+export async function download(subject, [start, end], title = Object.values(subject).join("-")) {
   try {
     const signal = AbortSignal.timeout(600_000);
     const response = await open("history.csv", { query: { ...subject, start, end }, signal });
     const href = URL.createObjectURL(await response.blob());
     const ending = new Date(end * 1000).toISOString().slice(0, 19).replace("T", " ");
-    const name = `${Object.values(subject).join("-")}-${ending} UTC`.replace(/[^\p{L}\d-]+/gu, "_");
+    const name = `${title}-${ending} UTC`.replace(/[^\p{L}\d-]+/gu, "_");
     Object.assign(document.createElement("a"), { href, download: `${name}.csv` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   } catch (error) {
@@ -166,7 +167,9 @@ export function trendsPanel(subject, plotsOf, asShown = (series) => series) {
                 "p.quiet",
                 `${localTime(from)} to ${localTime(to)}, in the time zone ${zoneName()}. `,
                 "The times in a CSV file are in UTC. ",
-                "A gap is a bad value, or a time with no record. A purple line marks a brief one.",
+                "A gap is a bad value, or a time with no record. A purple line marks a brief one. ",
+                h("a", { href: link("export") }, "Export several loops and tags, or their means"),
+                ".",
               ),
               plots.map((one) => figure(one, series, [from, to])),
             ]

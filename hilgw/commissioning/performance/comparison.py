@@ -13,6 +13,7 @@ from hilgw.commissioning.performance.saving import (
     Estimate,
     InseparableError,
     estimate_saving,
+    is_constant,
 )
 
 GATEWAY, LOCAL = "gateway", "local"
@@ -80,7 +81,7 @@ def compare(days: Sequence[Day], load_names: Sequence[str]) -> Comparison:
             return Comparison("no_overlap", f"The loads do not overlap: {text}.")
         if within < _AMPLE_OVERLAP * counts[0]:
             cautions.append(f"The loads overlap only in part: {text}.")
-        if np.ptp(load) <= 1e-6 * np.abs(load).max():
+        if is_constant(load):
             cautions.append(f"Nothing is adjusted for {name}, which was the same on every day.")
     energy = np.array([day.energy for day in used])
     ordinals = np.array([day.date.toordinal() for day in used])

@@ -42,7 +42,7 @@ class AlarmCount:
 
 
 class Journal:
-    """Goes once through the events up to the end of the period. It may raise StoreError."""
+    """Goes once through the events, and keeps only its sums. It may raise StoreError."""
 
     def __init__(self, path: Path | None, period: Period) -> None:
         self._path, self._period = path, period
@@ -81,21 +81,22 @@ class Journal:
 
     def _read(self, path: Path) -> None:
         (start, end), is_first = self._period.events, True
-        for number, event in enumerate(read_events(path, end=(end - 0.5) / 1000), 1):
+        for number, event in enumerate(read_events(path), 1):
             time = round(1000 * event.time)
+            if is_first and event.kind not in AUDITED:
+                is_first = False
+                self.kept_from = time if event.id != number and time > start else None
+            if time >= end:
+                continue
             if event.kind in _CHANGES:
                 if time >= start:
                     self._count_change(event)
                 if event.kind == "reload" and event.message.startswith("removed from the site"):
                     self._moves[event.source, REMOVED].append((time, event.message))
-            elif event.kind not in AUDITED:
-                if is_first and event.id != number and time > start:
-                    self.kept_from = time
-                is_first = False
-                if event.kind == "state":
-                    self._note_move(event, time)
-                elif event.kind in ("alarm", "cleared"):
-                    self._note_alarm(event, time)
+            elif event.kind == "state":
+                self._note_move(event, time)
+            elif event.kind in ("alarm", "cleared"):
+                self._note_alarm(event, time)
         for key in list(self._active):
             self._clear(key, self._period.end)
         for moves in self._moves.values():

@@ -1,11 +1,13 @@
 """The saving that days of two kinds show, with an interval that allows for their dependence.
 
-A day's energy is fitted as a sum of terms: a level, the gateway, the loads, the weekend and the
-season. What is left over is no white noise, since one day resembles the next and the works drifts.
-So it is taken as white noise plus a first-order autoregression, which is fitted by generalised
-least squares. A short trial cannot tell how strong or how lasting that memory is. The fit is
-therefore made for a range of both, and the results are pooled, each weighted by its restricted
-likelihood. The interval so includes the doubt about the noise itself.
+A day's energy is fitted as a sum of terms: a level, the gateway, the loads, the weekend and a
+trend. Bends let it depart from a straight line, as it does when rain adds flow but little load.
+What is left over is no white noise, since one day resembles the next and the works drifts. So it
+is taken as white noise plus a first-order autoregression, and fitted by generalised least squares.
+
+A short trial cannot tell how strong or how lasting that memory is, nor how large the bends are.
+The fit is therefore made for a range of each, and the results are pooled, each weighted by its
+restricted likelihood. The interval so includes the doubt about all three.
 """
 
 from collections.abc import Iterator
@@ -22,13 +24,13 @@ CONFIDENCE = 0.95
 #: one day makes up for the day before, which is the worst case for a trial on alternate days.
 _MEMORIES = (-0.6, -0.3, 0.0, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
 #: Its share of the variance.
-_STRENGTHS = np.array([0.3, 0.6, 0.85, 0.97, 1.0])
+_STRENGTHS = (0.3, 0.6, 0.85, 0.97, 1.0)
 #: The days that must be left over when each term has taken one.
 LEAST_SPARE = 4
-#: A term that only refines the fit is added if there are this many days for each term.
-_DAYS_PER_TERM = 3
-#: The span in days from which the season is no longer a straight line.
-_SEASON = 90
+#: The quantiles of a load at which the energy's slope may change.
+_KNOTS = np.arange(1, 10) / 10
+#: The typical size of a bend, in standard deviations of the noise.
+_FREEDOMS = (0.3, 1.0, 3.0, 10.0)
 _YEAR = 365.25
 
 
@@ -43,6 +45,10 @@ class Estimate:
     high: float
 
 
+def is_constant(load: NDArray[Any]) -> bool:
+    return bool(np.ptp(load) <= 1e-6 * np.abs(load).max())
+
+
 def estimate_saving(
     day: NDArray[Any], is_gateway: NDArray[np.bool_], energy: NDArray[Any], loads: NDArray[Any]
 ) -> Estimate:
@@ -50,12 +56,14 @@ def estimate_saving(
 
     `day` has each one's ordinal, and `loads` a column for each load. Raises InseparableError.
     """
-    terms = _terms(day, is_gateway, loads)
-    spare, apart = len(day) - terms.shape[1], np.abs(np.subtract.outer(day, day))
+    varying = [load for load in loads.T if not is_constant(load)]
+    # Counted from their means on the gateway's days, at which the saving is then given.
+    shifts = [(load - load[is_gateway].mean()) / load.std() for load in varying]
+    terms, bends = _terms(day, is_gateway, shifts), list(_bends(day, is_gateway, shifts))
+    spare = len(day) - len(terms)
     scale = float(np.abs(energy).max()) or 1.0
-    both = np.column_stack([terms, (energy - energy.mean()) / scale])
-    fits = np.concatenate([_fit(both, memory**apart, spare) for memory in _MEMORIES])
-    centre, spread, likelihood = fits.T
+    table = np.column_stack([*bends, *terms, (energy - energy.mean()) / scale])
+    centre, spread, likelihood = _fit(table, day, len(bends), spare)
     weight = np.exp(likelihood - likelihood.max())
     weight /= weight.sum()
 
@@ -71,32 +79,62 @@ def estimate_saving(
     return Estimate(quantile(0.5), quantile(tail), quantile(1 - tail))
 
 
-def _fit(both: NDArray[Any], correlation: NDArray[Any], spare: int) -> NDArray[Any]:
-    """For each strength: the saving, its standard error, and the restricted log likelihood.
+def _whiten(table: NDArray[Any], day: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """For each kind of noise: the table with independent rows, and the log of their scatter.
 
-    `both` has the terms, of which the saving's is the last, and then the energy.
+    A Kalman filter takes from each row what the days before it foretold, across any gap.
     """
-    spectrum, axes = np.linalg.eigh(correlation)
-    variances = 1 + np.outer(_STRENGTHS, spectrum - 1)
-    whitened = (axes.T @ both) / np.sqrt(variances)[:, :, None]
-    triangle = np.asarray(np.linalg.qr(whitened, mode="r"))
-    diagonal = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
-    residual = diagonal[:, -1].clip(1e-7)  # The history keeps seven digits.
-    likelihood = -np.log(variances).sum(1) / 2 - np.log(diagonal[:, :-1]).sum(1)
-    return np.column_stack(
-        [
-            triangle[:, -2, -1] / triangle[:, -2, -2],
-            residual / np.sqrt(spare) / diagonal[:, -2],
-            likelihood - spare * np.log(residual),
-        ]
-    )
+    memory, strength = (grid.ravel() for grid in np.meshgrid(_MEMORIES, _STRENGTHS))
+    whitened, scatter = np.empty((len(memory), *table.shape)), np.zeros(len(memory))
+    expected, doubt = np.zeros((len(memory), table.shape[1])), strength
+    for row, passed in enumerate(np.diff(day, prepend=day[0])):
+        kept = memory**passed
+        expected, doubt = kept[:, None] * expected, kept**2 * doubt + (1 - kept**2) * strength
+        surprise, variance = table[row] - expected, doubt + 1 - strength
+        whitened[:, row] = surprise / np.sqrt(variance)[:, None]
+        scatter += np.log(variance) / 2
+        gain = doubt / variance
+        expected, doubt = expected + gain[:, None] * surprise, (1 - gain) * doubt
+    return whitened, scatter
 
 
-def _terms(day: NDArray[Any], is_gateway: NDArray[np.bool_], loads: NDArray[Any]) -> NDArray[Any]:
-    """A column for each, with the saving's last. One that adds nothing new is left out."""
-    varying = [load for load in loads.T if np.ptp(load) > 1e-6 * np.abs(load).max()]
-    # Counted from their means on the gateway's days, at which the saving is then given.
-    shifts = [(load - load[is_gateway].mean()) / load.std() for load in varying]
+def _fit(table: NDArray[Any], day: NDArray[Any], bends: int, spare: int) -> NDArray[Any]:
+    """For each kind of noise and each freedom: the saving, its error, and the log likelihood.
+
+    `table` has the bends, then the terms, of which the saving's is the last, and then the energy.
+    """
+    whitened, scatter = _whiten(table, day)
+    fits = []
+    for freedom in _FREEDOMS:
+        # One further row for each bend, which says that it is 0, give or take the freedom.
+        restraint = np.tile(np.eye(bends, table.shape[1]) / freedom, (len(whitened), 1, 1))
+        basis, triangle = np.linalg.qr(np.hstack([whitened, restraint]))
+        diagonal = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
+        residual = diagonal[:, -1].clip(1e-7)  # The history keeps seven digits.
+        likelihood = -scatter - np.log(diagonal[:, :-1]).sum(1)
+        likelihood -= bends * np.log(freedom) + spare * np.log(residual)
+        saving = triangle[:, -2, -1] / triangle[:, -2, -2]
+        noise = residual * np.sqrt(_share_of_residual(basis, len(table), spare))
+        fits.append([saving, noise / diagonal[:, -2], likelihood])
+    return np.hstack(fits)
+
+
+def _share_of_residual(basis: NDArray[Any], days: int, spare: int) -> NDArray[Any]:
+    """The variance that bears on the saving, as a share of the residual sum of squares.
+
+    Wet days scatter more than dry ones. So it is also found from each day's own residual, weighted
+    by that day's pull on the saving (the sandwich estimate HC3), and the larger is taken.
+    """
+    own = basis[:, :days]
+    leverage, pull = (own[:, :, :-1] ** 2).sum(2), own[:, :, -2] ** 2
+    by_day = (pull * (own[:, :, -1] / (1 - leverage).clip(0.01)) ** 2).sum(1)
+    return np.asarray(np.maximum(by_day + (1 - pull.sum(1)) / spare, 1 / spare))
+
+
+def _terms(
+    day: NDArray[Any], is_gateway: NDArray[np.bool_], shifts: list[NDArray[Any]]
+) -> list[NDArray[Any]]:
+    """With the saving's last. One that adds nothing new is left out."""
     saving, is_weekend = -1.0 * is_gateway, (day - 1) % 7 >= 5
     columns: list[NDArray[Any]] = []
     for column in (np.ones(len(day)), *shifts, (day - day.mean()) / day.std(), 1.0 * is_weekend):
@@ -104,21 +142,17 @@ def _terms(day: NDArray[Any], is_gateway: NDArray[np.bool_], loads: NDArray[Any]
             columns.append(column)
     if not _adds(saving, columns) or len(day) - len(columns) - 1 < LEAST_SPARE:
         raise InseparableError
-    for column in _refinements(day, saving, shifts):
-        if len(day) >= _DAYS_PER_TERM * (len(columns) + 2) and _adds(column, [*columns, saving]):
-            columns.append(column)
-    return np.column_stack([*columns, saving])
+    return [*columns, saving]
 
 
-def _refinements(
-    day: NDArray[Any], saving: NDArray[Any], shifts: list[NDArray[Any]]
+def _bends(
+    day: NDArray[Any], is_gateway: NDArray[np.bool_], shifts: list[NDArray[Any]]
 ) -> Iterator[NDArray[Any]]:
-    """The energy may be no straight line in a load, and the saving may grow with it."""
+    """Loads and the season do not act in a straight line, and a saving may grow with the load."""
     for shift in shifts:
-        yield shift**2
-        yield saving * shift
-    if np.ptp(day) >= _SEASON:
-        yield from (wave(2 * np.pi * day / _YEAR) for wave in (np.sin, np.cos))
+        yield from (np.maximum(shift - knot, 0) for knot in np.quantile(shift, _KNOTS))
+        yield is_gateway * shift
+    yield from (wave(2 * np.pi * day / _YEAR) for wave in (np.sin, np.cos))
 
 
 def _adds(column: NDArray[Any], others: list[NDArray[Any]]) -> bool:

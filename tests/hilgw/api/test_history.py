@@ -344,3 +344,27 @@ def test_a_bad_table_is_refused_with_its_line(tmp_path, text, words):
     with pytest.raises(InputError, match=words) as caught:
         pid_site(tmp_path, table(text))
     assert caught.value.problems[0].line == 34
+
+
+async def test_loops_and_tags_are_exported_together_as_means(recorded):
+    zone = ("[plc.basin]", 'timezone = "Asia/Kolkata"\n[plc.basin]')
+    async with recorded(zone, table('tags.basin = ["LT101"]')) as api:
+        await api.rig.run(15)
+        api.rig.gateway.change("level", "ann", setpoint=4.0)
+        await api.rig.run(50)
+
+        async def exported(**more):
+            query = {"loop": "level", "plc": "basin", "tag": "LT101", "start": 0, **more}
+            reply = (await api.get("/history.csv", params=query)).raise_for_status()
+            return list(csv.DictReader(reply.content.decode("utf-8-sig").splitlines()))
+
+        [minute] = await exported(mean="1min", end=T0 + 60)
+        assert minute["time"] == "2024-01-01T05:30:00+05:30"
+        assert float(minute["level:setpoint [m]"]) == pytest.approx(3.5, abs=0.01)
+        level = float(minute["level:inputs.pv [m]"])
+        assert float(minute["basin:LT101 [m]"]) == pytest.approx(level, rel=0.1)
+        [day] = await exported(mean="1d")
+        assert day["time"] == "2024-01-01T00:00:00+05:30"
+        assert {"level:mode", "basin:LT101 [m]"} <= set((await exported())[0])
+        refusal = await api.get("/history.csv?loop=level&mean=weekly")
+        assert (refusal.status_code, "write 1h or 1d" in refusal.text) == (422, True)
