@@ -14,7 +14,7 @@ from hilgw.reports.thinning import thin
 #: Okabe and Ito's, which stay apart for the colour-blind.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _WIDTH, _HEIGHT = 680, 260
-_MOST_TICKS = 8
+_MOST_TICKS = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,9 +54,20 @@ class Page:
         """A paragraph that the reader must not miss."""
         self._blocks.append(("finding", text))
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
-        """The first `labels` columns hold words, and the others figures."""
-        self._blocks.append(("table", {"header": header, "rows": list(rows), "labels": labels}))
+    def table(
+        self,
+        header: Sequence[str],
+        rows: Iterable[Sequence[str]],
+        labels: int = 1,
+        *,
+        has_prose: bool = False,
+    ) -> None:
+        """The first `labels` columns hold words, and the others figures.
+
+        With `has_prose` some cells are sentences, and the brief ones are not wrapped for them.
+        """
+        table = {"header": header, "rows": list(rows), "labels": labels, "has_prose": has_prose}
+        self._blocks.append(("table", table))
 
     def plot(
         self,

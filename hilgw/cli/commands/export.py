@@ -1,5 +1,6 @@
 """`hilgw export`: loops and tags from the history, as one CSV file."""
 
+import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -52,6 +53,8 @@ def export(
     zone, step = loaded.timezone, None if mean is None else parse_step("--mean", mean)
     start, end = local_span(since, until, zone)
     path, emulated = choose_history(state_folder(site, state), "exports", emulated=emulated)
+    if os.path.realpath(output) == os.path.realpath(path):
+        raise InputError(Problem("this is the history itself; name another file", output))
     with reading("history", path):
         reader = Reader.of_file(path)
         listed = reader.series()

@@ -70,7 +70,11 @@ def gather(
     missing = [name for name in site.loops if all(loop.name != name for loop in loops)]
     if not first:
         notes.append("There is no history, so this report has only the alarms and the changes.")
-    elif missing and not chosen:
+    elif period.end > known[1]:
+        notes.append(
+            f"The record ends at {period.text(known[1])}. From then on the gateway was down."
+        )
+    if first and missing and not chosen:
         notes.append(f"These loops have no record in the period: {', '.join(missing)}.")
     if not events.is_file():
         notes.append(f"There is no {events.name}, so the alarms and the changes are not known.")
@@ -104,7 +108,5 @@ def _notes(
             f"The period was to begin at {period.text(request.start)}, but the record begins at "
             f"{period.text(known[0])}. Only the alarms and the changes may go back further."
         )
-    if period.end > known[1]:
-        yield f"The record ends at {period.text(known[1])}. From then on the gateway was down."
     if journal.kept_from:
         yield f"The alarms before {period.text(journal.kept_from)} have made way for newer events."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from datetime import time
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def report_page(report: Report, files: Collection[str]) -> Page:
     if report.trial:
         _trial(page, report.trial)
     if report.loops:
-        for section in (_control, _errors, _outputs, _causes):
+        for section in (_control, _daily_control, _errors, _outputs, _causes):
             section(page, report)
     _alarms(page, report)
     _changes(page, report)
@@ -103,18 +104,21 @@ def _control(page: Page, report: Report) -> None:
         for loop in report.loops
     ]
     page.table(["Loop", "Time", "In control", *map(str.capitalize, SHARES)], rows)
-    period = report.period
-    dates, edges = days(period.start, period.end, period.zone)
+
+
+def _daily_control(page: Page, report: Report) -> None:
+    period, at = report.period, report.trial.plan.day_start if report.trial else time.min
+    dates, edges = days(period.start, period.end, period.zone, at)
     if len(dates) < 3:
         return
     edges, x = edges.clip(period.start, period.end), [float(day.toordinal()) for day in dates]
-    shares = {
-        loop_name(loop): 100 * loop.control.in_control.integrals(edges)[0] / np.diff(edges)
-        for loop in report.loops
-    }
+    shares = {}
+    for loop in report.loops:
+        held, recorded = loop.control.in_control.integrals(edges)
+        shares[loop_name(loop)] = np.ma.masked_where(recorded == 0, 100 * held / np.diff(edges))
     if len(shares) > _MOST_LINES:
-        shares = {f"Mean of the {len(shares)} loops": np.mean(list(shares.values()), axis=0)}
-    lines = [Line(name, x, share) for name, share in shares.items()]
+        shares = {f"Mean of the {len(shares)} loops": np.ma.stack(list(shares.values())).mean(0)}
+    lines = [Line(name, x, share.filled(np.nan)) for name, share in shares.items()]
     ticks = dict(zip(x, map(str, dates), strict=True))
     page.plot("Time in control on each day", "Day", "% of the day", lines, ticks)
 
@@ -178,9 +182,9 @@ def _causes(page: Page, report: Report) -> None:
         if rest := causes[shown:]:
             groups.append((f"{len(rest)} other causes", rest))
         for text, group in groups:
-            losses, time = sum(c.losses for c in group), math.fsum(c.seconds for c in group)
+            losses, total = sum(c.losses for c in group), math.fsum(c.seconds for c in group)
             longest = max(cause.longest for cause in group)
-            rows.append([loop_name(loop), text, str(losses), duration(time), duration(longest)])
+            rows.append([loop_name(loop), text, str(losses), duration(total), duration(longest)])
     if not rows:
         page.paragraph("No loop lost control.")
         return
@@ -188,7 +192,7 @@ def _causes(page: Page, report: Report) -> None:
         "Losses are the times that a cause ended the gateway's control. The time is all that the "
         "loop spent without control for that cause, even if it was lost before the period began."
     )
-    page.table(["Loop", "Cause", "Losses", "Time", "Longest"], rows, labels=2)
+    page.table(["Loop", "Cause", "Losses", "Time", "Longest"], rows, labels=2, has_prose=True)
 
 
 def _alarms(page: Page, report: Report) -> None:
@@ -204,7 +208,12 @@ def _alarms(page: Page, report: Report) -> None:
         [a.source, a.condition, _brief(a.message), str(a.raised), duration(a.seconds)]
         for a in alarms[:_MOST_ALARMS]
     )
-    page.table(["Source", "Condition", "Latest message", "Raised", "Active"], rows, labels=3)
+    page.table(
+        ["Source", "Condition", "Latest message", "Raised", "Active"],
+        rows,
+        labels=3,
+        has_prose=True,
+    )
 
 
 def _changes(page: Page, report: Report) -> None:
@@ -224,7 +233,7 @@ def _changes(page: Page, report: Report) -> None:
         )
     rows = (
         [
-            report.period.text(1000 * change.time).replace(" ", "\N{NO-BREAK SPACE}"),
+            report.period.text(1000 * change.time),
             change.user or _NOBODY,
             topic(change),
             change.source,
@@ -232,7 +241,7 @@ def _changes(page: Page, report: Report) -> None:
         ]
         for change in journal.latest_changes
     )
-    page.table(["Time", "User", "Kind", "Of", "Change"], rows, labels=5)
+    page.table(["Time", "User", "Kind", "Of", "Change"], rows, labels=5, has_prose=True)
 
 
 def _brief(message: str) -> str:

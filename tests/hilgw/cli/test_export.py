@@ -91,6 +91,7 @@ def test_a_refusal_writes_nothing(hilgw, site, tmp_path):
         (("--loop", "levle"), 2, "did you mean 'level'?"),
         (("--mean", "7min"), 2, "--mean: '7min' is not a span for means"),
         (("--from", "2027-01-01"), 1, "the record runs from 2026-10-25T00:00:00+02:00"),
+        (("-o", site.parent / "state/history.db"), 2, "this is the history itself"),
         (("-o", tmp_path), 2, "cannot be written"),
     ]:
         result = hilgw("export", site, "-o", tmp_path / "out.csv", *options)
