@@ -39,6 +39,8 @@ def _autoregression(random, count, size, memory):
 def _schedule(random, name, count):
     if name == "random":
         return random.permutation(count) % 2 == 0
+    if name == "nearly before and after":
+        return (np.arange(count) >= count // 2) ^ (np.arange(count) == random.integers(count))
     length = {"alternate": 1, "three days": 3, "weeks": 7}[name]
     return (np.arange(count) // length + random.integers(2)) % 2 == 0
 

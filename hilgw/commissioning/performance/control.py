@@ -15,12 +15,12 @@ SHARES = ("auto", "manual", "holding", "shadow", "off", "lost", "down")
 DOWN = "the gateway was down"
 _RESTARTED = "it had not taken control again after a restart"
 _WAITING = "it was waiting to take control"
-_SET_TO = {"off": "the mode was set to off", "shadow": "the mode was set to shadow"}
+_BY_MODE = {"off": "the loop was off", "shadow": "the loop was in shadow"}
 #: The events' words for what has a name of its own here.
 _RENAMED = {
     "the gateway is stopping": DOWN,
     "the gateway restarted": _RESTARTED,
-    "the loop is off": _SET_TO["off"],
+    "the loop is off": _BY_MODE["off"],
 }
 #: Milliseconds. A new mode is recorded just after the state that it brings about.
 _LAG = 1000
@@ -137,7 +137,7 @@ class _Ledger:
             share = "holding" if state == "holding" else "manual" if mode == "manual" else "auto"
             self._book(start, end, share, "")
         else:
-            share = mode if mode in _SET_TO else "lost"
+            share = mode if mode in _BY_MODE else "lost"
             self._book(start, end, share, self._why(start, state, mode))
         self._state = state
 
@@ -154,15 +154,15 @@ class _Ledger:
     def _why(self, time: int, state: str, mode: str | None) -> str:
         before, cause = self._state, self._cause
         if mode == "shadow":
-            return _SET_TO[mode]
+            return _BY_MODE[mode]
         if state == "idle":
-            return cause if state == before else self._said(state, time) or _SET_TO["off"]
+            return cause if state == before else self._said(state, time) or _BY_MODE["off"]
         if before == "down":
             return _RESTARTED
         if state != before and (state == "released" or before in IN_CONTROL):
             said = self._said(state, time) or self._reason_at(time)
             return said or "the cause is no longer on record"
-        return _WAITING if not cause or cause in _SET_TO.values() else cause
+        return _WAITING if not cause or cause in _BY_MODE.values() else cause
 
     def _said(self, state: str, time: int) -> str | None:
         # Only the spell in which the period begins has time in it, and it may be an old one.

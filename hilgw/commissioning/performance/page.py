@@ -1,6 +1,7 @@
 """A report as a page to read and to print."""
 
 import math
+import re
 from collections.abc import Collection
 from datetime import time
 
@@ -31,6 +32,7 @@ _MOST_CAUSES = 6
 #: With more loops than this, the plot shows only their mean.
 _MOST_LINES = 3
 _LONGEST_MESSAGE = 240
+_HASH = re.compile(r"\b([0-9a-f]{8})[0-9a-f]{56}\b")
 _NAMES = {GATEWAY: "Under the gateway", LOCAL: "Under local control"}
 _NOBODY = "(the gateway)"
 
@@ -245,4 +247,5 @@ def _changes(page: Page, report: Report) -> None:
 
 
 def _brief(message: str) -> str:
+    message = _HASH.sub(r"\1…", message)
     return message if len(message) <= _LONGEST_MESSAGE else message[: _LONGEST_MESSAGE - 1] + "…"

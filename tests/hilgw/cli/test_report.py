@@ -108,7 +108,7 @@ def test_each_second_without_control_has_its_cause(hilgw, cascade):
     assert found.pop("it was waiting to take control")[0] == 0
     assert found == {
         "the PLC took back control": (1, pytest.approx(5.4, abs=0.6)),
-        "the mode was set to shadow": (1, pytest.approx(6, abs=0.1)),
+        "the loop was in shadow": (1, pytest.approx(6, abs=0.1)),
         DOWN: (1, pytest.approx(20, abs=0.3)),
         "it had not taken control again after a restart": (0, pytest.approx(8.5, abs=0.6)),
         "the link to PLC 'basin' was lost": (1, pytest.approx(9, abs=1)),
@@ -125,7 +125,7 @@ def test_each_second_without_control_has_its_cause(hilgw, cascade):
 
 @pytest.mark.parametrize(
     ("start", "end", "cause"),
-    [(11, 14, "the PLC took back control"), (40, 50, DOWN), (21, 25, "the mode was set to shadow")],
+    [(11, 14, "the PLC took back control"), (40, 50, DOWN), (21, 25, "the loop was in shadow")],
 )
 def test_a_loss_from_before_the_period_has_time_in_it_and_is_not_counted(
     hilgw, cascade, start, end, cause
