@@ -5,8 +5,6 @@ import numpy as np
 from hilgw.store.history.archive import Archive
 from hilgw.store.history.trace import HOUR, Series, Source, Stretch, Trace
 
-DAY = 24 * HOUR
-
 
 def tag(plc, name, unit=""):
     return Series(Source("", plc, name), name, unit)

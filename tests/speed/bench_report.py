@@ -25,10 +25,11 @@ import numpy as np
 from hilgw.store.database import Database
 from hilgw.store.events import Event, add_events
 from hilgw.store.history.archive import Archive
+from hilgw.store.history.local_time import DAY
 from hilgw.store.history.trace import HOUR, Source, Stretch, Trace
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-from tests.histories import DAY, tag
+from tests.histories import tag
 from tests.sites import AUTO, many_loops, pid_site, write_site
 from tests.speed.bench_history import recorded_series
 from tests.speed.targets import at_most, holds, report

@@ -83,7 +83,7 @@ def main():
         peer = 100 * np.mean([least_squares_finds(days) for days, _ in none])
         figures = (holds, width, finds, false, peer)
         rows.append([name, str(len(real)), *(f"{figure:.1f}" for figure in figures)])
-        known = Known(78, 0.05) if name == POOR_AND_UNEQUAL else None
+        known = Known(77, 0.02) if name == POOR_AND_UNEQUAL else None
         verdicts.append(at_least(f"{name}: holds the truth, %", holds, 90, known))
         if not options:
             verdicts.append(at_most(f"{name}: false findings, %", false, 5))

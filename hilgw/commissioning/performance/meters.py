@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hilgw.commissioning.performance.signals import find_signal, label, not_recorded
 from hilgw.problems import InputError
 from hilgw.site.model import Site
+from hilgw.store.history.local_time import DAY
 from hilgw.store.history.reader import Reader
 from hilgw.store.history.trace import HOUR, Series, Source, Trace
 from hilgw.units import IDENTITY, Conversion, UnitError, conversion
@@ -37,7 +38,8 @@ class Meter:
         """Each day's mean, and the share of the day that this rests on. Raises StoreError."""
         reader = reader.only([*self.series, *self.binding[:1]] if self.binding else self.series)
         area, time = np.zeros((2, len(edges) - 1))
-        margin = HOUR if self.per else 0
+        # A counter that is seldom updated tells of one day's energy only on the next.
+        margin = DAY if self.per else 0
         for day in range(len(area)):
             span = edges[day : day + 2]
             traces = reader.read(int(span[0]) - margin, int(span[1]) + margin)
@@ -67,7 +69,7 @@ def find_meter(option: str, text: str, site: Site, listed: Sequence[Series]) -> 
     if option != "--power":
         target = unit
         if any(_converts(unit, total) for total in _TOTALS):
-            unit, per = f"{unit}/d", 24 * HOUR
+            unit, per = f"{unit}/d", DAY
     elif not unit:
         target, unit = "", "kW"
         notes.append(f"{name} has no unit, and is taken to be a power in kW.")

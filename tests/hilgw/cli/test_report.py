@@ -16,9 +16,10 @@ from hilgw.site.loader import load_site
 from hilgw.site.schema import Mode
 from hilgw.store.database import Database
 from hilgw.store.events import Event, add_events
+from hilgw.store.history.local_time import DAY
 from hilgw.store.history.trace import HOUR
 from plc_sim.rig.rig import Rig
-from tests.histories import DAY, of_loop, write_history
+from tests.histories import of_loop, write_history
 from tests.needs import ROOT
 from tests.sites import AUTO, TAGS, edited, write_site
 from tests.works import do, reach, write_works

@@ -62,6 +62,7 @@ def trial(tmp_path_factory):
         tag("basin", "KWH", "kWh"): (times, counter),
         tag("basin", "Q", "m3/h"): (times, flow),
         tag("basin", "AMPS", "A"): (edges[:1], [5]),
+        tag("basin", "TOTAL", "m3"): (edges, np.cumsum([0, *(day.loads[0] for day in days)])),
         tag("calc", "lights", "kW"): (edges[:1], [10]),
     }
     first, down, last = edges[[0, UNRECORDED, -1]].tolist()
@@ -111,6 +112,21 @@ def test_too_few_days_give_no_figure(hilgw, trial, options, words):
     result = hilgw("report", trial.site, "--power", "W", "--load", "Q", *options)
     assert "The trial gives no figure. There are too few days" in result.out
     assert (result.code, words in result.out) == (0, True), result.out
+
+
+def test_a_totaliser_that_is_updated_once_a_day_gives_that_days_load(hilgw, trial):
+    options = (
+        "--from",
+        "2026-03-17T08:00",
+        "--to",
+        "2026-03-18T08:00",
+        "--loop",
+        "level",
+        *AT_EIGHT,
+    )
+    found = reported(hilgw, trial.site, "--power", "W", "--load", "TOTAL", *options)["trial"]
+    assert found["loads"] == [{"name": "basin:TOTAL", "unit": "m3/d"}]
+    assert found["means"]["local"]["loads"] == pytest.approx(trial.days[1].loads)
 
 
 def test_a_date_is_a_day_of_the_site(hilgw, trial):
