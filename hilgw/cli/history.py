@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hilgw.cli.output import warn
-from hilgw.problems import InputError, Problem
+from hilgw.problems import InputError
 
 EmulatedFlag = Annotated[
     bool, typer.Option("--emulated", help="Take the history of runs against the emulator.")
@@ -35,11 +35,7 @@ def choose_history(folder: Path, verb: str, *, emulated: bool) -> tuple[Path, bo
     """The file, and whether it is the emulator's. `verb` is what the command does with it."""
     from hilgw.commissioning.records import find_history
 
-    try:
-        path, rehearsed = find_history(folder, emulated)
-    except OSError as error:
-        message = f"cannot read the state folder: {error.strerror}"
-        raise InputError(Problem(message, folder)) from None
+    path, rehearsed = find_history(folder, emulated)
     if rehearsed and not emulated:
         warn([f"there is no history of a real plant, so this {verb} that of the emulator"])
     return path, rehearsed

@@ -2,8 +2,9 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,13 @@ from hilgw.files.record.findings import Findings
 from hilgw.files.record.scale import Scale
 from hilgw.files.record.source import Missing, Moment
 from hilgw.problems import InputError, Problem
-from hilgw.store.database import StoreError
+from hilgw.store.database import reading
 from hilgw.store.history import history_path
 from hilgw.store.history.reader import Reader
-from hilgw.store.history.trace import HOUR, Series, Trace, join
+from hilgw.store.history.trace import Series, Trace
 from hilgw.units import UnitError, conversion
 
-_DAY, _FOR_EVER = 24 * HOUR, 2**62
+_FOR_EVER = 2**62
 
 
 def open_record(
@@ -37,16 +38,9 @@ def open_record(
 ) -> Record:
     """As `read_record`, but the path may also be a site or a state folder. Raises InputError.
 
-    Args:
-        path: A record's file; or a site file, its folder, a state folder or a history's file.
-        columns: In the history, a name is `PLC:TAG`, `TAG`, `calc:NAME` or `LOOP:role`.
-        start: The first time that is wanted, as the user typed it or on the record's scale.
-        end: The last one.
-        state: The state folder of a site, if it is not the one beside the site file.
-        emulated: Take the history of runs against the emulator.
-        time: As for `read_record`, like the other arguments. The history needs none of them.
-        time_unit: Likewise.
-        timing: Likewise.
+    In the history, a column's name is `PLC:TAG`, `TAG`, `calc:NAME` or `LOOP:role`. Only what lies
+    from `start` to `end` is read; each may be as the user typed it. `state` is a site's state
+    folder, if that is not beside the site file. `emulated` takes the emulator's history.
     """
     when = Timing(time, unit=time_unit, **timing)
     source = open_source(path, when, columns, state=state, emulated=emulated)
@@ -70,12 +64,14 @@ def open_source(
             )
         return open_file(path, timing, columns)
     if path.suffix.lower() == ".db":
-        return HistorySource(path)
+        return HistorySource(path, timing.zone or UTC)
     if not path.exists():
         raise InputError(Problem("no such file", path))
+    from hilgw.site.loader import load_site
+
     site = site_file_of(path)
     file, rehearsed = find_history(state or (site.parent / "state" if site else path), emulated)
-    source = HistorySource(file)
+    source = HistorySource(file, timing.zone or (load_site(site).timezone if site else UTC))
     if rehearsed and not emulated:
         source.findings.warn("there is no history of a real plant, so this is that of the emulator")
     if rehearsed:
@@ -100,94 +96,58 @@ def site_file_of(path: Path) -> Path | None:
 def find_history(folder: Path, emulated: bool) -> tuple[Path, bool]:
     """The file in a state folder, and whether it is the emulator's. Raises InputError."""
     path, rehearsed = (history_path(folder, emulated=each) for each in (emulated, True))
-    if path.is_file():
-        return path, emulated
-    if not rehearsed.is_file():
-        raise InputError(Problem("there is no history yet; `hilgw run` records it", path))
-    return rehearsed, True
+    try:
+        if path.is_file():
+            return path, emulated
+        if rehearsed.is_file():
+            return rehearsed, True
+    except OSError as error:
+        message = f"cannot read the state folder: {error.strerror}"
+        raise InputError(Problem(message, folder)) from None
+    raise InputError(Problem("there is no history yet; `hilgw run` records it", path))
 
 
 class HistorySource(Source):
     """The numbers in a history, under the headings of its export. A gateway may be writing it."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, zone: tzinfo | None) -> None:
+        """`zone` is that of the times that the user types. None is the machine's."""
         self.path, self.findings, self.held = path, Findings(path), True
         #: A signal is another series under each unit that it has had. The oldest comes first.
         self._series: dict[str, list[Series]] = defaultdict(list)
-        self._traces: dict[Series, list[Trace]] = {}
-        self._expected: list[Series] = []
-        with self._reading():
-            everything = Reader(path, [])
-            for series in everything.series():
+        with reading("history", path):
+            self._reader = Reader.of_file(path)
+            for series in self._reader.series():
                 if series.trended and not series.words:
                     owner = series.source.loop or series.source.plc
                     self._series[f"{owner}:{series.name}"].append(series)
-            sources = dict.fromkeys(each[0].source for each in self._series.values())
-            firsts = (
-                trace.times[0]
-                for hour in everything.hours(0, _FOR_EVER)
-                for source in sources
-                for trace in Reader.of_file(path, source).read(*hour).values()
-            )
-            start = next(firsts, None)
-        if start is None:
+            start, end = self._reader.known_from(), self._reader.known_until()
+        if not self._series:
             raise InputError(Problem("the history holds no values yet", path))
         self.headings = list(self._series)
-        self.scale = Scale(dated=True, zoned=True, start=int(start) / 1000)
-
-    def end(self) -> float:
-        """Of what was recorded of the signals that are expected."""
-        with self._reading():
-            sources = {series.source for series in self._expected}
-            ends = [Reader.of_file(self.path, source).known_until() for source in sources]
-            return max(ends or [Reader(self.path, []).known_until()]) / 1000
-
-    def expect(self, headings: Sequence[str]) -> None:
-        self._expected = [series for heading in headings for series in self._series[heading]]
+        self.scale = Scale(dated=True, zoned=True, start=start / 1000, zone=zone)
+        #: Of what was recorded.
+        self.end = end / 1000
 
     def read(self, heading: str, findings: Findings, missing: Missing = "warn") -> Samples:
-        traces = []
-        for series in self._series[heading]:
-            if series not in self._traces:
-                self._load(series)
-            traces += [(trace, series.unit) for trace in self._traces[series]]
+        start, end = (round(min(max(each * 1000, 0), _FOR_EVER)) for each in self.span)
+        with reading("history", self.path):
+            traces = self._reader.only(self._series[heading]).read(start, end + 1)
         if not traces:
             findings.warn("nothing of it was recorded in that time")
-            return Samples(np.zeros(0), np.zeros(0), self._series[heading][-1].unit)
-        traces.sort(key=lambda each: int(each[0].times[0]))
-        unit = traces[-1][1]
-        whole = join([_in_unit(trace, own, unit, heading, findings) for trace, own in traces])
-        whole = whole.padded(int(whole.times[0]), whole.until + 1).changes()
+            return Samples(np.zeros(0), np.zeros(0))
+        unit = max(traces, key=lambda series: traces[series].until).unit
+        spells = []
+        for series, trace in traces.items():
+            try:
+                convert = conversion(series.unit, unit)
+            except UnitError as error:
+                findings.warn(f"left out the older values of {heading}: {error}")
+            else:
+                values = trace.values * convert.factor + convert.offset
+                spells.append(replace(trace, values=values))
+        times = np.unique(np.concatenate([np.append(each.times, each.until) for each in spells]))
+        values = np.fmax.reduce([each.at(times) for each in spells])
+        whole = Trace(times, values, int(times[-1]) + 1).changes()
         first = int(np.argmax(~whole.gaps()))
-        return Samples(whole.times[first:] / 1000, whole.values[first:].astype(np.float64), unit)
-
-    def _load(self, wanted: Series) -> None:
-        """With the others of its loop that are expected. A day at a time keeps the memory small."""
-        kept: dict[Series, list[Trace]] = {
-            series: [] for series in (wanted, *self._expected) if series.source == wanted.source
-        }
-        start, end = (round(min(max(each * 1000, 0), _FOR_EVER)) for each in self.span)
-        with self._reading():
-            reader = Reader.of_file(self.path, wanted.source)
-            for _, day in groupby(reader.hours(start, end + 1), lambda hour: hour[0] // _DAY):
-                hours = list(day)
-                for series, trace in reader.read(hours[0][0], hours[-1][1]).items():
-                    if series in kept:
-                        kept[series].append(trace)
-        self._traces |= kept
-
-    @contextlib.contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except StoreError as error:
-            raise InputError(Problem(f"the history cannot be read: {error}", self.path)) from error
-
-
-def _in_unit(trace: Trace, own: str, unit: str, heading: str, findings: Findings) -> Trace:
-    try:
-        convert = conversion(own, unit)
-    except UnitError:
-        findings.warn(f"left out the older values of {heading}, which are in {own or 'no unit'}")
-        return Trace(trace.times, np.full(len(trace.times), np.nan), trace.until)
-    return Trace(trace.times, trace.values * convert.factor + convert.offset, trace.until)
+        return Samples(whole.times[first:] / 1000, whole.values[first:], unit)

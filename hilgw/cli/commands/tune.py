@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from hilgw.cli.arguments import StateOption, open_site
+from hilgw.cli.history import EmulatedFlag
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportOption, make_folder, write_report
 from hilgw.cli.text import printable, table
@@ -70,9 +71,7 @@ def tune(
     loop: Annotated[
         str | None, typer.Option(metavar="NAME", help="That loop, if the site has several.")
     ] = None,
-    emulated: Annotated[
-        bool, typer.Option("--emulated", help="Take the history of runs against the emulator.")
-    ] = False,
+    emulated: EmulatedFlag = False,
     state: StateOption = None,
     report: ReportOption = None,
     as_json: JsonFlag = False,

@@ -79,9 +79,8 @@ def read_step_file(
     if isinstance(source, HistorySource):
         if not (actuator and measurement):
             raise _undecided(source, source.headings, actuator, measurement, "--loop, or ")
-        source.expect([actuator, measurement])
         if span[0] is None:
-            source.narrow(min(source.span[1], source.end()) - DAY, span[1])
+            source.narrow(min(source.span[1], source.end) - DAY, span[1])
     if not (actuator and measurement):
         actuator, measurement = _choose(source, actuator, measurement)
 

@@ -77,11 +77,8 @@ class RecordFile(Source):
         if missing == "refuse" or not by_design:
             leave_out(empty, "a number is missing")
         if place.rows is not None:
-            unit = (
-                self._unit_of_tag(place, rows, values, findings)
-                or name_and_unit(heading)[1]
-                or unit
-            )
+            own = self._unit_of_tag(place, rows, values, findings)
+            unit = own or name_and_unit(heading)[1] or unit
         samples = Samples(times, values, unit, lines[rows])
         if not self.held:
             return in_order(samples.good(), heading, self._timing.repeats, findings)

@@ -1,8 +1,7 @@
 """The scale that a record's times are on, and where a typed time lies on it."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -27,7 +26,8 @@ class Scale:
     #: The seconds in one unit of a plain number.
     unit: float = 1.0
     dates: DateOrder | None = None
-    zone: ZoneInfo | None = None
+    #: Of a typed time, unless the file has `offsets`. None is the machine's.
+    zone: tzinfo | None = UTC
     #: Where the file's offset from UTC changes: the wall clock from then on, and the offset.
     offsets: tuple[tuple[float, float], ...] = ()
     #: The plain numbers that the times were written as, if they were.
@@ -80,8 +80,11 @@ class Scale:
         """A typed time with no zone is on the clock that the file shows."""
         if self.offsets:
             return ([self.offsets[0][1]] + [by for since, by in self.offsets if since <= wall])[-1]
-        moment = datetime(1970, 1, 1, tzinfo=self.zone or UTC) + timedelta(seconds=wall)
-        return (moment.utcoffset() or timedelta()).total_seconds()
+        try:
+            moment = datetime(1970, 1, 1, tzinfo=self.zone) + timedelta(seconds=wall)
+            return round(wall - moment.timestamp())
+        except (OverflowError, OSError):
+            raise ValueError("the year is out of range") from None
 
     def _refusal(self, text: str) -> ValueError:
         return ValueError(f"{text[:60]!r} is not a time in this record; {self._example()}")

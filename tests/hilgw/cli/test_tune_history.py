@@ -1,6 +1,7 @@
 """The gateway's own history as a record, from its file and from its export."""
 
 import asyncio
+import contextlib
 
 import numpy as np
 import pytest
@@ -12,9 +13,10 @@ from hilgw.runtime.recording.recorder import recording
 from hilgw.site.loader import load_site
 from hilgw.store.history import export
 from hilgw.store.history.reader import Reader
-from hilgw.store.history.trace import Source
+from hilgw.store.history.trace import HOUR, Source
 from plc_sim.plc.actions import Action
 from plc_sim.rig.rig import Rig
+from tests.histories import tag, write_history
 from tests.sites import write_site
 
 START = 1_704_070_700  # 2024-01-01 00:58:20 UTC
@@ -31,7 +33,11 @@ tags.basin = ["LT101"]
 [emulate.basin]
 dead_time = "4s"
 """
-EDITS = (('mode = "shadow"', 'mode = "manual"'), ("\n[emulate.basin]\n", MORE))
+EDITS = (
+    ('works"\n', 'works"\ntimezone = "Europe/Berlin"\n'),
+    ('mode = "shadow"', 'mode = "manual"'),
+    ("\n[emulate.basin]\n", MORE),
+)
 
 
 @pytest.fixture(scope="module")
@@ -72,8 +78,9 @@ def assert_fitted(result):
 
 
 def test_a_loop_is_tuned_from_the_history_or_its_export(hilgw, site, exported):
-    span = ("--from", "2024-01-01T01:58:25+01:00", "--to", "2024-01-01 01:00:25")
+    span = ("--from", "2024-01-01T01:58:25+01:00", "--to", "2024-01-01 01:00:25Z")
     assert_fitted(hilgw("tune", site, "--loop", "level", *span, "--json"))
+    assert_fitted(hilgw("tune", site, "--from", "1.1.2024 01:58:25", "--json"))
     assert_fitted(hilgw("tune", site.parent, "--json"))
     assert_fitted(hilgw("tune", site.parent / "state", "--loop", "level", "--json"))
     assert_fitted(hilgw("tune", site, "--input", "out", "--measurement", "LT101", "--json"))
@@ -116,3 +123,26 @@ def test_a_span_begins_with_the_value_in_force(site, exported):
 def test_what_the_history_lacks_is_named(site, name, options, cause):
     with pytest.raises(InputError, match=cause):
         open_record(site, {"x": Column(name)}, **options)
+
+
+def test_a_tag_that_changed_its_unit_and_an_outage(tmp_path):
+    hours = START * 1000 // HOUR * HOUR + HOUR * np.arange(5)
+    for unit, value, first in (("l/s", 10.0, 0), ("m3/h", 72.0, 2)):
+        span = [(int(hours[first]), int(hours[first + 1]))]
+        points = {tag("inlet", "FT101", unit): ([hours[first]], [value])}
+        write_history(tmp_path / "history.db", span, points)
+    record = open_record(tmp_path, {"q": Column("FT101", "m3/d")})
+    np.testing.assert_allclose(record.series["q"].values, [864, np.nan, 1728, np.nan])
+    assert record.series["q"].times.tolist() == (hours[:4] / 1000).tolist()
+    assert "a gap of 60 min from 2024-01-01T01:00:00Z" in record.warnings[0].message
+
+
+async def test_a_running_gateways_first_minutes_can_be_read(tmp_path):
+    path = write_site(tmp_path, *EDITS)
+    history, found = path.parent / "state/history.db", None
+    async with Rig(load_site(path), sockets=False) as rig, recording(rig.gateway, history):
+        while found is None:
+            await rig.run(5)
+            with contextlib.suppress(InputError):
+                found = open_record(path, {"u": Column("level:out")})
+    assert found.series["u"].good().values.tolist() == [30]

@@ -16,7 +16,7 @@ from plc_sim.plc.actions import Action
 from plc_sim.plc.soft_plc import build_plcs
 from plc_sim.rig.rig import Rig
 from tests.needs import ROOT
-from tests.sites import edited
+from tests.sites import TAGS, edited, write_site
 
 FEED = "hour,flow,solids\n0,220,7000\n6,180,6500\n12,280,7500\n24,220,7000\n"
 
@@ -145,3 +145,18 @@ async def test_a_copy_of_the_block_with_a_literal_of_its_own_still_runs(tmp_path
     (note,) = build_plcs(site)["thickener"].notes()
     assert "your SettlerPump has no input PurgeUnderflow" in note
     assert await verdicts(site, "thick stock") == {Verdict.PASSED}
+
+
+def test_the_warnings_of_a_record_reach_the_user_from_any_plant(tmp_path):
+    (tmp_path / "feed.csv").write_text(
+        "hour,flow,solids\n0,9e3,850\n9,9e3,850\n6,8e3,850\n24,9e3,850"
+    )
+    warning = f"{tmp_path / 'feed.csv'}:4: this row is out of order"
+    keys = f"profile = '{tmp_path / 'feed.csv'}'\n"
+    own = example(tmp_path / "own", "settler", ("speed =", f"{keys}speed ="))
+    assert f"loop 'settler': {warning}" in build_plcs(own)["thickener"].notes()[0]
+    named = (
+        f'[plant.tank]\nmodel = "settler"\n{keys}\n[emulate.basin]\nsignals.FT1 = "tank:feed_flow"'
+    )
+    path = write_site(tmp_path, ("[emulate.basin]", named), tags=TAGS + "FT1,hr:20,float32,,,r,,\n")
+    assert f"plant 'tank': {warning}" in build_plcs(load_site(path))["basin"].notes()[0]

@@ -64,9 +64,8 @@ class _Reader:
         numbers, cells, unit = table.numbers(at, self._findings)
         table.refuse(self._name, cells, np.flatnonzero(numbers.faulty), self._findings)
         self._findings.check()
-        return self._of_numbers(
-            np.where(np.abs(numbers.values) > LARGEST, np.nan, numbers.values), unit
-        )
+        values = np.where(np.abs(numbers.values) > LARGEST, np.nan, numbers.values)
+        return self._of_numbers(values, unit)
 
     def _is_packed(self) -> bool:
         """Whether the numbers are dates, as 20250314 and 202503140930 are."""
@@ -128,9 +127,8 @@ class _Reader:
         unit, timed = (self._timing.stated or self._unit()).lower(), ~np.isnan(seconds)
         in_minutes = stamps.two_parts and unit in ("s", "mm:ss")
         seconds = seconds / 60 if in_minutes else seconds
-        seconds[timed] = _unwrapped(
-            seconds[timed], DAY if stamps.hours and not in_minutes else 3600
-        )
+        turn = DAY if stamps.hours and not in_minutes else 3600
+        seconds[timed] = _unwrapped(seconds[timed], turn)
         if stamps.two_parts and not unit and not self._is_usual():
             advice = self._timing.advice.get("unit", "put the unit in its heading")
             self._warn(f"is taken as hours:minutes; for minutes:seconds, {advice}: s")
@@ -138,7 +136,7 @@ class _Reader:
 
     def _of_numbers(self, numbers: Array, unit: str) -> Timeline:
         timing, known = self._timing, numbers[~np.isnan(numbers)]
-        low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
+        low, middle, high = np.quantile(known, (0, 0.5, 1)) if len(known) else (0.0, 0.0, 0.0)
         name = fold(self._name)
         if name == "timems" and _SERIAL_DAYS[0] < low / 1e6 and high / 1e6 < _SERIAL_DAYS[1]:
             return _of_serials(numbers / 1e6)  # whatever its heading says, as on a Siemens panel
@@ -151,10 +149,10 @@ class _Reader:
             raise InputError(self._table.problem(cause))
         size = seconds_in(unit) if unit else None
         for word, parts in _EPOCH_UNITS.items():
-            fits = EPOCH_SECONDS[0] < low / parts and high / parts < EPOCH_SECONDS[1]
+            fits = EPOCH_SECONDS[0] < middle / parts < EPOCH_SECONDS[1]
             if fits and (size is None or round(size * parts, 6) == 1):
-                if size is None and parts > 1:
-                    self._warn(f"is taken to be in {word} since 1970")
+                if size is None:
+                    self._warn(f"is taken to be in {word} since 1970; if it is not, {advice}")
                 return Timeline(numbers / parts, Scale(dated=True, zoned=True))
         if _SERIAL_DAYS[0] < low and high < _SERIAL_DAYS[1]:
             if size is None and words_of(self._name) & DATE_WORDS:
