@@ -58,7 +58,8 @@ def read_influent(
     record, findings = _read(path, named or {}), Findings(path)
     series = {key: _checked(key, record, findings) for key in record.series}
     if len(series["Q"].times) < 2:
-        findings.fault("an influent needs at least two rows")
+        findings.faults += record.warnings  # they say what was left out
+        findings.fault("an influent needs at least two rows with a flow")
     elif not (findings.faults or np.nansum(series["Q"].values)):
         findings.fault("the flow is 0 in every row")
     findings.check()

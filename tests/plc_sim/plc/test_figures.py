@@ -153,10 +153,9 @@ def test_the_warnings_of_a_record_reach_the_user_from_any_plant(tmp_path):
     )
     warning = f"{tmp_path / 'feed.csv'}:4: this row is out of order"
     keys = f"profile = '{tmp_path / 'feed.csv'}'\n"
-    own = example(tmp_path / "own", "settler", ("speed =", f"{keys}speed ="))
+    own = example(tmp_path / "own", "settler", ('profile = "reference"', keys))
     assert f"loop 'settler': {warning}" in build_plcs(own)["thickener"].notes()[0]
-    named = (
-        f'[plant.tank]\nmodel = "settler"\n{keys}\n[emulate.basin]\nsignals.FT1 = "tank:feed_flow"'
-    )
+    tank = f'[plant.tank]\nmodel = "settler"\narea = 500\ndepth = 3\n{keys}'
+    named = f'{tank}[emulate.basin]\nsignals.FT1 = "tank:feed_flow"'
     path = write_site(tmp_path, ("[emulate.basin]", named), tags=TAGS + "FT1,hr:20,float32,,,r,,\n")
     assert f"plant 'tank': {warning}" in build_plcs(load_site(path))["basin"].notes()[0]
