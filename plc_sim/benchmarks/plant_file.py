@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from hilgw.files.document import Document
 from hilgw.problems import InputError, Problem, suggest
 from plc_sim.catalogue.model_keys import is_file, read_model_file
 from plc_sim.plants.activated_sludge.influent import GENERATED
@@ -20,8 +21,14 @@ def read_plant_keys(
     `fill` adds the command's own defaults. An influent file is looked for in `path.parent`, and is
     given by its absolute path. Raises InputError.
     """
-    file = read_model_file(path)
-    keys = dict(file.data)
+    return plant_keys(read_model_file(path), fill)
+
+
+def plant_keys(
+    file: Document, fill: Callable[[Mapping[str, Any]], dict[str, Any]] = dict
+) -> dict[str, Any]:
+    """As `read_plant_keys`, of a file that has been read."""
+    path, keys = file.path, dict(file.data)
     if str(model := keys.pop("model", _MODEL)).strip() != _MODEL:
         raise InputError(file.problem(("model",), f"must be {_MODEL!r} here, not {model!r}"))
     if not keys:

@@ -188,6 +188,9 @@ class Process:
     #: For `plc-sim tune`, in place of its search for kp and ti. It takes the loop, the plant that
     #: the loop acts on, and a function to tell of each share of the work. Text says why it cannot.
     tuner: Callable[["Loop", Plant, Callable[[float], object]], Retuning | str] | None = None
+    #: For `plc-sim gain`: plays a works' record under its own control and under a law. It takes a
+    #: `Question` and a function to call after each day, and gives an `Answer`, of a layer above.
+    on_record: Callable[[Any, Callable[[], object]], Any] | None = None
 
 
 def regulates(output: str, *, by: Sequence[str]) -> Callable[[Roles], bool]:

@@ -47,17 +47,17 @@ class Core:
             settings.max_step / SECONDS_PER_DAY,
         )
         self._constant = constant_influent(settings)
-        arguments = self._arguments(self._constant, temperature.REFERENCE)
+        arguments = self.arguments(self._constant, temperature.REFERENCE)
         self._kernel = cast("partial[float]", bind(engine.advance, *arguments, floats=2)).func
 
     def at_rest(self, celsius: float) -> Stepper:
         """At constant influent, and with no probes. No loop may name one."""
-        *arguments, probes = self._arguments(self._constant, celsius)
+        *arguments, probes = self.arguments(self._constant, celsius)
         return partial(self._kernel, *arguments, probes[:0])
 
     def held(self, influent: Influent, celsius: float) -> Stepper:
         """At one temperature. It is good until the next stepper is made."""
-        return partial(self._kernel, *self._arguments(influent, celsius))
+        return partial(self._kernel, *self.arguments(influent, celsius))
 
     def following(self, influent: Influent) -> Stepper:
         """At the influent's own temperature."""
@@ -90,7 +90,8 @@ class Core:
                 "m3, flows in m3/d, the settler in m and rates per day"
             )
 
-    def _arguments(self, influent: Influent, celsius: float) -> tuple[Any, ...]:
+    def arguments(self, influent: Influent, celsius: float) -> tuple[Any, ...]:
+        """Those of `engine.advance`, but for the day and the span."""
         transfer = temperature.transfer_factor(celsius)
         self.tanks["transfer"] = self._efficiency / RATED_EFFICIENCY * transfer
         rated, factors = self._kinetics, temperature.rate_factors(celsius)

@@ -10,6 +10,7 @@ from hilgw.physics.air import BSM1_BLOWER_ENERGY, air_per_kla
 from hilgw.problems import suggest
 from hilgw.settings import Duration, NonNegative, Number, Positive, PositiveDuration, Settings
 from plc_sim.plants.activated_sludge.influent_columns import InfluentColumns
+from plc_sim.plants.activated_sludge.recorded import Fit, Source, recordable
 from plc_sim.plants.activated_sludge.sensors import sensors_of
 from plc_sim.plants.activated_sludge.temperature import COLDEST, REFERENCE, WARMEST
 from plc_sim.plants.probe import ProbeSettings
@@ -243,6 +244,10 @@ class SludgeSettings(Settings):
     nitrate_loop: NitrateLoop | None = None
     probe: dict[str, ProbeSettings] = Field(default_factory=dict)
     """The errors of the instrument on a sensor. A sensor that has no table here is perfect."""
+    history: dict[str, Source] = Field(default_factory=dict)
+    """For `plc-sim calibrate` and `gain`: the column of the works' record that has each signal."""
+    fit: Fit | None = None
+    """Written by `plc-sim calibrate`, for `plc-sim gain`."""
 
     @property
     def fixed_temperature(self) -> float:
@@ -401,6 +406,16 @@ class SludgeSettings(Settings):
                 _refuse("a probe with `measures` needs a name that no signal has", "probe", name)
             if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
                 _refuse("a name has only lower-case letters, digits and _", "probe", name)
+        return self
+
+    @model_validator(mode="after")
+    def _history_names_signals(self) -> Self:
+        known = ["time", *recordable(len(self.volumes))] if self.history else []
+        for name in self.history:
+            if name not in known:
+                _refuse(
+                    f"is no signal that a record can have{suggest(name, known)}", "history", name
+                )
         return self
 
 

@@ -16,7 +16,7 @@ _SEED = {X_I: 1000.0, X_BH: 2500.0}
 _SEED_NITRIFIERS = 150.0
 _ROUND_DAYS, _MOST_ROUNDS, _SETTLED = 10.0, 100, 1e-6
 
-_LEFT_ASIDE = {"influent", "influent_scale", "influent_columns", "probe"}
+_LEFT_ASIDE = {"influent", "influent_scale", "influent_columns", "probe", "history", "fit"}
 _DECIDING = set(SludgeSettings.model_fields) - _LEFT_ASIDE
 _MOST_KEPT = 256
 

@@ -1,4 +1,4 @@
-"""`plc-sim benchmark aeration`, and the part of `plc-sim tune` that is for the cascade."""
+"""`plc-sim benchmark aeration`, and this process's parts of `plc-sim tune` and `gain`."""
 
 import textwrap
 from collections.abc import Callable
@@ -16,6 +16,7 @@ from plc_sim.plants.base import Plant
 from plc_sim.processes.aeration.lane import with_bsm1_defaults
 
 if TYPE_CHECKING:
+    from plc_sim.calibration.question import Answer, Question
     from plc_sim.processes import Loop
 
 
@@ -67,3 +68,9 @@ def tune(loop: "Loop", plant: Plant, advance: Callable[[float], object]) -> Retu
     from plc_sim.processes.aeration.tuning import tune_cascade  # loads numba and scipy
 
     return tune_cascade(loop, plant, advance)
+
+
+def on_record(question: "Question", tick: Callable[[], object]) -> "Answer":
+    from plc_sim.processes.aeration.on_record import law_beside_record  # loads numba
+
+    return law_beside_record(question, tick)

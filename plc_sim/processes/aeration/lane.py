@@ -55,7 +55,7 @@ def with_bsm1_defaults(keys: Mapping[str, Any]) -> dict[str, Any]:
     return filled
 
 
-def with_noisy_sensors(plant: SludgeSettings, seed: int) -> SludgeSettings:
+def with_noisy_sensors(plant: SludgeSettings, seed: int, noise: float = _NOISE) -> SludgeSettings:
     """With BSM1's lags, ranges and noise on each sensor that a loop or the controller reads.
 
     Whatever the plant says of a probe stands.
@@ -72,7 +72,7 @@ def with_noisy_sensors(plant: SludgeSettings, seed: int) -> SludgeSettings:
     probes = dict(plant.probe)
     for lag, group in ((_ANALYSER, spans), (_QUICK, quick)):
         for name, span in group.items():
-            keys = {**lag, "range": (0.0, span), "noise": _NOISE * span, "seed": seed}
+            keys = {**lag, "range": (0.0, span), "noise": noise * span, "seed": seed}
             own = probes.get(name, ProbeSettings())
             given = {key: getattr(own, key) for key in own.model_fields_set}
             probes[name] = ProbeSettings.model_validate(keys).model_copy(update=given)

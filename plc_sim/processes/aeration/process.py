@@ -53,4 +53,5 @@ PROCESS = Process(
     cases=CASES,
     benchmarks={"aeration": command.aeration},
     tuner=command.tune,
+    on_record=command.on_record,
 )

@@ -13,6 +13,7 @@ from plc_sim.plants.activated_sludge import Influent, SludgeSettings
 from plc_sim.plants.activated_sludge.evaluation import SCORED_DAYS, Score, Scorer
 from plc_sim.plants.activated_sludge.plant import ActivatedSludge
 from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, Array
+from plc_sim.plants.activated_sludge.steady import SteadyState
 from plc_sim.plants.closed_loop import ClosedLoop
 from plc_sim.processes.aeration.lane import aerated_tanks, air_range, parameters_for, sensors
 
@@ -39,6 +40,12 @@ class Lane:
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     inputs: frozenset[str] | None = None
     most_days: float = math.inf
+    scored_days: float = SCORED_DAYS
+    #: Where the plant starts, if not at its steady state.
+    start: SteadyState | None = None
+    #: What a works did: by actuator, a value for each row of the influent, which are evenly spaced.
+    #: A law overrules those that it sets itself.
+    script: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def days(self) -> float:
@@ -82,17 +89,28 @@ class _Scored(ActivatedSludge):
 
     def __init__(self, lane: Lane, tick: Callable[[], object]) -> None:
         self._begin = math.inf
-        super().__init__(lane.plant, influent=lane.influent)
+        super().__init__(lane.plant, influent=lane.influent, steady=lane.start)
         oxygen = [f"do_{n}" for n in aerated_tanks(lane.plant)]
         self.scorer = Scorer(self, ["blower_power", *oxygen])
         self._end, self._tick, self._days = lane.days * SECONDS_PER_DAY, tick, 0
-        self._begin = max(lane.days - SCORED_DAYS, 0.0) * SECONDS_PER_DAY
+        self._begin = max(lane.days - lane.scored_days, 0.0) * SECONDS_PER_DAY
+        self.script = dict(lane.script)
+        self._row = float(lane.influent.days[1]) * SECONDS_PER_DAY
 
     def advance(self, seconds: float) -> None:
         if not seconds or self._begin == math.inf:
             super().advance(seconds)
             return
         end = min(self.elapsed + seconds, self._end)
+        while self.script and end - self.elapsed > 1e-3:
+            row = int((self.elapsed + 1e-3) / self._row + 0.5)
+            for name, values in self.script.items():
+                self.write(name, values.item(min(row, len(values) - 1)))
+            self._advance_scored(min((row + 0.5) * self._row, end))
+        if not self.script:
+            self._advance_scored(end)
+
+    def _advance_scored(self, end: float) -> None:
         super().advance(max(min(end, self._begin) - self.elapsed, 0.0))
         while (left := end - self.elapsed) > 1e-3:
             self.scorer.sample()
@@ -126,6 +144,8 @@ def run_law(lane: Lane, law: str, setpoint: float, tick: Callable[[], object] = 
     plant, table = _with_oxygen_loops(lane, tick), lane.table(law)
     parameters = _prepared(table)
     signals = _actuators(parameters)
+    for name in (*signals.values(), *(f"air_{tank}" for tank in parameters.tanks)):
+        plant.script.pop(name, None)
     limits = {
         role: (max(low, 0.0), min(high, plant.signals[signals[role]].high))
         for role, (low, high) in lane.limits.items()
@@ -178,7 +198,11 @@ def setpoint_from_shadow(lane: Lane) -> float:
         decision = invoker.invoke(step, parameters, track=True, act=count == last)
         plant.advance(lane.period)
     assert decision is not None
-    usual = decision.derived["effluent"]
+    return setpoint_below(decision.derived["effluent"])
+
+
+def setpoint_below(usual: float) -> float:
+    """For an effluent that is no worse than one whose ammonium reads `usual` in dry weather."""
     return max(min(_SHARE * usual, usual - _LEAST_MARGIN), 0.9 * usual)
 
 

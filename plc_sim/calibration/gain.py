@@ -1,0 +1,117 @@
+"""`plc-sim gain`: what a law would have saved on a record, if the fitted plant can be trusted."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import stdtrit
+
+from hilgw.problems import RunError
+from plc_sim.benchmarks.parallel import run_all
+from plc_sim.calibration.advice import distrust
+from plc_sim.calibration.fit import Advance, best_shifts, doubt_of
+from plc_sim.calibration.question import LEAD_DAYS, Answer, Choice, Question
+from plc_sim.calibration.replica import Replica
+from plc_sim.calibration.unknowns import metered_tanks, shifted, unknowns_of, with_places
+from plc_sim.calibration.validation import Verdict, validate
+from plc_sim.calibration.works import Works
+from plc_sim.catalogue.registry import PROCESSES
+from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
+from plc_sim.plants.activated_sludge.settings import SludgeSettings
+
+#: The range comes from so many other plants, which the record allows as well.
+DRAWS = 16
+#: The shares of the work that find the record's own load, and the doubt. The trials are the rest.
+_LOAD_SHARE, _DOUBT_SHARE = 0.1, 0.05
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """With its range of 95 %."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Gain:
+    works: Works
+    plant: SludgeSettings
+    replica: Replica
+    choice: Choice
+    held: range
+    verdicts: dict[str, Verdict]
+    #: On the fitted plant, and then on each of the others. There are none if it is not trusted.
+    answers: Sequence[Answer] = ()
+
+    @property
+    def reason(self) -> str:
+        """Why the saving is withheld, or nothing."""
+        if not self.held:
+            return "the plant was fitted to the whole of this record, so nothing is left to judge it by"
+        return distrust(self.verdicts)
+
+    @property
+    def has_air(self) -> bool:
+        """Without it, the record says nothing of kWh."""
+        replica = self.replica
+        return "total_air" in replica.targets or set(replica.aerated) <= {*metered_tanks(replica)}
+
+    def saving(self, figure: str) -> Estimate:
+        """In per cent of a figure, such as `energy`."""
+        return self._estimate(figure, lambda before, after: 100 * (1 - after / before))
+
+    def less(self, figure: str) -> Estimate:
+        """In the figure's own unit."""
+        return self._estimate(figure, lambda before, after: before - after)
+
+    def with_law(self, figure: str) -> Estimate:
+        return self._estimate(figure, lambda _, after: after)
+
+    def _estimate(self, figure: str, of: Callable[[float, float], float]) -> Estimate:
+        best, *others = (
+            of(it.recorded.figures[figure], it.with_law.figures[figure]) for it in self.answers
+        )
+        scatter = math.sqrt(np.mean((np.array(others) - best) ** 2))
+        margin = float(stdtrit(len(others), 0.975)) * scatter
+        return Estimate(best, best - margin, best + margin)
+
+
+def estimate_gain(
+    works: Works, choice: Choice, advance: Advance = float, draws: int = DRAWS
+) -> Gain:
+    """The plant is judged anew, so that an edited file cannot keep its trust. Raises InputError."""
+    (fitted, held), grid = works.split_as_fitted(), works.history.grid
+    limits = {k: v for k, v in works.operation(range(grid.rows)).items() if k.startswith("max_")}
+    plant = works.plant(works.operation(fitted) | limits)
+    replica = Replica(plant, grid)
+    judged = partial(
+        Gain, works, plant, replica, choice, held, validate(replica, plant, fitted, held)
+    )
+    if judged().reason:
+        return judged()
+
+    best = with_places(plant, replica)
+    unknowns = unknowns_of(best, replica)
+    if drift := [unknown for unknown in unknowns if unknown.drifts]:
+        shifts = best_shifts(replica, best, drift, lambda share: advance(_LOAD_SHARE * share))
+        best = shifted(best, drift, shifts)
+    doubt = doubt_of(replica, best, unknowns, lambda share: advance(_DOUBT_SHARE * share))
+    normal = np.random.default_rng(0).standard_normal((draws, len(unknowns)))
+    plants = [best, *(shifted(best, unknowns, doubt.spread @ each) for each in normal)]
+    questions = [Question(replica.playback(each), replica.passes, choice) for each in plants]
+    days = 2 * len(plants) * (LEAD_DAYS + grid.rows / ROWS_PER_DAY)
+    per_day = (1 - _LOAD_SHARE - _DOUBT_SHARE) / days
+    jobs = [partial(_ask, question) for question in questions]
+    return judged(run_all(jobs, lambda count: advance(count * per_day)))
+
+
+def _ask(question: Question, tick: Callable[[], object]) -> Answer:
+    trial = PROCESSES.load("aeration").on_record
+    if trial is None:
+        raise RunError("the installed process 'aeration' cannot play a record")
+    answer: Answer = trial(question, tick)
+    return answer

@@ -1,0 +1,197 @@
+"""Reads the signals that a plant file's `[history]` names, and leaves out what cannot be true."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hilgw.files.document import Document
+from hilgw.files.record import Column, Record, read_record
+from hilgw.problems import InputError, Problem
+from hilgw.units import UnitError, conversion
+from plc_sim.calibration.grid import ROW, Grid, row_means
+from plc_sim.calibration.replica import kind_of
+from plc_sim.plants.activated_sludge.recorded import recordable
+from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
+from plc_sim.plants.activated_sludge.settings import SludgeSettings
+from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, Array
+from plc_sim.plants.activated_sludge.temperature import COLDEST, WARMEST
+
+FEWEST_DAYS, MOST_DAYS = 3, 800
+#: What a working instrument can read, by the kind of signal or by its name.
+_POSSIBLE = {
+    "do": (-0.5, 15.0),
+    "ammonium": (-1.0, 200.0),
+    "nitrate": (-1.0, 200.0),
+    "mlss": (100.0, 30_000.0),
+    "temperature": (COLDEST + 0.5, WARMEST),
+    "influent_ammonium": (0.5, 2000.0),
+    "influent_cod": (10.0, 30_000.0),
+}
+#: Any other signal is a flow or a power, which is possible up to so many times its usual peak.
+_MOST_OF_PEAK = 20.0
+#: A probe whose reading stands still for so many rows, at other than its lowest, is stuck.
+_STUCK = ROWS_PER_DAY // 2
+#: In hours: the time that the water can take to pass the tanks.
+_RETENTION = 1.0, 120.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Request:
+    """Which record to read, as the user typed it."""
+
+    path: Path
+    since: str | None = None
+    to: str | None = None
+    #: For a site file: its state folder, and whether to take the runs against the emulator.
+    state: Path | None = None
+    emulated: bool = False
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class History:
+    path: Path
+    record: Record
+    grid: Grid
+    warnings: list[Problem]
+
+    def row_at(self, option: str, text: str) -> int:
+        """Raises InputError."""
+        return self.grid.row_at(_moment(self.record, option, text))
+
+    def time_of(self, row: int) -> str:
+        """In a form that `row_at` reads."""
+        seconds = self.grid.start + row * ROW
+        if not self.record.dated:
+            return f"{seconds / SECONDS_PER_DAY:.6f}".rstrip("0").rstrip(".") + "d"
+        text = str(np.datetime64(round(seconds), "s")).removesuffix(":00").replace("T", " ")
+        return text + "Z" * self.record.zoned
+
+
+def read_history(file: Document, plant: SludgeSettings, request: Request) -> History:
+    """`file` is the plant's. Raises InputError."""
+    path, warnings = request.path, list[Problem]()
+    columns = _columns(file, plant, warnings)
+    time = plant.history["time"].column if "time" in plant.history else None
+    unit = plant.history["time"].unit if time else ""
+    record = read_record(path, columns, time=time, time_unit="d", stated=unit)
+    warnings += record.warnings
+    start, rows = _span(record, request)
+    signals = {}
+    for name, samples in record.series.items():
+        label = f"{plant.history[name].column} ({name})"
+        values = samples.values * plant.history[name].scale
+        values = _possible(name, values, label, path, warnings)
+        known = slice(None) if record.held else np.isfinite(values)
+        means = row_means(samples.times[known], values[known], start, rows, held=record.held)
+        if stuck := _drop_stuck(name, means):
+            hours = stuck * 24 / ROWS_PER_DAY
+            warnings.append(Problem(f"left out {hours:g} hours in which {label} is stuck", path))
+        if not np.isfinite(means).any():
+            raise InputError(Problem(f"{label} has no reading in the time that is used", path))
+        signals[name] = means
+    grid = Grid(start, signals)
+    _check_flow(file, plant, grid)
+    return History(path, record, grid, warnings)
+
+
+def _columns(file: Document, plant: SludgeSettings, warnings: list[Problem]) -> dict[str, Column]:
+    units, columns, problems = recordable(len(plant.volumes)), {}, []
+    for name, source in plant.history.items():
+        if name == "time":
+            continue
+        unit = units[name]
+        if unit == "Nm3/h" and source.unit and not _fault(source.unit, "m3/h"):
+            unit = "m3/h"
+            doubt = f"{source.unit} is taken to be at normal conditions, which affects `efficiency`"
+            warnings.append(file.problem(("history", name), doubt))
+        if source.unit and (fault := _fault(source.unit, unit)):
+            problems.append(file.problem(("history", name, "unit"), fault))
+        columns[name] = Column(source.column, unit, source.unit)
+    if "influent_flow" not in columns:
+        example = 'influent_flow = { column = "FT101", unit = "m3/h" }'
+        problems.append(file.problem(("history",), f"must name the flow, as in {example}"))
+    elif not any(kind_of(name) not in ("", "do") for name in columns):
+        signals = f"ammonium_{len(plant.volumes)}, nitrate_N, mlss_N and air_N"
+        problems.append(file.problem(("history",), f"names nothing to fit; add {signals}"))
+    if problems:
+        raise InputError(*problems)
+    return columns
+
+
+def _fault(unit: str, wanted: str) -> str:
+    try:
+        conversion(unit, wanted)
+    except UnitError as error:
+        return str(error)
+    return ""
+
+
+def _moment(record: Record, option: str, text: str) -> float:
+    try:
+        return record.moment(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _span(record: Record, request: Request) -> tuple[float, int]:
+    """The time of the first row, and how many there are. The flow must be known throughout."""
+    flow = record.series["influent_flow"]
+    first, last = float(flow.times[0]), float(flow.times[-1])
+    if request.since:
+        first += max(np.ceil((_moment(record, "--from", request.since) - first) / ROW), 0) * ROW
+    if request.to:
+        last = min(last, _moment(record, "--to", request.to))
+    rows = int((last - first) / ROW + 0.5) + 1
+    days = max(rows, 0) / ROWS_PER_DAY
+    if not FEWEST_DAYS + 1 <= days <= MOST_DAYS:
+        advice = "; choose a part with --from and --to" if days > MOST_DAYS else ""
+        limits = f"from {FEWEST_DAYS + 1} to {MOST_DAYS} are needed, and 28 are better{advice}"
+        raise InputError(Problem(f"the flow covers {days:.3g} days; {limits}", request.path))
+    return first, rows
+
+
+def _possible(name: str, values: Array, label: str, path: Path, warnings: list[Problem]) -> Array:
+    """With NaN for a value such as -9999. If most are such, the unit must be wrong."""
+    peak = float(np.nanquantile(np.abs(values), 0.95))
+    otherwise = -0.05 * peak, _MOST_OF_PEAK * peak or np.inf
+    low, high = _POSSIBLE.get(name) or _POSSIBLE.get(kind_of(name), otherwise)
+    wrong = (values < low) | (values > high)
+    span = f"outside {low:.4g} to {high:.4g}"
+    if wrong.sum() > np.isfinite(values).sum() / 2:
+        usual = f"{np.nanmedian(values):.4g}"
+        cause = f"{label} is mostly about {usual}, which is {span}; give its unit in [history]"
+        raise InputError(Problem(cause, path))
+    if wrong.any():
+        cause = f"left out {wrong.sum()} of the values of {label}, such as {values[wrong][0]:g}"
+        warnings.append(Problem(f"{cause}, as they are {span}", path))
+    return np.where(wrong, np.nan, values)
+
+
+def _drop_stuck(name: str, means: Array) -> int:
+    """Returns the number of rows that it has emptied."""
+    if kind_of(name) not in ("ammonium", "nitrate") or not np.isfinite(means).any():
+        return 0
+    lowest, dropped = np.nanquantile(means, 0.02), 0
+    for start, stop in _runs(means):
+        if means[start] > max(lowest, 0.3):
+            means[start:stop], dropped = np.nan, dropped + stop - start
+    return dropped
+
+
+def _runs(values: Array) -> Iterator[tuple[int, int]]:
+    edges = np.flatnonzero(~(np.abs(np.diff(values, prepend=np.nan, append=np.nan)) < 1e-7))
+    long = np.flatnonzero(np.diff(edges) >= _STUCK)
+    return zip(edges[long].tolist(), edges[long + 1].tolist(), strict=True)
+
+
+def _check_flow(file: Document, plant: SludgeSettings, grid: Grid) -> None:
+    """A flow in m3/h that passes for m3/d would give a fit that only looks poor."""
+    flow, place = float(np.nanmean(grid.signals["influent_flow"])), ("history", "influent_flow")
+    hours = 24 * sum(plant.volumes) / max(flow, 1e-9)
+    agrees = "flow" in plant.model_fields_set and 0.5 < flow / plant.flow < 2
+    if not (agrees or _RETENTION[0] <= hours <= _RETENTION[1]):
+        cause = f"at a mean of {flow:.5g} m3/d the water would stay {hours:.3g} hours in the tanks"
+        advice = "check its unit and `volumes`, or confirm the flow with the key `flow`"
+        raise InputError(file.problem(place, f"{cause}; {advice}"))
