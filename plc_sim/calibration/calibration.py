@@ -100,13 +100,15 @@ def _keys(plant: SludgeSettings, unknowns: Sequence[Unknown]) -> dict[str, Any]:
     """What the fit has found, as a plant file has it."""
     keys: dict[str, Any] = {}
     paths = (it.paths for it in unknowns if it.is_fitted and not it.drifts)
+    figures = plant.model_dump()
     for path in (path for each in paths for path in each):
         *tables, key = (step for step in path if isinstance(step, str))
-        table, source = keys, plant
+        table, source = keys, figures
         for name in tables:
-            table, source = table.setdefault(name, {}), getattr(source, name)
-        value = getattr(source, key)
-        table[key] = [*map(_short, value)] if isinstance(value, tuple) else _short(value)
+            table, source = table.setdefault(name, {}), source[name]
+        value = source[key]
+        if value:
+            table[key] = [*map(_short, value)] if isinstance(value, tuple) else _short(value)
     return keys
 
 

@@ -1,11 +1,13 @@
 """The influent of a record: its flow is measured, and what the water carries is a model."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from plc_sim.calibration.grid import Grid
 from plc_sim.plants.activated_sludge.influent import Influent, constant_influent
-from plc_sim.plants.activated_sludge.recorded import MOST_WAVES, Pattern
+from plc_sim.plants.activated_sludge.recorded import MOST_WAVES, UNFITTED, Pattern
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
 from plc_sim.plants.activated_sludge.settings import Composition, SludgeSettings
 from plc_sim.plants.activated_sludge.states import FLOW, STATES, Array
@@ -39,7 +41,8 @@ class Sewage:
         least = 0.05 * usual.mean()
         smooth = np.maximum(uniform_filter1d(self._flow, 3), least)
         dry = np.minimum(smooth, np.maximum(_DRY * usual, least))
-        self._dilution = np.log(dry / smooth)
+        self._sewage, self._turnover = dry / smooth, smooth / usual.mean() * 24 / ROWS_PER_DAY
+        self._dilution = lru_cache(4)(self._diluted)
         self._swing = np.clip(np.log(dry / usual.mean()), -_WIDEST, _WIDEST)
         angles = 2 * np.pi * grid.clock
         self._waves = np.array(
@@ -51,7 +54,9 @@ class Sewage:
             if name in grid.signals
         }
         if (ammonium := self._measured.get("influent_ammonium")) is not None:
-            undiluted = np.log(np.maximum(ammonium / np.median(ammonium), 0.05)) - self._dilution
+            undiluted = np.log(np.maximum(ammonium / np.median(ammonium), 0.05)) - np.log(
+                self._sewage
+            )
             self._swing = np.clip(undiluted, -_WIDEST, _WIDEST)
         self._celsius = None
         if "temperature" in grid.signals:
@@ -60,14 +65,14 @@ class Sewage:
 
     def influent(self, plant: SludgeSettings) -> Influent:
         """It ends with a row more than the record has."""
-        rows, fit, water = len(self._flow), plant.fit, plant.composition
+        rows, fit, water = len(self._flow), plant.fit or UNFITTED, plant.composition
         table = np.tile(constant_influent(plant).table[0], (rows + 1, 1))
-        cod = self._shape(fit.cod if fit else Pattern())
-        nitrogen = self._shape(fit.nitrogen if fit else Pattern())
+        dilution = self._dilution(fit.storage)
+        cod, nitrogen = self._shape(fit.cod, dilution), self._shape(fit.nitrogen, dilution)
         if (read := self._measured.get("influent_cod")) is not None:
-            cod = read * (fit.cod_factor if fit else 1.0) / total(water, COD)
+            cod = read * fit.cod_factor / total(water, COD)
         if (read := self._measured.get("influent_ammonium")) is not None:
-            nitrogen = read * (fit.ammonium_factor if fit else 1.0) / water.S_NH
+            nitrogen = read * fit.ammonium_factor / water.S_NH
         for states, shape in ((COD, cod), (NITROGEN, nitrogen)):
             table[:-1, [STATES.index(name) for name in states]] *= shape[:, None]
         table[:-1, FLOW] = self._flow
@@ -76,11 +81,19 @@ class Sewage:
         days = np.arange(rows + 1) / ROWS_PER_DAY
         return Influent(days, table, temperature=np.append(celsius, celsius[-1]))
 
-    def _shape(self, pattern: Pattern) -> Array:
+    def _diluted(self, hours: float) -> Array:
+        """The logarithm of the share of sewage in the water that leaves a store of this size."""
+        share, shares = 1.0, []
+        renewed = -np.expm1(-self._turnover / hours)
+        for entering, by in zip(self._sewage.tolist(), renewed.tolist(), strict=True):
+            shares.append(share := share + by * (entering - share))
+        return np.log(shares)
+
+    def _shape(self, pattern: Pattern, dilution: Array) -> Array:
         daily = np.einsum("i,ij", pattern.waves, self._waves[: len(pattern.waves)])
         daily += pattern.follows * self._swing
         if isinstance(pattern, Drifting):
             rows = np.arange(len(daily))
             daily += np.interp(rows, np.linspace(0, rows[-1], len(pattern.drift)), pattern.drift)
-        shape: Array = np.exp(daily + (1 - pattern.flush) * self._dilution)
+        shape: Array = np.exp(daily + (1 - pattern.flush) * dilution)
         return shape

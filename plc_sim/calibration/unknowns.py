@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from hilgw.files.validation import Keys
 from plc_sim.calibration.replica import Replica
 from plc_sim.calibration.sewage import COD, NITROGEN, Drifting, total
-from plc_sim.plants.activated_sludge.recorded import Fit
+from plc_sim.plants.activated_sludge.recorded import UNFITTED
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
 from plc_sim.plants.activated_sludge.states import Array
@@ -60,7 +60,7 @@ def with_places(plant: SludgeSettings, replica: Replica) -> SludgeSettings:
     """With a place for each unknown: the oxygen probes' offsets, the waves and the drift."""
     probes = {name: ProbeSettings() for name in replica.imposed if name.startswith("do_")}
     knots = (0.0,) * min(replica.grid.rows // (_DRIFT_DAYS * ROWS_PER_DAY) + 2, _MOST_KNOTS)
-    fit = plant.fit or Fit.model_validate({"from": "", "until": ""})
+    fit = plant.fit or UNFITTED
     for key, count in _WAVES.items():
         pattern = getattr(fit, key)
         waves = (*pattern.waves, *[0.0] * (2 * count - len(pattern.waves)))
@@ -78,6 +78,7 @@ def unknowns_of(plant: SludgeSettings, replica: Replica) -> list[Unknown]:
         _kinetic("K_NH", "Their half-saturation for ammonium, mg/l", 0.3, is_fitted=True),
         *_load(plant, "cod", "COD", COD, "influent_cod" in recorded),
         *_load(plant, "nitrogen", "nitrogen", NITROGEN, "influent_ammonium" in recorded),
+        Unknown("storage", "Sewage that rain pushes out, hours", 1.3, (("fit", "storage"),)),
         _kinetic("K_OA", "Nitrifiers' half-saturation for oxygen, mg/l", 0.3),
         _kinetic("K_OH", "Heterotrophs' half-saturation for oxygen, mg/l", 0.3),
         _kinetic("b_H", "Decay rate of the heterotrophs, 1/d", 0.15),

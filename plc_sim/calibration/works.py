@@ -10,10 +10,12 @@ from hilgw.files.document import Document
 from hilgw.problems import InputError, Problem
 from plc_sim.benchmarks.plant_file import plant_keys
 from plc_sim.calibration.history import FEWEST_DAYS, History, Request, read_history
-from plc_sim.calibration.operation import operation
+from plc_sim.calibration.operation import operation, rounded
 from plc_sim.catalogue.model_keys import read_model_file
+from plc_sim.plants.activated_sludge.influent import GENERATED, load_influent
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
 from plc_sim.plants.activated_sludge.settings import MeteredSettings, SludgeSettings
+from plc_sim.plants.activated_sludge.states import STATES
 
 #: By default, this share of the record is held out at its end.
 _HELD_OUT = 0.25
@@ -22,7 +24,7 @@ _HELD_OUT = 0.25
 @dataclass(frozen=True, slots=True, eq=False)
 class Works:
     file: Document
-    #: The file's own.
+    #: The file's own. One that names an influent file has that file's usual water.
     keys: dict[str, Any]
     history: History
 
@@ -81,4 +83,9 @@ def open_works(plant_file: Path, request: Request) -> Works:
     keys = plant_keys(file)
     plant = file.validate(MeteredSettings, (), problems, keys)
     assert plant is not None
+    if not {"layout", "volumes"} & keys.keys():
+        raise InputError(file.problem((), "describes no tanks; give their `volumes`, in m3"))
+    if plant.influent not in GENERATED and "composition" not in keys:
+        water = np.median(load_influent(plant).table, axis=0)
+        keys["composition"] = dict(zip(STATES, map(rounded, water), strict=False))
     return Works(file, keys, read_history(file, plant, request))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hilgw.cli.console import progress
+from hilgw.cli.console import print_table, progress
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportWithCsvOption, make_folder, write_report
 from hilgw.cli.text import printable
@@ -153,7 +153,6 @@ def _open(
 
 
 def _print(blocks: Iterable["Block"]) -> None:
-    from plc_sim.benchmarks.console import print_table
     from plc_sim.calibration.summary import Finding, Points
 
     for n, block in enumerate(blocks):

@@ -69,7 +69,12 @@ class Fit(Settings):
     """The time from which the record was held out."""
     cod: Pattern = Pattern()
     nitrogen: Pattern = Pattern()
+    storage: Annotated[Positive, Field(le=1000)] = 1.0
+    """The hours of dry flow that the sewers and the primary tanks hold, which rain pushes out."""
     ammonium_factor: Positive = 1.0
     """The influent's ammonium over the reading of its probe."""
     cod_factor: Positive = 1.0
     """The influent's COD over the reading of its probe."""
+
+
+UNFITTED = Fit.model_validate({"from": "", "until": ""})
