@@ -30,6 +30,36 @@ _COD, _NITROGEN = ("S_I", "S_S", "X_I", "X_S", "X_BH"), ("S_NH", "S_ND", "X_ND")
 #: Before its record, a works has run for so many days.
 _PAST = 42
 
+#: The real works whose record is public. Its air is for one lane of three. The settler is a guess.
+TILBURG = """\
+volumes = [10920, 10100, 11179, 11179, 11179]
+oxygen = [0, 0, 0.5, 0.5, 1.0]
+oxygen_saturation = 10
+flow = 60000
+wastage = 732
+return_sludge = 38400
+internal_recycle = 235200
+max_internal_recycle = 300000
+nitrifiers = true
+tss_per_cod = 0.75
+settler = { area = 12000, depth = 3 }
+
+[history]
+time = "DATETIME"
+influent_flow = { column = "Q_inf", unit = "m3/h" }
+temperature = "Temp"
+air_1 = { column = "Q_air_1", scale = 3 }
+air_2 = { column = "Q_air_2", scale = 3 }
+air_3 = { column = "Q_air_3", scale = 3 }
+air_4 = { column = "Q_air_4", scale = 3 }
+air_5 = { column = "Q_air_5", scale = 3 }
+do_3 = "DO_1"
+do_4 = "DO_2"
+do_5 = "DO_3"
+ammonium_5 = "NH4"
+nitrate_5 = "NO3"
+"""
+
 
 @dataclass(frozen=True)
 class Works:
@@ -67,7 +97,7 @@ class Works:
         (folder / "record.csv").write_text(self.csv())
         return folder / "plant.toml", folder / "record.csv"
 
-    def true_answer(self, law="cascade"):
+    def true_outcomes(self):
         """Both controls on the true plant, with its true influent."""
         rows = len(self.influent.days) - 1
         script = {
@@ -76,7 +106,8 @@ class Works:
             if setpoint
         }
         playback = Playback(self.plant, self.influent, script)
-        return law_beside_record(Question(playback, _PAST // 7, Choice(law=law)), int)
+        answer = law_beside_record(Question(playback, _PAST // 7, Choice()), int)
+        return answer.recorded, answer.with_law
 
 
 def simulated_works(seed, days=28, dry_weather="week", **keys):

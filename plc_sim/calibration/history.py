@@ -6,13 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from hilgw.commissioning.records import open_record
 from hilgw.files.document import Document
-from hilgw.files.record import Column, Record, read_record
+from hilgw.files.record import Column, Record
 from hilgw.problems import InputError, Problem
 from hilgw.units import UnitError, conversion
 from plc_sim.calibration.grid import ROW, Grid, row_means
 from plc_sim.calibration.replica import kind_of
-from plc_sim.plants.activated_sludge.recorded import recordable
+from plc_sim.plants.activated_sludge.influent_columns import DATE_ORDERS
+from plc_sim.plants.activated_sludge.recorded import Source, recordable
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
 from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, Array
@@ -35,6 +37,11 @@ _MOST_OF_PEAK = 20.0
 _STUCK = ROWS_PER_DAY // 2
 #: In hours: the time that the water can take to pass the tanks.
 _RETENTION = 1.0, 120.0
+_ADVICE = {
+    "column": 'name it in [history], as in time = "Timestamp"',
+    "unit": 'give its unit in [history], as in time = { column = "t", unit = "h" }',
+    "dates": 'give their order in [history], as in time = { column = "Date", unit = "dmy" }',
+}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -58,7 +65,10 @@ class History:
 
     def row_at(self, option: str, text: str) -> int:
         """Raises InputError."""
-        return self.grid.row_at(_moment(self.record, option, text))
+        try:
+            return self.grid.row_at(self.record.moment(text))
+        except ValueError as error:
+            raise InputError(f"{option}: {error}") from None
 
     def time_of(self, row: int) -> str:
         """In a form that `row_at` reads."""
@@ -73,11 +83,23 @@ def read_history(file: Document, plant: SludgeSettings, request: Request) -> His
     """`file` is the plant's. Raises InputError."""
     path, warnings = request.path, list[Problem]()
     columns = _columns(file, plant, warnings)
-    time = plant.history["time"].column if "time" in plant.history else None
-    unit = plant.history["time"].unit if time else ""
-    record = read_record(path, columns, time=time, time_unit="d", stated=unit)
+    time = plant.history.get("time", Source(column=""))
+    is_order = time.unit in DATE_ORDERS
+    record = open_record(
+        path,
+        columns,
+        start=request.since,
+        end=request.to,
+        state=request.state,
+        emulated=request.emulated,
+        time=time.column or None,
+        time_unit="d",
+        stated="" if is_order else time.unit,
+        dates=time.unit if is_order else None,
+        advice=_ADVICE,
+    )
     warnings += record.warnings
-    start, rows = _span(record, request)
+    start, rows = _span(record, path)
     signals = {}
     for name, samples in record.series.items():
         label = f"{plant.history[name].column} ({name})"
@@ -99,7 +121,7 @@ def read_history(file: Document, plant: SludgeSettings, request: Request) -> His
 def _columns(file: Document, plant: SludgeSettings, warnings: list[Problem]) -> dict[str, Column]:
     units, columns, problems = recordable(len(plant.volumes)), {}, []
     for name, source in plant.history.items():
-        if name == "time":
+        if name == "time" or not source.column:
             continue
         unit = units[name]
         if unit == "Nm3/h" and source.unit and not _fault(source.unit, "m3/h"):
@@ -128,27 +150,16 @@ def _fault(unit: str, wanted: str) -> str:
     return ""
 
 
-def _moment(record: Record, option: str, text: str) -> float:
-    try:
-        return record.moment(text)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
-
-
-def _span(record: Record, request: Request) -> tuple[float, int]:
+def _span(record: Record, path: Path) -> tuple[float, int]:
     """The time of the first row, and how many there are. The flow must be known throughout."""
     flow = record.series["influent_flow"]
     first, last = float(flow.times[0]), float(flow.times[-1])
-    if request.since:
-        first += max(np.ceil((_moment(record, "--from", request.since) - first) / ROW), 0) * ROW
-    if request.to:
-        last = min(last, _moment(record, "--to", request.to))
     rows = int((last - first) / ROW + 0.5) + 1
-    days = max(rows, 0) / ROWS_PER_DAY
+    days = rows / ROWS_PER_DAY
     if not FEWEST_DAYS + 1 <= days <= MOST_DAYS:
         advice = "; choose a part with --from and --to" if days > MOST_DAYS else ""
         limits = f"from {FEWEST_DAYS + 1} to {MOST_DAYS} are needed, and 28 are better{advice}"
-        raise InputError(Problem(f"the flow covers {days:.3g} days; {limits}", request.path))
+        raise InputError(Problem(f"the flow covers {days:.3g} days; {limits}", path))
     return first, rows
 
 

@@ -17,7 +17,6 @@ from plc_sim.plants.activated_sludge.settings import SludgeSettings
 from plc_sim.plants.activated_sludge.states import Array
 from plc_sim.plants.probe import ProbeSettings
 
-
 #: How many waves make up each daily pattern. The ammonium's peaks are sharper than the air's.
 _WAVES = {"cod": 3, "nitrogen": 6}
 #: The load drifts between knots that are so many days apart, or farther if there would be more.

@@ -1,10 +1,11 @@
 """The tables of a plant file that tie it to the works' own record: `[history]` and `[fit]`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from hilgw.settings import Number, Positive, Settings
+from plc_sim.plants.activated_sludge.influent_columns import NamedColumn
 
 _OF_THE_PLANT = {
     "influent_flow": "m3/d",
@@ -29,20 +30,11 @@ def recordable(tanks: int) -> dict[str, str]:
     }
 
 
-class Source(Settings):
+class Source(NamedColumn):
     """Where the record has one signal. The column's name alone will do."""
 
-    column: Annotated[str, Field(min_length=1)]
-    """A heading, or the name of a tag."""
-    unit: str = ""
-    """By default the one that the record gives, or else the plant's own."""
     scale: Positive = 1.0
     """A factor, such as 3 for the air of one lane of three."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        return {"column": given} if isinstance(given, str) else given
 
 
 MOST_WAVES = 12
