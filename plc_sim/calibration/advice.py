@@ -67,7 +67,8 @@ def oddities(result: Calibration) -> Iterator[str]:
         name, value = figure.unknown.name, figure.value
         if name.startswith("efficiency") and not low <= value <= high:
             lanes = "whether the air, the flows and the volumes are for the same lanes"
-            yield f"{name} is {value:.3g}, and {low} to {high} is usual; check the air's unit, and {lanes}"
+            odd = f"{name} is {value:.3g}, and {low} to {high} is usual"
+            yield f"{odd}; check the air's unit, and {lanes}"
         elif abs(figure.moved) > _FAR:
             moved = f"{name} has moved from {figure.before:.3g} to {value:.3g}"
             yield f"{moved}, which is hardly physical; it may stand in for what the model lacks"

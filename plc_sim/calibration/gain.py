@@ -51,7 +51,7 @@ class Gain:
     def reason(self) -> str:
         """Why the saving is withheld, or nothing."""
         if not self.held:
-            return "the plant was fitted to the whole of this record, so nothing is left to judge it by"
+            return "the whole record was fitted, so no days are left to judge the plant by"
         return distrust(self.verdicts)
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
@@ -100,7 +100,14 @@ def row_means(times: Array, values: Array, start: float, rows: int, *, held: boo
         inside = (row >= 0) & (row < rows)
         sums = np.bincount(row[inside], values[inside], rows).astype(float)
         counts = np.bincount(row[inside], minlength=rows).astype(float)
-    return np.divide(sums, counts, out=np.full(rows, np.nan), where=counts > 0)
+    return means_of(sums, counts)
+
+
+def means_of(sums: ArrayLike, counts: ArrayLike) -> Array:
+    """With NaN where nothing was counted."""
+    means = np.full(np.shape(sums), np.nan)
+    np.divide(sums, counts, out=means, where=np.greater(counts, 0))
+    return means
 
 
 def _bridged(values: Array, longest: int = LONG_GAP) -> Array:

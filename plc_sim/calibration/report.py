@@ -8,6 +8,7 @@ from hilgw.files.spreadsheet import csv_text
 from hilgw.reports.page import Line, Page
 from plc_sim.calibration.calibration import Calibration
 from plc_sim.calibration.gain import Gain
+from plc_sim.calibration.grid import means_of
 from plc_sim.calibration.history import History
 from plc_sim.calibration.summary import Block, Finding, Points, calibration_blocks, gain_blocks
 from plc_sim.calibration.validation import Verdict
@@ -64,7 +65,7 @@ def gain_report(gain: Gain) -> Report:
     page = _page(f"What {gain.choice.law} would save, on {history.path.name}", gain_blocks(gain))
     files = {}
     if not gain.reason:
-        best, columns = gain.answers[0], {}
+        best, columns = gain.answers[0], dict[str, Array]()
         both = {
             "As recorded": best.recorded.series,
             f"With {gain.choice.law}": best.with_law.series,
@@ -125,7 +126,7 @@ def _axis(history: History) -> str:
 def _daily(values: Array) -> Array:
     day, known = np.arange(len(values)) // ROWS_PER_DAY, np.isfinite(values)
     sums, counts = np.bincount(day, np.where(known, values, 0.0)), np.bincount(day, known)
-    return np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0)
+    return means_of(sums, counts)
 
 
 def _csv(history: History, columns: Mapping[str, Array]) -> str:

@@ -137,13 +137,14 @@ def _saving(gain: Gain) -> Iterator[Block]:
     yield f"It saves {air} of the air.{setpoint}{recycle if best.sets_recycle else ''}"
     if not gain.has_air:
         yield "The record lacks the air of some tanks, so it says nothing of kWh."
-    elif not {"blower_energy"} & gain.plant.model_fields_set:
+    elif "blower_energy" not in gain.plant.model_fields_set:
         yield (
             f"The blowers are taken to need {gain.plant.blower_energy:.3g} kWh for each Nm3. Give "
             "your own figure as `blower_energy`, or record `blower_power`."
         )
+    whole = _span(gain.works.history, range(gain.replica.grid.rows))
     yield (
-        f"Both columns are the model's, over {_span(gain.works.history, range(gain.replica.grid.rows))}. "
+        f"Both columns are the model's, over {whole}. "
         f"Each range of 95 % comes from {len(gain.answers) - 1} other plants that the record "
         "allows as well. It does not cover what the model lacks, such as the blowers' least flow "
         "and changing efficiency, or sludge that settles badly at low oxygen."
@@ -167,8 +168,9 @@ def _validation(history: History, held: range, verdicts: Mapping[str, Verdict]) 
         yield "No days were held out. Calibrate with an earlier --until."
         return
     yield (
-        f"It was judged on {_span(history, held)}, which were held out. The table has each RMS error, "
-        "with its R² in brackets. The mean and the regression have learnt from the fitted days."
+        f"It was judged on {_span(history, held)}, which were held out. The table has each RMS "
+        "error, with its R² in brackets. The mean and the regression have learnt from the days "
+        "that were fitted."
     )
     rows = [["", "Model", "Mean", "Regression", "Trusted"]]
     for name, it in verdicts.items():

@@ -1,7 +1,7 @@
 """Judges a plant on the part of the record that it was not fitted to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -61,12 +61,12 @@ class Verdict:
                 f"the model predicts {self.quantity} {little} better than the mean, with {errors}"
             )
         if self.model.r2 < (least := LEAST_R2[self.quantity]):
-            return f"the model's R² for {self.quantity} is {self.model.r2:.2f}, and {least:g} is needed"
+            return f"its R² for {self.quantity} is {self.model.r2:.2f}, and {least:g} is needed"
         return ""
 
     def as_json(self) -> dict[str, object]:
         def scores(score: Score | None) -> dict[str, float | None]:
-            return {"r2": score and score.r2, "rmse": score and score.rmse}
+            return asdict(score) if score else {"rmse": None, "r2": None}
 
         return {
             **scores(self.model),

@@ -148,7 +148,8 @@ def _core(plant: SludgeSettings) -> Core:
 
 
 def _relative_efficiency(plant: SludgeSettings) -> Array:
-    return np.array(plant.efficiency or [RATED_EFFICIENCY] * len(plant.volumes)) / RATED_EFFICIENCY
+    efficiency = plant.efficiency or [RATED_EFFICIENCY] * len(plant.volumes)
+    return np.array([each / RATED_EFFICIENCY for each in efficiency])
 
 
 def _return_ratio(playback: Playback) -> float:
@@ -177,7 +178,8 @@ def _klas(playback: Playback) -> Array:
     plant = playback.plant
     scales = np.array([air_per_kla(volume, plant.oxygen_saturation) for volume in plant.volumes])
     fixed = {f"air_{i + 1}": air for i, air in enumerate(scales * plant.kla)}
-    return _columns(playback, fixed) / scales
+    klas: Array = _columns(playback, fixed) / scales
+    return klas
 
 
 def _pumps(playback: Playback) -> Array:
