@@ -88,7 +88,7 @@ def _balanced(works: Works, plant: SludgeSettings, replica: Replica) -> list[flo
             known = np.isfinite(read := replica.targets[name])
             needed, given = needed + model[name][known].sum(), given + read[known].sum()
     balanced = efficiency * (needed / given if needed > 0 and given > 0 else 1.0)
-    if not 0.01 < balanced.max(initial=0.1) < 1.3:
+    if needed > 0 and given > 0 and not 0.01 < balanced.max() < 1.3:
         cause = f"the plant would take up {balanced.max():.0%} of the oxygen in the recorded air"
         advice = "check the air's unit, and give `scale` if it is for only some of the lanes"
         raise InputError(works.file.problem(("history",), f"{cause}; {advice}"))

@@ -80,9 +80,7 @@ class Gain:
         return Estimate(best, best - margin, best + margin)
 
 
-def estimate_gain(
-    works: Works, choice: Choice, advance: Advance = float, draws: int = DRAWS
-) -> Gain:
+def estimate_gain(works: Works, choice: Choice, advance: Advance = float) -> Gain:
     """The plant is judged anew, so that an edited file cannot keep its trust. Raises InputError."""
     (fitted, held), grid = works.split_as_fitted(), works.history.grid
     limits = {k: v for k, v in works.operation(range(grid.rows)).items() if k.startswith("max_")}
@@ -100,7 +98,7 @@ def estimate_gain(
         shifts = best_shifts(replica, best, drift, lambda share: advance(_LOAD_SHARE * share))
         best = shifted(best, drift, shifts)
     doubt = doubt_of(replica, best, unknowns, lambda share: advance(_DOUBT_SHARE * share))
-    normal = np.random.default_rng(0).standard_normal((draws, len(unknowns)))
+    normal = np.random.default_rng(0).standard_normal((DRAWS, len(unknowns)))
     plants = [best, *(shifted(best, unknowns, doubt.spread @ each) for each in normal)]
     questions = [Question(replica.playback(each), replica.passes, choice) for each in plants]
     days = 2 * len(plants) * (LEAD_DAYS + grid.rows / ROWS_PER_DAY)

@@ -41,7 +41,7 @@ def rounded(value: float) -> float:
 
 def _aeration(plant: SludgeSettings, grid: Grid) -> dict[str, list[float]]:
     oxygen, kla = list(plant.oxygen), list(plant.kla)
-    efficiency = list(plant.efficiency or [RATED_EFFICIENCY] * len(kla))
+    efficiency = list(plant.efficiency or [0.0] * len(kla))
     limits = [
         [it * air_per_kla(volume, plant.oxygen_saturation) for it in plant.kla_limits(i)]
         for i, volume in enumerate(plant.volumes)
@@ -55,14 +55,14 @@ def _aeration(plant: SludgeSettings, grid: Grid) -> dict[str, list[float]]:
         is_aerated = bool(oxygen[i] or kla[i]) or (do is not None and np.median(do) > _ANOXIC)
         if air is not None and air.mean() > 0:
             is_aerated |= do is not None
-            efficiency[i] = efficiency[i] or RATED_EFFICIENCY
             limits[i] = [min(limits[i][0], 0.99 * air.mean()), max(limits[i][1], 1.01 * air.max())]
-        if air is not None and (_is_fixed(air) or (do is None and not oxygen[i])):
+        if air is not None and (not oxygen[i] if do is None else _is_fixed(air)):
             mean = max(air.mean(), 0.0) / air_per_kla(volume, plant.oxygen_saturation)
             oxygen[i], kla[i] = 0.0, rounded(mean) if is_aerated else 0.0
         elif do is not None and is_aerated:
             usual = np.clip(np.median(do), 0.05, 0.8 * plant.oxygen_saturation)
             oxygen[i], kla[i] = round(float(usual), 2), 0.0
+        if is_aerated or (air is not None and air.mean() > 0):
             efficiency[i] = efficiency[i] or RATED_EFFICIENCY
     keys = {"oxygen": oxygen, "kla": kla, "efficiency": efficiency}
     for key, old, new in zip(

@@ -29,6 +29,8 @@ class Points:
 Block = Finding | Points | str | list[list[str]]
 
 _TRIAL = "Only a trial on alternate days, with `hilgw report`, shows what a real works saves."
+#: In mg/l.
+_LOW_AMMONIUM = 1.0
 _ROWS = {
     "energy": ("Energy, kWh/d", 0),
     "aeration_energy": ("  for aeration", 0),
@@ -135,6 +137,11 @@ def _saving(gain: Gain) -> Iterator[Block]:
     setpoint = f" Its set point for ammonium is {best.setpoint:.2f} mg/l." if best.setpoint else ""
     recycle = " It also sets the internal recycle, which needs a pump of variable speed."
     yield f"It saves {air} of the air.{setpoint}{recycle if best.sets_recycle else ''}"
+    if best.setpoint and best.setpoint < _LOW_AMMONIUM and not gain.choice.setpoint:
+        yield (
+            "So little ammonium takes much air. If your consent leaves room, try a higher set "
+            "point with --setpoint."
+        )
     if not gain.has_air:
         yield "The record lacks the air of some tanks, so it says nothing of kWh."
     elif "blower_energy" not in gain.plant.model_fields_set:
