@@ -49,7 +49,8 @@ def unidentified(result: Calibration) -> list[str]:
     if "efficiency" in figures and figures["efficiency"].unknown.is_fitted:
         found.append("The total air gives one factor on the efficiencies, and not each tank's own.")
     found += [
-        f"The record cannot tell {_listed(group)} apart well: an error in one moves the rest."
+        f"The errors of {_listed(group)} go together. The record shows how these figures relate "
+        "better than it shows any one of them."
         for group in _trading(result)
     ]
     held = [name for name, it in figures.items() if not it.unknown.is_fitted]
@@ -101,7 +102,7 @@ def to_measure(plant: SludgeSettings, replica: Replica, *, has_failed: bool) -> 
         "it now.": bool(unprobed),
         "The water's temperature (temperature). Nitrification changes by a tenth with each "
         "degree.": "temperature" not in recorded,
-        f"The pumps' flows ({', '.join(pumps)}), which are taken from the plant file now.": (
+        f"What was pumped ({', '.join(pumps)}). The plant file's figure stands in for it now.": (
             bool(pumps)
         ),
         "The influent's COD (influent_cod). It would narrow the efficiencies.": (

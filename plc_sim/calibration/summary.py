@@ -126,6 +126,9 @@ def _saving(gain: Gain) -> Iterator[Block]:
         )
     if best.worse:
         said += f" But the effluent would have been WORSE in {', '.join(best.worse)}."
+        said += " A lower --setpoint trades some of the saving for less ammonium." * bool(
+            best.setpoint
+        )
     yield Finding(said)
     rows = [["", "As recorded", f"With {law}"]]
     for key, (label, decimals) in _ROWS.items():
@@ -137,7 +140,7 @@ def _saving(gain: Gain) -> Iterator[Block]:
     setpoint = f" Its set point for ammonium is {best.setpoint:.2f} mg/l." if best.setpoint else ""
     recycle = " It also sets the internal recycle, which needs a pump of variable speed."
     yield f"It saves {air} of the air.{setpoint}{recycle if best.sets_recycle else ''}"
-    if best.setpoint and best.setpoint < _LOW_AMMONIUM and not gain.choice.setpoint:
+    if best.setpoint and best.setpoint < _LOW_AMMONIUM and not (gain.choice.setpoint or best.worse):
         yield (
             "So little ammonium takes much air. If your consent leaves room, try a higher set "
             "point with --setpoint."
@@ -185,6 +188,11 @@ def _validation(history: History, held: range, verdicts: Mapping[str, Verdict]) 
         trusted = "yes" if not it.fault else "no" if it.model else "not judged"
         rows.append([f"{name.capitalize()}, {it.unit}", *scores, trusted])
     yield rows
+    if verdicts["nitrate"].model and verdicts["nitrate"].fault:
+        yield (
+            "Nitrate follows changes of the load that no model can foresee, so it does not decide "
+            "whether a saving is given. Do not rely on this model for total nitrogen."
+        )
 
 
 def _score(score: Score | None) -> str:

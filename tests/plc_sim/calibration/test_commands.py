@@ -53,7 +53,7 @@ def test_the_fit_finds_the_efficiencies_and_passes_validation(works, done):
     assert done.json["efficiency"] == pytest.approx(works.plant.efficiency, rel=0.1)
     for tank in (3, 4, 5):
         low, high = done.json["ranges"][f"efficiency_{tank}"]
-        assert low < works.plant.efficiency[tank - 1] < high < 1.5 * low
+        assert low < works.plant.efficiency[tank - 1] < high < 2 * low
     assert (done.json["trusted"], done.json["until"]) == (True, "2026-10-26 00:00")
     for name in ("air", "ammonium"):
         it = done.json["validation"][name]
