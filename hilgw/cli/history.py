@@ -1,5 +1,6 @@
 """What the commands that read the history share: which file, and which time."""
 
+import re
 from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated
@@ -47,8 +48,13 @@ def local_span(
     """`--from` and `--to` in the history's milliseconds. Raises InputError."""
     from hilgw.store.history.moments import parse_moment
 
-    start = None if since is None else parse_moment("--from", since, zone)
-    end = None if until is None else parse_moment("--to", until, zone)
+    def moment(option: str, text: str | None) -> int | None:
+        if text is None:
+            return None
+        # 20260301 is a date. As seconds it would lie in 1970.
+        return parse_moment(option, re.sub(r"^(20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text), zone)
+
+    start, end = moment("--from", since), moment("--to", until)
     if start is not None and end is not None and start >= end:
         raise InputError("--from: must be earlier than --to")
     return start, end

@@ -14,7 +14,7 @@ from hilgw.cli.console import print_table
 from hilgw.commissioning.performance.comparison import GATEWAY, LOCAL, compare
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-from tests.speed.targets import Known, at_least, at_most, report
+from tests.speed.targets import at_least, at_most, report
 from tests.trials import Works, simulate
 
 TRIALS, SAVING, FIRST_SEED = 400, 10, 1_000_000
@@ -33,7 +33,6 @@ def poor_meter(days, random):
     return [replace(day, loads=(day.loads[0] * random.normal(1, 0.1),)) for day in days]
 
 
-POOR_AND_UNEQUAL = "a load signal with 10 % noise, and unequal loads"
 VARIANTS = {
     "as in the tests": {},
     "14 alternate days": {"count": 14, "schedule": "alternate"},
@@ -50,7 +49,7 @@ VARIANTS = {
     "rare, large upsets": {"edit": upsets},
     "a lasting step of 15 %": {"edit": a_step},
     "a load signal with 10 % noise": {"edit": poor_meter, "works": Works(load_shift=0)},
-    POOR_AND_UNEQUAL: {"edit": poor_meter},
+    "a load signal with 10 % noise, and unequal loads": {"edit": poor_meter},
 }
 
 
@@ -83,8 +82,7 @@ def main():
         peer = 100 * np.mean([least_squares_finds(days) for days, _ in none])
         figures = (holds, width, finds, false, peer)
         rows.append([name, str(len(real)), *(f"{figure:.1f}" for figure in figures)])
-        known = Known(77, 0.02) if name == POOR_AND_UNEQUAL else None
-        verdicts.append(at_least(f"{name}: holds the truth, %", holds, 90, known))
+        verdicts.append(at_least(f"{name}: holds the truth, %", holds, 90))
         if not options:
             verdicts.append(at_most(f"{name}: false findings, %", false, 5))
     print_table(rows)

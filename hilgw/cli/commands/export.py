@@ -44,6 +44,7 @@ def export(
 ) -> None:
     """Write loops and tags from the history to a CSV file, as points or as means."""
     from hilgw.commissioning.performance.signals import find_loop, find_signal, not_recorded
+    from hilgw.site.edition import site_files
     from hilgw.store.database import reading
     from hilgw.store.history.export import table, table_of_means
     from hilgw.store.history.local_time import iso_local, parse_step
@@ -53,8 +54,9 @@ def export(
     zone, step = loaded.timezone, None if mean is None else parse_step("--mean", mean)
     start, end = local_span(since, until, zone)
     path, emulated = choose_history(state_folder(site, state), "exports", emulated=emulated)
-    if os.path.realpath(output) == os.path.realpath(path):
-        raise InputError(Problem("this is the history itself; name another file", output))
+    own = (*site_files(loaded), *path.parent.glob("*.db*"))
+    if os.path.realpath(output) in map(os.path.realpath, own):
+        raise InputError(Problem("the site or its state needs this file; name another", output))
     with reading("history", path):
         reader = Reader.of_file(path)
         listed = reader.series()
@@ -82,7 +84,8 @@ def export(
         print_json({"file": str(output), "emulated": emulated, "from": first, "to": last})
     else:
         whose = "the emulator's history" if emulated else "the history"
-        print(printable(f"{output} has {whose} from {first} to {last}."), file=sys.stderr)
+        times = "" if step else " The times in the file are in UTC."
+        print(printable(f"{output} has {whose} from {first} to {last}.{times}"), file=sys.stderr)
 
 
 def _write(path: Path, pieces: Iterable[bytes]) -> None:

@@ -130,5 +130,5 @@ def _show(found: "Report") -> None:
     ]
     lines += [alarms, f"Changes: {', '.join(makers) or 'none'}."]
     if trial := found.trial:
-        lines += ["", wording.trial_finding(trial), *wording.trial_remarks(trial)]
+        lines += ["", *wording.trial_findings(trial), *wording.trial_remarks(trial)]
     print(*map(printable, lines), sep="\n")

@@ -1,8 +1,9 @@
 """Compares the days under the gateway with those under local control, if that can be done."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,10 @@ LEAST_DAYS, LEAST_SWITCHES = 5, 3
 _LEAST_OVERLAP, _AMPLE_OVERLAP = 0.25, 2 / 3
 #: The level, the saving, the drift and the weekend.
 _TERMS = 4
+#: For so many days in a row, a load may stand still without a caution.
+_LONGEST_STILL = 3
+#: Likewise, the least difference between the two kinds of day in their share of control.
+_CLEAN_CONTRAST = 0.97
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,18 +88,45 @@ def compare(days: Sequence[Day], load_names: Sequence[str]) -> Comparison:
             cautions.append(f"The loads overlap only in part: {text}.")
         if is_constant(load):
             cautions.append(f"Nothing is adjusted for {name}, which was the same on every day.")
+        elif (still := np.bincount(still_spells(load)).max()) > _LONGEST_STILL:
+            cautions.append(f"{name} stood still for {still} days. Check its instrument.")
     energy = np.array([day.energy for day in used])
     ordinals = np.array([day.date.toordinal() for day in used])
     try:
-        saved = estimate_saving(ordinals, is_gateway, energy, loads)
+        saved, doubt = estimate_saving(ordinals, is_gateway, energy, loads)
     except InseparableError:
         return Comparison(
             "inseparable",
-            "The gateway cannot be told from the weekend or the load, because they always changed "
-            "together. Give each kind of day both weekdays and weekends.",
+            "The gateway cannot be told from the day of the week or from the load, because they "
+            "changed together. Give each day of the week both kinds of control, as switching "
+            "every day does.",
         )
+    if doubt > (saved.high - saved.low) / 5:
+        cautions.append(
+            "The gateway's days had another load than the local days, so the figure depends on how "
+            "true the load signal is. The interval has been widened to allow for its noise."
+        )
+    cautions += _dilution(used)
     verdict = "saving" if saved.low > 0 else "increase" if saved.high < 0 else "none"
     return Comparison(verdict, "", saved, _in_percent(saved, energy[is_gateway].mean()), cautions)
+
+
+def still_spells(values: NDArray[Any]) -> NDArray[np.int64]:
+    """A number for each day, which it shares with the day before if the value has not moved."""
+    moves = ~np.isclose(values[1:], values[:-1], rtol=1e-9, atol=0)
+    return np.append(0, moves.cumsum())
+
+
+def _dilution(used: Sequence[Day]) -> Iterator[str]:
+    gateway, local = (
+        fmean(day.in_control for day in used if day.kind == kind) for kind in (GATEWAY, LOCAL)
+    )
+    if 0 < gateway - local < _CLEAN_CONTRAST:
+        yield (
+            f"The gateway had control for {100 * gateway:.0f} % of its days and {100 * local:.0f} "
+            "% of the local ones, which makes any difference look smaller than it is. Check that "
+            "--day-start is the time at which you switched."
+        )
 
 
 def _overlap(gateway: NDArray[Any], local: NDArray[Any]) -> int:

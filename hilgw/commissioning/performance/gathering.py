@@ -72,7 +72,7 @@ def gather(
         notes.append("There is no history, so this report has only the alarms and the changes.")
     elif period.end > known[1]:
         notes.append(
-            f"The record ends at {period.text(known[1])}. From then on the gateway was down."
+            f"The record ends at {period.text(known[1])}. The time after that counts as down."
         )
     if first and missing and not chosen:
         notes.append(f"These loops have no record in the period: {', '.join(missing)}.")

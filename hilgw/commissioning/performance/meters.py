@@ -18,6 +18,8 @@ from hilgw.units import IDENTITY, Conversion, UnitError, conversion
 
 #: A load in a unit like one of these is a totaliser.
 _TOTALS = ("m3", "Nm3", "kg")
+#: A counter that rises so many times faster than it usually does has been set or replaced.
+_JUMP = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,12 +36,15 @@ class Meter:
     binding: tuple[Series, str, str] | None = None
     notes: list[str] = field(default_factory=list)
 
-    def daily(self, reader: Reader, edges: NDArray[np.int64]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Each day's mean, and the share of the day that this rests on. Raises StoreError."""
+    def daily(self, reader: Reader, edges: NDArray[np.int64]) -> list[NDArray[Any]]:
+        """Each day's mean, the share of the day that this rests on, and how much of it is a guess.
+
+        Raises StoreError.
+        """
         reader = reader.only([*self.series, *self.binding[:1]] if self.binding else self.series)
-        area, time = np.zeros((2, len(edges) - 1))
+        area, time, guessed = np.zeros((3, len(edges) - 1))
         # A counter that is seldom updated tells of one day's energy only on the next.
-        margin = DAY if self.per else 0
+        margin = 2 * DAY if self.per else 0
         for day in range(len(area)):
             span = edges[day : day + 2]
             traces = reader.read(int(span[0]) - margin, int(span[1]) + margin)
@@ -48,12 +53,14 @@ class Meter:
                     trace = Trace(trace.times, trace.values * convert.factor, trace.until)
                     if self.binding:
                         trace = _while_bound(trace, traces.get(self.binding[0]), *self.binding[1:])
-                    [total], [good] = (_rate(trace, self.per) if self.per else trace).integrals(
-                        span
-                    )
+                    if self.per:
+                        trace, guess = _rate(trace, self.per, span)
+                        guessed[day] += guess
+                    [total], [good] = trace.integrals(span)
                     area[day] += total + convert.offset * good
                     time[day] += good
-        return area / np.where(time > 0, time, np.nan), time / np.diff(edges)
+        lengths = np.diff(edges)
+        return [area / np.where(time > 0, time, np.nan), time / lengths, guessed / lengths]
 
 
 def find_meter(option: str, text: str, site: Site, listed: Sequence[Series]) -> Meter:
@@ -117,16 +124,32 @@ def _while_bound(trace: Trace, signals: Trace | None, role: str, tag: str) -> Tr
     return Trace(times, values, trace.until)
 
 
-def _rate(counter: Trace, per: int) -> Trace:
+def _rate(counter: Trace, per: int, day: NDArray[np.int64]) -> tuple[Trace, float]:
     """Each rise is spread over the time since the reading before it.
 
-    A fall is a reset or a roll-over, and counts as nothing. One reading that is out of line with
-    both of its neighbours, such as a zero while a PLC starts, is passed over.
+    A fall is a reset or a roll-over, and like a jump it leaves a gap. With the rate comes the
+    part of its integral that may belong on the other side of the `day`'s edges.
     """
+    if counter.gaps().all():
+        return counter, 0.0
+    readings = _in_line(counter.take(~counter.gaps()).changes())
+    times = np.append(readings.times, counter.until)
+    lengths = np.diff(times)
+    rates = np.diff(readings.values, append=readings.values[-1]) * per / lengths.clip(1)
+    usual = np.median(rates[rates > 0]) if (rates > 0).any() else 0.0
+    rates[(rates < 0) | (rates > _JUMP * usual)] = np.nan
+    if len(lengths) > 1 and lengths[-1] < 2 * np.median(lengths[:-1]):
+        rates[-1] = np.nan  # It has not stopped: its next reading is yet to come.
+    inside = np.diff(times.clip(*day))
+    guessed = np.nansum(rates * np.minimum(inside, lengths - inside))
+    values = Trace(readings.times, rates, counter.until).at(counter.times)
+    values[counter.gaps()] = np.nan
+    return Trace(counter.times, values, counter.until), float(guessed)
+
+
+def _in_line(counter: Trace) -> Trace:
+    """Without a reading that fits neither of its neighbours, such as a zero while a PLC starts."""
     before, value, after = counter.values[:-2], counter.values[1:-1], counter.values[2:]
     kept = np.ones(len(counter.times), bool)
     kept[1:-1] = ~((before <= after) & ((value < before) | (value > after)))
-    counter = counter.take(kept)
-    rises = np.nan_to_num(np.diff(counter.values, append=np.nan)).clip(0)
-    rates = rises * per / np.diff(counter.times, append=counter.until).clip(1)
-    return Trace(counter.times, np.where(counter.gaps(), np.nan, rates), counter.until)
+    return counter.take(kept).changes()

@@ -20,7 +20,7 @@ from hilgw.commissioning.performance.wording import (
     labelled,
     loop_name,
     percent,
-    trial_finding,
+    trial_findings,
     trial_remarks,
 )
 from hilgw.reports.page import Line, Page
@@ -59,12 +59,13 @@ def report_page(report: Report, files: Collection[str]) -> Page:
 def _trial(page: Page, trial: Trial) -> None:
     plan = trial.plan
     page.heading("What the gateway saved")
-    page.finding(trial_finding(trial))
+    for text in trial_findings(trial):
+        page.finding(text)
     page.paragraph(
         f"The energy is that of {' and '.join(meter.name for meter in plan.powers)}, and each day "
-        f"begins at {plan.day_start:%H:%M}. A saving is adjusted for the load, the weekend and "
-        "the drift of the season, so it differs from the difference of the plain means. It says "
-        "nothing of the effluent."
+        f"begins at {plan.day_start:%H:%M}. A saving is adjusted for the load, the day of the "
+        "week and the drift of the season, so it differs from the difference of the plain "
+        "means. It says nothing of the effluent."
     )
     page.paragraph(" ".join(trial_remarks(trial)))
     groups = {name: found for kind, name in _NAMES.items() if (found := trial.of_kind(kind))}

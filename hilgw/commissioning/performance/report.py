@@ -85,7 +85,7 @@ def _trial(trial: Trial) -> dict[str, Any]:
         "reason": found.reason or None,
         "saving_percent": found.percent and asdict(found.percent),
         "saving_kwh_per_day": found.energy and asdict(found.energy),
-        "cautions": list(found.cautions),
+        "cautions": trial.cautions,
         "days": {kind: len(trial.of_kind(kind)) for kind in KINDS},
         "means": {kind: group(kind) for kind in (GATEWAY, LOCAL)},
         "loops": trial.loops,

@@ -8,6 +8,9 @@ is taken as white noise plus a first-order autoregression, and fitted by general
 A short trial cannot tell how strong or how lasting that memory is, nor how large the bends are.
 The fit is therefore made for a range of each, and the results are pooled, each weighted by its
 restricted likelihood. The interval so includes the doubt about all three.
+
+Noise in a load signal flattens the fitted slope, so that too little is adjusted for. No trial can
+tell that noise from the works' own. So the interval is stretched to cover the worst case.
 """
 
 from collections.abc import Iterator
@@ -31,6 +34,10 @@ LEAST_SPARE = 4
 _KNOTS = np.arange(1, 10) / 10
 #: The typical size of a bend, in standard deviations of the noise.
 _FREEDOMS = (0.3, 1.0, 3.0, 10.0)
+#: The most noise that a load signal is taken to have, in variances of the true load.
+_NOISIEST = 2.0
+#: Below this, control has as good as followed a weekly timetable.
+_LEAST_WITHIN_WEEKDAYS = 0.2
 _YEAR = 365.25
 
 
@@ -51,11 +58,14 @@ def is_constant(load: NDArray[Any]) -> bool:
 
 def estimate_saving(
     day: NDArray[Any], is_gateway: NDArray[np.bool_], energy: NDArray[Any], loads: NDArray[Any]
-) -> Estimate:
+) -> tuple[Estimate, float]:
     """How much more local control would have used, on average, on the gateway's days.
 
+    With it comes the part of the interval's width that is there for noise in the loads.
     `day` has each one's ordinal, and `loads` a column for each load. Raises InseparableError.
     """
+    if _within_weekdays(day, is_gateway) < _LEAST_WITHIN_WEEKDAYS:
+        raise InseparableError
     varying = [load for load in loads.T if not is_constant(load)]
     # Counted from their means on the gateway's days, at which the saving is then given.
     shifts = [(load - load[is_gateway].mean()) / load.std() for load in varying]
@@ -63,7 +73,7 @@ def estimate_saving(
     spare = len(day) - len(terms)
     scale = float(np.abs(energy).max()) or 1.0
     table = np.column_stack([*bends, *terms, (energy - energy.mean()) / scale])
-    centre, spread, likelihood = _fit(table, day, len(bends), spare)
+    centre, spread, surprise, likelihood = _fit(table, day, len(bends), spare)
     weight = np.exp(likelihood - likelihood.max())
     weight /= weight.sum()
 
@@ -76,7 +86,33 @@ def estimate_saving(
         return scale * float(brentq(excess, each.min() - 1e-9, each.max() + 1e-9))
 
     tail = (1 - CONFIDENCE) / 2
-    return Estimate(quantile(0.5), quantile(tail), quantile(1 - tail))
+    unforeseen = spare * float(weight @ surprise) * scale**2
+    missed = _missed(terms, _terms(day, is_gateway, []), energy, unforeseen)
+    low, high = quantile(tail) + min(missed, 0), quantile(1 - tail) + max(missed, 0)
+    return Estimate(quantile(0.5), low, high), abs(missed)
+
+
+def _within_weekdays(day: NDArray[Any], is_gateway: NDArray[np.bool_]) -> float:
+    """The share of the variance in the kind of day that the day of the week does not explain."""
+    groups = (is_gateway[day % 7 == weekday] for weekday in np.unique(day % 7))
+    return float(sum(len(group) * group.var() for group in groups) / len(day) / is_gateway.var())
+
+
+def _missed(
+    terms: list[NDArray[Any]], unloaded: list[NDArray[Any]], energy: NDArray[Any], noise: float
+) -> float:
+    """What the saving would lack if all the `noise`, a sum of squares, came from the load signals.
+
+    The slope would then be too flat by the ratio of that noise to what the loads explain, which is
+    Frisch's bound. If the two kinds of day had the same load, the slope does not matter.
+    """
+    savings, rests = [], []
+    for columns in map(np.column_stack, (terms, unloaded)):
+        fitted = np.linalg.lstsq(columns, energy)[0]
+        savings.append(fitted[-1])
+        rests.append(((energy - columns @ fitted) ** 2).sum())
+    adjustment, explained = savings[0] - savings[1], rests[1] - rests[0]
+    return float(adjustment * noise / max(explained, noise / _NOISIEST))
 
 
 def _whiten(table: NDArray[Any], day: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -99,7 +135,10 @@ def _whiten(table: NDArray[Any], day: NDArray[Any]) -> tuple[NDArray[Any], NDArr
 
 
 def _fit(table: NDArray[Any], day: NDArray[Any], bends: int, spare: int) -> NDArray[Any]:
-    """For each kind of noise and each freedom: the saving, its error, and the log likelihood.
+    """For each kind of noise and each freedom: the saving, its error, a variance and a likelihood.
+
+    The variance is that of what neither the fit nor the days before foretell of a day. The
+    likelihood is a logarithm.
 
     `table` has the bends, then the terms, of which the saving's is the last, and then the energy.
     """
@@ -115,7 +154,8 @@ def _fit(table: NDArray[Any], day: NDArray[Any], bends: int, spare: int) -> NDAr
         likelihood -= bends * np.log(freedom) + spare * np.log(residual)
         saving = triangle[:, -2, -1] / triangle[:, -2, -2]
         noise = residual * np.sqrt(_share_of_residual(basis, len(table), spare))
-        fits.append([saving, noise / diagonal[:, -2], likelihood])
+        surprise = residual**2 / spare * np.exp(2 * scatter / len(table))
+        fits.append([saving, noise / diagonal[:, -2], surprise, likelihood])
     return np.hstack(fits)
 
 
@@ -148,11 +188,15 @@ def _terms(
 def _bends(
     day: NDArray[Any], is_gateway: NDArray[np.bool_], shifts: list[NDArray[Any]]
 ) -> Iterator[NDArray[Any]]:
-    """Loads and the season do not act in a straight line, and a saving may grow with the load."""
+    """Loads and the season do not act in a straight line, and a saving may grow with the load.
+
+    A works also has its weekly routine, such as the days on which it dewaters its sludge.
+    """
     for shift in shifts:
         yield from (np.maximum(shift - knot, 0) for knot in np.quantile(shift, _KNOTS))
         yield is_gateway * shift
     yield from (wave(2 * np.pi * day / _YEAR) for wave in (np.sin, np.cos))
+    yield from (1.0 * (day % 7 == weekday) for weekday in range(7))
 
 
 def _adds(column: NDArray[Any], others: list[NDArray[Any]]) -> bool:

@@ -85,9 +85,10 @@ def _changes(report: Report) -> _Rows:
 
 def _trial(trial: Trial) -> _Rows:
     found = trial.comparison
-    yield ["unit", "saving", "low", "high", "verdict", "reason"]
+    yield ["unit", "saving", "low", "high", "verdict", "reason", "cautions"]
+    words = found.verdict, found.reason, " ".join(trial.cautions)
     for unit, estimate in (("%", found.percent), ("kWh/d", found.energy)):
-        yield [unit, *(astuple(estimate) if estimate else [None] * 3), found.verdict, found.reason]
+        yield [unit, *(astuple(estimate) if estimate else [None] * 3), *words]
 
 
 def _days(trial: Trial) -> _Rows:

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hilgw.commissioning.performance.comparison import GATEWAY, LOCAL, Comparison, Day, compare
+from hilgw.commissioning.performance.comparison import (
+    GATEWAY,
+    LOCAL,
+    Comparison,
+    Day,
+    compare,
+    still_spells,
+)
 from hilgw.commissioning.performance.loops import LoopFigures
 from hilgw.commissioning.performance.meters import Meter
 from hilgw.commissioning.performance.period import Period
@@ -16,8 +23,8 @@ from hilgw.store.history.local_time import days
 from hilgw.store.history.reader import Reader
 from hilgw.store.history.trace import Trace
 
-MIXED, UNRECORDED, SETTLING = "mixed", "too_little_record", "settling"
-KINDS = (GATEWAY, LOCAL, MIXED, UNRECORDED, SETTLING)
+MIXED, UNRECORDED, SETTLING, BAD_POWER = "mixed", "too_little_record", "settling", "bad_power"
+KINDS = (GATEWAY, LOCAL, MIXED, UNRECORDED, SETTLING, BAD_POWER)
 #: The share of a day for which each signal must have a good value.
 LEAST_RECORD = 0.9
 #: The share of the recorded time for which a day must have been of its kind.
@@ -44,6 +51,8 @@ class Trial:
     loops: list[str]
     days: list[Day]
     comparison: Comparison
+    #: Those of the comparison, and what the reader must know about the signals.
+    cautions: list[str]
 
     def of_kind(self, kind: str) -> list[Day]:
         return [day for day in self.days if day.kind == kind]
@@ -56,8 +65,12 @@ def run_trial(
     dates, whole = days(period.start, period.end, period.zone, plan.day_start)
     edges = whole.clip(period.start, period.end)
     readings = [meter.daily(reader, edges) for meter in (*plan.powers, *plan.loads)]
-    means, shares = np.array(readings).transpose(1, 0, 2)
-    recorded = shares.min(0) * np.diff(edges) / np.diff(whole)
+    means, shares, guessed = np.array(readings).transpose(1, 0, 2)
+    energies, loads = 24 * means[: len(plan.powers)], means[len(plan.powers) :].T
+    energy = energies.sum(0)
+    # Energy that is booked to the wrong day is booked to the other kind of control.
+    unsure = 24 * guessed[: len(plan.powers)].sum(0) / np.where(energy > 0, energy, np.inf)
+    recorded = shares.min(0) * (1 - unsure).clip(0) * np.diff(edges) / np.diff(whole)
     is_whole = recorded >= LEAST_RECORD
 
     held = {loop.name: _share(loop.control.in_control, edges) for loop in loops}
@@ -69,13 +82,27 @@ def run_trial(
     kinds = np.full(len(dates), MIXED, object)
     kinds[np.all([auto[name] for name in names], axis=0)] = GATEWAY
     kinds[np.all([local[name] for name in names], axis=0)] = LOCAL
+    is_bad = _is_stuck(energy, kinds) | (energies < -0.01 * np.abs(energies).sum(0)).any(0)
     kinds[_is_settling(kinds, plan.settle_days)] = SETTLING
+    kinds[is_bad] = BAD_POWER
     kinds[~is_whole] = UNRECORDED
-    energy, loads = 24 * means[: len(plan.powers)].sum(0), means[len(plan.powers) :].T
     in_control = np.mean([held[name] for name in names] or [0 * recorded], axis=0)
     columns = (energy.tolist(), map(tuple, loads.tolist()), recorded.tolist(), in_control.tolist())
     found = [Day(*day) for day in zip(dates, kinds, *columns, strict=True)]
-    return Trial(plan, names, found, compare(found, [load.name for load in plan.loads]))
+    notes = [note for meter in (*plan.powers, *plan.loads) for note in meter.notes]
+    if seldom := int((unsure > 1 - LEAST_RECORD).sum()):
+        notes.append(
+            f"On {seldom} of the days, an energy counter was updated too seldom to tell one day "
+            "from the next. Record the power instead, or switch when the counter is updated."
+        )
+    comparison = compare(found, [load.name for load in plan.loads])
+    return Trial(plan, names, found, comparison, [*comparison.cautions, *notes])
+
+
+def _is_stuck(energy: NDArray[Any], kinds: NDArray[Any]) -> NDArray[np.bool_]:
+    """Local control may use just the same every day. But then the gateway would not."""
+    spells = still_spells(energy)
+    return np.isin(spells, np.intersect1d(spells[kinds == GATEWAY], spells[kinds == LOCAL]))
 
 
 def _share(flag: Trace, edges: NDArray[np.int64]) -> NDArray[Any]:

@@ -1,16 +1,24 @@
 """A report's figures as people read them, on the terminal and on the page."""
 
+from collections import Counter
 from collections.abc import Iterator
 
+from hilgw.commissioning.performance.comparison import GATEWAY, LOCAL, Comparison
 from hilgw.commissioning.performance.loops import LoopFigures
 from hilgw.commissioning.performance.report import Report
 from hilgw.commissioning.performance.saving import CONFIDENCE, Estimate
-from hilgw.commissioning.performance.trial import MIXED, SETTLING, UNRECORDED, Trial
+from hilgw.commissioning.performance.trial import BAD_POWER, MIXED, SETTLING, UNRECORDED, Trial
 
 EMULATED = (
     "EMULATED: this is the record of the emulator, not of a plant. Its times are those of the "
     "clock, however fast the emulated plant ran."
 )
+_LEFT_OUT = {
+    MIXED: "with mixed control",
+    SETTLING: "while the plant settled",
+    UNRECORDED: "with too little record",
+    BAD_POWER: "with a power that was stuck or negative",
+}
 _UNITS = (("d", 86400), ("h", 3600), ("min", 60), ("s", 1))
 
 
@@ -56,8 +64,12 @@ def headline(report: Report) -> str:
     )
 
 
-def trial_finding(trial: Trial) -> str:
-    found = trial.comparison
+def trial_findings(trial: Trial) -> list[str]:
+    """The result, and then whatever weakens it."""
+    return [_result(trial.comparison), *(f"Caution: {text}" for text in trial.cautions)]
+
+
+def _result(found: Comparison) -> str:
     if found.energy is None:
         return f"The trial gives no figure. {found.reason}"
     sign = -1 if found.verdict == "increase" else 1
@@ -81,25 +93,19 @@ def trial_finding(trial: Trial) -> str:
 
 
 def trial_remarks(trial: Trial) -> Iterator[str]:
-    """What was left out, and what weakens the finding."""
-    mixed, unrecorded, settling = (len(trial.of_kind(k)) for k in (MIXED, UNRECORDED, SETTLING))
-    used = len(trial.days) - mixed - unrecorded - settling
-    settled = f", {settling} while the plant settled" if trial.plan.settle_days else ""
-    yield (
-        f"Days compared: {used}. Days left out: {mixed} with mixed control{settled} and "
-        f"{unrecorded} with too little record."
-    )
+    """Which days and loops were used."""
+    counts = Counter(day.kind for day in trial.days)
+    used = counts[GATEWAY] + counts[LOCAL]
+    left_out = [f"{counts[kind]} {why}" for kind, why in _LEFT_OUT.items() if counts[kind]]
+    yield f"Days compared: {used}. Days left out: {', '.join(left_out) or 'none'}."
     if trial.loops:
         yield f"The loops that count: {', '.join(trial.loops)}."
-    if mixed > used:
+    if counts[MIXED] > used / 2:
         yield (
             "Many days are mixed. If control did not change hands at "
             f"{trial.plan.day_start:%H:%M}, give the time with --day-start. If other loops are to "
             "count, name them with --loop."
         )
-    yield from trial.comparison.cautions
-    for meter in (*trial.plan.powers, *trial.plan.loads):
-        yield from meter.notes
 
 
 def summary_rows(report: Report) -> Iterator[list[str]]:

@@ -23,9 +23,9 @@ def parse_moment(key: str, text: str, zone: tzinfo | None = UTC) -> int:
             moment = datetime.fromisoformat(re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", text))
             seconds = moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
     except (ValueError, OverflowError, OSError):
+        example = "2026-03-14T08:00Z" if zone is UTC else "2026-03-14 or 2026-03-14T08:00"
         raise InputError(
-            f"{key}: {text[:60]!r} is not a time; write it as 2026-03-14T08:00Z, "
-            "or as seconds since 1970"
+            f"{key}: {text[:60]!r} is not a time; write it as {example}, or as seconds since 1970"
         ) from None
     if not 0 <= seconds <= _LATEST:
         raise InputError(f"{key}: must lie between the years 1970 and 9000")

@@ -85,13 +85,23 @@ def test_without_a_mean_every_point_is_given(export, site):
     assert found[1]["time"] == "2026-10-24T22:45:00.000Z"
 
 
+def test_a_date_without_hyphens_is_not_taken_for_seconds(hilgw, site, tmp_path):
+    result = hilgw("export", site, "-o", tmp_path / "out.csv", "--from", "20261026")
+    assert "from 2026-10-26T00:00:00+01:00 to" in result.err
+    assert "The times in the file are in UTC." in result.err
+
+
 def test_a_refusal_writes_nothing(hilgw, site, tmp_path):
+    (audit := site.parent / "state/gateway.db").touch()
     for options, code, words in [
         (("--tag", "P101_SP"), 2, 'write `basin = ["P101_SP"]` under [history.tags]'),
         (("--loop", "levle"), 2, "did you mean 'level'?"),
         (("--mean", "7min"), 2, "--mean: '7min' is not a span for means"),
         (("--from", "2027-01-01"), 1, "the record runs from 2026-10-25T00:00:00+02:00"),
-        (("-o", site.parent / "state/history.db"), 2, "this is the history itself"),
+        *(
+            (("-o", path), 2, "the site or its state needs this file")
+            for path in (site, *site.parent.glob("*.csv"), site.parent / "state/history.db", audit)
+        ),
         (("-o", tmp_path), 2, "cannot be written"),
     ]:
         result = hilgw("export", site, "-o", tmp_path / "out.csv", *options)

@@ -139,7 +139,7 @@ def test_a_loss_from_before_the_period_has_time_in_it_and_is_not_counted(
 def test_the_time_since_the_gateway_stopped_counts_if_it_is_asked_for(hilgw, cascade):
     found = reported(hilgw, cascade, "--to", T0 + 1080)
     assert found["loops"]["oxygen"]["seconds"]["down"] == pytest.approx(1020, abs=0.5)
-    assert "From then on the gateway was down" in found["notes"][0]
+    assert "The time after that counts as down" in found["notes"][0]
 
 
 def test_without_the_events_the_history_gives_the_causes(hilgw, cascade, tmp_path):
@@ -305,7 +305,7 @@ def test_refusals(hilgw, cascade, tmp_path):
     (tmp_path / "history.db").write_bytes(b"not a database" * 100)
     for arguments, code, words in [
         (("--loop", "oxigen"), 2, "did you mean 'oxygen'?"),
-        (("--from", "March"), 2, "--from: 'March' is not a time"),
+        (("--from", "March"), 2, "--from: 'March' is not a time; write it as 2026-03-14 or"),
         (("--from", "2024-02-01", "--to", "2024-01-01"), 2, "earlier than --to"),
         (("--to", "2023-12-01"), 1, "the record runs from 202"),
         (("--power", "FLOW"), 2, "both --power and --load"),

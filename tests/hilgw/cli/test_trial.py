@@ -60,6 +60,9 @@ def trial(tmp_path_factory):
         of_loop("pumps", "mode"): (edges[:1], ["auto"]),
         tag("basin", "W", "W"): (times, 1000 * power),
         tag("basin", "KWH", "kWh"): (times, counter),
+        tag("basin", "STUCK", "kW"): (times[which < 16], power[which < 16]),
+        tag("basin", "REVERSED", "kW"): (times, -power),
+        tag("basin", "DAILY", "kWh"): (times[96::144], power.cumsum()[96::144] / 6),
         tag("basin", "Q", "m3/h"): (times, flow),
         tag("basin", "AMPS", "A"): (edges[:1], [5]),
         tag("basin", "TOTAL", "m3"): (edges, np.cumsum([0, *(day.loads[0] for day in days)])),
@@ -73,12 +76,12 @@ def trial(tmp_path_factory):
 
 @pytest.mark.parametrize(("power", "tolerance"), [("basin:W", 1e-5), ("KWH", 0.01)])
 def test_the_saving_is_found(hilgw, trial, tmp_path, power, tolerance):
-    """The counter rolls over three times, and loses ten minutes each time."""
+    """The counter rolls over three times, and ten minutes are unknown each time."""
     options = ("--power", power, "--load", "Q", *AT_EIGHT, "--report", tmp_path)
     found = reported(hilgw, trial.site, *options)["trial"]
     assert (found["verdict"], found["loops"]) == ("saving", ["level"])
     assert 0 < found["saving_percent"]["low"] < SAVING < found["saving_percent"]["high"]
-    left_out = {"mixed": 1, "too_little_record": 1, "settling": 0}
+    left_out = {"mixed": 1, "too_little_record": 1, "settling": 0, "bad_power": 0}
     assert found["days"] == {"gateway": 11, "local": 11, **left_out}
     written = rows(tmp_path / "trial-days.csv")
     assert (written[0]["day"], written[MIXED]["kind"]) == ("2026-03-16", "mixed")
@@ -112,6 +115,33 @@ def test_too_few_days_give_no_figure(hilgw, trial, options, words):
     result = hilgw("report", trial.site, "--power", "W", "--load", "Q", *options)
     assert "The trial gives no figure. There are too few days" in result.out
     assert (result.code, words in result.out) == (0, True), result.out
+
+
+def test_days_on_which_the_power_is_stuck_do_not_dilute_the_saving(hilgw, trial):
+    found = reported(hilgw, trial.site, "--power", "STUCK", "--load", "Q", *AT_EIGHT)["trial"]
+    assert found["days"]["bad_power"] == COUNT - 16
+    assert found["saving_percent"]["value"] == pytest.approx(SAVING, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("power", "words"),
+    [
+        ("REVERSED", "23 with a power that was stuck or negative"),
+        ("DAILY", "updated too seldom to tell one day from the next"),
+    ],
+)
+def test_a_power_that_would_mislead_gives_no_figure(hilgw, trial, power, words):
+    """The one would turn the saving round. The other is updated at midnight, and would blur it."""
+    result = hilgw("report", trial.site, "--power", power, "--load", "Q", *AT_EIGHT)
+    assert ("The trial gives no figure" in result.out, words in result.out) == (True, True)
+
+
+def test_a_day_that_starts_an_hour_before_the_switch_earns_a_caution(hilgw, trial, tmp_path):
+    options = ("--power", "W", "--load", "Q", "--day-start", "07:00", "--report", tmp_path)
+    *_, caution = reported(hilgw, trial.site, *options)["trial"]["cautions"]
+    assert caution in rows(tmp_path / "trial.csv")[0]["cautions"]
+    assert f'"finding">Caution: {caution}' in (tmp_path / "report.html").read_text("utf-8")
+    assert "control for 96 % of its days and 4 % of the local ones" in caution
 
 
 def test_a_totaliser_that_is_updated_once_a_day_gives_that_days_load(hilgw, trial):

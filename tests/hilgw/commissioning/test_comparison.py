@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from hilgw.commissioning.performance.comparison import GATEWAY, LOCAL, compare
@@ -46,6 +47,34 @@ def test_a_second_load_is_adjusted_for():
     assert compare([replace(d, loads=d.loads[:1]) for d in days], ["flow"]).verdict == "none"
 
 
+def test_a_noisy_load_signal_widens_the_interval_where_the_loads_differ():
+    """Without that, the interval holds the truth in half of these trials."""
+    held = cautioned = 0
+    for seed in range(200, 240):
+        random = np.random.default_rng([seed, 1])
+        days = simulate(seed, 10, works=Works(load_shift=0.2))[0]
+        result = compare(
+            [replace(d, loads=d.loads * random.normal(1, 0.1, 1)) for d in days], ["f"]
+        )
+        held += not result.percent or result.percent.low <= 10 <= result.percent.high
+        cautioned += any("has been widened" in caution for caution in result.cautions)
+    assert held >= 33
+    assert cautioned >= 20
+
+
+def test_a_weekly_routine_does_not_pass_for_noise():
+    days = simulate(5, 10, 28, "alternate", Works(gaps=0, load_shift=0))[0]
+    dewatering = [replace(d, energy=d.energy * (1 + (d.date.weekday() == 1) / 4)) for d in days]
+    plain, routine = (compare(each, ["flow"]).percent for each in (days, dewatering))
+    assert routine.low < 10 < routine.high < routine.low + 2 * (plain.high - plain.low)
+
+
+def test_a_load_that_stood_still_earns_a_caution():
+    days = simulate(5, 10, 28, "alternate", WHOLE)[0]
+    days[20:] = [replace(day, loads=days[20].loads) for day in days[20:]]
+    assert "flow stood still for 8 days. Check its instrument." in compare(days, ["flow"]).cautions
+
+
 def test_days_with_no_noise_and_one_load_give_the_plain_difference():
     days = simulate(3, 0, 14, "alternate", WHOLE)[0]
     days = [replace(d, energy=900 if d.kind == GATEWAY else 1000, loads=(5.0,)) for d in days]
@@ -65,7 +94,8 @@ def kinds(is_gateway):
         (kinds(lambda n, _: True), "too_few_days", "28 under the gateway and 0 under local"),
         (kinds(lambda n, _: n >= 14), "before_and_after", "only once"),
         (kinds(lambda n, _: 9 <= n < 19), "before_and_after", "only twice"),
-        (kinds(lambda _, day: day.date.weekday() >= 5), "inseparable", "weekend"),
+        (kinds(lambda _, day: day.date.weekday() >= 5), "inseparable", "day of the week"),
+        (kinds(lambda _, day: day.date.weekday() in (0, 2, 4)), "inseparable", "day of the week"),
         (
             lambda n, day: replace(day, loads=(n + 100.0 * (day.kind == GATEWAY),)),
             "no_overlap",
