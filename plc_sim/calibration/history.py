@@ -1,7 +1,7 @@
 """Reads the signals that a plant file's `[history]` names, and leaves out what cannot be true."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -131,6 +131,8 @@ def _columns(file: Document, plant: SludgeSettings, warnings: list[Problem]) -> 
         if source.unit and (fault := _fault(source.unit, unit)):
             problems.append(file.problem(("history", name, "unit"), fault))
         columns[name] = Column(source.column, unit, source.unit)
+        if kind_of(name) == "mlss":  # often a laboratory's
+            columns[name] = replace(columns[name], missing="sparse", gaps=False)
     if "influent_flow" not in columns:
         example = 'influent_flow = { column = "FT101", unit = "m3/h" }'
         problems.append(file.problem(("history",), f"must name the flow, as in {example}"))

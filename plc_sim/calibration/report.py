@@ -1,11 +1,15 @@
 """The pages of `calibrate` and `gain`, with their plots, and their series as CSV."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from hilgw.files.spreadsheet import csv_text
+from hilgw.problems import Problem
 from hilgw.reports.page import Line, Page
+from plc_sim.calibration.advice import oddities
 from plc_sim.calibration.calibration import Calibration
 from plc_sim.calibration.gain import Gain
 from plc_sim.calibration.grid import means_of
@@ -50,6 +54,7 @@ def calibration_report(result: Calibration) -> Report:
             f"{name} [{units[name]}]": read,
             f"model {name} [{units[name]}]": modelled[name],
         }
+    _list_warnings(page, [*history.warnings, *oddities(result)])
     influent = replica.playback(result.plant).influent
     water = {"t": influent.days, **dict(zip(STATES, influent.table.T, strict=False))}
     water |= {"Q": influent.table[:, FLOW]}
@@ -84,6 +89,7 @@ def gain_report(gain: Gain) -> Report:
             columns |= {f"{name} {who.lower()} [{unit}]": it[name] for who, it in both.items()}
         files["series.csv"] = _csv(history, columns)
     _plot_verdicts(page, history, gain.held, gain.verdicts)
+    _list_warnings(page, history.warnings)
     return page, files
 
 
@@ -117,6 +123,15 @@ def _plot_verdicts(
         read = Line("Recorded", days[known], it.recorded[rows][known], is_points=True)
         caption = f"{it.quantity.capitalize()} ({' + '.join(it.signals)})"
         page.plot(caption, _axis(history), it.unit, [read, Line("Model", days, it.modelled[rows])])
+
+
+def _list_warnings(page: Page, warnings: Sequence[Problem | str]) -> None:
+    if warnings:
+        page.heading("Warnings")
+    for it in warnings:
+        page.paragraph(
+            str(replace(it, file=it.file and Path(it.file.name)) if isinstance(it, Problem) else it)
+        )
 
 
 def _axis(history: History) -> str:

@@ -178,9 +178,9 @@ def _validation(history: History, held: range, verdicts: Mapping[str, Verdict]) 
         yield "No days were held out. Calibrate with an earlier --until."
         return
     yield (
-        f"It was judged on {_span(history, held)}, which were held out. The table has each RMS "
-        "error, with its R² in brackets. The mean and the regression have learnt from the days "
-        "that were fitted."
+        f"The fit was judged on {_span(history, held)}, which were held out. The table has each "
+        "RMS error, with its R² in brackets. The mean and the regression have learnt from the "
+        "days that were fitted."
     )
     rows = [["", "Model", "Mean", "Regression", "Trusted"]]
     for name, it in verdicts.items():
