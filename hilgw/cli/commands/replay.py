@@ -23,12 +23,15 @@ def replay(
     since: Annotated[
         str | None,
         typer.Option(
-            "--from", metavar="TIME", help="Such as 2026-03-14T08:00Z. Default: a day before --to."
+            "--from",
+            metavar="TIME",
+            help="In UTC unless it has an offset, such as 2026-03-14T08:00+01:00. Default: a day "
+            "before --to.",
         ),
     ] = None,
     until: Annotated[
         str | None,
-        typer.Option("--to", metavar="TIME", help="Default: the end of the history."),
+        typer.Option("--to", metavar="TIME", help="Likewise. Default: the end of the history."),
     ] = None,
     settings: Annotated[
         list[str] | None,
