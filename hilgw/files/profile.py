@@ -7,13 +7,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hilgw.files.record import Column, read_record
+from hilgw.files.record import Column, Timing, collect, open_file
 from hilgw.files.table import Ranges
 from hilgw.problems import InputError, Problem
 
 #: A year; anything longer is more likely in minutes or seconds.
 _MOST_HOURS = 8784
-_HOUR = ("hour", "hours", "h", "time", "t")
+_TIMING = Timing(
+    usual=("hour", "hours", "h", "time", "t"),
+    usual_first=True,
+    unit="h",
+    elapsed=True,
+    repeats="step",
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +51,7 @@ def read_profile(path: Path, ranges: Ranges) -> Profile:
     columns = {
         name: Column(name, unit, limits=(low, high)) for name, (low, high, unit) in ranges.items()
     }
-    record = read_record(path, columns, time_unit="h", usual=_HOUR, elapsed=True, repeats="step")
+    record = collect(open_file(path, _TIMING, columns), columns)
     hours, values = record.table(3600.0)
     if not 0 < hours[-1] <= _MOST_HOURS:
         needs = f"a profile needs more than 0 and at most {_MOST_HOURS}"

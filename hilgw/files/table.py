@@ -23,6 +23,8 @@ _TITLE_SIZE = 200_000
 MAX_COLUMNS = 20_000
 _LONGEST_HEADING = 1000
 _SHARED_CELLS = 10_000
+#: With one of these, a heading such as "Alarm high" or "Order no" is the user's own.
+_OWN_WORDS = {"alarm", "warning", "no", "nr", "number"}
 SEP_LINE = re.compile(r'"?sep=([^"\n ])"?[,;\s]*', re.IGNORECASE)
 _WHOLE = re.compile(r"[+-]?\d+")
 
@@ -318,7 +320,9 @@ def _near_misses(header: _Header, akin: Mapping[str, Collection[str]]) -> Iterat
     for cell in header.cells:
         if not (key := fold(cell)[:_LONGEST_HEADING]) or key in header.spellings:
             continue
-        words = {key, *re.findall(r"[^\W\d_]+", cell.casefold())}
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell)
+        words = {key, *re.findall(r"[^\W\d_]+", spaced.casefold())}
+        words = set() if words & _OWN_WORDS else words
         for spelling, name in absent.items():
             slip = is_slip_of(key, spelling) and (len(spelling) > 4 or key[0] == spelling[0])
             if slip or spelling in words or not words.isdisjoint(akin.get(name, ())):

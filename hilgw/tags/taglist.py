@@ -45,7 +45,10 @@ COLUMNS = {
 #: A column with one of these words in its heading may change what a tag means.
 _AKIN = {
     "order": ("endian", "endianness", "swap", "swapped"),
-    "scale": ("scaling", "gain", "factor", "faktor", "divisor", "divider", "decimals", "slope"),
+    "scale": (
+        *("scaling", "skalierung", "gain", "factor", "faktor", "coefficient", "resolution"),
+        *("divisor", "divider", "decimals", "slope"),
+    ),
     "offset": ("bias",),
     "unit": ("einheit", "uom", "eu"),
     "access": ("rw", "write", "writable", "writeable", "readonly"),

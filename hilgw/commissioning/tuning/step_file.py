@@ -19,7 +19,7 @@ from hilgw.problems import InputError, Problem, suggest
 
 _INPUT = {"input", "u", "mv", "op", "co", "actuator", "valve", "pump", "wastage"}
 _OUTPUT = {"pv", "y", "measurement", "measured", "response"}
-_SETPOINT, _COUNTER = {"sp", "setpoint"}, {"id", "no", "row", "index", "sample"}
+_SETPOINT, _COUNTER = {"sp", "setpoint"}, {"id", "no", "row", "index", "sample", "ndx"}
 _TIMING = Timing(
     elapsed=True,
     repeats="step",
@@ -133,6 +133,7 @@ def _on_a_beat(held: Samples) -> Samples:
 def _choose(source: Source, actuator: str | None, measurement: str | None) -> tuple[str, str]:
     """By their names, and by the way in which they move."""
     headings = [name for name in source.headings if name not in source.flags]
+    headings = headings if len(headings) > 1 else list(source.headings)  # an input may be a flag
     findings = {name: Findings(source.path) for name in headings}
     found = {name: source.read(name, findings[name], "sparse").good().values for name in headings}
     moves = {name: int(np.count_nonzero(np.diff(values))) for name, values in found.items()}
@@ -166,7 +167,13 @@ def _choose(source: Source, actuator: str | None, measurement: str | None) -> tu
             source.findings.warn(f"{cause}; if it is not, give --measurement", source.header_line)
     if actuator and measurement:
         return actuator, measurement
-    names = [name if len(values) else f"{name} (no numbers)" for name, values in found.items()]
+    bad = {
+        name for name in found if any("its quality" in w.message for w in findings[name].warnings)
+    }
+    names = [
+        name if len(values) else f"{name} ({'all of bad quality' if name in bad else 'no numbers'})"
+        for name, values in found.items()
+    ]
     raise _undecided(source, names, actuator, measurement, passed_over=findings)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from hilgw.files.numbers import Notation, notation
 from hilgw.files.record.cells import Array, Cells, Mask, distinct, letters, plain, shaped, text_of
-from hilgw.units import is_unit
+from hilgw.files.record.headings import converts
+from hilgw.units import conversion, is_unit
 
 #: Anything beyond this is no reading. Devices write the largest float for no value.
 LARGEST = 1e30
@@ -78,9 +79,10 @@ class Figures:
     def numbers(self, mark: str | None, *, groups: bool = False, unit: str = "") -> Numbers:
         """`mark` is the decimal mark. With `groups`, the other mark is known to group digits.
 
-        A number is read if it has no unit after it, or `unit`, or the unit that most of them have.
+        A number with a unit after it is converted to `unit`, or else to the unit that most have.
         """
         values, faulty = np.full(len(self.cells), np.nan), np.zeros(len(self.cells), bool)
+        target = unit or self.unit
         for (kind, suffix), shapes in self._kinds.items():
             chosen = np.zeros(len(self._shapes), bool)
             chosen[shapes] = True
@@ -89,6 +91,10 @@ class Figures:
                 kind = Notation("", kind.decimal) if groups else None
             if kind is None:
                 faulty |= rows
+            elif suffix and target and suffix != target and converts(suffix, target):
+                convert = conversion(suffix, target)
+                given = _floats(self.cells[rows], kind, suffix)
+                values[rows] = given * convert.factor + convert.offset
             elif suffix in ("", unit, self.unit):
                 values[rows] = _floats(self.cells[rows], kind, suffix)
         if not self._kinds:

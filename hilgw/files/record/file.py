@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,7 @@ from hilgw.files.record.samples import Samples, in_order
 from hilgw.files.record.source import Missing, Sought, Source, Timing
 from hilgw.files.record.table.columns import Columns
 from hilgw.files.record.table.layout import Place, find_places
-from hilgw.files.record.table.quality import Verdict, has_opc_codes, is_quality, judge
+from hilgw.files.record.table.quality import Verdict, are_alike, judge
 from hilgw.files.record.times.row_times import RowTimes
 from hilgw.units import UnitError, conversion
 
@@ -36,7 +35,7 @@ class RecordFile(Source):
         self._times = RowTimes(table, timing, self.findings)
         self._places = find_places(table, self._times.columns, sought)
         self.headings, self.header_line = list(self._places), table.header.line
-        self.flags = [h for h, at in self._places.items() if at.rows is None and is_quality(h)]
+        self.flags = [heading for heading, place in self._places.items() if place.is_flag]
         named = [heading for name in sought.names for heading in matching(name, self.headings)]
         self.expect(named or [heading for heading in self.headings if heading not in self.flags])
         tags = [place.rows for place in self._places.values() if place.rows is not None]
@@ -68,7 +67,9 @@ class RecordFile(Source):
             verdict = self._verdict(flag)
             leave_out(verdict.bad[rows] & ~empty & ~flagged, "its quality is {!r}", verdict.cells)
             flagged |= verdict.bad[rows]
-            self._doubt(flag, np.sort(rows[verdict.unknown[rows] & ~np.isnan(values)]), findings)
+        for flag in place.flags:
+            unknown = self._verdict(flag).unknown[rows] & ~np.isnan(values)
+            self._doubt(flag, np.sort(rows[unknown]), findings)
         faulty = numbers.faulty[rows] & ~flagged  # to leave these out would bias the rest
         self._table.refuse(heading, cells, np.sort(rows[faulty]), findings)
         leave_out(np.isnan(values) & ~(empty | flagged | faulty), "{!r} is not a number")
@@ -110,12 +111,8 @@ class RecordFile(Source):
 
     def _verdict(self, flag: int) -> Verdict:
         if flag not in self._verdicts:
-            heading = self._table.header.cells[flag]
-            # A signal that was bad throughout has only zeros, but those beside it show the codes.
-            long = any(place.rows is not None for place in self._places.values())
-            cells = self._table.grid.column(flag)
-            opc = has_opc_codes(cells) or (not long and self._has_opc_codes)
-            self._verdicts[flag] = judge(heading, cells, opc=opc)
+            heading, cells = self._table.header.cells[flag], self._table.grid.column(flag)
+            self._verdicts[flag] = judge(heading, cells, opc=self._has_opc_codes(heading))
         return self._verdicts[flag]
 
     def _doubt(self, flag: int, rows: Indices, findings: Findings) -> None:
@@ -124,9 +121,9 @@ class RecordFile(Source):
             cause = f"cannot tell whether the {name} {code!r} is good, so the value is kept"
             findings.warn_of(self._table.grid.lines[rows], lambda _: cause)
 
-    @cached_property
-    def _has_opc_codes(self) -> bool:
-        flags = (self._places[heading].column for heading in self.flags)
+    def _has_opc_codes(self, heading: str) -> bool:
+        """A signal that was bad throughout has only zeros, but those beside it show the codes."""
+        flags = (self._places[other].column for other in self.flags if are_alike(heading, other))
         return any("192" in self._table.sample(flag) for flag in flags)
 
     def _unit_of_tag(self, place: Place, rows: Indices, values: Array, findings: Findings) -> str:

@@ -10,13 +10,14 @@ from hilgw.units import UnitError, conversion, is_unit
 
 TIME_WORDS = {"time", "timestamp", "datetime", "date", "elapsed", "timestring", "epoch", "utc"}
 TIME_WORDS |= {"zeit", "uhrzeit", "datum", "zeitstempel", "temps", "heure", "horodatage"}
-TIME_WORDS |= {"tijd", "tiempo", "hora", "fecha", "tid", "dato"}
+TIME_WORDS |= {"tijd", "tiempo", "hora", "fecha", "tid", "dato", "tstamp"}
 
 _LONGEST = 300
 #: For an output, the value that the PLC used comes before the one that the loop asked for.
 _ROLE_KINDS = ("inputs", "active", "outputs")
 _UNIT = re.compile(
-    r"(.*?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|(?: in | / )(\S+)|, (\S+)|(%))",
+    r"(.*?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|(?: in | / )(\S+)|, (\S+)|/?(%)"
+    r"|[ _]([^\s_/]+/[^\s_/]+))",
     re.DOTALL,
 )
 _BRACKETS = str.maketrans("（）［］【】\xa0", "()[][] ")
@@ -28,9 +29,9 @@ _SMALL_TIMES = {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 
 @lru_cache(maxsize=4096)
 def name_and_unit(heading: str) -> tuple[str, str]:
-    """The unit of `Level (m)`, `Level [m]`, `Level in m` or `Level / m`. It may be empty."""
+    """The unit of `Level (m)`, `Level [m]`, `Level in m` or `Flow l/s`. It may be empty."""
     match = _UNIT.fullmatch(heading.translate(_BRACKETS)) if len(heading) <= _LONGEST else None
-    if not match or not match[1] or (match[5] and not is_unit(match[5])):
+    if not match or not match[1] or ((loose := match[5] or match[7]) and not is_unit(loose)):
         return heading, ""
     return match[1], bare_unit(next(filter(None, match.groups()[1:]), ""))
 
@@ -98,6 +99,12 @@ def converts(unit: str, target: str) -> bool:
         return bool(conversion(unit, target))
     except UnitError:
         return False
+
+
+def time_unit_in(heading: str) -> str:
+    """As in `time_h` or `Hours`. It may be empty."""
+    words = sorted(words_of(heading) - {"m", "t"})
+    return next((word for word in words if seconds_in(word)), "")
 
 
 @lru_cache(maxsize=1024)

@@ -9,9 +9,11 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from hilgw.files.record.findings import Findings
+from hilgw.files.record.headings import name_and_unit
 from hilgw.files.record.samples import Repeats, Samples
 from hilgw.files.record.scale import Scale
 from hilgw.files.record.stamps import DateOrder
+from hilgw.files.table import fold
 from hilgw.problems import InputError
 
 Doubt = Literal["column", "unit", "dates", "interval"]
@@ -30,6 +32,8 @@ class Timing:
     column: str | None = None
     #: The headings that this kind of file is documented to have. Their numbers are in `unit`.
     usual: Sequence[str] = ()
+    #: Such a column is the time even beside one of dates. Otherwise a `T` is then a temperature.
+    usual_first: bool = False
     #: What plain numbers are in, if neither the user nor the file says.
     unit: str = "s"
     #: What the user says that they are in.
@@ -44,6 +48,9 @@ class Timing:
     repeats: Repeats = "last"
     #: How the user can settle each doubt, such as "give --dates dmy or mdy".
     advice: Mapping[Doubt, str] = field(default_factory=dict)
+
+    def is_usual(self, heading: str) -> bool:
+        return fold(name_and_unit(heading)[0]) in map(fold, self.usual)
 
 
 @dataclass(frozen=True, slots=True)

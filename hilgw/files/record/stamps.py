@@ -33,7 +33,7 @@ _DATE = (
 )
 _CLOCK = (
     r"(?P<h>\d{1,4})(?P<colon>:|(?<=[ t-]\d\d)[.-]|(?<= \d)\.|h)(?P<m>\d\d)"
-    r"(?:(?P=colon)(?P<s>\d\d)(?:[.,:](?P<f>\d{1,9}))?)?"
+    r"(?:(?P=colon)(?P<s>\d\d)(?:[.,:;](?P<f>\d{1,9}))?)?"
 )
 _HALF = r" *(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?"
 _ZONE = (
@@ -46,7 +46,7 @@ _SPELLINGS = [
     for pattern in (
         rf"(?:'|l?dt#)?(?:{_WEEKDAY})?{_DATE}(?:(?:[-t_,: ]| at )+{_CLOCK}{_HALF}{_ZONE})?",
         rf"{_DATE}[t_, ]+(?P<h>\d\d?){_HALF}",
-        rf"(?:(?P<days>\d{{1,4}})(?: days?,? |d |\.))?(?=\d+:){_CLOCK}{_HALF}{_ZONE}",
+        rf"(?:l?tod#)?(?:(?P<days>\d{{1,4}})(?: days?,? |d |\.))?(?=\d+:){_CLOCK}{_HALF}{_ZONE}",
         rf"(?=\d+:){_CLOCK}{_HALF},? +{_DATE}",
         r"(?P<h>\d\d?) ?(?P<half>[ap])m",
         r"(?P<minutes>\d{1,4}):(?P<s>\d\d)[.,](?P<f>\d{1,9})",

@@ -33,7 +33,8 @@ _TIMING = Timing(
     unit="d",
     elapsed=True,
     advice={
-        "column": f"head it t, or name it {_HOW.format('t')}",
+        "column": f"head it t, or name it {_HOW.format('t')}. An influent needs t and the flow Q, "
+        f"and may have: {', '.join(KEYS[2:])}",
         "unit": 'give its unit, as in --column "t=NAME [h]"',
         "dates": 'give their order, as in --column "t=NAME [dmy]" or [mdy]',
     },

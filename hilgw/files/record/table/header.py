@@ -97,7 +97,7 @@ def _by_names(rows: Sequence[Header], sought: Sought) -> Header | None:
     for row in rows if wanted else ():
         keys = {fold(name) for cell in row.cells for name in (cell, name_and_unit(cell)[0])}
         if all(keys & names for names in wanted) and (count := len(keys & (known | times))) > most:
-            worded = "t" in keys or any(words_of(cell) & TIME_WORDS for cell in row.cells)
+            worded = "t" in keys or _names_time(row)
             if keys & times or (worded and not any(map(is_value, row.cells))):
                 best, most = replace(row, named=True), count
     return best
@@ -115,7 +115,7 @@ def _above_data(rows: Sequence[Header]) -> Iterator[tuple[tuple[int, int, int], 
             above.append(row)
         elif values and (values >= 2 or not above or len(row.cells) >= len(above[-1].cells)):
             if above:
-                new = above[-2] if _has_units(above) else above[-1]
+                new = _header_among(above)
                 if header is None or new.cells != header.cells:
                     if header:
                         yield (full, thin, len(header.words)), header
@@ -126,13 +126,25 @@ def _above_data(rows: Sequence[Header]) -> Iterator[tuple[tuple[int, int, int], 
         yield (full, thin, len(header.words)), header
 
 
+def _header_among(above: Sequence[Header]) -> Header:
+    """Units may follow it, and in a logger's file a line such as `Avg` may follow those."""
+    is_thinner = _has_units(above[:-1]) and len(above[-1].words) < len(above[-3].words)
+    if is_thinner and _names_time(above[-3]) and not _names_time(above[-1]):
+        return above[-3]
+    return above[-2] if _has_units(above) else above[-1]
+
+
+def _names_time(row: Header) -> bool:
+    return any(words_of(cell) & TIME_WORDS for cell in row.words)
+
+
 def _has_units(above: Sequence[Header]) -> bool:
     """Whether the last of these lines holds the units of the one before."""
     if len(above) < 2 or len(above[-2].words) < max(2, len(above[-1].words)):
         return False
     last = above[-1].words
     with_unit = any(name_and_unit(cell)[1] for cell in last)
-    timed = [any(words_of(cell) & TIME_WORDS for cell in row.words) for row in above[-2:]]
+    timed = [_names_time(row) for row in above[-2:]]
     return are_units(last) and not with_unit and timed != [False, True]
 
 

@@ -9,16 +9,22 @@ from hilgw.files.record.headings import TIME_WORDS, matching, name_and_unit, wor
 from hilgw.files.record.source import Sought
 from hilgw.files.record.table.columns import Columns
 from hilgw.files.record.table.grid import LONGEST_NAME
-from hilgw.files.record.table.quality import QUALITY_WORDS, is_quality
+from hilgw.files.record.table.quality import is_of_the_process, is_quality, owner_of
 from hilgw.files.table import fold
 from hilgw.problems import InputError
 
 _TAG = (
-    *("tag", "tagname", "varname", "tagpath", "name", "point", "pointname", "item", "variable"),
-    *("signal", "entityid", "sensor", "parameter", "channel", "field", "tagid", "messstelle"),
+    *("tag", "tagname", "varname", "valuename", "tagpath", "name", "point", "pointname", "item"),
+    *("variable", "entityid", "field", "tagid", "tagindex", "messstelle", "displayname"),
 )
-_VALUE = ("value", "varvalue", "val", "wert", "messwert", "valeur", "reading", "result", "state")
-_UNIT = ("unit", "units", "uom", "engunit", "engunits", "unitofmeasurement", "einheit")
+_VALUE = ("value", "varvalue", "realvalue", "floatvalue", "val", "wert", "messwert", "valeur")
+#: A file with a column for each signal may have these headings too.
+_VAGUE_TAG = ("signal", "sensor", "parameter", "channel")
+_VAGUE_VALUE = ("reading", "result", "state")
+_UNIT = (
+    *("unit", "units", "uom", "engunit", "engunits", "unitofmeasurement", "unitsabbreviation"),
+    "einheit",
+)
 _MAX_TAGS, _MOST_COMPARED = 100_000, 2000
 
 
@@ -31,19 +37,30 @@ class Place:
     rows: Indices | None = None
     #: The column that gives its unit.
     unit: int | None = None
+    #: It probably holds another signal's quality.
+    is_flag: bool = False
 
 
 def find_places(table: Columns, times: Collection[int], sought: Sought) -> dict[str, Place]:
     """By heading or by tag."""
     others = [at for at, heading in enumerate(table.headings) if heading and at not in times]
-    flags = [at for at in others if is_quality(table.headings[at])]
-    flags = [at for at in flags if fold(table.headings[at]) not in map(fold, sought.names)]
+    likely = {at for at in others if _is_flag(table, at)}
+    flags = [at for at in sorted(likely) if fold(table.headings[at]) not in map(fold, sought.names)]
     rest = [at for at in others if at not in flags]
     headed = [any(matching(name, table.headings) for name in names) for names in sought.required]
     if not (headed and all(headed)) and (columns := _tag_and_value(table, rest, sought)):
         return _by_tag(table, *columns, tuple(flags), _called(table, rest, _UNIT))
     judges = _flags_of(table, rest, flags)
-    return {table.headings[at]: Place(at, judges.get(at, ())) for at in others}
+    return {
+        table.headings[at]: Place(at, judges.get(at, ()), is_flag=at in likely) for at in others
+    }
+
+
+def _is_flag(table: Columns, at: int) -> bool:
+    """`Water quality` is one only after a signal such as `Water level`."""
+    heading = table.headings[at]
+    is_foreign = is_of_the_process(heading) and owner_of(heading) not in fold(table.label(at - 1))
+    return not is_foreign and is_quality(heading, table.sample(at))
 
 
 def _called(table: Columns, places: list[int], names: tuple[str, ...]) -> int | None:
@@ -53,11 +70,11 @@ def _called(table: Columns, places: list[int], names: tuple[str, ...]) -> int | 
 
 def _tag_and_value(table: Columns, places: list[int], sought: Sought) -> tuple[int, int] | None:
     """None unless the file has a row for each value."""
-    value = _called(table, places, _VALUE)
-    if value is None or table.kind(value) == "text":
-        numeric = [at for at in places if table.kind(at) == "number"]
-        numeric = [at for at in numeric if not words_of(table.headings[at]) & (TIME_WORDS | {"id"})]
-        value = numeric[0] if len(numeric) == 1 else value
+    numeric = [at for at in places if table.kind(at) == "number"]
+    numeric = [at for at in numeric if not words_of(table.headings[at]) & (TIME_WORDS | {"id"})]
+    value = _called(table, places, _VALUE + _VAGUE_VALUE)
+    if (value is None or table.kind(value) == "text") and len(numeric) == 1:
+        value = numeric[0]
     if value is None:
         return None
     places = [at for at in places if at != value]
@@ -66,9 +83,14 @@ def _tag_and_value(table: Columns, places: list[int], sought: Sought) -> tuple[i
         tags = [text_of(tag) for tag in distinct(table.grid.column(at, None, LONGEST_NAME))[0]]
         if any(name in tags or matching(name, tags[:_MOST_COMPARED]) for name in sought.names):
             return at, value
-    if (tag := _called(table, places, _TAG)) is not None:
+    tag = _called(table, places, _TAG)
+    if tag is not None and _called(table, [value], _VALUE) is not None:
         return tag, value
-    if len(texts) == 1 and _called(table, [value], _VALUE) is not None:
+    if numeric != [value]:
+        return None
+    if (tag := _called(table, places, _TAG + _VAGUE_TAG)) is not None:
+        return tag, value
+    if len(texts) == 1 and _called(table, [value], _VALUE + _VAGUE_VALUE) is not None:
         return (texts[0], value) if len(set(table.sample(texts[0]))) > 1 else None
     return None
 
@@ -91,23 +113,23 @@ def _by_tag(
 def _flags_of(table: Columns, signals: list[int], flags: list[int]) -> dict[int, tuple[int, ...]]:
     """A flag is for the signal that it names, or else for the one before it.
 
-    The only flag in a file, if it names nothing, is for all of them.
+    Flags that name nothing are for all signals, if they stand together and there are no others.
     """
     cells = table.header.cells
-    names = {_owner(cells[at]).removesuffix("value"): at for at in signals}
-    if len(flags) == 1 and not _owner(cells[flags[0]]):
-        return dict.fromkeys(signals, (flags[0],))
+    names = {owner_of(cells[at]).removesuffix("value"): at for at in signals}
+    nameless = [flag for flag in flags if not owner_of(cells[flag])]
+    if flags and nameless == list(range(flags[0], flags[0] + len(flags))):
+        return dict.fromkeys(signals, tuple(flags))
     found: dict[int, tuple[int, ...]] = {}
     for flag in flags:
-        owner = _owner(cells[flag])
-        at = names[owner] if owner and owner in names else flag - 1
+        owner = owner_of(cells[flag])
+        at = names[owner] if owner and owner in names else _before(flag, flags)
         found[at] = (*found.get(at, ()), flag)
     return {at: found[at] for at in signals if at in found}
 
 
-def _owner(heading: str) -> str:
-    """What is left of a heading such as `Level.Quality`."""
-    name = fold(name_and_unit(heading)[0])
-    for word in sorted(QUALITY_WORDS | {"data"}, key=len, reverse=True):
-        name = name.replace(word, "")
-    return name
+def _before(flag: int, flags: list[int]) -> int:
+    """The nearest column before it that is no flag."""
+    while flag in flags:
+        flag -= 1
+    return flag

@@ -11,7 +11,7 @@ from hilgw.files.record.scale import Scale
 from hilgw.files.record.source import Missing, Timing
 from hilgw.files.record.table.columns import Columns
 from hilgw.files.record.times.summer_time import SummerTime, find_summer_time
-from hilgw.files.record.times.time_column import own_time, time_columns
+from hilgw.files.record.times.time_column import TimeColumns, own_time, time_columns
 from hilgw.files.record.times.timeline import Timeline, read_timeline
 
 
@@ -20,16 +20,18 @@ class RowTimes:
 
     def __init__(self, table: Columns, timing: Timing, findings: Findings) -> None:
         self._table, self._timing, self._findings = table, timing, findings
+        self._shared = TimeColumns(()) if timing.interval else time_columns(table, timing, findings)
         #: The one that all signals share, or a date and a time of day. With an interval, none.
-        self.columns = () if timing.interval else time_columns(table, timing)
-        self._timelines: dict[tuple[int, ...], Timeline] = {}
+        self.columns = self._shared.places
+        self._timelines: dict[TimeColumns, Timeline] = {}
         self._summer: SummerTime | None = None
 
     def start(self, rows: Indices | None) -> Scale:
         """Read the shared times. `rows` are those of one signal, if the signals take turns."""
         if not self.columns:
+            self._warn_of_empty_rows()
             return Scale()
-        timeline, timing = self._timeline(self.columns), self._timing
+        timeline, timing = self._timeline(self._shared), self._timing
         self._table.check_timeless(self.columns[-1], timeline.seconds, self._findings)
         self._findings.check()
         scale, seconds = timeline.scale, timeline.seconds
@@ -63,10 +65,10 @@ class RowTimes:
             remarks = np.strings.startswith(grid.column(0, rows), b"# ")
             rows = rows[(grid.column(column, rows) != heading) & ~remarks]
             return rows, np.arange(len(rows), dtype=np.float64) * self._timing.interval
-        columns = own_time(self._table, column, self.columns)
+        columns = own_time(self._table, column, self._shared)
         seconds = self._timeline(columns).seconds
         if len(lost := rows[np.isnan(seconds[rows]) & valued]):
-            self._report(columns, lost, seconds, findings, missing)
+            self._report(columns.places, lost, seconds, findings, missing)
         rows, times = _oldest_first(rows, seconds)
         if self._summer is None:
             return rows, times
@@ -75,7 +77,16 @@ class RowTimes:
             return rows, times - shifts - self._summer.offset
         return (rows, times - shifts) if self._timing.elapsed else (rows[~repeats], times[~repeats])
 
-    def _timeline(self, columns: tuple[int, ...]) -> Timeline:
+    def _warn_of_empty_rows(self) -> None:
+        """Without a time column, a lost sample shifts all those after it."""
+        lines = self._table.grid.lines
+        steps = np.diff(lines)
+        cause = "an empty row is not counted as a sample; if one was lost here, write Bad in it"
+        self._findings.warn_of(
+            lines[:-1][steps > steps.min(initial=len(lines))] + 1, lambda _: cause
+        )
+
+    def _timeline(self, columns: TimeColumns) -> Timeline:
         if columns not in self._timelines:
             found = read_timeline(self._table, columns, self._timing, self._findings)
             self._timelines[columns] = found

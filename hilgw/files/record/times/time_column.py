@@ -1,7 +1,10 @@
 """Finds the columns that give each row its time."""
 
 import re
+from typing import NamedTuple
 
+from hilgw.files.record.cells import text_of
+from hilgw.files.record.findings import Findings
 from hilgw.files.record.headings import (
     TIME_WORDS,
     listed,
@@ -12,45 +15,55 @@ from hilgw.files.record.headings import (
 )
 from hilgw.files.record.source import Timing
 from hilgw.files.record.table.columns import Columns
+from hilgw.files.record.times.time_of_day import counts_up, numbers_in, way_of_writing
 from hilgw.files.table import fold
-from hilgw.problems import InputError, suggest
+from hilgw.problems import InputError, Problem, suggest
 
 DATE_WORDS = {"date", "datum", "fecha", "dato"}
 _DAY_WORDS, _HOUR_WORDS = DATE_WORDS | {"day", "days"}, {"hour", "hours", "stunde"}
 _CLOCK_WORDS = TIME_WORDS | _HOUR_WORDS | {"t", "clock", "uhr"}
 
 
-def time_columns(table: Columns, timing: Timing) -> tuple[int, ...]:
-    """One column, or a date and a time of day. Raises InputError."""
-    chosen = _named(table, timing.column) if timing.column else _likeliest(table, timing)
-    if chosen is None:
-        advice = [timing.advice.get("column", "head it Time"), timing.advice.get("interval", "")]
-        cause = (
-            "the time is missing: no column is clearly the time, among "
-            f"{listed(table.headings)}; {', or '.join(filter(None, advice))}"
-        )
-        raise InputError(table.problem(cause))
-    nearest = sorted(range(len(table.headings)), key=lambda at: abs(at - chosen))[1:]
-    pairs = (pair for at in nearest for pair in ((at, chosen), (chosen, at)))
-    return next((pair for pair in pairs if _are_date_and_clock(table, *pair)), (chosen,))
+class TimeColumns(NamedTuple):
+    #: One column, or a date and a time of day.
+    places: tuple[int, ...]
+    #: How the time of day is written, if it is a number.
+    way: str = ""
 
 
-def own_time(table: Columns, at: int, shared: tuple[int, ...]) -> tuple[int, ...]:
+def time_columns(table: Columns, timing: Timing, findings: Findings) -> TimeColumns:
+    """Raises InputError."""
+    chosen = _named(table, timing.column) if timing.column else _likeliest(table, timing, findings)
+    for at in sorted(range(len(table.headings)), key=lambda at: abs(at - chosen))[1:]:
+        for date, clock in ((at, chosen), (chosen, at)):
+            if _are_date_and_clock(table, date, clock):
+                return TimeColumns((date, clock))
+            if _are_date_and_number(table, date, clock) and (
+                way := way_of_writing(table, date, clock, timing, alone=clock == chosen)
+            ):
+                return TimeColumns((date, clock), way)
+    return TimeColumns((chosen,))
+
+
+def own_time(table: Columns, at: int, shared: TimeColumns) -> TimeColumns:
     """Some exports give each signal a time column of its own, before it.
 
     It is headed as the first one is, or it names the signal, as `Level Time` does `Level ValueY`.
     """
-    main, cells = shared[-1], table.header.cells
+    main, cells = shared.places[-1], table.header.cells
     for before in range(at - 1, main + 1, -1):
-        if not words_of(cells[before]) & (TIME_WORDS | {"t"}):
+        is_unheaded_time = not cells[before] and table.kind(before) == "stamp"
+        if not (is_unheaded_time or words_of(cells[before]) & (TIME_WORDS | {"t"})):
             continue
         is_again = _letters(cells[before]) == _letters(cells[main])
         owner = fold(re.sub("|".join(sorted(TIME_WORDS, key=len)[::-1]), "", cells[before].lower()))
         names_it = before == at - 1 and owner and fold(cells[at]).startswith(owner)
         is_own = is_again or (names_it and table.kind(before) != "number")
         if is_own and table.kind(before) == table.kind(main):
-            paired = len(shared) == 2 and _are_date_and_clock(table, before - 1, before)
-            return (before - 1, before) if paired else (*shared[:-1], before)
+            dates = shared.places[:-1]
+            if dates and table.kind(before - 1) == "date":
+                dates = (before - 1,)
+            return TimeColumns((*dates, before), shared.way)
     return shared
 
 
@@ -62,18 +75,28 @@ def _letters(heading: str) -> str:
     return re.sub(r"\d", "", fold(heading))
 
 
+def _holds_days(table: Columns, at: int) -> bool:
+    """Dates, or whole numbers under a heading such as Day."""
+    if table.kind(at) != "number":
+        return table.kind(at) == "date"
+    is_dated = bool(words_of(table.headings[at]) & _DAY_WORDS)
+    return is_dated and all(map(str.isdigit, table.sample(at)))
+
+
 def _are_date_and_clock(table: Columns, date: int, clock: int) -> bool:
-    dates, clocks = table.kind(date), table.kind(clock)
-    dated = words_of(table.headings[date]) & _DAY_WORDS
-    words = words_of(table.headings[clock])
-    if clocks == "number":
-        return dates == "date" and bool(words & _HOUR_WORDS)
-    if clocks != "clock":
+    if table.kind(clock) != "clock":
         return False
-    if dates == "number":
-        return bool(dated and words & _CLOCK_WORDS) and all(map(str.isdigit, table.sample(date)))
-    is_date = dates == "date" or (dates == "stamp" and bool(dated))
-    return is_date and (abs(date - clock) == 1 or bool(words & _CLOCK_WORDS))
+    is_dated_stamp = table.kind(date) == "stamp" and words_of(table.headings[date]) & _DAY_WORDS
+    is_beside = abs(date - clock) == 1 and table.kind(date) != "number"
+    is_headed = bool(words_of(table.headings[clock]) & _CLOCK_WORDS)
+    return (_holds_days(table, date) or bool(is_dated_stamp)) and (is_beside or is_headed)
+
+
+def _are_date_and_number(table: Columns, date: int, clock: int) -> bool:
+    """`Time` and `Hour` may be a time of day, and `Run time` or `T` is none."""
+    name = fold(name_and_unit(table.headings[clock])[0]).removesuffix("ofday")
+    is_headed = name in _CLOCK_WORDS - DATE_WORDS - {"t"}
+    return is_headed and table.kind(clock) == "number" and _holds_days(table, date)
 
 
 def _named(table: Columns, name: str) -> int:
@@ -83,9 +106,20 @@ def _named(table: Columns, name: str) -> int:
     return table.headings.index(found[0])
 
 
-def _likeliest(table: Columns, timing: Timing) -> int | None:
-    ranks = {at: _rank(table, at, timing) for at in range(len(table.headings))}
-    return min((at for at in ranks if ranks[at]), key=ranks.__getitem__, default=None)
+def _likeliest(table: Columns, timing: Timing, findings: Findings) -> int:
+    """A column that never changes, such as the start of the export, comes last."""
+    ranks = {at: rank for at in range(len(table.headings)) if (rank := _rank(table, at, timing))}
+    if not ranks:
+        raise InputError(_no_time(table, timing))
+    best, *others = sorted(ranks, key=lambda at: (len(set(table.sample(at))) < 2, ranks[at]))
+    if not (best and others and table.headings[best] == "T"):
+        return best
+    rival = table.label(others[0])
+    if not timing.usual_first and words_of(rival) & TIME_WORDS:
+        return others[0]
+    advice = "if it is a temperature, put its unit in its heading"
+    findings.warn(f"'T' is taken as the time, and not {rival!r}; {advice}", table.header.line)
+    return best
 
 
 def _rank(table: Columns, at: int, timing: Timing) -> int:
@@ -94,18 +128,34 @@ def _rank(table: Columns, at: int, timing: Timing) -> int:
     name, words = name_and_unit(heading)[0], words_of(heading)
     if (kind == "text" and table.sample(at)) or _is_warmth(table.units[at]):
         return 0
-    is_first = not any(table.headings[:at])
-    if fold(name) in map(fold, timing.usual):
-        from_zero = bool(re.fullmatch(r"0[.,]?0*", "".join(table.sample(at)[:1])))
-        return 1 if name != "T" or is_first or from_zero else 6  # it may be a temperature
+    if timing.is_usual(heading):
+        if kind == "number" and not counts_up(numbers_in(table, at)):
+            return 8 if fold(name) == "t" else 6  # a temperature, or the day of the month
+        return 1 if name == heading != "T" else 2
     if kind == "stamp":
-        return 2
+        return 3
     if kind == "clock":
-        return 3 if words & _CLOCK_WORDS else 7
+        return 4 if words & _CLOCK_WORDS else 9
     if kind == "date":
-        return 4 if len(set(table.sample(at))) == len(table.sample(at)) else 8
+        return 5 if len(set(table.sample(at))) == len(table.sample(at)) else 11
     if words & TIME_WORDS:
-        return 5
-    # Anywhere but first, t may be tonnes and h a height.
+        return 7
+    if (name == "t" or (len(name) > 3 and seconds_in(name))) and counts_up(numbers_in(table, at)):
+        return 10
+    # Anywhere but first, T may be a temperature and h a height.
     timely = heading and ("t" in words or seconds_in(name) or seconds_in(table.units[at]))
-    return 9 if is_first and timely else 0
+    return 12 if timely and not any(table.headings[:at]) else 0
+
+
+def _no_time(table: Columns, timing: Timing) -> Problem:
+    for at, heading in enumerate(table.headings):
+        if fold(name_and_unit(heading)[0]) in TIME_WORDS or timing.is_usual(heading):
+            cell = text_of(table.grid.column(at)[0])
+            if table.kind(at) == "text" and cell:
+                cause = f"{heading}: {cell!r} is not a time; write a number, or 2025-03-14 09:30:00"
+                return Problem(cause, table.path, table.grid.line(0))
+    advice = [timing.advice.get("column", "head it Time"), timing.advice.get("interval", "")]
+    return table.problem(
+        "the time is missing: no column is clearly the time, among "
+        f"{listed(table.headings)}; {', or '.join(filter(None, advice))}"
+    )

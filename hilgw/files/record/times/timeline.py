@@ -8,19 +8,28 @@ import numpy as np
 from hilgw.files.record.cells import Array, Cells, Mask, text_of
 from hilgw.files.record.figures import LARGEST
 from hilgw.files.record.findings import Findings, Indices
-from hilgw.files.record.headings import name_and_unit, seconds_in, words_of
+from hilgw.files.record.headings import seconds_in, time_unit_in, words_of
 from hilgw.files.record.scale import EPOCH_SECONDS, Scale
 from hilgw.files.record.source import Timing
 from hilgw.files.record.stamps import DAY, DateOrder, Stamps, read_stamps
 from hilgw.files.record.table.columns import Columns
 from hilgw.files.record.times.dates import settle
-from hilgw.files.record.times.time_column import DATE_WORDS
+from hilgw.files.record.times.time_column import DATE_WORDS, TimeColumns
+from hilgw.files.record.times.time_of_day import seconds_of_day
 from hilgw.files.table import fold
 from hilgw.problems import InputError
 
 #: A spreadsheet counts days from 1900. These are 1970, 1982 and 2119.
 _SERIAL_1970, _SERIAL_DAYS = 25_569, (30_000, 80_000)
-_EPOCH_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+#: Ways to count from a date: the counts in a second, and the seconds from that date to 1970.
+_EPOCHS = {
+    "seconds since 1970": (1, 0),
+    "milliseconds since 1970": (1e3, 0),
+    "microseconds since 1970": (1e6, 0),
+    "ticks of 100 ns since the year 1, as .NET has them": (1e7, 62_135_596_800),
+    "ticks of 100 ns since 1601, as Windows has them": (1e7, 11_644_473_600),
+    "nanoseconds since 1970": (1e9, 0),
+}
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 
@@ -32,15 +41,15 @@ class Timeline:
 
 
 def read_timeline(
-    table: Columns, columns: tuple[int, ...], timing: Timing, findings: Findings
+    table: Columns, where: TimeColumns, timing: Timing, findings: Findings
 ) -> Timeline:
     """From one column, or from a date and a time of day. Raises InputError."""
+    columns = where.places
     if len(columns) == 1:
         return _Reader(table, columns[0], timing, findings).read()
     paired = replace(timing, stated="", usual=[table.headings[at] for at in columns])
-    clock = _Reader(table, columns[1], replace(paired, unit="h"), findings, paired=True).read()
-    if table.kind(columns[1]) == "number" and not np.nanmin(np.diff(clock.seconds), initial=0) < 0:
-        return clock  # hours that count on through the days
+    reader = _Reader(table, columns[1], timing if where.way else paired, findings, paired=True)
+    clock = reader.time_of_day(where.way) if where.way else reader.read()
     dates = _Reader(table, columns[0], replace(paired, unit="d"), findings, paired=True).read()
     days = np.floor(dates.seconds / DAY)
     # A sheet that is kept by hand has the date only on the first row of each day.
@@ -61,11 +70,18 @@ class _Reader:
         table, at = self._table, self._at
         if table.kind(at) in ("stamp", "clock", "date") or self._is_packed():
             return self._of_stamps(table.grid.column(at))
-        numbers, cells, unit = table.numbers(at, self._findings)
-        table.refuse(self._name, cells, np.flatnonzero(numbers.faulty), self._findings)
+        return self._of_numbers(*self._numbers())
+
+    def time_of_day(self, way: str) -> Timeline:
+        if way in ("minutes", "seconds") and not (self._unit() or self._timing.stated):
+            self._warn(f"is taken to be in {way} since midnight; if not, {self._advice()}")
+        return Timeline(seconds_of_day(self._numbers()[0], way), Scale())
+
+    def _numbers(self) -> tuple[Array, str]:
+        numbers, cells, unit = self._table.numbers(self._at, self._findings)
+        self._table.refuse(self._name, cells, np.flatnonzero(numbers.faulty), self._findings)
         self._findings.check()
-        values = np.where(np.abs(numbers.values) > LARGEST, np.nan, numbers.values)
-        return self._of_numbers(values, unit)
+        return np.where(np.abs(numbers.values) > LARGEST, np.nan, numbers.values), unit
 
     def _is_packed(self) -> bool:
         """Whether the numbers are dates, as 20250314 and 202503140930 are."""
@@ -130,8 +146,7 @@ class _Reader:
         turn = DAY if stamps.hours and not in_minutes else 3600
         seconds[timed] = _unwrapped(seconds[timed], turn)
         if stamps.two_parts and not unit and not self._is_usual():
-            advice = self._timing.advice.get("unit", "put the unit in its heading")
-            self._warn(f"is taken as hours:minutes; for minutes:seconds, {advice}: s")
+            self._warn(f"is taken as hours:minutes; for minutes:seconds, {self._advice()}: s")
         return seconds
 
     def _of_numbers(self, numbers: Array, unit: str) -> Timeline:
@@ -140,20 +155,18 @@ class _Reader:
         name = fold(self._name)
         if name == "timems" and _SERIAL_DAYS[0] < low / 1e6 and high / 1e6 < _SERIAL_DAYS[1]:
             return _of_serials(numbers / 1e6)  # whatever its heading says, as on a Siemens panel
-        in_name = (w for w in sorted(words_of(self._name)) if w not in ("m", "t") and seconds_in(w))
         unit = timing.stated or (unit if unit.lower() not in ("utc", "unix", "epoch") else "")
-        unit = unit or next(in_name, "")
-        advice = timing.advice.get("unit", "put the unit in its heading")
+        unit, advice = unit or time_unit_in(self._name), self._advice()
         if unit and not seconds_in(unit):
             cause = f"{unit!r} is not a unit of time; {advice}: ms, s, min, h or d"
             raise InputError(self._table.problem(cause))
         size = seconds_in(unit) if unit else None
-        for word, parts in _EPOCH_UNITS.items():
-            fits = EPOCH_SECONDS[0] < middle / parts < EPOCH_SECONDS[1]
+        for way, (parts, before) in _EPOCHS.items():
+            fits = EPOCH_SECONDS[0] < middle / parts - before < EPOCH_SECONDS[1]
             if fits and (size is None or round(size * parts, 6) == 1):
                 if size is None:
-                    self._warn(f"is taken to be in {word} since 1970; if it is not, {advice}")
-                return Timeline(numbers / parts, Scale(dated=True, zoned=True))
+                    self._warn(f"is taken to be in {way}; if it is not, {advice}")
+                return Timeline(numbers / parts - before, Scale(dated=True, zoned=True))
         if _SERIAL_DAYS[0] < low and high < _SERIAL_DAYS[1]:
             if size is None and words_of(self._name) & DATE_WORDS:
                 return _of_serials(numbers)
@@ -182,7 +195,10 @@ class _Reader:
         return self._table.units[self._at]
 
     def _is_usual(self) -> bool:
-        return fold(name_and_unit(self._name)[0]) in map(fold, self._timing.usual)
+        return self._timing.is_usual(self._name)
+
+    def _advice(self) -> str:
+        return self._timing.advice.get("unit", "put the unit in its heading")
 
     def _warn(self, message: str) -> None:
         self._findings.warn(f"{self._name!r} {message}", self._table.header.line)
