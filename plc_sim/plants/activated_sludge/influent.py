@@ -82,7 +82,7 @@ def load_influent(settings: SludgeSettings, folder: Path = Path()) -> Influent:
     ) | settings.influent_columns
     days, table, notes = read_influent(path, settings.composition, named)
     temperature = table[:, WIDTH].copy() if table.shape[1] > WIDTH else None
-    influent = Influent(days, table[:, :WIDTH].copy(), notes, temperature)
+    influent = Influent(days.copy(), table[:, :WIDTH].copy(), notes, temperature)
     if _is_from_iwa(influent):
         return _adapt_iwa(influent, settings.influent_scale or settings.flow / BSM1_FLOW)
     return _with_doubt_of_flow(influent.scaled(settings.influent_scale or 1.0), settings)

@@ -1,7 +1,10 @@
 """Reads an influent series: the IWA's weather files, or a works' own log."""
 
+import contextlib
+import zlib
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import cast
 
@@ -11,6 +14,7 @@ from hilgw.files.record import Column, Record, Samples, Timing, collect, open_fi
 from hilgw.files.record.findings import Findings
 from hilgw.files.record.headings import converts, listed, matching, name_and_unit
 from hilgw.files.record.stamps import DateOrder
+from hilgw.files.record.table.columns import MAX_BYTES
 from hilgw.files.table import fold, is_slip_of
 from hilgw.problems import InputError, Problem
 from hilgw.units import conversion
@@ -56,7 +60,26 @@ def read_influent(
     A row has the states, the flow, and then the temperature if its column is `named`. A state that
     the file has no column for is taken from its total COD, or else from `composition`.
     """
-    record, findings = _read(path, named or {}), Findings(path)
+    columns = tuple((named or {}).items())
+    if (checksum := _checksum(path)) is None:
+        return _series.__wrapped__(path, composition, columns, 0)
+    return _series(path, composition, columns, checksum)
+
+
+def _checksum(path: Path) -> int | None:
+    """None if the file cannot be read, or can be read only once."""
+    with contextlib.suppress(OSError, ValueError):
+        if path.is_file() and path.stat().st_size <= MAX_BYTES:
+            return zlib.crc32(path.read_bytes())
+    return None
+
+
+@lru_cache(maxsize=2)
+def _series(
+    path: Path, composition: Composition, named: tuple[tuple[str, NamedColumn], ...], _content: int
+) -> Series:
+    """It is kept, since an acceptance test builds the plant anew for each case."""
+    record, findings = _read(path, dict(named)), Findings(path)
     series = {key: _checked(key, record, findings) for key in record.series}
     if len(series["Q"].times) < 2:
         findings.faults += record.warnings  # they say what was left out

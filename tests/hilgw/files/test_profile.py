@@ -51,3 +51,20 @@ def test_a_works_log_with_a_step_in_one_column_and_a_blank_in_the_other(tmp_path
     profile = read_profile(tmp_path / "p.csv", RANGES | {"alpha": (0, 9, "")})
     assert profile.hours.tolist() == [0, 1, 1, 4]
     assert [each.tolist() for each in profile.columns.values()] == [[36, 36, 72, 72], [1, 2, 2, 5]]
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        ["Date", "2025-03-01", "2025-03-02", "2025-03-03"],
+        ["Stamp", "2025-03-01 08:00", "2025-03-01 08:30", "2025-03-01 09:00"],
+        ["Run time", 5, 6, 7],
+        ["time (min)", 5, 6, 7],
+    ],
+)
+def test_a_column_t_that_rises_is_the_time_wherever_it_stands(tmp_path, others):
+    rows = zip(others, ["T,flow", "8,1", "9,2", "11,3"], strict=True)
+    (tmp_path / "p.csv").write_text("\n".join(f"{other},{row}" for other, row in rows))
+    profile = read_profile(tmp_path / "p.csv", RANGES)
+    assert profile.hours.tolist() == [0, 1, 3]
+    assert [f"and not {others[0]!r}" in warning for warning in profile.warnings] == [True]

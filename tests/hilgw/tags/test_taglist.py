@@ -222,7 +222,9 @@ def test_a_list_past_the_limit_is_refused(write):
         read_tag_list(write("name,address,type", *["a,hr:0,int"] * (MAX_TAGS + 1)))
 
 
-@pytest.mark.parametrize("heading", ["Cabinet", "Note", "Pin", "Drawing no.", "I/O card"])
+@pytest.mark.parametrize(
+    "heading", ["Cabinet", "Note", "Pin", "Drawing no.", "I/O card", "Alarm high", "Order no"]
+)
 def test_a_column_of_the_users_own_is_passed_over(write, heading):
     found = load_tags(write(f"name,{heading},address,type", "P1,K3,hr:7,int16"))
     assert [(tag.name, str(tag.address)) for tag in found.tags] == [("P1", "hr:7")]
@@ -234,6 +236,7 @@ def test_a_column_of_the_users_own_is_passed_over(write, heading):
     [
         *(("scael", "scale"), ("Gain", "scale"), ("ofset", "offset"), ("mxa", "max")),
         *(("Max value", "max"), ("Low limit", "min"), ("acess", "access"), ("Word swap", "order")),
+        *(("MaxValue", "max"), ("ByteSwap", "order"), ("Resolution", "scale")),
     ],
 )
 def test_a_near_miss_of_a_column_is_refused(write, heading, meant):

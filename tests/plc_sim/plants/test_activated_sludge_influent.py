@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hilgw.problems import InputError
-from plc_sim.plants.activated_sludge import SludgeSettings, load_influent
+from plc_sim.plants.activated_sludge import SludgeSettings, influent_file, load_influent
 from plc_sim.plants.activated_sludge.influent_columns import parse_columns
 from plc_sim.plants.activated_sludge.plant import ActivatedSludge
 from plc_sim.plants.activated_sludge.states import FLOW, S_ALK, S_I, S_NH, S_S, X_BH, X_P, X_S
@@ -267,3 +267,17 @@ def test_the_gateways_own_export_holds_each_value(saved):
     influent = load(saved(f"time,inlet:Q [m3/h]\n{rows}2026-03-16T00:00:00.000Z,\n"))
     assert np.interp([0.9, 1.9], influent.days, influent.table[:, FLOW]).tolist() == [18000, 24000]
     assert influent.days[-1] == pytest.approx(2)
+
+
+def test_a_file_is_read_again_only_when_it_has_changed(tmp_path, monkeypatch):
+    opened, open_file = [], influent_file.open_file
+    monkeypatch.setattr(influent_file, "open_file", lambda *a: opened.append(a) or open_file(*a))
+    settings = SludgeSettings(influent="in.csv")
+    for flow in (18000, 19000):
+        rows = [f"{flow},{day},2025-03-03 1{day}:00" for day in (1, 3)]
+        (tmp_path / "in.csv").write_text("\n".join(["Q,T,Remarks", *rows]))
+        for _ in range(2):
+            influent = load_influent(settings, tmp_path)
+            assert (influent.days.tolist(), influent.table[0, -1]) == ([0, 2], flow)
+            influent.days[:] = influent.table[:] = 0
+    assert len(opened) == 2

@@ -39,8 +39,8 @@ _FAILED = re.compile(
 _CODE = re.compile(r"(-?\d{1,10})(?:[.,]0*)?%?|(?:0x|16#)([0-9a-f]{1,8})")
 #: The codes that classic OPC defines for a good value. Those for the others are below 96.
 _OPC_GOOD = {*range(192, 196), *range(216, 220)}
-#: A column with more different numbers than this holds a measurement.
-_MOST_CODES = 30
+#: A column with more different numbers from 96 to 191 than this holds a measurement.
+_MOST_UNDEFINED = 12
 #: An OPC UA status with either of its top two bits set is uncertain or bad.
 _UA_NOT_GOOD = 0x4000_0000
 
@@ -121,7 +121,7 @@ def _code(text: str) -> int | None:
 
 def _least_good(codes: set[int], is_status: bool, opc: bool) -> int:
     """The least code that is good, in the scheme that these codes show. In most, it is 0."""
-    if len(codes) > _MOST_CODES:
+    if sum(96 <= code < 192 for code in codes) > _MOST_UNDEFINED:
         return 0
     if is_status:
         is_opc = all(code < 96 or code in _OPC_GOOD or code > 255 for code in codes)

@@ -130,21 +130,21 @@ def _rank(table: Columns, at: int, timing: Timing) -> int:
         return 0
     if timing.is_usual(heading):
         if kind == "number" and not counts_up(numbers_in(table, at)):
-            return 8 if fold(name) == "t" else 6  # a temperature, or the day of the month
-        return 1 if name == heading != "T" else 2
+            return 9 if fold(name) == "t" else 7  # a temperature, or the day of the month
+        return 3 if name != heading else 2 if name == "T" else 1
     if kind == "stamp":
-        return 3
+        return 4
     if kind == "clock":
-        return 4 if words & _CLOCK_WORDS else 9
+        return 5 if words & _CLOCK_WORDS else 10
     if kind == "date":
-        return 5 if len(set(table.sample(at))) == len(table.sample(at)) else 11
+        return 6 if len(set(table.sample(at))) == len(table.sample(at)) else 12
     if words & TIME_WORDS:
-        return 7
+        return 8
     if (name == "t" or (len(name) > 3 and seconds_in(name))) and counts_up(numbers_in(table, at)):
-        return 10
+        return 11
     # Anywhere but first, T may be a temperature and h a height.
     timely = heading and ("t" in words or seconds_in(name) or seconds_in(table.units[at]))
-    return 12 if timely and not any(table.headings[:at]) else 0
+    return 13 if timely and not any(table.headings[:at]) else 0
 
 
 def _no_time(table: Columns, timing: Timing) -> Problem:

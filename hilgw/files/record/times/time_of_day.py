@@ -5,7 +5,6 @@ import numpy as np
 from hilgw.files.record.cells import Array
 from hilgw.files.record.findings import Findings
 from hilgw.files.record.headings import seconds_in, time_unit_in
-from hilgw.files.record.samples import is_newest_first
 from hilgw.files.record.source import Timing
 from hilgw.files.record.stamps import DAY
 from hilgw.files.record.table.columns import Columns
@@ -62,8 +61,8 @@ def _starts_again(table: Columns, date: int, at: int) -> bool:
     first, others = numbers[dates == dates[0]], numbers[is_other]
     if ((others >= first.min()) & (others <= first.max())).any():
         return True
-    change = int(np.argmax(is_other))
-    return bool(numbers[change] < numbers[change - 1]) != is_newest_first(numbers[:change])
+    steps, change = np.diff(numbers), int(np.argmax(is_other)) - 1
+    return bool(steps[change] * np.sign(np.delete(steps, change)).sum() < 0)
 
 
 def seconds_of_day(numbers: Array, way: str) -> Array:
