@@ -133,7 +133,8 @@ def _on_a_beat(held: Samples) -> Samples:
 def _choose(source: Source, actuator: str | None, measurement: str | None) -> tuple[str, str]:
     """By their names, and by the way in which they move."""
     headings = [name for name in source.headings if name not in source.flags]
-    headings = headings if len(headings) > 1 else list(source.headings)  # an input may be a flag
+    if len(headings) < 2:  # an input that is on or off may be called a flag
+        headings += [name for name in source.flags if not words_of(name) & {"quality", "status"}]
     findings = {name: Findings(source.path) for name in headings}
     found = {name: source.read(name, findings[name], "sparse").good().values for name in headings}
     moves = {name: int(np.count_nonzero(np.diff(values))) for name, values in found.items()}
@@ -195,6 +196,7 @@ def _undecided(
     advice = f"give {first}{' and '.join(missing)}, from: {listed(names)}"
     cause = f"cannot tell which column is which; {advice}"
     if len(source.headings) < 2:
-        cause = f"found no step test; it needs an input and a measurement, and has: {listed(names)}"
+        has = listed(names) or "no signal"
+        cause = f"found no step test; it needs an input and a measurement, and has: {has}"
     faults = (fault for each in (passed_over or {}).values() for fault in each.faults[:1])
     return InputError(*dict.fromkeys(faults), Problem(cause, source.path, source.header_line))

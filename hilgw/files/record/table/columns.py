@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,7 +16,13 @@ from hilgw.files.record.headings import bare_unit, name_and_unit
 from hilgw.files.record.source import Sought
 from hilgw.files.record.stamps import parts_of
 from hilgw.files.record.table.grid import Grid
-from hilgw.files.record.table.header import Header, are_units, find_header, is_value
+from hilgw.files.record.table.header import (
+    Header,
+    above_the_values,
+    are_units,
+    find_header,
+    is_value,
+)
 from hilgw.files.sheet import Sheet
 from hilgw.files.spreadsheet import unescape
 from hilgw.files.table import fold, only_sheet
@@ -39,7 +44,8 @@ class Columns:
         self.path, self._in_workbook = path, is_workbook(path)
         data, self.header = (_open_workbook if self._in_workbook else _open_text)(path, sought)
         self.grid = Grid(path, data, self.header)
-        self.header = _above_the_values(self.header, self.grid)
+        if len(self.grid):
+            self.header = above_the_values(self.header, self.grid.row(0))
         #: Empty for a column that has none. One that repeats has its count before it.
         self.headings = _numbered(map(unescape, self.header.cells))
         self.units = [name_and_unit(heading)[1] for heading in self.headings]
@@ -192,16 +198,6 @@ class Columns:
         findings = Findings(self.path)
         findings.fault_of(grid.lines[[row for row, _ in faults]], lambda n: faults[n][1])
         findings.check()
-
-
-def _above_the_values(header: Header, grid: Grid) -> Header:
-    """Some exports have a time and a value for each signal, with its name above the time."""
-    names = header.cells[::2]
-    if len(grid) and len(names) > 1 and all(names) and not any(header.cells[1::2]):
-        first = grid.row(0)
-        if all(map(parts_of, first[::2])) and not any(map(parts_of, first[1::2])):
-            return replace(header, cells=[cell for name in names for cell in ("", name)])
-    return header
 
 
 def _numbered(cells: Iterable[str]) -> list[str]:

@@ -57,6 +57,15 @@ def find_header(path: Path, data: bytes, sought: Sought) -> Header | None:
     return header
 
 
+def above_the_values(header: Header, row: Sequence[str]) -> Header:
+    """Some exports have a time and a value for each signal, with its name above the time."""
+    names = header.cells[::2]
+    is_spaced = len(names) > 1 and all(names) and not any(header.cells[1::2])
+    if is_spaced and all(map(parts_of, row[::2])) and not any(map(parts_of, row[1::2])):
+        return replace(header, cells=[cell for name in names for cell in ("", name)])
+    return header
+
+
 def _first_records(path: Path, data: bytes) -> list[list[Header]]:
     """The first filled lines, as each separator would split them."""
     raw = data[: 2 * MIB].split(b"\n")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from hilgw.commissioning.tuning.step_file import read_step_file
 from hilgw.files.record import Column
 from hilgw.problems import InputError
 
@@ -160,3 +161,12 @@ def test_a_column_of_words_does_not_make_a_wide_file_long(read, heading, row):
 def test_a_long_file_with_further_numbers(read, heading):
     rows = [f"{stamp},{tag},{tag + n},0" for n, stamp in enumerate(STAMPS) for tag in (1, 2)]
     assert read([f"Time,{heading}", *rows], "2").series["2"].values.tolist() == [2, 3, 4]
+
+
+def test_a_step_test_may_have_a_flag_as_its_input_but_not_a_quality(tmp_path):
+    rows = "".join(f"{n},{int(n > 3)},{n * n}\n" for n in range(9))
+    (tmp_path / "flag.csv").write_text(f"Time,Flag,Level\n{rows}")
+    (tmp_path / "quality.csv").write_text(f"Time,Quality,Level\n{rows}")
+    assert read_step_file(tmp_path / "flag.csv").actuator.name == "Flag"
+    with pytest.raises(InputError, match="cannot tell which column is which"):
+        read_step_file(tmp_path / "quality.csv")
