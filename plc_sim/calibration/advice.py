@@ -20,18 +20,22 @@ _TRADES = 0.85
 _USUAL_EFFICIENCY = 0.04, 0.4
 #: In standard deviations: a figure that has moved farther stands in for something else.
 _FAR = 3.0
+#: The model's solids may be off by this share.
+_SOLIDS = 0.15
 _ENOUGH_DAYS = 20
 
 
-def distrust(verdicts: Mapping[str, Verdict]) -> str:
+def distrust(verdicts: Mapping[str, Verdict], held: range) -> str:
     """Why no saving can be had from this fit, or nothing.
 
     Nitrate does not count. It follows the ratio of nitrogen to COD, which drifts from day to day
     and which no model can foresee.
     """
+    if not held:
+        return "all the days that are used were fitted, so none is left to judge the plant by"
     judged = [verdicts["ammonium"]]
     judged += [it for name, it in verdicts.items() if name in ("air", "oxygen") and it.signals]
-    return "; ".join(verdict.fault for verdict in judged if verdict.fault)
+    return "; ".join(dict.fromkeys(verdict.fault for verdict in judged if verdict.fault))
 
 
 def is_identified(figure: Figure) -> bool:
@@ -62,7 +66,8 @@ def unidentified(result: Calibration) -> list[str]:
 
 
 def oddities(result: Calibration) -> Iterator[str]:
-    """Fitted figures that no real plant has."""
+    """Signs that a fit is wrong, even if it passes."""
+    yield from misfit_of_solids(result.plant, result.replica)
     low, high = _USUAL_EFFICIENCY
     for figure in result.figures:
         name, value = figure.unknown.name, figure.value
@@ -75,22 +80,56 @@ def oddities(result: Calibration) -> Iterator[str]:
             yield f"{moved}, which is hardly physical; it may stand in for what the model lacks"
 
 
+def misfit_of_solids(plant: SludgeSettings, replica: Replica) -> Iterator[str]:
+    names = [name for name in replica.targets if kind_of(name) == "mlss"]
+    modelled = replica.predict(plant) if names else {}
+    for name in names:
+        known = np.isfinite(read := replica.targets[name])
+        ratio = modelled[name][known].sum() / read[known].sum() if known.any() else 1.0
+        if abs(ratio - 1) > _SOLIDS:
+            yield f"the model's {name} is {ratio:.0%} of the recorded; check the wastage"
+
+
+def assumed(result: Calibration) -> list[str]:
+    """The keys that the plant has and its file did not, or not with these values."""
+    plant, stated, found = result.plant, result.works.keys, []
+    for key, value in result.operated.items():
+        if key not in ("efficiency", "nitrifiers") and value != stated.get(key) and np.any(value):
+            before = f", in place of {_as_toml(stated[key])}" if key in stated else ""
+            found.append(f"{key} = {_as_toml(value)}{before}")
+    pumps = ["wastage", "return_ratio" if plant.return_ratio else "return_sludge"]
+    for key in pumps if plant.nitrate_loop else [*pumps, "internal_recycle"]:
+        if key not in stated | result.operated:
+            found.append(f"{key} = {getattr(plant, key) or 0:g}, which is only a default")
+    return found
+
+
+def _as_toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_as_toml(it)}" for key, it in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    return f"{value:g}" if isinstance(value, int | float) else str(value)
+
+
 def to_measure(plant: SludgeSettings, replica: Replica, *, has_failed: bool) -> list[str]:
     """What would most improve the fit, with the most useful first."""
     recorded, last = replica.grid.signals, len(plant.volumes)
+    is_continuous = replica.grid.is_continuous
     kinds = {kind_of(name) for name in recorded}
     unmetered = [f"air_{n}" for n in replica.aerated if n not in metered_tanks(replica)]
     unprobed = [
         f"do_{n}" for n, it in enumerate(plant.oxygen, 1) if it and f"do_{n}" not in recorded
     ]
-    pumps = [name for name in PUMPS if name not in recorded and (has_failed or name == "wastage")]
+    pumps = [it for it in PUMPS if it not in recorded and (has_failed or it != "return_sludge")]
+    pumps = [it for it in pumps if it != "internal_recycle" or plant.internal_recycle]
     share = float(np.isfinite(recorded["influent_flow"]).mean())
     wanted = {
         f"Ammonium in the last tank (ammonium_{last}). No saving is given without it.": (
             "ammonium" not in kinds
         ),
-        "Ammonium in the influent (influent_ammonium). The load is a guess without it, and the "
-        "peaks of ammonium come out too low.": "influent_ammonium" not in recorded,
+        "Ammonium in the influent (influent_ammonium), by a probe. The load is a guess without it, "
+        "and the peaks of ammonium come out too low.": not is_continuous("influent_ammonium"),
         f"The sludge's solids (mlss_{last}), if only from a daily sample. They give the COD load, "
         "and through that the efficiencies.": "mlss" not in kinds,
         f"Nitrate in the last tank (nitrate_{last}). It gives the nitrogen load.": (
@@ -102,14 +141,13 @@ def to_measure(plant: SludgeSettings, replica: Replica, *, has_failed: bool) -> 
         "it now.": bool(unprobed),
         "The water's temperature (temperature). Nitrification changes by a tenth with each "
         "degree.": "temperature" not in recorded,
-        f"What was pumped ({', '.join(pumps)}). The plant file's figure stands in for it now.": (
+        f"What was pumped ({', '.join(pumps)}). The plant file stands in for that now.": (
             bool(pumps)
         ),
         "The influent's COD (influent_cod). It would narrow the efficiencies.": (
             "influent_cod" not in recorded
         ),
-        f"A reading at least every 15 minutes. The flow has one in {share:.0%} of them.": share
-        < 0.6,
+        f"A reading every 15 minutes. The flow has {share:.0%} of those.": share < 0.6,
         "Four weeks of record, with some rain.": replica.grid.rows < _ENOUGH_DAYS * ROWS_PER_DAY,
         "The probes against the laboratory. An oxygen probe that is off by 0.2 mg/l spoils the fit "
         "of a plant that runs at low oxygen.": has_failed,

@@ -1,15 +1,17 @@
 """`plc-sim calibrate`: from a plant file and a record to a fitted plant that has been judged."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hilgw.problems import InputError
 from plc_sim.calibration.fit import Advance, Doubt, best_shifts, doubt_of
+from plc_sim.calibration.grid import Grid
 from plc_sim.calibration.operation import rounded
 from plc_sim.calibration.replica import Replica, kind_of
+from plc_sim.calibration.sewage import measured_water
 from plc_sim.calibration.unknowns import Unknown, shifted, unknowns_of, with_places
 from plc_sim.calibration.validation import Verdict, validate
 from plc_sim.calibration.works import Works
@@ -38,6 +40,8 @@ class Figure:
 @dataclass(frozen=True, slots=True, eq=False)
 class Calibration:
     works: Works
+    #: The keys that the record gave outright.
+    operated: dict[str, Any]
     #: What differs from the plant file, and the plant that has these keys.
     changes: dict[str, Any]
     plant: SludgeSettings
@@ -54,8 +58,10 @@ def calibrate(works: Works, until: str | None = None, advance: Advance = float) 
     """Raises InputError and RunError."""
     (fitted, held), history = works.split(until), works.history
     span = {"from": history.time_of(fitted.start), "until": history.time_of(fitted.stop)}
-    changes = works.operation(fitted) | {"fit": span}
-    replica = Replica(works.plant(changes), history.grid.part(fitted))
+    operated, grid = works.operation(fitted), history.grid.part(fitted)
+    changes = operated | {"fit": span}
+    _add(works, changes, _water(works.plant(changes), grid))
+    replica = Replica(works.plant(changes), grid)
     if not any(np.isfinite(values).any() for values in replica.targets.values()):
         cause = "leaves nothing to fit, as the flow and the other signals have no hours in common"
         raise InputError(works.file.problem(("history",), cause))
@@ -65,9 +71,9 @@ def calibrate(works: Works, until: str | None = None, advance: Advance = float) 
     shifts = best_shifts(replica, first, unknowns, lambda share: advance(_FIT_SHARE * share))
     best = shifted(first, unknowns, shifts)
     doubt = doubt_of(replica, best, unknowns, lambda share: advance((1 - _FIT_SHARE) * share))
-    for key, value in _keys(best, unknowns).items():
-        under = changes.get(key, works.keys.get(key))
-        changes[key] = merged_keys(under, value) if isinstance(under, dict) else value
+    _add(works, changes, _keys(best, unknowns))
+    continuous = {name: it for name, it in grid.signals.items() if grid.is_continuous(name)}
+    _add(works, changes, _water(works.plant(changes), replace(grid, signals=continuous)))
     plant = works.plant(changes)
     whole = Replica(plant, history.grid)
     figures = [
@@ -76,7 +82,21 @@ def calibrate(works: Works, until: str | None = None, advance: Advance = float) 
         if unknown.what
     ]
     verdicts = validate(whole, plant, fitted, held)
-    return Calibration(works, changes, plant, whole, fitted, held, figures, doubt, verdicts)
+    return Calibration(
+        works, operated, changes, plant, whole, fitted, held, figures, doubt, verdicts
+    )
+
+
+def _add(works: Works, changes: dict[str, Any], keys: dict[str, Any]) -> None:
+    """A table keeps the keys that it had."""
+    for key, value in keys.items():
+        under = changes.get(key, works.keys.get(key))
+        changes[key] = merged_keys(under, value) if isinstance(under, dict) else value
+
+
+def _water(plant: SludgeSettings, grid: Grid) -> dict[str, Any]:
+    water = {name: rounded(it) for name, it in measured_water(plant, grid).items() if it}
+    return {"composition": water} if water else {}
 
 
 def _balanced(works: Works, plant: SludgeSettings, replica: Replica) -> list[float]:

@@ -18,7 +18,7 @@ from plc_sim.plants.activated_sludge.influent import GENERATED
 
 def write_fitted(file: Document, changes: Mapping[str, Any], path: Path) -> None:
     """As JSON if the name says so. Raises InputError."""
-    table: MutableMapping[str, Any] = dict(file.data)
+    table: MutableMapping[str, Any] = _without_nulls(file.data)
     is_json = path.suffix.lower() == ".json"
     if isinstance(file, TomlFile) and not is_json:
         table = tomlkit.parse(read_text(file.path))
@@ -35,6 +35,12 @@ def write_fitted(file: Document, changes: Mapping[str, Any], path: Path) -> None
         replace_file(path, text.encode(), 0o644)
     except OSError as error:
         raise InputError(Problem(f"cannot be written: {error.strerror}", path)) from error
+
+
+def _without_nulls(table: Mapping[str, Any]) -> dict[str, Any]:
+    """JSON may have them, and TOML cannot."""
+    kept = ((key, value) for key, value in table.items() if value is not None)
+    return {key: _without_nulls(it) if isinstance(it, dict) else it for key, it in kept}
 
 
 def _update(table: MutableMapping[str, Any], changes: Mapping[str, Any]) -> None:

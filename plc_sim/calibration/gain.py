@@ -12,6 +12,7 @@ from hilgw.problems import RunError
 from plc_sim.benchmarks.parallel import run_all
 from plc_sim.calibration.advice import distrust
 from plc_sim.calibration.fit import Advance, best_shifts, doubt_of
+from plc_sim.calibration.operation import headroom
 from plc_sim.calibration.question import LEAD_DAYS, Answer, Choice, Question
 from plc_sim.calibration.replica import Replica
 from plc_sim.calibration.unknowns import metered_tanks, shifted, unknowns_of, with_places
@@ -35,6 +36,10 @@ class Estimate:
     low: float
     high: float
 
+    def text(self, decimals: int, unit: str) -> str:
+        value, low, high = (f"{it:z.{decimals}f}" for it in (self.value, self.low, self.high))
+        return f"{value} {unit} ({low} to {high})"
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Gain:
@@ -50,9 +55,7 @@ class Gain:
     @property
     def reason(self) -> str:
         """Why the saving is withheld, or nothing."""
-        if not self.held:
-            return "the whole record was fitted, so no days are left to judge the plant by"
-        return distrust(self.verdicts)
+        return distrust(self.verdicts, self.held)
 
     @property
     def has_air(self) -> bool:
@@ -83,8 +86,8 @@ class Gain:
 def estimate_gain(works: Works, choice: Choice, advance: Advance = float) -> Gain:
     """The plant is judged anew, so that an edited file cannot keep its trust. Raises InputError."""
     (fitted, held), grid = works.split_as_fitted(), works.history.grid
-    limits = {k: v for k, v in works.operation(range(grid.rows)).items() if k.startswith("max_")}
-    plant = works.plant(works.operation(fitted) | limits)
+    operated = works.operation(fitted)
+    plant = works.plant(operated | headroom(works.plant(operated), grid))
     replica = Replica(plant, grid)
     judged = partial(
         Gain, works, plant, replica, choice, held, validate(replica, plant, fitted, held)

@@ -80,6 +80,10 @@ class Grid:
         smoothed: Array = mean + real * (values - mean)
         return smoothed
 
+    def is_continuous(self, name: str) -> bool:
+        """Whether it is recorded, and by an instrument rather than by a laboratory's samples."""
+        return name in self.signals and bool(self.guessed(name).mean() < 0.5)
+
     def guessed(self, name: str) -> NDArray[np.bool_]:
         """The rows in the long gaps of a signal."""
         return np.isnan(_bridged(self.signals[name]))

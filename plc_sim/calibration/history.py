@@ -1,6 +1,5 @@
 """Reads the signals that a plant file's `[history]` names, and leaves out what cannot be true."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,31 +11,16 @@ from hilgw.files.record import Column, Record
 from hilgw.problems import InputError, Problem
 from hilgw.units import UnitError, conversion
 from plc_sim.calibration.grid import ROW, Grid, row_means
+from plc_sim.calibration.plausibility import check_record, drop_stuck, possible
 from plc_sim.calibration.replica import kind_of
+from plc_sim.calibration.sewage import MEASURED
 from plc_sim.plants.activated_sludge.influent_columns import DATE_ORDERS
 from plc_sim.plants.activated_sludge.recorded import Source, recordable
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
-from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, Array
-from plc_sim.plants.activated_sludge.temperature import COLDEST, WARMEST
+from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY
 
 FEWEST_DAYS, MOST_DAYS = 3, 800
-#: What a working instrument can read, by the kind of signal or by its name.
-_POSSIBLE = {
-    "do": (-0.5, 15.0),
-    "ammonium": (-1.0, 200.0),
-    "nitrate": (-1.0, 200.0),
-    "mlss": (100.0, 30_000.0),
-    "temperature": (COLDEST + 0.5, WARMEST),
-    "influent_ammonium": (0.5, 2000.0),
-    "influent_cod": (10.0, 30_000.0),
-}
-#: Any other signal is a flow or a power, which is possible up to so many times its usual peak.
-_MOST_OF_PEAK = 20.0
-#: A probe whose reading stands still for so many rows, at other than its lowest, is stuck.
-_STUCK = ROWS_PER_DAY // 2
-#: In hours: the time that the water can take to pass the tanks.
-_RETENTION = 1.0, 120.0
 _ADVICE = {
     "column": 'name it in [history], as in time = "Timestamp"',
     "unit": 'give its unit in [history], as in time = { column = "t", unit = "h" }',
@@ -78,6 +62,10 @@ class History:
         text = str(np.datetime64(round(seconds), "s")).removesuffix(":00").replace("T", " ")
         return text + "Z" * self.record.zoned
 
+    def span(self, rows: range) -> str:
+        times = f"from {self.time_of(rows.start)} to {self.time_of(rows.stop)}"
+        return f"the {len(rows) / ROWS_PER_DAY:.3g} days {times}"
+
 
 def read_history(file: Document, plant: SludgeSettings, request: Request) -> History:
     """`file` is the plant's. Raises InputError."""
@@ -104,17 +92,25 @@ def read_history(file: Document, plant: SludgeSettings, request: Request) -> His
     for name, samples in record.series.items():
         label = f"{plant.history[name].column} ({name})"
         values = samples.values * plant.history[name].scale
-        values = _possible(name, values, label, path, warnings)
+        try:
+            values, left_out = possible(name, values)
+        except ValueError as error:
+            raise InputError(Problem(f"{label} {error}", path)) from None
+        warnings += [Problem(f"{label}: {left_out}", path)] if left_out else []
         known = slice(None) if record.held else np.isfinite(values)
         means = row_means(samples.times[known], values[known], start, rows, held=record.held)
-        if stuck := _drop_stuck(name, means):
+        if stuck := drop_stuck(name, means):
             hours = stuck * 24 / ROWS_PER_DAY
             warnings.append(Problem(f"left out {hours:g} hours in which {label} is stuck", path))
         if not np.isfinite(means).any():
             raise InputError(Problem(f"{label} has no reading in the time that is used", path))
         signals[name] = means
     grid = Grid(start, signals)
-    _check_flow(file, plant, grid)
+    check_record(file, plant, grid)
+    for name in filter(signals.__contains__, MEASURED):
+        if not grid.is_continuous(name):
+            doubt = "is too sparse to show the daily pattern, so only its usual level is used"
+            warnings.append(file.problem(("history", name), doubt))
     return History(path, record, grid, warnings)
 
 
@@ -131,7 +127,7 @@ def _columns(file: Document, plant: SludgeSettings, warnings: list[Problem]) -> 
         if source.unit and (fault := _fault(source.unit, unit)):
             problems.append(file.problem(("history", name, "unit"), fault))
         columns[name] = Column(source.column, unit, source.unit)
-        if kind_of(name) == "mlss":  # often a laboratory's
+        if kind_of(name) == "mlss" or name in MEASURED:  # often a laboratory's
             columns[name] = replace(columns[name], missing="sparse", gaps=False)
     if "influent_flow" not in columns:
         example = 'influent_flow = { column = "FT101", unit = "m3/h" }'
@@ -163,48 +159,3 @@ def _span(record: Record, path: Path) -> tuple[float, int]:
         limits = f"from {FEWEST_DAYS + 1} to {MOST_DAYS} are needed, and 28 are better{advice}"
         raise InputError(Problem(f"the flow covers {days:.3g} days; {limits}", path))
     return first, rows
-
-
-def _possible(name: str, values: Array, label: str, path: Path, warnings: list[Problem]) -> Array:
-    """With NaN for a value such as -9999. If most are such, the unit must be wrong."""
-    peak = float(np.nanquantile(np.abs(values), 0.95))
-    otherwise = -0.05 * peak, _MOST_OF_PEAK * peak or np.inf
-    low, high = _POSSIBLE.get(name) or _POSSIBLE.get(kind_of(name), otherwise)
-    wrong = (values < low) | (values > high)
-    span = f"outside {low:.4g} to {high:.4g}"
-    if wrong.sum() > np.isfinite(values).sum() / 2:
-        usual = f"{np.nanmedian(values):.4g}"
-        cause = f"{label} is mostly about {usual}, which is {span}; give its unit in [history]"
-        raise InputError(Problem(cause, path))
-    if wrong.any():
-        cause = f"left out {wrong.sum()} of the values of {label}, such as {values[wrong][0]:g}"
-        warnings.append(Problem(f"{cause}, as they are {span}", path))
-    return np.where(wrong, np.nan, values)
-
-
-def _drop_stuck(name: str, means: Array) -> int:
-    """Returns the number of rows that it has emptied."""
-    if kind_of(name) not in ("ammonium", "nitrate") or not np.isfinite(means).any():
-        return 0
-    lowest, dropped = np.nanquantile(means, 0.02), 0
-    for start, stop in _runs(means):
-        if means[start] > max(lowest, 0.3):
-            means[start:stop], dropped = np.nan, dropped + stop - start
-    return dropped
-
-
-def _runs(values: Array) -> Iterator[tuple[int, int]]:
-    edges = np.flatnonzero(~(np.abs(np.diff(values, prepend=np.nan, append=np.nan)) < 1e-7))
-    long = np.flatnonzero(np.diff(edges) >= _STUCK)
-    return zip(edges[long].tolist(), edges[long + 1].tolist(), strict=True)
-
-
-def _check_flow(file: Document, plant: SludgeSettings, grid: Grid) -> None:
-    """A flow in m3/h that passes for m3/d would give a fit that only looks poor."""
-    flow, place = float(np.nanmean(grid.signals["influent_flow"])), ("history", "influent_flow")
-    hours = 24 * sum(plant.volumes) / max(flow, 1e-9)
-    agrees = "flow" in plant.model_fields_set and 0.5 < flow / plant.flow < 2
-    if not (agrees or _RETENTION[0] <= hours <= _RETENTION[1]):
-        cause = f"at a mean of {flow:.5g} m3/d the water would stay {hours:.3g} hours in the tanks"
-        advice = "check its unit and `volumes`, or confirm the flow with the key `flow`"
-        raise InputError(file.problem(place, f"{cause}; {advice}"))

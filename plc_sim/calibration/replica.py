@@ -34,13 +34,11 @@ class Replica:
         self.imposed: list[str] = []
         for tank, setpoint in enumerate(plant.oxygen, 1):
             self._drive(tank, setpoint)
-        #: The tanks that get air, counted from 1.
-        self.aerated = [
-            tank
-            for tank, kla in enumerate(plant.kla, 1)
-            if f"do_setpoint_{tank}" in self._actuators
-            or self._actuators.get(f"air_{tank}", np.array(kla)).any()
-        ]
+        blown = (
+            int(name[4:]) for name, it in self._actuators.items() if name[:4] == "air_" and it.any()
+        )
+        #: The tanks that get air, counted from 1. Some may have too little for the plant to say so.
+        self.aerated = sorted({*plant.aerated, *blown})
         #: The readings that the model is judged by, with NaN in the rows that do not count.
         self.targets = {
             name: np.where(self._blind(), np.nan, values)
@@ -65,6 +63,11 @@ class Replica:
                 late = np.interp(rows - probe.lag / ROW, rows, true[name])
                 readings[name] = probe.gain * late + probe.offset
         return readings
+
+    def lacking(self, rows: range) -> list[str]:
+        """The signals that drive the model and are missing for much of these rows."""
+        inputs = ("influent_flow", *self.imposed)
+        return [it for it in inputs if self.grid.guessed(it)[rows].sum() > len(rows) / 4]
 
     def _drive(self, tank: int, setpoint: float) -> None:
         """A tank is given its oxygen if a loop holds that, and otherwise its air."""

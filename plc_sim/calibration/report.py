@@ -9,7 +9,7 @@ import numpy as np
 from hilgw.files.spreadsheet import csv_text
 from hilgw.problems import Problem
 from hilgw.reports.page import Line, Page
-from plc_sim.calibration.advice import oddities
+from plc_sim.calibration.advice import misfit_of_solids, oddities
 from plc_sim.calibration.calibration import Calibration
 from plc_sim.calibration.gain import Gain
 from plc_sim.calibration.grid import means_of
@@ -57,7 +57,8 @@ def calibration_report(result: Calibration) -> Report:
     _list_warnings(page, [*history.warnings, *oddities(result)])
     influent = replica.playback(result.plant).influent
     water = {"t": influent.days, **dict(zip(STATES, influent.table.T, strict=False))}
-    water |= {"Q": influent.table[:, FLOW]}
+    assert influent.temperature is not None
+    water |= {"Q": influent.table[:, FLOW], "temperature": influent.temperature}
     rows = (map("{:.7g}".format, row) for row in zip(*water.values(), strict=True))
     return page, {
         "series.csv": _csv(history, columns),
@@ -89,7 +90,7 @@ def gain_report(gain: Gain) -> Report:
             columns |= {f"{name} {who.lower()} [{unit}]": it[name] for who, it in both.items()}
         files["series.csv"] = _csv(history, columns)
     _plot_verdicts(page, history, gain.held, gain.verdicts)
-    _list_warnings(page, history.warnings)
+    _list_warnings(page, [*history.warnings, *misfit_of_solids(gain.plant, gain.replica)])
     return page, files
 
 

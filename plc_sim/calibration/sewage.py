@@ -15,6 +15,8 @@ from plc_sim.plants.activated_sludge.temperature import COLDEST, WARMEST
 
 COD = ("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P")
 NITROGEN = ("S_NH", "S_ND", "X_ND")
+#: What may be recorded of the influent, and the states that each stands for.
+MEASURED = {"influent_ammonium": NITROGEN, "influent_cod": COD}
 #: Flow above this multiple of the usual for the time of day is rain.
 _DRY = 1.1
 #: The logarithm of the dry flow over its mean counts as no more than this, either way.
@@ -30,6 +32,20 @@ class Drifting(Pattern):
 
 def total(composition: Composition, states: tuple[str, ...]) -> float:
     return float(sum(getattr(composition, name) for name in states))
+
+
+def measured_water(plant: SludgeSettings, grid: Grid) -> dict[str, float]:
+    """The `composition` that brings the recorded loads, for the states whose load is recorded."""
+    water, fit, found = plant.composition, plant.fit or UNFITTED, dict[str, float]()
+    stated = {"influent_ammonium": water.S_NH, "influent_cod": total(water, COD)}
+    factors = {"influent_ammonium": fit.ammonium_factor, "influent_cod": fit.cod_factor}
+    for name in filter(grid.signals.__contains__, MEASURED):
+        level = float(np.nanmedian(grid.signals[name]))
+        if grid.is_continuous(name):
+            load = np.mean(grid.despiked(name) * grid.despiked("influent_flow"))
+            level = factors[name] * float(load) / plant.flow
+        found |= {it: getattr(water, it) * level / stated[name] for it in MEASURED[name]}
+    return found
 
 
 class Sewage:
@@ -50,14 +66,11 @@ class Sewage:
         )
         self._measured = {
             name: np.maximum(grid.despiked(name), 0.0)
-            for name in ("influent_ammonium", "influent_cod")
-            if name in grid.signals
+            for name in filter(grid.is_continuous, MEASURED)
         }
         if (ammonium := self._measured.get("influent_ammonium")) is not None:
-            undiluted = np.log(np.maximum(ammonium / np.median(ammonium), 0.05)) - np.log(
-                self._sewage
-            )
-            self._swing = np.clip(undiluted, -_WIDEST, _WIDEST)
+            undiluted = np.maximum(ammonium / np.median(ammonium), 0.05) / self._sewage
+            self._swing = np.clip(np.log(undiluted), -_WIDEST, _WIDEST)
         self._celsius = None
         if "temperature" in grid.signals:
             celsius = grid.despiked("temperature", daily=False)

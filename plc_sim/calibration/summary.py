@@ -6,6 +6,7 @@ from typing import Any
 
 from plc_sim.calibration import advice
 from plc_sim.calibration.calibration import Calibration
+from plc_sim.calibration.conditions import conditions
 from plc_sim.calibration.gain import Estimate, Gain
 from plc_sim.calibration.history import History
 from plc_sim.calibration.validation import Score, Verdict
@@ -29,8 +30,6 @@ class Points:
 Block = Finding | Points | str | list[list[str]]
 
 _TRIAL = "Only a trial on alternate days, with `hilgw report`, shows what a real works saves."
-#: In mg/l.
-_LOW_AMMONIUM = 1.0
 _ROWS = {
     "energy": ("Energy, kWh/d", 0),
     "aeration_energy": ("  for aeration", 0),
@@ -43,7 +42,7 @@ _ROWS = {
 
 
 def calibration_json(result: Calibration) -> dict[str, Any]:
-    reason, history = advice.distrust(result.verdicts), result.works.history
+    reason, history = advice.distrust(result.verdicts, result.held), result.works.history
     fitted = [figure for figure in result.figures if figure.unknown.is_fitted]
     return {
         "efficiency": result.plant.efficiency,
@@ -61,12 +60,12 @@ def calibration_json(result: Calibration) -> dict[str, Any]:
 
 
 def calibration_blocks(result: Calibration) -> Iterator[Block]:
-    reason, history = advice.distrust(result.verdicts), result.works.history
+    reason, history = advice.distrust(result.verdicts, result.held), result.works.history
     if reason:
         yield Finding(f"The fit FAILS validation, so `plc-sim gain` will give no saving: {reason}.")
     else:
         yield Finding("The fit passes validation, so `plc-sim gain` can estimate a saving from it.")
-    yield f"The plant was fitted to {_span(history, result.fitted)}."
+    yield f"The plant was fitted to {history.span(result.fitted)}."
     yield from _validation(history, result.held, result.verdicts)
     rows = [["Figure", "Before", "Fitted", "95 % range", "Identified"]]
     for it in (figure for figure in result.figures if figure.unknown.is_fitted):
@@ -74,6 +73,7 @@ def calibration_blocks(result: Calibration) -> Iterator[Block]:
         seen = "yes" if advice.is_identified(it) else "no"
         rows.append([f"{it.unknown.name}: {it.unknown.what}", *figures, seen])
     yield rows
+    yield Points("Taken from the record, or assumed", advice.assumed(result))
     yield Points("What the record cannot identify", advice.unidentified(result))
     if wanted := advice.to_measure(result.plant, result.replica, has_failed=bool(reason)):
         yield Points("What to measure", wanted)
@@ -118,17 +118,16 @@ def gain_blocks(gain: Gain) -> Iterator[Block]:
 
 def _saving(gain: Gain) -> Iterator[Block]:
     best, law, energy = gain.answers[0], gain.choice.law, gain.saving("energy")
-    said = f"On the model, {law} would have saved {_ranged(energy, 1, '%')} of the energy"
-    said += f", or {_ranged(gain.less('energy'), 0, 'kWh a day')}." if gain.has_air else "."
+    said = f"On the model, {law} would have saved {energy.text(1, '%')} of the energy"
+    said += f", or {gain.less('energy').text(0, 'kWh a day')}." if gain.has_air else "."
     if energy.low <= 0:
         said += (
             " It would have taken more." if energy.high < 0 else " That may be no saving at all."
         )
     if best.worse:
         said += f" But the effluent would have been WORSE in {', '.join(best.worse)}."
-        said += " A lower --setpoint trades some of the saving for less ammonium." * bool(
-            best.setpoint
-        )
+    if best.setpoint and any("ammonium" in name for name in best.worse):
+        said += " A lower --setpoint trades some of the saving for less ammonium."
     yield Finding(said)
     rows = [["", "As recorded", f"With {law}"]]
     for key, (label, decimals) in _ROWS.items():
@@ -136,49 +135,15 @@ def _saving(gain: Gain) -> Iterator[Block]:
             both = (it.figures[key] for it in (best.recorded, best.with_law))
             rows.append([label, *(f"{value:.{decimals}f}" for value in both)])
     yield rows
-    air = _ranged(gain.saving("aeration_energy"), 1, "%")
-    setpoint = f" Its set point for ammonium is {best.setpoint:.2f} mg/l." if best.setpoint else ""
-    recycle = " It also sets the internal recycle, which needs a pump of variable speed."
-    yield f"It saves {air} of the air.{setpoint}{recycle if best.sets_recycle else ''}"
-    if best.setpoint and best.setpoint < _LOW_AMMONIUM and not (gain.choice.setpoint or best.worse):
-        yield (
-            "So little ammonium takes much air. If your consent leaves room, try a higher set "
-            "point with --setpoint."
-        )
-    if not gain.has_air:
-        yield "The record lacks the air of some tanks, so it says nothing of kWh."
-    elif "blower_energy" not in gain.plant.model_fields_set:
-        yield (
-            f"The blowers are taken to need {gain.plant.blower_energy:.3g} kWh for each Nm3. Give "
-            "your own figure as `blower_energy`, or record `blower_power`."
-        )
-    whole = _span(gain.works.history, range(gain.replica.grid.rows))
-    yield (
-        f"Both columns are the model's, over {whole}. "
-        f"Each range of 95 % comes from {len(gain.answers) - 1} other plants that the record "
-        "allows as well. It does not cover what the model lacks, such as the blowers' least flow "
-        "and changing efficiency, or sludge that settles badly at low oxygen."
-    )
-
-
-def _ranged(estimate: Estimate, decimals: int, unit: str) -> str:
-    value, low, high = (
-        f"{it:z.{decimals}f}" for it in (estimate.value, estimate.low, estimate.high)
-    )
-    return f"{value} {unit} ({low} to {high})"
-
-
-def _span(history: History, rows: range) -> str:
-    times = f"from {history.time_of(rows.start)} to {history.time_of(rows.stop)}"
-    return f"the {len(rows) / ROWS_PER_DAY:.3g} days {times}"
+    yield from conditions(gain)
 
 
 def _validation(history: History, held: range, verdicts: Mapping[str, Verdict]) -> Iterator[Block]:
     if not held:
-        yield "No days were held out. Calibrate with an earlier --until."
+        yield "No days are held out. Use more of the record, or calibrate with an earlier --until."
         return
     yield (
-        f"The fit was judged on {_span(history, held)}, which were held out. The table has each "
+        f"The fit was judged on {history.span(held)}, which were held out. The table has each "
         "RMS error, with its R² in brackets. The mean and the regression have learnt from the "
         "days that were fitted."
     )

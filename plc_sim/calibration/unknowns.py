@@ -75,8 +75,10 @@ def unknowns_of(plant: SludgeSettings, replica: Replica) -> list[Unknown]:
         *_efficiencies(plant, replica),
         _kinetic("mu_A", "Growth rate of the nitrifiers, 1/d", 0.4, is_fitted=True),
         _kinetic("K_NH", "Their half-saturation for ammonium, mg/l", 0.3, is_fitted=True),
-        *_load(plant, "cod", "COD", COD, "influent_cod" in recorded),
-        *_load(plant, "nitrogen", "nitrogen", NITROGEN, "influent_ammonium" in recorded),
+        *_load(plant, "cod", "COD", COD, replica.grid.is_continuous("influent_cod")),
+        *_load(
+            plant, "nitrogen", "nitrogen", NITROGEN, replica.grid.is_continuous("influent_ammonium")
+        ),
         Unknown("storage", "Sewage that rain pushes out, hours", 1.3, (("fit", "storage"),)),
         _kinetic("K_OA", "Nitrifiers' half-saturation for oxygen, mg/l", 0.3),
         _kinetic("K_OH", "Heterotrophs' half-saturation for oxygen, mg/l", 0.3),

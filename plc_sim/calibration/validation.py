@@ -18,6 +18,8 @@ MOST_ERROR = 0.9
 FEWEST_READINGS = 24
 #: In standard deviations of the signal: a lone reading this far from its neighbours is a spike.
 _SPIKE = 4.0
+#: A signal that keeps within so many of its units does not vary.
+_STILL = 0.01
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +44,8 @@ class Verdict:
     regression: Score | None = None
     #: The model's mean error.
     bias: float | None = None
+    #: Why there are no scores.
+    lack: str = ""
 
     @property
     def unit(self) -> str:
@@ -50,10 +54,8 @@ class Verdict:
     @property
     def fault(self) -> str:
         """Why the model is not trusted for it, or nothing."""
-        if not self.signals:
-            return f"the record has no {self.quantity} that the model could be judged by"
         if not (self.model and self.mean):
-            return f"the record has too few readings of {self.quantity} to judge the model by"
+            return self.lack
         errors = f"an RMS error of {self.model.rmse:.3g} {self.unit} against {self.mean.rmse:.3g}"
         if self.model.rmse > MOST_ERROR * self.mean.rmse:
             little = "no" if self.model.rmse >= self.mean.rmse else "hardly"
@@ -87,17 +89,18 @@ def validate(
     """On the rows that are `held` out. The mean and the regression learn from those `fitted`."""
     modelled, inputs = replica.predict(plant), _regressors(replica)
     return {
-        quantity: _judge(quantity, signals, replica.targets, modelled, inputs, fitted, held)
+        quantity: _judge(quantity, signals, replica, modelled, inputs, fitted, held)
         for quantity, signals in _judged(replica).items()
     }
 
 
 def _judged(replica: Replica) -> dict[str, tuple[str, ...]]:
     """The air of all tanks together, and of the rest what is recorded farthest downstream."""
+    first = min(replica.aerated, default=1)
 
     def of(kind: str) -> list[str]:
-        names = (name for name in replica.targets if kind_of(name) == kind)
-        return sorted(names, key=lambda it: int(n) if (n := it.split("_")[-1]).isdigit() else 999)
+        names = sorted((name for name in replica.targets if kind_of(name) == kind), key=_place)
+        return [name for name in names if _place(name) >= first]
 
     air = ["total_air"] if "total_air" in replica.targets else of("air")
     judged = {"air": tuple(air)}
@@ -109,25 +112,37 @@ def _judged(replica: Replica) -> dict[str, tuple[str, ...]]:
     return judged
 
 
+def _place(signal: str) -> float:
+    """The number of its tank. What has none is of the whole plant, or of its effluent."""
+    return int(tank) if (tank := signal.rpartition("_")[2]).isdigit() else np.inf
+
+
 def _judge(
     quantity: str,
     signals: tuple[str, ...],
-    targets: Mapping[str, Array],
+    replica: Replica,
     predictions: Mapping[str, Array],
     inputs: Array,
     fitted: range,
     held: range,
 ) -> Verdict:
     if not signals:
-        return Verdict(quantity, (), np.empty(0), np.empty(0))
-    recorded = np.sum([_without_spikes(targets[name]) for name in signals], axis=0)
+        lack = f"the record has no {quantity} of an aerated tank that the model could be judged by"
+        return Verdict(quantity, (), np.empty(0), np.empty(0), lack=lack)
+    recorded = np.sum([_without_spikes(replica.targets[name]) for name in signals], axis=0)
     modelled = np.sum([predictions[name] for name in signals], axis=0)
     known = np.flatnonzero(np.isfinite(recorded))
     learnt, tried = (known[(known >= it.start) & (known < it.stop)] for it in (fitted, held))
     enough = len(tried) >= FEWEST_READINGS and np.ptp(tried) >= 0.9 * ROWS_PER_DAY
+    truth, lack = recorded[tried], ""
     if not (enough and len(learnt)):
-        return Verdict(quantity, signals, recorded, modelled, len(tried))
-    truth = recorded[tried]
+        lack = f"the days held out have too few readings of {quantity} to judge the model by"
+        if inputs_lacking := replica.lacking(held):
+            lack = f"the days held out have long gaps in {', '.join(inputs_lacking)}"
+    elif np.ptp(truth) < _STILL:
+        lack = f"the recorded {quantity} does not vary on the days held out"
+    if lack:
+        return Verdict(quantity, signals, recorded, modelled, len(tried), lack=lack)
     weights = np.linalg.lstsq(inputs[learnt], recorded[learnt], rcond=None)[0]
     guesses = modelled[tried], recorded[learnt].mean(), inputs[tried] @ weights
     model, mean, regression = (_score(truth - guess, truth) for guess in guesses)
@@ -137,7 +152,7 @@ def _judge(
 
 def _score(errors: Array, truth: Array) -> Score:
     square = float(np.mean(np.nan_to_num(errors, nan=1e9) ** 2))
-    return Score(square**0.5, 1 - square / max(float(truth.var()), 1e-12))
+    return Score(square**0.5, 1 - square / float(truth.var()))
 
 
 def _without_spikes(values: Array) -> Array:

@@ -11,6 +11,7 @@ from hilgw.problems import InputError, Problem
 from plc_sim.benchmarks.plant_file import plant_keys
 from plc_sim.calibration.history import FEWEST_DAYS, History, Request, read_history
 from plc_sim.calibration.operation import operation, rounded
+from plc_sim.calibration.plausibility import check_blower_energy, check_file
 from plc_sim.catalogue.model_keys import read_model_file
 from plc_sim.plants.activated_sludge.influent import GENERATED, load_influent
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
@@ -43,11 +44,13 @@ class Works:
         grid, history = self.history.grid.part(rows), self.history
         for name, values in grid.signals.items():
             if not np.isfinite(values).any():
-                span = f"from {history.time_of(rows.start)} to {history.time_of(rows.stop)}"
                 advice = "leave it out, or choose other days with --from and --until"
-                cause = f"has no reading in the days that are fitted, {span}; {advice}"
+                cause = f"has no reading in {history.span(rows)}, which are fitted; {advice}"
                 raise InputError(self.file.problem(("history", name), cause))
-        return operation(self.plant({}), grid)
+        keys = operation(self.plant({}), self.keys, grid)
+        if "blower_energy" in keys:
+            check_blower_energy(self.file, keys["blower_energy"])
+        return keys
 
     def split(self, until: str | None = None) -> tuple[range, range]:
         """The rows to fit, and those after them. Raises InputError."""
@@ -67,11 +70,11 @@ class Works:
         rows, fit = self.history.grid.rows, self.plant({}).fit
         fitted = range(0)
         if fit and (fit.until.endswith("d") != self.history.record.dated):
-            start, stop = (
-                self.history.row_at("fit.from", fit.start),
-                self.history.row_at("fit.until", fit.until),
-            )
-            fitted = range(start, stop)
+            try:
+                fitted = range(*(self.history.row_at("fit", it) for it in (fit.start, fit.until)))
+            except InputError as error:
+                place = self.file.path, self.file.line(("fit",))
+                raise InputError(Problem(str(error), *place)) from None
         if len(fitted) < ROWS_PER_DAY:
             return self.split()
         return fitted, max(range(fitted.stop, rows), range(fitted.start), key=len)
@@ -83,8 +86,7 @@ def open_works(plant_file: Path, request: Request) -> Works:
     keys = plant_keys(file)
     plant = file.validate(MeteredSettings, (), problems, keys)
     assert plant is not None
-    if not {"layout", "volumes"} & keys.keys():
-        raise InputError(file.problem((), "describes no tanks; give their `volumes`, in m3"))
+    check_file(file, plant)
     if plant.influent not in GENERATED and "composition" not in keys:
         water = np.median(load_influent(plant).table, axis=0)
         keys["composition"] = dict(zip(STATES, map(rounded, water), strict=False))

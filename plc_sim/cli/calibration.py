@@ -116,8 +116,10 @@ def gain(
     for option, value, most in (("--setpoint", setpoint, 100), ("--min-oxygen", min_oxygen, 4)):
         if value is not None and not (math.isfinite(value) and 0.1 <= value <= most):
             raise InputError(f"{option}: must be from 0.1 to {most} mg/l, not {value:g}")
+    if setpoint and law == "respiration":
+        raise InputError("--setpoint: the law 'respiration' does not look at ammonium")
 
-    from plc_sim.calibration import summary
+    from plc_sim.calibration import advice, summary
     from plc_sim.calibration.gain import estimate_gain
     from plc_sim.calibration.question import Choice
 
@@ -128,6 +130,7 @@ def gain(
     choice = Choice(law=law, setpoint=setpoint, recycle=not keep_recycle, min_oxygen=min_oxygen)
     with progress("Comparing", 1) as advance:
         result = estimate_gain(works, choice, advance)
+    warn(advice.misfit_of_solids(result.plant, result.replica))
     if report:
         from plc_sim.calibration.report import gain_report
 

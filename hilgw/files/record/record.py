@@ -1,6 +1,6 @@
 """The signals that a caller asks of a record, in the units that it asks for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from hilgw.files.record.samples import Samples, aligned, warn_of_gaps
 from hilgw.files.record.scale import Scale
 from hilgw.files.record.source import Missing, Sought, Source, Timing
 from hilgw.files.record.stamps import DateOrder
-from hilgw.problems import Problem, rationed_hints
+from hilgw.problems import InputError, Problem, rationed_hints
 from hilgw.units import IDENTITY, UnitError, conversion, is_unit
 
 
@@ -118,6 +118,8 @@ def collect(source: Source, columns: Mapping[str, Column]) -> Record:
     found = {key: find_heading(source, column, findings) for key, column in columns.items()}
     headings = {key: heading for key, heading in found.items() if heading}
     source.expect(list(headings.values()))
+    if len(headings) > 1 and np.isfinite(source.span).any():
+        _check_span(source, headings.values())
     for key, heading in headings.items():
         column, own = columns[key], Findings(source.path)
         samples = source.read(heading, own, column.missing)
@@ -139,6 +141,12 @@ def collect(source: Source, columns: Mapping[str, Column]) -> Record:
     others = [h for h in source.headings if h not in headings.values() and h not in source.flags]
     warnings = tuple(findings.warnings)
     return Record(series, source.scale, source.held, warnings, headings, others, source.header_line)
+
+
+def _check_span(source: Source, headings: Iterable[str]) -> None:
+    """One error for a time that the record does not have, in place of one for each signal."""
+    if not any(len(source.read(heading, Findings(source.path)).times) for heading in headings):
+        raise InputError(Problem("has no value between --from and --to", source.path))
 
 
 def find_heading(source: Source, column: Column, findings: Findings) -> str | None:

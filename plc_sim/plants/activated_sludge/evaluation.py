@@ -24,7 +24,7 @@ LIMITS = {"TN": 18.0, "COD": 100.0, "S_NH": 4.0, "TSS": 30.0, "BOD5": 10.0}
 _ORGANIC = {"TSS": 2.0, "COD": 1.0, "BOD5": 2.0}
 _NUTRIENT = {"TKN": 30.0, "S_NO": 10.0}
 #: kWh for each m3 pumped.
-_PUMPING = {"internal_recycle": 0.004, "return_sludge": 0.008, "wastage": 0.05}
+PUMPING = {"internal_recycle": 0.004, "return_sludge": 0.008, "wastage": 0.05}
 #: A tank must be stirred while its KLa is below this, in 1/d, for so many kWh a day for each m3.
 MIXING_KLA, _MIXING = 20.0, 0.12
 
@@ -71,7 +71,7 @@ class Scorer:
         """`more` are further signals for `series`."""
         self._plant = plant
         klas = [f"kla_{i + 1}" for i in range(plant.tanks)]
-        self._names = ["effluent_flow", "underflow_tss", *_PUMPING, *klas, *more]
+        self._names = ["effluent_flow", "underflow_tss", *PUMPING, *klas, *more]
         self._seconds: list[float] = []
         self._take = plant.sampler(self._names)
         self._rows = bytearray()
@@ -127,7 +127,7 @@ class Scorer:
         means["EQI"] = organic + nutrient
         means["AE"] = air * settings.oxygen_saturation / OXYGEN_PER_KWH
         means["AE"] *= settings.blower_energy / BSM1_BLOWER_ENERGY
-        means["PE"] = sum(kwh * mean(series[name]) for name, kwh in _PUMPING.items())
+        means["PE"] = sum(kwh * mean(series[name]) for name, kwh in PUMPING.items())
         wasted = mean(series["wastage"] * series["underflow_tss"]) / 1000
         violations = {
             name: _violation(series[name], limit, weights, days) for name, limit in LIMITS.items()

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilgw.physics import settling
-from hilgw.physics.air import RATED_EFFICIENCY, air_per_kla
+from hilgw.physics.air import RATED_EFFICIENCY
 from hilgw.physics.jit import kernel
 from plc_sim.plants.activated_sludge import asm1, banks, engine, probes, states, steady, temperature
 from plc_sim.plants.activated_sludge.core import Core
@@ -84,7 +84,7 @@ def replay(playback: Playback, passes: int) -> dict[str, Array]:
             need = 24 * uptake + through / volume * (do - inlet) + np.gradient(oxygen[:, i], _ROW)
             push = np.maximum(conditions[:, _SATURATION] - do, 0.5) * conditions[:, _TRANSFER]
             kla = np.maximum(need, 0.0) / (push * _relative_efficiency(plant)[i])
-        air = kla * air_per_kla(volume, plant.oxygen_saturation)
+        air = kla * plant.air_per_kla(i)
         signals = {"air": air, "do": do, "ammonium": ammonium, "nitrate": nitrate, "mlss": mlss}
         found |= {f"{name}_{i + 1}": values for name, values in signals.items()}
     found["total_air"] = np.sum([found[f"air_{i + 1}"] for i in range(count)], axis=0)
@@ -176,7 +176,7 @@ def _oxygen(playback: Playback) -> Array:
 def _klas(playback: Playback) -> Array:
     """The air, as the KLa that it gives at the rated efficiency."""
     plant = playback.plant
-    scales = np.array([air_per_kla(volume, plant.oxygen_saturation) for volume in plant.volumes])
+    scales = np.array([plant.air_per_kla(i) for i in range(len(plant.volumes))])
     fixed = {f"air_{i + 1}": air for i, air in enumerate(scales * plant.kla)}
     klas: Array = _columns(playback, fixed) / scales
     return klas

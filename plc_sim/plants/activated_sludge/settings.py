@@ -254,9 +254,18 @@ class SludgeSettings(Settings):
         """The temperature while the influent has none."""
         return REFERENCE if isinstance(self.temperature, str) else self.temperature
 
+    @property
+    def aerated(self) -> list[int]:
+        """The tanks that have a set point or fixed air, counted from 1."""
+        return [n for n, air in enumerate(zip(self.oxygen, self.kla, strict=True), 1) if any(air)]
+
+    def air_per_kla(self, tank: int) -> float:
+        """The Nm3/h for a KLa of 1/d at the rated efficiency. The first tank is 0."""
+        return air_per_kla(self.volumes[tank], self.oxygen_saturation)
+
     def kla_limits(self, tank: int) -> tuple[float, float]:
         """The range of a blower, as the KLa at the rated efficiency. The first tank is 0."""
-        air = air_per_kla(self.volumes[tank], self.oxygen_saturation)
+        air = self.air_per_kla(tank)
         return (
             self.min_air[tank] / air if self.min_air else 0.0,
             self.max_air[tank] / air if self.max_air else self.oxygen_loop.max_kla,

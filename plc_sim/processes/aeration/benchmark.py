@@ -14,7 +14,6 @@ from plc_sim.plants.activated_sludge.influent import in_turn
 from plc_sim.plants.activated_sludge.settings import MeteredSettings, SludgeSettings
 from plc_sim.plants.settings import validated
 from plc_sim.processes.aeration.lane import (
-    aerated_tanks,
     parameters_for,
     with_bsm1_defaults,
     with_noisy_sensors,
@@ -73,7 +72,7 @@ def lane_from(keys: Mapping[str, Any], influents: Sequence[str], seed: int) -> L
 
 def blocker(plant: SludgeSettings) -> str:
     """Why no law can be scored on this plant, or nothing."""
-    if not aerated_tanks(plant):
+    if not plant.aerated:
         return "no tank of the plant is aerated; give it `oxygen` or `kla`"
     if not plant.nitrifiers:
         return "the plant has no nitrifiers, so there is no ammonium to control; set `nitrifiers`"

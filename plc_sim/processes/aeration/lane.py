@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from hilgw.controllers.aeration import AerationParameters
-from hilgw.physics.air import air_per_kla
 from plc_sim.plants.activated_sludge.evaluation import MIXING_KLA
 from plc_sim.plants.activated_sludge.settings import BSM1_FLOW, SludgeSettings
 from plc_sim.plants.probe import ProbeSettings
@@ -18,15 +17,10 @@ _BLOWER_LAG = "123.4s"
 _NOISE = 0.025
 
 
-def aerated_tanks(plant: SludgeSettings) -> list[int]:
-    """Counted from 1."""
-    return [n for n, air in enumerate(zip(plant.oxygen, plant.kla, strict=True), 1) if any(air)]
-
-
 def air_range(plant: SludgeSettings, tank: int) -> tuple[float, float]:
     """In Nm3/h, for an oxygen loop."""
     low, high = plant.kla_limits(tank - 1)
-    air = air_per_kla(plant.volumes[tank - 1], plant.oxygen_saturation)
+    air = plant.air_per_kla(tank - 1)
     return air * max(low, min(_LEAST_KLA, high / 2)), air * high
 
 
@@ -60,7 +54,7 @@ def with_noisy_sensors(plant: SludgeSettings, seed: int, noise: float = _NOISE) 
 
     Whatever the plant says of a probe stands.
     """
-    tanks = tuple(aerated_tanks(plant))
+    tanks = tuple(plant.aerated)
     parameters = AerationParameters.model_construct(volumes=plant.volumes, aerated=tanks)
     by_role = sensors(parameters)
     spans = {by_role["ammonium_upstream"]: 50.0, by_role["ammonium"]: 20.0}
@@ -81,7 +75,7 @@ def with_noisy_sensors(plant: SludgeSettings, seed: int, noise: float = _NOISE) 
 
 def parameters_for(plant: SludgeSettings) -> dict[str, Any]:
     """What an engineer can read from the plant's drawings. Its kinetics and transfer are not."""
-    tanks = aerated_tanks(plant)
+    tanks = plant.aerated
     least, most = zip(*(air_range(plant, tank) for tank in tanks), strict=True)
     saturation = min(max(plant.oxygen_saturation, 5.0), 20.0)
     return {

@@ -5,7 +5,6 @@ from hilgw.reports.page import Line, Page
 from plc_sim.plants.activated_sludge.evaluation import LIMITS
 from plc_sim.plants.activated_sludge.states import Array
 from plc_sim.processes.aeration.benchmark import RULE, Comparison
-from plc_sim.processes.aeration.lane import aerated_tanks
 from plc_sim.processes.aeration.trial import CONSTANT_OXYGEN, Run
 
 #: The report shows the means of so many samples, which are a minute apart.
@@ -35,7 +34,7 @@ def aeration_page(result: Comparison) -> Page:
         ("S_NH", "Effluent ammonium", "mg N/l"),
         ("TN", "Effluent total nitrogen", "mg N/l"),
         ("blower_power", "Power of the blowers", "kW"),
-        *((f"do_{n}", f"Oxygen in tank {n}", "mg/l") for n in aerated_tanks(result.lane.plant)),
+        *((f"do_{n}", f"Oxygen in tank {n}", "mg/l") for n in result.lane.plant.aerated),
         ("internal_recycle", "Internal recycle", "m³/d"),
     ]
     for name, caption, unit in plots:

@@ -10,7 +10,7 @@ from hilgw.settings import Number
 from plc_sim.catalogue.model_keys import merged_keys
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
 from plc_sim.plants.settings import validated
-from plc_sim.processes.aeration.lane import aerated_tanks, with_bsm1_defaults, with_noisy_sensors
+from plc_sim.processes.aeration.lane import with_bsm1_defaults, with_noisy_sensors
 
 _BSM1 = SludgeSettings(layout="bsm1")
 #: The keys that grow with the plant.
@@ -62,7 +62,7 @@ class LaneSettings(SludgeSettings):
             raise InputError(f"{key}: the plant has {count} tanks, and {tanks}")
         if self.fallback_oxygen >= plant.oxygen_saturation:
             raise InputError("fallback_oxygen: must be below oxygen_saturation")
-        if not aerated_tanks(plant):
+        if not plant.aerated:
             raise InputError("oxygen: no tank of the plant is aerated")
         return with_noisy_sensors(plant, 0) if self.instruments == "bsm1" else plant
 

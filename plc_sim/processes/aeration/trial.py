@@ -15,7 +15,7 @@ from plc_sim.plants.activated_sludge.plant import ActivatedSludge
 from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, Array
 from plc_sim.plants.activated_sludge.steady import SteadyState
 from plc_sim.plants.closed_loop import ClosedLoop
-from plc_sim.processes.aeration.lane import aerated_tanks, air_range, parameters_for, sensors
+from plc_sim.processes.aeration.lane import air_range, parameters_for, sensors
 
 #: The controller's period in seconds, and the oxygen of `constant` in mg/l.
 PERIOD, CONSTANT_OXYGEN = 300.0, 2.0
@@ -90,7 +90,7 @@ class _Scored(ActivatedSludge):
     def __init__(self, lane: Lane, tick: Callable[[], object]) -> None:
         self._begin = math.inf
         super().__init__(lane.plant, influent=lane.influent, steady=lane.start)
-        oxygen = [f"do_{n}" for n in aerated_tanks(lane.plant)]
+        oxygen = [f"do_{n}" for n in lane.plant.aerated]
         self.scorer = Scorer(self, ["blower_power", *oxygen])
         self._end, self._tick, self._days = lane.days * SECONDS_PER_DAY, tick, 0
         self._begin = max(lane.days - lane.scored_days, 0.0) * SECONDS_PER_DAY
@@ -223,7 +223,7 @@ def _actuators(parameters: AerationParameters) -> dict[str, str]:
 def _with_oxygen_loops(lane: Lane, tick: Callable[[], object]) -> _Scored:
     """From the steady state of its own control, with a loop on each aerated tank."""
     plant = _Scored(lane, tick)
-    for tank in aerated_tanks(lane.plant):
+    for tank in lane.plant.aerated:
         plant.keep_air_above(tank, air_range(lane.plant, tank)[0])
         plant.write(f"do_setpoint_{tank}", CONSTANT_OXYGEN)
     return plant

@@ -15,7 +15,7 @@ from plc_sim.plants.activated_sludge.plant import ActivatedSludge
 from plc_sim.plants.activated_sludge.states import Array
 from plc_sim.plants.base import Plant
 from plc_sim.processes.aeration.benchmark import RULE, Comparison, blocker, saving, worse
-from plc_sim.processes.aeration.lane import aerated_tanks, with_noisy_sensors
+from plc_sim.processes.aeration.lane import with_noisy_sensors
 from plc_sim.processes.aeration.trial import PERIOD, Lane, Run, run_default, run_law
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def tune_cascade(loop: "Loop", plant: Plant, advance: Callable[[float], object])
         return "the cascade needs a set point, and the signals flow and ammonium"
     if cause := blocker(plant.settings):
         return cause
-    if list(parameters.tanks) != aerated_tanks(plant.settings):
+    if list(parameters.tanks) != plant.settings.aerated:
         return "the tanks that its plant aerates are not those in its parameter aerated"
     searched = dict(_SEARCHED)
     if parameters.recycle:

@@ -141,8 +141,9 @@ def test_a_fit_of_the_whole_record_gives_no_saving(works, tmp_path, monkeypatch)
     monkeypatch.setattr(fit, "_ROUNDS", (1,))
     (plant, record), fitted = works.write(tmp_path), tmp_path / "fitted.json"
     said = run_here("plc_sim", "calibrate", plant, record, "--until", "2027-01-01", "-o", fitted)
-    assert "No days were held out" in said.out
-    assert "the whole record was fitted" in answer("gain", fitted, record)["reason"]
+    assert "No days are held out" in said.out
+    assert "- internal_recycle = 55338, which is only a default" in said.out
+    assert "none is left to judge the plant by" in answer("gain", fitted, record)["reason"]
 
 
 def test_with_no_air_recorded_there_is_a_share_but_no_kwh(done, tmp_path, monkeypatch):

@@ -39,11 +39,18 @@ def with_values(works, name, rows, value):
         (('"m3/h"', '"mg/l"'), r"plant.toml:8: history.influent_flow.unit: 'mg/l' cannot be"),
         (('"AT335"', '"AT335 [g/l]"'), r"AT335 \(mlss_5\) is mostly about .*; give its unit"),
         (('layout = "bsm1"', "volumes = [1000, 1000]"), r"needs one entry for each of the 2"),
+        (('layout = "bsm1"\nwastage', "volumes = [1, 1, 1, 1, 1]\n#"), r"wastage: is needed"),
     ],
 )
 def test_a_fault_has_its_place_and_its_cause(works, tmp_path, edit, fault):
     with pytest.raises(InputError, match=fault):
         opened(works, tmp_path, edit)
+
+
+def test_a_time_that_the_record_does_not_have_is_one_fault(works, tmp_path):
+    plant, record = works.write(tmp_path)
+    with pytest.raises(InputError, match=r"^[^\n]*has no value between --from and --to$"):
+        open_works(plant, Request(path=record, since="2030-01-01"))
 
 
 def test_air_in_another_unit_is_refused_before_the_fit(works, tmp_path):
@@ -73,7 +80,7 @@ def test_units_and_scales_are_applied(works, tmp_path):
 @pytest.mark.parametrize(
     ("name", "rows", "value", "warning"),
     [
-        ("do_4", slice(100, 103), 327.67, "left out 3 of the values of AT304 (do_4), such as 327"),
+        ("do_4", slice(100, 103), 327.67, "AT304 (do_4): left out 3 of its values, such as 327"),
         ("ammonium_5", slice(100, 196), 4.2, "left out 24 hours in which AT315 (ammonium_5) is"),
     ],
 )
