@@ -32,6 +32,8 @@ _TIMING = Timing(
 )
 #: The most samples that are added to a measurement that was recorded only when it changed.
 _MOST_FILLED = 5000
+#: The fewest samples that stand for a measurement that was steady until the step.
+_AT_REST = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +91,8 @@ def read_step_file(
     record = collect(source, {"u": moved, "y": Column(measurement, missing="sparse")})
     u, y = record.series["u"], record.series["y"]
     if record.held:
-        u, y = _changes(u).good(), _on_a_beat(_changes(y))
+        u = _changes(u).good()
+        y = _on_a_beat(_changes(y), first_move=u.times[min(1, len(u.times) - 1)])
     origin = min(u.times[0], y.times[0])
     signals = (
         Signal(name_and_unit(name)[0], each.unit, Series(each.times - origin, each.values))
@@ -118,16 +121,23 @@ def _changes(held: Samples) -> Samples:
     return held.take(changed)
 
 
-def _on_a_beat(held: Samples) -> Samples:
-    """A value that stood still was still measured, so a long hold counts as many samples."""
+def _on_a_beat(held: Samples, first_move: float) -> Samples:
+    """A value that stood still was still measured, so a long hold counts as many samples.
+
+    So does a brief one, if it is all that shows the level before the input's `first_move`.
+    """
     if len(held.times) < 3:
         return held.good()
     steps = np.diff(held.times)
     beat = max(float(np.median(steps)), float(steps.sum()) / _MOST_FILLED, 1e-3)
     counts = np.append(np.where(steps > 10 * beat, steps // beat, 1), 1).astype(np.intp)
+    beats = np.full(len(counts), beat)
+    is_at_rest = held.times[0] + steps[0] / 2 <= first_move < held.times[1] + 1.5 * beat
+    if is_at_rest and counts[0] < _AT_REST:
+        counts[0], beats[0] = _AT_REST, steps[0] / _AT_REST
     filled = held.take(np.repeat(np.arange(len(counts)), counts))
     within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return replace(filled, times=filled.times + within * beat).good()
+    return replace(filled, times=filled.times + within * np.repeat(beats, counts)).good()
 
 
 def _choose(source: Source, actuator: str | None, measurement: str | None) -> tuple[str, str]:

@@ -88,6 +88,19 @@ def test_a_loop_is_tuned_from_the_history_or_its_export(hilgw, site, exported):
     assert_fitted(hilgw("tune", exported, "--site", site, *span, "--json"))
 
 
+@pytest.mark.parametrize("before", [0.2, 0.7, 1.5])
+def test_a_brief_rest_before_the_step_gives_the_level(hilgw, tmp_path, before):
+    """The PLC reports its new output one scan after the measurement has begun to move."""
+    times = np.array([-before, *np.arange(0, 3.6, 0.2)])
+    levels = 2.48 + 0.51 * (1 - np.exp(-np.maximum(times + 0.05, 0)))
+    stamps = export.iso_times(np.rint(1000 * (START + times)).astype(np.int64))
+    rows = zip(stamps, levels, np.where(times < 0, 41.37, 50), strict=True)
+    lines = ["time,inputs.pv [bar],active.out [%]", *(",".join(map(str, row)) for row in rows)]
+    (tmp_path / "step.csv").write_text("\n".join(lines), "utf-8-sig")
+    found = hilgw("tune", tmp_path / "step.csv", "--json").json()
+    assert (found["gain"], found["time_constant"]) == pytest.approx((0.059, 1), rel=0.1)
+
+
 def test_every_name_gives_the_same_signal(site, exported):
     names = ("LT101", "basin:LT101", "calc:depth", "level:pv", "level:inputs.pv")
     record = open_record(site, {name: Column(name, "mm") for name in names})
