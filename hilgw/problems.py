@@ -75,6 +75,15 @@ class InputError(Exception):
         super().__init__("\n".join(map(str, self.problems)))
 
 
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turns an OSError into an InputError that names this file or folder."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(Problem(f"cannot be written: {error.strerror}", path)) from error
+
+
 def stop_if_too_many(problems: Sequence[Problem]) -> None:
     """Raises InputError once no further fault would be shown."""
     if len(problems) > MOST_FAULTS:

@@ -11,12 +11,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hilgw.problems import suggest
 
 if TYPE_CHECKING:
     import pint
+    from numpy import float64
+    from numpy.typing import NDArray
+
+_Values = TypeVar("_Values", float, "NDArray[float64]")
 
 
 class UnitError(ValueError):
@@ -39,7 +43,7 @@ class Conversion:
     factor: float
     offset: float = 0.0
 
-    def apply(self, value: float) -> float:
+    def apply(self, value: _Values) -> _Values:
         return value * self.factor + self.offset
 
     def invert(self, value: float) -> float:
@@ -226,6 +230,14 @@ def conversion(source: str, target: str) -> Conversion:
         return _conversion(source, target)
     except _UnknownWordError as error:
         raise UnitError(f"{error}{_hint(error.word, source, target)}") from None
+
+
+def converts(source: str, target: str) -> Conversion | None:
+    """As `conversion`, but None if there is no way."""
+    try:
+        return conversion(source, target)
+    except UnitError:
+        return None
 
 
 @lru_cache(maxsize=1024)

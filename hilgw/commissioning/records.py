@@ -36,7 +36,11 @@ def open_record(
     time_unit: str = "s",
     **timing: Any,
 ) -> Record:
-    """As `read_record`, but the path may also be a site or a state folder. Raises InputError.
+    """Read a CSV file, a workbook, or the history of a site or a state folder. Raises InputError.
+
+    `columns` are the signals, under the keys that the record is to have. `time` is the heading of
+    the time column, which by default is found. `time_unit` is what plain numbers of elapsed time
+    are in, if the file does not say. `timing` has further fields of `Timing`.
 
     In the history, a column's name is `PLC:TAG`, `TAG`, `calc:NAME` or `LOOP:role`. Only what lies
     from `start` to `end` is read; each may be as the user typed it. `state` is a site's state
@@ -144,8 +148,7 @@ class HistorySource(Source):
             except UnitError as error:
                 findings.warn(f"left out the older values of {heading}: {error}")
             else:
-                values = trace.values * convert.factor + convert.offset
-                spells.append(replace(trace, values=values))
+                spells.append(replace(trace, values=convert.apply(trace.values)))
         times = np.unique(np.concatenate([np.append(each.times, each.until) for each in spells]))
         values = np.fmax.reduce([each.at(times) for each in spells])
         whole = Trace(times, values, int(times[-1]) + 1).changes()

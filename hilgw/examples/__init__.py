@@ -8,7 +8,7 @@ from string import Template
 
 from hilgw.examples.wiring import generate_wiring, quoted
 from hilgw.files.validation import dotted
-from hilgw.problems import InputError, Problem, suggest
+from hilgw.problems import InputError, Problem, suggest, writing
 
 #: Each loop's PLC. Its tables are in PLC.toml, and its tags in PLC.csv unless they are generated.
 EXAMPLES = {
@@ -127,12 +127,10 @@ def _waste_wiring(plant_file: Path) -> tuple[str, str, str]:
 def _write_new(folder: Path, contents: dict[Path, bytes]) -> None:
     if taken := [path for path in contents if path.exists()]:
         raise InputError(*(Problem("exists already, and is left as it is", path) for path in taken))
-    try:
+    with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for path, data in contents.items():
             path.write_bytes(data)
-    except OSError as error:
-        raise InputError(Problem(f"cannot be written: {error.strerror}", folder)) from error
 
 
 def _with_node_ids(tag_list: str, plc: str) -> str:

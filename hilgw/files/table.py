@@ -20,7 +20,7 @@ SEPARATORS = "\t;,|"
 _REMARKS = ("#", "```")
 _HEADER_WITHIN = 100
 _TITLE_SIZE = 200_000
-MAX_COLUMNS = 20_000
+_MAX_COLUMNS = 20_000
 _LONGEST_HEADING = 1000
 _SHARED_CELLS = 10_000
 #: With one of these, a heading such as "Alarm high" or "Order no" is the user's own.
@@ -288,7 +288,7 @@ def first_record(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
     """The cells of the record that begins these lines, and how many lines it takes."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        return [cell.strip() for cell in next(reader)[:MAX_COLUMNS]], reader.line_num
+        return [cell.strip() for cell in next(reader)[:_MAX_COLUMNS]], reader.line_num
     except csv.Error:
         return [], 1
 

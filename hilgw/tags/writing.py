@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from hilgw.files.spreadsheet import ENCODING, csv_text, escape
-from hilgw.problems import InputError, Problem
+from hilgw.problems import writing
 from hilgw.tags.address import ModbusAddress, NodeAddress
 from hilgw.tags.tag import Order, Tag
 
@@ -18,10 +18,8 @@ _ONLY_IF_USED = ("element", "escaped")
 def write_tag_list(tags: Iterable[Tag], path: Path, *, unordered: Collection[str] = ()) -> None:
     """Replaces the file. Raises InputError if it cannot be written."""
     content = tag_list_text(tags, unordered=unordered).encode(ENCODING, "replace")
-    try:
+    with writing(path):
         path.write_bytes(content)
-    except OSError as error:
-        raise InputError(Problem(f"cannot be written: {error.strerror}", path)) from None
 
 
 def tag_list_text(tags: Iterable[Tag], *, unordered: Collection[str] = ()) -> str:

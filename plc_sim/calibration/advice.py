@@ -7,10 +7,10 @@ import numpy as np
 
 from plc_sim.calibration.calibration import Calibration, Figure
 from plc_sim.calibration.replica import PUMPS, Replica, kind_of
-from plc_sim.calibration.unknowns import metered_tanks
 from plc_sim.calibration.validation import Verdict
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
+from plc_sim.plants.activated_sludge.states import Array
 
 #: A figure is not identified if more than this share of its doubt is left.
 _UNSEEN = 0.6
@@ -67,7 +67,7 @@ def unidentified(result: Calibration) -> list[str]:
 
 def oddities(result: Calibration) -> Iterator[str]:
     """Signs that a fit is wrong, even if it passes."""
-    yield from misfit_of_solids(result.plant, result.replica)
+    yield from misfit_of_solids(result.modelled, result.replica)
     low, high = _USUAL_EFFICIENCY
     for figure in result.figures:
         name, value = figure.unknown.name, figure.value
@@ -80,10 +80,8 @@ def oddities(result: Calibration) -> Iterator[str]:
             yield f"{moved}, which is hardly physical; it may stand in for what the model lacks"
 
 
-def misfit_of_solids(plant: SludgeSettings, replica: Replica) -> Iterator[str]:
-    names = [name for name in replica.targets if kind_of(name) == "mlss"]
-    modelled = replica.predict(plant) if names else {}
-    for name in names:
+def misfit_of_solids(modelled: Mapping[str, Array], replica: Replica) -> Iterator[str]:
+    for name in (name for name in replica.targets if kind_of(name) == "mlss"):
         known = np.isfinite(read := replica.targets[name])
         ratio = modelled[name][known].sum() / read[known].sum() if known.any() else 1.0
         if abs(ratio - 1) > _SOLIDS:
@@ -117,7 +115,7 @@ def to_measure(plant: SludgeSettings, replica: Replica, *, has_failed: bool) -> 
     recorded, last = replica.grid.signals, len(plant.volumes)
     is_continuous = replica.grid.is_continuous
     kinds = {kind_of(name) for name in recorded}
-    unmetered = [f"air_{n}" for n in replica.aerated if n not in metered_tanks(replica)]
+    unmetered = [f"air_{n}" for n in replica.aerated if n not in replica.metered]
     unprobed = [
         f"do_{n}" for n, it in enumerate(plant.oxygen, 1) if it and f"do_{n}" not in recorded
     ]

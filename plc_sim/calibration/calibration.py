@@ -17,6 +17,7 @@ from plc_sim.calibration.validation import Verdict, validate
 from plc_sim.calibration.works import Works
 from plc_sim.catalogue.model_keys import merged_keys
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
+from plc_sim.plants.activated_sludge.states import Array
 
 #: The share of the work that is the fit. The rest finds the doubt that it leaves.
 _FIT_SHARE = 0.85
@@ -47,6 +48,8 @@ class Calibration:
     plant: SludgeSettings
     #: Of the whole record.
     replica: Replica
+    #: What the replica predicts for the plant.
+    modelled: dict[str, Array]
     fitted: range
     held: range
     figures: Sequence[Figure]
@@ -81,9 +84,10 @@ def calibrate(works: Works, until: str | None = None, advance: Advance = float) 
         for unknown, moved, left in zip(unknowns, shifts.tolist(), doubt.left.tolist(), strict=True)
         if unknown.what
     ]
-    verdicts = validate(whole, plant, fitted, held)
+    modelled = whole.predict(plant)
+    verdicts = validate(whole, modelled, fitted, held)
     return Calibration(
-        works, operated, changes, plant, whole, fitted, held, figures, doubt, verdicts
+        works, operated, changes, plant, whole, modelled, fitted, held, figures, doubt, verdicts
     )
 
 

@@ -34,10 +34,8 @@ def conditions(gain: Gain) -> Iterator[str]:
 
 
 def _air(gain: Gain) -> Iterator[str]:
-    best, said = (
-        gain.answers[0],
-        [f"It saves {gain.saving('aeration_energy').text(1, '%')} of the air."],
-    )
+    best = gain.answers[0]
+    said = [f"It saves {gain.saving('aeration_energy').text(1, '%')} of the air."]
     before, after = (it.series["blower_power"] for it in (best.recorded, best.with_law))
     if (share := np.mean(after < 0.97 * np.quantile(before, 0.002))) > _OFTEN:
         said.append(

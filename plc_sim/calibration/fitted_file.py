@@ -12,7 +12,7 @@ from hilgw.files.document import Document
 from hilgw.files.ownership import replace_file
 from hilgw.files.text import read_text
 from hilgw.files.toml import TomlFile
-from hilgw.problems import InputError, Problem
+from hilgw.problems import writing
 from plc_sim.plants.activated_sludge.influent import GENERATED
 
 
@@ -31,10 +31,8 @@ def write_fitted(file: Document, changes: Mapping[str, Any], path: Path) -> None
         table["influent"] = Path(moved).as_posix()
     _update(table, changes)
     text = json.dumps(table, indent=2) + "\n" if is_json else tomlkit.dumps(table)
-    try:
+    with writing(path):
         replace_file(path, text.encode(), 0o644)
-    except OSError as error:
-        raise InputError(Problem(f"cannot be written: {error.strerror}", path)) from error
 
 
 def _without_nulls(table: Mapping[str, Any]) -> dict[str, Any]:

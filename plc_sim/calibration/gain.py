@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,12 +15,13 @@ from plc_sim.calibration.fit import Advance, best_shifts, doubt_of
 from plc_sim.calibration.operation import headroom
 from plc_sim.calibration.question import LEAD_DAYS, Answer, Choice, Question
 from plc_sim.calibration.replica import Replica
-from plc_sim.calibration.unknowns import metered_tanks, shifted, unknowns_of, with_places
+from plc_sim.calibration.unknowns import shifted, unknowns_of, with_places
 from plc_sim.calibration.validation import Verdict, validate
 from plc_sim.calibration.works import Works
 from plc_sim.catalogue.registry import PROCESSES
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
+from plc_sim.plants.activated_sludge.states import Array
 
 #: The range comes from so many other plants, which the record allows as well.
 DRAWS = 16
@@ -46,6 +47,8 @@ class Gain:
     works: Works
     plant: SludgeSettings
     replica: Replica
+    #: What the replica predicts for the plant.
+    modelled: dict[str, Array]
     choice: Choice
     held: range
     verdicts: dict[str, Verdict]
@@ -61,7 +64,7 @@ class Gain:
     def has_air(self) -> bool:
         """Without it, the record says nothing of kWh."""
         replica = self.replica
-        return "total_air" in replica.targets or set(replica.aerated) <= {*metered_tanks(replica)}
+        return "total_air" in replica.targets or set(replica.aerated) <= {*replica.metered}
 
     def saving(self, figure: str) -> Estimate:
         """In per cent of a figure, such as `energy`."""
@@ -89,11 +92,11 @@ def estimate_gain(works: Works, choice: Choice, advance: Advance = float) -> Gai
     operated = works.operation(fitted)
     plant = works.plant(operated | headroom(works.plant(operated), grid))
     replica = Replica(plant, grid)
-    judged = partial(
-        Gain, works, plant, replica, choice, held, validate(replica, plant, fitted, held)
-    )
-    if judged().reason:
-        return judged()
+    modelled = replica.predict(plant)
+    verdicts = validate(replica, modelled, fitted, held)
+    judged = Gain(works, plant, replica, modelled, choice, held, verdicts)
+    if judged.reason:
+        return judged
 
     best = with_places(plant, replica)
     unknowns = unknowns_of(best, replica)
@@ -107,7 +110,7 @@ def estimate_gain(works: Works, choice: Choice, advance: Advance = float) -> Gai
     days = 2 * len(plants) * (LEAD_DAYS + grid.rows / ROWS_PER_DAY)
     per_day = (1 - _LOAD_SHARE - _DOUBT_SHARE) / days
     jobs = [partial(_ask, question) for question in questions]
-    return judged(run_all(jobs, lambda count: advance(count * per_day)))
+    return replace(judged, answers=run_all(jobs, lambda count: advance(count * per_day)))
 
 
 def _ask(question: Question, tick: Callable[[], object]) -> Answer:

@@ -9,12 +9,11 @@ from hilgw.commissioning.records import open_record
 from hilgw.files.document import Document
 from hilgw.files.record import Column, Record
 from hilgw.problems import InputError, Problem
-from hilgw.units import UnitError, conversion
+from hilgw.units import UnitError, conversion, converts
 from plc_sim.calibration.grid import ROW, Grid, row_means
 from plc_sim.calibration.plausibility import check_record, drop_stuck, possible
 from plc_sim.calibration.replica import kind_of
 from plc_sim.calibration.sewage import MEASURED
-from plc_sim.plants.activated_sludge.influent_columns import DATE_ORDERS
 from plc_sim.plants.activated_sludge.recorded import Source, recordable
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
@@ -72,7 +71,6 @@ def read_history(file: Document, plant: SludgeSettings, request: Request) -> His
     path, warnings = request.path, list[Problem]()
     columns = _columns(file, plant, warnings)
     time = plant.history.get("time", Source(column=""))
-    is_order = time.unit in DATE_ORDERS
     record = open_record(
         path,
         columns,
@@ -82,8 +80,8 @@ def read_history(file: Document, plant: SludgeSettings, request: Request) -> His
         emulated=request.emulated,
         time=time.column or None,
         time_unit="d",
-        stated="" if is_order else time.unit,
-        dates=time.unit if is_order else None,
+        stated=time.time_unit,
+        dates=time.dates,
         advice=_ADVICE,
     )
     warnings += record.warnings
@@ -120,7 +118,7 @@ def _columns(file: Document, plant: SludgeSettings, warnings: list[Problem]) -> 
         if name == "time" or not source.column:
             continue
         unit = units[name]
-        if unit == "Nm3/h" and source.unit and not _fault(source.unit, "m3/h"):
+        if unit == "Nm3/h" and source.unit and converts(source.unit, "m3/h"):
             unit = "m3/h"
             doubt = f"{source.unit} is taken to be at normal conditions, which affects `efficiency`"
             warnings.append(file.problem(("history", name), doubt))

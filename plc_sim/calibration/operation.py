@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from hilgw.physics.air import RATED_EFFICIENCY
 from plc_sim.calibration.grid import Grid
-from plc_sim.calibration.replica import PUMPS
+from plc_sim.calibration.replica import PUMPS, pumped
 from plc_sim.plants.activated_sludge.evaluation import MIXING_KLA
 from plc_sim.plants.activated_sludge.settings import BSM1_FLOW, SludgeSettings
 from plc_sim.plants.activated_sludge.states import Array
@@ -31,14 +31,14 @@ def operation(plant: SludgeSettings, given: Collection[str], grid: Grid) -> dict
     keys: dict[str, Any] = {"flow": rounded(flow), "nitrifiers": True}
     if "temperature" in recorded:
         keys["temperature"] = round(float(np.nanmedian(recorded["temperature"])), 1)
-    keys |= {name: rounded(_pumped(grid, name).mean()) for name in PUMPS if name in recorded}
+    keys |= {name: rounded(pumped(grid, name).mean()) for name in PUMPS if name in recorded}
     recycle = keys.get("internal_recycle", plant.internal_recycle)
     if "volumes" in given and "layout" not in given:
         if "settler" not in given:
             keys["settler"] = {"area": rounded(_SETTLER_AREA * flow), "depth": _SETTLER_DEPTH}
         if "max_internal_recycle" not in given and (recycle or plant.nitrate_loop):
             keys["max_internal_recycle"] = rounded(_RECYCLE_RANGE * (recycle or 3 * flow))
-    is_stated = bool({"layout", "oxygen", "kla"} & {*given})
+    is_stated = states_aeration(given)
     keys |= _aeration(plant, grid, is_stated=is_stated)
     controlled = plant.model_copy(update=keys | {"settler": plant.settler})
     if "blower_power" in recorded and (air := _total_air(controlled, grid)):
@@ -52,7 +52,7 @@ def headroom(plant: SludgeSettings, grid: Grid) -> dict[str, Any]:
     """Higher limits for the pumps and the blowers that have given more than the plant's allow."""
     keys: dict[str, Any] = {}
     for name in filter(grid.signals.__contains__, PUMPS):
-        if (most := _pumped(grid, name).max()) > getattr(plant, f"max_{name}"):
+        if (most := pumped(grid, name).max()) > getattr(plant, f"max_{name}"):
             keys[f"max_{name}"] = rounded(1.01 * most)
     limits = [high for _, high in _air_limits(plant)]
     for i, limit in enumerate(limits):
@@ -64,12 +64,13 @@ def headroom(plant: SludgeSettings, grid: Grid) -> dict[str, Any]:
     return keys
 
 
+def states_aeration(given: Collection[str]) -> bool:
+    """Whether a file with these keys says which tanks are aerated."""
+    return not {"layout", "oxygen", "kla"}.isdisjoint(given)
+
+
 def rounded(value: float) -> float:
     return float(f"{value:.4g}")
-
-
-def _pumped(grid: Grid, name: str) -> Array:
-    return np.maximum(grid.filled(name), 0.0)
 
 
 def _of_tank(grid: Grid, kind: str, tank: int) -> Array | None:

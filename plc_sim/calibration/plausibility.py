@@ -7,11 +7,12 @@ import numpy as np
 from hilgw.files.document import Document
 from hilgw.problems import InputError
 from plc_sim.calibration.grid import LONG_GAP, Grid
-from plc_sim.calibration.replica import PUMPS, kind_of
-from plc_sim.calibration.sewage import COD, total
+from plc_sim.calibration.operation import states_aeration
+from plc_sim.calibration.replica import PUMPS, kind_of, tank_of
+from plc_sim.calibration.sewage import total
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
-from plc_sim.plants.activated_sludge.states import Array
+from plc_sim.plants.activated_sludge.states import COD, Array
 from plc_sim.plants.activated_sludge.temperature import COLDEST, WARMEST
 
 #: What a working instrument can read, by the kind of signal or by its name.
@@ -55,7 +56,7 @@ def possible(name: str, values: Array) -> tuple[Array, str]:
 def drop_stuck(name: str, means: Array) -> int:
     """Empties the rows in which an instrument stands still, and returns their number."""
     kind = kind_of(name)
-    if not np.isfinite(means).any() or not (kind not in ("", "mlss") or name == "influent_flow"):
+    if not np.isfinite(means).any() or (kind in ("", "mlss") and name != "influent_flow"):
         return 0
     runs = list(_runs(means))
     lowest, usual = np.nanquantile(means, [0.02, 0.5])
@@ -83,7 +84,7 @@ def check_file(file: Document, plant: SludgeSettings) -> None:
         raise InputError(file.problem((), "describes no tanks; give their `volumes`, in m3"))
     if not {"layout", "wastage"} & given:
         problems.append(file.problem(("wastage",), "is needed, in m3/d, as it sets the sludge age"))
-    if not ({"layout", "oxygen", "kla"} & given or {"do", "air"} & {*map(kind_of, given)}):
+    if not (states_aeration(given) or {"do", "air"} & {*map(kind_of, given)}):
         problems.append(file.problem(("oxygen",), "is needed, with each tank's set point or 0"))
     if not (plant.composition.S_NH and total(plant.composition, COD)):
         problems.append(file.problem(("composition",), "must have some ammonium and some COD"))
@@ -122,8 +123,8 @@ def _contradictions(
             cause = f"its mean is {means[name]:.4g} m3/d, but the plant's {name} is {stated:g}"
             yield name, f"{cause}; give its unit, or correct the key `{name}`"
     for name in means:
-        tank = int(name[4:]) if name.startswith("air_") else 0
-        is_aerated = tank in plant.aerated and not {"layout", "oxygen", "kla"}.isdisjoint(given)
+        tank = tank_of(name) if name.startswith("air_") else 0
+        is_aerated = tank in plant.aerated and states_aeration(given)
         is_aerated |= name == "total_air" or means.get(f"do_{tank}", 0.0) > 1
         if is_aerated and not np.nanquantile(grid.signals[name], 0.9) > 0:
             yield name, "reads 0 although there is air; leave it out, as its meter seems to be dead"

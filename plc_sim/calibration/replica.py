@@ -21,27 +21,36 @@ def kind_of(signal: str) -> str:
     return next((kind for kind in _KINDS if kind in words and "influent" not in words), "")
 
 
+def tank_of(signal: str) -> int:
+    """Counted from 1. It is 0 for a signal of the whole plant, or of its effluent."""
+    return int(tank) if (tank := signal.rpartition("_")[2]).isdigit() else 0
+
+
+def pumped(grid: Grid, name: str) -> Array:
+    return np.maximum(grid.filled(name), 0.0)
+
+
 class Replica:
     """`plant` decides only how it is wired. Each method takes the plant that is to be played."""
 
     def __init__(self, plant: SludgeSettings, grid: Grid) -> None:
         self.grid = grid
         self._sewage = Sewage(grid)
-        self._actuators = {
-            name: np.maximum(grid.filled(name), 0.0) for name in PUMPS if name in grid.signals
-        }
+        self._actuators = {name: pumped(grid, name) for name in PUMPS if name in grid.signals}
         #: The recorded signals that drive the tanks.
         self.imposed: list[str] = []
         for tank, setpoint in enumerate(plant.oxygen, 1):
             self._drive(tank, setpoint)
-        blown = (
-            int(name[4:]) for name, it in self._actuators.items() if name[:4] == "air_" and it.any()
-        )
+        meters = [name for name in grid.signals if name.startswith("air_")]
+        blown = (tank_of(it) for it in meters if it in self.imposed and self._actuators[it].any())
         #: The tanks that get air, counted from 1. Some may have too little for the plant to say so.
         self.aerated = sorted({*plant.aerated, *blown})
+        #: Those whose air is recorded.
+        self.metered = sorted(tank_of(name) for name in meters if grid.filled(name).mean() > 0)
+        blind = self._blind()
         #: The readings that the model is judged by, with NaN in the rows that do not count.
         self.targets = {
-            name: np.where(self._blind(), np.nan, values)
+            name: np.where(blind, np.nan, values)
             for name, values in grid.signals.items()
             if kind_of(name) and name not in self.imposed
         }

@@ -36,7 +36,7 @@ def calibration_report(result: Calibration) -> Report:
         "These are daily means, over the times that have a reading. The model is the plant file "
         "as it was written, so it has the usual load on every day."
     )
-    modelled, units = replica.predict(result.plant), recordable(len(result.plant.volumes))
+    modelled, units = result.modelled, recordable(len(result.plant.volumes))
     columns = {"influent_flow [m3/d]": history.grid.signals["influent_flow"]}
     days = np.arange(-(-history.grid.rows // ROWS_PER_DAY)) + 0.5
     for name, read in replica.targets.items():
@@ -90,7 +90,7 @@ def gain_report(gain: Gain) -> Report:
             columns |= {f"{name} {who.lower()} [{unit}]": it[name] for who, it in both.items()}
         files["series.csv"] = _csv(history, columns)
     _plot_verdicts(page, history, gain.held, gain.verdicts)
-    _list_warnings(page, [*history.warnings, *misfit_of_solids(gain.plant, gain.replica)])
+    _list_warnings(page, [*history.warnings, *misfit_of_solids(gain.modelled, gain.replica)])
     return page, files
 
 

@@ -10,10 +10,9 @@ from plc_sim.plants.activated_sludge.influent import Influent, constant_influent
 from plc_sim.plants.activated_sludge.recorded import MOST_WAVES, UNFITTED, Pattern
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
 from plc_sim.plants.activated_sludge.settings import Composition, SludgeSettings
-from plc_sim.plants.activated_sludge.states import FLOW, STATES, Array
+from plc_sim.plants.activated_sludge.states import COD, FLOW, STATES, Array
 from plc_sim.plants.activated_sludge.temperature import COLDEST, WARMEST
 
-COD = ("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P")
 NITROGEN = ("S_NH", "S_ND", "X_ND")
 #: What may be recorded of the influent, and the states that each stands for.
 MEASURED = {"influent_ammonium": NITROGEN, "influent_cod": COD}

@@ -10,11 +10,11 @@ from pydantic import BaseModel
 
 from hilgw.files.validation import Keys
 from plc_sim.calibration.replica import Replica
-from plc_sim.calibration.sewage import COD, NITROGEN, Drifting, total
+from plc_sim.calibration.sewage import NITROGEN, Drifting, total
 from plc_sim.plants.activated_sludge.recorded import UNFITTED
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
 from plc_sim.plants.activated_sludge.settings import SludgeSettings
-from plc_sim.plants.activated_sludge.states import Array
+from plc_sim.plants.activated_sludge.states import COD, Array
 from plc_sim.plants.probe import ProbeSettings
 
 #: How many waves make up each daily pattern. The ammonium's peaks are sharper than the air's.
@@ -100,14 +100,8 @@ def unknowns_of(plant: SludgeSettings, replica: Replica) -> list[Unknown]:
     return [unknown for unknown in found if unknown.adds or unknown.value(plant) > 0]
 
 
-def metered_tanks(replica: Replica) -> list[int]:
-    """Those whose air is recorded, counted from 1."""
-    tanks = (int(name[4:]) for name in replica.grid.signals if name.startswith("air_"))
-    return sorted(tank for tank in tanks if replica.grid.filled(f"air_{tank}").mean() > 0)
-
-
 def _efficiencies(plant: SludgeSettings, replica: Replica) -> list[Unknown]:
-    metered = metered_tanks(replica)
+    metered = replica.metered
     found = [
         Unknown(f"efficiency_{n}", f"Oxygen transfer in tank {n}", 0.4, (("efficiency", n - 1),))
         for n in metered

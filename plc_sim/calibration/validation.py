@@ -5,9 +5,8 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from plc_sim.calibration.replica import Replica, kind_of
+from plc_sim.calibration.replica import Replica, kind_of, tank_of
 from plc_sim.plants.activated_sludge.replay import ROWS_PER_DAY
-from plc_sim.plants.activated_sludge.settings import SludgeSettings
 from plc_sim.plants.activated_sludge.states import Array
 
 #: What is judged, and the least R² that each needs.
@@ -84,10 +83,10 @@ class Verdict:
 
 
 def validate(
-    replica: Replica, plant: SludgeSettings, fitted: range, held: range
+    replica: Replica, modelled: Mapping[str, Array], fitted: range, held: range
 ) -> dict[str, Verdict]:
     """On the rows that are `held` out. The mean and the regression learn from those `fitted`."""
-    modelled, inputs = replica.predict(plant), _regressors(replica)
+    inputs = _regressors(replica)
     return {
         quantity: _judge(quantity, signals, replica, modelled, inputs, fitted, held)
         for quantity, signals in _judged(replica).items()
@@ -104,7 +103,7 @@ def _judged(replica: Replica) -> dict[str, tuple[str, ...]]:
 
     air = ["total_air"] if "total_air" in replica.targets else of("air")
     judged = {"air": tuple(air)}
-    if oxygen := [name for name in of("do") if int(name[3:]) in replica.aerated]:
+    if oxygen := [name for name in of("do") if tank_of(name) in replica.aerated]:
         judged["oxygen"] = (oxygen[-1],)
     for kind in ("ammonium", "nitrate"):
         often = [it for it in of(kind) if np.isfinite(replica.targets[it]).mean() > 1 / 24]
@@ -113,8 +112,8 @@ def _judged(replica: Replica) -> dict[str, tuple[str, ...]]:
 
 
 def _place(signal: str) -> float:
-    """The number of its tank. What has none is of the whole plant, or of its effluent."""
-    return int(tank) if (tank := signal.rpartition("_")[2]).isdigit() else np.inf
+    """The number of its tank. What has none comes last."""
+    return tank_of(signal) or np.inf
 
 
 def _judge(

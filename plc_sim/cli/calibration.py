@@ -1,6 +1,5 @@
 """`plc-sim calibrate` and `plc-sim gain`."""
 
-import math
 import textwrap
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hilgw.cli.console import print_table, progress
+from hilgw.cli.history import EmulatedFlag
 from hilgw.cli.output import JsonFlag, print_json, warn
 from hilgw.cli.report import ReportWithCsvOption, make_folder, write_report
 from hilgw.cli.text import printable
@@ -34,9 +34,6 @@ _To = Annotated[str | None, typer.Option(metavar="TIME", help="Use the record up
 _State = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The state folder, if HISTORY is a site file.")
 ]
-_Emulated = Annotated[
-    bool, typer.Option("--emulated", help="Take a site's history of runs against the emulator.")
-]
 
 
 def calibrate(
@@ -58,7 +55,7 @@ def calibrate(
     since: _Since = None,
     to: _To = None,
     state: _State = None,
-    emulated: _Emulated = False,
+    emulated: EmulatedFlag = False,
     report: ReportWithCsvOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -106,7 +103,7 @@ def gain(
     since: _Since = None,
     to: _To = None,
     state: _State = None,
-    emulated: _Emulated = False,
+    emulated: EmulatedFlag = False,
     report: ReportWithCsvOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -114,7 +111,7 @@ def gain(
     if law not in _LAWS:
         raise InputError(f"--law: there is no {law!r}{suggest(law, _LAWS)}")
     for option, value, most in (("--setpoint", setpoint, 100), ("--min-oxygen", min_oxygen, 4)):
-        if value is not None and not (math.isfinite(value) and 0.1 <= value <= most):
+        if value is not None and not 0.1 <= value <= most:
             raise InputError(f"{option}: must be from 0.1 to {most} mg/l, not {value:g}")
     if setpoint and law == "respiration":
         raise InputError("--setpoint: the law 'respiration' does not look at ammonium")
@@ -130,7 +127,7 @@ def gain(
     choice = Choice(law=law, setpoint=setpoint, recycle=not keep_recycle, min_oxygen=min_oxygen)
     with progress("Comparing", 1) as advance:
         result = estimate_gain(works, choice, advance)
-    warn(advice.misfit_of_solids(result.plant, result.replica))
+    warn(advice.misfit_of_solids(result.modelled, result.replica))
     if report:
         from plc_sim.calibration.report import gain_report
 

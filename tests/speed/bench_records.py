@@ -16,7 +16,8 @@ from pathlib import Path
 import numpy as np
 from targets import at_most, holds, report
 
-from hilgw.files.record import Column, read_record
+from hilgw.commissioning.records import open_record
+from hilgw.files.record import Column
 from hilgw.files.record.table.columns import MAX_BYTES, MAX_LINES
 from hilgw.problems import InputError
 
@@ -77,7 +78,7 @@ def utc(text):
 
 
 def ours(path):
-    samples = read_record(path, {name: Column(name) for name in NAMES}).series[NAMES[0]]
+    samples = open_record(path, {name: Column(name) for name in NAMES}).series[NAMES[0]]
     return samples.times, samples.values
 
 

@@ -12,7 +12,7 @@ from hilgw.cli.arguments import SiteArgument, StateOption, open_site, state_fold
 from hilgw.cli.history import EmulatedFlag, FromOption, ToOption, choose_history, local_span
 from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.text import printable
-from hilgw.problems import InputError, Problem, RunError
+from hilgw.problems import InputError, Problem, RunError, writing
 
 
 def export(
@@ -89,8 +89,5 @@ def export(
 
 
 def _write(path: Path, pieces: Iterable[bytes]) -> None:
-    try:
-        with path.open("wb") as file:
-            file.writelines(pieces)
-    except OSError as error:
-        raise InputError(Problem(f"cannot be written: {error.strerror}", path)) from error
+    with writing(path), path.open("wb") as file:
+        file.writelines(pieces)

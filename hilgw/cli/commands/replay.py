@@ -14,7 +14,7 @@ from hilgw.cli.output import JsonFlag, print_json
 from hilgw.cli.report import ReportOption, make_folder, write_report
 from hilgw.cli.text import printable, table
 from hilgw.files.spreadsheet import ENCODING
-from hilgw.problems import InputError, Problem, RunError
+from hilgw.problems import InputError, RunError, writing
 
 
 def replay(
@@ -74,11 +74,8 @@ def replay(
         raise RunError(f"{path} has no step of loop {loop!r} to replay in that time: {cause}")
 
     if table_file:
-        try:
-            with table_file.open("w", encoding=ENCODING, newline="") as file:
-                csv.writer(file).writerows(shown.steps(result))
-        except OSError as error:
-            raise InputError(Problem(f"cannot be written: {error.strerror}", table_file)) from error
+        with writing(table_file), table_file.open("w", encoding=ENCODING, newline="") as file:
+            csv.writer(file).writerows(shown.steps(result))
     if report:
         write_report(shown.replay_page(result), report)
     figures = shown.summary(result, in_tag_units=not as_json)

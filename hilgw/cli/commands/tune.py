@@ -187,7 +187,7 @@ def _converted(signal: "Signal", bound: "Bound | None", unit: str) -> "Signal":
         convert = conversion(recorded, unit)
     except UnitError as error:
         raise InputError(f"{signal.name!r} does not suit the loop: {error}") from None
-    values = signal.series.values * convert.factor + convert.offset
+    values = convert.apply(signal.series.values)
     return replace(signal, unit=unit, series=replace(signal.series, values=values))
 
 

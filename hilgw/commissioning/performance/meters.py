@@ -14,7 +14,7 @@ from hilgw.site.model import Site
 from hilgw.store.history.local_time import DAY
 from hilgw.store.history.reader import Reader
 from hilgw.store.history.trace import HOUR, Series, Source, Trace
-from hilgw.units import IDENTITY, Conversion, UnitError, conversion
+from hilgw.units import Conversion, converts
 
 #: A load in a unit like one of these is a totaliser.
 _TOTALS = ("m3", "Nm3", "kg")
@@ -75,29 +75,22 @@ def find_meter(option: str, text: str, site: Site, listed: Sequence[Series]) -> 
     unit, per = own[-1].unit, 0
     if option != "--power":
         target = unit
-        if any(_converts(unit, total) for total in _TOTALS):
+        if any(converts(unit, total) for total in _TOTALS):
             unit, per = f"{unit}/d", DAY
     elif not unit:
         target, unit = "", "kW"
         notes.append(f"{name} has no unit, and is taken to be a power in kW.")
-    elif _converts(unit, "kW"):
+    elif converts(unit, "kW"):
         target = unit = "kW"
-    elif _converts(unit, "kWh"):
+    elif converts(unit, "kWh"):
         target, unit, per = "kWh", "kW", HOUR
     else:
         raise InputError(
             f"{option}: {name} is in {unit}, which is neither a power such as kW nor an energy "
             "such as kWh; correct its unit, or record a calculation that gives the power"
         )
-    convertible = {series: found for series in own if (found := _converts(series.unit, target))}
+    convertible = {series: found for series in own if (found := converts(series.unit, target))}
     return Meter(name, unit, convertible, per, binding, notes)
-
-
-def _converts(given: str, wanted: str) -> Conversion | None:
-    try:
-        return IDENTITY if given == wanted else conversion(given, wanted)
-    except UnitError:
-        return None
 
 
 def _as_input(

@@ -9,8 +9,7 @@ import numpy as np
 
 from hilgw.files.numbers import Notation, notation
 from hilgw.files.record.cells import Array, Cells, Mask, distinct, letters, plain, shaped, text_of
-from hilgw.files.record.headings import converts
-from hilgw.units import conversion, is_unit
+from hilgw.units import converts, is_unit
 
 #: Anything beyond this is no reading. Devices write the largest float for no value.
 LARGEST = 1e30
@@ -91,10 +90,8 @@ class Figures:
                 kind = Notation("", kind.decimal) if groups else None
             if kind is None:
                 faulty |= rows
-            elif suffix and target and suffix != target and converts(suffix, target):
-                convert = conversion(suffix, target)
-                given = _floats(self.cells[rows], kind, suffix)
-                values[rows] = given * convert.factor + convert.offset
+            elif suffix and target and suffix != target and (convert := converts(suffix, target)):
+                values[rows] = convert.apply(_floats(self.cells[rows], kind, suffix))
             elif suffix in ("", unit, self.unit):
                 values[rows] = _floats(self.cells[rows], kind, suffix)
         if not self._kinds:

@@ -141,7 +141,7 @@ class RecordFile(Source):
                 line = self._table.grid.line(rows[np.argmax(which == index)])
                 findings.fault(f"the tag changes its unit: {error}", line)
                 break
-            values[which == index] = values[which == index] * convert.factor + convert.offset
+            values[which == index] = convert.apply(values[which == index])
         return latest
 
     def _is_our_export(self) -> bool:

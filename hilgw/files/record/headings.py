@@ -94,13 +94,6 @@ def listed(headings: Iterable[str], most: int = 60) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
-def converts(unit: str, target: str) -> bool:
-    try:
-        return bool(conversion(unit, target))
-    except UnitError:
-        return False
-
-
 def time_unit_in(heading: str) -> str:
     """As in `time_h` or `Hours`. It may be empty."""
     words = sorted(words_of(heading) - {"m", "t"})

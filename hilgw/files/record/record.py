@@ -1,23 +1,20 @@
 """The signals that a caller asks of a record, in the units that it asks for."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from hilgw.files.record.cells import Array
 from hilgw.files.record.file import RecordFile
 from hilgw.files.record.findings import Findings
-from hilgw.files.record.headings import converts, hint_of, matching, name_and_unit
+from hilgw.files.record.headings import hint_of, matching, name_and_unit
 from hilgw.files.record.samples import Samples, aligned, warn_of_gaps
 from hilgw.files.record.scale import Scale
 from hilgw.files.record.source import Missing, Sought, Source, Timing
-from hilgw.files.record.stamps import DateOrder
 from hilgw.problems import InputError, Problem, rationed_hints
-from hilgw.units import IDENTITY, UnitError, conversion, is_unit
+from hilgw.units import IDENTITY, UnitError, conversion, converts, is_unit
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,31 +76,6 @@ class Record:
         return self.scale.moment(text)
 
 
-def read_record(
-    path: Path,
-    columns: Mapping[str, Column],
-    *,
-    time: str | None = None,
-    time_unit: str = "s",
-    dates: DateOrder | None = None,
-    zone: ZoneInfo | None = None,
-    **timing: Any,
-) -> Record:
-    """Read a CSV file or a workbook. Raises InputError with every fault.
-
-    Args:
-        path: The file.
-        columns: The signals, under the keys that the record is to have.
-        time: The heading of the time column. By default it is found.
-        time_unit: What plain numbers of elapsed time are in, if the file does not say.
-        dates: The order of day and month, where the file does not show it.
-        zone: The zone of timestamps that have none. They then come back in UTC.
-        timing: Further fields of `Timing`.
-    """
-    when = Timing(time, unit=time_unit, dates=dates, zone=zone, **timing)
-    return collect(open_file(path, when, columns), columns)
-
-
 def open_file(path: Path, timing: Timing, columns: Mapping[str, Column]) -> Source:
     """For a caller that chooses among its signals. `columns` help to find the header."""
     names = [(column.name, *column.aliases) for column in columns.values()]
@@ -118,11 +90,11 @@ def collect(source: Source, columns: Mapping[str, Column]) -> Record:
     found = {key: find_heading(source, column, findings) for key, column in columns.items()}
     headings = {key: heading for key, heading in found.items() if heading}
     source.expect(list(headings.values()))
-    if len(headings) > 1 and np.isfinite(source.span).any():
-        _check_span(source, headings.values())
+    has_values = False
     for key, heading in headings.items():
         column, own = columns[key], Findings(source.path)
         samples = source.read(heading, own, column.missing)
+        has_values |= bool(len(samples.times))
         if not (own.faults or np.isfinite(samples.values).any()):
             first = next(iter(own.warnings), Problem("", line=source.header_line))
             why = first.message.removeprefix(f"left out a value of {heading}: ")
@@ -135,18 +107,14 @@ def collect(source: Source, columns: Mapping[str, Column]) -> Record:
             findings.fault(fault.message, fault.line)
         series[key] = _converted(source, heading, samples, column)
         _check_limits(heading, series[key], column, findings)
+    if len(headings) > 1 and np.isfinite(source.span).any() and not has_values:
+        raise InputError(Problem("has no value between --from and --to", source.path))
     findings.check()
     named = {name_and_unit(headings[key])[0]: series[key] for key in series if columns[key].gaps}
     warn_of_gaps(named, findings, held=source.held)
     others = [h for h in source.headings if h not in headings.values() and h not in source.flags]
     warnings = tuple(findings.warnings)
     return Record(series, source.scale, source.held, warnings, headings, others, source.header_line)
-
-
-def _check_span(source: Source, headings: Iterable[str]) -> None:
-    """One error for a time that the record does not have, in place of one for each signal."""
-    if not any(len(source.read(heading, Findings(source.path)).times) for heading in headings):
-        raise InputError(Problem("has no value between --from and --to", source.path))
 
 
 def find_heading(source: Source, column: Column, findings: Findings) -> str | None:
@@ -168,7 +136,7 @@ def find_heading(source: Source, column: Column, findings: Findings) -> str | No
 
 def _converted(source: Source, heading: str, samples: Samples, column: Column) -> Samples:
     own, line = samples.unit, source.header_line
-    if column.stated and is_unit(own) and not _are_same(own, column.stated):
+    if column.stated and is_unit(own) and converts(own, column.stated) != IDENTITY:
         cause = f"the record gives {heading!r} in {own}, but it is read in {column.stated}"
         source.findings.warn(f"{cause}, as was stated", line)
     given = column.stated or own or column.unit
@@ -179,13 +147,7 @@ def _converted(source: Source, heading: str, samples: Samples, column: Column) -
     except UnitError as error:
         source.findings.fault(f"{heading}: {error}", line)
         return samples.take(slice(0))
-    return replace(
-        samples, values=samples.values * convert.factor + convert.offset, unit=column.unit
-    )
-
-
-def _are_same(unit: str, other: str) -> bool:
-    return converts(unit, other) and conversion(unit, other) == IDENTITY
+    return replace(samples, values=convert.apply(samples.values), unit=column.unit)
 
 
 def _check_limits(heading: str, samples: Samples, column: Column, findings: Findings) -> None:

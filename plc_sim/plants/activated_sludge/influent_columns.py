@@ -1,11 +1,12 @@
 """What the user says of an influent file's columns: which is which, and in what unit."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, cast, get_args
 
 from pydantic import AfterValidator, model_validator
 
 from hilgw.files.record.headings import name_and_unit, seconds_in
+from hilgw.files.record.stamps import DateOrder
 from hilgw.files.table import fold
 from hilgw.problems import suggest
 from hilgw.settings import Settings
@@ -13,7 +14,6 @@ from hilgw.units import is_unit
 from plc_sim.plants.activated_sludge.states import STATES
 
 KEYS = ("t", "Q", *STATES, "COD", "temperature")
-DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _SPELLINGS = {fold(key): key for key in KEYS} | {"time": "t", "flow": "Q", "temp": "temperature"}
 
@@ -26,13 +26,22 @@ class NamedColumn(Settings):
     unit: str = ""
     """In place of the one in the file. For dates, it is their order: dmy, mdy or ymd."""
 
+    @property
+    def dates(self) -> DateOrder | None:
+        """For a column of times, the order of its dates if `unit` gives that."""
+        return cast(DateOrder, self.unit) if self.unit in get_args(DateOrder) else None
+
+    @property
+    def time_unit(self) -> str:
+        return "" if self.dates else self.unit
+
     @model_validator(mode="before")
     @classmethod
     def _from_text(cls, given: Any) -> Any:
         if not isinstance(given, str):
             return given
         name, unit = name_and_unit(given.strip())
-        if unit in DATE_ORDERS or is_unit(unit) or (unit and seconds_in(unit)):
+        if unit in get_args(DateOrder) or is_unit(unit) or (unit and seconds_in(unit)):
             return {"column": name, "unit": unit}
         return {"column": given.strip()}
 

@@ -6,24 +6,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
 from hilgw.files.record import Column, Record, Samples, Timing, collect, open_file
 from hilgw.files.record.findings import Findings
-from hilgw.files.record.headings import converts, listed, matching, name_and_unit
-from hilgw.files.record.stamps import DateOrder
+from hilgw.files.record.headings import listed, matching, name_and_unit
 from hilgw.files.record.table.columns import MAX_BYTES
 from hilgw.files.table import fold, is_slip_of
 from hilgw.problems import InputError, Problem
-from hilgw.units import conversion
-from plc_sim.plants.activated_sludge.influent_columns import DATE_ORDERS, KEYS, NamedColumn
+from hilgw.units import conversion, converts
+from plc_sim.plants.activated_sludge.influent_columns import KEYS, NamedColumn
 from plc_sim.plants.activated_sludge.settings import Composition
-from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, STATES, Array
+from plc_sim.plants.activated_sludge.states import COD, SECONDS_PER_DAY, STATES, Array
 from plc_sim.plants.activated_sludge.temperature import WARMEST
 
-_COD = ("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P")
 _UNITS = dict.fromkeys((*STATES, "COD"), "g/m3") | {"Q": "m3/d", "temperature": "degC"}
 _UNITS |= dict.fromkeys(("S_NO", "S_NH", "S_ND", "X_ND"), "g N/m3") | {"S_ALK": ""}
 _ALIASES = {
@@ -114,8 +111,7 @@ def _read(path: Path, named: Mapping[str, NamedColumn]) -> Record:
     }
     timing = _TIMING
     if time := named.get("t"):
-        dates = cast(DateOrder, time.unit) if time.unit in DATE_ORDERS else None
-        timing = replace(timing, column=time.column, stated="" if dates else time.unit, dates=dates)
+        timing = replace(timing, column=time.column, stated=time.time_unit, dates=time.dates)
     source = open_file(path, timing, columns | given)
     taken = {found for each in given.values() for found in matching(each.name, source.headings)}
     free = [heading for heading in source.headings if heading not in taken]
@@ -181,10 +177,10 @@ def _in_moles(samples: Samples, name: str, findings: Findings, line: int | None)
 
 def _split_cod(values: dict[str, Array], composition: Composition) -> str:
     """What the file's own states leave of its total goes to the others. Returns a note."""
-    shares = {name: getattr(composition, name) for name in _COD if name not in values}
+    shares = {name: getattr(composition, name) for name in COD if name not in values}
     if not (total := sum(shares.values())):
         return "COD: not used, since the file or the composition leaves no state for it"
-    rest = np.maximum(values["COD"] - sum(values.get(name, 0.0) for name in _COD), 0.0)
+    rest = np.maximum(values["COD"] - sum(values.get(name, 0.0) for name in COD), 0.0)
     values |= {name: rest * share / total for name, share in shares.items()}
     return f"COD is split among {', '.join(filter(shares.get, shares))} as in the composition"
 

@@ -1,6 +1,5 @@
 """The blowers and the recycle pump, each either under the plant's own loop or set from outside."""
 
-from hilgw.physics.air import air_per_kla
 from plc_sim.plants.activated_sludge.settings import NitrateLoop, OxygenLoop, SludgeSettings
 from plc_sim.plants.activated_sludge.states import SECONDS_PER_DAY, Records
 
@@ -99,10 +98,10 @@ def local_loops(settings: SludgeSettings, records: Records) -> list[LocalLoop]:
             setpoint=settings.oxygen[i],
             output=settings.kla[i],
             limits=settings.kla_limits(i),
-            scale=air_per_kla(volume, settings.oxygen_saturation),
+            scale=settings.air_per_kla(i),
             lag=settings.blower_lag,
         )
-        for i, volume in enumerate(settings.volumes)
+        for i in range(len(settings.volumes))
     ]
     nitrate = settings.nitrate_loop
     recycle = LocalLoop(

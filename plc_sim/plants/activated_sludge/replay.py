@@ -7,6 +7,7 @@ tank is given either its oxygen or its air, and the other follows.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,8 +75,8 @@ def replay(playback: Playback, passes: int) -> dict[str, Array]:
     The first week is played `passes` times beforehand.
     """
     plant, count = playback.plant, len(playback.plant.volumes)
-    oxygen, klas, conditions = _oxygen(playback), _klas(playback), _conditions(playback)
-    kept = _run(playback, passes, playback.rows)[1]
+    conditions, oxygen, klas, _ = given = _given(playback)
+    kept = _run(playback, given, passes, playback.rows)[1]
     found = {"effluent_ammonium": kept[:, count, 1], "effluent_nitrate": kept[:, count, 2]}
     for i, volume in enumerate(plant.volumes):
         do, ammonium, nitrate, mlss, uptake, inlet, through = kept[:, i].T
@@ -93,7 +94,8 @@ def replay(playback: Playback, passes: int) -> dict[str, Array]:
 
 def warm_state(playback: Playback, passes: int) -> steady.SteadyState:
     """The plant at the start of the record, with its own loops as its settings have them."""
-    return steady.SteadyState(_run(playback, passes, 0)[0], _core(playback.plant).loops, True)
+    state = _run(playback, _given(playback), passes, 0)[0]
+    return steady.SteadyState(state, _core(playback.plant).loops, True)
 
 
 def passes_for(playback: Playback) -> int:
@@ -107,8 +109,21 @@ def passes_for(playback: Playback) -> int:
     return int(np.clip(passes, _FEWEST_PASSES * share, _MOST_PASSES * share))
 
 
-def _run(playback: Playback, passes: int, rows: int) -> tuple[Array, Array]:
-    plant, oxygen = playback.plant, _oxygen(playback)
+class _Given(NamedTuple):
+    """What the kernel is given at each row."""
+
+    conditions: Array
+    oxygen: Array
+    klas: Array
+    pumps: Array
+
+
+def _given(playback: Playback) -> _Given:
+    return _Given(_conditions(playback), _oxygen(playback), _klas(playback), _pumps(playback))
+
+
+def _run(playback: Playback, given: _Given, passes: int, rows: int) -> tuple[Array, Array]:
+    plant, oxygen = playback.plant, given.oxygen
     core, count = _core(plant), len(plant.volumes)
     blowers = core.loops[:count]
     blowers["gain"] = np.where(oxygen[0] >= 0, _GRIP / (_STEP * plant.oxygen_saturation), 0.0)
@@ -123,7 +138,6 @@ def _run(playback: Playback, passes: int, rows: int) -> tuple[Array, Array]:
     order = np.concatenate([*[np.arange(playback.first_week)] * passes, np.arange(rows)])
     kept = np.zeros((playback.rows, count + 1, _THROUGH + 1))
     _, settler, constants, *arguments = core.arguments(playback.influent, temperature.REFERENCE)
-    given = _conditions(playback), oxygen, _klas(playback), _pumps(playback)
     efficiency, work = _relative_efficiency(plant), core.work
     constants = constants._replace(longest_step=_STEP)
     _play(

@@ -391,8 +391,8 @@ class SludgeSettings(Settings):
 
     @model_validator(mode="after")
     def _blowers_suit(self) -> Self:
-        for i, volume in enumerate(self.volumes):
-            air, (low, high) = air_per_kla(volume, self.oxygen_saturation), self.kla_limits(i)
+        for i in range(len(self.volumes)):
+            air, (low, high) = self.air_per_kla(i), self.kla_limits(i)
             fixed = f"tank {i + 1} needs {self.kla[i] * air:.6g} Nm3/h for its kla, {self.kla[i]:g}"
             if low > high:
                 _refuse(f"tank {i + 1}'s blower gives at most {high * air:.6g} Nm3/h", "min_air")

@@ -17,6 +17,8 @@ S_I, S_S, X_I, X_S, X_BH, X_BA, X_P, S_O, S_NO, S_NH, S_ND, X_ND, S_ALK = range(
 
 DISSOLVED = (S_I, S_S, S_O, S_NO, S_NH, S_ND, S_ALK)
 PARTICULATE = (X_I, X_S, X_BH, X_BA, X_P, X_ND)
+#: The names of the states that make up the COD.
+COD = ("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P")
 
 #: The column after the states. It holds the flow of an influent, and the solids of anything else.
 FLOW = TSS = COUNT

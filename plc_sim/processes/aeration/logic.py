@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 from hilgw.controllers.aeration import AerationParameters
-from hilgw.physics.air import air_per_kla
 from plc_sim.catalogue.declaration import Input
 from plc_sim.plants.activated_sludge import SludgeSettings
 from plc_sim.processes import Feed, Interlock, Logic, OfRole
@@ -29,7 +28,7 @@ def oxygen_loops(plant: SludgeSettings, parameters: AerationParameters) -> Logic
         most = parameters.max_air[i - 1] if parameters.max_air else most
         least = min(parameters.min_air[i - 1] if parameters.min_air else least, most)
         safe = round(max(_SAFE_SHARE * most, least), 1)
-        gain = plant.oxygen_loop.kp * air_per_kla(plant.volumes[tank - 1], plant.oxygen_saturation)
+        gain = plant.oxygen_loop.kp * plant.air_per_kla(tank - 1)
         inputs |= {f"Oxygen[{i}]": f"do_{tank}", f"Setpoint[{i}]": f"oxygen_{tank}"}
         inputs |= {f"AirFlow[{i}]": f"air_flow_{tank}", f"SafeAir[{i}]": safe}
         for pin, figure in (("Gain", gain), ("MinAir", least), ("MaxAir", most)):

@@ -113,21 +113,23 @@ def test_a_plant_that_cannot_be_judged_is_told_why(works, name, rows, value, fau
         Replica(works.plant, Grid(0.0, works.record | {name: values})),
         range(2016, ROWS),
     )
-    assert fault in advice.distrust(validate(replica, works.plant, range(2016), held), held)
+    verdicts = validate(replica, replica.predict(works.plant), range(2016), held)
+    assert fault in advice.distrust(verdicts, held)
 
 
 def test_ammonium_before_the_air_earns_no_trust(works):
     signals = dict(works.record)
     signals["ammonium_2"] = signals.pop("ammonium_5")
     replica = Replica(works.plant, Grid(0.0, signals))
-    verdict = validate(replica, works.plant, range(2016), range(2016, ROWS))["ammonium"]
+    modelled = replica.predict(works.plant)
+    verdict = validate(replica, modelled, range(2016), range(2016, ROWS))["ammonium"]
     assert "no ammonium of an aerated tank" in verdict.fault
 
 
 def test_solids_that_the_model_misses_are_warned_of(works):
     replica = Replica(works.plant, Grid(0.0, works.record))
     wrong = works.plant.model_copy(update={"wastage": works.plant.wastage / 2})
-    assert "check the wastage" in next(advice.misfit_of_solids(wrong, replica))
+    assert "check the wastage" in next(advice.misfit_of_solids(replica.predict(wrong), replica))
 
 
 def test_a_json_plant_file_with_a_null_becomes_toml(tmp_path):

@@ -1,6 +1,7 @@
 import pytest
 
-from hilgw.files.record import Column, read_record
+from hilgw.commissioning.records import open_record
+from hilgw.files.record import Column
 
 
 @pytest.fixture
@@ -11,6 +12,6 @@ def read(tmp_path):
         text = lines if isinstance(lines, str) else "\n".join(lines)
         (tmp_path / "log.csv").write_text(text, "utf-8")
         columns = [each if isinstance(each, Column) else Column(each) for each in wanted or ["x"]]
-        return read_record(tmp_path / "log.csv", {c.name: c for c in columns}, **options)
+        return open_record(tmp_path / "log.csv", {c.name: c for c in columns}, **options)
 
     return read

@@ -5,7 +5,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from hilgw.files.record import Column, read_record
+from hilgw.commissioning.records import open_record
+from hilgw.files.record import Column
 from hilgw.problems import InputError
 from tests.needs import public_file
 
@@ -124,7 +125,7 @@ def test_a_workbooks_date_cells(tmp_path, epoch):
         book.active.append(row)
     book.create_sheet().append(["Notes", "by"])
     book.save(tmp_path / "log.xlsx")
-    samples = read_record(tmp_path / "log.xlsx", {"x": Column("x")}).series["x"]
+    samples = open_record(tmp_path / "log.xlsx", {"x": Column("x")}).series["x"]
     assert (samples.times.tolist(), samples.lines[0]) == (seconds(MOMENTS), 3)
 
 
@@ -210,7 +211,7 @@ def test_a_typed_time_in_doubt_is_refused(read, text, cause):
 
 def test_a_real_record_in_shuffled_order():
     columns = {"flow": Column("q_inf", "m3/d", stated="m3/h")}
-    record = read_record(public_file("tilburg/all_data.csv"), columns)
+    record = open_record(public_file("tilburg/all_data.csv"), columns)
     flow = record.series["flow"]
     assert (len(flow.times), np.diff(flow.times).min()) == (5184, 900)
     at = flow.times.searchsorted(record.moment("2021-10-09 05:57"))

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hilgw.files.record import Column, read_record
+from hilgw.commissioning.records import open_record
+from hilgw.files.record import Column
 from hilgw.files.record.cells import text_of
 from hilgw.files.record.table import columns, grid
 from hilgw.files.record.table.header import Header
@@ -48,7 +49,7 @@ def test_a_workbooks_numbers_do_not_settle_one_that_is_text(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "log.xlsx")
     with pytest.raises(InputError, match="xlsx:3: x: '1,250' is ambiguous"):
-        read_record(tmp_path / "log.xlsx", {"x": Column("x")})
+        open_record(tmp_path / "log.xlsx", {"x": Column("x")})
 
 
 @pytest.mark.parametrize(
